@@ -1,0 +1,5 @@
+//! What follows from a net's structure alone.
+
+pub(crate) mod concurrency;
+pub(crate) mod graph;
+pub(crate) mod loops;

@@ -1,0 +1,241 @@
+//! The command line.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use clap::{Args, Parser, Subcommand, ValueEnum};
+use parapetri::{Conflict, Engine, Firing, Net, Reader, Simulation, Stopper};
+
+const EXAMPLES: &str = "\
+Examples:
+  parapetri run nets/central-server.ppn
+  parapetri run nets/central-server.ppn --set jobs=20 --steady cpu_wait --precision 0.002
+  parapetri run nets/pipe.ppn --until 100 --json
+  parapetri run nets/multiprocessor.ppn --until 50 --replications 10000
+  parapetri run nets/multiprocessor.ppn --engine tfp --until 5 --log messages
+
+Exit status: 0 done; 1 a fault in the net or the run; 2 a wrong call;
+3 the precision or the end was not reached; 130 interrupted.";
+
+/// A simulator for timed and stochastic Petri nets.
+#[derive(Debug, Parser)]
+#[command(name = "parapetri", version, max_term_width = 100)]
+pub struct Cli {
+    #[command(subcommand)]
+    pub command: Command,
+}
+
+#[derive(Debug, Subcommand)]
+pub enum Command {
+    /// Simulate a net, and estimate its measures with confidence intervals
+    #[command(after_help = EXAMPLES, allow_negative_numbers = true, args_override_self = true)]
+    Run(RunArgs),
+}
+
+/// How to read a net.
+#[derive(Debug, Args)]
+pub struct NetArgs {
+    /// A net in the .ppn language or in JSON
+    #[arg(value_name = "NET")]
+    pub path: PathBuf,
+
+    /// Give a parameter of the net another value; repeatable
+    #[arg(long, value_name = "NAME=VALUE", value_parser = setting)]
+    set: Vec<(String, f64)>,
+
+    /// The name of the net to take from the file
+    #[arg(long = "net", value_name = "NAME")]
+    name: Option<String>,
+
+    /// The firing rule, in place of the file's: hold
+    #[arg(long, value_name = "RULE")]
+    firing: Option<Firing>,
+
+    /// A delay for the transitions that state none, such as "constant(1)"
+    #[arg(long, value_name = "DISTRIBUTION")]
+    delay: Option<String>,
+}
+
+#[derive(Debug, Args)]
+pub struct RunArgs {
+    #[command(flatten)]
+    pub net: NetArgs,
+
+    /// A transient run up to and including time T
+    #[arg(long, value_name = "T", help_heading = "What to estimate")]
+    until: Option<f64>,
+
+    /// Independent runs up to --until
+    #[arg(long, value_name = "N", value_parser = count, help_heading = "What to estimate")]
+    replications: Option<u64>,
+
+    /// Run until this measure's steady-state interval is tight enough; a name or a formula;
+    /// repeatable [default: all measures]
+    #[arg(long, value_name = "MEASURE", help_heading = "What to estimate")]
+    steady: Vec<String>,
+
+    /// One more measure, such as "queue=mean(#Queue)"; repeatable
+    #[arg(long, value_name = "NAME=FORMULA", value_parser = pair, help_heading = "What to estimate")]
+    measure: Vec<(String, String)>,
+
+    /// Half-width of the intervals, relative to the estimate; with --until, replicate until it is
+    /// reached [default: 0.01 in the steady state]
+    #[arg(long, value_name = "G", help_heading = "What to estimate")]
+    precision: Option<f64>,
+
+    /// Level of the intervals
+    #[arg(long, value_name = "C", default_value_t = 0.95, help_heading = "What to estimate")]
+    confidence: f64,
+
+    /// The rule that ends a steady-state run
+    #[arg(long, value_name = "NAME", default_value = "strict", help_heading = "What to estimate")]
+    stopper: StopperName,
+
+    /// Stop after this much wall time and report what there is [default: 120 when running to a precision]
+    #[arg(long, value_name = "SECONDS", value_parser = seconds, help_heading = "What to estimate")]
+    pub budget: Option<Duration>,
+
+    /// One net and one seed give one answer
+    #[arg(long, value_name = "S", default_value_t = 1, help_heading = "How to run")]
+    seed: u64,
+
+    /// The engine; all give the same results
+    #[arg(long, default_value = "auto", help_heading = "How to run")]
+    engine: EngineName,
+
+    /// The most threads to use [default: the machine's cores]
+    #[arg(long, value_name = "N", help_heading = "How to run")]
+    threads: Option<usize>,
+
+    /// How conflicts for tokens are settled
+    #[arg(long, value_name = "POLICY", default_value = "weighted", help_heading = "How to run")]
+    conflict: ConflictName,
+
+    /// tfp: assume that no delay is below this quantile; if one is, the run is redone with less
+    #[arg(long, value_name = "R", default_value_t = 0.0, help_heading = "How to run")]
+    risk: f64,
+
+    /// tfp: nodes in one task of the pool [default: a task a thread, of 1000 nodes at least]
+    #[arg(long, value_name = "NODES", help_heading = "How to run")]
+    grain: Option<usize>,
+
+    /// tfp: use the whole handshake at places without a choice too
+    #[arg(long, help_heading = "How to run")]
+    no_shortcuts: bool,
+
+    /// Print the results as JSON
+    #[arg(long, help_heading = "Output")]
+    pub json: bool,
+
+    /// Leave the tables of places and transitions out
+    #[arg(long, help_heading = "Output")]
+    pub summary: bool,
+
+    /// Write a log to standard error
+    #[arg(long, value_name = "WHAT", help_heading = "Output")]
+    pub log: Option<Log>,
+}
+
+#[derive(Debug, Clone, Copy, ValueEnum)]
+enum EngineName {
+    Auto,
+    Seq,
+    Tfp,
+}
+
+#[derive(Debug, Clone, Copy, ValueEnum)]
+enum StopperName {
+    Strict,
+    LawCarson,
+}
+
+#[derive(Debug, Clone, Copy, ValueEnum)]
+enum ConflictName {
+    Weighted,
+    Trials,
+    Maximal,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub enum Log {
+    Phases,
+    Messages,
+}
+
+fn pair(text: &str) -> Result<(String, String), String> {
+    let (name, value) = text.split_once('=').ok_or("a name and `=` must come first")?;
+    Ok((name.trim().into(), value.trim().into()))
+}
+
+fn setting(text: &str) -> Result<(String, f64), String> {
+    let (name, value) = pair(text)?;
+    let number = |text: &str| text.trim().parse::<f64>().ok();
+    let parsed = match (value.as_str(), value.split_once('/')) {
+        ("true", _) => Some(1.0),
+        ("false", _) => Some(0.0),
+        (_, Some((above, below))) => {
+            number(above).zip(number(below)).map(|(above, below)| above / below)
+        }
+        _ => number(&value),
+    };
+    Ok((name, parsed.ok_or(format!("`{value}` is not a number"))?))
+}
+
+/// Also takes `1e6`.
+fn count(text: &str) -> Result<u64, String> {
+    let whole = || text.parse().ok().filter(|x: &f64| x.fract() == 0.0 && (0.0..1e18).contains(x));
+    text.parse()
+        .ok()
+        .or_else(|| whole().map(|x| x as u64))
+        .ok_or("it must be a whole number".into())
+}
+
+fn seconds(text: &str) -> Result<Duration, String> {
+    let seconds = text.parse().ok().filter(|&seconds: &f64| seconds > 0.0);
+    seconds
+        .map(|x| Duration::from_secs_f64(x.min(1e9)))
+        .ok_or("it must be a number of seconds above 0".into())
+}
+
+impl NetArgs {
+    pub fn reader(&self) -> Reader {
+        let reader =
+            self.set.iter().fold(Reader::new(), |reader, (name, value)| reader.set(name, *value));
+        let reader = self.name.iter().fold(reader, Reader::net);
+        let reader = self.firing.into_iter().fold(reader, Reader::firing);
+        self.delay.iter().fold(reader, Reader::delay)
+    }
+}
+
+impl RunArgs {
+    pub fn simulation(&self, net: &Net) -> Simulation {
+        let mut job = Simulation::new(net)
+            .confidence(self.confidence)
+            .seed(self.seed)
+            .risk(self.risk)
+            .shortcuts(!self.no_shortcuts)
+            .engine(match self.engine {
+                EngineName::Auto if self.log == Some(Log::Messages) => Engine::Tfp,
+                EngineName::Auto => Engine::Auto,
+                EngineName::Seq => Engine::Seq,
+                EngineName::Tfp => Engine::Tfp,
+            })
+            .stopper(match self.stopper {
+                StopperName::Strict => Stopper::Strict,
+                StopperName::LawCarson => Stopper::LawCarson,
+            })
+            .conflict(match self.conflict {
+                ConflictName::Weighted => Conflict::Weighted,
+                ConflictName::Trials => Conflict::Trials,
+                ConflictName::Maximal => Conflict::Maximal,
+            });
+        job = self.until.into_iter().fold(job, Simulation::until);
+        job = self.replications.into_iter().fold(job, Simulation::replications);
+        job = self.precision.into_iter().fold(job, Simulation::precision);
+        job = self.budget.into_iter().fold(job, Simulation::budget);
+        job = self.threads.into_iter().fold(job, Simulation::threads);
+        job = self.grain.into_iter().fold(job, Simulation::grain);
+        job = self.steady.iter().fold(job, Simulation::steady);
+        self.measure.iter().fold(job, |job, (name, formula)| job.measure(name, formula))
+    }
+}

@@ -1,0 +1,26 @@
+//! Ways to run a plan, behind one small interface: advance in time, and read the accounts.
+
+pub(crate) mod parallel;
+mod sequential;
+
+use crate::kernel::fault::Fault;
+use crate::kernel::ledger::Ledger;
+use crate::plan::clock::Tick;
+use crate::plan::stream::Streams;
+pub use parallel::ProtocolCounts;
+
+/// One run of a net. The accounts at a given time depend on the plan and the streams alone: not on
+/// the engine, its threads, or the steps in which it got there.
+pub(crate) trait Run: Ledger {
+    /// Goes back to time 0, with other random numbers.
+    fn restart(&mut self, streams: Streams);
+
+    /// Moves towards `until` by a bounded amount of work. Once it has been told to stop, it may
+    /// return without moving.
+    fn advance(&mut self, until: Tick) -> Result<(), Fault>;
+
+    /// The messages of all runs so far, if the engine sends any.
+    fn protocol(&self) -> Option<ProtocolCounts> {
+        None
+    }
+}

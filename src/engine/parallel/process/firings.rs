@@ -1,0 +1,238 @@
+//! A transition's firings under way, their Deposits, and the lookahead that they give.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use smallvec::SmallVec;
+
+use super::Context;
+use crate::engine::parallel::runtime::{Message, Ports, Stamp};
+use crate::kernel::fault::{Cause, LoopAlarm, MAX_UNDER_WAY};
+use crate::kernel::ledger::{Flow, Tally};
+use crate::plan::clock::Tick;
+use crate::plan::sampler::Sampler;
+use crate::plan::stream::{Salt, Streams};
+use crate::plan::{Plan, choice};
+
+/// With up to this many servers, the next delays are drawn ahead.
+const DRAWN_AHEAD: u32 = 4;
+/// With more outlets than this, promising on all after each start would cost more than it gives.
+const PROMISED_OUTLETS: usize = 8;
+
+/// `count` firings that end together.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Batch {
+    end: Stamp,
+    branch: u32,
+    count: u32,
+}
+
+const NO_BATCH: Batch = Batch { end: Stamp::NEVER, branch: 0, count: 0 };
+
+#[derive(Debug, Clone, Copy)]
+struct Branch {
+    count: u32,
+    ends: Flow,
+}
+
+/// From `first_outlet` on, the transition's outlets are its output arcs and then its branch arcs.
+pub(in crate::engine::parallel) struct Firings {
+    /// The batch that ends first, kept apart so that one server needs no heap.
+    first: Batch,
+    others: BinaryHeap<Reverse<Batch>>,
+    pub tally: Tally,
+    pub last_end: Tick,
+    salt: Salt,
+    /// No later delay is shorter: for certain, or at the risk that the user takes.
+    minimum: Tick,
+    /// The delay of the next firing, if the clock and the marking have no say in it.
+    next_delay: Option<Tick>,
+    outputs: SmallVec<[u32; 4]>,
+    branches: Box<[Branch]>,
+    pub transition: u32,
+    /// The most that can be under way at once.
+    servers: u32,
+    first_outlet: u32,
+    /// Whether firings end in the order in which they start. Then a Deposit is sent at the start,
+    /// with the stamp of the end. Otherwise it waits until no earlier one can follow.
+    in_order: bool,
+}
+
+impl Firings {
+    pub fn new(
+        plan: &Plan,
+        streams: Streams,
+        transition: u32,
+        servers: u32,
+        minimum: Tick,
+        first_outlet: u32,
+    ) -> Self {
+        let (model, sampler) = (&plan.model, plan.sampler(transition));
+        let salt = plan.salts[transition as usize];
+        let drawn = sampler.filter(|sampler| !matches!(sampler, Sampler::Cyclic { .. }));
+        let branch = |count| Branch { count, ends: Flow::default() };
+        Self {
+            first: NO_BATCH,
+            others: BinaryHeap::new(),
+            tally: Tally::default(),
+            last_end: 0,
+            salt,
+            minimum,
+            next_delay: drawn.map(|sampler| sampler.sample(streams.delay(salt, 0), 0)),
+            outputs: model.outputs[transition].iter().map(|arc| arc.count).collect(),
+            branches: model.branches[transition].iter().map(|arc| branch(arc.count)).collect(),
+            transition,
+            servers,
+            first_outlet,
+            in_order: servers == 1
+                || matches!(sampler, Some(Sampler::Constant(_) | Sampler::Cyclic { .. })),
+        }
+    }
+
+    pub fn branch_ends(&self) -> impl Iterator<Item = Flow> {
+        self.branches.iter().map(|branch| branch.ends)
+    }
+
+    #[inline(always)]
+    pub fn idle_servers(&self) -> u32 {
+        self.servers - self.tally.under_way() as u32
+    }
+
+    /// When a server is free again, if all are busy.
+    #[inline(always)]
+    pub fn next_server(&self) -> Stamp {
+        if self.idle_servers() == 0 { self.first.end.at(Stamp::ACTIVATE) } else { Stamp::ZERO }
+    }
+
+    /// The end of the first firing whose Deposits have not been sent.
+    #[inline(always)]
+    pub fn first_unsent(&self) -> Option<Stamp> {
+        (!self.in_order && self.first.count > 0).then_some(self.first.end)
+    }
+
+    /// Starts `count` firings. `varying` is the delay, if it reads the marking.
+    #[inline(always)]
+    pub fn start(
+        &mut self,
+        ports: &mut Ports<'_>,
+        context: &mut Context,
+        now: Stamp,
+        count: u32,
+        varying: Option<&Sampler>,
+    ) -> Result<(), Cause> {
+        let Context { plan, streams, alarm, .. } = context;
+        if self.tally.under_way() + u64::from(count) > MAX_UNDER_WAY {
+            return Err(Cause::TooManyFirings(self.transition));
+        }
+        let sampler = varying.or(plan.sampler(self.transition)).expect("its terms were read");
+        let alike = matches!(sampler, Sampler::Constant(_)) && self.branches.len() <= 1;
+        let (batches, count) = if alike { (1, count) } else { (count, 1) };
+        for _ in 0..batches {
+            let n = self.tally.starts.count;
+            self.tally.starts.add(count, now.time());
+            let draw = |n| sampler.sample(streams.delay(self.salt, n), now.time());
+            let delay = match &mut self.next_delay {
+                Some(next) => std::mem::replace(next, draw(self.tally.starts.count)),
+                None => draw(n),
+            };
+            if delay == 0 && now.round() >= LoopAlarm::FIRST_ROUND {
+                alarm.count(plan, self.transition, count, (now.time(), now.round()))?;
+            }
+            let branch = match self.branches.len() {
+                0 | 1 => 0,
+                _ => {
+                    let choices = &plan.choices[plan.model.branches.range(self.transition)];
+                    choice::pick(choices, streams.branch(self.salt, n)) as u32
+                }
+            };
+            let batch = Batch { end: now.after(delay), branch, count };
+            if self.in_order {
+                self.deposit(ports, batch);
+            }
+            if self.first.count == 0 {
+                self.first = batch;
+            } else {
+                self.others.push(Reverse(batch.max(self.first)));
+                self.first = batch.min(self.first);
+            }
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn deposit(&self, ports: &mut Ports<'_>, batch: Batch) {
+        let stamp = batch.end.at(Stamp::DEPOSIT);
+        let deposit =
+            |count: u32| Message::Deposit { tokens: u64::from(count) * u64::from(batch.count) };
+        let first = self.first_outlet as usize;
+        for (outlet, &count) in (first..).zip(&self.outputs) {
+            ports.send(outlet, stamp, deposit(count));
+        }
+        if let Some(branch) = self.branches.get(batch.branch as usize).filter(|x| x.count > 0) {
+            ports.send(
+                first + self.outputs.len() + batch.branch as usize,
+                stamp,
+                deposit(branch.count),
+            );
+        }
+    }
+
+    /// Books the first batch if it has ended by `latest`, and frees its servers.
+    #[inline(always)]
+    fn book_first(&mut self, latest: Stamp) -> Option<Batch> {
+        let batch = self.first;
+        if batch.end > latest {
+            return None;
+        }
+        self.first = self.others.pop().map_or(NO_BATCH, |next| next.0);
+        self.last_end = batch.end.time();
+        self.tally.ends.add(batch.count, self.last_end);
+        if let Some(branch) = self.branches.get_mut(batch.branch as usize) {
+            branch.ends.add(batch.count, self.last_end);
+        }
+        Some(batch)
+    }
+
+    /// Ends all firings up to `latest`, before which none may start any more.
+    /// Returns when the last of them freed its server.
+    #[inline(always)]
+    pub fn end_until(&mut self, ports: &mut Ports<'_>, latest: Stamp) -> Stamp {
+        let mut freed = Stamp::ZERO;
+        while let Some(batch) = self.book_first(latest) {
+            if !self.in_order {
+                self.deposit(ports, batch);
+            }
+            freed = batch.end.at(Stamp::ACTIVATE);
+        }
+        freed
+    }
+
+    /// Brings the accounts up to a target that the run has reached, so all Deposits are sent.
+    pub fn book_until(&mut self, target: Stamp) {
+        while self.book_first(target).is_some() {}
+    }
+
+    #[inline(always)]
+    pub fn has_few_outlets(&self) -> bool {
+        self.outputs.len() + self.branches.len() <= PROMISED_OUTLETS
+    }
+
+    /// Promises the minimum Deposit time, given that no firing starts before `next_start`.
+    #[inline(always)]
+    pub fn look_ahead(&self, ports: &mut Ports<'_>, context: &Context, next_start: Stamp) {
+        let mut shortest = self.minimum;
+        if let (Some(next), ..=DRAWN_AHEAD) = (self.next_delay, self.servers) {
+            // Of any more starts than there are servers, the last waits for one of these to end.
+            let later = (1..u64::from(self.servers)).filter_map(|ahead| {
+                let draw = context.streams.delay(self.salt, self.tally.starts.count + ahead);
+                Some(context.plan.sampler(self.transition)?.sample(draw, 0))
+            });
+            shortest = shortest.max(later.fold(next, Tick::min));
+        }
+        let end = next_start.after(shortest).min(self.first_unsent().unwrap_or(Stamp::NEVER));
+        let first = self.first_outlet as usize;
+        for outlet in first..first + self.outputs.len() + self.branches.len() {
+            ports.promise(outlet, end.at(Stamp::DEPOSIT));
+        }
+    }
+}

@@ -1,0 +1,55 @@
+//! The short cut for a place without a choice (Thomas, chapter 4, footnote 1).
+//!
+//! With one consumer at most and nobody looking on, a place grants its tokens as they come. The
+//! transition keeps them until it needs them, so there is no Activate, Request or Confirm.
+
+use super::out_of_turn;
+use crate::engine::parallel::runtime::{Message, Ports, Stamp};
+use crate::kernel::fault::Cause;
+
+/// Its inlets are the place's producers. Its one outlet, if it has any, leads to the consumer.
+pub(in crate::engine::parallel) struct Forwarder {
+    place: u32,
+    has_consumer: bool,
+    /// The initial tokens until they are granted; without a consumer, all tokens.
+    tokens: u64,
+}
+
+impl Forwarder {
+    pub fn new(place: u32, tokens: u64, has_consumer: bool) -> Self {
+        Self { place, has_consumer, tokens }
+    }
+
+    #[inline(always)]
+    pub fn run(&mut self, ports: &mut Ports<'_>) {
+        self.grant(ports, Stamp::ZERO);
+        while let Some(now) = ports.next_in_order() {
+            for inlet in 0..ports.inlets() {
+                while let Some((_, message)) = ports.receive_until(inlet, now) {
+                    let Message::Deposit { tokens } = message else { out_of_turn(message) };
+                    let Some(sum) = self.tokens.checked_add(tokens) else {
+                        return ports.fail(now, Cause::TooManyTokens(self.place));
+                    };
+                    self.tokens = sum;
+                }
+            }
+            self.grant(ports, now);
+        }
+        self.look_ahead(ports);
+    }
+
+    #[inline(always)]
+    fn grant(&mut self, ports: &mut Ports<'_>, now: Stamp) {
+        if self.has_consumer && self.tokens > 0 {
+            let tokens = std::mem::take(&mut self.tokens);
+            ports.send(0, now.at(Stamp::ACTIVATE), Message::Forward { tokens });
+        }
+    }
+
+    #[inline(always)]
+    pub fn look_ahead(&self, ports: &mut Ports<'_>) {
+        if self.has_consumer && self.tokens == 0 {
+            ports.promise(0, ports.earliest(0..ports.inlets()).plus(1));
+        }
+    }
+}

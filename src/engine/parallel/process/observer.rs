@@ -1,0 +1,28 @@
+//! A process that follows a measure's expression. It only listens, so no node waits for it.
+
+use super::out_of_turn;
+use crate::engine::parallel::runtime::{Message, Ports, Stamp};
+use crate::kernel::watch::Follower;
+
+/// Its inlets are the places of the watch, in their order.
+pub(in crate::engine::parallel) struct Observer {
+    pub watch: u32,
+    pub follower: Follower,
+}
+
+impl Observer {
+    pub fn run(&mut self, ports: &mut Ports<'_>) {
+        while let Some(now) = ports.next_complete(Stamp::NEVER) {
+            for inlet in 0..ports.inlets() {
+                match ports.receive_until(inlet, now) {
+                    Some((_, Message::Marking { tokens })) => {
+                        self.follower.set(inlet as u32, tokens)
+                    }
+                    Some((_, message)) => out_of_turn(message),
+                    None => {}
+                }
+            }
+            self.follower.see(now.time());
+        }
+    }
+}

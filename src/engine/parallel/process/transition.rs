@@ -1,0 +1,363 @@
+//! The transition process: the automaton of Thomas's section 5.2.
+//!
+//! ```text
+//!  Collecting --(an Activate from every input place: send Requests)--> Requested
+//!      ^                                                                  |
+//!      +---(a Grant from every input place: send Confirms, and start)-----+
+//! ```
+//!
+//! It listens to one input place at a time, since it needs to hear from all. Places without a
+//! choice send their tokens unasked, and if all are such, the transition starts with no handshake.
+
+use smallvec::SmallVec;
+
+use super::{Context, Firings, out_of_turn};
+use crate::engine::parallel::runtime::{Message, Ports, Stamp};
+use crate::kernel::fault::Cause;
+use crate::kernel::firing::Terms;
+use crate::plan::{Conflict, Plan};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum State {
+    Booting,
+    /// State 0: gathers Activates.
+    Collecting,
+    /// State 0 still: has them all, but waits for its guard to hold.
+    Guarded,
+    /// State 1: gathers Grants.
+    Requested,
+}
+
+/// A place with an input arc to the transition, an inhibitor arc, or both.
+#[derive(Debug, Clone, Copy)]
+pub(in crate::engine::parallel) struct Link {
+    /// The tokens that a forwarding place has granted and that are not used yet.
+    held: u64,
+    /// The count of the input arc, or 0.
+    needs: u32,
+    forwarded: bool,
+}
+
+impl Link {
+    pub fn new(needs: u32, forwarded: bool) -> Self {
+        Self { held: 0, needs, forwarded }
+    }
+
+    #[inline(always)]
+    fn starts_from(&self, tokens: u64) -> u32 {
+        let starts = match self.needs {
+            0 => u64::MAX,
+            1 => tokens,
+            needs => tokens / u64::from(needs),
+        };
+        starts.min(u32::MAX.into()) as u32
+    }
+}
+
+/// The part of the marking that the guard, the weight and the delay read.
+struct View {
+    places: Vec<u32>,
+    tokens: Vec<u64>,
+    /// As last read. An error counts only if the transition turns out to be enabled.
+    terms: Result<Terms, Cause>,
+}
+
+/// Its inlets are the links and then the places of the view. Its first outlets are the control
+/// channels to the links that do not forward.
+pub(in crate::engine::parallel) struct Transition {
+    /// The earliest trial in which it can start; always the stamp of an Activate. Once all
+    /// Activates are in, this is the maximum Activate time.
+    now: Stamp,
+    /// The stamp of the latest Activates, which alone are not stale at `now`.
+    fresh_at: Stamp,
+    /// The starts that those allow.
+    fresh: u32,
+    /// The starts that all Activates, or all Grants, allow so far.
+    allowed: u32,
+    /// The links that it has heard from in this state.
+    heard: u32,
+    /// The starts made in the round of `now`, if it has taken part in a trial there.
+    started: u32,
+    controls: u32,
+    state: State,
+    weight: f64,
+    links: SmallVec<[Link; 3]>,
+    view: Option<Box<View>>,
+    pub firings: Firings,
+}
+
+impl Transition {
+    pub fn new(plan: &Plan, links: SmallVec<[Link; 3]>, firings: Firings) -> Self {
+        let (model, number) = (&plan.model, firings.transition);
+        let places = model.reads(number);
+        let view = (!places.is_empty() || model.transition(number).guard.is_some()).then(|| {
+            let tokens = places.iter().map(|&place| model.tokens[place as usize]).collect();
+            Box::new(View { places, tokens, terms: Ok(Terms { weight: 1.0, sampler: None }) })
+        });
+        let own_weight = model.transition(number).weight.constant().unwrap_or(1.0);
+        let shared_weight =
+            if plan.conflict == Conflict::Trials { 1.0 } else { model.input_weight(number) };
+        Self {
+            now: Stamp::ZERO.at(Stamp::ACTIVATE),
+            fresh_at: Stamp::ZERO,
+            fresh: 0,
+            allowed: u32::MAX,
+            heard: 0,
+            started: 0,
+            controls: links.iter().filter(|link| !link.forwarded).count() as u32,
+            state: State::Booting,
+            weight: if view.is_some() { shared_weight } else { own_weight * shared_weight },
+            links,
+            view,
+            firings,
+        }
+    }
+
+    pub fn run(&mut self, ports: &mut Ports<'_>, context: &mut Context) {
+        let starts = self.firings.tally.starts.count;
+        // It cannot act before the floor, so whatever came up to there can be summed up.
+        if ports.take_crowded() | self.view.is_some() {
+            self.absorb(ports, context, ports.floor());
+        }
+        self.step(ports, context);
+        let mut promise = self.firings.tally.starts.count != starts;
+        if self.firings.first_unsent().is_some() {
+            let freed = self.firings.end_until(ports, self.next_start(ports).min(ports.target()));
+            self.move_to(freed);
+            ports.wait_for(self.firings.first_unsent().unwrap_or(Stamp::NEVER));
+            promise |= freed != Stamp::ZERO;
+        }
+        if promise && self.firings.has_few_outlets() {
+            self.look_ahead(ports, context);
+        }
+    }
+
+    /// Moves on until it has to wait.
+    #[inline(always)]
+    fn step(&mut self, ports: &mut Ports<'_>, context: &mut Context) -> Option<()> {
+        loop {
+            match self.state {
+                State::Booting => {
+                    (0..self.links.len()).for_each(|link| ports.ignore(link));
+                    self.state = State::Collecting;
+                }
+                State::Collecting | State::Guarded => {
+                    self.state = State::Collecting;
+                    self.take_activates(ports, context)?;
+                    self.move_to(self.firings.next_server());
+                    ports.may_act(self.now).then_some(())?;
+                    self.firings.end_until(ports, self.now);
+                    self.absorb(ports, context, self.now)?;
+                    if self.view.is_none() || self.read_terms(ports, context)? {
+                        self.request(ports, context);
+                    }
+                }
+                State::Requested => {
+                    self.take_grants(ports)?;
+                    self.confirm_and_start(ports, context)?;
+                }
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn move_to(&mut self, stamp: Stamp) {
+        if stamp > self.now {
+            if stamp.at(0) != self.now.at(0) {
+                self.started = 0;
+            }
+            self.now = stamp;
+        }
+    }
+
+    #[inline(always)]
+    fn take_activates(&mut self, ports: &mut Ports<'_>, context: &Context) -> Option<()> {
+        while let Some(&link) = self.links.get(self.heard as usize) {
+            let inlet = self.heard as usize;
+            if link.forwarded && link.held >= link.needs.into() {
+                ports.ignore(inlet);
+                self.heard += 1;
+                continue;
+            }
+            let (stamp, message) = ports.receive_from(inlet)?;
+            self.move_to(stamp);
+            let Message::Activate { tokens } = message else {
+                self.hold(ports, context, inlet, message)?;
+                continue;
+            };
+            let starts = link.starts_from(tokens);
+            self.allowed = self.allowed.min(starts);
+            if stamp >= self.fresh_at {
+                self.fresh = if stamp == self.fresh_at { self.fresh.min(starts) } else { starts };
+                self.fresh_at = stamp;
+            }
+            self.heard += 1;
+        }
+        Some(())
+    }
+
+    #[inline(always)]
+    fn hold(
+        &mut self,
+        ports: &mut Ports<'_>,
+        context: &Context,
+        inlet: usize,
+        message: Message,
+    ) -> Option<()> {
+        let Message::Forward { tokens } = message else { out_of_turn(message) };
+        let link = &mut self.links[inlet];
+        let Some(held) = link.held.checked_add(tokens) else {
+            ports.fail(self.now, Cause::TooManyTokens(self.place_of(&context.plan, inlet)));
+            return None;
+        };
+        link.held = held;
+        Some(())
+    }
+
+    /// The links with an input arc come first, in the order of the arcs.
+    #[cold]
+    fn place_of(&self, plan: &Plan, link: usize) -> u32 {
+        plan.model.inputs[self.firings.transition][link].place
+    }
+
+    /// Takes in the forwarded tokens and the markings that have come, up to `latest`.
+    #[inline(always)]
+    fn absorb(&mut self, ports: &mut Ports<'_>, context: &Context, latest: Stamp) -> Option<()> {
+        for inlet in 0..self.links.len() {
+            while self.links[inlet].forwarded
+                && let Some((stamp, message)) = ports.receive_until(inlet, latest)
+            {
+                self.move_to(stamp);
+                self.hold(ports, context, inlet, message)?;
+            }
+        }
+        for inlet in self.links.len()..ports.inlets() {
+            while let Some((stamp, message)) = ports.receive_until(inlet, latest) {
+                let Message::Marking { tokens } = message else { out_of_turn(message) };
+                self.view.as_mut()?.tokens[inlet - self.links.len()] = tokens;
+                self.move_to(stamp);
+            }
+        }
+        Some(())
+    }
+
+    /// Whether the guard holds at `now`. If it does not, moves on to the next change of the view.
+    fn read_terms(&mut self, ports: &mut Ports<'_>, context: &Context) -> Option<bool> {
+        ports.is_complete(self.now).then_some(())?;
+        let view = self.view.as_mut()?;
+        let tokens =
+            |place: &u32| view.tokens[view.places.partition_point(|other| other < place)] as f64;
+        if let Some(terms) =
+            Terms::read(&context.plan, self.firings.transition, &tokens).transpose()
+        {
+            view.terms = terms;
+            return Some(true);
+        }
+        self.state = State::Guarded;
+        let change = ports.next_complete(Stamp::NEVER)?;
+        self.move_to(change);
+        Some(false)
+    }
+
+    #[inline(always)]
+    fn request(&mut self, ports: &mut Ports<'_>, context: &Context) {
+        if self.controls > 0 {
+            let mut most = self.firings.idle_servers();
+            let mut wanted = most.min(self.allowed);
+            if self.fresh_at == self.now {
+                most = most.min(self.fresh);
+            }
+            for (inlet, link) in self.links.iter().enumerate().filter(|(_, link)| link.forwarded) {
+                wanted = wanted.min(link.starts_from(link.held));
+                if ports.bound(inlet) > self.now {
+                    most = most.min(link.starts_from(link.held));
+                }
+            }
+            // Bad terms go first, to learn whether the transition is enabled and they matter.
+            let weight = self.view.as_ref().map_or(self.weight, |view| {
+                view.terms
+                    .as_ref()
+                    .map_or(f64::INFINITY, |terms| (terms.weight * self.weight).min(f64::MAX))
+            });
+            let plan = &context.plan;
+            for control in 0..self.controls as usize {
+                // Under `trials` no link forwards, and each place draws by the weight of its own arc.
+                let arc = (plan.conflict == Conflict::Trials && weight.is_finite())
+                    .then(|| plan.model.inputs[self.firings.transition].get(control));
+                let weight =
+                    arc.flatten().map_or(weight, |arc| (weight * arc.weight).min(f64::MAX));
+                let request = Message::Request { wanted, most, started: self.started, weight };
+                ports.send(control, self.now.plus(1), request);
+                ports.promise(control, self.now.plus(3));
+            }
+        }
+        (self.state, self.heard, self.allowed) = (State::Requested, 0, u32::MAX);
+    }
+
+    #[inline(always)]
+    fn take_grants(&mut self, ports: &mut Ports<'_>) -> Option<()> {
+        while let Some(link) = self.links.get(self.heard as usize) {
+            self.allowed = self.allowed.min(match link.forwarded {
+                true => link.starts_from(link.held),
+                false => match ports.receive_from(self.heard as usize)? {
+                    (_, Message::Grant { firings }) => firings,
+                    (_, message) => out_of_turn(message),
+                },
+            });
+            self.heard += 1;
+        }
+        Some(())
+    }
+
+    #[inline(always)]
+    fn confirm_and_start(&mut self, ports: &mut Ports<'_>, context: &mut Context) -> Option<()> {
+        let (now, firings) = (self.now, self.allowed.min(self.firings.idle_servers()));
+        (self.state, self.heard, self.allowed) = (State::Collecting, 0, u32::MAX);
+        if self.controls > 0 {
+            for control in 0..self.controls as usize {
+                ports.send(control, now.plus(3), Message::Confirm { firings });
+            }
+            self.now = now.plus(Stamp::STEPS_PER_TRIAL);
+            self.started += firings;
+        }
+        if firings == 0 {
+            return Some(());
+        }
+        for link in self.links.iter_mut().filter(|link| link.forwarded) {
+            link.held -= u64::from(firings) * u64::from(link.needs);
+        }
+        let started = match self.view.as_ref().map(|view| &view.terms) {
+            Some(Err(cause)) => Err(cause.clone()),
+            Some(Ok(terms)) => {
+                self.firings.start(ports, context, now, firings, terms.sampler.as_ref())
+            }
+            None => self.firings.start(ports, context, now, firings, None),
+        };
+        started.map_err(|cause| ports.fail(now, cause)).ok()
+    }
+
+    /// No Request is sent and no firing starts before this.
+    #[inline(always)]
+    fn next_start(&self, ports: &Ports<'_>) -> Stamp {
+        let awaited = match self.state {
+            State::Booting | State::Requested => return self.now,
+            State::Guarded => ports.earliest(self.links.len()..ports.inlets()),
+            State::Collecting => {
+                let unheard = self.links.iter().enumerate().skip(self.heard as usize);
+                let missing =
+                    unheard.filter(|(_, link)| !link.forwarded || link.held < link.needs.into());
+                missing.map(|(inlet, _)| ports.bound(inlet)).fold(ports.floor(), Stamp::max)
+            }
+        };
+        awaited.max(self.now).max(self.firings.next_server())
+    }
+
+    #[inline(always)]
+    pub fn look_ahead(&self, ports: &mut Ports<'_>, context: &Context) {
+        let next_start = self.next_start(ports);
+        for control in 0..self.controls as usize {
+            ports.promise(control, next_start.plus(1));
+        }
+        self.firings.look_ahead(ports, context, next_start);
+    }
+}

@@ -1,0 +1,130 @@
+//! One-way queues of messages in timestamp order.
+
+use super::message::Message;
+use super::stamp::Stamp;
+
+const NONE: u32 = u32::MAX;
+const LISTENED: u32 = 1 << 31;
+const FROM_OUTSIDE: u32 = 1 << 30;
+
+/// The receiving end of a channel. It fills one cache line, with its first message.
+#[derive(Debug, Clone, Copy)]
+#[repr(align(64))]
+pub(super) struct Channel {
+    /// No message that is still to be sent has an earlier stamp.
+    pub clock: Stamp,
+    /// The stamp of the first message that waits, or [`Stamp::NEVER`].
+    pub head: Stamp,
+    message: Message,
+    /// The last of the other messages, which form a ring in the [`Backlog`].
+    last: u32,
+    receiver_and_flags: u32,
+}
+
+#[derive(Debug, Clone, Copy)]
+struct Waiting {
+    stamp: Stamp,
+    message: Message,
+    next: u32,
+    /// How many came before it since the channel's backlog was last empty.
+    place: u32,
+}
+
+/// The messages behind the first, for all channels of a group.
+#[derive(Debug)]
+pub(super) struct Backlog {
+    slots: Vec<Waiting>,
+    free: u32,
+}
+
+impl Default for Backlog {
+    fn default() -> Self {
+        Self { slots: Vec::new(), free: NONE }
+    }
+}
+
+impl Channel {
+    pub fn new(receiver: u32, from_outside: bool) -> Self {
+        Self {
+            clock: Stamp::ZERO,
+            head: Stamp::NEVER,
+            message: Message::Confirm { firings: 0 },
+            last: NONE,
+            receiver_and_flags: receiver | LISTENED | if from_outside { FROM_OUTSIDE } else { 0 },
+        }
+    }
+
+    #[inline(always)]
+    pub fn receiver(&self) -> u32 {
+        self.receiver_and_flags & !(LISTENED | FROM_OUTSIDE)
+    }
+
+    /// Whether the sender is in another group.
+    #[inline(always)]
+    pub fn is_from_outside(&self) -> bool {
+        self.receiver_and_flags & FROM_OUTSIDE != 0
+    }
+
+    #[inline(always)]
+    pub fn is_listened(&self) -> bool {
+        self.receiver_and_flags & LISTENED != 0
+    }
+
+    #[inline(always)]
+    pub fn set_listened(&mut self, listened: bool) {
+        self.receiver_and_flags =
+            self.receiver_and_flags & !LISTENED | if listened { LISTENED } else { 0 };
+    }
+
+    /// The earliest stamp that the next message to be received can have.
+    #[inline(always)]
+    pub fn bound(&self) -> Stamp {
+        self.head.min(self.clock)
+    }
+
+    /// Appends a message, and returns how many have gone into the backlog since it was last empty.
+    #[inline(always)]
+    pub fn push(&mut self, stamp: Stamp, message: Message, backlog: &mut Backlog) -> u32 {
+        self.clock = stamp;
+        if self.head == Stamp::NEVER {
+            (self.head, self.message) = (stamp, message);
+            return 0;
+        }
+        self.push_behind(stamp, message, backlog)
+    }
+
+    fn push_behind(&mut self, stamp: Stamp, message: Message, backlog: &mut Backlog) -> u32 {
+        let Backlog { slots, free } = backlog;
+        let slot = if *free == NONE { slots.len() as u32 } else { *free };
+        let (next, place) = match slots.get_mut(self.last as usize) {
+            Some(last) => (std::mem::replace(&mut last.next, slot), last.place.wrapping_add(1)),
+            None => (slot, 1),
+        };
+        let waiting = Waiting { stamp, message, next, place };
+        match slots.get_mut(slot as usize) {
+            Some(reused) => *free = std::mem::replace(reused, waiting).next,
+            None => slots.push(waiting),
+        }
+        self.last = slot;
+        place
+    }
+
+    /// Removes the first message. There must be one.
+    #[inline(always)]
+    pub fn pop(&mut self, backlog: &mut Backlog) -> (Stamp, Message) {
+        let first = (self.head, self.message);
+        let Backlog { slots, free } = backlog;
+        let Some(slot) = slots.get(self.last as usize).map(|last| last.next) else {
+            self.head = Stamp::NEVER;
+            return first;
+        };
+        let Waiting { stamp, message, next, .. } = slots[slot as usize];
+        (self.head, self.message) = (stamp, message);
+        slots[self.last as usize].next = next;
+        slots[slot as usize].next = std::mem::replace(free, slot);
+        if slot == self.last {
+            self.last = NONE;
+        }
+        first
+    }
+}

@@ -1,0 +1,107 @@
+//! The messages of the Transition Firing Protocol.
+
+use std::fmt;
+use std::ops::AddAssign;
+
+use serde::Serialize;
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Message {
+    /// Place to transition: as far as this place goes, you are enabled.
+    Activate { tokens: u64 },
+    /// Transition to place: all my places have activated me.
+    Request {
+        /// The starts that the Activates allow. Those may be stale, so more may be possible.
+        wanted: u32,
+        /// The starts that are possible at most.
+        most: u32,
+        /// The starts made earlier in this round.
+        started: u32,
+        /// The weight in a conflict. Infinity goes before every priority.
+        weight: f64,
+    },
+    /// Place to transition: you may start this often.
+    Grant { firings: u32 },
+    /// A Grant that nobody had to ask for, from a place that has no choice.
+    Forward { tokens: u64 },
+    /// Transition to place: I have started this often.
+    Confirm { firings: u32 },
+    /// Transition to place: firings have ended.
+    Deposit { tokens: u64 },
+    /// Place to a guard or an observer: these are my tokens from this round on.
+    Marking { tokens: u64 },
+}
+
+impl fmt::Display for Message {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match *self {
+            Self::Activate { tokens } => write!(f, "Activate({tokens})"),
+            Self::Request { wanted, .. } => write!(f, "Request({wanted})"),
+            Self::Grant { firings } => write!(f, "Grant({firings})"),
+            Self::Forward { tokens } => write!(f, "Grant({tokens}), unasked"),
+            Self::Confirm { firings } => write!(f, "Confirm({firings})"),
+            Self::Deposit { tokens } => write!(f, "Deposit({tokens})"),
+            Self::Marking { tokens } => write!(f, "Marking({tokens})"),
+        }
+    }
+}
+
+/// The work that a parallel engine did. Unlike the statistics, it depends on the threads.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct ProtocolCounts {
+    /// Activate messages.
+    pub activate: u64,
+    /// Request messages.
+    pub request: u64,
+    /// Grant messages, those that were not asked for included.
+    pub grant: u64,
+    /// Confirm messages.
+    pub confirm: u64,
+    /// Deposit messages.
+    pub deposit: u64,
+    /// Messages that tell a guard or an observer the tokens of a place.
+    pub marking: u64,
+    /// Times that all processes of a task, or of the run, were blocked and the earliest was released.
+    pub recoveries: u64,
+    /// Times that a risk was lost and the run was redone.
+    pub retries: u64,
+    /// The tasks into which the processes were grouped. No more threads than this can work at once.
+    pub tasks: u64,
+    /// Times that a thread took a task from another.
+    pub steals: u64,
+}
+
+impl ProtocolCounts {
+    #[inline(always)]
+    pub(crate) fn count(&mut self, message: &Message) {
+        *match message {
+            Message::Activate { .. } => &mut self.activate,
+            Message::Request { .. } => &mut self.request,
+            Message::Grant { .. } | Message::Forward { .. } => &mut self.grant,
+            Message::Confirm { .. } => &mut self.confirm,
+            Message::Deposit { .. } => &mut self.deposit,
+            Message::Marking { .. } => &mut self.marking,
+        } += 1;
+    }
+
+    /// The messages of all kinds.
+    pub fn messages(&self) -> u64 {
+        self.activate + self.request + self.grant + self.confirm + self.deposit + self.marking
+    }
+}
+
+impl AddAssign for ProtocolCounts {
+    fn add_assign(&mut self, other: Self) {
+        self.activate += other.activate;
+        self.request += other.request;
+        self.grant += other.grant;
+        self.confirm += other.confirm;
+        self.deposit += other.deposit;
+        self.marking += other.marking;
+        self.recoveries += other.recoveries;
+        self.retries += other.retries;
+        self.steals += other.steals;
+        self.tasks = self.tasks.max(other.tasks);
+    }
+}

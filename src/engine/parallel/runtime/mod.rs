@@ -1,0 +1,185 @@
+//! A runtime for conservative parallel simulation, with selective receive.
+//!
+//! Processes talk through [`Ports`], run in [`Group`]s, and the groups are the tasks of a
+//! work-stealing pool. When every group is blocked the run is deadlocked, and it recovers from the
+//! earliest stamp that any process waits for.
+
+mod agenda;
+mod channel;
+mod group;
+mod message;
+mod pool;
+mod ports;
+mod post;
+mod stamp;
+mod sync;
+mod wiring;
+
+#[cfg(test)]
+mod tests;
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+
+use crossbeam::utils::CachePadded;
+use parking_lot::Mutex;
+
+pub(crate) use group::Group;
+use group::{Mailbox, Surroundings};
+pub(crate) use message::Message;
+pub use message::ProtocolCounts;
+use pool::{Job, Pool, Waker};
+pub(crate) use ports::{Ports, Process};
+use post::Envelope;
+pub(crate) use post::Halt;
+pub(crate) use stamp::Stamp;
+pub(crate) use wiring::{Circuit, Names, Wiring};
+
+/// The flags only ask for a stop; what the groups did is ordered by their locks.
+struct Network<P: Process> {
+    groups: Vec<CachePadded<Mutex<Group<P>>>>,
+    mailboxes: Vec<CachePadded<Mailbox>>,
+    /// Set by a group that cannot go on.
+    halted: AtomicBool,
+    /// Set from outside.
+    stop: Arc<AtomicBool>,
+    recoveries: AtomicU64,
+}
+
+impl<P: Process> Network<P> {
+    fn is_halted(&self) -> bool {
+        self.halted.load(Ordering::Relaxed) || self.stop.load(Ordering::Relaxed)
+    }
+
+    fn first_wanted(&self) -> Stamp {
+        self.groups.iter().map(|group| group.lock().first_wanted()).min().unwrap_or(Stamp::NEVER)
+    }
+}
+
+struct Outside<'a, P: Process> {
+    network: &'a Network<P>,
+    group: usize,
+    waker: &'a Waker<'a, Network<P>>,
+}
+
+impl<P: Process> Surroundings for Outside<'_, P> {
+    fn mailbox(&self) -> &Mailbox {
+        &self.network.mailboxes[self.group]
+    }
+
+    fn dispatch(&self, group: usize, mail: &mut Vec<Envelope>) {
+        self.network.mailboxes[group].leave(mail);
+        self.waker.wake(group);
+    }
+
+    fn is_halted(&self) -> bool {
+        self.network.is_halted()
+    }
+}
+
+impl<P: Process> Job for Network<P> {
+    fn run(&self, task: usize, waker: &Waker<'_, Self>) {
+        let mut group = self.groups[task].lock();
+        group.run(&Outside { network: self, group: task, waker });
+        if group.post.halt.is_some() {
+            self.halted.store(true, Ordering::Relaxed);
+        }
+    }
+
+    /// No message is under way, so the earliest stamp that is waited for is safe everywhere.
+    fn on_quiet(&self, waker: &Waker<'_, Self>) -> bool {
+        let earliest = self.first_wanted();
+        if self.is_halted() || earliest > self.groups[0].lock().post.target {
+            return false;
+        }
+        tracing::debug!(target: "parapetri::recovery", ?earliest, "every task is blocked; recovering");
+        self.recoveries.fetch_add(1, Ordering::Relaxed);
+        // None may run before all have been told, or mail could overtake the news.
+        let recover = |task: &usize| self.groups[*task].lock().recover(earliest);
+        let released: smallvec::SmallVec<[usize; 8]> =
+            (0..self.groups.len()).filter(recover).collect();
+        released.into_iter().for_each(|task| waker.wake(task));
+        true
+    }
+}
+
+/// Groups of processes, and the threads that run them.
+pub(crate) struct Runtime<P: Process> {
+    pool: Pool<Network<P>>,
+}
+
+/// How far a call of [`Runtime::run_until`] got.
+#[derive(Debug, PartialEq)]
+pub(crate) enum Reached {
+    /// To the target. Nothing is waited for before this stamp.
+    Target(Stamp),
+    Halted(Halt),
+    Stopped,
+}
+
+impl<P: Process> Runtime<P> {
+    /// There must be a group. Once `stop` is set the runtime does no more work.
+    pub fn new(groups: Vec<Group<P>>, threads: usize, stop: Arc<AtomicBool>) -> Self {
+        let tasks = groups.len();
+        let network = Network {
+            groups: groups.into_iter().map(|group| CachePadded::new(Mutex::new(group))).collect(),
+            mailboxes: (0..tasks).map(|_| CachePadded::default()).collect(),
+            halted: AtomicBool::new(false),
+            stop,
+            recoveries: AtomicU64::new(0),
+        };
+        Self { pool: Pool::new(network, tasks, threads) }
+    }
+
+    /// Puts a fresh group in the place of each, and keeps the threads and the counts.
+    pub fn replace_groups(&mut self, mut fresh: impl FnMut(usize) -> Group<P>) {
+        let network = self.pool.job();
+        for (number, (group, mailbox)) in network.groups.iter().zip(&network.mailboxes).enumerate()
+        {
+            let mut group = group.lock();
+            let counts = group.post.counts;
+            *group = fresh(number);
+            group.post.counts = counts;
+            mailbox.swap(&mut Vec::new());
+        }
+        network.halted.store(false, Ordering::Relaxed);
+    }
+
+    /// Lets the processes act on everything up to and including `target`.
+    pub fn run_until(&mut self, target: Stamp) -> Reached {
+        self.pool.job().groups.iter().for_each(|group| group.lock().post.target = target);
+        self.pool.run();
+        let network = self.pool.job();
+        let halts = network.groups.iter().filter_map(|group| group.lock().post.halt.clone());
+        // A fault may be the fruit of a lost risk, so that comes first.
+        let first = halts.min_by_key(|halt| match halt {
+            Halt::LostRisk => None,
+            Halt::Fault(fault) => Some(fault.time),
+        });
+        match first {
+            Some(halt) => Reached::Halted(halt),
+            None if network.is_halted() => Reached::Stopped,
+            None => Reached::Target(network.first_wanted()),
+        }
+    }
+
+    pub fn for_each_process(&mut self, mut visit: impl FnMut(&mut P)) {
+        self.pool
+            .job()
+            .groups
+            .iter()
+            .for_each(|group| group.lock().processes.iter_mut().for_each(&mut visit));
+    }
+
+    pub fn counts(&self) -> ProtocolCounts {
+        let network = self.pool.job();
+        let mut counts = ProtocolCounts {
+            recoveries: network.recoveries.load(Ordering::Relaxed),
+            tasks: network.groups.len() as u64,
+            steals: self.pool.steals(),
+            ..ProtocolCounts::default()
+        };
+        network.groups.iter().for_each(|group| counts += group.lock().post.counts);
+        counts
+    }
+}

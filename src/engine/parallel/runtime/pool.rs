@@ -1,0 +1,198 @@
+//! A work-stealing pool for a fixed set of tasks that wake each other.
+//!
+//! It knows nothing of simulation. It promises that a task never runs on two threads at once, that
+//! a task runs again after every wake, and that [`Job::on_quiet`] is called exactly when no task
+//! is running or due to run. The loom test checks this file as it stands.
+
+use super::sync::{
+    Arc, AtomicBool, AtomicU8, AtomicUsize, CachePadded, Dormitory, JoinHandle, Ordering, Stealer,
+    Worker, fence, spawn, spin_until,
+};
+
+const IDLE: u8 = 0;
+/// The task is due to run: it is in a deque, or its worker will run it once more.
+const WOKEN: u8 = 1;
+const RUNNING: u8 = 2;
+
+pub(crate) trait Job: Send + Sync + Sized + 'static {
+    fn run(&self, task: usize, waker: &Waker<'_, Self>);
+
+    /// Called with everything that the tasks did in view. Returns whether the job goes on.
+    fn on_quiet(&self, waker: &Waker<'_, Self>) -> bool;
+}
+
+struct Shared<J> {
+    job: J,
+    states: Vec<CachePadded<AtomicU8>>,
+    stealers: Vec<Stealer<usize>>,
+    /// Tasks that are not idle, plus one for a thread that is outside any task and may wake some.
+    active: CachePadded<AtomicUsize>,
+    sleepers: CachePadded<AtomicUsize>,
+    steals: CachePadded<AtomicUsize>,
+    dormitory: Dormitory,
+    finished: AtomicBool,
+    closed: AtomicBool,
+}
+
+/// A worker's handle for waking tasks.
+pub(crate) struct Waker<'a, J> {
+    shared: &'a Shared<J>,
+    deque: &'a Worker<usize>,
+    number: usize,
+}
+
+pub(crate) struct Pool<J: Job> {
+    shared: Arc<Shared<J>>,
+    /// The calling thread is worker 0.
+    deque: Worker<usize>,
+    helpers: Vec<JoinHandle<()>>,
+}
+
+impl<J: Job> Pool<J> {
+    pub fn new(job: J, tasks: usize, threads: usize) -> Self {
+        let deque = Worker::new_fifo();
+        let others: Vec<Worker<usize>> =
+            (1..threads.min(tasks)).map(|_| Worker::new_fifo()).collect();
+        let shared = Arc::new(Shared {
+            job,
+            states: (0..tasks).map(|_| CachePadded::new(AtomicU8::new(IDLE))).collect(),
+            stealers: [&deque].into_iter().chain(&others).map(Worker::stealer).collect(),
+            active: CachePadded::new(AtomicUsize::new(0)),
+            sleepers: CachePadded::new(AtomicUsize::new(0)),
+            steals: CachePadded::new(AtomicUsize::new(0)),
+            dormitory: Dormitory::default(),
+            finished: AtomicBool::new(false),
+            closed: AtomicBool::new(false),
+        });
+        // If the system refuses a thread, the others do its share.
+        let helpers = others.into_iter().zip(1..).map_while(|(deque, number)| {
+            let shared = Arc::clone(&shared);
+            spawn(move || {
+                let _closer = Closer(&shared);
+                let waker = Waker { shared: &shared, deque: &deque, number };
+                waker.work(|| shared.closed.load(Ordering::Acquire));
+            })
+        });
+        let helpers = helpers.collect();
+        Self { shared, deque, helpers }
+    }
+
+    pub fn job(&self) -> &J {
+        &self.shared.job
+    }
+
+    pub fn steals(&self) -> u64 {
+        self.shared.steals.load(Ordering::Relaxed) as u64
+    }
+
+    /// Wakes every task, and works along until the job says that it is finished.
+    pub fn run(&mut self) {
+        let shared = &*self.shared;
+        let waker = Waker { shared, deque: &self.deque, number: 0 };
+        shared.finished.store(false, Ordering::Relaxed);
+        shared.active.fetch_add(1, Ordering::Relaxed);
+        (0..shared.states.len()).for_each(|task| waker.wake(task));
+        waker.leave();
+        // Acquire pairs with the release in `leave`, so the caller sees what the job did.
+        let finished = || shared.finished.load(Ordering::Acquire);
+        waker.work(|| finished() || shared.closed.load(Ordering::Acquire));
+        assert!(finished(), "a worker of the pool panicked");
+    }
+}
+
+impl<J: Job> Waker<'_, J> {
+    pub fn wake(&self, task: usize) {
+        let shared = self.shared;
+        // Pairs with the swap in `execute`: the task's next run sees all that came before the wake.
+        if shared.states[task].fetch_or(WOKEN, Ordering::AcqRel) != IDLE {
+            return;
+        }
+        // The waker is itself counted, so the count cannot touch 0 before this.
+        shared.active.fetch_add(1, Ordering::Relaxed);
+        self.deque.push(task);
+        // Pairs with the fence in `rest`: either the sleeper sees the task, or this sees the sleeper.
+        fence(Ordering::SeqCst);
+        if shared.sleepers.load(Ordering::Relaxed) > 0 {
+            shared.dormitory.ring(false);
+        }
+    }
+
+    fn work(&self, done: impl Fn() -> bool) {
+        while !done() {
+            match self.deque.pop().or_else(|| self.steal()) {
+                Some(task) => self.execute(task),
+                None => self.rest(&done),
+            }
+        }
+    }
+
+    fn steal(&self) -> Option<usize> {
+        let (before, after) = self.shared.stealers.split_at(self.number);
+        let task = after[1..].iter().chain(before).find_map(|victim| victim.steal().success())?;
+        self.shared.steals.fetch_add(1, Ordering::Relaxed);
+        Some(task)
+    }
+
+    fn execute(&self, task: usize) {
+        let state = &self.shared.states[task];
+        loop {
+            state.swap(RUNNING, Ordering::AcqRel);
+            self.shared.job.run(task, self);
+            // Fails if the task was woken meanwhile. Release pairs with the next `wake`.
+            if state.compare_exchange(RUNNING, IDLE, Ordering::AcqRel, Ordering::Acquire).is_ok() {
+                return self.leave();
+            }
+        }
+    }
+
+    /// Takes one off the active count. Whoever takes the last asks the job what comes next.
+    fn leave(&self) {
+        let shared = self.shared;
+        // Each decrement releases its task's work, and the last acquires that of all.
+        while shared.active.fetch_sub(1, Ordering::AcqRel) == 1 {
+            shared.active.fetch_add(1, Ordering::Relaxed);
+            if !shared.job.on_quiet(self) {
+                shared.active.fetch_sub(1, Ordering::Relaxed);
+                shared.finished.store(true, Ordering::Release);
+                if self.number != 0 {
+                    shared.dormitory.ring(true);
+                }
+                return;
+            }
+        }
+    }
+
+    fn rest(&self, done: &impl Fn() -> bool) {
+        let shared = self.shared;
+        let needed = || done() || shared.stealers.iter().any(|deque| !deque.is_empty());
+        if spin_until(needed) {
+            return;
+        }
+        shared.sleepers.fetch_add(1, Ordering::Relaxed);
+        // Pairs with the fence in `wake`.
+        fence(Ordering::SeqCst);
+        shared.dormitory.sleep_unless(needed);
+        shared.sleepers.fetch_sub(1, Ordering::Relaxed);
+    }
+}
+
+/// Closes the pool when dropped, also by a panic, so that nobody waits for a worker that is gone.
+struct Closer<'a, J>(&'a Shared<J>);
+
+impl<J> Drop for Closer<'_, J> {
+    fn drop(&mut self) {
+        if !self.0.closed.swap(true, Ordering::AcqRel) {
+            self.0.dormitory.ring(true);
+        }
+    }
+}
+
+impl<J: Job> Drop for Pool<J> {
+    fn drop(&mut self) {
+        drop(Closer(&self.shared));
+        for helper in self.helpers.drain(..) {
+            // A helper's panic has been reported by `run`.
+            let _ = helper.join();
+        }
+    }
+}

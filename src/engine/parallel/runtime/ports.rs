@@ -1,0 +1,206 @@
+//! What a logical process sees of the runtime: its inlets, its outlets and its horizon.
+
+use std::ops::Range;
+
+use super::channel::Channel;
+use super::message::Message;
+use super::post::{Halt, Post};
+use super::stamp::Stamp;
+use crate::kernel::fault::{Cause, Fault, LoopAlarm};
+
+/// The actions that a process may take ahead of its group's floor before it has to wait for it.
+/// This bounds the messages under way, and with them the memory.
+pub(super) const RUN_AHEAD: u16 = 64;
+
+/// A logical process.
+///
+/// # Laws
+/// - Whatever it sends because of a message, or of a stamp that it waited for, is later than that.
+/// - When `run` returns, it sends nothing more unless a message comes on an inlet that it listens
+///   to, or a stamp that it passed to [`Ports::wait_for`] becomes safe.
+/// - `run` may be called at any time, also when there is nothing to do.
+pub(crate) trait Process: Send + 'static {
+    /// What the processes of one group have in common.
+    type Context: Send + 'static;
+
+    fn run(&mut self, ports: &mut Ports<'_>, context: &mut Self::Context);
+
+    /// Lookahead: promises on each outlet how early the next message can be.
+    fn look_ahead(&self, ports: &mut Ports<'_>, context: &Self::Context);
+}
+
+/// Inlets and outlets are numbered from 0, each in the order in which they were connected.
+/// A process starts out listening to all its inlets.
+pub(crate) struct Ports<'a> {
+    post: &'a mut Post,
+    process: u32,
+    inlets: Range<usize>,
+    first_outlet: usize,
+    /// The earliest stamp that the process has said it waits for.
+    pub(super) wanted: Stamp,
+}
+
+impl<'a> Ports<'a> {
+    #[inline(always)]
+    pub(super) fn new(post: &'a mut Post, process: u32) -> Self {
+        let desk = post.desks[process as usize];
+        let inlets = desk.inlets[0] as usize..desk.inlets[1] as usize;
+        Self {
+            post,
+            process,
+            inlets,
+            first_outlet: desk.first_outlet as usize,
+            wanted: Stamp::NEVER,
+        }
+    }
+
+    #[inline(always)]
+    pub fn inlets(&self) -> usize {
+        self.inlets.end - self.inlets.start
+    }
+
+    #[inline(always)]
+    fn channel(&self, inlet: usize) -> &Channel {
+        &self.post.channels[self.inlets.start + inlet]
+    }
+
+    /// Selective receive: leaves an inlet out of the horizon, and its messages where they are.
+    #[inline(always)]
+    pub fn ignore(&mut self, inlet: usize) {
+        self.post.channels[self.inlets.start + inlet].set_listened(false);
+    }
+
+    #[inline(always)]
+    pub fn listen(&mut self, inlet: usize) {
+        let channel = &mut self.post.channels[self.inlets.start + inlet];
+        channel.set_listened(true);
+        if channel.is_from_outside() {
+            self.post.border = self.post.border.min(channel.clock);
+        }
+    }
+
+    /// Selective receive of one inlet: its next message, after which the inlet is ignored.
+    /// If there is none yet, the inlet is listened to.
+    #[inline(always)]
+    pub fn receive_from(&mut self, inlet: usize) -> Option<(Stamp, Message)> {
+        let channel = &mut self.post.channels[self.inlets.start + inlet];
+        if channel.head == Stamp::NEVER {
+            self.listen(inlet);
+            return None;
+        }
+        channel.set_listened(false);
+        Some(channel.pop(&mut self.post.backlog))
+    }
+
+    /// The next message of an inlet, if it has come and is stamped `latest` at most.
+    #[inline(always)]
+    pub fn receive_until(&mut self, inlet: usize, latest: Stamp) -> Option<(Stamp, Message)> {
+        let channel = &mut self.post.channels[self.inlets.start + inlet];
+        (channel.head <= latest).then(|| channel.pop(&mut self.post.backlog))
+    }
+
+    /// Over the inlets that are listened to: the earliest message, and the earliest clock, which is
+    /// the message acceptance horizon.
+    #[inline(always)]
+    fn scan(&self) -> (Stamp, Stamp) {
+        let listened = self.post.channels[self.inlets.clone()].iter().filter(|x| x.is_listened());
+        listened.fold((Stamp::NEVER, Stamp::NEVER), |(first, horizon), channel| {
+            (first.min(channel.head), horizon.min(channel.clock))
+        })
+    }
+
+    /// The stamp of the earliest message, or `timer` if that is earlier, once every message with
+    /// that stamp has come. Until then the process waits for it.
+    #[inline(always)]
+    pub fn next_complete(&mut self, timer: Stamp) -> Option<Stamp> {
+        let (first, horizon) = self.scan();
+        let first = first.min(timer);
+        self.admit(first, first < horizon)
+    }
+
+    /// The stamp of the earliest message once no earlier one can come.
+    #[inline(always)]
+    pub fn next_in_order(&mut self) -> Option<Stamp> {
+        let (first, horizon) = self.scan();
+        self.admit(first, first <= horizon)
+    }
+
+    /// Whether every message up to `stamp` has come. If not, the process waits for it.
+    pub fn is_complete(&mut self, stamp: Stamp) -> bool {
+        self.admit(stamp, stamp < self.scan().1).is_some()
+    }
+
+    #[inline(always)]
+    fn admit(&mut self, stamp: Stamp, within_horizon: bool) -> Option<Stamp> {
+        if stamp <= self.post.floor || (within_horizon && stamp <= self.post.target) {
+            return Some(stamp);
+        }
+        self.wait_for(stamp);
+        None
+    }
+
+    /// Whether the process may start something new at `stamp`. If not, it waits for it.
+    #[inline(always)]
+    pub fn may_act(&mut self, stamp: Stamp) -> bool {
+        let credit = &mut self.post.desks[self.process as usize].credit;
+        // The alarm for loops in zero time counts one instant at a time.
+        let ahead = *credit > 0 && stamp.round() < LoopAlarm::FIRST_ROUND;
+        *credit = if stamp <= self.post.floor { RUN_AHEAD } else { credit.saturating_sub(1) };
+        self.admit(stamp, ahead).is_some()
+    }
+
+    /// Asks to be run again when the floor has reached `stamp`.
+    #[inline(always)]
+    pub fn wait_for(&mut self, stamp: Stamp) {
+        self.wanted = self.wanted.min(stamp);
+    }
+
+    /// The process will not act before this stamp, and has every message up to it.
+    #[inline(always)]
+    pub fn floor(&self) -> Stamp {
+        self.post.floor
+    }
+
+    /// The end of the stretch of time that is being simulated.
+    pub fn target(&self) -> Stamp {
+        self.post.target
+    }
+
+    /// The earliest stamp that the next message of an inlet can have.
+    #[inline(always)]
+    pub fn bound(&self, inlet: usize) -> Stamp {
+        self.channel(inlet).bound()
+    }
+
+    /// The earliest stamp that the process can act on because of a message on one of `inlets`
+    /// that it listens to.
+    #[inline(always)]
+    pub fn earliest(&self, inlets: Range<usize>) -> Stamp {
+        let listened = inlets.map(|inlet| self.channel(inlet)).filter(|x| x.is_listened());
+        listened.map(Channel::bound).min().unwrap_or(Stamp::NEVER).max(self.post.floor)
+    }
+
+    /// Whether many messages have piled up on an inlet since this was last asked.
+    #[inline(always)]
+    pub fn take_crowded(&mut self) -> bool {
+        std::mem::take(&mut self.post.desks[self.process as usize].crowded)
+    }
+
+    #[inline(always)]
+    pub fn send(&mut self, outlet: usize, stamp: Stamp, message: Message) {
+        self.post.send(self.first_outlet + outlet, stamp, message);
+    }
+
+    /// Promises that no later message on an outlet is stamped before `stamp`. Breaking a promise
+    /// is always noticed, and halts the run as a lost risk.
+    #[inline(always)]
+    pub fn promise(&mut self, outlet: usize, stamp: Stamp) {
+        self.post.promise(self.first_outlet + outlet, stamp);
+    }
+
+    /// Halts the run.
+    #[cold]
+    pub fn fail(&mut self, stamp: Stamp, cause: Cause) {
+        self.post.stop(Halt::Fault(Fault { time: stamp.time(), cause }));
+    }
+}

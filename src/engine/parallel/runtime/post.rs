@@ -1,0 +1,172 @@
+//! The channels of one group, and the delivery of messages and promises along them.
+
+use std::collections::VecDeque;
+
+use super::agenda::Agenda;
+use super::channel::{Backlog, Channel};
+use super::message::{Message, ProtocolCounts};
+use super::stamp::Stamp;
+use crate::kernel::fault::Fault;
+use crate::plan::clock::Clock;
+
+/// A process is woken to tidy up each time this many messages pile up on a channel that it ignores.
+const CROWD: u32 = 64;
+/// Marks an outlet that leads to another group.
+pub(super) const REMOTE: u32 = 1 << 31;
+
+/// Why a run stops short.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) enum Halt {
+    /// A message was earlier than its sender had promised.
+    LostRisk,
+    Fault(Fault),
+}
+
+/// What the runtime keeps for one process.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Desk {
+    /// Where its inlets start and end among the group's channels.
+    pub inlets: [u32; 2],
+    pub first_outlet: u32,
+    /// How many more actions it may take ahead of the group's floor.
+    pub credit: u16,
+    pub ready: bool,
+    pub crowded: bool,
+}
+
+/// The sending end of a channel into another group.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Remote {
+    pub clock: Stamp,
+    pub outbox: u32,
+    pub channel: u32,
+}
+
+/// A message for a channel of another group, or without one, a promise.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Envelope {
+    pub stamp: Stamp,
+    pub channel: u32,
+    pub message: Option<Message>,
+}
+
+/// What the log needs in order to name the ends of each outlet.
+#[derive(Debug)]
+pub(super) struct Log {
+    pub routes: Vec<String>,
+    pub clock: Clock,
+}
+
+#[derive(Debug)]
+pub(super) struct Post {
+    pub desks: Vec<Desk>,
+    pub channels: Vec<Channel>,
+    pub backlog: Backlog,
+    /// For each outlet, a channel of this group, or [`REMOTE`] and a place in `remotes`.
+    pub outlets: Vec<u32>,
+    pub remotes: Vec<Remote>,
+    /// For each neighbouring group, its number and the mail for it.
+    pub outboxes: Vec<(usize, Vec<Envelope>)>,
+    pub has_outgoing: bool,
+    pub sent_abroad: u64,
+    pub ready: VecDeque<u32>,
+    pub agenda: Agenda,
+    /// Every message up to and including this stamp has arrived on every channel that is listened to.
+    pub floor: Stamp,
+    /// No listened channel from another group has an earlier clock.
+    pub border: Stamp,
+    /// Nothing after this stamp is acted on.
+    pub target: Stamp,
+    pub counts: ProtocolCounts,
+    pub halt: Option<Halt>,
+    pub log: Option<Box<Log>>,
+}
+
+/// Queues a process to run, unless it is queued already.
+#[inline(always)]
+pub(super) fn wake(desks: &mut [Desk], ready: &mut VecDeque<u32>, process: u32) {
+    if !std::mem::replace(&mut desks[process as usize].ready, true) {
+        ready.push_back(process);
+    }
+}
+
+impl Post {
+    #[inline(always)]
+    pub fn send(&mut self, outlet: usize, stamp: Stamp, message: Message) {
+        self.counts.count(&message);
+        if self.log.is_some() {
+            self.write_log(outlet, stamp, message);
+        }
+        match self.outlets[outlet] {
+            channel @ ..REMOTE => self.deliver(channel, stamp, message),
+            remote => self.send_abroad(remote - REMOTE, stamp, Some(message)),
+        }
+    }
+
+    #[inline(always)]
+    pub fn promise(&mut self, outlet: usize, stamp: Stamp) {
+        match self.outlets[outlet] {
+            channel @ ..REMOTE => {
+                let clock = &mut self.channels[channel as usize].clock;
+                *clock = stamp.max(*clock);
+            }
+            remote => self.send_abroad(remote - REMOTE, stamp, None),
+        }
+    }
+
+    #[inline(never)]
+    fn send_abroad(&mut self, remote: u32, stamp: Stamp, message: Option<Message>) {
+        let Remote { clock, outbox, channel } = &mut self.remotes[remote as usize];
+        match message {
+            Some(_) if stamp < *clock => return self.stop(Halt::LostRisk),
+            Some(_) => self.sent_abroad += 1,
+            None if stamp <= *clock => return,
+            None => {}
+        }
+        *clock = stamp;
+        self.outboxes[*outbox as usize].1.push(Envelope { stamp, channel: *channel, message });
+        self.has_outgoing = true;
+    }
+
+    #[inline(always)]
+    fn deliver(&mut self, channel: u32, stamp: Stamp, message: Message) {
+        let channel = &mut self.channels[channel as usize];
+        if stamp < channel.clock {
+            return self.stop(Halt::LostRisk);
+        }
+        let backlog = channel.push(stamp, message, &mut self.backlog);
+        let crowded = backlog % CROWD == CROWD - 1;
+        if crowded {
+            self.desks[channel.receiver() as usize].crowded = true;
+        }
+        if channel.is_listened() || crowded {
+            wake(&mut self.desks, &mut self.ready, channel.receiver());
+        }
+    }
+
+    /// Takes in a message or a promise from another group.
+    pub fn receive(&mut self, Envelope { stamp, channel, message }: Envelope) {
+        if let Some(message) = message {
+            return self.deliver(channel, stamp, message);
+        }
+        let channel = &mut self.channels[channel as usize];
+        let wanted = self.agenda.wanted(channel.receiver());
+        if channel.is_listened() && (channel.clock..stamp).contains(&wanted) {
+            wake(&mut self.desks, &mut self.ready, channel.receiver());
+        }
+        channel.clock = stamp;
+    }
+
+    #[cold]
+    pub fn stop(&mut self, halt: Halt) {
+        self.halt.get_or_insert(halt);
+    }
+
+    #[cold]
+    fn write_log(&self, outlet: usize, stamp: Stamp, message: Message) {
+        let Some(log) = &self.log else { return };
+        let (time, round, trial) = (log.clock.time(stamp.time()), stamp.round(), stamp.trial());
+        let route = &log.routes[outlet];
+        tracing::trace!("time {time:<12} round {round} trial {trial}   {route}: {message}");
+    }
+}

@@ -1,0 +1,20 @@
+//! The `seq` engine: the kernel over the whole net.
+
+use super::Run;
+use crate::kernel::fault::Fault;
+use crate::kernel::hold::HoldKernel;
+use crate::plan::clock::Tick;
+use crate::plan::stream::Streams;
+
+/// A few milliseconds of work.
+const EVENTS_PER_STEP: u64 = 1 << 16;
+
+impl Run for HoldKernel {
+    fn restart(&mut self, streams: Streams) {
+        HoldKernel::restart(self, streams);
+    }
+
+    fn advance(&mut self, until: Tick) -> Result<(), Fault> {
+        HoldKernel::advance(self, until, EVENTS_PER_STEP)
+    }
+}

@@ -1,0 +1,119 @@
+//! Confidence intervals for means, proportions and rates.
+
+use statrs::distribution::{Beta, ContinuousCDF, Normal, StudentsT};
+
+use super::moments::Moments;
+
+/// From here on, a short series around the normal quantile is more exact than numerical inversion.
+const LARGE_SAMPLE: f64 = 1e4;
+
+fn upper_tail(confidence: f64) -> f64 {
+    (1.0 - confidence) / 2.0
+}
+
+fn normal_quantile(confidence: f64) -> f64 {
+    -Normal::standard().inverse_cdf(upper_tail(confidence))
+}
+
+/// Half the width of Student's interval for the mean of two values or more.
+pub(crate) fn half_width(sample: &Moments, confidence: f64) -> f64 {
+    let freedom = sample.count as f64 - 1.0;
+    let quantile = if freedom < LARGE_SAMPLE {
+        StudentsT::new(0.0, 1.0, freedom)
+            .map_or(f64::NAN, |t| -t.inverse_cdf(upper_tail(confidence)))
+    } else {
+        let z = normal_quantile(confidence);
+        z + (z * z * z + z) / (4.0 * freedom)
+    };
+    quantile * sample.standard_error()
+}
+
+/// The interval of Clopper and Pearson for a probability, which never covers less than it says.
+pub(crate) fn proportion(successes: u64, trials: u64, confidence: f64) -> (f64, f64) {
+    let failures = trials - successes;
+    if successes > failures {
+        let (low, high) = proportion(failures, trials, confidence);
+        return (1.0 - high, 1.0 - low);
+    }
+    let (k, n, tail) = (successes as f64, trials as f64, upper_tail(confidence));
+    if successes == 0 {
+        return (0.0, -(tail.ln() / n).exp_m1());
+    }
+    if k >= LARGE_SAMPLE {
+        // Wilson's interval with a continuity correction agrees with it to many digits here.
+        let z = normal_quantile(confidence);
+        let end = |k: f64, z: f64| {
+            (k + z * z / 2.0 + z * (k * (n - k) / n + z * z / 4.0).sqrt()) / (n + z * z)
+        };
+        return (end(k - 0.5, -z), end(k + 0.5, z));
+    }
+    (beta_quantile(k, n - k + 1.0, tail), beta_quantile(k + 1.0, n - k, 1.0 - tail))
+}
+
+/// By bisection of the logarithm, which keeps its digits however small the quantile is.
+fn beta_quantile(a: f64, b: f64, probability: f64) -> f64 {
+    let beta = Beta::new(a, b).expect("both counts are positive");
+    let (mut low, mut high) = (-100.0f64, 0.0);
+    for _ in 0..50 {
+        let middle = low.midpoint(high);
+        *if beta.cdf(middle.exp()) < probability { &mut low } else { &mut high } = middle;
+    }
+    high.exp()
+}
+
+/// The upper end of the interval for the expected number of events, when none has been seen.
+pub(crate) fn unseen_events(confidence: f64) -> f64 {
+    -upper_tail(confidence).ln()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn quantiles_match_the_printed_tables() {
+        for (count, confidence, t) in
+            [(2, 0.95, 12.706), (40, 0.9, 1.685), (10, 0.99, 3.250), (20_000, 0.95, 1.960)]
+        {
+            let sample: Moments = (0..count).map(f64::from).collect();
+            assert!((half_width(&sample, confidence) / sample.standard_error() - t).abs() < 1e-3);
+        }
+        for (k, n, low, high) in [
+            (0, 10, 0.0, 0.3085),
+            (1, 10, 0.0025, 0.4450),
+            (5, 10, 0.1871, 0.8129),
+            (10, 10, 0.6915, 1.0),
+        ] {
+            let found = proportion(k, n, 0.95);
+            assert!(
+                (found.0 - low).abs() < 1e-4 && (found.1 - high).abs() < 1e-4,
+                "{k} of {n}: {found:?}"
+            );
+        }
+    }
+
+    #[test]
+    fn rare_proportions_approach_the_poisson_limits() {
+        let (low, high) = proportion(10, 1_000_000_000, 0.95);
+        assert!(
+            (low * 1e9 - 4.795).abs() < 2e-3 && (high * 1e9 - 18.390).abs() < 2e-3,
+            "{low} {high}"
+        );
+    }
+
+    #[test]
+    fn the_two_ways_to_a_proportion_agree_where_they_meet() {
+        for trials in [20_000, 1_000_000, 1_000_000_000] {
+            let [below, above] = [9_999, 10_000].map(|k| proportion(k, trials, 0.95));
+            let (step, width) = (1.0 / trials as f64, above.1 - above.0);
+            assert!(
+                (above.0 - below.0 - step).abs() < 2e-3 * width,
+                "{trials}: {below:?} {above:?}"
+            );
+            assert!(
+                (above.1 - below.1 - step).abs() < 2e-3 * width,
+                "{trials}: {below:?} {above:?}"
+            );
+        }
+    }
+}

@@ -1,0 +1,6 @@
+//! Confidence intervals and stopping rules. Nothing here knows of nets; it sees numbers only.
+
+pub(crate) mod batches;
+pub(crate) mod interval;
+pub(crate) mod moments;
+pub(crate) mod stopper;

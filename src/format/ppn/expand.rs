@@ -1,0 +1,124 @@
+//! Statements to nodes: one place, transition or measure for each member of a family.
+
+use super::statement::{Arc, Clause, Source};
+use crate::format::{Reader, Refusal};
+use crate::net::draft::{ArcKind, Draft, TransitionDraft};
+use crate::net::error::Problem;
+use crate::net::formula::{Reference, Scope, Term, spell};
+
+pub(super) fn expand(source: &Source, reader: &Reader) -> Result<Draft, Refusal> {
+    let mut draft = Draft::default();
+    draft.model.name.clone_from(&source.name);
+    if let Some((at, rule)) = &source.firing {
+        reader.check_firing(*at, rule)?;
+    }
+    for (at, name, term) in &source.params {
+        let written = Scope::with_definitions(&draft.model, &source.definitions).number(term);
+        let written = written.map_err(|problem| problem.within("parameter", name))?;
+        draft.param(name, reader.value(name).unwrap_or(written)).map_err(|x| x.or_at(*at))?;
+    }
+    let mut expansion = Expansion { source, draft };
+    for (place, tokens) in &source.places {
+        expansion.declare(
+            ("place", place),
+            &mut 0.0,
+            |scope, value| {
+                tokens.iter().try_for_each(|term| scope.number(term).map(|x| *value = x))
+            },
+            |draft, name, tokens| draft.place(name, *tokens).map(drop),
+        )?;
+    }
+    reader.settle(&mut expansion.draft)?;
+    let mut parts = TransitionDraft::default();
+    for (transition, clauses) in &source.transitions {
+        expansion.declare(
+            ("transition", transition),
+            &mut parts,
+            |scope, parts| clauses.iter().try_for_each(|clause| apply(clause, scope, parts)),
+            Draft::transition,
+        )?;
+    }
+    for (measure, term) in &source.measures {
+        expansion.declare(
+            ("measure", measure),
+            &mut None,
+            |scope, formula| scope.measure(term).map(|found| *formula = Some(found)),
+            |draft, name, formula| draft.measure(name, formula.take().expect("just evaluated")),
+        )?;
+    }
+    Ok(expansion.draft)
+}
+
+struct Expansion<'a> {
+    source: &'a Source,
+    draft: Draft,
+}
+
+impl Expansion<'_> {
+    /// For each member of a family, evaluates its `body` and then adds it to the draft.
+    fn declare<T>(
+        &mut self,
+        (kind, reference): (&str, &Reference),
+        body: &mut T,
+        evaluate: impl Fn(&mut Scope<'_>, &mut T) -> Result<(), Problem>,
+        add: impl Fn(&mut Draft, &str, &mut T) -> Result<(), Problem>,
+    ) -> Result<(), Problem> {
+        let Reference { at, name: stem, family } = reference;
+        let definitions = &self.source.definitions;
+        let (mut members, mut all_values) = (0, Vec::new());
+        Scope::with_definitions(&self.draft.model, definitions)
+            .members(family, &mut |_, values| {
+                members += 1;
+                all_values.extend_from_slice(values);
+                Ok(())
+            })
+            .map_err(|problem| problem.within(kind, stem))?;
+
+        let mut name = String::new();
+        let width = family.indices.len();
+        for member in 0..members {
+            let values = &all_values[member * width..][..width];
+            spell(&mut name, stem, values);
+            let mut scope = Scope::with_definitions(&self.draft.model, definitions);
+            scope.enter(family, values);
+            evaluate(&mut scope, body).map_err(|problem| problem.within(kind, &name))?;
+            add(&mut self.draft, &name, body).map_err(|problem| problem.or_at(*at))?;
+        }
+        Ok(())
+    }
+}
+
+fn apply(
+    clause: &Clause,
+    scope: &mut Scope<'_>,
+    parts: &mut TransitionDraft,
+) -> Result<(), Problem> {
+    let (term, checked) = match clause {
+        Clause::Arc(kind, arc) => return add_arcs(*kind, arc, scope, parts),
+        Clause::Delay(term) => return scope.timing(term).map(|timing| parts.timing = Some(timing)),
+        Clause::Guard(term) => return scope.marking(term).map(|guard| parts.guard = Some(guard)),
+        Clause::InfiniteServers => return parts.servers(None).map_err(Problem::new),
+        Clause::Servers(term) => (term, parts.servers(Some(scope.number(term)?))),
+        Clause::Priority(term) => (term, parts.priority(scope.number(term)?)),
+        Clause::Weight(term) => (term, parts.weight(scope.marking(term)?)),
+        Clause::Risk(term) => (term, parts.risk(scope.number(term)?)),
+    };
+    checked.map_err(|cause| Problem::at(term.at, cause))
+}
+
+fn add_arcs(
+    kind: ArcKind,
+    arc: &Arc,
+    scope: &mut Scope<'_>,
+    parts: &mut TransitionDraft,
+) -> Result<(), Problem> {
+    scope.members(&arc.place.family, &mut |scope, values| {
+        if !arc.condition.as_ref().map_or(Ok(true), |term| scope.condition(term))? {
+            return Ok(());
+        }
+        let place = scope.member_place(&arc.place, values)?;
+        let mut or_one = |term: Option<&Term>| term.map_or(Ok(1.0), |term| scope.number(term));
+        let (count, weight) = (or_one(arc.count.as_deref())?, or_one(arc.weight.as_deref())?);
+        parts.arc(kind, place, count, weight).map_err(|cause| Problem::at(arc.place.at, cause))
+    })
+}

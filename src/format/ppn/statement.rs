@@ -1,0 +1,198 @@
+//! The statements of a `.ppn` file, as written.
+
+use crate::net::draft::ArcKind;
+use crate::net::error::Problem;
+use crate::net::formula::{Definition, Parser, Reference, Term, Token};
+use crate::net::names::{listing, suggestion};
+
+const STATEMENTS: [&str; 7] = ["net", "firing", "param", "let", "place", "transition", "measure"];
+const CLAUSES: [&str; 10] =
+    ["delay", "servers", "priority", "weight", "guard", "risk", "in", "inhibit", "out", "branch"];
+
+/// A file's statements by kind, each kind in the order of the file.
+#[derive(Default)]
+pub(super) struct Source {
+    pub name: Option<String>,
+    pub firing: Option<(usize, String)>,
+    pub params: Vec<(usize, String, Term)>,
+    pub definitions: Vec<Definition>,
+    pub places: Vec<(Reference, Option<Term>)>,
+    pub transitions: Vec<(Reference, Vec<Clause>)>,
+    pub measures: Vec<(Reference, Term)>,
+}
+
+pub(super) enum Clause {
+    Delay(Term),
+    Servers(Term),
+    InfiniteServers,
+    Priority(Term),
+    Weight(Term),
+    Guard(Term),
+    Risk(Term),
+    Arc(ArcKind, Arc),
+}
+
+/// `Place[indices] count 2 weight 0.5 if condition`
+pub(super) struct Arc {
+    pub place: Reference,
+    pub count: Option<Box<Term>>,
+    pub weight: Option<Box<Term>>,
+    pub condition: Option<Box<Term>>,
+}
+
+pub(super) fn parse(text: &str) -> Result<Source, Problem> {
+    let parser = &mut Parser::new(text, 0);
+    let mut source = Source::default();
+    skip_blank(parser);
+    while parser.token() != Some(Token::End) {
+        statement(parser, &mut source)?;
+        end_of_line(parser)?;
+    }
+    Ok(source)
+}
+
+fn skip_blank(parser: &mut Parser<'_>) {
+    parser.skip_newlines();
+    while parser.eat_joining(";") {}
+}
+
+fn end_of_line(parser: &mut Parser<'_>) -> Result<(), Problem> {
+    let ends = matches!(parser.token(), Some(Token::Newline | Token::End));
+    if !ends && !matches!(parser.text(), ";" | "}") {
+        return Err(parser.expected("the end of the line"));
+    }
+    skip_blank(parser);
+    Ok(())
+}
+
+/// Takes one of the words that may start a line here.
+fn keyword(parser: &mut Parser<'_>, known: &[&'static str]) -> Result<&'static str, Problem> {
+    let found = parser.text();
+    known.iter().copied().find(|word| parser.eat(word)).ok_or_else(|| {
+        let mut problem = parser.expected(&format!("one of {}", listing(known.iter().copied())));
+        problem.cause += &match found {
+            "#" => "; a comment starts with `//`".into(),
+            _ if known == CLAUSES && (found.is_empty() || STATEMENTS.contains(&found)) => {
+                "; is a `}` missing?".into()
+            }
+            _ => suggestion(found, known.iter().copied()),
+        };
+        problem
+    })
+}
+
+fn statement(parser: &mut Parser<'_>, source: &mut Source) -> Result<(), Problem> {
+    let start = parser.at();
+    let word = keyword(parser, &STATEMENTS)?;
+    let at = parser.at();
+    match word {
+        "net" if source.name.is_none() => source.name = Some(parser.name("the net's name")?),
+        "firing" if source.firing.is_none() => source.firing = Some((at, parser.name("a rule")?)),
+        "param" => {
+            let name = parser.name("the parameter's name")?;
+            parser.expect("=")?;
+            source.params.push((at, name, parser.term()?));
+        }
+        "let" => {
+            let definition = definition(parser)?;
+            let name = &definition.name;
+            if Definition::is_reserved(name) || source.definitions.iter().any(|x| x.name == *name) {
+                return Err(Problem::at(at, format!("there is already a function named `{name}`")));
+            }
+            source.definitions.push(definition);
+        }
+        "place" => source.places.extend(parser.list(|parser| {
+            let place = parser.reference("the place's name")?;
+            Ok((place, parser.eat_joining("=").then(|| parser.term()).transpose()?))
+        })?),
+        "transition" => {
+            let transition = parser.reference("the transition's name")?;
+            let clauses = clauses(parser).map_err(|x| x.within("transition", &transition.name))?;
+            source.transitions.push((transition, clauses));
+        }
+        "measure" => {
+            let measure = parser.reference("the measure's name")?;
+            parser.expect("=")?;
+            source.measures.push((measure, parser.term()?));
+        }
+        _ => return Err(Problem::at(start, format!("`{word}` is given twice"))),
+    }
+    Ok(())
+}
+
+fn definition(parser: &mut Parser<'_>) -> Result<Definition, Problem> {
+    let name = parser.name("the function's name")?;
+    if parser.text() != "(" {
+        return Err(
+            parser.expected("`(` and the function's arguments; a plain number is a `param`")
+        );
+    }
+    let parameters = parser.bracketed(")", |parser| match parser.text() {
+        ")" => Ok(Vec::new()),
+        _ => parser.list(|parser| parser.name("the name of an argument")),
+    })?;
+    parser.expect("=")?;
+    Ok(Definition { name, parameters, body: parser.term()? })
+}
+
+fn clauses(parser: &mut Parser<'_>) -> Result<Vec<Clause>, Problem> {
+    parser.skip_newlines();
+    parser.expect("{")?;
+    let mut clauses = Vec::new();
+    let mut seen = Vec::new();
+    while !parser.eat("}") {
+        let at = parser.at();
+        let word = keyword(parser, &CLAUSES)?;
+        let kind = match word {
+            "in" => Some(ArcKind::Input),
+            "inhibit" => Some(ArcKind::Inhibitor),
+            "out" => Some(ArcKind::Output),
+            "branch" => Some(ArcKind::Branch),
+            _ => None,
+        };
+        if let Some(kind) = kind {
+            let arcs = parser.list(|parser| arc(parser, kind))?;
+            clauses.extend(arcs.into_iter().map(|arc| Clause::Arc(kind, arc)));
+        } else if seen.contains(&word) {
+            return Err(Problem::at(at, format!("`{word}` is given twice")));
+        } else {
+            seen.push(word);
+            clauses.push(match word {
+                "servers" if parser.eat("infinite") => Clause::InfiniteServers,
+                "servers" => Clause::Servers(parser.term()?),
+                "delay" => Clause::Delay(parser.term()?),
+                "priority" => Clause::Priority(parser.term()?),
+                "weight" => Clause::Weight(parser.term()?),
+                "guard" => Clause::Guard(parser.term()?),
+                _ => Clause::Risk(parser.term()?),
+            });
+        }
+        end_of_line(parser)?;
+    }
+    clauses.shrink_to_fit();
+    Ok(clauses)
+}
+
+fn arc(parser: &mut Parser<'_>, kind: ArcKind) -> Result<Arc, Problem> {
+    let what = match parser.token() {
+        Some(Token::Number) => "the name of a place (several tokens are written `Place count 2`)",
+        _ => "the name of a place",
+    };
+    let mut arc =
+        Arc { place: parser.reference(what)?, count: None, weight: None, condition: None };
+    loop {
+        let (at, word) = (parser.at(), parser.text());
+        let slot = match word {
+            "count" => &mut arc.count,
+            "weight" if matches!(kind, ArcKind::Input | ArcKind::Branch) => &mut arc.weight,
+            "weight" => return Err(Problem::at(at, "only `in` and `branch` arcs have a weight")),
+            "if" => &mut arc.condition,
+            "*" => return Err(Problem::at(at, "several tokens are written `Place count 2`")),
+            _ => return Ok(arc),
+        };
+        parser.advance();
+        if slot.replace(Box::new(parser.term()?)).is_some() {
+            return Err(Problem::at(at, format!("`{word}` is given twice")));
+        }
+    }
+}

@@ -1,0 +1,50 @@
+//! A file's bytes as text, however an editor saved them.
+
+use std::fs::File;
+use std::io::Read;
+use std::path::Path;
+
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+
+use crate::net::NetError;
+
+const MAX_BYTES: u64 = 4 << 30;
+
+pub(super) fn read(path: &Path) -> Result<String, NetError> {
+    let mut bytes = Vec::new();
+    let read = File::open(path).and_then(|file| {
+        let length = file.metadata()?.len();
+        if length <= MAX_BYTES {
+            bytes.try_reserve_exact(length as usize)?;
+            file.take(MAX_BYTES + 1).read_to_end(&mut bytes)?;
+        }
+        Ok(length.max(bytes.len() as u64))
+    });
+    match read {
+        Ok(..=MAX_BYTES) => decode(bytes).map_err(NetError::new),
+        Ok(_) => Err(NetError::new("a net file may be 4 GiB at most")),
+        Err(error) => Err(NetError::new(format!("cannot read it: {error}"))),
+    }
+}
+
+/// A byte-order mark decides. Without one, text that is not UTF-8 is taken as Latin-1.
+fn decode(bytes: Vec<u8>) -> Result<String, String> {
+    let marked = Encoding::for_bom(&bytes).or(match bytes[..] {
+        [0, 1..=127, ..] => Some((UTF_16BE, 0)),
+        [1..=127, 0, ..] => Some((UTF_16LE, 0)),
+        _ => None,
+    });
+    let text = match marked {
+        Some((encoding, mark)) => {
+            let text = encoding.decode_without_bom_handling_and_without_replacement(&bytes[mark..]);
+            let name = if encoding == UTF_8 { "UTF-8" } else { "UTF-16" };
+            text.ok_or(format!("it starts as {name} text, but does not go on so"))?.into_owned()
+        }
+        None => String::from_utf8(bytes)
+            .unwrap_or_else(|error| WINDOWS_1252.decode(error.as_bytes()).0.into_owned()),
+    };
+    if text.contains('\0') {
+        return Err("this is not a text file".into());
+    }
+    Ok(if text.contains('\n') { text } else { text.replace('\r', "\n") })
+}

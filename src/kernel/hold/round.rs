@@ -1,0 +1,313 @@
+//! The rounds of an instant: read the marking, settle the conflicts, end what took no time.
+
+use std::collections::BinaryHeap;
+use std::collections::binary_heap::PeekMut;
+use std::mem::take;
+
+use super::hub::Change;
+use super::layout::Station;
+use super::{End, HoldKernel, maximal};
+use crate::kernel::conflict::Bid;
+use crate::kernel::fault::{Fault, LoopAlarm};
+use crate::kernel::firing::Terms;
+use crate::plan::sampler::Sampler;
+use crate::plan::{Conflict, Plan};
+
+/// A transition that may start in this round.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Contender {
+    pub transition: u32,
+    /// Its own factor of the conflict weight.
+    pub weight: f64,
+    /// Where its delay is among [`Round::samplers`], if that reads the marking.
+    sampler: u32,
+}
+
+/// The work lists of an instant. They are kept so that a round allocates nothing.
+#[derive(Debug, Default)]
+pub(super) struct Round {
+    number: u32,
+    /// Firings that end in the next round.
+    pub next: Vec<End>,
+    ending: Vec<End>,
+    /// Transitions that something has changed for.
+    listed: Vec<u32>,
+    /// Watched places whose tokens have changed, perhaps more than once.
+    changed: Vec<u32>,
+    contenders: Vec<Contender>,
+    samplers: Vec<Sampler>,
+    /// For each place, what the contenders would take if none had to yield.
+    demand: Vec<u64>,
+    bids: BinaryHeap<Bid>,
+}
+
+impl Round {
+    pub fn new(plan: &Plan) -> Self {
+        Self { demand: vec![0; plan.model.tokens.len()], ..Self::default() }
+    }
+
+    pub fn clear(&mut self) {
+        self.number = 0;
+        self.next.clear();
+        self.listed.clear();
+        self.changed.clear();
+    }
+
+    #[inline(always)]
+    pub fn list(&mut self, transition: u32, station: &mut Station) {
+        if !std::mem::replace(&mut station.listed, true) {
+            self.listed.push(transition);
+        }
+    }
+}
+
+impl HoldKernel {
+    /// Lists whoever cares that a place's tokens have changed.
+    #[inline(never)]
+    pub(super) fn notice(&mut self, place: u32, change: Change) {
+        let Self { net, round, hubs, .. } = self;
+        let cell = net.cells[place as usize];
+        if cell.watched {
+            round.changed.push(place);
+        }
+        let mut list =
+            |transition: u32| round.list(transition, &mut net.stations[transition as usize]);
+        match (cell.hub, change) {
+            (true, _) => hubs.wake(place, change, list),
+            (false, Change::Rise) => net.on_rise[place].iter().for_each(|&t| list(t)),
+            (false, Change::Fall) => net.on_fall[place].iter().for_each(|&t| list(t)),
+        }
+        self.unsettled = true;
+    }
+
+    /// Plays out the rest of the instant, and returns the number of events that this took.
+    #[inline(never)]
+    pub(super) fn settle(&mut self) -> Result<u64, Fault> {
+        let mut events = 0;
+        while let Some((_, end)) = self.calendar.pop(self.instant) {
+            self.finish(end);
+            events += 1;
+        }
+        loop {
+            if !self.round.changed.is_empty() {
+                self.show_watchers();
+            }
+            if !self.round.listed.is_empty() {
+                self.start_listed();
+            }
+            if self.round.number >= LoopAlarm::FIRST_ROUND {
+                self.check_for_loop();
+            }
+            if let Some(cause) = self.fault.take() {
+                return Err(Fault { time: self.instant, cause });
+            }
+            let round = &mut self.round;
+            if round.next.is_empty() && round.listed.is_empty() && round.changed.is_empty() {
+                (round.number, self.unsettled) = (0, false);
+                return Ok(events);
+            }
+            round.number += 1;
+            std::mem::swap(&mut round.next, &mut round.ending);
+            while let Some(end) = self.round.ending.pop() {
+                self.finish(end);
+                events += 1;
+            }
+        }
+    }
+
+    fn check_for_loop(&mut self) {
+        let stamp = (self.instant, self.round.number);
+        let mut ends = self.round.next.iter();
+        let counted =
+            ends.try_for_each(|end| self.alarm.count(&self.plan, end.transition, end.count, stamp));
+        counted.unwrap_or_else(|cause| self.fail(cause));
+    }
+
+    fn show_watchers(&mut self) {
+        for &place in &self.round.changed {
+            for &(watch, position) in &self.plan.watchers[place] {
+                self.followers[watch as usize].set(position, self.net.cells[place as usize].tokens);
+            }
+        }
+        for place in self.round.changed.drain(..) {
+            for &(watch, _) in &self.plan.watchers[place] {
+                self.followers[watch as usize].see(self.instant);
+            }
+        }
+    }
+
+    fn start_listed(&mut self) {
+        let mut contenders = take(&mut self.round.contenders);
+        self.round.samplers.clear();
+        // All of them read the marking before any of them changes it.
+        while let Some(transition) = self.round.listed.pop() {
+            contenders.extend(self.admit(transition));
+        }
+        match contenders[..] {
+            [] => {}
+            [only] => self.start_all(only),
+            _ => {
+                self.start_unopposed(&mut contenders);
+                match self.plan.conflict {
+                    _ if contenders.is_empty() => {}
+                    Conflict::Maximal => self.start_maximal_set(&contenders),
+                    _ => self.start_by_keys(&contenders),
+                }
+            }
+        }
+        for contender in contenders.drain(..) {
+            self.wait_at_hub(contender.transition);
+        }
+        self.round.contenders = contenders;
+    }
+
+    /// Takes a transition off the list, and makes it a contender if it is enabled.
+    #[inline(always)]
+    fn admit(&mut self, transition: u32) -> Option<Contender> {
+        let station = &mut self.net.stations[transition as usize];
+        station.listed = false;
+        let (reads, near_hub) = (station.reads, station.near_hub);
+        if self.degree(transition) == 0 {
+            self.wait_at_hub(transition);
+            return None;
+        }
+        if !reads {
+            return Some(Contender { transition, weight: f64::NAN, sampler: u32::MAX });
+        }
+        let tokens = |place: u32| self.net.cells[place as usize].tokens;
+        let inhibitors = &self.plan.model.inhibitors[transition];
+        let terms = match inhibitors.iter().any(|arc| tokens(arc.place) >= arc.count.into()) {
+            true => Ok(None),
+            false => Terms::read(&self.plan, transition, &|&place| tokens(place) as f64),
+        };
+        match terms {
+            Ok(Some(Terms { weight, sampler })) => {
+                let number =
+                    sampler.as_ref().map_or(u32::MAX, |_| self.round.samplers.len() as u32);
+                self.round.samplers.extend(sampler);
+                return Some(Contender { transition, weight, sampler: number });
+            }
+            Ok(None) if near_hub => self.hubs.wait_for_change(transition),
+            Ok(None) => {}
+            Err(cause) => self.fail(cause),
+        }
+        None
+    }
+
+    /// Puts a blocked transition on a hub's list, unless something else will wake it anyway.
+    #[inline(always)]
+    fn wait_at_hub(&mut self, transition: u32) {
+        let station = &self.net.stations[transition as usize];
+        if !station.near_hub || station.idle == 0 {
+            return;
+        }
+        let cells = &self.net.cells;
+        let mut inputs =
+            self.plan.model.inputs[transition].iter().map(|arc| (cells[arc.place as usize], arc));
+        if inputs.all(|(cell, arc)| cell.hub || cell.tokens >= arc.count.into()) {
+            self.hubs.wait_for_tokens(transition, cells);
+        }
+    }
+
+    fn start_some(&mut self, contender: Contender, count: u32) {
+        let varying = self.round.samplers.get(contender.sampler as usize).cloned();
+        self.start(contender.transition, count, varying.as_ref());
+    }
+
+    fn start_all(&mut self, contender: Contender) {
+        match self.degree(contender.transition) {
+            0 => {}
+            count => self.start_some(contender, count),
+        }
+    }
+
+    /// Starts and removes the contenders whose places have enough for all, so that they need no keys.
+    fn start_unopposed(&mut self, contenders: &mut Vec<Contender>) {
+        for contender in contenders.iter() {
+            let degree = u64::from(self.degree(contender.transition));
+            for arc in &self.plan.model.inputs[contender.transition] {
+                let demand = &mut self.round.demand[arc.place as usize];
+                *demand = demand.saturating_add(degree * u64::from(arc.count));
+            }
+        }
+        let inputs = |contender: &Contender| self.plan.model.inputs[contender.transition].iter();
+        let short =
+            |place: u32| self.round.demand[place as usize] > self.net.cells[place as usize].tokens;
+        let mut opposed = 0;
+        for position in 0..contenders.len() {
+            if inputs(&contenders[position]).any(|arc| short(arc.place)) {
+                contenders.swap(opposed, position);
+                opposed += 1;
+            }
+        }
+        for arc in contenders.iter().flat_map(inputs) {
+            self.round.demand[arc.place as usize] = 0;
+        }
+        for contender in contenders.drain(opposed..) {
+            self.start_all(contender);
+            self.wait_at_hub(contender.transition);
+        }
+    }
+
+    /// The contender with its whole weight, that of its input arcs included.
+    fn weighed(&self, contender: Contender) -> Contender {
+        let model = &self.plan.model;
+        let own =
+            model.transition(contender.transition).weight.constant().unwrap_or(contender.weight);
+        Contender {
+            weight: (own * model.input_weight(contender.transition)).min(f64::MAX),
+            ..contender
+        }
+    }
+
+    fn start_by_keys(&mut self, contenders: &[Contender]) {
+        let streams = self.streams.round(self.instant, self.round.number);
+        let mut bids = take(&mut self.round.bids);
+        bids.extend(contenders.iter().zip(0..).map(|(&contender, position)| {
+            let Contender { transition, weight, .. } = self.weighed(contender);
+            let priority = self.plan.model.transition(transition).priority;
+            Bid::new(position, priority, weight, self.plan.salts[transition as usize], streams)
+        }));
+        let mut losers = 0;
+        while bids.len() > 1 && self.fault.is_none() {
+            let mut first = bids.peek_mut().expect("there are two");
+            let contender = contenders[first.bidder as usize];
+            let degree = self.degree(contender.transition);
+            if degree > 0 {
+                self.start_some(contender, 1);
+            }
+            if degree > 1 {
+                first.advance(streams);
+                continue;
+            }
+            PeekMut::pop(first);
+            losers += usize::from(degree == 0);
+            // When many have lost, one pass drops the rest sooner than the heap would.
+            if 16 * losers > bids.len() {
+                bids.retain(|bid| self.degree(contenders[bid.bidder as usize].transition) > 0);
+                losers = 0;
+            }
+        }
+        for last in bids.drain() {
+            self.start_all(contenders[last.bidder as usize]);
+        }
+        self.round.bids = bids;
+    }
+
+    fn start_maximal_set(&mut self, contenders: &[Contender]) {
+        let streams = self.streams.round(self.instant, self.round.number);
+        let weighed =
+            contenders.iter().map(|&x| (self.weighed(x), self.degree(x.transition))).collect();
+        match maximal::choose(
+            &self.plan,
+            weighed,
+            |place| self.net.cells[place as usize].tokens,
+            streams,
+        ) {
+            Ok(starts) => {
+                starts.into_iter().for_each(|(contender, count)| self.start_some(contender, count))
+            }
+            Err(cause) => self.fail(cause),
+        }
+    }
+}

@@ -1,0 +1,94 @@
+//! What an engine keeps account of, and the figures that follow from it.
+//!
+//! Only transitions keep accounts: how many firings started and ended, and the sum of the times
+//! at which they did. A place's figures follow from those of the transitions around it. All are
+//! whole numbers, so no order of events or of threads can change a digit.
+
+use super::watch::WatchReading;
+use crate::plan::Plan;
+use crate::plan::clock::Tick;
+
+/// A number of events and the sum of their times.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) struct Flow {
+    pub count: u64,
+    /// A `u128` in halves, which keeps the alignment at 8.
+    times: [u64; 2],
+}
+
+impl Flow {
+    #[inline(always)]
+    pub fn add(&mut self, count: u32, time: Tick) {
+        let times = self.times() + u128::from(count) * u128::from(time);
+        self.times = [times as u64, (times >> 64) as u64];
+        self.count += u64::from(count);
+    }
+
+    #[inline(always)]
+    fn times(self) -> u128 {
+        u128::from(self.times[1]) << 64 | u128::from(self.times[0])
+    }
+
+    /// The integral of the count from 0 to `now`.
+    fn area(self, now: Tick) -> u128 {
+        u128::from(self.count) * u128::from(now) - self.times()
+    }
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) struct Tally {
+    pub starts: Flow,
+    pub ends: Flow,
+}
+
+impl Tally {
+    #[inline(always)]
+    pub fn under_way(&self) -> u64 {
+        self.starts.count - self.ends.count
+    }
+
+    /// The integral of the firings under way.
+    pub fn busy_area(&self, now: Tick) -> u128 {
+        self.starts.area(now) - self.ends.area(now)
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) struct PlaceAccount {
+    pub tokens: u64,
+    /// The integral of the tokens.
+    pub area: u128,
+    pub departures: u128,
+}
+
+/// The accounts of a run, complete up to and including [`now`](Self::now).
+pub(crate) trait Ledger {
+    fn now(&self) -> Tick;
+    fn tally(&self, transition: u32) -> Tally;
+    /// The ended firings that took a branch arc, by its number in the net.
+    fn branch(&self, branch: u32) -> Flow;
+    fn watch(&self, watch: u32) -> WatchReading;
+    /// The firings that have ended.
+    fn firings(&self) -> u64;
+    /// When the last firing ended, if nothing can happen any more.
+    fn death(&self) -> Option<Tick>;
+
+    fn place(&self, plan: &Plan, place: u32) -> PlaceAccount {
+        let now = self.now();
+        let initial = u128::from(plan.model.tokens[place as usize]);
+        // The parts may pass 2^128 where the whole does not, hence the wrapping.
+        let (mut arrivals, mut departures, mut area) = (initial, 0, initial * u128::from(now));
+        for arc in &plan.graph.producers[place] {
+            let flow =
+                arc.branch.map_or_else(|| self.tally(arc.transition).ends, |b| self.branch(b));
+            arrivals += u128::from(arc.count) * u128::from(flow.count);
+            area = area.wrapping_add(flow.area(now).wrapping_mul(arc.count.into()));
+        }
+        for arc in &plan.graph.consumers[place] {
+            let flow = self.tally(arc.transition).starts;
+            departures += u128::from(arc.count) * u128::from(flow.count);
+            area = area.wrapping_sub(flow.area(now).wrapping_mul(arc.count.into()));
+        }
+        PlaceAccount { tokens: (arrivals - departures) as u64, area, departures }
+    }
+}

@@ -1,0 +1,9 @@
+//! One thread's simulation of a net, and the parts of a run that every engine shares.
+
+pub(crate) mod calendar;
+pub(crate) mod conflict;
+pub(crate) mod fault;
+pub(crate) mod firing;
+pub(crate) mod hold;
+pub(crate) mod ledger;
+pub(crate) mod watch;

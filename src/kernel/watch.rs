@@ -1,0 +1,160 @@
+//! Following an expression of the marking through a run.
+
+use crate::net::expr::{Binary, Expr, MarkingExpr, Unary, choose, holds};
+use crate::net::rows::Rows;
+use crate::plan::clock::Tick;
+use crate::plan::probe::Watch;
+
+const ROOT: u32 = u32::MAX;
+
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub(crate) struct WatchReading {
+    /// The integral of the expression, over ticks.
+    pub area: f64,
+    /// When it first held.
+    pub first: Option<Tick>,
+}
+
+/// How a node of the expression follows from others, which are given by number.
+#[derive(Debug, Clone, Copy)]
+enum Rule {
+    Given,
+    Unary(Unary, u32),
+    Binary(Binary, [u32; 2]),
+    If([u32; 3]),
+}
+
+#[derive(Debug, Clone, Copy)]
+struct Node {
+    rule: Rule,
+    parent: u32,
+    initial: f64,
+}
+
+/// An expression that keeps the value of each of its parts, so that a change to one place costs
+/// only the path from that place to the root.
+#[derive(Debug)]
+pub(crate) struct Follower {
+    nodes: Vec<Node>,
+    values: Vec<f64>,
+    /// For each place of the watch, the nodes that read it.
+    leaves: Rows<u32>,
+    history: History,
+}
+
+/// Only the last value of an instant counts towards the integral, and only when it is a new one.
+/// So the sum has the same terms however an engine finds the changes.
+#[derive(Debug, Clone, Copy, Default)]
+struct History {
+    /// The latest value that was seen, and when.
+    seen: (f64, Tick),
+    /// The value that has lasted, and since when.
+    lasting: (f64, Tick),
+    reading: WatchReading,
+}
+
+impl History {
+    fn close_instant(&mut self) {
+        if self.seen.0.to_bits() != self.lasting.0.to_bits() {
+            self.reading.area = self.area_at(self.seen.1);
+            self.lasting = self.seen;
+        }
+    }
+
+    fn area_at(&self, now: Tick) -> f64 {
+        match now - self.lasting.1 {
+            0 => self.reading.area,
+            ticks => self.reading.area + self.lasting.0 * ticks as f64,
+        }
+    }
+}
+
+impl Follower {
+    pub fn new(watch: &Watch, tokens: &[u64]) -> Self {
+        let (nodes, values) = (Vec::new(), Vec::new());
+        let mut follower =
+            Self { nodes, values, leaves: Rows::default(), history: History::default() };
+        let mut leaves = Vec::new();
+        follower.add(&watch.expr, tokens, &mut leaves);
+        let position = |place| watch.places.partition_point(|&other| other < place) as u32;
+        let leaves = leaves.iter().map(|&(place, node)| (position(place), node));
+        follower.leaves = Rows::group(watch.places.len(), leaves);
+        follower.see(0);
+        follower
+    }
+
+    fn add(&mut self, expr: &MarkingExpr, tokens: &[u64], leaves: &mut Vec<(u32, u32)>) -> u32 {
+        let mut add = |expr| self.add(expr, tokens, leaves);
+        let (rule, given) = match expr {
+            Expr::Number(number) => (Rule::Given, *number),
+            Expr::Leaf(place) => (Rule::Given, tokens[*place as usize] as f64),
+            Expr::Unary(op, x) => (Rule::Unary(*op, add(x)), 0.0),
+            Expr::Binary(op, x) => (Rule::Binary(*op, x.each_ref().map(add)), 0.0),
+            Expr::If(x) => (Rule::If(x.each_ref().map(add)), 0.0),
+        };
+        let node = self.nodes.len() as u32;
+        let children: &[u32] = match &rule {
+            Rule::Given => &[],
+            Rule::Unary(_, child) => std::slice::from_ref(child),
+            Rule::Binary(_, children) => children,
+            Rule::If(children) => children,
+        };
+        children.iter().for_each(|&child| self.nodes[child as usize].parent = node);
+        if let Expr::Leaf(place) = expr {
+            leaves.push((*place, node));
+        }
+        let initial = evaluate(rule, &self.values).unwrap_or(given);
+        self.nodes.push(Node { rule, parent: ROOT, initial });
+        self.values.push(initial);
+        node
+    }
+
+    pub fn restart(&mut self) {
+        self.values.iter_mut().zip(&self.nodes).for_each(|(value, node)| *value = node.initial);
+        self.history = History::default();
+        self.see(0);
+    }
+
+    /// Takes note of the tokens of the watch's place at `position`.
+    pub fn set(&mut self, position: u32, tokens: u64) {
+        for &leaf in &self.leaves[position] {
+            let (mut node, mut value) = (leaf as usize, tokens as f64);
+            while self.values[node].to_bits() != value.to_bits() {
+                self.values[node] = value;
+                node = self.nodes[node].parent as usize;
+                let Some(parent) = self.nodes.get(node) else { break };
+                value = evaluate(parent.rule, &self.values).unwrap_or(value);
+            }
+        }
+    }
+
+    /// Records that the tokens as last set are the marking of a round at `now`.
+    pub fn see(&mut self, now: Tick) {
+        let value = self.values[self.values.len() - 1];
+        let history = &mut self.history;
+        if now != history.seen.1 {
+            history.close_instant();
+        }
+        history.seen = (value, now);
+        if history.reading.first.is_none() && holds(value) {
+            history.reading.first = Some(now);
+        }
+    }
+
+    pub fn read(&self, now: Tick) -> WatchReading {
+        let mut history = self.history;
+        history.close_instant();
+        WatchReading { area: history.area_at(now), ..history.reading }
+    }
+}
+
+#[inline]
+fn evaluate(rule: Rule, values: &[f64]) -> Option<f64> {
+    let value = |node: u32| values[node as usize];
+    match rule {
+        Rule::Given => None,
+        Rule::Unary(op, x) => Some(op.apply(value(x))),
+        Rule::Binary(op, [a, b]) => Some(op.apply(value(a), value(b))),
+        Rule::If([test, yes, no]) => Some(choose(value(test), || value(yes), || value(no))),
+    }
+}

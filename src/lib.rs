@@ -1,0 +1,54 @@
+//! A simulator for timed and stochastic Petri nets.
+//!
+//! Build or read a [`Net`], describe a [`Simulation`] of it, and read the [`Results`]:
+//!
+//! ```
+//! use parapetri::{Delay, Net, Simulation};
+//!
+//! let mut net = Net::builder();
+//! net.place("Queue", 0);
+//! net.transition("Arrive").delay(Delay::Exponential { mean: 2.0 }).output("Queue", 1);
+//! net.transition("Serve").delay(Delay::Constant(1.0)).servers(1).input("Queue", 1);
+//! net.measure("waiting", "wait(Queue)");
+//!
+//! let results = Simulation::new(&net.build()?).confidence(0.99).run()?;
+//! let (low, high) = results.measure("waiting").and_then(|m| m.interval).unwrap();
+//! assert!(low < 0.5 && 0.5 < high); // the Pollaczek-Khinchine formula
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! # One net, one seed, one answer
+//!
+//! The figures of a run are the same to the last bit on every [`Engine`], for any number of
+//! threads and any lookahead risk. Watching a run through a [`Control`] does not change it. Only
+//! a run that is cut short by the wall clock ends at a time that depends on the machine.
+
+// Data flows down this list, and each module imports only from those above it.
+mod net;
+
+mod format;
+
+mod analysis;
+
+mod plan;
+
+mod kernel;
+
+mod engine;
+
+mod estimate;
+
+mod study;
+
+mod report;
+
+pub use engine::ProtocolCounts;
+pub use estimate::stopper::Stopper;
+pub use format::Reader;
+pub use net::{Delay, Firing, Net, NetBuilder, NetError, TransitionBuilder};
+pub use plan::Conflict;
+pub use report::Report;
+pub use study::{
+    Control, Death, Engine, Estimate, PlaceFigures, Progress, Results, RunError, Simulation,
+    Stopped, TransitionFigures,
+};

@@ -1,0 +1,7 @@
+//! The `parapetri` command.
+
+mod cli;
+
+fn main() -> std::process::ExitCode {
+    cli::main()
+}

@@ -1,0 +1,212 @@
+//! Arithmetic over leaves of any kind: places in a guard, statistics in a measure.
+
+/// An expression whose names are resolved and whose constant parts are folded.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) enum Expr<L> {
+    Number(f64),
+    Leaf(L),
+    Unary(Unary, Box<Self>),
+    Binary(Binary, Box<[Self; 2]>),
+    If(Box<[Self; 3]>),
+}
+
+/// An expression of the marking: each leaf is the number of a place.
+pub(crate) type MarkingExpr = Expr<u32>;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Unary {
+    Negate,
+    Not,
+    Floor,
+    Ceil,
+    Abs,
+    Sqrt,
+    Exp,
+    Log,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Binary {
+    Add,
+    Multiply,
+    Divide,
+    Remainder,
+    Power,
+    Less,
+    AtMost,
+    Equal,
+    Unequal,
+    AtLeast,
+    Greater,
+    And,
+    Or,
+    Min,
+    Max,
+}
+
+/// Whether a value counts as true.
+#[inline]
+pub(crate) fn holds(value: f64) -> bool {
+    value != 0.0 && !value.is_nan()
+}
+
+impl Unary {
+    pub fn apply(self, x: f64) -> f64 {
+        match self {
+            Self::Negate => 0.0 - x,
+            Self::Not if x.is_nan() => x,
+            Self::Not => f64::from(x == 0.0),
+            Self::Floor => x.floor(),
+            Self::Ceil => x.ceil(),
+            Self::Abs => x.abs(),
+            Self::Sqrt => x.sqrt(),
+            Self::Exp => x.exp(),
+            Self::Log => x.ln(),
+        }
+    }
+}
+
+impl Binary {
+    /// An undefined operand makes the result undefined, unless the other one settles it alone.
+    pub fn apply(self, a: f64, b: f64) -> f64 {
+        match self {
+            Self::Add => a + b,
+
+            Self::Multiply => a * b,
+            Self::Divide => a / b,
+            Self::And if a == 0.0 || b == 0.0 => 0.0,
+            Self::Or if holds(a) || holds(b) => 1.0,
+            _ if a.is_nan() || b.is_nan() => f64::NAN,
+            // The sign follows the divisor, so that `(i - 1) % n` goes round a ring.
+            Self::Remainder => match a % b {
+                rest if rest != 0.0 && (rest < 0.0) != (b < 0.0) => rest + b,
+                rest => rest + 0.0,
+            },
+            Self::Power => a.powf(b),
+            Self::Less => f64::from(a < b),
+            Self::AtMost => f64::from(a <= b),
+            Self::Equal => f64::from(a == b),
+            Self::Unequal => f64::from(a != b),
+            Self::AtLeast => f64::from(a >= b),
+            Self::Greater => f64::from(a > b),
+            Self::And => 1.0,
+            Self::Or => 0.0,
+            Self::Min => a.min(b),
+            Self::Max => a.max(b),
+        }
+    }
+
+    fn gives_truth(self) -> bool {
+        use Binary::*;
+        matches!(self, Less | AtMost | Equal | Unequal | AtLeast | Greater | And | Or)
+    }
+}
+
+/// The value of `if(condition, yes, no)`.
+pub(crate) fn choose(condition: f64, yes: impl FnOnce() -> f64, no: impl FnOnce() -> f64) -> f64 {
+    match condition {
+        0.0 => no(),
+        _ if condition.is_nan() => condition,
+        _ => yes(),
+    }
+}
+
+impl<L> Expr<L> {
+    pub fn unary(op: Unary, x: Self) -> Self {
+        match x {
+            Self::Number(x) => Self::Number(op.apply(x)),
+            x => Self::Unary(op, Box::new(x)),
+        }
+    }
+
+    pub fn binary(op: Binary, a: Self, b: Self) -> Self {
+        match (a, b) {
+            (Self::Number(a), Self::Number(b)) => Self::Number(op.apply(a, b)),
+            (a, b) => Self::Binary(op, Box::new([a, b])),
+        }
+    }
+
+    /// Joins terms with an associative operator. Long lists become balanced trees, which keeps
+    /// recursion shallow and lets one changed leaf be followed up in logarithmic time.
+    pub fn join(op: Binary, mut terms: Vec<Self>) -> Option<Self> {
+        while terms.len() > 8 {
+            let mut rest = std::mem::take(&mut terms).into_iter();
+            while let Some(a) = rest.next() {
+                terms.push(match rest.next() {
+                    Some(b) => Self::binary(op, a, b),
+                    None => a,
+                });
+            }
+        }
+        terms.into_iter().reduce(|a, b| Self::binary(op, a, b))
+    }
+
+    pub fn constant(&self) -> Option<f64> {
+        match self {
+            Self::Number(x) => Some(*x),
+            _ => None,
+        }
+    }
+
+    /// Whether the value is always 0 or 1, given which leaves are.
+    pub fn is_condition(&self, leaf: &impl Fn(&L) -> bool) -> bool {
+        match self {
+            Self::Leaf(x) => leaf(x),
+            Self::Unary(op, _) => *op == Unary::Not,
+            Self::Binary(op, _) => op.gives_truth(),
+            Self::Number(_) | Self::If(_) => false,
+        }
+    }
+
+    pub fn eval(&self, leaf: &impl Fn(&L) -> f64) -> f64 {
+        match self {
+            Self::Number(x) => *x,
+            Self::Leaf(x) => leaf(x),
+            Self::Unary(op, x) => op.apply(x.eval(leaf)),
+            Self::Binary(op, x) => op.apply(x[0].eval(leaf), x[1].eval(leaf)),
+            Self::If(x) => choose(x[0].eval(leaf), || x[1].eval(leaf), || x[2].eval(leaf)),
+        }
+    }
+
+    pub fn for_each_leaf<'a>(&'a self, visit: &mut impl FnMut(&'a L)) {
+        match self {
+            Self::Number(_) => {}
+            Self::Leaf(x) => visit(x),
+            Self::Unary(_, x) => x.for_each_leaf(visit),
+            Self::Binary(_, x) => x.iter().for_each(|x| x.for_each_leaf(visit)),
+            Self::If(x) => x.iter().for_each(|x| x.for_each_leaf(visit)),
+        }
+    }
+
+    /// Splits `factor * self` into a sum, and visits each term with its coefficient.
+    pub fn for_each_term<'a>(&'a self, factor: f64, visit: &mut impl FnMut(f64, &'a Self)) {
+        let Self::Binary(op, operands) = self else {
+            return match self {
+                Self::Unary(Unary::Negate, x) => x.for_each_term(-factor, visit),
+                _ => visit(factor, self),
+            };
+        };
+        match (op, &**operands) {
+            (Binary::Add, [a, b]) => {
+                a.for_each_term(factor, visit);
+                b.for_each_term(factor, visit);
+            }
+            (Binary::Multiply, [Self::Number(c), x] | [x, Self::Number(c)]) => {
+                x.for_each_term(factor * c, visit);
+            }
+            (Binary::Divide, [x, Self::Number(c)]) => x.for_each_term(factor / c, visit),
+            _ => visit(factor, self),
+        }
+    }
+}
+
+/// The distinct places that some expressions read, in ascending order.
+pub(crate) fn places_read<'a>(exprs: impl IntoIterator<Item = &'a MarkingExpr>) -> Vec<u32> {
+    let mut places = Vec::new();
+    for expr in exprs {
+        expr.for_each_leaf(&mut |&place| places.push(place));
+    }
+    places.sort_unstable();
+    places.dedup();
+    places
+}

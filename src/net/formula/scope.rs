@@ -1,0 +1,474 @@
+//! Gives the names in a [`Term`] their meaning, and expands its families.
+
+use std::fmt::Write;
+
+use super::parser::{AGGREGATES, MAX_DEPTH};
+use super::{Argument, Family, Index, Reference, Term, TermKind};
+use crate::net::delay::{Form, whole};
+use crate::net::draft::MAX_NODES;
+use crate::net::error::Problem;
+use crate::net::expr::{Binary, Expr, MarkingExpr, Unary, holds};
+use crate::net::measure::Statistic;
+use crate::net::model::Model;
+use crate::net::names::{Names, suggestion};
+
+const FUNCTIONS: [(&str, Unary); 6] = [
+    ("floor", Unary::Floor),
+    ("ceil", Unary::Ceil),
+    ("abs", Unary::Abs),
+    ("sqrt", Unary::Sqrt),
+    ("exp", Unary::Exp),
+    ("log", Unary::Log),
+];
+const STATISTICS: [&str; 8] =
+    ["mean", "final", "first", "ever", "count", "throughput", "busy", "wait"];
+
+/// The most index values and calls of definitions that one expression or declaration expands to.
+const MAX_EXPANSION: usize = MAX_NODES;
+
+/// `let name(parameters) = body`
+#[derive(Debug, Clone)]
+pub(crate) struct Definition {
+    pub name: String,
+    pub parameters: Vec<String>,
+    pub body: Term,
+}
+
+/// Is called with a scope and the index values of one member of a family.
+type Visitor<'v, S> = dyn FnMut(&mut S, &[f64]) -> Result<(), Problem> + 'v;
+
+/// What the leaves of an expression may be where it stands.
+trait Leaf: Sized {
+    fn tokens(_: &mut Scope<'_>, place: &Reference) -> Result<Self, Problem> {
+        Err(Problem::at(
+            place.at,
+            "this value is fixed before the run, so it cannot read the marking",
+        ))
+    }
+
+    fn statistic(_: &mut Scope<'_>, name: &str, argument: &Term) -> Result<Self, Problem> {
+        let cause = format!("`{name}(...)` is a figure of the whole run, so it cannot stand here");
+        Err(Problem::at(argument.at, cause))
+    }
+}
+
+/// The leaves of a constant.
+enum NoLeaf {}
+
+impl Leaf for NoLeaf {}
+
+impl Leaf for u32 {
+    fn tokens(scope: &mut Scope<'_>, place: &Reference) -> Result<Self, Problem> {
+        scope.place(place)
+    }
+}
+
+impl Leaf for Statistic {
+    fn tokens(_: &mut Scope<'_>, place: &Reference) -> Result<Self, Problem> {
+        let name = &place.name;
+        let cause =
+            format!("`#{name}` changes over time; write `mean(#{name})` or `final(#{name})`");
+        Err(Problem::at(place.at, cause))
+    }
+
+    fn statistic(scope: &mut Scope<'_>, name: &str, argument: &Term) -> Result<Self, Problem> {
+        let node = |kind: &str| match &argument.kind {
+            TermKind::Name(node) => Ok(node),
+            _ => Err(Problem::at(argument.at, format!("`{name}` takes just the name of a {kind}"))),
+        };
+        Ok(match name {
+            "mean" => Self::Mean(scope.expr(argument)?),
+            "final" => Self::Final(scope.expr(argument)?),
+            "first" => Self::First(scope.expr(argument)?),
+            "ever" => Self::Ever(scope.expr(argument)?),
+            "count" => Self::Count(scope.transition(node("transition")?)?),
+            "throughput" => Self::Throughput(scope.transition(node("transition")?)?),
+            "busy" => Self::Busy(scope.transition(node("transition")?)?),
+            _ => Self::Wait(scope.place(node("place")?)?),
+        })
+    }
+}
+
+/// The names in force: the net so far, its definitions, and the indices of enclosing families.
+pub(crate) struct Scope<'a> {
+    model: &'a Model,
+    definitions: &'a [Definition],
+    /// Innermost last. A definition's body sees only those from `visible` on.
+    indices: Vec<(smallvec::SmallVec<[u8; 16]>, f64)>,
+    visible: usize,
+    expanded: usize,
+    depth: usize,
+    /// Reused for the names of family members.
+    name: String,
+}
+
+impl<'a> Scope<'a> {
+    pub fn new(model: &'a Model) -> Self {
+        Self::with_definitions(model, &[])
+    }
+
+    pub fn with_definitions(model: &'a Model, definitions: &'a [Definition]) -> Self {
+        let (indices, name) = (Vec::new(), String::new());
+        Self { model, definitions, indices, visible: 0, expanded: 0, depth: 0, name }
+    }
+
+    /// Binds the indices of a family to the values of one of its [`members`](Self::members).
+    pub fn enter(&mut self, family: &Family, values: &[f64]) {
+        for (index, &value) in family.indices.iter().zip(values) {
+            if let Index::Range(name, ..) = index {
+                self.indices.push((name.as_bytes().into(), value));
+            }
+        }
+    }
+
+    pub fn number(&mut self, term: &Term) -> Result<f64, Problem> {
+        Ok(self.expr::<NoLeaf>(term)?.eval(&|leaf| match *leaf {}))
+    }
+
+    pub fn condition(&mut self, term: &Term) -> Result<bool, Problem> {
+        match self.number(term)? {
+            value if value.is_nan() => Err(Problem::at(term.at, "this condition is not a number")),
+            value => Ok(holds(value)),
+        }
+    }
+
+    pub fn marking(&mut self, term: &Term) -> Result<MarkingExpr, Problem> {
+        self.expr(term)
+    }
+
+    pub fn measure(&mut self, term: &Term) -> Result<Expr<Statistic>, Problem> {
+        self.expr(term)
+    }
+
+    pub fn place_named(&self, name: &str) -> Result<u32, Problem> {
+        let Model { place_names, transition_names, .. } = self.model;
+        find(name, ("place", place_names), ("transition", transition_names))
+    }
+
+    /// The place that `reference` names when its indices have these values.
+    pub fn member_place(&mut self, reference: &Reference, values: &[f64]) -> Result<u32, Problem> {
+        spell(&mut self.name, &reference.name, values);
+        self.place_named(&self.name).map_err(|problem| problem.or_at(reference.at))
+    }
+
+    fn place(&mut self, reference: &Reference) -> Result<u32, Problem> {
+        let values = self.single_member(reference)?;
+        self.member_place(reference, &values)
+    }
+
+    fn transition(&mut self, reference: &Reference) -> Result<u32, Problem> {
+        let values = self.single_member(reference)?;
+        spell(&mut self.name, &reference.name, &values);
+        let Model { place_names, transition_names, .. } = self.model;
+        find(&self.name, ("transition", transition_names), ("place", place_names))
+            .map_err(|problem| problem.or_at(reference.at))
+    }
+
+    fn single_member(&mut self, reference: &Reference) -> Result<Vec<f64>, Problem> {
+        let Family { indices, condition } = &reference.family;
+        let value = |index: &Index| match index {
+            Index::Value(term) if condition.is_none() => self.index(term),
+            _ => Err(Problem::at(
+                reference.at,
+                "one node is needed here; for a whole family write `sum(i in 1..n: ...)`",
+            )),
+        };
+        indices.iter().map(value).collect()
+    }
+
+    fn index(&mut self, term: &Term) -> Result<f64, Problem> {
+        whole("an index", self.number(term)?, -1e15, 1e15)
+            .map_err(|cause| Problem::at(term.at, cause))
+    }
+
+    /// Calls `visit` with the index values of each member of a family, its indices bound.
+    pub fn members(
+        &mut self,
+        family: &Family,
+        visit: &mut Visitor<'_, Self>,
+    ) -> Result<(), Problem> {
+        self.members_from(family, &mut smallvec::SmallVec::new(), 1.0, visit)
+    }
+
+    /// `size` is the product of the lengths of the ranges that are already bound.
+    fn members_from(
+        &mut self,
+        family: &Family,
+        values: &mut smallvec::SmallVec<[f64; 4]>,
+        size: f64,
+        visit: &mut Visitor<'_, Self>,
+    ) -> Result<(), Problem> {
+        let (name, at, low, high) = match family.indices.get(values.len()) {
+            Some(Index::Range(name, low, high)) => {
+                (name.as_str(), low.at, self.index(low)?, self.index(high)?)
+            }
+            Some(Index::Value(term)) => {
+                let value = self.index(term)?;
+                ("", term.at, value, value)
+            }
+            None => {
+                let wanted =
+                    family.condition.as_ref().map_or(Ok(true), |term| self.condition(term))?;
+                return if wanted { visit(self, values) } else { Ok(()) };
+            }
+        };
+        let length = (high - low + 1.0).max(0.0);
+        if size * length > MAX_NODES as f64 {
+            return Err(Problem::at(
+                at,
+                format!("a family may range over {MAX_NODES} values at most"),
+            ));
+        }
+        self.nested(at, length as usize, |scope| {
+            let slot = scope.indices.len();
+            scope.indices.push((name.as_bytes().into(), low));
+            for step in 0..length as u32 {
+                scope.indices[slot].1 = low + f64::from(step);
+                values.push(low + f64::from(step));
+                scope.members_from(family, values, size * length, visit)?;
+                values.pop();
+            }
+            scope.indices.pop();
+            Ok(())
+        })
+    }
+
+    /// Runs one level of expansion, which makes `copies` of what it encloses.
+    fn nested<T>(
+        &mut self,
+        at: usize,
+        copies: usize,
+        inner: impl FnOnce(&mut Self) -> Result<T, Problem>,
+    ) -> Result<T, Problem> {
+        self.expanded += copies;
+        if self.expanded > 2 * MAX_EXPANSION {
+            return Err(Problem::at(at, "this expands to more terms than any net may have"));
+        }
+        if self.depth > 2 * MAX_DEPTH {
+            return Err(Problem::at(at, "this nests too deeply; does a definition use itself?"));
+        }
+        self.depth += 1;
+        let value = inner(self);
+        self.depth -= 1;
+        value
+    }
+
+    fn expr<L: Leaf>(&mut self, term: &Term) -> Result<Expr<L>, Problem> {
+        match &term.kind {
+            TermKind::Number(number) => Ok(Expr::Number(*number)),
+            TermKind::Name(reference) => self.named(reference).map(Expr::Number),
+            TermKind::Tokens(place) => L::tokens(self, place).map(Expr::Leaf),
+            _ => self.nested(term.at, 0, |scope| scope.compound(term)),
+        }
+    }
+
+    fn compound<L: Leaf>(&mut self, term: &Term) -> Result<Expr<L>, Problem> {
+        match &term.kind {
+            TermKind::Unary(op, x) => Ok(Expr::unary(*op, self.expr(x)?)),
+            TermKind::Binary(op, x) => Ok(Expr::binary(*op, self.expr(&x[0])?, self.expr(&x[1])?)),
+            TermKind::Chain(op, terms) => self.chain(*op, terms.iter()),
+            TermKind::Call(name, arguments) => self.call(term.at, name, arguments),
+            TermKind::Aggregate(name, parts) => self.aggregate(term.at, name, &parts.0, &parts.1),
+            TermKind::Number(_) | TermKind::Name(_) | TermKind::Tokens(_) => self.expr(term),
+        }
+    }
+
+    fn chain<'t, L: Leaf>(
+        &mut self,
+        op: Binary,
+        terms: impl Iterator<Item = &'t Term>,
+    ) -> Result<Expr<L>, Problem> {
+        let mut joined = Vec::new();
+        for term in terms {
+            let expr = self.expr(term)?;
+            // What follows may name nodes that exist only if it is reached: `i > 1 && #P[i - 1] > 0`.
+            match (op, expr.constant()) {
+                (Binary::And, Some(0.0)) => return Ok(Expr::Number(0.0)),
+                (Binary::Or, Some(value)) if holds(value) => return Ok(Expr::Number(1.0)),
+                _ => joined.push(expr),
+            }
+        }
+        Ok(Expr::join(op, joined).expect("a chain has a term"))
+    }
+
+    fn aggregate<L: Leaf>(
+        &mut self,
+        at: usize,
+        name: &str,
+        family: &Family,
+        body: &Term,
+    ) -> Result<Expr<L>, Problem> {
+        let (op, mut terms) = match name {
+            "sum" => (Binary::Add, vec![Expr::Number(0.0)]),
+            "any" => (Binary::Or, vec![Expr::Number(0.0)]),
+            "all" => (Binary::And, vec![Expr::Number(1.0)]),
+            "min" => (Binary::Min, Vec::new()),
+            _ => (Binary::Max, Vec::new()),
+        };
+        self.members(family, &mut |scope, _| {
+            match (terms.first_mut(), scope.expr(body)?) {
+                (Some(Expr::Number(total)), Expr::Number(x)) => *total = op.apply(*total, x),
+                (_, expr) => terms.push(expr),
+            }
+            Ok(())
+        })?;
+        Expr::join(op, terms).ok_or_else(|| Problem::at(at, format!("`{name}` of an empty family")))
+    }
+
+    fn named(&mut self, reference: &Reference) -> Result<f64, Problem> {
+        let Reference { at, name, family } = reference;
+        let model = self.model;
+        let indices = &self.indices[self.visible..];
+        if family.indices.is_empty() {
+            if let Some((_, value)) = indices.iter().rfind(|(index, _)| **index == *name.as_bytes())
+            {
+                return Ok(*value);
+            }
+            match (model.param_names.find(name).map(|i| model.params[i as usize]), name.as_str()) {
+                (Some(value), _) if value.is_finite() => return Ok(value),
+                (Some(value), _) => {
+                    return Err(Problem::at(*at, format!("parameter `{name}` is {value}")));
+                }
+                (None, "true") => return Ok(1.0),
+                (None, "false") => return Ok(0.0),
+                (None, _) => {}
+            }
+        }
+        let declared = |names: &Names| names.iter().any(|node| stem(node) == name);
+        let cause = if declared(&model.place_names) {
+            format!("`{name}` is a place; its tokens are written `#{name}`")
+        } else if declared(&model.transition_names) {
+            format!("`{name}` is a transition; write `count({name})` or `throughput({name})`")
+        } else if !family.indices.is_empty() {
+            format!("there is no family `{name}`; a parameter takes no index")
+        } else {
+            let bound = indices.iter().filter_map(|(index, _)| std::str::from_utf8(index).ok());
+            let hint = suggestion(name, bound.chain(model.param_names.iter()));
+            format!("there is no parameter `{name}`{hint}")
+        };
+        Err(Problem::at(*at, cause))
+    }
+
+    fn call<L: Leaf>(
+        &mut self,
+        at: usize,
+        name: &str,
+        given: &[Argument],
+    ) -> Result<Expr<L>, Problem> {
+        let function = FUNCTIONS.iter().find(|(known, _)| *known == name);
+        let definition = self.definitions.iter().find(|definition| definition.name == name);
+        let wanted = match (name, definition) {
+            (_, Some(definition)) => definition.parameters.len(),
+            ("if", _) => 3,
+            ("min" | "max", _) => given.len().max(2),
+            _ if function.is_some() || STATISTICS.contains(&name) => 1,
+            _ => return Err(Problem::at(at, self.no_function(name))),
+        };
+        let arguments = plain_arguments(at, name, given, wanted)?;
+        if let Some(definition) = definition {
+            return self.nested(at, 1, |scope| scope.expand(definition, &arguments));
+        }
+        match (name, function) {
+            (_, Some(&(_, op))) => Ok(Expr::unary(op, self.expr(arguments[0])?)),
+            ("min", _) => self.chain(Binary::Min, arguments.into_iter()),
+            ("max", _) => self.chain(Binary::Max, arguments.into_iter()),
+            ("if", _) => match self.expr(arguments[0])? {
+                Expr::Number(value) if value.is_nan() => Ok(Expr::Number(value)),
+                Expr::Number(value) => self.expr(arguments[if holds(value) { 1 } else { 2 }]),
+                test => Ok(Expr::If(Box::new([
+                    test,
+                    self.expr(arguments[1])?,
+                    self.expr(arguments[2])?,
+                ]))),
+            },
+            _ => L::statistic(self, name, arguments[0]).map(Expr::Leaf),
+        }
+    }
+
+    fn expand<L: Leaf>(
+        &mut self,
+        definition: &Definition,
+        arguments: &[&Term],
+    ) -> Result<Expr<L>, Problem> {
+        let values: Result<Vec<f64>, _> = arguments.iter().map(|term| self.number(term)).collect();
+        let (outer, frame) = (self.visible, self.indices.len());
+        let names = definition.parameters.iter().map(|name| name.as_bytes().into());
+        self.indices.extend(names.zip(values?));
+        self.visible = frame;
+        let value = self.expr(&definition.body);
+        self.indices.truncate(frame);
+        self.visible = outer;
+        value
+    }
+
+    fn no_function(&self, name: &str) -> String {
+        if Form::ALL.iter().any(|form| form.name == name) {
+            return format!("`{name}(...)` is a distribution, which can only be a whole delay");
+        }
+        if AGGREGATES.contains(&name) {
+            return format!("`{name}` runs over a family: `{name}(i in 1..n: ...)`");
+        }
+        let defined = self.definitions.iter().map(|definition| definition.name.as_str());
+        let known = built_in_names().chain(defined);
+        format!("there is no function `{name}`{}", suggestion(name, known))
+    }
+}
+
+fn built_in_names<'a>() -> impl Iterator<Item = &'a str> {
+    FUNCTIONS.iter().map(|&(name, _)| name).chain(STATISTICS).chain(AGGREGATES).chain(["if"])
+}
+
+impl Definition {
+    /// Whether the language itself gives this name a meaning.
+    pub fn is_reserved(name: &str) -> bool {
+        built_in_names().chain(Form::ALL.iter().map(|form| form.name)).any(|known| known == name)
+    }
+}
+
+pub(super) fn plain_arguments<'t>(
+    at: usize,
+    name: &str,
+    given: &'t [Argument],
+    wanted: usize,
+) -> Result<smallvec::SmallVec<[&'t Term; 4]>, Problem> {
+    if given.len() != wanted {
+        let plural = if wanted == 1 { "" } else { "s" };
+        let cause = format!("`{name}` takes {wanted} argument{plural}, not {}", given.len());
+        return Err(Problem::at(at, cause));
+    }
+    let plain = |argument: &'t Argument| match argument {
+        Argument::Plain(term) => Ok(term),
+        _ => Err(Problem::at(at, format!("`{name}` takes its arguments without names"))),
+    };
+    given.iter().map(plain).collect()
+}
+
+/// Writes the name of a family's member, `Queue[2,7]`, over `into`.
+pub(crate) fn spell(into: &mut String, name: &str, values: &[f64]) {
+    into.clear();
+    into.push_str(name);
+    for (position, &value) in values.iter().enumerate() {
+        into.push(if position == 0 { '[' } else { ',' });
+        write!(into, "{}", value as i64).expect("a string takes any text");
+    }
+    if !values.is_empty() {
+        into.push(']');
+    }
+}
+
+/// The name of the family that a node belongs to.
+fn stem(name: &str) -> &str {
+    name.split('[').next().unwrap_or(name)
+}
+
+fn find(name: &str, (kind, names): (&str, &Names), other: (&str, &Names)) -> Result<u32, Problem> {
+    names.find(name).ok_or_else(|| {
+        let mut family = names.iter().filter(|member| stem(member) == stem(name));
+        let hint = match (family.next(), family.last()) {
+            _ if other.1.find(name).is_some() => format!("; that is a {}", other.0),
+            (Some(first), Some(last)) => format!("; the family runs from `{first}` to `{last}`"),
+            _ => suggestion(name, names.iter()),
+        };
+        Problem::new(format!("there is no {kind} `{name}`{hint}"))
+    })
+}

@@ -1,0 +1,85 @@
+//! Reads a term such as `weibull(shape = 2, scale = 10)` as a delay.
+
+use super::scope::{Scope, plain_arguments};
+use super::{Argument, Term, TermKind};
+use crate::net::delay::{Form, Timing};
+use crate::net::error::Problem;
+use crate::net::expr::Expr;
+use crate::net::names::suggestion;
+
+impl Scope<'_> {
+    pub fn timing(&mut self, term: &Term) -> Result<Timing, Problem> {
+        let TermKind::Call(name, given) = &term.kind else {
+            let cause =
+                "a delay is a distribution, such as `constant(2)` or `exponential(mean = 2)`";
+            return Err(Problem::at(term.at, cause));
+        };
+        if name == "if" {
+            let arguments = plain_arguments(term.at, name, given, 3)?;
+            let chosen = if self.condition(arguments[0])? { 1 } else { 2 };
+            return self.timing(arguments[chosen]);
+        }
+        let matched = Form::ALL
+            .iter()
+            .filter(|form| form.name == name)
+            .find_map(|&form| Some((form, in_order(form, given)?)));
+        let (form, terms) = matched.ok_or_else(|| Problem::at(term.at, no_form(name, given)))?;
+        let arguments: Vec<_> =
+            terms.iter().map(|term| self.marking(term)).collect::<Result<_, _>>()?;
+        match arguments.iter().map(Expr::constant).collect::<Option<Vec<f64>>>() {
+            Some(values) => {
+                form.with(&values).map(Timing::Fixed).map_err(|cause| Problem::at(term.at, cause))
+            }
+            None => Ok(Timing::Varying { form, arguments }),
+        }
+    }
+}
+
+/// The arguments in the order of the form's parameters, if they fit it.
+fn in_order(form: Form, given: &[Argument]) -> Option<Vec<&Term>> {
+    if form == Form::DISCRETE {
+        let pairs = given.iter().map(|argument| match argument {
+            Argument::Pair(value, weight) => Some([value, weight]),
+            _ => None,
+        });
+        return Some(pairs.collect::<Option<Vec<_>>>()?.concat());
+    }
+    let argument = |(position, parameter): (usize, &&str)| match &given[position] {
+        Argument::Plain(term) if form.positional => Some(term),
+        _ => given.iter().find_map(|argument| match argument {
+            Argument::Named(name, term) if name == parameter => Some(term),
+            _ => None,
+        }),
+    };
+    let fits = given.len() == form.parameters.len();
+    fits.then(|| form.parameters.iter().enumerate().map(argument).collect())?
+}
+
+fn no_form(name: &str, given: &[Argument]) -> String {
+    let forms = || Form::ALL.iter().filter(|form| form.name == name);
+    if forms().next().is_none() {
+        let hint = suggestion(name, Form::ALL.iter().map(|form| form.name));
+        return format!("there is no distribution `{name}`{hint}");
+    }
+    if name == Form::DISCRETE.name {
+        return "write `discrete(value: weight, ...)`, such as `discrete(1: 0.2, 3: 0.8)`".into();
+    }
+    let spelt = forms().map(|form| {
+        let parameters: Vec<_> =
+            form.parameters.iter().map(|name| format!("{name} = ...")).collect();
+        format!("`{name}({})`", parameters.join(", "))
+    });
+    let known = || forms().flat_map(|form| form.parameters.iter().copied());
+    let unknown = given.iter().find_map(|argument| match argument {
+        Argument::Named(label, _) if !known().any(|known| known == label) => Some(label),
+        _ => None,
+    });
+    let why = match (unknown, given) {
+        (Some(label), _) => format!("`{name}` has no parameter `{label}`"),
+        (None, [Argument::Plain(_)]) if name == "exponential" => {
+            "a bare number could be the mean or the rate".into()
+        }
+        (None, _) => format!("these arguments do not fit `{name}`"),
+    };
+    format!("{why}; write {}", spelt.collect::<Vec<_>>().join(" or "))
+}

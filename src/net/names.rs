@@ -1,0 +1,120 @@
+//! Names of nodes, and the nearest name to a misspelt one.
+
+use std::hash::BuildHasher;
+
+use hashbrown::{DefaultHashBuilder, HashTable, hash_table::Entry};
+
+/// Distinct names, numbered in the order in which they were added.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Names {
+    text: String,
+    ends: Vec<usize>,
+    /// Each number beside part of its name's hash, so that growing never reads the text again.
+    numbers: HashTable<(u32, u32)>,
+    hasher: DefaultHashBuilder,
+}
+
+fn nth<'a>(text: &'a str, ends: &[usize], number: u32) -> &'a str {
+    let start = number.checked_sub(1).map_or(0, |before| ends[before as usize]);
+    &text[start..ends[number as usize]]
+}
+
+/// The table takes its slot from the low bits of a hash and its tag from the high ones.
+fn widen(hash: u32) -> u64 {
+    u64::from(hash) << 32 | u64::from(hash)
+}
+
+impl Names {
+    /// Adds a name and returns its number, or `None` if it is taken.
+    pub fn add(&mut self, name: &str) -> Option<u32> {
+        let Self { text, ends, numbers, hasher } = self;
+        let hash = hasher.hash_one(name) as u32;
+        let same = |&(number, _): &(u32, u32)| nth(text, ends, number) == name;
+        let Entry::Vacant(slot) = numbers.entry(widen(hash), same, |&(_, hash)| widen(hash)) else {
+            return None;
+        };
+        let number = ends.len() as u32;
+        slot.insert((number, hash));
+        text.push_str(name);
+        ends.push(text.len());
+        Some(number)
+    }
+
+    pub fn find(&self, name: &str) -> Option<u32> {
+        let hash = widen(self.hasher.hash_one(name) as u32);
+        let found = self.numbers.find(hash, |&(number, _)| self.get(number) == name);
+        found.map(|&(number, _)| number)
+    }
+
+    pub fn get(&self, number: u32) -> &str {
+        nth(&self.text, &self.ends, number)
+    }
+
+    pub fn len(&self) -> usize {
+        self.ends.len()
+    }
+
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = &str> + Clone {
+        (0..self.len() as u32).map(|number| self.get(number))
+    }
+}
+
+/// "; did you mean `x`?" for the candidate nearest to `wrong`, or nothing if none is near.
+pub(crate) fn suggestion<'a>(wrong: &str, candidates: impl IntoIterator<Item = &'a str>) -> String {
+    /// Edit distance is quadratic, and nobody types a name this long.
+    const LONGEST: usize = 200;
+    if wrong.len() > LONGEST {
+        return String::new();
+    }
+    let wrong = wrong.to_lowercase();
+    let allowed = wrong.chars().count().div_ceil(3).max(1);
+    let distance = |candidate: &str| {
+        let lower = candidate.to_lowercase();
+        let shortened = wrong.len().min(lower.len()) >= 3
+            && (lower.starts_with(&wrong) || wrong.starts_with(&lower));
+        if lower.len().abs_diff(wrong.len()) > 4 * allowed && !shortened {
+            return None;
+        }
+        let edits = strsim::osa_distance(&wrong, &lower);
+        (edits <= allowed || shortened).then_some(edits)
+    };
+    let near = candidates.into_iter().filter_map(|name| Some((distance(name)?, name)));
+    near.min_by_key(|&(edits, _)| edits)
+        .map_or_else(String::new, |(_, name)| format!("; did you mean `{name}`?"))
+}
+
+/// The first few names, quoted, for a message.
+pub(crate) fn listing<'a>(names: impl IntoIterator<Item = &'a str>) -> String {
+    const SHOWN: usize = 16;
+    let mut names = names.into_iter();
+    let shown: Vec<String> = names.by_ref().take(SHOWN).map(|name| format!("`{name}`")).collect();
+    match names.count() {
+        0 => shown.join(", "),
+        more => format!("{} and {more} more", shown.join(", ")),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn names_keep_their_numbers() {
+        let mut names = Names::default();
+        for number in 0..1000 {
+            assert_eq!(names.add(&format!("P{number}")), Some(number));
+        }
+        assert_eq!(names.add("P17"), None);
+        assert_eq!(names.find("P999"), Some(999));
+        assert_eq!(names.find("P1000"), None);
+        assert_eq!(names.get(0), "P0");
+    }
+
+    #[test]
+    fn only_near_names_are_suggested() {
+        let names = ["Queue", "Server", "exponential"];
+        assert_eq!(suggestion("queu", names), "; did you mean `Queue`?");
+        assert_eq!(suggestion("exp", names), "; did you mean `exponential`?");
+        assert_eq!(suggestion("Bus", names), "");
+    }
+}

@@ -1,0 +1,118 @@
+//! A net laid out for running: its clock, samplers, random streams and probes.
+
+pub(crate) mod choice;
+pub(crate) mod clock;
+pub(crate) mod partition;
+pub(crate) mod probe;
+pub(crate) mod sampler;
+pub(crate) mod stream;
+
+use std::sync::Arc;
+
+use crate::analysis::graph::Graph;
+use crate::analysis::loops;
+use crate::net::Delay;
+use crate::net::measure::Measure;
+use crate::net::model::Model;
+use crate::net::rows::Rows;
+use choice::Choice;
+use clock::{Clock, Span};
+use probe::Probes;
+use sampler::Sampler;
+use stream::Salt;
+
+/// How a conflict for tokens is settled. Each policy is a model of its own.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Conflict {
+    /// Starts are picked one by one: the highest priority first, then in proportion to weight.
+    #[default]
+    Weighted,
+    /// Each place draws by itself, again and again until the places agree. Protocol engine only.
+    Trials,
+    /// One maximal set of starts is drawn from the list of all. Sequential engine only.
+    Maximal,
+}
+
+/// What every engine needs to know about a net, worked out once.
+#[derive(Debug)]
+pub(crate) struct Plan {
+    pub model: Arc<Model>,
+    pub graph: Graph,
+    pub conflict: Conflict,
+    pub clock: Clock,
+    /// The shortest usual delay, in the net's unit.
+    pub shortest: f64,
+    /// One for each of the model's timings; `None` where it reads the marking.
+    samplers: Vec<Option<Sampler>>,
+    pub salts: Vec<Salt>,
+    /// One for each branch arc, in the model's order.
+    pub choices: Vec<Choice>,
+    pub may_loop: Vec<bool>,
+    pub probes: Probes,
+    /// For each place, the watches that read it, and its position among the places of each.
+    pub watchers: Rows<(u32, u32)>,
+}
+
+impl Plan {
+    pub fn new(model: Arc<Model>, measures: &[Measure], conflict: Conflict, span: Span) -> Self {
+        let graph = Graph::of(&model);
+        let initial = |&place: &u32| model.tokens[place as usize] as f64;
+        let delays: Vec<Delay> =
+            model.timings.iter().filter_map(|x| x.given(&initial).ok()).collect();
+        let lengths = delays.iter().filter_map(Delay::usual).map(|(shortest, _)| shortest);
+        let shortest = lengths.reduce(f64::min).unwrap_or(1.0);
+        // A delay that reads the marking is only known at the start, so it gets room to shrink.
+        let varying = model.timings.iter().any(|timing| timing.fixed().is_none());
+        let resolved = if varying { shortest.min(1.0) / 100.0 } else { shortest };
+        let clock = Clock::fit(delays.iter(), resolved, span);
+
+        let samplers = model.timings.iter().map(|x| x.fixed().map(|x| Sampler::new(x, clock)));
+        let weights = |t: u32| model.branches[t].iter().map(|arc| arc.weight);
+        let choices = model.transition_numbers().flat_map(|t| choice::table(weights(t)));
+        let probes = Probes::of(measures);
+        let watchers = probes.watches.iter().zip(0..).flat_map(|(watch, number)| {
+            watch.places.iter().zip(0..).map(move |(&place, position)| (place, (number, position)))
+        });
+        Self {
+            conflict,
+            clock,
+            shortest,
+            samplers: samplers.collect(),
+            salts: model.transition_names.iter().map(Salt::of).collect(),
+            choices: choices.collect(),
+            may_loop: loops::may_loop(&model, &graph),
+            watchers: Rows::group(model.tokens.len(), watchers),
+            probes,
+            graph,
+            model,
+        }
+    }
+
+    /// A transition's sampler, unless its delay reads the marking.
+    #[inline]
+    pub fn sampler(&self, transition: u32) -> Option<&Sampler> {
+        self.samplers[self.model.transition(transition).timing as usize].as_ref()
+    }
+
+    /// Whether anything but its input arcs depends on a place's tokens.
+    pub fn is_observed(&self, place: u32) -> bool {
+        let Graph { inhibited, readers, .. } = &self.graph;
+        !(inhibited[place].is_empty()
+            && readers[place].is_empty()
+            && self.watchers[place].is_empty())
+    }
+
+    /// Whether a place has no choice to make: one transition at most cares about its tokens.
+    pub fn is_private(&self, place: u32) -> bool {
+        self.graph.consumers[place].len() <= 1 && !self.is_observed(place)
+    }
+
+    /// Whether two runs can differ at all.
+    pub fn is_random(&self) -> bool {
+        let model = &self.model;
+        model.timings.iter().any(|timing| timing.fixed().is_none_or(Delay::is_random))
+            || model.transition_numbers().any(|t| model.branches[t].len() > 1)
+            || model.place_numbers().any(|place| self.graph.consumers[place].len() > 1)
+    }
+}

@@ -1,0 +1,125 @@
+//! Measures taken apart into probes: figures that an engine accumulates as time goes on.
+
+use crate::net::expr::{Binary, Expr, MarkingExpr, places_read};
+use crate::net::measure::{Measure, Statistic};
+
+/// A quantity that adds up over time.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Total {
+    /// The integral of a place's tokens.
+    Area(u32),
+    /// The tokens that have left a place.
+    Departures(u32),
+    /// The firings of a transition that have ended.
+    Ends(u32),
+    /// The integral of a transition's firings under way.
+    Busy(u32),
+    /// The integral of a watched expression.
+    Watched(u32),
+}
+
+/// A leaf of a measure's formula.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) enum Probe {
+    /// A weighted sum of totals.
+    Sum(Vec<(f64, Total)>),
+    /// The same, divided by the time that has passed.
+    Rate(Vec<(f64, Total)>),
+    /// The mean time that a token spends in a place: its area and its departures.
+    Wait(u32),
+    Final(MarkingExpr),
+    /// When a watched condition first held.
+    First(u32),
+    /// Whether it has.
+    Ever(u32),
+}
+
+/// An expression that has to be followed through every change of the marking.
+#[derive(Debug, Clone)]
+pub(crate) struct Watch {
+    pub expr: MarkingExpr,
+    /// The places that it reads, in ascending order.
+    pub places: Vec<u32>,
+}
+
+/// The measures of a study as arithmetic over numbered probes.
+#[derive(Debug, Default)]
+pub(crate) struct Probes {
+    /// One for each measure. A leaf is a place in `probes`.
+    pub formulas: Vec<Expr<usize>>,
+    pub probes: Vec<Probe>,
+    pub watches: Vec<Watch>,
+}
+
+impl Probes {
+    pub fn of(measures: &[Measure]) -> Self {
+        let mut probes = Self::default();
+        for measure in measures {
+            let formula = probes.formula(&measure.formula);
+            probes.formulas.push(formula);
+        }
+        probes
+    }
+
+    /// Folds the linear part of a formula into two probes, so that a sum over a large family
+    /// costs no more to remember than one node.
+    fn formula(&mut self, formula: &Expr<Statistic>) -> Expr<usize> {
+        let (mut sum, mut rate, mut terms) = (Vec::new(), Vec::new(), Vec::new());
+        formula.for_each_term(1.0, &mut |factor, term| {
+            let other = match term {
+                Expr::Leaf(Statistic::Count(t)) => return sum.push((factor, Total::Ends(*t))),
+                Expr::Leaf(Statistic::Throughput(t)) => {
+                    return rate.push((factor, Total::Ends(*t)));
+                }
+                Expr::Leaf(Statistic::Busy(t)) => return rate.push((factor, Total::Busy(*t))),
+                Expr::Leaf(Statistic::Mean(expr)) => match self.split_mean(factor, expr, &mut rate)
+                {
+                    0.0 => return,
+                    constant => return terms.push(Expr::Number(constant)),
+                },
+                Expr::Leaf(Statistic::Wait(place)) => self.add(Probe::Wait(*place)),
+                Expr::Leaf(Statistic::Final(expr)) => self.add(Probe::Final(expr.clone())),
+                Expr::Leaf(Statistic::First(expr)) => {
+                    let watch = self.watch(expr);
+                    self.add(Probe::First(watch))
+                }
+                Expr::Leaf(Statistic::Ever(expr)) => {
+                    let watch = self.watch(expr);
+                    self.add(Probe::Ever(watch))
+                }
+                Expr::Number(x) => Expr::Number(*x),
+                Expr::Unary(op, x) => Expr::unary(*op, self.formula(x)),
+                Expr::Binary(op, x) => Expr::binary(*op, self.formula(&x[0]), self.formula(&x[1])),
+                Expr::If(x) => Expr::If(Box::new(x.each_ref().map(|x| self.formula(x)))),
+            };
+            terms.push(match factor {
+                1.0 => other,
+                _ => Expr::binary(Binary::Multiply, Expr::Number(factor), other),
+            });
+        });
+        terms.extend((!sum.is_empty()).then(|| self.add(Probe::Sum(sum))));
+        terms.extend((!rate.is_empty()).then(|| self.add(Probe::Rate(rate))));
+        Expr::join(Binary::Add, terms).unwrap_or(Expr::Number(0.0))
+    }
+
+    /// Adds the terms of `factor * mean(expr)` to `rate`, and returns its constant part.
+    fn split_mean(&mut self, factor: f64, expr: &MarkingExpr, rate: &mut Vec<(f64, Total)>) -> f64 {
+        let mut constant = 0.0;
+        expr.for_each_term(factor, &mut |factor, term| match term {
+            Expr::Number(x) => constant += factor * x,
+            Expr::Leaf(place) => rate.push((factor, Total::Area(*place))),
+            _ => rate.push((factor, Total::Watched(self.watch(term)))),
+        });
+        constant
+    }
+
+    fn add(&mut self, probe: Probe) -> Expr<usize> {
+        self.probes.push(probe);
+        Expr::Leaf(self.probes.len() - 1)
+    }
+
+    fn watch(&mut self, expr: &MarkingExpr) -> u32 {
+        self.watches.push(Watch { expr: expr.clone(), places: places_read([expr]) });
+        self.watches.len() as u32 - 1
+    }
+}

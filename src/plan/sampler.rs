@@ -1,0 +1,250 @@
+//! Distributions made ready to draw delays in ticks.
+
+use rand_distr::{Distribution, Exp1, Gamma, StandardNormal, StandardUniform, Triangular};
+use statrs::distribution::{self as exact, ContinuousCDF};
+
+use super::choice::{self, Choice};
+use super::clock::{Clock, LAST_TICK, Tick, nearest_tick};
+use super::stream::Draw;
+use crate::net::Delay;
+
+/// A checked [`Delay`] on one clock. Lengths are in ticks.
+#[derive(Debug, Clone)]
+pub(crate) enum Sampler {
+    Constant(Tick),
+    Exponential {
+        mean: f64,
+    },
+    Uniform {
+        min: f64,
+        width: f64,
+    },
+    /// A whole number of `unit`s: an exponential of this `mean`, rounded up.
+    Geometric {
+        mean: f64,
+        unit: Tick,
+    },
+    Gamma {
+        standard: Gamma<f64>,
+        shape: f64,
+        scale: f64,
+    },
+    Weibull {
+        power: f64,
+        scale: f64,
+    },
+    LogNormal {
+        median: f64,
+        sigma: f64,
+    },
+    Normal {
+        mean: f64,
+        sd: f64,
+    },
+    Triangular {
+        min: f64,
+        width: f64,
+        peak: f64,
+    },
+    Pareto {
+        power: f64,
+        scale: f64,
+    },
+    Discrete(Box<Discrete>),
+    Cyclic {
+        period: Tick,
+        phase: Tick,
+    },
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Discrete {
+    table: Vec<Choice>,
+    /// Each length with its probability.
+    outcomes: Vec<(Tick, f64)>,
+}
+
+#[inline(always)]
+pub(crate) fn exponential(mean: f64, mut draw: Draw) -> Tick {
+    let unit: f64 = Exp1.sample(&mut draw);
+    nearest_tick(mean * unit)
+}
+
+fn units(count: f64, unit: Tick) -> Tick {
+    (count as Tick).saturating_mul(unit).min(LAST_TICK + 1)
+}
+
+impl Sampler {
+    pub fn new(delay: &Delay, clock: Clock) -> Self {
+        let ticks = |length: f64| (length * clock.scale()).min(f64::MAX);
+        let gamma = |shape: f64, scale: f64| {
+            let standard = Gamma::new(shape, 1.0).expect("the shape was checked");
+            Self::Gamma { standard, shape, scale: ticks(scale) }
+        };
+        match *delay {
+            Delay::Constant(length) => Self::Constant(clock.delay(length)),
+            Delay::Exponential { mean } => Self::Exponential { mean: ticks(mean) },
+            Delay::Uniform { min, max } => {
+                Self::Uniform { min: ticks(min), width: ticks(max - min) }
+            }
+            Delay::Geometric { p } => {
+                Self::Geometric { mean: -1.0 / (-p).ln_1p(), unit: clock.delay(1.0) }
+            }
+            Delay::Erlang { k, mean } => gamma(k.into(), mean / f64::from(k)),
+            Delay::Gamma { shape, scale } => gamma(shape, scale),
+            Delay::Weibull { shape, scale } => {
+                Self::Weibull { power: 1.0 / shape, scale: ticks(scale) }
+            }
+            Delay::LogNormal { mu, sigma } => Self::LogNormal { median: ticks(mu.exp()), sigma },
+            Delay::Normal { mean, sd } => Self::Normal { mean: ticks(mean), sd: ticks(sd) },
+            Delay::Triangular { min, mode, max } => {
+                let peak = (mode - min) / (max - min);
+                Self::Triangular { min: ticks(min), width: ticks(max - min), peak }
+            }
+            Delay::Pareto { shape, scale } => {
+                Self::Pareto { power: 1.0 / shape, scale: ticks(scale) }
+            }
+            Delay::Discrete(ref outcomes) => {
+                let weights = outcomes.iter().map(|&(_, weight)| weight);
+                let total: f64 = weights.clone().sum();
+                let outcomes =
+                    outcomes.iter().map(|&(length, weight)| (clock.delay(length), weight / total));
+                Self::Discrete(Box::new(Discrete {
+                    table: choice::table(weights),
+                    outcomes: outcomes.collect(),
+                }))
+            }
+            Delay::Cyclic { period, phase } => {
+                let period = clock.delay(period);
+                Self::Cyclic { period, phase: clock.delay(phase) % period }
+            }
+        }
+    }
+
+    /// The delay of a firing that starts at `now`.
+    #[inline]
+    pub fn sample(&self, draw: Draw, now: Tick) -> Tick {
+        match *self {
+            Self::Constant(length) => length,
+            Self::Exponential { mean } => exponential(mean, draw),
+            _ => self.sample_other(draw, now),
+        }
+    }
+
+    #[inline(never)]
+    fn sample_other(&self, mut draw: Draw, now: Tick) -> Tick {
+        let uniform = |draw: &mut Draw| -> f64 { StandardUniform.sample(draw) };
+        let unit = |draw: &mut Draw| -> f64 { Exp1.sample(draw) };
+        let normal = |draw: &mut Draw| -> f64 { StandardNormal.sample(draw) };
+        nearest_tick(match *self {
+            Self::Constant(_) | Self::Exponential { .. } => return self.sample(draw, now),
+            Self::Geometric { mean, unit: step } => {
+                return units((mean * unit(&mut draw)).floor() + 1.0, step);
+            }
+            Self::Discrete(ref x) => return x.outcomes[choice::pick(&x.table, draw.word())].0,
+            Self::Cyclic { period, phase } => return period - (now + (period - phase)) % period,
+            Self::Uniform { min, width } => min + width * uniform(&mut draw),
+            Self::Gamma { standard, scale, .. } => scale * standard.sample(&mut draw),
+            Self::Weibull { power, scale } => scale * unit(&mut draw).powf(power),
+            Self::LogNormal { median, sigma } => median * (sigma * normal(&mut draw)).exp(),
+            Self::Pareto { power, scale } => scale * (power * unit(&mut draw)).exp(),
+            Self::Triangular { min, width, peak } => {
+                let standard = Triangular::new(0.0, 1.0, peak).expect("the mode was checked");
+                min + width * standard.sample(&mut draw)
+            }
+            Self::Normal { mean, sd } => loop {
+                let length = mean + sd * normal(&mut draw);
+                if length >= 0.0 {
+                    break length;
+                }
+            },
+        })
+    }
+
+    /// The probabilistic minimum: a draw is shorter with probability `risk` at most.
+    /// With no risk it is the true minimum.
+    pub fn minimum(&self, risk: f64) -> Tick {
+        let standard_normal = exact::Normal::standard();
+        // The matching quantile of a unit exponential.
+        let unit = -(-risk).ln_1p();
+        let length = match *self {
+            Self::Constant(length) => return length,
+            Self::Cyclic { .. } => return 1,
+            Self::Geometric { mean, unit: step } => {
+                return units((mean * unit).floor() + 1.0, step);
+            }
+            Self::Discrete(ref x) => {
+                let mut outcomes = x.outcomes.clone();
+                outcomes.sort_by_key(|&(length, _)| length);
+                let mut below = 0.0;
+                let reached = outcomes.iter().find(|&&(_, probability)| {
+                    below += probability;
+                    below > risk
+                });
+                return reached.unwrap_or(&outcomes[0]).0;
+            }
+            Self::Exponential { mean } => mean * unit,
+            Self::Uniform { min, width } => min + width * risk,
+            Self::Weibull { power, scale } => scale * unit.powf(power),
+            Self::Pareto { power, scale } => scale * (power * unit).exp(),
+            Self::Triangular { min, width, peak } => {
+                let standard = exact::Triangular::new(0.0, 1.0, peak);
+                min + width
+                    * standard.map_or(0.0, |x| if risk > 0.0 { x.inverse_cdf(risk) } else { 0.0 })
+            }
+            _ if risk == 0.0 => 0.0,
+            Self::Gamma { shape, scale, .. } => {
+                scale * exact::Gamma::new(shape, 1.0).map_or(0.0, |x| x.inverse_cdf(risk))
+            }
+            Self::LogNormal { median, sigma } => {
+                median * (sigma * standard_normal.inverse_cdf(risk)).exp()
+            }
+            Self::Normal { mean, sd } => {
+                let negative = standard_normal.cdf(-mean / sd);
+                mean + sd
+                    * standard_normal.inverse_cdf((negative + risk * (1.0 - negative)).min(1.0))
+            }
+        };
+        nearest_tick(length)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::plan::clock::Span;
+    use crate::plan::stream::{Salt, Streams};
+
+    #[test]
+    fn draws_fall_below_the_probabilistic_minimum_as_often_as_the_risk_says() {
+        const DRAWS: u64 = 100_000;
+        let continuous = [
+            Delay::Exponential { mean: 2.0 },
+            Delay::Uniform { min: 1.0, max: 3.0 },
+            Delay::Erlang { k: 3, mean: 2.0 },
+            Delay::Gamma { shape: 0.5, scale: 2.0 },
+            Delay::Weibull { shape: 1.5, scale: 2.0 },
+            Delay::LogNormal { mu: 0.5, sigma: 0.7 },
+            Delay::Normal { mean: 1.0, sd: 2.0 },
+            Delay::Triangular { min: 1.0, mode: 1.5, max: 4.0 },
+            Delay::Pareto { shape: 3.0, scale: 1.0 },
+        ];
+        let discrete = [Delay::Geometric { p: 0.1 }, Delay::Discrete(vec![(3.0, 0.8), (0.0, 0.2)])];
+        let clock = Clock::fit([].iter(), 1.0, Span::default());
+        for delay in continuous.iter().chain(&discrete) {
+            let sampler = Sampler::new(delay, clock);
+            for risk in [0.0, 0.05, 0.6] {
+                let minimum = sampler.minimum(risk);
+                let draws = (0..DRAWS)
+                    .map(|n| sampler.sample(Streams::new(1, 0).delay(Salt::of("T"), n), 0));
+                let share = draws.filter(|&draw| draw < minimum).count() as f64 / DRAWS as f64;
+                let slack = 4.0 * (risk * (1.0 - risk) / DRAWS as f64).sqrt();
+                assert!(share <= risk + slack, "{delay:?} at {risk}: {share}");
+                assert!(
+                    share >= risk - slack || discrete.contains(delay),
+                    "{delay:?} at {risk}: {share}"
+                );
+            }
+        }
+    }
+}

@@ -1,0 +1,140 @@
+//! Random numbers as pure functions of who draws, for what, and for which time.
+//!
+//! The generator is SplitMix64 (Steele, Lea and Flood, 2014), whose n-th output is a hash of
+//! `start + n * GAMMA`. A stream is therefore only a starting point, and has no state to set up.
+
+use std::convert::Infallible;
+
+use rand::TryRng;
+use rand_distr::{Distribution, Exp1};
+
+use super::clock::Tick;
+
+const GAMMA: u64 = 0x9e37_79b9_7f4a_7c15;
+
+#[inline(always)]
+fn mix(mut z: u64) -> u64 {
+    z = (z ^ (z >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+    z = (z ^ (z >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
+    z ^ (z >> 31)
+}
+
+#[inline(always)]
+fn absorb(hash: u64, word: u64) -> u64 {
+    mix(hash.wrapping_add(GAMMA) ^ word)
+}
+
+/// A node's part of the key. It comes from the name, so other nodes may come, go or move.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Salt(u64);
+
+impl Salt {
+    pub fn of(name: &str) -> Self {
+        let word = |bytes: &[u8]| bytes.iter().rfold(0, |word, &byte| word << 8 | u64::from(byte));
+        Self(name.as_bytes().chunks(8).map(word).fold(mix(name.len() as u64), absorb))
+    }
+
+    /// A salt of its own for each value of `word`.
+    pub fn with(self, word: u64) -> Self {
+        Self(absorb(self.0, word))
+    }
+
+    pub fn and(self, other: Self) -> Self {
+        self.with(other.0)
+    }
+}
+
+/// All the streams of one replication.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) struct Streams(u64);
+
+impl Streams {
+    pub fn new(seed: u64, replication: u64) -> Self {
+        Self(absorb(absorb(0, seed), replication))
+    }
+
+    #[inline(always)]
+    fn word(self, start: u64, n: u64) -> u64 {
+        mix(self.0.wrapping_add(start).wrapping_add(n.wrapping_mul(GAMMA)))
+    }
+
+    /// The numbers for a transition's `n`-th delay, counted from 0.
+    #[inline(always)]
+    pub fn delay(self, salt: Salt, n: u64) -> Draw {
+        Draw::new(self.word(salt.0, n))
+    }
+
+    /// The number that picks the branch of a transition's `n`-th firing.
+    #[inline(always)]
+    pub fn branch(self, salt: Salt, n: u64) -> u64 {
+        self.word(salt.0.rotate_left(32), n)
+    }
+
+    /// The streams that settle conflicts in one round.
+    #[inline]
+    pub fn round(self, time: Tick, round: u32) -> RoundStreams {
+        RoundStreams(Self(absorb(absorb(self.0, time), round.into())))
+    }
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct RoundStreams(Streams);
+
+impl RoundStreams {
+    /// The `n`-th unit exponential of a contender, counted from 0.
+    #[inline]
+    pub fn exponential(self, salt: Salt, n: u64) -> f64 {
+        Exp1.sample(&mut self.0.delay(salt, n))
+    }
+}
+
+/// The numbers of one draw: a word of a stream, then a sequence split off from that word for
+/// samplers that need more than one.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Draw {
+    state: u64,
+    next: u64,
+}
+
+impl Draw {
+    #[inline(always)]
+    fn new(word: u64) -> Self {
+        Self { state: word, next: word }
+    }
+
+    #[inline(always)]
+    pub fn word(&mut self) -> u64 {
+        self.state = self.state.wrapping_add(GAMMA);
+        std::mem::replace(&mut self.next, mix(self.state))
+    }
+}
+
+impl TryRng for Draw {
+    type Error = Infallible;
+
+    #[inline(always)]
+    fn try_next_u32(&mut self) -> Result<u32, Infallible> {
+        Ok((self.word() >> 32) as u32)
+    }
+
+    #[inline(always)]
+    fn try_next_u64(&mut self) -> Result<u64, Infallible> {
+        Ok(self.word())
+    }
+
+    fn try_fill_bytes(&mut self, bytes: &mut [u8]) -> Result<(), Infallible> {
+        rand::rand_core::utils::fill_bytes_via_next_word(bytes, || self.try_next_u64())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_stream_is_splitmix64() {
+        // The published generator's first outputs from the state 1234567.
+        let expected = [6457827717110365317, 3203168211198807973, 9817491932198370423];
+        assert_eq!([1, 2, 3].map(|n| Streams(1_234_567).word(0, n)), expected);
+    }
+}

@@ -1,0 +1,43 @@
+//! Results for people and for programs.
+
+mod json;
+mod table;
+
+use std::time::Duration;
+
+/// Results as a table or as JSON.
+///
+/// ```
+/// use parapetri::{Reader, Report, Simulation};
+///
+/// let net = Reader::new().parse("transition Tick { delay constant(1) }")?;
+/// let results = Simulation::new(&net).until(5.0).run()?;
+/// let mut json = Vec::new();
+/// Report::new(&results).summary(true).write_json(&mut json)?;
+/// assert!(String::from_utf8(json)?.contains(r#""firings": 5"#));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Debug, Clone, Copy)]
+#[must_use]
+pub struct Report<'a> {
+    results: &'a crate::study::Results,
+    summary: bool,
+    load: Duration,
+}
+
+impl<'a> Report<'a> {
+    /// A report that prints as a short table, and can be written as JSON.
+    pub fn new(results: &'a crate::study::Results) -> Self {
+        Self { results, summary: false, load: Duration::ZERO }
+    }
+
+    /// Whether to leave the places and the transitions out.
+    pub fn summary(self, summary: bool) -> Self {
+        Self { summary, ..self }
+    }
+
+    /// The wall time that reading the net took.
+    pub fn load_time(self, load: Duration) -> Self {
+        Self { load, ..self }
+    }
+}

@@ -1,0 +1,234 @@
+//! Results as a table that fits on a screen.
+
+use std::fmt::{self, Display, Formatter};
+
+use super::Report;
+use crate::study::{Estimate, Results, Stopped};
+
+/// A longer table is cut down to its most telling rows.
+const MAX_ROWS: usize = 20;
+const ROWS_WHEN_CUT: usize = 10;
+const DIGITS: i32 = 6;
+
+/// A number with `digits` significant digits.
+fn rounded(value: f64, digits: i32) -> String {
+    let exponent = value.abs().log10().floor() as i32;
+    match exponent {
+        _ if value.fract() == 0.0 && value.abs() < 1e15 => format!("{value:.0}"),
+        -4..=11 => format!("{value:.*}", (digits - 1 - exponent).max(0) as usize),
+        _ => format!("{value:.*e}", digits as usize - 1),
+    }
+}
+
+fn figure(value: f64) -> String {
+    let text = rounded(value, DIGITS);
+    match text.contains('.') && !text.contains('e') {
+        true => text.trim_end_matches('0').trim_end_matches('.').into(),
+        false => text,
+    }
+}
+
+fn grouped(count: u64) -> String {
+    let digits = count.to_string();
+    let groups = digits.as_bytes().rchunks(3).rev().map(String::from_utf8_lossy);
+    groups.collect::<Vec<_>>().join(",")
+}
+
+fn counted(count: u64, one: &str, many: &str) -> String {
+    format!("{} {}", grouped(count), if count == 1 { one } else { many })
+}
+
+/// Names are set to the left and numbers to the right.
+fn write_rows<const N: usize>(f: &mut Formatter<'_>, rows: &[[String; N]]) -> fmt::Result {
+    let width = |column: usize| {
+        rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0).min(200)
+    };
+    let widths: [usize; N] = std::array::from_fn(width);
+    writeln!(f)?;
+    for row in rows {
+        let name: String = row[0].chars().map(|c| if c.is_control() { ' ' } else { c }).collect();
+        let cells = row.iter().zip(widths).skip(1).filter(|&(_, width)| width > 0);
+        let cells: String = cells.map(|(cell, width)| format!("   {cell:>width$}")).collect();
+        writeln!(f, "{}", format!("{name:<0$}{cells}", widths[0]).trim_end())?;
+    }
+    Ok(())
+}
+
+/// Writes all nodes, or the ones with the largest `rank` and a line about the others.
+fn write_nodes<'a, T: Copy>(
+    f: &mut Formatter<'_>,
+    heading: [&str; 4],
+    nodes: impl Iterator<Item = (&'a str, T)>,
+    rank: impl Fn(T) -> f64,
+    cells: impl Fn(T) -> [String; 3],
+) -> fmt::Result {
+    let mut nodes: Vec<_> = nodes.enumerate().collect();
+    let count = nodes.len();
+    if count > MAX_ROWS {
+        let order = |a: &(usize, (&str, T)), b: &(usize, (&str, T))| {
+            rank(b.1.1).total_cmp(&rank(a.1.1)).then(a.0.cmp(&b.0))
+        };
+        nodes.select_nth_unstable_by(ROWS_WHEN_CUT, order);
+        nodes.truncate(ROWS_WHEN_CUT);
+        nodes.sort_by(order);
+    }
+    let mut rows = vec![heading.map(String::from)];
+    rows.extend(nodes.iter().map(|&(_, (name, node))| {
+        let [a, b, c] = cells(node);
+        [name.into(), a, b, c]
+    }));
+    match count {
+        0 => Ok(()),
+        1..=MAX_ROWS => write_rows(f, &rows),
+        _ => {
+            write_rows(f, &rows)?;
+            writeln!(
+                f,
+                "(the top {ROWS_WHEN_CUT} of {} by {}; JSON has all)",
+                grouped(count as u64),
+                heading[1]
+            )
+        }
+    }
+}
+
+fn measure_row(estimate: &Estimate, replications: u64) -> [String; 5] {
+    let Estimate { name, value, interval, censored } = estimate.clone();
+    let remark = match censored {
+        1.. if replications > 1 => {
+            format!("no value in {}", counted(censored, "replication", "replications"))
+        }
+        _ => String::new(),
+    };
+    let (Some(value), Some((low, high))) = (value, interval.filter(|(low, high)| low < high))
+    else {
+        let exact = interval.map_or("", |_| "no spread").into();
+        return [name, value.map_or("none".into(), figure), exact, String::new(), remark];
+    };
+    // Enough digits to show the half-width to two.
+    let half_width = (high - low) / 2.0;
+    let magnitude = |x: f64| x.abs().max(half_width).log10().floor() as i32;
+    let shown = |x: f64| rounded(x, (magnitude(x) - magnitude(half_width) + 2).clamp(2, 15));
+    let share = if value == 0.0 {
+        String::new()
+    } else {
+        format!("±{}%", rounded(100.0 * half_width / value.abs(), 2))
+    };
+    [name, shown(value), format!("[{}, {}]", shown(low), shown(high)), share, remark]
+}
+
+fn write_measures(f: &mut Formatter<'_>, results: &Results) -> fmt::Result {
+    let measures = &results.measures;
+    let with_interval = measures.iter().any(|estimate| estimate.interval.is_some());
+    let interval = if with_interval {
+        format!("{}% interval", figure(100.0 * results.confidence))
+    } else {
+        String::new()
+    };
+    let mut rows = vec![["measure".into(), "value".into(), interval, String::new(), String::new()]];
+    rows.extend(
+        measures
+            .iter()
+            .take(2 * MAX_ROWS)
+            .map(|estimate| measure_row(estimate, results.replications)),
+    );
+    if !measures.is_empty() {
+        write_rows(f, &rows)?;
+    }
+    match measures.len().saturating_sub(2 * MAX_ROWS) {
+        0 => Ok(()),
+        more => writeln!(f, "({} more; JSON has all)", grouped(more as u64)),
+    }
+}
+
+fn write_outcome(f: &mut Formatter<'_>, results: &Results) -> fmt::Result {
+    let outcome = match results.stopped {
+        Stopped::Until | Stopped::Dead => "Ran to",
+        Stopped::Precision if results.replications > 1 => "Reached the precision with runs to",
+        Stopped::Precision => "Reached the precision at",
+        Stopped::Interrupted => "Interrupted at",
+        Stopped::Budget => "Out of budget at",
+    };
+    write!(f, "{outcome} time {}", figure(results.time))?;
+    if results.replications > 1 {
+        write!(f, ", {} replications", grouped(results.replications))?;
+    }
+    if let Some(warm_up) = results.warm_up.filter(|&time| time > 0.0) {
+        write!(f, "; the measures leave out a warm-up of {}", figure(warm_up))?;
+    }
+    match results.death {
+        Some(death) if results.replications == 1 => {
+            write!(f, "; the net is dead from time {}", figure(death.time))?
+        }
+        Some(death) => {
+            write!(
+                f,
+                "; the net is dead in {} of them, on average from time {}",
+                grouped(death.replications),
+                figure(death.time)
+            )?;
+        }
+        None => {}
+    }
+    writeln!(f, ".")
+}
+
+impl Display for Report<'_> {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        let results = self.results;
+        let net = results.net();
+        let places = counted(net.places().len() as u64, "place", "places");
+        let transitions = counted(net.transitions().len() as u64, "transition", "transitions");
+        writeln!(f, "{}: {places}, {transitions}", net.name().unwrap_or("Net").escape_debug())?;
+        write_outcome(f, results)?;
+        write_measures(f, results)?;
+        if !self.summary {
+            write_nodes(
+                f,
+                ["place", "mean", "final", "wait"],
+                results.places(),
+                |x| x.mean,
+                |x| [figure(x.mean), figure(x.final_tokens), x.wait.map_or("-".into(), figure)],
+            )?;
+            write_nodes(
+                f,
+                ["transition", "busy", "throughput", "firings"],
+                results.transitions(),
+                |x| x.busy,
+                |x| [figure(x.busy), figure(x.throughput), figure(x.firings)],
+            )?;
+        }
+        writeln!(
+            f,
+            "\n{} in {} s (engine {}, {}, seed {})",
+            counted(results.firings, "firing", "firings"),
+            rounded(results.elapsed.as_secs_f64().max(1e-4), 2),
+            results.engine.name(),
+            counted(results.threads as u64, "thread", "threads"),
+            results.seed
+        )?;
+        let Some(counts) = results.protocol else { return Ok(()) };
+        let kinds = [
+            (counts.activate, "Activate"),
+            (counts.request, "Request"),
+            (counts.grant, "Grant"),
+            (counts.confirm, "Confirm"),
+            (counts.deposit, "Deposit"),
+            (counts.marking, "Marking"),
+        ];
+        let sent: Vec<_> = kinds
+            .iter()
+            .filter(|x| x.0 > 0)
+            .map(|&(count, kind)| counted(count, kind, kind))
+            .collect();
+        writeln!(f, "Messages: {}", if sent.is_empty() { "none".into() } else { sent.join(", ") })?;
+        writeln!(
+            f,
+            "{}, {}, {}, {}",
+            counted(counts.tasks, "task", "tasks"),
+            counted(counts.steals, "steal", "steals"),
+            counted(counts.recoveries, "recovery", "recoveries"),
+            counted(counts.retries, "retry", "retries")
+        )
+    }
+}

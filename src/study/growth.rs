@@ -1,0 +1,36 @@
+//! Spotting queues that grow without bound, which is the usual reason for a run that never settles.
+
+use super::reading::Reading;
+use crate::engine::Run;
+
+/// From one look to the next the run gets longer by a third at least. A place counts as growing
+/// once its tokens have risen by a tenth at this many looks in a row.
+const LOOKS: u8 = 6;
+const MIN_TOKENS: u64 = 1000;
+
+#[derive(Debug, Default)]
+pub(super) struct Growth {
+    /// For each place, its tokens at the last look and the rises in a row up to it.
+    places: Vec<(u64, u8)>,
+}
+
+impl Growth {
+    pub fn look(&mut self, reading: &Reading<'_, dyn Run + '_>) {
+        self.places.resize(reading.plan.model.tokens.len(), (0, 0));
+        for (place, (before, rises)) in (0..).zip(&mut self.places) {
+            let tokens = reading.tokens(place);
+            *rises = if tokens > before.saturating_add(*before / 10) {
+                rises.saturating_add(1)
+            } else {
+                0
+            };
+            *before = tokens;
+        }
+    }
+
+    /// The places that have been growing, with their tokens at the last look.
+    pub fn growing(&self) -> impl Iterator<Item = (u32, u64)> + Clone {
+        let places = (0..).zip(&self.places);
+        places.filter(|(_, x)| x.0 >= MIN_TOKENS && x.1 >= LOOKS).map(|(place, x)| (place, x.0))
+    }
+}

@@ -1,0 +1,197 @@
+//! A [`Simulation`] with its options checked and its measures compiled.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use super::control::Control;
+use super::results::Stopped;
+use super::simulation::{Engine, Simulation};
+use crate::engine::Run;
+use crate::engine::parallel::{ProtocolRun, Settings};
+use crate::kernel::fault::Fault;
+use crate::kernel::hold::HoldKernel;
+use crate::net::draft::checked_risk;
+use crate::net::formula::{Scope, TermKind, parse};
+use crate::net::measure::Measure;
+use crate::net::names::{listing, suggestion};
+use crate::plan::clock::Tick;
+use crate::plan::stream::Streams;
+use crate::plan::{Conflict, Plan};
+
+const DEFAULT_BUDGET: Duration = Duration::from_secs(120);
+
+pub(super) struct Job<'a> {
+    pub options: &'a Simulation,
+    /// Never `Auto`.
+    pub engine: Engine,
+    pub measures: Vec<Measure>,
+    /// The measures that a steady-state run waits for.
+    pub targets: Vec<usize>,
+    pub control: Control,
+    deadline: Option<Instant>,
+}
+
+fn require(fine: bool, cause: impl Into<String>) -> Result<(), String> {
+    if fine { Ok(()) } else { Err(cause.into()) }
+}
+
+fn check_ranges(options: &Simulation) -> Result<(), String> {
+    let Simulation { until, precision, confidence, replications, .. } = *options;
+    if let Some(time) = until {
+        require(
+            (0.0..=1e300).contains(&time),
+            format!("`until` must be a time from 0 to 1e300, not {time}"),
+        )?;
+        require(
+            options.steady.is_empty(),
+            "`until` and `steady` ask for different kinds of run; give one",
+        )?;
+    }
+    require(
+        until.is_some() || replications.is_none(),
+        "`replications` needs `until`: the time at which each ends",
+    )?;
+    require(replications != Some(0), "`replications` must be 1 or more")?;
+    if let Some(precision) = precision {
+        let cause = format!(
+            "`precision` is a share of the estimate, such as 0.01, and cannot be {precision}"
+        );
+        require(precision > 0.0 && precision <= 1.0, cause)?;
+    }
+    let cause =
+        format!("`confidence` must lie between 0 and 1, such as 0.95, and cannot be {confidence}");
+    require(confidence > 0.0 && confidence < 1.0, cause)?;
+    require(options.threads > 0, "`threads` must be 1 or more")?;
+    require(options.grain != Some(0), "`grain` must be 1 or more")?;
+    checked_risk(options.risk).map(drop)
+}
+
+impl<'a> Job<'a> {
+    pub fn new(options: &'a Simulation, start: Instant) -> Result<Self, String> {
+        check_ranges(options)?;
+        let engine = match (options.engine, options.conflict) {
+            (Engine::Seq, Conflict::Trials) => {
+                return Err("the `trials` policy needs the `tfp` engine".into());
+            }
+            (Engine::Tfp, Conflict::Maximal) => {
+                return Err("the `maximal` policy needs the `seq` engine".into());
+            }
+            (Engine::Auto, Conflict::Trials) => Engine::Tfp,
+            (Engine::Auto, _) => Engine::Seq,
+            (engine, _) => engine,
+        };
+        let open_ended = options.until.is_none() || options.precision.is_some();
+        let budget = options.budget.or(open_ended.then_some(DEFAULT_BUDGET));
+        let mut job = Self {
+            options,
+            engine,
+            measures: options.net.model.measures.clone(),
+            targets: Vec::new(),
+            control: options.control.clone().unwrap_or_default(),
+            deadline: budget.and_then(|budget| start.checked_add(budget)),
+        };
+        for (name, formula) in &options.measures {
+            require(
+                job.find(name).is_none(),
+                format!("there is already a measure named `{name}`"),
+            )?;
+            require(!name.trim().is_empty(), "a measure needs a name")?;
+            job.add(name, formula)?;
+        }
+        match options.until {
+            None => job.choose_targets()?,
+            Some(_) => require(
+                !open_ended || !job.measures.is_empty(),
+                "`precision` needs a measure to apply to",
+            )?,
+        }
+        Ok(job)
+    }
+
+    fn find(&self, name: &str) -> Option<usize> {
+        self.measures.iter().position(|measure| measure.name == name)
+    }
+
+    fn add(&mut self, name: &str, text: &str) -> Result<usize, String> {
+        let formula =
+            parse(text).and_then(|term| Scope::new(&self.options.net.model).measure(&term));
+        let formula = formula.map_err(|problem| problem.within("measure", name).cause)?;
+        self.measures.push(Measure { name: name.into(), formula });
+        Ok(self.measures.len() - 1)
+    }
+
+    fn choose_targets(&mut self) -> Result<(), String> {
+        for wanted in &self.options.steady {
+            let is_name = parse(wanted).is_ok_and(|term| matches!(term.kind, TermKind::Name(_)));
+            let target = match self.find(wanted) {
+                Some(target) => target,
+                None if is_name => {
+                    let names = self.measures.iter().map(|measure| measure.name.as_str());
+                    let hint = match suggestion(wanted, names.clone()) {
+                        hint if !hint.is_empty() => hint,
+                        _ if self.measures.is_empty() => {
+                            "; give a formula, such as `wait(Place)`".into()
+                        }
+                        _ => format!("; the net has {}", listing(names)),
+                    };
+                    return Err(format!("there is no measure `{wanted}`{hint}"));
+                }
+                None => self.add(wanted, wanted)?,
+            };
+            let cause = format!(
+                "`{wanted}` has no steady state: only `mean`, `throughput`, `busy` and `wait` are \
+                 long-run averages; use `until` for the others"
+            );
+            require(self.measures[target].has_steady_state(), cause)?;
+            self.targets.push(target);
+        }
+        if self.options.steady.is_empty() {
+            self.targets
+                .extend((0..self.measures.len()).filter(|&x| self.measures[x].has_steady_state()));
+        }
+        let cause = "the net has no measure with a steady state; name one with `steady`, or give a time with `until`";
+        require(!self.targets.is_empty(), cause)
+    }
+
+    pub fn streams(&self, replication: u64) -> Streams {
+        Streams::new(self.options.seed, replication)
+    }
+
+    /// A run at time 0.
+    pub fn start(&self, plan: &Arc<Plan>, replication: u64) -> Box<dyn Run> {
+        let (plan, streams) = (Arc::clone(plan), self.streams(replication));
+        let Simulation { threads, grain, risk, shortcuts, .. } = *self.options;
+        match self.engine {
+            Engine::Tfp => {
+                let settings = Settings { threads, grain, risk, shortcuts };
+                Box::new(ProtocolRun::new(plan, &settings, streams, Arc::clone(&self.control.stop)))
+            }
+            Engine::Auto | Engine::Seq => Box::new(HoldKernel::new(plan, streams)),
+        }
+    }
+
+    /// Why the work must end now, if it must.
+    pub fn must_stop(&self) -> Option<Stopped> {
+        let late = || self.deadline.is_some_and(|deadline| Instant::now() >= deadline);
+        self.control.reason().or_else(|| late().then_some(Stopped::Budget))
+    }
+
+    /// Takes a run to `until`, unless it is stopped first. Between steps it calls `between`, which
+    /// may stop it too.
+    pub fn advance(
+        &self,
+        run: &mut dyn Run,
+        until: Tick,
+        mut between: impl FnMut(&dyn Run) -> Option<Stopped>,
+    ) -> Result<Option<Stopped>, Fault> {
+        loop {
+            run.advance(until)?;
+            if run.now() == until {
+                return Ok(None);
+            }
+            if let Some(stopped) = self.must_stop().or_else(|| between(run)) {
+                return Ok(Some(stopped));
+            }
+        }
+    }
+}

@@ -1,0 +1,159 @@
+//! What a simulation found.
+
+use std::time::Duration;
+
+use super::simulation::Engine;
+use crate::engine::ProtocolCounts;
+use crate::net::Net;
+
+/// Why a simulation ended.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Stopped {
+    /// It reached the time, and made the replications, that were asked for.
+    Until,
+    /// Every measure that it waited for is precise enough.
+    Precision,
+    /// Nothing can happen in the net any more.
+    Dead,
+    /// Its wall time ran out, or it gave up on a measure that only grows.
+    Budget,
+    /// It was interrupted through its [`Control`](crate::Control).
+    Interrupted,
+}
+
+impl Stopped {
+    /// The word for it in JSON.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Until => "until",
+            Self::Precision => "precision",
+            Self::Dead => "dead",
+            Self::Budget => "budget",
+            Self::Interrupted => "interrupted",
+        }
+    }
+}
+
+/// The value of one measure.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Estimate {
+    /// The measure's name.
+    pub name: String,
+    /// `None` if it has no value, like `first` of a condition that never held.
+    pub value: Option<f64>,
+    /// The lower and the upper end of its confidence interval. A single transient run has none.
+    pub interval: Option<(f64, f64)>,
+    /// The replications in which it had no value. They are left out of the mean.
+    pub censored: u64,
+}
+
+/// A place over the whole run, or the means of that over the replications.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct PlaceFigures {
+    /// The time average of its tokens.
+    pub mean: f64,
+    /// Its tokens at the end.
+    pub final_tokens: f64,
+    /// The mean time that a token spent in it, if any has left.
+    pub wait: Option<f64>,
+}
+
+/// A transition over the whole run, or the means of that over the replications.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct TransitionFigures {
+    /// Its firings that have ended.
+    pub firings: f64,
+    /// The same per unit of time.
+    pub throughput: f64,
+    /// The time average of its firings under way.
+    pub busy: f64,
+}
+
+/// The replications in which the net died.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct Death {
+    /// How many there are.
+    pub replications: u64,
+    /// The time of the last event, as a mean over them.
+    pub time: f64,
+}
+
+/// The outcome of a [`Simulation`](crate::Simulation).
+///
+/// A [`Report`](crate::Report) prints it as a table or writes it as JSON. `time`,
+/// `replications`, `firings` and the figures of measures, places and transitions are the same on
+/// every engine and for any number of threads.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Results {
+    /// The engine that ran; never [`Engine::Auto`].
+    pub engine: Engine,
+    /// The threads that the engine could use.
+    pub threads: usize,
+    /// The seed.
+    pub seed: u64,
+    /// Why the simulation ended.
+    pub stopped: Stopped,
+    /// Whether it did all that was asked of it, the precision included.
+    pub complete: bool,
+    /// The simulated time of each replication.
+    pub time: f64,
+    /// The number of replications.
+    pub replications: u64,
+    /// The firings that ended, in all replications together.
+    pub firings: u64,
+    /// The level of the intervals.
+    pub confidence: f64,
+    /// In a steady-state run, the time at the start that the measures leave out.
+    pub warm_up: Option<f64>,
+    /// Whether and when the net died.
+    pub death: Option<Death>,
+    /// The net's own measures, and then those that the simulation added.
+    pub measures: Vec<Estimate>,
+    /// The messages of a parallel engine.
+    pub protocol: Option<ProtocolCounts>,
+    /// What a user should know before trusting the figures.
+    pub notes: Vec<String>,
+    /// The wall time of the simulation.
+    pub elapsed: Duration,
+    pub(super) net: Net,
+    pub(super) places: Vec<PlaceFigures>,
+    pub(super) transitions: Vec<TransitionFigures>,
+}
+
+impl Results {
+    /// The net that was run.
+    pub fn net(&self) -> &Net {
+        &self.net
+    }
+
+    /// A measure by name.
+    pub fn measure(&self, name: &str) -> Option<&Estimate> {
+        self.measures.iter().find(|measure| measure.name == name)
+    }
+
+    /// A place by name.
+    pub fn place(&self, name: &str) -> Option<PlaceFigures> {
+        self.net.model.place_names.find(name).map(|place| self.places[place as usize])
+    }
+
+    /// A transition by name.
+    pub fn transition(&self, name: &str) -> Option<TransitionFigures> {
+        self.net.model.transition_names.find(name).map(|number| self.transitions[number as usize])
+    }
+
+    /// All places with their names, in the order of the net.
+    pub fn places(&self) -> impl ExactSizeIterator<Item = (&str, PlaceFigures)> {
+        self.net.places().zip(self.places.iter().copied())
+    }
+
+    /// All transitions with their names, in the order of the net.
+    pub fn transitions(&self) -> impl ExactSizeIterator<Item = (&str, TransitionFigures)> {
+        self.net.transitions().zip(self.transitions.iter().copied())
+    }
+}

@@ -1,0 +1,213 @@
+//! What a user asks for.
+
+use std::num::NonZero;
+use std::time::Duration;
+
+use super::control::Control;
+use super::results::Results;
+use crate::estimate::stopper::Stopper;
+use crate::net::Net;
+use crate::plan::Conflict;
+
+/// A way to run a net. All give the same results.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Engine {
+    /// The fastest for the net and the job.
+    #[default]
+    Auto,
+    /// The sequential kernel. Threads are used for replications only.
+    Seq,
+    /// The Transition Firing Protocol: a logical process for each place and each transition.
+    Tfp,
+}
+
+impl Engine {
+    /// The word for it on the command line and in JSON.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Auto => "auto",
+            Self::Seq => "seq",
+            Self::Tfp => "tfp",
+        }
+    }
+}
+
+/// Why a simulation has no results.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum RunError {
+    /// The options are out of range, contradict each other, or do not fit the net. Nothing was run.
+    #[error("{0}")]
+    Options(String),
+    /// The net did something that a run cannot go on from, such as a loop that takes no time.
+    #[error("{0}")]
+    Fault(String),
+}
+
+/// A job for the simulator: a net, what to find out, and how.
+///
+/// With [`until`](Self::until) it is a transient run, or several. Without, it is one long run that
+/// estimates the steady state.
+///
+/// ```
+/// use parapetri::{Reader, Simulation};
+///
+/// let net = Reader::new().parse(
+///     "place Up = 1, Down
+///      transition Fail { delay exponential(rate = 0.01); in Up; out Down }",
+/// )?;
+/// let results = Simulation::new(&net)
+///     .until(100.0)
+///     .replications(10_000)
+///     .measure("failed", "ever(#Down > 0)")
+///     .confidence(0.999)
+///     .run()?;
+/// let (low, high) = results.measure("failed").and_then(|m| m.interval).unwrap();
+/// assert!((low..high).contains(&(1.0 - (-1.0f64).exp())));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Debug, Clone)]
+#[must_use]
+pub struct Simulation {
+    pub(super) net: Net,
+    pub(super) until: Option<f64>,
+    pub(super) replications: Option<u64>,
+    pub(super) steady: Vec<String>,
+    pub(super) precision: Option<f64>,
+    pub(super) confidence: f64,
+    pub(super) stopper: Stopper,
+    pub(super) measures: Vec<(String, String)>,
+    pub(super) engine: Engine,
+    pub(super) threads: usize,
+    pub(super) seed: u64,
+    pub(super) risk: f64,
+    pub(super) conflict: Conflict,
+    pub(super) grain: Option<usize>,
+    pub(super) shortcuts: bool,
+    pub(super) budget: Option<Duration>,
+    pub(super) control: Option<Control>,
+}
+
+impl Simulation {
+    /// A steady-state run for the net's own measures, with every option at its default.
+    pub fn new(net: &Net) -> Self {
+        Self {
+            net: net.clone(),
+            until: None,
+            replications: None,
+            steady: Vec::new(),
+            precision: None,
+            confidence: 0.95,
+            stopper: Stopper::default(),
+            measures: Vec::new(),
+            engine: Engine::default(),
+            threads: std::thread::available_parallelism().map_or(1, NonZero::get),
+            seed: 1,
+            risk: 0.0,
+            conflict: Conflict::default(),
+            grain: None,
+            shortcuts: true,
+            budget: None,
+            control: None,
+        }
+    }
+
+    /// Makes it a transient run, up to and including `time`.
+    pub fn until(self, time: f64) -> Self {
+        Self { until: Some(time), ..self }
+    }
+
+    /// Makes this many independent transient runs. With a [`precision`](Self::precision), at most
+    /// this many.
+    pub fn replications(self, count: u64) -> Self {
+        Self { replications: Some(count), ..self }
+    }
+
+    /// Runs until this measure's steady-state interval is tight enough. It is the name of a
+    /// measure, or a formula. If none is named, the run waits for all that have a steady state.
+    pub fn steady(mut self, measure: impl Into<String>) -> Self {
+        self.steady.push(measure.into());
+        self
+    }
+
+    /// The half-width of an interval, relative to its estimate, to run for. In the steady state the
+    /// default is 0.01. A transient run with a precision is replicated until it is reached.
+    pub fn precision(self, precision: f64) -> Self {
+        Self { precision: Some(precision), ..self }
+    }
+
+    /// The level of the intervals; 0.95 by default.
+    pub fn confidence(self, confidence: f64) -> Self {
+        Self { confidence, ..self }
+    }
+
+    /// The rule that ends a steady-state run.
+    pub fn stopper(self, stopper: Stopper) -> Self {
+        Self { stopper, ..self }
+    }
+
+    /// Adds a measure to the net's own.
+    pub fn measure(mut self, name: impl Into<String>, formula: impl Into<String>) -> Self {
+        self.measures.push((name.into(), formula.into()));
+        self
+    }
+
+    /// The engine.
+    pub fn engine(self, engine: Engine) -> Self {
+        Self { engine, ..self }
+    }
+
+    /// The most threads to use; by default, as many as the machine has cores.
+    pub fn threads(self, threads: usize) -> Self {
+        Self { threads, ..self }
+    }
+
+    /// The seed, 1 by default. One net and one seed give one answer.
+    pub fn seed(self, seed: u64) -> Self {
+        Self { seed, ..self }
+    }
+
+    /// Lets the protocol engine assume that no delay falls below this quantile of its distribution.
+    /// If one does, the run is redone with less risk, so the results stay the same.
+    /// A transition's own risk overrides this one.
+    pub fn risk(self, risk: f64) -> Self {
+        Self { risk, ..self }
+    }
+
+    /// How conflicts for tokens are settled.
+    pub fn conflict(self, conflict: Conflict) -> Self {
+        Self { conflict, ..self }
+    }
+
+    /// The nodes that the protocol engine puts into one task of its pool. With 1, every process is
+    /// scheduled by itself. By default there is a task for each thread, and a small net is one task.
+    pub fn grain(self, nodes: usize) -> Self {
+        Self { grain: Some(nodes), ..self }
+    }
+
+    /// Whether the protocol engine skips the handshake at places without a choice, as it does by default.
+    pub fn shortcuts(self, shortcuts: bool) -> Self {
+        Self { shortcuts, ..self }
+    }
+
+    /// Stops after this much wall time, with what there is by then. A run towards a precision has
+    /// a budget of two minutes by default; any other has none.
+    pub fn budget(self, budget: Duration) -> Self {
+        Self { budget: Some(budget), ..self }
+    }
+
+    /// Attaches a handle through which another thread can watch and stop the run.
+    pub fn control(self, control: &Control) -> Self {
+        Self { control: Some(control.clone()), ..self }
+    }
+
+    /// Runs the simulation.
+    ///
+    /// # Errors
+    /// If the options are wrong, or the net faults. A precision that is not reached is no error;
+    /// see [`Results::complete`].
+    pub fn run(&self) -> Result<Results, RunError> {
+        super::run(self)
+    }
+}

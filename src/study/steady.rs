@@ -1,0 +1,376 @@
+//! One long run, until the steady-state intervals of some measures are tight enough.
+//!
+//! An observation is a slice of simulated time. Every decision is taken at the end of a slice, so
+//! the run stops at the same time on every engine.
+
+use std::sync::Arc;
+
+use super::growth::Growth;
+use super::job::Job;
+use super::reading::Reading;
+use super::results::{Estimate, Stopped};
+use super::sample::Sample;
+use super::simulation::Engine;
+use super::{Findings, Setback};
+use crate::engine::Run;
+use crate::estimate::batches::Observations;
+use crate::estimate::interval::unseen_events;
+use crate::estimate::stopper::{
+    Goal, INTERVAL_BATCHES, Judge, Standing, Stopper, Verdict, warm_up,
+};
+use crate::net::expr::Expr;
+use crate::net::names::listing;
+use crate::plan::Plan;
+use crate::plan::clock::{LAST_TICK, Tick};
+use crate::plan::probe::{Probe, Total};
+
+const DEFAULT_PRECISION: f64 = 0.01;
+/// Each probe is remembered at 1,600 times.
+const MAX_PROBES: usize = 20_000;
+/// The default stopper believes that a measure is constant after this many firings.
+const FIRINGS_FOR_CONSTANT: u64 = 1 << 21;
+/// It waits for each transition that has started to go through this many usual delays ...
+const CYCLES_OF_SLOWEST: f64 = 50.0;
+/// ... unless that would take more firings than this.
+const FIRINGS_FOR_SLOWEST: f64 = 2e8;
+/// With no budget given, a measure that drifts while a place grows is given up after this many firings.
+const FIRINGS_TO_GIVE_UP: u64 = 30_000_000;
+
+pub(super) fn check_size(job: &Job<'_>, plan: &Plan) -> Result<(), String> {
+    match plan.probes.probes.len() {
+        ..=MAX_PROBES => Ok(()),
+        probes => Err(format!(
+            "a steady-state run can follow {MAX_PROBES} separate figures, and these {} measures have {probes}",
+            job.measures.len()
+        )),
+    }
+}
+
+pub(super) fn run(job: &Job<'_>, plan: &Arc<Plan>) -> Result<Findings, Setback> {
+    let options = job.options;
+    let precision = options.precision.unwrap_or(DEFAULT_PRECISION);
+    let mut study = Study {
+        job,
+        plan,
+        run: job.start(plan, 0),
+        goal: Goal { stopper: options.stopper, precision, confidence: options.confidence },
+        slice: plan.clock.delay(plan.shortest),
+        observations: Observations::new(2 * plan.probes.probes.len()),
+        judges: vec![Judge::default(); job.measures.len()],
+        growth: Growth::default(),
+    };
+    let stopped = match study.choose_slice()? {
+        Some(stopped) => stopped,
+        None => study.observe()?,
+    };
+    Ok(study.findings(stopped))
+}
+
+struct Study<'a> {
+    job: &'a Job<'a>,
+    plan: &'a Plan,
+    run: Box<dyn Run>,
+    goal: Goal,
+    slice: Tick,
+    /// For each probe a numerator, and a denominator unless that is the time.
+    observations: Observations,
+    judges: Vec<Judge>,
+    growth: Growth,
+}
+
+impl Study<'_> {
+    fn reading(&self) -> Reading<'_, dyn Run + '_> {
+        Reading::now(self.plan, &*self.run)
+    }
+
+    /// Goes to the end of a number of slices, and says why the run has ended if it has.
+    fn advance(&mut self, slices: usize) -> Result<Option<Stopped>, Setback> {
+        let (job, wanted) = (self.job, self.slice.saturating_mul(slices as Tick));
+        let report = |run: &dyn Run| {
+            job.control.report(|progress| progress.firings = run.firings());
+            None
+        };
+        let stopped = job.advance(&mut *self.run, wanted.min(LAST_TICK), report)?;
+        report(&*self.run);
+        let stopped =
+            stopped.or(self.run.death().map(|_| Stopped::Dead)).or_else(|| job.must_stop());
+        match 1e4 * self.plan.clock.time(LAST_TICK) {
+            _ if stopped.is_some() || wanted <= LAST_TICK => Ok(stopped),
+            latest @ ..1e300 => Err(Setback::OutOfTicks(latest)),
+            _ => Ok(Some(Stopped::Budget)),
+        }
+    }
+
+    /// Doubles the slice until it holds a few firings, and in a large net enough that reading the
+    /// accounts costs little. Then starts the run again.
+    fn choose_slice(&mut self) -> Result<Option<Stopped>, Setback> {
+        let enough = 16.max(self.plan.model.transitions.len() as u64 / 4);
+        let mut before = None;
+        loop {
+            if let Some(stopped) = self.advance(8)? {
+                return Ok(Some(stopped));
+            }
+            let firings = self.run.firings();
+            if before.replace(firings).is_some_and(|before| firings - before >= enough) {
+                self.run.restart(self.job.streams(0));
+                return Ok(None);
+            }
+            self.slice = self.slice.saturating_mul(2);
+        }
+    }
+
+    fn observe(&mut self) -> Result<Stopped, Setback> {
+        loop {
+            if let Some(stopped) = self.advance(self.observations.slices() + 1)? {
+                return Ok(stopped);
+            }
+            let reading = Reading::now(self.plan, &*self.run);
+            let totals = self.plan.probes.probes.iter().flat_map(|probe| match *probe {
+                Probe::Rate(ref terms) => [reading.sum(terms), 0.0],
+                Probe::Wait(place) => {
+                    [Total::Area(place), Total::Departures(place)].map(|x| reading.total(x))
+                }
+                _ => [0.0; 2],
+            });
+            if self.observations.push(totals) {
+                self.slice *= 2;
+            }
+            if self.observations.is_time_to_look() {
+                self.growth.look(&reading);
+                if let Some(stopped) = self.look() {
+                    return Ok(stopped);
+                }
+            }
+        }
+    }
+
+    /// A measure over some slices, from the sums of their observations.
+    fn estimator(&self, measure: usize) -> impl Fn(&[f64], f64) -> f64 + use<'_> {
+        estimator(self.plan, measure, self.slice)
+    }
+
+    /// The slices that the measures leave out, and the targets that are still drifting after half the run.
+    fn warm_up(&self) -> (usize, Vec<usize>) {
+        let half = self.observations.slices() / 2;
+        let (mut slices, mut drifting) = (0, Vec::new());
+        for &target in &self.job.targets {
+            let own = warm_up(&self.observations, &self.estimator(target));
+            drifting.extend((own > half).then_some(target));
+            slices = slices.max(own.min(half));
+        }
+        (if self.goal.stopper == Stopper::Strict { slices } else { 0 }, drifting)
+    }
+
+    fn look(&mut self) -> Option<Stopped> {
+        let (job, firings) = (self.job, self.run.firings());
+        let strict = self.goal.stopper == Stopper::Strict;
+        let (first, drifting) = self.warm_up();
+        let (mut settled, mut widest) = (true, 0.0f64);
+        for &target in &job.targets {
+            let estimator = estimator(self.plan, target, self.slice);
+            let Verdict { standing, value, half_width } =
+                self.judges[target].look(self.goal, &self.observations, first, &estimator);
+            tracing::debug!(
+                measure = job.measures[target].name,
+                firings,
+                value,
+                half_width,
+                ?standing,
+                "looked"
+            );
+            widest = widest.max(half_width / value.abs());
+            settled &= match standing {
+                Standing::Precise | Standing::NearZero => true,
+                Standing::Constant => !strict || firings >= FIRINGS_FOR_CONSTANT,
+                _ => false,
+            };
+        }
+        let done = (self.goal.precision / widest).powi(2).min(0.99);
+        job.control.report(|progress| (progress.done, progress.precision) = (done, Some(widest)));
+        let within_reach = |&(_, cycles): &(u32, f64)| {
+            firings as f64 * CYCLES_OF_SLOWEST / cycles <= FIRINGS_FOR_SLOWEST
+        };
+        if settled
+            && !(strict
+                && (!drifting.is_empty() || self.slow_transitions().any(|x| within_reach(&x))))
+        {
+            return Some(Stopped::Precision);
+        }
+        let hopeless = !drifting.is_empty() && self.growth.growing().next().is_some();
+        (hopeless && job.options.budget.is_none() && firings >= FIRINGS_TO_GIVE_UP)
+            .then_some(Stopped::Budget)
+    }
+
+    /// Transitions that have started but are too slow to have shown their effect, each with the
+    /// length of the run in its usual delays.
+    fn slow_transitions(&self) -> impl Iterator<Item = (u32, f64)> {
+        let (model, time) = (&self.plan.model, self.reading().time);
+        let started = model.transition_numbers().filter(|&t| self.run.tally(t).starts.count > 0);
+        let cycles = move |t: u32| Some((t, time / model.timing(t).fixed()?.usual()?.1));
+        started.filter_map(cycles).filter(|&(_, cycles)| cycles < CYCLES_OF_SLOWEST)
+    }
+
+    fn findings(self, stopped: Stopped) -> Findings {
+        let (job, plan, reading) = (self.job, self.plan, self.reading());
+        let mut sample = Sample::new(plan);
+        sample.add(&reading);
+        let mut measures = sample.estimates(plan, &job.measures, self.goal.confidence, true);
+        let averages =
+            measures.iter_mut().enumerate().filter(|(x, _)| job.measures[*x].has_steady_state());
+        let (mut notes, mut warm_up) = (Vec::new(), None);
+        if stopped == Stopped::Dead {
+            averages.for_each(|(measure, estimate)| self.set_dead_value(measure, estimate));
+            notes.push(
+                "the net died, so its long-run values are those of the marking that it died in"
+                    .into(),
+            );
+        } else if self.observations.slices() < 2 * INTERVAL_BATCHES {
+            notes.push("the run was stopped before it was long enough for an interval".into());
+        } else {
+            let (first, drifting) = self.warm_up();
+            for (measure, estimate) in averages {
+                let verdict = self.judges[measure].verdict(
+                    self.goal,
+                    &self.observations,
+                    first,
+                    &self.estimator(measure),
+                );
+                let standing = match verdict.standing {
+                    _ if stopped != Stopped::Precision && drifting.contains(&measure) => {
+                        Standing::Drifting
+                    }
+                    standing => standing,
+                };
+                self.set_value(measure, Verdict { standing, ..verdict }, first, estimate);
+                if job.targets.contains(&measure) {
+                    notes.extend(self.explain(&estimate.name, standing, verdict));
+                }
+            }
+            warm_up = Some(plan.clock.time(self.slice * first as Tick));
+            notes.extend(self.growth_note().into_iter().chain(self.slowness_note()));
+        }
+        if stopped == Stopped::Budget {
+            notes.insert(0, "the budget ran out before the precision was reached".into());
+        }
+        Findings {
+            stopped,
+            complete: matches!(stopped, Stopped::Precision | Stopped::Dead),
+            threads: if job.engine == Engine::Seq { 1 } else { job.options.threads },
+            protocol: self.run.protocol(),
+            sample,
+            measures,
+            warm_up,
+            notes,
+        }
+    }
+
+    fn set_dead_value(&self, measure: usize, estimate: &mut Estimate) {
+        let (reading, probes) = (self.reading(), &self.plan.probes);
+        let value = probes.formulas[measure].eval(&|&probe| match &probes.probes[probe] {
+            Probe::Rate(terms) => {
+                terms.iter().map(|&(factor, total)| factor * reading.level(total)).sum()
+            }
+            other => reading.probe(other),
+        });
+        estimate.value = value.is_finite().then_some(value);
+    }
+
+    fn set_value(&self, measure: usize, verdict: Verdict, first: usize, estimate: &mut Estimate) {
+        let (Verdict { standing, value, half_width }, probes) = (verdict, &self.plan.probes);
+        let counted = match probes.formulas[measure] {
+            Expr::Leaf(probe) => match &probes.probes[probe] {
+                Probe::Rate(terms)
+                    if terms.iter().all(|x| x.0 > 0.0 && matches!(x.1, Total::Ends(_))) =>
+                {
+                    &terms[..]
+                }
+                _ => &[],
+            },
+            _ => &[],
+        };
+        estimate.value = value.is_finite().then_some(value);
+        estimate.censored = 0;
+        estimate.interval = match standing {
+            Standing::Undefined => None,
+            Standing::Drifting if self.growth.growing().next().is_some() => None,
+            // A transition that has not fired may be rare rather than dead.
+            Standing::Constant if value == 0.0 && self.plan.is_random() => {
+                let time =
+                    self.plan.clock.time(self.slice * (self.observations.slices() - first) as Tick);
+                let step = counted.iter().map(|&(factor, _)| factor).fold(0.0, f64::max);
+                Some((0.0, step * unseen_events(self.goal.confidence) / time))
+            }
+            _ => Some((value - half_width, value + half_width)),
+        };
+    }
+
+    fn explain(&self, name: &str, standing: Standing, verdict: Verdict) -> Option<String> {
+        let width = verdict.half_width / verdict.value.abs();
+        Some(match standing {
+            Standing::Precise => return None,
+            Standing::Constant if !self.plan.is_random() => return None,
+            Standing::Undefined => {
+                format!("`{name}` has no value: it divides by something that is still 0")
+            }
+            Standing::Drifting => {
+                format!("`{name}` is still drifting, so it may have no steady state")
+            }
+            Standing::Correlated => {
+                format!(
+                    "`{name}` changes too slowly for a run this short, so its interval may be too narrow"
+                )
+            }
+            Standing::TooWide => format!(
+                "`{name}` is known to {:.2e} of its value; {} takes a run about {:.0} times as long",
+                width,
+                self.goal.precision,
+                (width / self.goal.precision).powi(2).ceil()
+            ),
+            Standing::Constant => {
+                format!("`{name}` never varied; events too rare to show in this run could move it")
+            }
+            Standing::NearZero => {
+                format!("`{name}` cannot be told from 0, so no relative precision applies to it")
+            }
+        })
+    }
+
+    /// A place that nothing takes from is usually a counter, and worth a word only if the run failed.
+    fn growth_note(&self) -> Option<String> {
+        let (plan, growing) = (self.plan, self.growth.growing());
+        let queues = growing.clone().filter(|&(place, _)| !plan.graph.consumers[place].is_empty());
+        let drifting = || !self.warm_up().1.is_empty();
+        let places: Vec<_> = if queues.clone().next().is_none() && drifting() {
+            growing.collect()
+        } else {
+            queues.collect()
+        };
+        let most = places.iter().map(|&(_, tokens)| tokens).max()?;
+        let names = listing(places.iter().map(|&(place, _)| plan.model.place_names.get(place)));
+        Some(format!(
+            "the net is unstable: the queue in {names} grows without bound ({most} tokens and rising)"
+        ))
+    }
+
+    fn slowness_note(&self) -> Option<String> {
+        let names: Vec<&str> =
+            self.slow_transitions().map(|(t, _)| self.plan.model.transition_names.get(t)).collect();
+        (!names.is_empty()).then(|| {
+            format!(
+                "the run is short beside the delay of {}, whose effect the estimates may miss",
+                listing(names)
+            )
+        })
+    }
+}
+
+fn estimator(plan: &Plan, measure: usize, slice: Tick) -> impl Fn(&[f64], f64) -> f64 + use<'_> {
+    let length = plan.clock.time(slice);
+    move |sums, slices| {
+        plan.probes.formulas[measure].eval(&|&probe| match plan.probes.probes[probe] {
+            Probe::Wait(_) if sums[2 * probe + 1] == 0.0 => f64::NAN,
+            Probe::Wait(_) => sums[2 * probe] / sums[2 * probe + 1],
+            _ => sums[2 * probe] / (slices * length),
+        })
+    }
+}
