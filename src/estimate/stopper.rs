@@ -201,7 +201,7 @@ mod tests {
 
     #[test]
     fn the_warm_up_ends_where_the_level_settles() {
-        let wiggle = |slice: i32| f64::from(slice * 7 % 5);
+        let wiggle = |slice: i32| f64::from(slice / 2 % 2);
         let settling =
             observed((0..800).map(|slice| wiggle(slice) + if slice < 100 { 50.0 } else { 0.0 }));
         assert_eq!(warm_up(&settling, MEAN), 100);

@@ -1,0 +1,85 @@
+//! What the tests share.
+
+pub mod random_net;
+pub mod reference;
+
+use parapetri::{Engine, Net, Reader, Report, Results, Simulation};
+use serde_json::Value;
+
+pub fn net(text: &str) -> Net {
+    Reader::new().parse(text).unwrap_or_else(|error| panic!("{error}"))
+}
+
+/// One of the nets that ship with the program.
+pub fn shipped(name: &str, params: &[(&str, f64)]) -> Net {
+    let reader =
+        params.iter().fold(Reader::new(), |reader, &(name, value)| reader.set(name, value));
+    reader.read(format!("{}/nets/{name}.ppn", env!("CARGO_MANIFEST_DIR"))).unwrap()
+}
+
+pub fn json(results: &Results) -> Value {
+    let mut text = Vec::new();
+    Report::new(results).write_json(&mut text).unwrap();
+    serde_json::from_slice(&text).unwrap()
+}
+
+/// The part of the results that must not depend on the engine or the threads.
+pub fn statistics(results: &Results) -> Value {
+    let all = json(results);
+    let keys = [
+        "stopped",
+        "time",
+        "replications",
+        "firings",
+        "warmup",
+        "died",
+        "measures",
+        "places",
+        "transitions",
+    ];
+    keys.iter().map(|&key| (key, all[key].clone())).collect()
+}
+
+/// Runs on `seq`, on `tfp` as one task and on `tfp` as two, and checks that all agree.
+pub fn on_every_engine(simulation: Simulation) -> Results {
+    let results = simulation.clone().engine(Engine::Seq).run().unwrap();
+    let nodes = results.net().places().len() + results.net().transitions().len();
+    for grain in [nodes, nodes.div_ceil(2)] {
+        let parallel =
+            simulation.clone().engine(Engine::Tfp).threads(2).grain(grain).run().unwrap();
+        assert_eq!(statistics(&parallel), statistics(&results), "tfp with {grain} nodes a task");
+    }
+    results
+}
+
+pub fn value(results: &Results, measure: &str) -> f64 {
+    results.measure(measure).and_then(|estimate| estimate.value).expect("the measure has a value")
+}
+
+pub fn firings(results: &Results, transition: &str) -> f64 {
+    results.transition(transition).unwrap().firings
+}
+
+/// The level for tests of an estimate against the truth: about four standard errors.
+pub const SURE: f64 = 0.9999;
+
+/// Checks that the interval holds `truth`, and that it is narrow enough for that to mean something.
+#[track_caller]
+pub fn assert_covers(results: &Results, measure: &str, truth: f64) {
+    let (low, high) = results.measure(measure).unwrap().interval.expect("an interval");
+    assert!(low <= truth && truth <= high, "{measure}: {truth} is outside [{low}, {high}]");
+    assert!(
+        high - low <= 0.1 * truth.abs(),
+        "{measure}: [{low}, {high}] is too wide to test {truth}"
+    );
+}
+
+/// Checks a count against the binomial distribution, to four standard errors.
+#[track_caller]
+pub fn assert_share(count: f64, trials: f64, probability: f64) {
+    let error = (trials * probability * (1.0 - probability)).sqrt();
+    assert!(
+        (count - trials * probability).abs() <= 4.0 * error,
+        "{count} of {trials}, expected a share of {probability}"
+    );
+}
