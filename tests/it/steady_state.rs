@@ -78,9 +78,10 @@ fn samples_that_are_all_equal_and_means_of_zero_end_properly() {
         assert_eq!(run("busy(ToLeft)"), (1.0, 1.0));
         assert_eq!(run("mean(#Never)"), (0.0, 0.0));
         // With no event in a time T, a Poisson rate is below -ln(alpha / 2) / T.
-let unseen = Simulation::new(&twins).stopper(stopper).steady("throughput(Stuck)").run().unwrap();
-let (low, high) = unseen.measures[0].interval.unwrap();
-assert!(low == 0.0 && (high * unseen.time + 0.025f64.ln()).abs() < 1e-9);
+        let unseen =
+            Simulation::new(&twins).stopper(stopper).steady("throughput(Stuck)").run().unwrap();
+        let (low, high) = unseen.measures[0].interval.unwrap();
+        assert!(low == 0.0 && (high * unseen.time + 0.025f64.ln()).abs() < 1e-9);
         for formula in [
             "mean(#Left - #Right)",
             "throughput(ToLeft) - throughput(ToRight)",

@@ -3,180 +3,300 @@
 use std::ops::Range;
 
 use crate::kernel::ledger::{Flow, Tally};
-use crate::net::model::Arc;
-use crate::net::rows::Rows;
+use crate::net::model::UNLIMITED;
 use crate::plan::Plan;
+use crate::plan::clock::Tick;
 use crate::plan::sampler::Sampler;
 use crate::plan::stream::Salt;
-
-pub(super) const NONE: u32 = u32::MAX;
 
 /// A place with more transitions around it than this keeps lists of those that wait for it, so
 /// that the idle ones cost nothing.
 const HUB: usize = 8;
 
-/// A place.
+/// Where a place's tokens are kept: in the station of its only consumer if that saves a step,
+/// otherwise in a cell.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Store {
+    Station(u32),
+    Cell(u32),
+}
+
+/// An output or branch arc.
 #[derive(Debug, Clone, Copy)]
+pub(super) struct Outlet {
+    /// Twice the number of the station or the cell, plus one for a cell.
+    store: u32,
+    pub count: u32,
+}
+
+impl Outlet {
+    #[inline(always)]
+    pub fn store(self) -> Store {
+        if self.store & 1 == 0 {
+            Store::Station(self.store / 2)
+        } else {
+            Store::Cell(self.store / 2)
+        }
+    }
+}
+
+/// An input arc from a cell.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Inlet {
+    pub cell: u32,
+    pub count: u32,
+}
+
+/// A stretch of one of the layout's arrays.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Span(u32, u32);
+
+impl Span {
+    fn of<T>(array: &mut Vec<T>, items: impl IntoIterator<Item = T>) -> Self {
+        let start = array.len() as u32;
+        array.extend(items);
+        Self(start, array.len() as u32)
+    }
+
+    #[inline(always)]
+    pub fn range(self) -> Range<usize> {
+        self.0 as usize..self.1 as usize
+    }
+
+    #[inline(always)]
+    pub fn is_empty(self) -> bool {
+        self.0 == self.1
+    }
+}
+
+/// A place. The cell of one whose tokens are kept in a station is not used.
+#[derive(Debug, Clone, Copy)]
+#[repr(align(32))]
 pub(super) struct Cell {
     pub tokens: u64,
-    /// The place's only consumer if that is [free](Station::free), else [`NONE`].
-    pub owner: u32,
-    /// Whether a deposit concerns a transition that is not free, or a watch.
-    pub shared: bool,
-    /// Whether a removal concerns an inhibitor arc, a guard or a watch.
+    /// What the contenders of a round would take if none had to yield.
+    pub demand: u64,
+    /// In `listeners`: the transitions that a deposit may enable, unless it is a hub.
+    pub on_rise: Span,
+    /// How many more after those a removal may enable.
+    pub on_fall: u8,
+    /// Whether it is a hub, or an inhibitor arc, a guard or a watch looks at it.
     pub observed: bool,
     pub hub: bool,
     pub watched: bool,
 }
 
-/// A transition.
+/// A transition. What a start needs comes first.
 #[derive(Debug, Clone)]
-#[repr(C, align(64))]
+#[repr(C, align(128))]
 pub(super) struct Station {
-    pub tally: Tally,
-    pub salt: Salt,
-    /// The mean in ticks, if the delay is exponential.
-    pub mean: f64,
-
+    /// The tokens of the input place that it keeps itself.
+    pub tokens: u64,
+    /// The count of that place's arc, or 0 if it keeps none.
+    pub needs: u32,
     /// Servers without a firing.
     pub idle: u32,
-    /// The first input arc; without one, an arc of count 0.
-    pub input: Arc,
-    /// The first output arc; without one, an arc of count 0.
-    pub output: Arc,
-    more_inputs: [u32; 2],
-    more_outputs: [u32; 2],
-    branches: [u32; 2],
+    /// If it is plain, the delay of its next firing, drawn ahead to be ready in time; 0 before the first.
+    pub next_delay: Tick,
+    pub next_branch: u32,
+    pub traits: Traits,
+    pub salt: Salt,
+    pub tally: Tally,
+    /// The mean in ticks if the delay is exponential, else 0.
+    pub mean: f64,
+    /// Its first output arc, or one of count 0.
+    pub output: Outlet,
+    pub more_outputs: Span,
+    pub inputs: Span,
+    pub branches: Span,
+}
+
+impl Station {
+    /// Whether it has a server, and enough of the tokens that it keeps.
+    #[inline(always)]
+    pub fn may_start(&self) -> bool {
+        (self.idle > 0) & (self.tokens >= self.needs.into())
+    }
+}
+
+/// What is known of a transition, as bits.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Traits(u8);
+
+impl Traits {
     /// No other node can tell when it takes its tokens, and it reads nothing else. Such a
     /// transition starts the moment it can, with no round to wait for.
-    pub free: bool,
-    /// Free, with one server, one input arc at most and an exponential delay.
-    pub plain: bool,
-    /// Whether the end of a firing can be what it is waiting for.
-    pub limited: bool,
-    /// Whether it has inhibitor arcs, or terms that read the marking.
-    pub reads: bool,
-    pub near_hub: bool,
-    /// Whether it is on the list for the round.
-    pub listed: bool,
+    pub const FREE: Self = Self(1);
+    /// Free, with one server, no input but the one that it keeps, and a delay that can be drawn
+    /// ahead and is never 0.
+    pub const PLAIN: Self = Self(2);
+    /// The end of a firing can be what it is waiting for.
+    pub const LIMITED: Self = Self(4);
+    /// It has inhibitor arcs, or terms that read the marking.
+    pub const READS: Self = Self(8);
+    pub const NEAR_HUB: Self = Self(16);
+    pub const IMMEDIATE: Self = Self(32);
+    /// It is on the list for the round.
+    pub const LISTED: Self = Self(64);
+
+    #[inline(always)]
+    pub fn has(self, wanted: Self) -> bool {
+        self.0 & wanted.0 != 0
+    }
+
+    #[inline(always)]
+    pub fn with(self, bit: Self, set: bool) -> Self {
+        Self(self.0 & !bit.0 | if set { bit.0 } else { 0 })
+    }
 }
 
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Branch {
-    pub arc: Arc,
+    pub outlet: Outlet,
     pub ends: Flow,
 }
 
-fn range([start, end]: [u32; 2]) -> Range<usize> {
-    start as usize..end as usize
-}
-
-impl Station {
-    /// Where its other input arcs lie among the model's.
-    #[inline(always)]
-    pub fn more_inputs(&self) -> Range<usize> {
-        range(self.more_inputs)
-    }
-
-    #[inline(always)]
-    pub fn more_outputs(&self) -> Range<usize> {
-        range(self.more_outputs)
-    }
-
-    #[inline(always)]
-    pub fn branches(&self) -> Range<usize> {
-        range(self.branches)
-    }
-}
-
-/// The net at time 0.
+/// Cells and stations have the numbers of their places and transitions.
+#[derive(Debug, Default)]
 pub(super) struct Layout {
-    /// One for each place, and a last one that arcs of count 0 point at.
     pub cells: Vec<Cell>,
     pub stations: Vec<Station>,
+    pub inlets: Vec<Inlet>,
+    pub outlets: Vec<Outlet>,
     pub branches: Vec<Branch>,
-    /// For each place but a hub, the transitions that a deposit may enable.
-    pub on_rise: Rows<u32>,
-    /// Likewise for a removal.
-    pub on_fall: Rows<u32>,
+    pub listeners: Vec<u32>,
+    /// For each station, the place that it keeps.
+    pub kept: Vec<Option<u32>>,
+}
+
+fn is_hub(plan: &Plan, place: u32) -> bool {
+    let graph = &plan.graph;
+    graph.consumers[place].len() + graph.inhibited[place].len() + graph.readers[place].len() > HUB
 }
 
 impl Layout {
+    /// The net at time 0.
     pub fn of(plan: &Plan) -> Self {
-        let (model, graph) = (&plan.model, &plan.graph);
-        let is_hub = |place: u32| {
-            graph.consumers[place].len() + graph.inhibited[place].len() + graph.readers[place].len()
-                > HUB
+        let model = &plan.model;
+        let kept = |t: u32| {
+            model.inputs[t].iter().map(|arc| arc.place).find(|&place| plan.is_private(place))
         };
-        let nowhere = Arc { place: model.tokens.len() as u32, count: 0 };
-        let span = |row: Range<usize>, skip: usize| {
-            [(row.start + skip).min(row.end) as u32, row.end as u32]
+        let mut layout = Self {
+            kept: model.transition_numbers().map(kept).collect(),
+            cells: Vec::with_capacity(model.tokens.len()),
+            stations: Vec::with_capacity(model.transitions.len()),
+            ..Self::default()
         };
-        let station = |t: u32| {
-            let (transition, inputs, reads) =
-                (model.transition(t), &model.inputs[t], model.reads(t));
-            let tested = model.inhibitors[t].iter().map(|arc| arc.place).chain(reads);
-            let reads = tested.clone().next().is_some() || transition.guard.is_some();
-            let free = !reads && inputs.iter().all(|arc| plan.is_private(arc.place));
-            let mean = match plan.sampler(t) {
-                Some(&Sampler::Exponential { mean }) => Some(mean),
-                _ => None,
-            };
-            Station {
-                tally: Tally::default(),
-                salt: plan.salts[t as usize],
-                mean: mean.unwrap_or(0.0),
-                idle: transition.servers,
-                input: inputs
-                    .first()
-                    .map_or(nowhere, |arc| Arc { place: arc.place, count: arc.count }),
-                output: model.outputs[t].first().copied().unwrap_or(nowhere),
-                more_inputs: span(model.inputs.range(t), 1),
-                more_outputs: span(model.outputs.range(t), 1),
-                branches: span(model.branches.range(t), 0),
-                free,
-                plain: free && transition.servers == 1 && inputs.len() <= 1 && mean.is_some(),
-                limited: transition.servers != crate::net::model::UNLIMITED,
-                reads,
-                near_hub: inputs.iter().map(|arc| arc.place).chain(tested).any(is_hub),
-                listed: false,
-            }
-        };
-        let stations: Vec<Station> = model.transition_numbers().map(station).collect();
+        model.transition_numbers().for_each(|transition| layout.add_station(plan, transition));
+        model.place_numbers().for_each(|place| layout.add_cell(plan, place));
+        layout.reset(plan);
+        layout
+    }
 
-        let (mut on_rise, mut on_fall) = (Rows::default(), Rows::default());
-        let mut cells = Vec::with_capacity(model.tokens.len() + 1);
-        for place in model.place_numbers() {
-            let consumers = graph.consumers[place].iter().map(|arc| arc.transition);
-            let owner = consumers.clone().next().filter(|&t| stations[t as usize].free);
-            let (hub, observed) = (is_hub(place), plan.is_observed(place));
-            cells.push(Cell {
-                tokens: model.tokens[place as usize],
-                owner: owner.unwrap_or(NONE),
-                shared: observed || (owner.is_none() && consumers.len() > 0),
-                observed,
-                hub,
-                watched: !plan.watchers[place].is_empty(),
-            });
-            let readers = graph.readers[place].iter().copied();
-            let inhibited = graph.inhibited[place].iter().map(|arc| arc.transition);
-            on_rise.push(consumers.chain(readers.clone()).filter(|_| !hub && owner.is_none()));
-            on_fall.push(inhibited.chain(readers).filter(|_| !hub));
+    /// Goes back to time 0.
+    pub fn reset(&mut self, plan: &Plan) {
+        let model = &plan.model;
+        self.cells.iter_mut().zip(&model.tokens).for_each(|(cell, &tokens)| cell.tokens = tokens);
+        for ((station, transition), kept) in
+            self.stations.iter_mut().zip(&model.transitions).zip(&self.kept)
+        {
+            station.tokens = kept.map_or(0, |place| model.tokens[place as usize]);
+            (station.tally, station.idle, station.next_delay) =
+                (Tally::default(), transition.servers, 0);
+            station.traits = station.traits.with(Traits::LISTED, false);
         }
-        cells.push(Cell {
-            tokens: 0,
-            owner: NONE,
-            shared: false,
-            observed: false,
-            hub: false,
-            watched: false,
-        });
+        self.branches.iter_mut().for_each(|branch| branch.ends = Flow::default());
+    }
 
-        let branch = |arc: &crate::net::model::WeightedArc| Branch {
-            arc: Arc { place: arc.place, count: arc.count },
-            ends: Flow::default(),
+    fn add_station(&mut self, plan: &Plan, t: u32) {
+        let (model, kept) = (&plan.model, &self.kept);
+        let (transition, inputs, sampler) =
+            (model.transition(t), &model.inputs[t], plan.sampler(t));
+        let outlet = |place: u32, count: u32| {
+            let keeper = plan.graph.consumers[place].first().map(|arc| arc.transition);
+            let keeper = keeper.filter(|&keeper| kept[keeper as usize] == Some(place));
+            Outlet { store: keeper.map_or(2 * place + 1, |keeper| 2 * keeper), count }
         };
-        let branches = model.branches.items().iter().map(branch).collect();
-        Self { cells, stations, branches, on_rise, on_fall }
+        let mut outputs = model.outputs[t].iter().map(|arc| outlet(arc.place, arc.count));
+        let branches = model.branches[t].iter().map(|arc| outlet(arc.place, arc.count));
+        let own = inputs.iter().find(|arc| Some(arc.place) == kept[t as usize]);
+        let others = inputs.iter().filter(|arc| Some(arc.place) != kept[t as usize]);
+
+        let tested = model.inhibitors[t].iter().map(|arc| arc.place).chain(model.reads(t));
+        let reads = tested.clone().next().is_some() || transition.guard.is_some();
+        let free = !reads && inputs.iter().all(|arc| plan.is_private(arc.place));
+        let drawn_ahead = !matches!(sampler, None | Some(Sampler::Cyclic { .. }))
+            && !model.timing(t).can_be_zero();
+        let traits = Traits(0)
+            .with(Traits::FREE, free)
+            .with(
+                Traits::PLAIN,
+                free && drawn_ahead && transition.servers == 1 && inputs.len() <= 1,
+            )
+            .with(Traits::LIMITED, transition.servers != UNLIMITED)
+            .with(Traits::READS, reads)
+            .with(Traits::IMMEDIATE, matches!(sampler, Some(Sampler::Constant(0))))
+            .with(
+                Traits::NEAR_HUB,
+                inputs.iter().map(|arc| arc.place).chain(tested).any(|x| is_hub(plan, x)),
+            );
+        self.stations.push(Station {
+            tokens: 0,
+            needs: own.map_or(0, |arc| arc.count),
+            idle: 0,
+            next_delay: 0,
+            next_branch: 0,
+            traits,
+            salt: plan.salts[t as usize],
+            tally: Tally::default(),
+            mean: if let Some(&Sampler::Exponential { mean }) = sampler { mean } else { 0.0 },
+            output: outputs.next().unwrap_or(Outlet { store: 0, count: 0 }),
+            more_outputs: Span::of(&mut self.outlets, outputs),
+            inputs: Span::of(
+                &mut self.inlets,
+                others.map(|arc| Inlet { cell: arc.place, count: arc.count }),
+            ),
+            branches: Span::of(
+                &mut self.branches,
+                branches.map(|outlet| Branch { outlet, ends: Flow::default() }),
+            ),
+        });
+    }
+
+    fn add_cell(&mut self, plan: &Plan, place: u32) {
+        let (graph, hub) = (&plan.graph, is_hub(plan, place));
+        let readers = graph.readers[place].iter().copied();
+        let consumers = graph.consumers[place].iter().map(|arc| arc.transition);
+        let inhibited = graph.inhibited[place].iter().map(|arc| arc.transition);
+        let on_rise =
+            Span::of(&mut self.listeners, consumers.chain(readers.clone()).filter(|_| !hub));
+        let on_fall = Span::of(&mut self.listeners, inhibited.chain(readers).filter(|_| !hub));
+        self.cells.push(Cell {
+            tokens: 0,
+            demand: 0,
+            on_rise,
+            on_fall: on_fall.range().len() as u8,
+            observed: hub || plan.is_observed(place),
+            hub,
+            watched: !plan.watchers[place].is_empty(),
+        });
+    }
+
+    /// Reads what the ends of these firings will touch. The loads do not depend on each other, so
+    /// the memory serves them side by side rather than one at each firing.
+    pub fn warm(&self, ends: impl Iterator<Item = (u32, u32)> + Clone) {
+        let touch_station = |station: &Station| station.tokens ^ u64::from(station.inputs.0);
+        let touch = |outlet: Outlet| match outlet.store() {
+            Store::Station(station) => touch_station(&self.stations[station as usize]),
+            Store::Cell(cell) => self.cells[cell as usize].tokens,
+        };
+        let stations =
+            ends.map(|(transition, detail)| (&self.stations[transition as usize], detail));
+        let outlet = |(station, detail): (&Station, u32)| match station.branches.is_empty() {
+            true => station.output,
+            false => self.branches[detail as usize].outlet,
+        };
+        let first = stations.clone().fold(0, |sum, (station, _)| sum ^ touch_station(station));
+        std::hint::black_box(stations.map(outlet).fold(first, |sum, outlet| sum ^ touch(outlet)));
     }
 }

@@ -8,32 +8,41 @@ mod layout;
 mod maximal;
 mod round;
 
-use std::sync::Arc as Shared;
+use std::sync::Arc;
 
 use super::calendar::Calendar;
 use super::fault::{Cause, Fault, LoopAlarm, MAX_UNDER_WAY};
 use super::ledger::{Flow, Ledger, Tally};
 use super::watch::{Follower, WatchReading};
-use crate::net::model::Arc;
+
 use crate::plan::clock::Tick;
 use crate::plan::sampler::{self, Sampler};
 use crate::plan::stream::Streams;
 use crate::plan::{Plan, choice};
 use hub::{Change, Hubs};
-use layout::{Layout, NONE};
+use layout::{Layout, Outlet, Station, Store, Traits};
 use round::Round;
 
-/// The end of `count` firings of a transition.
-#[derive(Debug, Clone, Copy)]
-struct End {
-    transition: u32,
-    /// The branch arc that they take, or [`NONE`].
-    branch: u32,
-    count: u32,
+/// The end of firings of a transition, in one word so that it moves in a register.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+struct End(u64);
+
+impl End {
+    /// If the transition has branch arcs, `detail` is the one that its single firing takes.
+    /// Otherwise it is the number of firings.
+    #[inline(always)]
+    fn new(transition: u32, detail: u32) -> Self {
+        Self(u64::from(detail) << 32 | u64::from(transition))
+    }
+
+    #[inline(always)]
+    fn parts(self) -> (u32, u32) {
+        (self.0 as u32, (self.0 >> 32) as u32)
+    }
 }
 
 pub(crate) struct HoldKernel {
-    plan: Shared<Plan>,
+    plan: Arc<Plan>,
     net: Layout,
     hubs: Hubs,
     streams: Streams,
@@ -52,7 +61,7 @@ pub(crate) struct HoldKernel {
 }
 
 impl HoldKernel {
-    pub fn new(plan: Shared<Plan>, streams: Streams) -> Self {
+    pub fn new(plan: Arc<Plan>, streams: Streams) -> Self {
         let net = Layout::of(&plan);
         let gap = plan.clock.delay(plan.shortest) / net.stations.len().max(1) as u64;
         let followers =
@@ -63,7 +72,7 @@ impl HoldKernel {
             calendar: Calendar::new(gap),
             instant: 0,
             reached: None,
-            round: Round::new(&plan),
+            round: Round::default(),
             unsettled: false,
             followers: followers.collect(),
             firings: 0,
@@ -76,15 +85,7 @@ impl HoldKernel {
 
     /// Goes back to time 0, with other random numbers.
     pub fn restart(&mut self, streams: Streams) {
-        let model = &self.plan.model;
-        for (cell, &tokens) in self.net.cells.iter_mut().zip(&model.tokens) {
-            cell.tokens = tokens;
-        }
-        for (station, transition) in self.net.stations.iter_mut().zip(&model.transitions) {
-            (station.tally, station.idle, station.listed) =
-                (Tally::default(), transition.servers, false);
-        }
-        self.net.branches.iter_mut().for_each(|branch| branch.ends = Flow::default());
+        self.net.reset(&self.plan);
         self.followers.iter_mut().for_each(Follower::restart);
         self.hubs.clear();
         self.calendar.clear();
@@ -101,7 +102,7 @@ impl HoldKernel {
             (0..self.net.stations.len() as u32).for_each(|transition| self.offer(transition));
             self.settle()?;
         }
-        while let Some((time, end)) = self.calendar.pop(until) {
+        while let Some((time, end)) = self.next_end(until) {
             self.instant = time;
             self.finish(end);
             if self.unsettled {
@@ -117,41 +118,81 @@ impl HoldKernel {
     }
 
     #[inline(always)]
-    fn finish(&mut self, End { transition, branch, count }: End) {
+    fn next_end(&mut self, until: Tick) -> Option<(Tick, End)> {
+        self.calendar.pop(until, |soon| self.net.warm(soon.iter().map(|(_, end)| end.parts())))
+    }
+
+    #[inline(always)]
+    fn finish(&mut self, end: End) {
+        let (transition, detail) = end.parts();
         let station = &mut self.net.stations[transition as usize];
+        let (branches, traits, more) =
+            (!station.branches.is_empty(), station.traits, station.more_outputs);
+        let count = if branches { 1 } else { detail };
         station.tally.ends.add(count, self.instant);
         station.idle += count;
         self.firings += u64::from(count);
-        let (output, more, limited) = (station.output, station.more_outputs(), station.limited);
-        if let Some(branch) = self.net.branches.get_mut(branch as usize) {
-            branch.ends.add(count, self.instant);
-            let arc = branch.arc;
-            self.deposit(arc, count);
-        }
-        if output.count > 0 {
-            self.deposit(output, count);
-            for arc in more {
-                self.deposit(self.plan.model.outputs.items()[arc], count);
+        let mut outlet = station.output;
+        if branches {
+            let branch = &mut self.net.branches[detail as usize];
+            branch.ends.add(1, self.instant);
+            let output = std::mem::replace(&mut outlet, branch.outlet);
+            if output.count > 0 {
+                self.deposit_apart(output, 1);
             }
         }
-        if limited {
+        if outlet.count > 0 {
+            self.deposit(outlet, count);
+        }
+        for more in more.range() {
+            self.deposit_apart(self.net.outlets[more], count);
+        }
+        if traits.has(Traits::LIMITED) {
             self.offer(transition);
         }
     }
 
+    /// Keeps the common path short.
+    #[inline(never)]
+    fn deposit_apart(&mut self, outlet: Outlet, firings: u32) {
+        self.deposit(outlet, firings);
+    }
+
     #[inline(always)]
-    fn deposit(&mut self, arc: Arc, firings: u32) {
-        let cell = &mut self.net.cells[arc.place as usize];
-        let Some(tokens) = cell.tokens.checked_add(u64::from(arc.count) * u64::from(firings))
-        else {
-            return self.fail(Cause::TooManyTokens(arc.place));
+    fn deposit(&mut self, outlet: Outlet, firings: u32) {
+        let tokens = match outlet.store() {
+            Store::Station(station) => &mut self.net.stations[station as usize].tokens,
+            Store::Cell(cell) => &mut self.net.cells[cell as usize].tokens,
         };
-        cell.tokens = tokens;
-        if cell.owner != NONE {
-            let owner = cell.owner;
-            self.offer(owner);
-        } else if cell.shared {
-            self.notice(arc.place, Change::Rise);
+        match tokens.checked_add(u64::from(outlet.count) * u64::from(firings)) {
+            Some(sum) => *tokens = sum,
+            None => return self.overflow(outlet),
+        }
+        match outlet.store() {
+            Store::Station(station) => self.offer(station),
+            Store::Cell(cell) => self.risen(cell),
+        }
+    }
+
+    #[cold]
+    fn overflow(&mut self, outlet: Outlet) {
+        self.fail(Cause::TooManyTokens(match outlet.store() {
+            Store::Station(station) => self.net.kept[station as usize].expect("it keeps the place"),
+            Store::Cell(place) => place,
+        }));
+    }
+
+    #[inline(never)]
+    fn risen(&mut self, place: u32) {
+        let cell = self.net.cells[place as usize];
+        if cell.observed {
+            self.notice(place, Change::Rise);
+        }
+        for listener in cell.on_rise.range() {
+            let transition = self.net.listeners[listener];
+            if self.net.stations[transition as usize].may_start() {
+                self.offer_slowly(transition);
+            }
         }
     }
 
@@ -159,33 +200,39 @@ impl HoldKernel {
     #[inline(always)]
     fn offer(&mut self, transition: u32) {
         let station = &mut self.net.stations[transition as usize];
-        if station.idle == 0 {
+        if !station.may_start() {
             return;
         }
-        if !station.plain {
+        let (delay, detail) = (station.next_delay, station.next_branch);
+        if delay == 0 {
             return self.offer_slowly(transition);
         }
-        let cell = &mut self.net.cells[station.input.place as usize];
-        let Some(left) = cell.tokens.checked_sub(station.input.count.into()) else { return };
-        cell.tokens = left;
+        station.tokens -= u64::from(station.needs);
         station.idle = 0;
-        let n = station.tally.starts.count;
         station.tally.starts.add(1, self.instant);
-        let delay = sampler::exponential(station.mean, self.streams.delay(station.salt, n));
-        let branch = pick_branch(&self.plan, station, self.streams, n);
-        self.calendar.push(self.instant + delay, End { transition, branch, count: 1 });
+        self.calendar.push(self.instant + delay, End::new(transition, detail));
+        draw_ahead(&self.plan, self.streams, transition, station);
     }
 
     #[inline(never)]
     fn offer_slowly(&mut self, transition: u32) {
         let station = &mut self.net.stations[transition as usize];
-        if !station.free {
+        if !station.traits.has(Traits::FREE) {
             self.unsettled = true;
             return self.round.list(transition, station);
         }
+        let plain = station.traits.has(Traits::PLAIN);
         match self.degree(transition) {
             0 => {}
             count => self.start(transition, count, None),
+        }
+        if plain {
+            draw_ahead(
+                &self.plan,
+                self.streams,
+                transition,
+                &mut self.net.stations[transition as usize],
+            );
         }
     }
 
@@ -193,14 +240,14 @@ impl HoldKernel {
     #[inline(always)]
     fn degree(&self, transition: u32) -> u32 {
         let station = &self.net.stations[transition as usize];
-        let allows = |place: u32, count: u32| match (self.net.cells[place as usize].tokens, count) {
-            (_, 0) => u64::MAX,
-            (tokens, 1) => tokens,
-            (tokens, _) => tokens / u64::from(count),
+        let allows = |tokens: u64, count: u32| match count {
+            0 => u64::MAX,
+            1 => tokens,
+            _ => divide(tokens, count),
         };
-        let mut degree = allows(station.input.place, station.input.count).min(station.idle.into());
-        for arc in &self.plan.model.inputs.items()[station.more_inputs()] {
-            degree = degree.min(allows(arc.place, arc.count));
+        let mut degree = allows(station.tokens, station.needs).min(station.idle.into());
+        for inlet in &self.net.inlets[station.inputs.range()] {
+            degree = degree.min(allows(self.net.cells[inlet.cell as usize].tokens, inlet.count));
         }
         degree as u32
     }
@@ -213,38 +260,39 @@ impl HoldKernel {
             return self.fail(Cause::TooManyFirings(transition));
         }
         station.idle -= count;
+        station.tokens -= u64::from(station.needs) * u64::from(count);
         let first = station.tally.starts.count;
         station.tally.starts.add(count, self.instant);
-        let (input, more) = (station.input, station.more_inputs());
-        self.take(input.place, input.count, count);
-        for arc in more {
-            let arc = self.plan.model.inputs.items()[arc];
-            self.take(arc.place, arc.count, count);
+        for inlet in station.inputs.range() {
+            let inlet = self.net.inlets[inlet];
+            let cell = &mut self.net.cells[inlet.cell as usize];
+            cell.tokens -= u64::from(inlet.count) * u64::from(count);
+            if cell.observed {
+                self.notice(inlet.cell, Change::Fall);
+            }
         }
 
         let station = &self.net.stations[transition as usize];
-        let sampler = varying.or(self.plan.sampler(transition)).expect("its terms were read");
-        let alike = matches!(sampler, Sampler::Constant(_)) && station.branches().len() <= 1;
-        let (ends, count) = if alike { (1, count) } else { (count, 1) };
+        let sampler = || varying.or(self.plan.sampler(transition)).expect("its terms were read");
+        let alike =
+            count > 1 && station.branches.is_empty() && matches!(sampler(), Sampler::Constant(_));
+        let (ends, each) = if alike { (1, count) } else { (count, 1) };
         for n in first..first + u64::from(ends) {
-            let branch = pick_branch(&self.plan, station, self.streams, n);
-            let end = End { transition, branch, count };
-            match sampler.sample(self.streams.delay(station.salt, n), self.instant) {
-                0 => {
-                    self.round.next.push(end);
-                    self.unsettled = true;
-                }
-                delay => self.calendar.push(self.instant + delay, end),
+            let end = End::new(
+                transition,
+                pick_branch(&self.plan, self.streams, station, n).unwrap_or(each),
+            );
+            let delay = match station.mean {
+                _ if station.traits.has(Traits::IMMEDIATE) => 0,
+                0.0 => sampler().sample(self.streams.delay(station.salt, n), self.instant),
+                mean => sampler::exponential(mean, self.streams.delay(station.salt, n)),
+            };
+            if delay == 0 {
+                self.round.next.push(end);
+                self.unsettled = true;
+            } else {
+                self.calendar.push(self.instant + delay, end);
             }
-        }
-    }
-
-    #[inline(always)]
-    fn take(&mut self, place: u32, count: u32, firings: u32) {
-        let cell = &mut self.net.cells[place as usize];
-        cell.tokens -= u64::from(count) * u64::from(firings);
-        if cell.observed {
-            self.notice(place, Change::Fall);
         }
     }
 
@@ -255,13 +303,31 @@ impl HoldKernel {
     }
 }
 
+/// Out of line, or the compiler would divide by 1 too rather than test for it.
+#[inline(never)]
+fn divide(tokens: u64, count: u32) -> u64 {
+    tokens / u64::from(count)
+}
+
 #[inline(always)]
-fn pick_branch(plan: &Plan, station: &layout::Station, streams: Streams, n: u64) -> u32 {
-    let branches = station.branches();
-    if branches.is_empty() {
-        return NONE;
-    }
-    (branches.start + choice::pick(&plan.choices[branches], streams.branch(station.salt, n))) as u32
+fn pick_branch(plan: &Plan, streams: Streams, station: &Station, n: u64) -> Option<u32> {
+    let branches = station.branches.range();
+    let first = branches.start;
+    (!station.branches.is_empty()).then(|| {
+        (first + choice::pick(&plan.choices[branches], streams.branch(station.salt, n))) as u32
+    })
+}
+
+/// Draws for the next firing of a plain transition, which the queue then need not wait for.
+#[inline(always)]
+fn draw_ahead(plan: &Plan, streams: Streams, transition: u32, station: &mut Station) {
+    let n = station.tally.starts.count;
+    let draw = streams.delay(station.salt, n);
+    station.next_branch = pick_branch(plan, streams, station, n).unwrap_or(1);
+    station.next_delay = match station.mean {
+        0.0 => plan.sampler(transition).map_or(0, |sampler| sampler.sample(draw, 0)),
+        mean => sampler::exponential(mean, draw),
+    };
 }
 
 impl Ledger for HoldKernel {

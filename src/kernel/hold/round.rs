@@ -5,13 +5,13 @@ use std::collections::binary_heap::PeekMut;
 use std::mem::take;
 
 use super::hub::Change;
-use super::layout::Station;
+use super::layout::{Inlet, Station, Traits};
 use super::{End, HoldKernel, maximal};
 use crate::kernel::conflict::Bid;
 use crate::kernel::fault::{Fault, LoopAlarm};
 use crate::kernel::firing::Terms;
+use crate::plan::Conflict;
 use crate::plan::sampler::Sampler;
-use crate::plan::{Conflict, Plan};
 
 /// A transition that may start in this round.
 #[derive(Debug, Clone, Copy)]
@@ -36,16 +36,10 @@ pub(super) struct Round {
     changed: Vec<u32>,
     contenders: Vec<Contender>,
     samplers: Vec<Sampler>,
-    /// For each place, what the contenders would take if none had to yield.
-    demand: Vec<u64>,
     bids: BinaryHeap<Bid>,
 }
 
 impl Round {
-    pub fn new(plan: &Plan) -> Self {
-        Self { demand: vec![0; plan.model.tokens.len()], ..Self::default() }
-    }
-
     pub fn clear(&mut self) {
         self.number = 0;
         self.next.clear();
@@ -55,14 +49,15 @@ impl Round {
 
     #[inline(always)]
     pub fn list(&mut self, transition: u32, station: &mut Station) {
-        if !std::mem::replace(&mut station.listed, true) {
+        if !station.traits.has(Traits::LISTED) {
+            station.traits = station.traits.with(Traits::LISTED, true);
             self.listed.push(transition);
         }
     }
 }
 
 impl HoldKernel {
-    /// Lists whoever cares that a place's tokens have changed.
+    /// Tells those who wait at a hub, or who look at a place without taking from it, of a change.
     #[inline(never)]
     pub(super) fn notice(&mut self, place: u32, change: Change) {
         let Self { net, round, hubs, .. } = self;
@@ -74,8 +69,12 @@ impl HoldKernel {
             |transition: u32| round.list(transition, &mut net.stations[transition as usize]);
         match (cell.hub, change) {
             (true, _) => hubs.wake(place, change, list),
-            (false, Change::Rise) => net.on_rise[place].iter().for_each(|&t| list(t)),
-            (false, Change::Fall) => net.on_fall[place].iter().for_each(|&t| list(t)),
+            (false, Change::Rise) => {}
+            (false, Change::Fall) => {
+                net.listeners[cell.on_rise.range().end..][..cell.on_fall.into()]
+                    .iter()
+                    .for_each(|&t| list(t));
+            }
         }
         self.unsettled = true;
     }
@@ -84,7 +83,7 @@ impl HoldKernel {
     #[inline(never)]
     pub(super) fn settle(&mut self) -> Result<u64, Fault> {
         let mut events = 0;
-        while let Some((_, end)) = self.calendar.pop(self.instant) {
+        while let Some((_, end)) = self.next_end(self.instant) {
             self.finish(end);
             events += 1;
         }
@@ -117,9 +116,15 @@ impl HoldKernel {
 
     fn check_for_loop(&mut self) {
         let stamp = (self.instant, self.round.number);
-        let mut ends = self.round.next.iter();
         let counted =
-            ends.try_for_each(|end| self.alarm.count(&self.plan, end.transition, end.count, stamp));
+            self.round.next.iter().map(|end| end.parts()).try_for_each(|(transition, detail)| {
+                let count = if self.net.stations[transition as usize].branches.is_empty() {
+                    detail
+                } else {
+                    1
+                };
+                self.alarm.count(&self.plan, transition, count, stamp)
+            });
         counted.unwrap_or_else(|cause| self.fail(cause));
     }
 
@@ -136,24 +141,40 @@ impl HoldKernel {
         }
     }
 
+    #[inline(always)]
     fn start_listed(&mut self) {
-        let mut contenders = take(&mut self.round.contenders);
         self.round.samplers.clear();
         // All of them read the marking before any of them changes it.
-        while let Some(transition) = self.round.listed.pop() {
-            contenders.extend(self.admit(transition));
-        }
-        match contenders[..] {
-            [] => {}
-            [only] => self.start_all(only),
-            _ => {
-                self.start_unopposed(&mut contenders);
-                match self.plan.conflict {
-                    _ if contenders.is_empty() => {}
-                    Conflict::Maximal => self.start_maximal_set(&contenders),
-                    _ => self.start_by_keys(&contenders),
-                }
+        let Some(first) = self.next_contender() else { return };
+        match self.next_contender() {
+            None => {
+                self.start_all(first);
+                self.wait_at_hub(first.transition);
             }
+            Some(second) => self.start_rivals([first, second]),
+        }
+    }
+
+    #[inline(always)]
+    fn next_contender(&mut self) -> Option<Contender> {
+        loop {
+            let transition = self.round.listed.pop()?;
+            if let Some(contender) = self.admit(transition) {
+                return Some(contender);
+            }
+        }
+    }
+
+    #[inline(never)]
+    fn start_rivals(&mut self, first: [Contender; 2]) {
+        let mut contenders = take(&mut self.round.contenders);
+        contenders.extend(first);
+        contenders.extend(std::iter::from_fn(|| self.next_contender()));
+        self.start_unopposed(&mut contenders);
+        match self.plan.conflict {
+            _ if contenders.is_empty() => {}
+            Conflict::Maximal => self.start_maximal_set(&contenders),
+            _ => self.start_by_keys(&contenders),
         }
         for contender in contenders.drain(..) {
             self.wait_at_hub(contender.transition);
@@ -165,8 +186,8 @@ impl HoldKernel {
     #[inline(always)]
     fn admit(&mut self, transition: u32) -> Option<Contender> {
         let station = &mut self.net.stations[transition as usize];
-        station.listed = false;
-        let (reads, near_hub) = (station.reads, station.near_hub);
+        station.traits = station.traits.with(Traits::LISTED, false);
+        let reads = station.traits.has(Traits::READS);
         if self.degree(transition) == 0 {
             self.wait_at_hub(transition);
             return None;
@@ -174,6 +195,12 @@ impl HoldKernel {
         if !reads {
             return Some(Contender { transition, weight: f64::NAN, sampler: u32::MAX });
         }
+        self.read_terms(transition)
+    }
+
+    #[inline(never)]
+    fn read_terms(&mut self, transition: u32) -> Option<Contender> {
+        let near_hub = self.net.stations[transition as usize].traits.has(Traits::NEAR_HUB);
         let tokens = |place: u32| self.net.cells[place as usize].tokens;
         let inhibitors = &self.plan.model.inhibitors[transition];
         let terms = match inhibitors.iter().any(|arc| tokens(arc.place) >= arc.count.into()) {
@@ -198,20 +225,28 @@ impl HoldKernel {
     #[inline(always)]
     fn wait_at_hub(&mut self, transition: u32) {
         let station = &self.net.stations[transition as usize];
-        if !station.near_hub || station.idle == 0 {
+        if !station.traits.has(Traits::NEAR_HUB) || !station.may_start() {
             return;
         }
         let cells = &self.net.cells;
-        let mut inputs =
-            self.plan.model.inputs[transition].iter().map(|arc| (cells[arc.place as usize], arc));
-        if inputs.all(|(cell, arc)| cell.hub || cell.tokens >= arc.count.into()) {
+        let mut inputs = self.net.inlets[station.inputs.range()]
+            .iter()
+            .map(|x| (cells[x.cell as usize], x.count));
+        if inputs.all(|(cell, count)| cell.hub || cell.tokens >= count.into()) {
             self.hubs.wait_for_tokens(transition, cells);
         }
     }
 
     fn start_some(&mut self, contender: Contender, count: u32) {
-        let varying = self.round.samplers.get(contender.sampler as usize).cloned();
-        self.start(contender.transition, count, varying.as_ref());
+        match self.round.samplers.get(contender.sampler as usize) {
+            None => self.start(contender.transition, count, None),
+            Some(varying) => self.start_varying(contender.transition, count, &varying.clone()),
+        }
+    }
+
+    #[inline(never)]
+    fn start_varying(&mut self, transition: u32, count: u32, sampler: &Sampler) {
+        self.start(transition, count, Some(sampler));
     }
 
     fn start_all(&mut self, contender: Contender) {
@@ -223,25 +258,31 @@ impl HoldKernel {
 
     /// Starts and removes the contenders whose places have enough for all, so that they need no keys.
     fn start_unopposed(&mut self, contenders: &mut Vec<Contender>) {
+        let inputs = |kernel: &Self, contender: &Contender| {
+            kernel.net.stations[contender.transition as usize].inputs.range()
+        };
         for contender in contenders.iter() {
             let degree = u64::from(self.degree(contender.transition));
-            for arc in &self.plan.model.inputs[contender.transition] {
-                let demand = &mut self.round.demand[arc.place as usize];
-                *demand = demand.saturating_add(degree * u64::from(arc.count));
+            for inlet in inputs(self, contender) {
+                let Inlet { cell, count } = self.net.inlets[inlet];
+                let demand = &mut self.net.cells[cell as usize].demand;
+                *demand = demand.saturating_add(degree * u64::from(count));
             }
         }
-        let inputs = |contender: &Contender| self.plan.model.inputs[contender.transition].iter();
-        let short =
-            |place: u32| self.round.demand[place as usize] > self.net.cells[place as usize].tokens;
         let mut opposed = 0;
         for position in 0..contenders.len() {
-            if inputs(&contenders[position]).any(|arc| short(arc.place)) {
+            let mut cells = self.net.inlets[inputs(self, &contenders[position])]
+                .iter()
+                .map(|x| &self.net.cells[x.cell as usize]);
+            if cells.any(|cell| cell.demand > cell.tokens) {
                 contenders.swap(opposed, position);
                 opposed += 1;
             }
         }
-        for arc in contenders.iter().flat_map(inputs) {
-            self.round.demand[arc.place as usize] = 0;
+        for contender in contenders.iter() {
+            for inlet in inputs(self, contender) {
+                self.net.cells[self.net.inlets[inlet].cell as usize].demand = 0;
+            }
         }
         for contender in contenders.drain(opposed..) {
             self.start_all(contender);
@@ -298,12 +339,15 @@ impl HoldKernel {
         let streams = self.streams.round(self.instant, self.round.number);
         let weighed =
             contenders.iter().map(|&x| (self.weighed(x), self.degree(x.transition))).collect();
-        match maximal::choose(
-            &self.plan,
-            weighed,
-            |place| self.net.cells[place as usize].tokens,
-            streams,
-        ) {
+        // A place that a station keeps has one consumer, whose degree accounts for it.
+        let tokens = |place| {
+            if self.plan.is_private(place) {
+                u64::MAX
+            } else {
+                self.net.cells[place as usize].tokens
+            }
+        };
+        match maximal::choose(&self.plan, weighed, tokens, streams) {
             Ok(starts) => {
                 starts.into_iter().for_each(|(contender, count)| self.start_some(contender, count))
             }

@@ -101,7 +101,9 @@ impl RandomNet {
         let dice = &mut Dice(SplitMix(seed));
         // Few places for many transitions make hubs; many for few make places without a choice.
         let (places, transitions) = match dice.below(8) {
-            0 => (2 + dice.below(4), 10 + dice.below(14)), 1 | 2 => (6 + dice.below(10), 3 + dice.below(7)), _ => (2 + dice.below(6), 3 + dice.below(7)),
+            0 => (2 + dice.below(4), 10 + dice.below(14)),
+            1 | 2 => (6 + dice.below(10), 3 + dice.below(7)),
+            _ => (2 + dice.below(6), 3 + dice.below(7)),
         };
         let reading = dice.one_in(3);
         let transition = |_| {
