@@ -46,3 +46,10 @@ impl Terms {
         }
     }
 }
+
+/// The firings that `tokens` allow along an arc. It is out of line so that a caller's test for a
+/// count of 1 is not compiled into a division.
+#[inline(never)]
+pub(crate) fn divide(tokens: u64, count: u32) -> u64 {
+    tokens / u64::from(count)
+}

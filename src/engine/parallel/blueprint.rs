@@ -4,7 +4,6 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use hashbrown::HashMap;
-use smallvec::SmallVec;
 
 use super::Settings;
 use super::process::{
@@ -172,8 +171,7 @@ impl Blueprint {
     fn transition(&self, transition: u32, streams: Streams, minimum: Tick) -> NodeProcess {
         let before = preconditions(&self.plan.model, transition);
         let controls = before.clone().filter(|link| !self.forwards(link.place)).count() as u32;
-        let links: SmallVec<_> =
-            before.map(|link| Link::new(link.needs, self.forwards(link.place))).collect();
+        let links = before.map(|link| Link::new(link.needs, self.forwards(link.place))).collect();
         let servers = self.servers[transition as usize];
         let firings = Firings::new(&self.plan, streams, transition, servers, minimum, controls);
         NodeProcess::Transition(Box::new(Transition::new(&self.plan, links, firings)))

@@ -12,6 +12,7 @@ use std::sync::Arc;
 
 use super::calendar::Calendar;
 use super::fault::{Cause, Fault, LoopAlarm, MAX_UNDER_WAY};
+use super::firing::divide;
 use super::ledger::{Flow, Ledger, Tally};
 use super::watch::{Follower, WatchReading};
 
@@ -301,12 +302,6 @@ impl HoldKernel {
         self.fault.get_or_insert(cause);
         self.unsettled = true;
     }
-}
-
-/// Out of line, or the compiler would divide by 1 too rather than test for it.
-#[inline(never)]
-fn divide(tokens: u64, count: u32) -> u64 {
-    tokens / u64::from(count)
 }
 
 #[inline(always)]

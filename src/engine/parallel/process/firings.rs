@@ -3,21 +3,19 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use smallvec::SmallVec;
-
 use super::Context;
 use crate::engine::parallel::runtime::{Message, Ports, Stamp};
 use crate::kernel::fault::{Cause, LoopAlarm, MAX_UNDER_WAY};
 use crate::kernel::ledger::{Flow, Tally};
-use crate::plan::clock::Tick;
-use crate::plan::sampler::Sampler;
+use crate::plan::clock::{NEVER, Tick};
+use crate::plan::sampler::{Sampler, exponential};
 use crate::plan::stream::{Salt, Streams};
 use crate::plan::{Plan, choice};
 
 /// With up to this many servers, the next delays are drawn ahead.
 const DRAWN_AHEAD: u32 = 4;
 /// With more outlets than this, promising on all after each start would cost more than it gives.
-const PROMISED_OUTLETS: usize = 8;
+const PROMISED_OUTLETS: u32 = 8;
 
 /// `count` firings that end together.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -35,20 +33,32 @@ struct Branch {
     ends: Flow,
 }
 
+/// What most transitions have no need of.
+#[derive(Debug, Default)]
+struct Extras {
+    /// The batches under way but the first.
+    others: BinaryHeap<Reverse<Batch>>,
+    /// Those of the output arcs, unless all are 1.
+    counts: Box<[u32]>,
+    branches: Box<[Branch]>,
+}
+
 /// From `first_outlet` on, the transition's outlets are its output arcs and then its branch arcs.
 pub(in crate::engine::parallel) struct Firings {
-    /// The batch that ends first, kept apart so that one server needs no heap.
+    /// The batch that ends first.
     first: Batch,
-    others: BinaryHeap<Reverse<Batch>>,
     pub tally: Tally,
     pub last_end: Tick,
     salt: Salt,
     /// No later delay is shorter: for certain, or at the risk that the user takes.
     minimum: Tick,
-    /// The delay of the next firing, if the clock and the marking have no say in it.
-    next_delay: Option<Tick>,
-    outputs: SmallVec<[u32; 4]>,
-    branches: Box<[Branch]>,
+    /// The delay of the next firing, or [`NEVER`] if the clock or the marking has a say in it.
+    next_delay: Tick,
+    /// The mean in ticks if the delay is exponential, else 0.
+    mean: f64,
+    extras: Option<Box<Extras>>,
+    outputs: u32,
+    branches: u32,
     pub transition: u32,
     /// The most that can be under way at once.
     servers: u32,
@@ -70,17 +80,27 @@ impl Firings {
         let (model, sampler) = (&plan.model, plan.sampler(transition));
         let salt = plan.salts[transition as usize];
         let drawn = sampler.filter(|sampler| !matches!(sampler, Sampler::Cyclic { .. }));
-        let branch = |count| Branch { count, ends: Flow::default() };
+        let (outputs, branches) = (&model.outputs[transition], &model.branches[transition]);
+        let extras =
+            (!branches.is_empty() || outputs.iter().any(|arc| arc.count > 1)).then(|| Extras {
+                others: BinaryHeap::new(),
+                counts: outputs.iter().map(|arc| arc.count).collect(),
+                branches: branches
+                    .iter()
+                    .map(|arc| Branch { count: arc.count, ends: Flow::default() })
+                    .collect(),
+            });
         Self {
             first: NO_BATCH,
-            others: BinaryHeap::new(),
             tally: Tally::default(),
             last_end: 0,
             salt,
             minimum,
-            next_delay: drawn.map(|sampler| sampler.sample(streams.delay(salt, 0), 0)),
-            outputs: model.outputs[transition].iter().map(|arc| arc.count).collect(),
-            branches: model.branches[transition].iter().map(|arc| branch(arc.count)).collect(),
+            next_delay: drawn.map_or(NEVER, |sampler| sampler.sample(streams.delay(salt, 0), 0)),
+            mean: if let Some(&Sampler::Exponential { mean }) = sampler { mean } else { 0.0 },
+            extras: extras.map(Box::new),
+            outputs: outputs.len() as u32,
+            branches: branches.len() as u32,
             transition,
             servers,
             first_outlet,
@@ -90,7 +110,7 @@ impl Firings {
     }
 
     pub fn branch_ends(&self) -> impl Iterator<Item = Flow> {
-        self.branches.iter().map(|branch| branch.ends)
+        self.extras.iter().flat_map(|extras| &extras.branches).map(|branch| branch.ends)
     }
 
     #[inline(always)]
@@ -124,21 +144,25 @@ impl Firings {
         if self.tally.under_way() + u64::from(count) > MAX_UNDER_WAY {
             return Err(Cause::TooManyFirings(self.transition));
         }
-        let sampler = varying.or(plan.sampler(self.transition)).expect("its terms were read");
-        let alike = matches!(sampler, Sampler::Constant(_)) && self.branches.len() <= 1;
+        let sampler = || varying.or(plan.sampler(self.transition)).expect("its terms were read");
+        let alike = count > 1 && self.branches <= 1 && matches!(sampler(), Sampler::Constant(_));
         let (batches, count) = if alike { (1, count) } else { (count, 1) };
         for _ in 0..batches {
             let n = self.tally.starts.count;
             self.tally.starts.add(count, now.time());
-            let draw = |n| sampler.sample(streams.delay(self.salt, n), now.time());
-            let delay = match &mut self.next_delay {
-                Some(next) => std::mem::replace(next, draw(self.tally.starts.count)),
-                None => draw(n),
+            let ahead = self.next_delay != NEVER;
+            let draw = streams.delay(self.salt, if ahead { self.tally.starts.count } else { n });
+            let mut delay = match self.mean {
+                0.0 => sampler().sample(draw, now.time()),
+                mean => exponential(mean, draw),
             };
+            if ahead {
+                std::mem::swap(&mut self.next_delay, &mut delay);
+            }
             if delay == 0 && now.round() >= LoopAlarm::FIRST_ROUND {
                 alarm.count(plan, self.transition, count, (now.time(), now.round()))?;
             }
-            let branch = match self.branches.len() {
+            let branch = match self.branches {
                 0 | 1 => 0,
                 _ => {
                     let choices = &plan.choices[plan.model.branches.range(self.transition)];
@@ -152,7 +176,7 @@ impl Firings {
             if self.first.count == 0 {
                 self.first = batch;
             } else {
-                self.others.push(Reverse(batch.max(self.first)));
+                self.extras.get_or_insert_default().others.push(Reverse(batch.max(self.first)));
                 self.first = batch.min(self.first);
             }
         }
@@ -165,12 +189,18 @@ impl Firings {
         let deposit =
             |count: u32| Message::Deposit { tokens: u64::from(count) * u64::from(batch.count) };
         let first = self.first_outlet as usize;
-        for (outlet, &count) in (first..).zip(&self.outputs) {
-            ports.send(outlet, stamp, deposit(count));
-        }
-        if let Some(branch) = self.branches.get(batch.branch as usize).filter(|x| x.count > 0) {
+        let (counts, branches) =
+            self.extras.as_ref().map_or((&[][..], &[][..]), |x| (&x.counts, &x.branches));
+        for output in 0..self.outputs as usize {
             ports.send(
-                first + self.outputs.len() + batch.branch as usize,
+                first + output,
+                stamp,
+                deposit(counts.get(output).map_or(1, |&count| count)),
+            );
+        }
+        if let Some(branch) = branches.get(batch.branch as usize).filter(|x| x.count > 0) {
+            ports.send(
+                first + (self.outputs + batch.branch) as usize,
                 stamp,
                 deposit(branch.count),
             );
@@ -184,11 +214,14 @@ impl Firings {
         if batch.end > latest {
             return None;
         }
-        self.first = self.others.pop().map_or(NO_BATCH, |next| next.0);
+        self.first = NO_BATCH;
         self.last_end = batch.end.time();
         self.tally.ends.add(batch.count, self.last_end);
-        if let Some(branch) = self.branches.get_mut(batch.branch as usize) {
-            branch.ends.add(batch.count, self.last_end);
+        if let Some(extras) = &mut self.extras {
+            self.first = extras.others.pop().map_or(NO_BATCH, |next| next.0);
+            if let Some(branch) = extras.branches.get_mut(batch.branch as usize) {
+                branch.ends.add(batch.count, self.last_end);
+            }
         }
         Some(batch)
     }
@@ -214,24 +247,24 @@ impl Firings {
 
     #[inline(always)]
     pub fn has_few_outlets(&self) -> bool {
-        self.outputs.len() + self.branches.len() <= PROMISED_OUTLETS
+        self.outputs + self.branches <= PROMISED_OUTLETS
     }
 
     /// Promises the minimum Deposit time, given that no firing starts before `next_start`.
     #[inline(always)]
     pub fn look_ahead(&self, ports: &mut Ports<'_>, context: &Context, next_start: Stamp) {
         let mut shortest = self.minimum;
-        if let (Some(next), ..=DRAWN_AHEAD) = (self.next_delay, self.servers) {
+        if self.next_delay != NEVER && self.servers <= DRAWN_AHEAD {
             // Of any more starts than there are servers, the last waits for one of these to end.
             let later = (1..u64::from(self.servers)).filter_map(|ahead| {
                 let draw = context.streams.delay(self.salt, self.tally.starts.count + ahead);
                 Some(context.plan.sampler(self.transition)?.sample(draw, 0))
             });
-            shortest = shortest.max(later.fold(next, Tick::min));
+            shortest = shortest.max(later.fold(self.next_delay, Tick::min));
         }
         let end = next_start.after(shortest).min(self.first_unsent().unwrap_or(Stamp::NEVER));
         let first = self.first_outlet as usize;
-        for outlet in first..first + self.outputs.len() + self.branches.len() {
+        for outlet in first..first + (self.outputs + self.branches) as usize {
             ports.promise(outlet, end.at(Stamp::DEPOSIT));
         }
     }

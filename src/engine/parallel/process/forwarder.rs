@@ -20,7 +20,7 @@ impl Forwarder {
         Self { place, has_consumer, tokens }
     }
 
-    #[inline(always)]
+    #[inline(never)]
     pub fn run(&mut self, ports: &mut Ports<'_>) {
         self.grant(ports, Stamp::ZERO);
         while let Some(now) = ports.next_in_order() {

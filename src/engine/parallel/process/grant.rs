@@ -5,6 +5,7 @@ use std::collections::binary_heap::PeekMut;
 
 use crate::engine::parallel::runtime::Stamp;
 use crate::kernel::conflict::Bid;
+use crate::kernel::firing::divide;
 use crate::plan::stream::{Salt, Streams};
 use crate::plan::{Conflict, Plan};
 
@@ -24,7 +25,7 @@ pub(super) struct Claim {
 impl Claim {
     #[inline(always)]
     fn grant_all(&mut self, tokens: u64) {
-        let fit = if self.needs == 1 { tokens } else { tokens / u64::from(self.needs) };
+        let fit = if self.needs == 1 { tokens } else { divide(tokens, self.needs) };
         self.granted += fit.min((self.most - self.granted).into()) as u32;
     }
 }

@@ -7,8 +7,6 @@
 //!     Deposits: send Activates
 //! ```
 
-use smallvec::SmallVec;
-
 use super::grant::Claim;
 use super::{Context, out_of_turn};
 use crate::engine::parallel::runtime::{Message, Ports, Stamp};
@@ -69,7 +67,7 @@ pub(in crate::engine::parallel) struct Place {
     tokens: u64,
     /// The tokens after the Deposits of the current round, which is what inhibitor arcs and readers see.
     snapshot: u64,
-    customers: SmallVec<[Customer; 2]>,
+    customers: Box<[Customer]>,
     place: u32,
     readers: u32,
     fruitless_trials: u32,
@@ -78,7 +76,7 @@ pub(in crate::engine::parallel) struct Place {
 }
 
 impl Place {
-    pub fn new(place: u32, tokens: u64, customers: SmallVec<[Customer; 2]>, readers: u32) -> Self {
+    pub fn new(place: u32, tokens: u64, customers: Box<[Customer]>, readers: u32) -> Self {
         Self {
             granted_at: Stamp::ZERO,
             recount: Stamp::NEVER,
@@ -146,7 +144,6 @@ impl Place {
         if std::mem::replace(&mut self.snapshot, self.tokens) != self.tokens {
             for outlet in customers..customers + self.readers as usize {
                 ports.send(outlet, now.plus(1), Message::Marking { tokens: self.tokens });
-                ports.promise(outlet, now.after(0));
             }
         }
         self.activate(ports, now.plus(1));
@@ -154,7 +151,7 @@ impl Place {
     }
 
     /// `now` is the minimum Request time. Later Requests stay in their channels.
-    #[inline(always)]
+    #[inline(never)]
     fn answer_requests(&mut self, ports: &mut Ports<'_>, context: &mut Context, now: Stamp) {
         self.granted_at = now.plus(1);
         for (port, customer) in self.customers.iter_mut().enumerate() {

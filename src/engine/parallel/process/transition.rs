@@ -9,12 +9,10 @@
 //! It listens to one input place at a time, since it needs to hear from all. Places without a
 //! choice send their tokens unasked, and if all are such, the transition starts with no handshake.
 
-use smallvec::SmallVec;
-
 use super::{Context, Firings, out_of_turn};
 use crate::engine::parallel::runtime::{Message, Ports, Stamp};
 use crate::kernel::fault::Cause;
-use crate::kernel::firing::Terms;
+use crate::kernel::firing::{Terms, divide};
 use crate::plan::{Conflict, Plan};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -48,7 +46,7 @@ impl Link {
         let starts = match self.needs {
             0 => u64::MAX,
             1 => tokens,
-            needs => tokens / u64::from(needs),
+            needs => divide(tokens, needs),
         };
         starts.min(u32::MAX.into()) as u32
     }
@@ -68,9 +66,7 @@ pub(in crate::engine::parallel) struct Transition {
     /// The earliest trial in which it can start; always the stamp of an Activate. Once all
     /// Activates are in, this is the maximum Activate time.
     now: Stamp,
-    /// The stamp of the latest Activates, which alone are not stale at `now`.
-    fresh_at: Stamp,
-    /// The starts that those allow.
+    /// The starts that the Activates stamped `now` allow. Earlier ones may be stale.
     fresh: u32,
     /// The starts that all Activates, or all Grants, allow so far.
     allowed: u32,
@@ -81,13 +77,13 @@ pub(in crate::engine::parallel) struct Transition {
     controls: u32,
     state: State,
     weight: f64,
-    links: SmallVec<[Link; 3]>,
+    links: Box<[Link]>,
     view: Option<Box<View>>,
     pub firings: Firings,
 }
 
 impl Transition {
-    pub fn new(plan: &Plan, links: SmallVec<[Link; 3]>, firings: Firings) -> Self {
+    pub fn new(plan: &Plan, links: Box<[Link]>, firings: Firings) -> Self {
         let (model, number) = (&plan.model, firings.transition);
         let places = model.reads(number);
         let view = (!places.is_empty() || model.transition(number).guard.is_some()).then(|| {
@@ -99,8 +95,7 @@ impl Transition {
             if plan.conflict == Conflict::Trials { 1.0 } else { model.input_weight(number) };
         Self {
             now: Stamp::ZERO.at(Stamp::ACTIVATE),
-            fresh_at: Stamp::ZERO,
-            fresh: 0,
+            fresh: u32::MAX,
             allowed: u32::MAX,
             heard: 0,
             started: 0,
@@ -128,7 +123,7 @@ impl Transition {
             promise |= freed != Stamp::ZERO;
         }
         if promise && self.firings.has_few_outlets() {
-            self.look_ahead(ports, context);
+            self.firings.look_ahead(ports, context, self.next_start(ports));
         }
     }
 
@@ -166,7 +161,7 @@ impl Transition {
             if stamp.at(0) != self.now.at(0) {
                 self.started = 0;
             }
-            self.now = stamp;
+            (self.now, self.fresh) = (stamp, u32::MAX);
         }
     }
 
@@ -187,9 +182,8 @@ impl Transition {
             };
             let starts = link.starts_from(tokens);
             self.allowed = self.allowed.min(starts);
-            if stamp >= self.fresh_at {
-                self.fresh = if stamp == self.fresh_at { self.fresh.min(starts) } else { starts };
-                self.fresh_at = stamp;
+            if stamp == self.now {
+                self.fresh = self.fresh.min(starts);
             }
             self.heard += 1;
         }
@@ -262,11 +256,8 @@ impl Transition {
     #[inline(always)]
     fn request(&mut self, ports: &mut Ports<'_>, context: &Context) {
         if self.controls > 0 {
-            let mut most = self.firings.idle_servers();
-            let mut wanted = most.min(self.allowed);
-            if self.fresh_at == self.now {
-                most = most.min(self.fresh);
-            }
+            let idle = self.firings.idle_servers();
+            let (mut wanted, mut most) = (idle.min(self.allowed), idle.min(self.fresh));
             for (inlet, link) in self.links.iter().enumerate().filter(|(_, link)| link.forwarded) {
                 wanted = wanted.min(link.starts_from(link.held));
                 if ports.bound(inlet) > self.now {
@@ -288,7 +279,6 @@ impl Transition {
                     arc.flatten().map_or(weight, |arc| (weight * arc.weight).min(f64::MAX));
                 let request = Message::Request { wanted, most, started: self.started, weight };
                 ports.send(control, self.now.plus(1), request);
-                ports.promise(control, self.now.plus(3));
             }
         }
         (self.state, self.heard, self.allowed) = (State::Requested, 0, u32::MAX);
@@ -309,7 +299,7 @@ impl Transition {
         Some(())
     }
 
-    #[inline(always)]
+    #[inline(never)]
     fn confirm_and_start(&mut self, ports: &mut Ports<'_>, context: &mut Context) -> Option<()> {
         let (now, firings) = (self.now, self.allowed.min(self.firings.idle_servers()));
         (self.state, self.heard, self.allowed) = (State::Collecting, 0, u32::MAX);
@@ -317,7 +307,7 @@ impl Transition {
             for control in 0..self.controls as usize {
                 ports.send(control, now.plus(3), Message::Confirm { firings });
             }
-            self.now = now.plus(Stamp::STEPS_PER_TRIAL);
+            (self.now, self.fresh) = (now.plus(Stamp::STEPS_PER_TRIAL), u32::MAX);
             self.started += firings;
         }
         if firings == 0 {

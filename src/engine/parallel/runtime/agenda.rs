@@ -37,6 +37,12 @@ impl Agenda {
         }
     }
 
+    #[inline(never)]
+    pub fn bring_forward(&mut self, process: u32, stamp: Stamp) {
+        self.set(process, stamp.min(self.wanted(process)));
+    }
+
+    #[inline]
     fn file(&mut self, process: u32, stamp: Stamp) {
         if stamp.time() <= self.opened {
             self.soon.push(Reverse((stamp, process)));

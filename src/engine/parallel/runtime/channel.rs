@@ -76,6 +76,11 @@ impl Channel {
             self.receiver_and_flags & !LISTENED | if listened { LISTENED } else { 0 };
     }
 
+    #[inline(always)]
+    pub fn has_message(&self) -> bool {
+        self.head.time() != Stamp::NEVER.time()
+    }
+
     /// The earliest stamp that the next message to be received can have.
     #[inline(always)]
     pub fn bound(&self) -> Stamp {
@@ -85,8 +90,8 @@ impl Channel {
     /// Appends a message, and returns how many have gone into the backlog since it was last empty.
     #[inline(always)]
     pub fn push(&mut self, stamp: Stamp, message: Message, backlog: &mut Backlog) -> u32 {
-        self.clock = stamp;
-        if self.head == Stamp::NEVER {
+        self.clock = message.next_possible(stamp);
+        if !self.has_message() {
             (self.head, self.message) = (stamp, message);
             return 0;
         }

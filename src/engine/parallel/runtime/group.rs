@@ -116,14 +116,18 @@ impl<P: Process> Group<P> {
                     break process;
                 }
                 self.dispatch(outside);
+
                 if !self.raise_floor() && !self.collect(outside.mailbox()) {
                     return true;
                 }
             };
-            self.post.desks[process as usize].ready = false;
+
             let mut ports = Ports::new(&mut self.post, process);
             self.processes[process as usize].run(&mut ports, &mut self.context);
-            let wanted = ports.wanted;
+            let Ports { wanted, blocker, .. } = ports;
+            let desk = &mut self.post.desks[process as usize];
+            // No process has a channel to itself, so nothing can have come meanwhile.
+            (desk.ready, desk.blocker) = (false, blocker);
             self.post.agenda.set(process, wanted);
             if self.post.halt.is_some() {
                 return true;

@@ -5,6 +5,8 @@ use std::ops::AddAssign;
 
 use serde::Serialize;
 
+use super::stamp::Stamp;
+
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Message {
     /// Place to transition: as far as this place goes, you are enabled.
@@ -30,6 +32,17 @@ pub(crate) enum Message {
     Deposit { tokens: u64 },
     /// Place to a guard or an observer: these are my tokens from this round on.
     Marking { tokens: u64 },
+}
+
+impl Message {
+    /// The earliest stamp that the next message on the same channel can have.
+    #[inline(always)]
+    pub(super) fn next_possible(&self, stamp: Stamp) -> Stamp {
+        match self {
+            Self::Deposit { .. } | Self::Forward { .. } => stamp,
+            _ => stamp.plus(1),
+        }
+    }
 }
 
 impl fmt::Display for Message {

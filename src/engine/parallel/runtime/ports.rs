@@ -1,16 +1,17 @@
 //! What a logical process sees of the runtime: its inlets, its outlets and its horizon.
 
+use std::hint::select_unpredictable;
 use std::ops::Range;
 
 use super::channel::Channel;
 use super::message::Message;
-use super::post::{Halt, Post};
+use super::post::{Halt, NO_BLOCKER, Post};
 use super::stamp::Stamp;
 use crate::kernel::fault::{Cause, Fault, LoopAlarm};
 
 /// The actions that a process may take ahead of its group's floor before it has to wait for it.
 /// This bounds the messages under way, and with them the memory.
-pub(super) const RUN_AHEAD: u16 = 64;
+pub(super) const RUN_AHEAD: u8 = 64;
 
 /// A logical process.
 ///
@@ -38,6 +39,9 @@ pub(crate) struct Ports<'a> {
     first_outlet: usize,
     /// The earliest stamp that the process has said it waits for.
     pub(super) wanted: Stamp,
+    /// If it last asked for its next message in vain, an inlet that held its horizon back.
+    pub(super) blocker: u8,
+    last_blocker: u8,
 }
 
 impl<'a> Ports<'a> {
@@ -51,6 +55,8 @@ impl<'a> Ports<'a> {
             inlets,
             first_outlet: desk.first_outlet as usize,
             wanted: Stamp::NEVER,
+            blocker: NO_BLOCKER,
+            last_blocker: desk.blocker,
         }
     }
 
@@ -84,7 +90,7 @@ impl<'a> Ports<'a> {
     #[inline(always)]
     pub fn receive_from(&mut self, inlet: usize) -> Option<(Stamp, Message)> {
         let channel = &mut self.post.channels[self.inlets.start + inlet];
-        if channel.head == Stamp::NEVER {
+        if !channel.has_message() {
             self.listen(inlet);
             return None;
         }
@@ -99,13 +105,25 @@ impl<'a> Ports<'a> {
         (channel.head <= latest).then(|| channel.pop(&mut self.post.backlog))
     }
 
-    /// Over the inlets that are listened to: the earliest message, and the earliest clock, which is
-    /// the message acceptance horizon.
+    /// The earliest message on the inlets that are listened to. An ignored inlet may have earlier ones.
     #[inline(always)]
-    fn scan(&self) -> (Stamp, Stamp) {
-        let listened = self.post.channels[self.inlets.clone()].iter().filter(|x| x.is_listened());
-        listened.fold((Stamp::NEVER, Stamp::NEVER), |(first, horizon), channel| {
-            (first.min(channel.head), horizon.min(channel.clock))
+    fn first_message(&self) -> Stamp {
+        let channels = self.post.channels[self.inlets.clone()].iter();
+        channels
+            .filter(|x| x.has_message() && x.is_listened())
+            .fold(Stamp::NEVER, |first, x| first.min(x.head))
+    }
+
+    /// The message acceptance horizon: the earliest clock of an inlet that is listened to, and that inlet.
+    #[inline(always)]
+    fn horizon(&self) -> (Stamp, usize) {
+        let channels = self.post.channels[self.inlets.clone()].iter().zip(0..);
+        channels.fold((Stamp::NEVER, usize::MAX), |least, (channel, inlet)| {
+            select_unpredictable(
+                (channel.clock < least.0) & channel.is_listened(),
+                (channel.clock, inlet),
+                least,
+            )
         })
     }
 
@@ -113,21 +131,40 @@ impl<'a> Ports<'a> {
     /// that stamp has come. Until then the process waits for it.
     #[inline(always)]
     pub fn next_complete(&mut self, timer: Stamp) -> Option<Stamp> {
-        let (first, horizon) = self.scan();
-        let first = first.min(timer);
-        self.admit(first, first < horizon)
+        self.next(self.first_message().min(timer), |first, horizon| first < horizon)
     }
 
     /// The stamp of the earliest message once no earlier one can come.
     #[inline(always)]
     pub fn next_in_order(&mut self) -> Option<Stamp> {
-        let (first, horizon) = self.scan();
-        self.admit(first, first <= horizon)
+        self.next(self.first_message(), |first, horizon| first <= horizon)
+    }
+
+    #[inline(always)]
+    fn next(&mut self, first: Stamp, is_within: impl Fn(Stamp, Stamp) -> bool) -> Option<Stamp> {
+        if first <= self.post.floor {
+            return Some(first);
+        }
+        self.blocker = self.last_blocker;
+        if first == Stamp::NEVER {
+            return None;
+        }
+        // What held it back last time most likely still does.
+        let blocks = |channel: &Channel| channel.is_listened() && !is_within(first, channel.clock);
+        if self.blocker != NO_BLOCKER && blocks(self.channel(self.blocker.into())) {
+            self.wait_for(first);
+            return None;
+        }
+        let (horizon, inlet) = self.horizon();
+        let admitted = self.admit(first, is_within(first, horizon));
+        self.blocker =
+            if admitted.is_none() { inlet.try_into().unwrap_or(NO_BLOCKER) } else { NO_BLOCKER };
+        admitted
     }
 
     /// Whether every message up to `stamp` has come. If not, the process waits for it.
     pub fn is_complete(&mut self, stamp: Stamp) -> bool {
-        self.admit(stamp, stamp < self.scan().1).is_some()
+        self.admit(stamp, stamp < self.horizon().0).is_some()
     }
 
     #[inline(always)]

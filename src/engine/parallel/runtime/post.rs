@@ -14,6 +14,8 @@ const CROWD: u32 = 64;
 /// Marks an outlet that leads to another group.
 pub(super) const REMOTE: u32 = 1 << 31;
 
+pub(super) const NO_BLOCKER: u8 = u8::MAX;
+
 /// Why a run stops short.
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) enum Halt {
@@ -29,7 +31,9 @@ pub(super) struct Desk {
     pub inlets: [u32; 2],
     pub first_outlet: u32,
     /// How many more actions it may take ahead of the group's floor.
-    pub credit: u16,
+    pub credit: u8,
+    /// The inlet that held its horizon back when it last ran, or [`NO_BLOCKER`].
+    pub blocker: u8,
     pub ready: bool,
     pub crowded: bool,
 }
@@ -123,7 +127,7 @@ impl Post {
             None if stamp <= *clock => return,
             None => {}
         }
-        *clock = stamp;
+        *clock = message.map_or(stamp, |message| message.next_possible(stamp));
         self.outboxes[*outbox as usize].1.push(Envelope { stamp, channel: *channel, message });
         self.has_outgoing = true;
     }
@@ -135,13 +139,27 @@ impl Post {
             return self.stop(Halt::LostRisk);
         }
         let backlog = channel.push(stamp, message, &mut self.backlog);
-        let crowded = backlog % CROWD == CROWD - 1;
-        if crowded {
-            self.desks[channel.receiver() as usize].crowded = true;
+        let receiver = channel.receiver();
+        if !channel.is_listened() {
+            if backlog % CROWD == CROWD - 1 {
+                self.desks[receiver as usize].crowded = true;
+                wake(&mut self.desks, &mut self.ready, receiver);
+            }
+            return;
         }
-        if channel.is_listened() || crowded {
-            wake(&mut self.desks, &mut self.ready, channel.receiver());
+        let desk = &mut self.desks[receiver as usize];
+        if desk.ready {
+            return;
         }
+        // Beyond the receiver's horizon it could only ask to wait for the message, so that is done for it.
+        if desk.blocker != NO_BLOCKER && stamp > self.floor {
+            let blocker = &self.channels[desk.inlets[0] as usize + usize::from(desk.blocker)];
+            if blocker.is_listened() && stamp > blocker.clock {
+                return self.agenda.bring_forward(receiver, stamp);
+            }
+        }
+        desk.ready = true;
+        self.ready.push_back(receiver);
     }
 
     /// Takes in a message or a promise from another group.

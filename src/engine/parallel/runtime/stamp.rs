@@ -58,7 +58,7 @@ impl Stamp {
 
     #[inline(always)]
     pub fn plus(self, steps: u32) -> Self {
-        Self(self.0.saturating_add(steps.into()))
+        Self::new(self.time(), self.round(), self.step().saturating_add(steps))
     }
 
     #[inline(always)]

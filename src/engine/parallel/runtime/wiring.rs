@@ -7,7 +7,7 @@ use super::channel::{Backlog, Channel};
 use super::group::Group;
 use super::message::ProtocolCounts;
 use super::ports::{Process, RUN_AHEAD};
-use super::post::{Desk, Log, Post, REMOTE, Remote};
+use super::post::{Desk, Log, NO_BLOCKER, Post, REMOTE, Remote};
 use super::stamp::Stamp;
 use crate::net::rows::Rows;
 use crate::plan::clock::{Clock, Tick};
@@ -102,6 +102,7 @@ impl Circuit {
                 inlets,
                 first_outlet,
                 credit: RUN_AHEAD,
+                blocker: NO_BLOCKER,
                 ready: true,
                 crowded: false,
             });
