@@ -1,0 +1,68 @@
+"""Builds the programs, and times whole processes side by side."""
+
+import json
+import statistics
+import subprocess
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+PARAPETRI = ROOT / "target" / "release" / "parapetri"
+YARDSTICK = ROOT / "target" / "yardstick"
+
+
+def build() -> None:
+    subprocess.run(["cargo", "build", "--release", "--quiet"], cwd=ROOT, check=True)
+    source = ROOT / "experiments" / "yardstick.rs"
+    flags = ["--edition=2021", "-O", "-Ccodegen-units=1"]
+    subprocess.run(["rustc", *flags, str(source), "-o", str(YARDSTICK)], check=True)
+
+
+@dataclass(frozen=True)
+class Command:
+    """A process to time, and how to read its number of firings."""
+
+    words: tuple[str, ...]
+    firings: Callable[[str], int]
+
+    def speed(self) -> float:
+        """Firings a second, from the start of the process to its end."""
+        start = time.perf_counter()
+        done = subprocess.run(self.words, cwd=ROOT, check=True, capture_output=True, text=True)
+        return self.firings(done.stdout) / (time.perf_counter() - start)
+
+
+def _first_word(output: str) -> int:
+    return int(output.split()[0])
+
+
+def _json_firings(output: str) -> int:
+    return int(json.loads(output)["firings"])
+
+
+def yardstick(arguments: str) -> Command:
+    return Command((str(YARDSTICK), *arguments.split()), _first_word)
+
+
+def parapetri(arguments: str) -> Command:
+    words = (str(PARAPETRI), "run", *arguments.split(), "--json", "--summary")
+    return Command(words, _json_firings)
+
+
+def median_speeds(commands: Iterable[Command], rounds: int) -> dict[Command, float]:
+    """Runs the commands in turn, round after round, so that all see the same machine."""
+    speeds: dict[Command, list[float]] = {command: [] for command in commands}
+    for _ in range(rounds):
+        for command, seen in speeds.items():
+            seen.append(command.speed())
+    return {command: statistics.median(seen) for command, seen in speeds.items()}
+
+
+def print_table(rows: list[list[str]]) -> None:
+    """Prints Markdown. The first row is the heading."""
+    widths = [max(len(cell) for cell in column) for column in zip(*rows, strict=True)]
+    for row in [rows[0], ["-" * width for width in widths], *rows[1:]]:
+        cells = (cell.ljust(width) for cell, width in zip(row, widths, strict=True))
+        print("| " + " | ".join(cells) + " |")

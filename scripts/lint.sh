@@ -1,0 +1,23 @@
+#!/usr/bin/env bash
+# Formatting, lints and type checks for every language in the tree.
+# The Python and shell checkers are installed into target/ on first use.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+
+cargo fmt --check
+cargo check --locked
+cargo clippy --locked --all-targets -- -D warnings
+RUSTDOCFLAGS="-D warnings" cargo doc --locked --no-deps --lib
+
+rustfmt --check --edition 2021 experiments/yardstick.rs
+clippy-driver --edition 2021 -D warnings --emit metadata --out-dir target experiments/yardstick.rs
+
+tools=target/lint-tools
+if [ ! -x "$tools/bin/shellcheck" ]; then
+  python3 -m venv "$tools"
+  "$tools/bin/pip" install --quiet --disable-pip-version-check -r scripts/lint-tools.txt
+fi
+"$tools/bin/ruff" check --no-cache experiments
+"$tools/bin/ruff" format --no-cache --check experiments
+"$tools/bin/mypy" --strict --cache-dir target/mypy experiments
+"$tools/bin/shellcheck" .ci/run scripts/*.sh
