@@ -44,8 +44,8 @@ mod report;
 
 pub use engine::ProtocolCounts;
 pub use estimate::stopper::Stopper;
-pub use format::Reader;
-pub use net::{Delay, Firing, Net, NetBuilder, NetError, TransitionBuilder};
+pub use format::{Dialect, Format, Reader, Written};
+pub use net::{Delay, Firing, Memory, Net, NetBuilder, NetError, TransitionBuilder};
 pub use plan::Conflict;
 pub use report::Report;
 pub use study::{

@@ -16,7 +16,7 @@ const MAX_STEPS: u32 = 40;
 /// gives more than it took from them. Such a set never has more tokens than it started with.
 pub(crate) fn most_under_way(model: &Model, graph: &Graph, transition: u32) -> u32 {
     let mut most = u64::from(model.transition(transition).servers);
-    for arc in model.inputs[transition].iter().take(MAX_DEGREE) {
+    for arc in model.inputs[transition].iter().filter(|arc| arc.count > 0).take(MAX_DEGREE) {
         if most == 1 {
             break;
         }
@@ -45,7 +45,10 @@ impl Search<'_> {
         let crowded = |place| {
             let arcs = producers(place);
             arcs.len() > MAX_DEGREE
-                || arcs.iter().any(|arc| self.degree(arc.transition) > 4 * MAX_DEGREE)
+                || arcs.iter().any(|arc| {
+                    self.degree(arc.transition) > 4 * MAX_DEGREE
+                        || !self.model.varying[arc.transition].is_empty()
+                })
         };
         if self.steps > MAX_STEPS || self.places.iter().any(crowded) {
             return false;

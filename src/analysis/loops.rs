@@ -14,7 +14,7 @@ pub(crate) fn may_loop(model: &Model, graph: &Graph) -> Vec<bool> {
     let mut dry: Vec<u32> =
         model.place_numbers().filter(|&place| feeders[place as usize] == 0).collect();
     while let Some(place) = dry.pop() {
-        for consumer in &graph.consumers[place] {
+        for consumer in graph.consumers[place].iter().filter(|arc| arc.count > 0) {
             if std::mem::take(&mut marked[consumer.transition as usize]) {
                 for arc in model.deposits(consumer.transition) {
                     feeders[arc.place as usize] -= 1;
@@ -53,7 +53,7 @@ pub(crate) fn loop_behind(
     }
     let mut ends = Vec::from_iter((feeds[&culprit] == 0).then_some(culprit));
     while let Some(transition) = ends.pop() {
-        if !model.inputs[transition].is_empty() {
+        if model.inputs[transition].iter().any(|arc| arc.count > 0) {
             feeds.remove(&transition);
         }
         for feeder in feeders(transition) {

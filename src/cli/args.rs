@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::{Args, Parser, Subcommand, ValueEnum};
-use parapetri::{Conflict, Engine, Firing, Net, Reader, Simulation, Stopper};
+use parapetri::{Conflict, Dialect, Engine, Firing, Net, Reader, Simulation, Stopper};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -29,13 +29,33 @@ pub struct Cli {
 pub enum Command {
     /// Simulate a net, and estimate its measures with confidence intervals
     #[command(after_help = EXAMPLES, allow_negative_numbers = true, args_override_self = true)]
-    Run(RunArgs),
+    Run(Box<RunArgs>),
+    /// Write a net as .ppn, JSON, PNML or a GreatSPN project
+    #[command(
+        after_help = "Example:\n  parapetri convert nets/kanban.ppn kanban.PNPRO --set cards=3",
+        args_override_self = true
+    )]
+    Convert(ConvertArgs),
+}
+
+#[derive(Debug, Args)]
+pub struct ConvertArgs {
+    #[command(flatten)]
+    pub net: NetArgs,
+
+    /// The file to write; its extension (.ppn, .json, .pnml, .PNPRO) names the format
+    #[arg(value_name = "OUT")]
+    pub out: PathBuf,
+
+    /// Print what was written as JSON
+    #[arg(long)]
+    pub json: bool,
 }
 
 /// How to read a net.
 #[derive(Debug, Args)]
 pub struct NetArgs {
-    /// A net in the .ppn language or in JSON
+    /// A net: .ppn, JSON, GreatSPN (.PNPRO, .net), PNML, ANDL or Macchiato
     #[arg(value_name = "NET")]
     pub path: PathBuf,
 
@@ -47,13 +67,17 @@ pub struct NetArgs {
     #[arg(long = "net", value_name = "NAME")]
     name: Option<String>,
 
-    /// The firing rule, in place of the file's: hold
+    /// The firing rule, in place of the file's: hold or race
     #[arg(long, value_name = "RULE")]
     firing: Option<Firing>,
 
     /// A delay for the transitions that state none, such as "constant(1)"
     #[arg(long, value_name = "DISTRIBUTION")]
     delay: Option<String>,
+
+    /// The tool that wrote a PNML file, where the file does not show it
+    #[arg(long, value_name = "TOOL")]
+    dialect: Option<DialectName>,
 }
 
 #[derive(Debug, Args)]
@@ -62,7 +86,7 @@ pub struct RunArgs {
     pub net: NetArgs,
 
     /// A transient run up to and including time T
-    #[arg(long, value_name = "T", help_heading = "What to estimate")]
+    #[arg(long, value_name = "T", value_parser = number, help_heading = "What to estimate")]
     until: Option<f64>,
 
     /// Independent runs up to --until
@@ -137,6 +161,14 @@ pub struct RunArgs {
 }
 
 #[derive(Debug, Clone, Copy, ValueEnum)]
+enum DialectName {
+    Prom,
+    Pm4py,
+    Pipe4,
+    Pipe5,
+}
+
+#[derive(Debug, Clone, Copy, ValueEnum)]
 enum EngineName {
     Auto,
     Seq,
@@ -163,22 +195,30 @@ pub enum Log {
 }
 
 fn pair(text: &str) -> Result<(String, String), String> {
-    let (name, value) = text.split_once('=').ok_or("a name and `=` must come first")?;
+    let split = text
+        .split_once('=')
+        .filter(|(name, value)| !name.ends_with(['<', '>', '!']) && !value.starts_with('='));
+    let (name, value) = split.ok_or("a name and `=` must come first")?;
     Ok((name.trim().into(), value.trim().into()))
+}
+
+/// Also takes `1/3`, `true` and `false`.
+fn number(text: &str) -> Result<f64, String> {
+    let plain = |text: &str| text.trim().parse::<f64>().ok();
+    let parsed = match (text, text.split_once('/')) {
+        ("true", _) => Some(1.0),
+        ("false", _) => Some(0.0),
+        (_, Some((above, below))) => {
+            plain(above).zip(plain(below)).map(|(above, below)| above / below)
+        }
+        _ => plain(text),
+    };
+    parsed.ok_or(format!("`{text}` is not a number"))
 }
 
 fn setting(text: &str) -> Result<(String, f64), String> {
     let (name, value) = pair(text)?;
-    let number = |text: &str| text.trim().parse::<f64>().ok();
-    let parsed = match (value.as_str(), value.split_once('/')) {
-        ("true", _) => Some(1.0),
-        ("false", _) => Some(0.0),
-        (_, Some((above, below))) => {
-            number(above).zip(number(below)).map(|(above, below)| above / below)
-        }
-        _ => number(&value),
-    };
-    Ok((name, parsed.ok_or(format!("`{value}` is not a number"))?))
+    Ok((name, number(&value)?))
 }
 
 /// Also takes `1e6`.
@@ -203,7 +243,13 @@ impl NetArgs {
             self.set.iter().fold(Reader::new(), |reader, (name, value)| reader.set(name, *value));
         let reader = self.name.iter().fold(reader, Reader::net);
         let reader = self.firing.into_iter().fold(reader, Reader::firing);
-        self.delay.iter().fold(reader, Reader::delay)
+        let dialect = self.dialect.map(|name| match name {
+            DialectName::Prom => Dialect::Prom,
+            DialectName::Pm4py => Dialect::Pm4py,
+            DialectName::Pipe4 => Dialect::Pipe4,
+            DialectName::Pipe5 => Dialect::Pipe5,
+        });
+        self.delay.iter().fold(dialect.into_iter().fold(reader, Reader::dialect), Reader::delay)
     }
 }
 

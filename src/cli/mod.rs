@@ -8,10 +8,10 @@ use std::process::ExitCode;
 use std::time::Instant;
 
 use clap::Parser;
-use parapetri::{Control, NetError, Report, RunError, Stopped};
+use parapetri::{Control, Format, Net, NetError, Report, RunError, Stopped};
 use tracing::Level;
 
-use args::{Cli, Command, Log, RunArgs};
+use args::{Cli, Command, ConvertArgs, Log, NetArgs, RunArgs};
 
 const DONE: u8 = 0;
 const FAULT: u8 = 1;
@@ -37,6 +37,7 @@ impl From<io::Error> for Failure {
 pub fn main() -> ExitCode {
     let outcome = match Cli::parse().command {
         Command::Run(args) => run(&args),
+        Command::Convert(args) => convert(&args),
     };
     ExitCode::from(outcome.unwrap_or_else(|Failure(status, message)| {
         say("error", &message);
@@ -68,10 +69,48 @@ fn print(
     }
 }
 
+fn read(args: &NetArgs) -> Result<Net, Failure> {
+    let net = args.reader().read(&args.path)?;
+    net.notices()
+        .iter()
+        .for_each(|notice| say("note", &format!("{}: {notice}", args.path.display())));
+    Ok(net)
+}
+
+fn convert(args: &ConvertArgs) -> Result<u8, Failure> {
+    let (input, out) = (&args.net.path, args.out.display());
+    let format = Format::of_path(&args.out).ok_or_else(|| {
+        Failure(WRONG_CALL, format!("{out}: the extension must be .ppn, .json, .pnml or .PNPRO"))
+    })?;
+    if args
+        .out
+        .canonicalize()
+        .is_ok_and(|path| input.canonicalize().is_ok_and(|input| input == path))
+    {
+        return Err(Failure(
+            WRONG_CALL,
+            format!("{out}: this is the input, which is never overwritten"),
+        ));
+    }
+    let net = read(&args.net)?;
+    let written = format
+        .write(&net)
+        .map_err(|error| Failure(FAULT, format!("{}: {error}", input.display())))?;
+    written
+        .save(&args.out)
+        .map_err(|error| Failure(FAULT, format!("{out}: cannot write it: {}", error.kind())))?;
+    written.notices.iter().for_each(|notice| say("note", &format!("{out}: {notice}")));
+    if args.json {
+        let summary = serde_json::json!({"format": 1, "places": net.places().len(), "transitions": net.transitions().len(), "notes": written.notices});
+        print(|out| writeln!(out, "{summary}"))?;
+    }
+    Ok(DONE)
+}
+
 fn run(args: &RunArgs) -> Result<u8, Failure> {
     args.log.into_iter().for_each(start_log);
     let start = Instant::now();
-    let net = args.net.reader().read(&args.net.path)?;
+    let net = read(&args.net)?;
     let load = start.elapsed();
     tracing::debug!(
         places = net.places().len(),

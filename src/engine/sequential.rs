@@ -3,6 +3,7 @@
 use super::Run;
 use crate::kernel::fault::Fault;
 use crate::kernel::hold::HoldKernel;
+use crate::kernel::race::RaceKernel;
 use crate::plan::clock::Tick;
 use crate::plan::stream::Streams;
 
@@ -16,5 +17,15 @@ impl Run for HoldKernel {
 
     fn advance(&mut self, until: Tick) -> Result<(), Fault> {
         HoldKernel::advance(self, until, EVENTS_PER_STEP)
+    }
+}
+
+impl Run for RaceKernel {
+    fn restart(&mut self, streams: Streams) {
+        RaceKernel::restart(self, streams);
+    }
+
+    fn advance(&mut self, until: Tick) -> Result<(), Fault> {
+        RaceKernel::advance(self, until, EVENTS_PER_STEP)
     }
 }

@@ -145,6 +145,10 @@ impl Judge {
         }
     }
 
+    pub fn has_passed_enough(&self, goal: Goal) -> bool {
+        self.passes >= if goal.stopper == Stopper::Strict { PASSES } else { 1 }
+    }
+
     /// The interval from the slices as they stand, of which there must be [`INTERVAL_BATCHES`].
     pub fn verdict(
         &self,
@@ -157,12 +161,12 @@ impl Judge {
         let batches = observations.batches(first, INTERVAL_BATCHES, estimator);
         let half_width = half_width(&batches.iter().copied().collect(), goal.confidence);
         let terms = observations.size_of_terms(first, estimator);
-        let passes = if goal.stopper == Stopper::Strict { PASSES } else { 1 };
+
         let standing = if !(value + half_width).is_finite() {
             Standing::Undefined
         } else if half_width <= ROUNDING * terms.max(value.abs()) {
             return Verdict { standing: Standing::Constant, value, half_width: 0.0 };
-        } else if self.passes < passes {
+        } else if !self.has_passed_enough(goal) {
             Standing::Correlated
         } else if half_width < goal.precision * value.abs() {
             Standing::Precise

@@ -1,10 +1,18 @@
-//! Net files: one reader per format, and the [`Reader`] that picks among them.
+//! Net files: one reader per format, the [`Reader`] that picks among them, and the writers.
 
+mod andl;
+mod dialect;
+mod greatspn;
+mod import;
 mod json;
+mod macchiato;
+mod pnml;
 mod ppn;
 mod text;
+mod write;
+mod xml;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use crate::net::draft::Draft;
 use crate::net::error::Problem;
@@ -12,7 +20,24 @@ use crate::net::formula::{Scope, parse};
 use crate::net::names::{listing, suggestion};
 use crate::net::{Firing, Net, NetError};
 
-/// Reads nets in the `.ppn` language or in JSON, telling the two apart by content.
+pub use write::{Format, Written};
+use xml::Element;
+
+/// The tool that wrote a PNML file, where two write the same and mean different things.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Dialect {
+    /// An exponential has a mean, and a uniform two ends.
+    Prom,
+    /// An exponential has a rate, and a uniform a start and a width.
+    Pm4py,
+    /// An inhibitor arc blocks at its weight.
+    Pipe4,
+    /// An inhibitor arc blocks at one token.
+    Pipe5,
+}
+
+/// Reads nets: `.ppn`, JSON, GreatSPN, PNML, ANDL and Macchiato. It tells them apart by content.
 ///
 /// ```
 /// use parapetri::Reader;
@@ -28,6 +53,28 @@ pub struct Reader {
     net: Option<String>,
     firing: Option<Firing>,
     delay: Option<String>,
+    dialect: Option<Dialect>,
+}
+
+/// How the files of some extensions start, for the message when one does not.
+const STARTS: [(&str, &str); 5] = [
+    ("net", "`|0|` if it is GreatSPN's; TINA's format of that extension is not read"),
+    ("def", "its .net file, which is not beside it"),
+    ("andl", "a class of net, such as `spn [name] {`"),
+    ("pnml", "XML"),
+    ("pnpro", "XML"),
+];
+
+fn has_extension(path: &Path, extension: &str) -> bool {
+    path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case(extension))
+}
+
+/// The file of the same name with another extension, in either case.
+fn companion(path: &Path, extension: &str) -> Option<PathBuf> {
+    [extension.into(), extension.to_uppercase()]
+        .into_iter()
+        .map(|ending: String| path.with_extension(ending))
+        .find(|other| other.is_file())
 }
 
 /// Why a format's reader gave up.
@@ -51,7 +98,8 @@ impl Reader {
         Self::default()
     }
 
-    /// Gives a parameter of the net another value. Parameters that are defined by it follow.
+    /// Gives a parameter of the net another value. Parameters that are defined by it follow. In
+    /// another tool's format, the name may also be that of a place, for its initial tokens.
     #[must_use]
     pub fn set(mut self, parameter: impl Into<String>, value: f64) -> Self {
         self.values.push((parameter.into(), value));
@@ -79,16 +127,23 @@ impl Reader {
         self
     }
 
+    /// Says which tool wrote a PNML file that does not show it.
+    #[must_use]
+    pub fn dialect(mut self, dialect: Dialect) -> Self {
+        self.dialect = Some(dialect);
+        self
+    }
+
     /// Reads a file.
     ///
     /// # Errors
     /// The first fault, with the file, the line and the cause.
     pub fn read(&self, path: impl AsRef<Path>) -> Result<Net, NetError> {
         let path = path.as_ref();
-        let is_json = path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("json"));
-        text::read(path)
-            .and_then(|text| self.parse_as(&text, is_json))
-            .map_err(|error| error.in_file(path.display().to_string()))
+        let of_net = has_extension(path, "def").then(|| companion(path, "net")).flatten();
+        let path = of_net.as_deref().unwrap_or(path);
+        let net = text::read(path).and_then(|text| self.parse_from(&text, path));
+        net.map_err(|error| error.in_file(path.display().to_string()))
     }
 
     /// Reads the text of a net.
@@ -96,16 +151,48 @@ impl Reader {
     /// # Errors
     /// The first fault, with the line and the cause.
     pub fn parse(&self, text: &str) -> Result<Net, NetError> {
-        self.parse_as(text.trim_start_matches('\u{feff}'), false)
+        self.parse_from(text.trim_start_matches('\u{feff}'), Path::new(""))
     }
 
-    fn parse_as(&self, text: &str, named_json: bool) -> Result<Net, NetError> {
+    fn read_xml(&self, text: &str) -> Result<Draft, Refusal> {
+        let document = xml::parse(text)?;
+        let root = document.root_element();
+        match root.tag() {
+            "project" => greatspn::project::read(root, self),
+            "pnml" => pnml::read(root, self),
+            other => Err(Problem::at(
+                root.at(),
+                format!("this XML is neither PNML nor a GreatSPN project: its root is `{other}`"),
+            )
+            .into()),
+        }
+    }
+
+    fn parse_from(&self, text: &str, path: &Path) -> Result<Net, NetError> {
+        // XML allows nothing before its declaration, but files that were pasted or joined have space there.
+        let text = if text.trim_start().starts_with('<') { text.trim_start() } else { text };
         let draft = match text.trim_start().chars().next() {
             None => Err(Problem::new("there is no net in it: the text is empty").into()),
-            Some('<') => Err(Problem::new("this is XML; this version reads .ppn and JSON").into()),
+            Some('<') => self.read_xml(text),
             Some('{' | '[') => json::read(text, self),
-            Some(_) if named_json => json::read(text, self),
-            Some(_) => ppn::read(text, self),
+            Some('|') if text.trim_start().starts_with("|0|") => {
+                let def = companion(path, "def").map(|def| text::read(&def)).transpose()?;
+                greatspn::netdef::read(text, def.as_deref(), self)
+            }
+            _ if andl::is_andl(text) => andl::read(text, self),
+            _ if has_extension(path, "json") => json::read(text, self),
+            _ if has_extension(path, "mpn") || macchiato::is_macchiato(text) => {
+                macchiato::read(text, self)
+            }
+            _ => match ppn::read(text, self) {
+                Err(Refusal::Text(_))
+                    if let Some((_, start)) =
+                        STARTS.iter().find(|(ending, _)| has_extension(path, ending)) =>
+                {
+                    Err(Problem::at(0, format!("such a file starts with {start}")).into())
+                }
+                read => read,
+            },
         };
         match draft.and_then(|draft| Ok(draft.finish()?)) {
             Ok(model) => Ok(Net::from_model(model)),
@@ -119,16 +206,22 @@ impl Reader {
         self.values.iter().rfind(|(name, _)| name == parameter).map(|&(_, value)| value)
     }
 
-    /// Checks the firing rule that a file names, unless another was chosen.
-    fn check_firing(&self, at: usize, name: &str) -> Result<(), Problem> {
-        let rule = self.firing.map_or_else(|| name.parse(), Ok);
-        rule.map(drop).map_err(|error: NetError| Problem::at(at, error.cause()))
+    /// The firing rule that was chosen, or else the one that the file names at a byte.
+    fn rule(&self, named: Option<(usize, &str)>) -> Result<Firing, Problem> {
+        let parse = |(at, name): (usize, &str)| {
+            name.parse().map_err(|x: NetError| Problem::at(at, x.cause()))
+        };
+        let named = named.map(parse).transpose()?;
+        Ok(self.firing.or(named).unwrap_or_default())
     }
 
     /// Applies the settings to a draft that has its name, its parameters and its places.
-    fn settle(&self, draft: &mut Draft) -> Result<(), Refusal> {
+    fn settle(&self, draft: &mut Draft, may_set_places: bool) -> Result<(), Refusal> {
         let known = &draft.model.param_names;
-        if let Some((name, _)) = self.values.iter().find(|(name, _)| known.find(name).is_none()) {
+        let is_place = |name: &str| may_set_places && draft.model.place_names.find(name).is_some();
+        if let Some((name, _)) =
+            self.values.iter().find(|(name, _)| known.find(name).is_none() && !is_place(name))
+        {
             let hint = match suggestion(name, known.iter()) {
                 _ if known.len() == 0 => "; it has none".into(),
                 none if none.is_empty() => format!("; it has {}", listing(known.iter())),

@@ -27,7 +27,31 @@ pub(super) fn read(path: &Path) -> Result<String, NetError> {
     }
 }
 
-/// A byte-order mark decides. Without one, text that is not UTF-8 is taken as Latin-1.
+/// A line that has words, and the byte at which they start.
+pub(super) struct Line<'a> {
+    pub at: usize,
+    pub words: Vec<&'a str>,
+}
+
+/// The lines of a text, without what follows a word that starts with `comment`.
+pub(super) fn lines(text: &str, comment: Option<char>) -> impl Iterator<Item = Line<'_>> {
+    let line = move |line| {
+        let words: Vec<&str> = str::split_whitespace(line)
+            .take_while(|word| comment.is_none_or(|mark| !word.starts_with(mark)))
+            .collect();
+        Some(Line { at: words.first()?.as_ptr().addr() - text.as_ptr().addr(), words })
+    };
+    text.lines().filter_map(line)
+}
+
+/// The encoding that an XML declaration names, unless that is Unicode, which the bytes are not.
+fn declared(bytes: &[u8]) -> Option<&'static Encoding> {
+    let start = String::from_utf8_lossy(&bytes[..bytes.len().min(200)]);
+    let label = start.strip_prefix("<?xml")?.split_once("encoding")?.1.split(['"', '\'']).nth(1)?;
+    Encoding::for_label(label.as_bytes()).filter(|encoding| encoding.output_encoding() != UTF_8)
+}
+
+/// A byte-order mark decides. Without one, text that is not UTF-8 is what it declares, or Latin-1.
 fn decode(bytes: Vec<u8>) -> Result<String, String> {
     let marked = Encoding::for_bom(&bytes).or(match bytes[..] {
         [0, 1..=127, ..] => Some((UTF_16BE, 0)),
@@ -40,8 +64,13 @@ fn decode(bytes: Vec<u8>) -> Result<String, String> {
             let name = if encoding == UTF_8 { "UTF-8" } else { "UTF-16" };
             text.ok_or(format!("it starts as {name} text, but does not go on so"))?.into_owned()
         }
-        None => String::from_utf8(bytes)
-            .unwrap_or_else(|error| WINDOWS_1252.decode(error.as_bytes()).0.into_owned()),
+        None => String::from_utf8(bytes).unwrap_or_else(|error| {
+            declared(error.as_bytes())
+                .unwrap_or(WINDOWS_1252)
+                .decode(error.as_bytes())
+                .0
+                .into_owned()
+        }),
     };
     if text.contains('\0') {
         return Err("this is not a text file".into());

@@ -1,13 +1,15 @@
-//! What a transition reads from the marking at the start of a round.
+//! What a transition reads from the marking: its guard, counts, weight and delay.
 
 use super::fault::Cause;
-use crate::net::delay::not_negative;
+use crate::net::delay::{not_negative, whole};
+use crate::net::draft::MAX_COUNT;
 use crate::net::expr::holds;
+use crate::net::model::{ArcKind, VaryingCount};
 use crate::plan::Plan;
 use crate::plan::sampler::Sampler;
 
 /// The fewest ticks in a usual delay for which rounding does not show in the results.
-const MIN_TICKS: f64 = 1e4;
+pub(crate) const MIN_TICKS: f64 = 1e4;
 
 /// The values that a transition keeps for a round.
 #[derive(Debug, Clone)]
@@ -16,6 +18,96 @@ pub(crate) struct Terms {
     pub weight: f64,
     /// Its delay, if that reads the marking.
     pub sampler: Option<Sampler>,
+    pub counts: Counts,
+}
+
+/// The values of a transition's varying counts, in their order.
+pub(crate) type Counts = smallvec::SmallVec<[u32; 4]>;
+
+/// The branches and counts of the firings under way whose counts vary.
+#[derive(Debug, Default)]
+pub(crate) struct Loads {
+    slots: Vec<(u32, Counts)>,
+    free: Vec<u32>,
+}
+
+impl Loads {
+    pub fn store(&mut self, branch: u32, counts: &Counts) -> u32 {
+        let slot = self.free.pop().unwrap_or_else(|| {
+            self.slots.push(Default::default());
+            self.slots.len() as u32 - 1
+        });
+        self.slots[slot as usize] = (branch, counts.clone());
+        slot
+    }
+
+    pub fn get(&self, slot: u32) -> &(u32, Counts) {
+        &self.slots[slot as usize]
+    }
+
+    pub fn take(&mut self, slot: u32) -> (u32, Counts) {
+        self.free.push(slot);
+        std::mem::take(&mut self.slots[slot as usize])
+    }
+}
+
+/// Whether a varying count deposits in a firing that takes the branch at `branch` of its row.
+pub(crate) fn deposits(varying: &VaryingCount, branch: u32) -> bool {
+    varying.kind == ArcKind::Output
+        || (varying.kind == ArcKind::Branch && varying.position == branch)
+}
+
+/// The varying counts of a transition, or `None` if its guard fails or it lacks tokens for them.
+pub(crate) fn admit(
+    plan: &Plan,
+    number: u32,
+    tokens: &impl Fn(&u32) -> f64,
+) -> Result<Option<Counts>, Cause> {
+    let bad = |cause: String| Cause::BadValue(number, cause);
+    match plan.model.transition(number).guard.as_ref().map_or(1.0, |guard| guard.eval(tokens)) {
+        value if value.is_nan() => return Err(bad("its guard is not a number".into())),
+        value if !holds(value) => return Ok(None),
+        _ => {}
+    }
+    let mut counts = Counts::new();
+    for varying in &plan.model.varying[number] {
+        let count =
+            whole("an arc's count", varying.count.eval(tokens), 0.0, MAX_COUNT).map_err(bad)?;
+        if varying.kind == ArcKind::Input && count > tokens(&varying.place) {
+            return Ok(None);
+        }
+        counts.push(count as u32);
+    }
+    Ok(Some(counts))
+}
+
+/// A transition's own factor of the conflict weight.
+pub(crate) fn own_weight(
+    plan: &Plan,
+    number: u32,
+    tokens: &impl Fn(&u32) -> f64,
+) -> Result<f64, Cause> {
+    let weight = plan.model.transition(number).weight.eval(tokens);
+    not_negative("the weight", weight)
+        .map(|()| weight)
+        .map_err(|cause| Cause::BadValue(number, cause))
+}
+
+/// The sampler of a delay that reads the marking.
+pub(crate) fn sampler_given(
+    plan: &Plan,
+    number: u32,
+    tokens: &impl Fn(&u32) -> f64,
+) -> Result<Sampler, Cause> {
+    let delay = plan.model.timing(number).given(tokens).map_err(|cause| {
+        Cause::BadValue(number, cause + "; a `guard` can keep it from starting then")
+    })?;
+    match delay.usual() {
+        Some((length, _)) if length * plan.clock.scale() < MIN_TICKS => {
+            Err(Cause::ClockTooCoarse(number, length))
+        }
+        _ => Ok(Sampler::new(&delay, plan.clock)),
+    }
 }
 
 impl Terms {
@@ -25,25 +117,14 @@ impl Terms {
         number: u32,
         tokens: &impl Fn(&u32) -> f64,
     ) -> Result<Option<Self>, Cause> {
-        let bad = |cause: String| Cause::BadValue(number, cause);
-        let transition = plan.model.transition(number);
-        match transition.guard.as_ref().map_or(1.0, |guard| guard.eval(tokens)) {
-            value if value.is_nan() => return Err(bad("its guard is not a number".into())),
-            value if !holds(value) => return Ok(None),
-            _ => {}
-        }
-        let weight = transition.weight.eval(tokens);
-        not_negative("the weight", weight).map_err(bad)?;
-        if plan.sampler(number).is_some() {
-            return Ok(Some(Self { weight, sampler: None }));
-        }
-        let delay = plan.model.timing(number).given(tokens).map_err(bad)?;
-        match delay.usual() {
-            Some((length, _)) if length * plan.clock.scale() < MIN_TICKS => {
-                Err(Cause::ClockTooCoarse(number, length))
-            }
-            _ => Ok(Some(Self { weight, sampler: Some(Sampler::new(&delay, plan.clock)) })),
-        }
+        let Some(counts) = admit(plan, number, tokens)? else { return Ok(None) };
+        let weight = own_weight(plan, number, tokens)?;
+        let sampler = plan
+            .sampler(number)
+            .is_none()
+            .then(|| sampler_given(plan, number, tokens))
+            .transpose()?;
+        Ok(Some(Self { weight, sampler, counts }))
     }
 }
 

@@ -17,6 +17,8 @@ pub(crate) struct Flow {
 }
 
 impl Flow {
+    pub const NONE: Self = Self { count: 0, times: [0; 2] };
+
     #[inline(always)]
     pub fn add(&mut self, count: u32, time: Tick) {
         let times = self.times() + u128::from(count) * u128::from(time);
@@ -65,8 +67,12 @@ pub(crate) struct PlaceAccount {
 pub(crate) trait Ledger {
     fn now(&self) -> Tick;
     fn tally(&self, transition: u32) -> Tally;
-    /// The ended firings that took a branch arc, by its number in the net.
-    fn branch(&self, branch: u32) -> Flow;
+    /// The firings under way or the timers running, as those that began and those that ceased.
+    fn busy(&self, transition: u32) -> Tally {
+        self.tally(transition)
+    }
+    /// An arc's own account: the firings that took a branch, or the tokens of a varying count.
+    fn arc(&self, account: u32) -> Flow;
     fn watch(&self, watch: u32) -> WatchReading;
     /// The firings that have ended.
     fn firings(&self) -> u64;
@@ -79,15 +85,17 @@ pub(crate) trait Ledger {
         // The parts may pass 2^128 where the whole does not, hence the wrapping.
         let (mut arrivals, mut departures, mut area) = (initial, 0, initial * u128::from(now));
         for arc in &plan.graph.producers[place] {
-            let flow =
-                arc.branch.map_or_else(|| self.tally(arc.transition).ends, |b| self.branch(b));
+            let flow = arc.account.map_or_else(|| self.tally(arc.transition).ends, |x| self.arc(x));
             arrivals += u128::from(arc.count) * u128::from(flow.count);
             area = area.wrapping_add(flow.area(now).wrapping_mul(arc.count.into()));
         }
-        for arc in &plan.graph.consumers[place] {
-            let flow = self.tally(arc.transition).starts;
-            departures += u128::from(arc.count) * u128::from(flow.count);
-            area = area.wrapping_sub(flow.area(now).wrapping_mul(arc.count.into()));
+        let fixed = plan.graph.consumers[place]
+            .iter()
+            .map(|arc| (self.tally(arc.transition).starts, arc.count));
+        for (flow, count) in fixed.chain(plan.graph.drains[place].iter().map(|&x| (self.arc(x), 1)))
+        {
+            departures += u128::from(count) * u128::from(flow.count);
+            area = area.wrapping_sub(flow.area(now).wrapping_mul(count.into()));
         }
         PlaceAccount { tokens: (arrivals - departures) as u64, area, departures }
     }

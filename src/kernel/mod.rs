@@ -6,4 +6,5 @@ pub(crate) mod fault;
 pub(crate) mod firing;
 pub(crate) mod hold;
 pub(crate) mod ledger;
+pub(crate) mod race;
 pub(crate) mod watch;

@@ -1,11 +1,12 @@
 //! Building a net from a program.
 
-use super::Net;
-use super::delay::{Delay, Timing};
+use super::delay::Delay;
 use super::draft::{ArcKind, Draft, TransitionDraft};
 use super::error::{NetError, Problem};
 use super::expr::Expr;
 use super::formula::{Scope, parse};
+use super::timing::Timing;
+use super::{Firing, Memory, Net};
 
 /// Collects the parts of a [`Net`], in any order. [`build`](Self::build) checks them.
 ///
@@ -23,6 +24,7 @@ use super::formula::{Scope, parse};
 #[derive(Debug, Clone, Default)]
 pub struct NetBuilder {
     name: Option<String>,
+    firing: Firing,
     params: Vec<(String, f64)>,
     places: Vec<(String, u64)>,
     transitions: Vec<TransitionBuilder>,
@@ -46,13 +48,22 @@ enum Part {
     WeightFormula(String),
     Guard(String),
     Risk(f64),
+    Memory(Memory),
+    First(f64),
     Arc(ArcKind, String, u32, f64),
+    ArcFormula(ArcKind, String, String),
 }
 
 impl NetBuilder {
     /// Names the net.
     pub fn name(&mut self, name: impl Into<String>) -> &mut Self {
         self.name = Some(name.into());
+        self
+    }
+
+    /// Sets the firing rule; the default is [`Firing::Hold`].
+    pub fn firing(&mut self, rule: Firing) -> &mut Self {
+        self.firing = rule;
         self
     }
 
@@ -92,6 +103,7 @@ impl NetBuilder {
     fn assemble(&self) -> Result<Net, Problem> {
         let mut draft = Draft::default();
         draft.model.name.clone_from(&self.name);
+        draft.model.firing = self.firing;
         for (name, value) in &self.params {
             draft.param(name, *value)?;
         }
@@ -135,13 +147,24 @@ impl Part {
             Self::Weight(weight) => parts.weight(Expr::Number(*weight)),
             Self::WeightFormula(text) => parts.weight(scope.marking(&parse(text)?)?),
             Self::Guard(text) => {
-                parts.guard = Some(scope.marking(&parse(text)?)?);
+                parts.guard(scope.marking(&parse(text)?)?);
                 Ok(())
             }
             Self::Risk(risk) => parts.risk(*risk),
-            Self::Arc(kind, place, count, weight) => {
-                parts.arc(*kind, scope.place_named(place)?, f64::from(*count), *weight)
+            Self::Memory(memory) => {
+                parts.memory(*memory);
+                Ok(())
             }
+            Self::First(first) => parts.first(*first),
+            Self::ArcFormula(kind, place, count) => {
+                parts.arc(*kind, scope.place_named(place)?, scope.marking(&parse(count)?)?, 1.0)
+            }
+            Self::Arc(kind, place, count, weight) => parts.arc(
+                *kind,
+                scope.place_named(place)?,
+                Expr::Number(f64::from(*count)),
+                *weight,
+            ),
         };
         checked.map_err(Problem::new)
     }
@@ -197,6 +220,34 @@ impl TransitionBuilder {
     /// Sets the risk that the protocol engine takes with this transition's lookahead.
     pub fn risk(&mut self, risk: f64) -> &mut Self {
         self.with(Part::Risk(risk))
+    }
+
+    /// In a `race` net, sets what becomes of a timer that has not run out.
+    pub fn memory(&mut self, memory: Memory) -> &mut Self {
+        self.with(Part::Memory(memory))
+    }
+
+    /// In a `race` net, sets the remaining time of a timer that is running at time 0.
+    pub fn first(&mut self, remaining: f64) -> &mut Self {
+        self.with(Part::First(remaining))
+    }
+
+    /// An [`input`](Self::input) whose count may read the marking: `"#Queue"` empties the place.
+    pub fn input_formula(
+        &mut self,
+        place: impl Into<String>,
+        count: impl Into<String>,
+    ) -> &mut Self {
+        self.with(Part::ArcFormula(ArcKind::Input, place.into(), count.into()))
+    }
+
+    /// An [`output`](Self::output) whose count may read the marking.
+    pub fn output_formula(
+        &mut self,
+        place: impl Into<String>,
+        count: impl Into<String>,
+    ) -> &mut Self {
+        self.with(Part::ArcFormula(ArcKind::Output, place.into(), count.into()))
     }
 
     /// Each firing needs and takes `count` tokens of `place`.

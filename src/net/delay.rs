@@ -1,7 +1,5 @@
 //! The distributions that a transition's delay can have.
 
-use super::expr::MarkingExpr;
-
 /// How long a firing takes.
 ///
 /// The parameters are checked when the net is built.
@@ -35,71 +33,22 @@ pub enum Delay {
     Discrete(Vec<(f64, f64)>),
     /// Until the clock next shows `phase` plus a multiple of `period`.
     Cyclic { period: f64, phase: f64 },
-}
-
-/// One way of writing a distribution: its name and the names of its parameters.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) struct Form {
-    pub name: &'static str,
-    pub parameters: &'static [&'static str],
-    /// Whether the field agrees on the order of the parameters, so that names may be left out.
-    pub positional: bool,
-}
-
-const fn form(name: &'static str, parameters: &'static [&'static str], positional: bool) -> Form {
-    Form { name, parameters, positional }
-}
-
-impl Form {
-    /// Its arguments are values and weights in turn.
-    pub const DISCRETE: Self = form("discrete", &[], true);
-
-    pub const ALL: &[Self] = &[
-        form("constant", &["value"], true),
-        form("exponential", &["mean"], false),
-        form("exponential", &["rate"], false),
-        form("uniform", &["min", "max"], true),
-        form("uniform", &["a", "b"], true),
-        form("geometric", &["p"], true),
-        form("erlang", &["k", "mean"], false),
-        form("gamma", &["shape", "scale"], false),
-        form("weibull", &["shape", "scale"], false),
-        form("lognormal", &["mu", "sigma"], false),
-        form("normal", &["mean", "sd"], false),
-        form("triangular", &["min", "mode", "max"], false),
-        form("pareto", &["shape", "scale"], false),
-        form("cyclic", &["period", "phase"], false),
-        form("cyclic", &["period"], false),
-        Self::DISCRETE,
-    ];
-
-    /// The checked distribution with these arguments, which are in the order of `parameters`.
-    pub fn with(self, arguments: &[f64]) -> Result<Delay, String> {
-        let delay = match (self.name, arguments) {
-            ("constant", &[value]) => Delay::Constant(value),
-            ("exponential", &[rate]) if self.parameters == ["rate"] => {
-                positive("the rate of exponential", rate)?;
-                Delay::Exponential { mean: 1.0 / rate }
-            }
-            ("exponential", &[mean]) => Delay::Exponential { mean },
-            ("uniform", &[min, max]) => Delay::Uniform { min, max },
-            ("geometric", &[p]) => Delay::Geometric { p },
-            ("erlang", &[k, mean]) => {
-                Delay::Erlang { k: whole("k of erlang", k, 1.0, u32::MAX.into())? as u32, mean }
-            }
-            ("gamma", &[shape, scale]) => Delay::Gamma { shape, scale },
-            ("weibull", &[shape, scale]) => Delay::Weibull { shape, scale },
-            ("lognormal", &[mu, sigma]) => Delay::LogNormal { mu, sigma },
-            ("normal", &[mean, sd]) => Delay::Normal { mean, sd },
-            ("triangular", &[min, mode, max]) => Delay::Triangular { min, mode, max },
-            ("pareto", &[shape, scale]) => Delay::Pareto { shape, scale },
-            ("cyclic", &[period, phase]) => Delay::Cyclic { period, phase },
-            ("cyclic", &[period]) => Delay::Cyclic { period, phase: 0.0 },
-            ("discrete", _) => Delay::Discrete(arguments.chunks(2).map(|x| (x[0], x[1])).collect()),
-            _ => unreachable!("arguments are matched to a form when they are parsed"),
-        };
-        delay.checked()
-    }
+    /// Like `Cyclic`, but no time at all if the clock shows such a time now, unless that is 0 or
+    /// the transition has just fired. For `race` nets.
+    Timetable { period: f64, phase: f64 },
+    /// `scale` times a beta variate, which has the mean `alpha / (alpha + beta)`.
+    Beta { alpha: f64, beta: f64, scale: f64 },
+    /// Weibull with a scale that is itself normal, with mean `scale`, and 0 where that is negative.
+    NoisyWeibull { shape: f64, scale: f64, scale_sd: f64 },
+    /// Uniform within bins. Each pair is an edge and the weight of the bin that ends there; the
+    /// first is the lower end, with weight 0.
+    Histogram(Vec<(f64, f64)>),
+    /// One of some `(delay, weight)` pairs, in proportion to weight.
+    Mixture(Vec<(Delay, f64)>),
+    /// `delay` plus `by`, drawn again while negative.
+    Shifted { delay: Box<Delay>, by: f64 },
+    /// `delay`, but `at` if that is shorter.
+    Capped { delay: Box<Delay>, at: f64 },
 }
 
 fn require(fine: bool, what: &str, rule: &str, value: f64) -> Result<(), String> {
@@ -110,7 +59,7 @@ fn require(fine: bool, what: &str, rule: &str, value: f64) -> Result<(), String>
     Err(format!("{what} must be {rule}, not {value:?}").trim_end_matches(".0").into())
 }
 
-fn positive(what: &str, value: f64) -> Result<(), String> {
+pub(crate) fn positive(what: &str, value: f64) -> Result<(), String> {
     require(value > 0.0, what, "above 0", value)
 }
 
@@ -179,7 +128,51 @@ impl Delay {
                 }
                 positive("the total weight of discrete", outcomes.iter().map(|x| x.1).sum())?;
             }
-            Self::Cyclic { period, phase } => {
+            Self::Beta { alpha, beta, scale } => {
+                positive("alpha of beta", alpha)?;
+                positive("beta of beta", beta)?;
+                positive("the scale of beta", scale)?;
+            }
+            Self::NoisyWeibull { shape, scale, scale_sd } => {
+                shaped("weibull", shape, scale)?;
+                not_negative("scale_sd of weibull", scale_sd)?;
+            }
+            Self::Histogram(ref bins) => {
+                let mut below = -f64::MIN_POSITIVE;
+                for &(edge, weight) in bins {
+                    require(
+                        edge > std::mem::replace(&mut below, edge),
+                        "an edge of histogram",
+                        "0 or more, and above the one before",
+                        edge,
+                    )?;
+                    not_negative("a weight of histogram", weight)?;
+                }
+                positive("the total weight of histogram", bins.iter().map(|x| x.1).sum())?;
+                require(
+                    bins[0].1 == 0.0,
+                    "the weight at the first edge of histogram",
+                    "0",
+                    bins[0].1,
+                )?;
+            }
+            Self::Mixture(parts) => return Self::mixture(parts),
+            Self::Shifted { delay, by } => {
+                let delay = delay.into_part()?;
+                let longest = delay.usual().map_or(0.0, |(_, longest)| longest);
+                // Any lower and almost every draw might be negative and drawn again.
+                require(by >= -0.9 * longest, "a shift", "above minus the usual delay", by)?;
+                return Ok(match delay {
+                    Self::Constant(length) => Self::Constant(length + by),
+                    delay if by == 0.0 => delay,
+                    delay => Self::Shifted { delay: Box::new(delay), by },
+                });
+            }
+            Self::Capped { delay, at } => {
+                positive("a cap", at)?;
+                return Ok(Self::Capped { delay: Box::new(delay.into_part()?), at });
+            }
+            Self::Cyclic { period, phase } | Self::Timetable { period, phase } => {
                 positive("the period of cyclic", period)?;
                 not_negative("the phase of cyclic", phase)?;
             }
@@ -189,6 +182,7 @@ impl Delay {
                 Self::Constant(min)
             }
             Self::Geometric { p: 1.0 } => Self::Constant(1.0),
+            Self::NoisyWeibull { shape, scale, scale_sd: 0.0 } => Self::Weibull { shape, scale },
             Self::LogNormal { mu, sigma: 0.0 } => Self::Constant(mu.exp()),
             Self::Normal { mean, sd: 0.0 } => Self::Constant(mean),
             Self::Discrete(mut outcomes) => {
@@ -202,17 +196,52 @@ impl Delay {
         })
     }
 
+    /// A checked part of a mixture, a shift or a cap.
+    fn into_part(self) -> Result<Self, String> {
+        if self.reads_clock() {
+            Err("a delay that reads the clock cannot be part of another".into())
+        } else {
+            self.checked()
+        }
+    }
+
+    fn mixture(parts: Vec<(Self, f64)>) -> Result<Self, String> {
+        let mut kept = Vec::new();
+        for (delay, weight) in parts {
+            not_negative("a weight of mixture", weight)?;
+            kept.extend((weight > 0.0).then_some((delay.into_part()?, weight)));
+        }
+        positive("the total weight of mixture", kept.iter().map(|x| x.1).sum())?;
+        let constant = |(delay, weight): &(Self, f64)| match *delay {
+            Self::Constant(value) => Some((value, *weight)),
+            _ => None,
+        };
+        match kept.iter().map(constant).collect() {
+            Some(outcomes) => Self::Discrete(outcomes).checked(),
+            None if kept.len() == 1 => Ok(kept.remove(0).0),
+            None => Ok(Self::Mixture(kept)),
+        }
+    }
+
+    pub(crate) fn reads_clock(&self) -> bool {
+        matches!(self, Self::Cyclic { .. } | Self::Timetable { .. })
+    }
+
     /// Whether a draw is exactly 0 with a positive probability.
     pub(crate) fn can_be_zero(&self) -> bool {
         match self {
             Self::Constant(value) => *value == 0.0,
             Self::Discrete(outcomes) => outcomes.iter().any(|&(value, _)| value == 0.0),
+            Self::Timetable { .. } => true,
+            Self::Mixture(parts) => parts.iter().any(|(part, _)| part.can_be_zero()),
+            Self::Capped { delay, .. } => delay.can_be_zero(),
+            Self::Shifted { by, .. } => *by < 0.0,
             _ => false,
         }
     }
 
     pub(crate) fn is_random(&self) -> bool {
-        !matches!(self, Self::Constant(_) | Self::Cyclic { .. })
+        !matches!(self, Self::Constant(_)) && !self.reads_clock()
     }
 
     /// The shortest and the longest length that is usual for a draw above 0, to within a small factor.
@@ -223,7 +252,28 @@ impl Delay {
             | Self::Erlang { mean: length, .. }
             | Self::Weibull { scale: length, .. }
             | Self::Pareto { scale: length, .. }
+            | Self::NoisyWeibull { scale: length, .. }
+            | Self::Timetable { period: length, .. }
             | Self::Cyclic { period: length, .. } => length,
+            Self::Beta { alpha, beta, scale } => scale * alpha / (alpha + beta),
+            Self::Histogram(ref bins) => {
+                bins.iter().map(|(edge, weight)| edge * weight).sum::<f64>()
+                    / bins.iter().map(|x| x.1).sum::<f64>()
+            }
+            Self::Mixture(ref parts) => {
+                return parts
+                    .iter()
+                    .filter_map(|(part, _)| part.usual())
+                    .reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)));
+            }
+            Self::Shifted { ref delay, by } => {
+                return delay.usual().map(|(shortest, longest)| (shortest, longest + by.max(0.0)));
+            }
+            Self::Capped { ref delay, at } => {
+                return delay
+                    .usual()
+                    .map(|(shortest, longest)| (shortest.min(at), longest.min(at)));
+            }
             Self::Uniform { min, max } | Self::Triangular { min, max, .. } => min.midpoint(max),
             Self::Geometric { p } => return Some((1.0, 1.0 / p)),
             Self::Gamma { shape, scale } => shape * scale,
@@ -243,53 +293,15 @@ impl Delay {
             Self::Constant(value) => vec![value],
             Self::Geometric { .. } => vec![1.0],
             Self::Discrete(ref outcomes) => outcomes.iter().map(|&(value, _)| value).collect(),
-            Self::Cyclic { period, phase } => vec![period, phase],
+            Self::Cyclic { period, phase } | Self::Timetable { period, phase } => {
+                vec![period, phase]
+            }
+            Self::Mixture(ref parts) => {
+                parts.iter().flat_map(|(part, _)| part.exact_values()).collect()
+            }
+            Self::Shifted { ref delay, by } => [delay.exact_values(), vec![by.abs()]].concat(),
+            Self::Capped { ref delay, at } => [delay.exact_values(), vec![at]].concat(),
             _ => Vec::new(),
-        }
-    }
-}
-
-/// A transition's delay: a distribution, or one whose parameters read the marking.
-#[derive(Debug, Clone, PartialEq)]
-pub(crate) enum Timing {
-    Fixed(Delay),
-    Varying { form: Form, arguments: Vec<MarkingExpr> },
-}
-
-impl Timing {
-    /// The distribution in a marking.
-    pub fn given(&self, tokens: &impl Fn(&u32) -> f64) -> Result<Delay, String> {
-        match self {
-            Self::Fixed(delay) => Ok(delay.clone()),
-            Self::Varying { form, arguments } => {
-                let values: smallvec::SmallVec<[f64; 4]> =
-                    arguments.iter().map(|argument| argument.eval(tokens)).collect();
-                form.with(&values)
-            }
-        }
-    }
-
-    pub fn fixed(&self) -> Option<&Delay> {
-        match self {
-            Self::Fixed(delay) => Some(delay),
-            Self::Varying { .. } => None,
-        }
-    }
-
-    pub fn can_be_zero(&self) -> bool {
-        match self {
-            Self::Fixed(delay) => delay.can_be_zero(),
-            Self::Varying { form, .. } => {
-                matches!(form.name, "constant" | "uniform" | "normal" | "triangular" | "discrete")
-            }
-        }
-    }
-
-    /// The expressions of the marking that the delay depends on.
-    pub fn arguments(&self) -> &[MarkingExpr] {
-        match self {
-            Self::Fixed(_) => &[],
-            Self::Varying { arguments, .. } => arguments,
         }
     }
 }

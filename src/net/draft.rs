@@ -1,32 +1,30 @@
 //! A net under construction. Every reader and the public builder check their input here.
 
-use super::delay::{Delay, Timing, not_negative, whole};
+use super::delay::{Delay, not_negative, whole};
 use super::error::Problem;
-use super::expr::{Expr, MarkingExpr};
+use super::expr::{Binary, Expr, MarkingExpr};
 use super::measure::{Measure, Statistic};
-use super::model::{Arc, Model, Transition, UNLIMITED, WeightedArc};
+pub(crate) use super::model::ArcKind;
+use super::model::{Arc, Model, RaceTerms, Transition, UNLIMITED, VaryingCount, WeightedArc};
 use super::names::Names;
+use super::rules::{Firing, Memory};
+use super::timing::Timing;
 
 /// The most places, and the most transitions, in one net.
 pub(crate) const MAX_NODES: usize = 100_000_000;
 const MAX_ARCS: usize = 1_000_000_000;
 /// Whole numbers above this one cannot all be told apart in a file.
 const MAX_INITIAL_TOKENS: f64 = (1u64 << 53) as f64;
-const MAX_COUNT: f64 = 4e9;
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum ArcKind {
-    Input,
-    Inhibitor,
-    Output,
-    Branch,
-}
+pub(crate) const MAX_COUNT: f64 = 4e9;
 
 /// The parts of one transition. Each setter checks its value.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct TransitionDraft {
     pub timing: Option<Timing>,
-    pub guard: Option<MarkingExpr>,
+    guard: Vec<MarkingExpr>,
+    race: RaceTerms,
+    varying: Vec<VaryingCount>,
+    resets: Vec<u32>,
     servers: Option<u32>,
     priority: i32,
     weight: Option<MarkingExpr>,
@@ -39,15 +37,128 @@ impl TransitionDraft {
         &mut self,
         kind: ArcKind,
         place: u32,
-        count: f64,
+        count: MarkingExpr,
         weight: f64,
     ) -> Result<(), String> {
-        // A branch that deposits nothing loses the token.
-        let least = if kind == ArcKind::Branch { 0.0 } else { 1.0 };
-        let count = whole("an arc's count", count, least, MAX_COUNT)? as u32;
         not_negative("an arc's weight", weight)?;
-        self.arcs[kind as usize].push(WeightedArc { place, count, weight });
+        let arcs = &mut self.arcs[kind as usize];
+        let count = match (count.constant(), kind) {
+            // A branch that deposits nothing loses the token.
+            (Some(count), ArcKind::Branch) => whole("an arc's count", count, 0.0, MAX_COUNT)?,
+            (Some(count), _) => whole("an arc's count", count, 1.0, MAX_COUNT)?,
+            (None, ArcKind::Inhibitor) => {
+                self.guard(Expr::binary(Binary::Less, Expr::Leaf(place), count));
+                return Ok(());
+            }
+            (None, ArcKind::Branch) if weight == 0.0 => 0.0,
+            (None, _) => {
+                let position = arcs.iter().filter(|arc| arc.weight > 0.0).count() as u32;
+                self.varying.push(VaryingCount { kind, place, position, count });
+                0.0
+            }
+        };
+        arcs.push(WeightedArc { place, count: count as u32, weight });
         Ok(())
+    }
+
+    /// Adds a condition to the guard.
+    pub fn guard(&mut self, condition: MarkingExpr) {
+        self.guard.push(condition);
+    }
+
+    /// Makes each firing take all the tokens of a place. Input arcs from it still have to be met.
+    pub fn reset(&mut self, place: u32) {
+        self.resets.push(place);
+    }
+
+    fn apply_resets(&mut self) -> Result<(), String> {
+        for place in std::mem::take(&mut self.resets) {
+            let fixed = self.arcs[ArcKind::Input as usize]
+                .extract_if(.., |arc| arc.place == place)
+                .map(|arc| Expr::Number(arc.count.into()));
+            let varying = self
+                .varying
+                .extract_if(.., |x| (x.kind, x.place) == (ArcKind::Input, place))
+                .map(|x| x.count);
+            let needed = Expr::join(Binary::Add, fixed.chain(varying).collect());
+            self.guard.extend(
+                needed.map(|needed| Expr::binary(Binary::AtLeast, Expr::Leaf(place), needed)),
+            );
+            self.arc(ArcKind::Input, place, Expr::Leaf(place), 1.0)?;
+        }
+        Ok(())
+    }
+
+    pub fn has_inputs(&self) -> bool {
+        !self.arcs[ArcKind::Input as usize].is_empty()
+    }
+
+    pub fn memory(&mut self, memory: Memory) {
+        self.race.memory = memory;
+    }
+
+    pub fn first(&mut self, first: f64) -> Result<(), String> {
+        not_negative("`first`", first).map(|()| self.race.first = Some(first))
+    }
+
+    pub fn stops_after(&mut self, firings: f64) -> Result<(), String> {
+        self.race.stops_after =
+            Some(whole("the firing at which it stops", firings, 1.0, 1e18)? as u64);
+        Ok(())
+    }
+
+    /// Gives each merged arc of which a part varies the sum of its parts as a varying count.
+    fn merge_varying(&mut self) -> Vec<VaryingCount> {
+        self.varying.sort_by_key(|x| {
+            (x.kind as usize, if x.kind == ArcKind::Branch { 0 } else { x.place })
+        });
+        let same_arc = |a: &VaryingCount, b: &VaryingCount| {
+            a.kind != ArcKind::Branch && (a.kind, a.place) == (b.kind, b.place)
+        };
+        let merged = |parts: &[VaryingCount]| {
+            let VaryingCount { kind, place, mut position, .. } = parts[0];
+            let mut terms: Vec<_> = parts.iter().map(|part| part.count.clone()).collect();
+            if kind != ArcKind::Branch {
+                let arcs = &mut self.arcs[kind as usize];
+                position = arcs.partition_point(|arc| arc.place < place) as u32;
+                let fixed = std::mem::take(&mut arcs[position as usize].count);
+                terms.extend((fixed > 0).then_some(Expr::Number(fixed.into())));
+            }
+            VaryingCount {
+                kind,
+                place,
+                position,
+                count: Expr::join(Binary::Add, terms).expect("there is a part"),
+            }
+        };
+        self.varying.chunk_by(same_arc).map(merged).collect()
+    }
+
+    fn check_race_terms(
+        &self,
+        firing: Firing,
+        timing: &Timing,
+        servers: u32,
+    ) -> Result<(), String> {
+        let RaceTerms { memory, first, .. } = self.race;
+        let cause = match firing {
+            Firing::Hold if self.race != RaceTerms::default() || timing.is_timetable() => {
+                "`memory`, `first`, `stop` and `timetable` belong to `race` nets; this one is `hold`"
+            }
+            _ if first.is_some() && timing.is_immediate() => {
+                "it is immediate, so it has no timer for `first`"
+            }
+            _ if first.is_some()
+                && servers > 1
+                && timing.is_exponential()
+                && timing.fixed().is_none() =>
+            {
+                "`first` with a rate that reads the marking needs one server"
+            }
+            _ if memory == Memory::Redraw && servers > 1 => "`redraw` memory needs one server",
+            _ => return Ok(()),
+        };
+        Err(cause.into())
     }
 
     /// `None` lifts the limit.
@@ -148,6 +259,7 @@ impl Draft {
     }
 
     fn add_parts(&mut self, parts: &mut TransitionDraft) -> Result<(), String> {
+        parts.apply_resets()?;
         self.arcs += parts.arcs.iter().map(Vec::len).sum::<usize>();
         if self.arcs > MAX_ARCS {
             return Err(format!("a net may have at most {MAX_ARCS} arcs"));
@@ -167,16 +279,22 @@ impl Draft {
         }
         branches.retain(|arc| arc.weight > 0.0);
 
-        let servers = parts.servers.unwrap_or(if inputs.is_empty() { 1 } else { UNLIMITED });
-        if servers == UNLIMITED && inputs.is_empty() {
-            return Err("with no input arc and infinite servers it would start without end".into());
+        let varying = parts.merge_varying();
+        let [inputs, inhibitors, outputs, branches] = &parts.arcs;
+        let (race, takes_tokens) =
+            (self.model.firing == Firing::Race, inputs.iter().any(|arc| arc.count > 0));
+        let servers = parts.servers.unwrap_or(if race || !takes_tokens { 1 } else { UNLIMITED });
+        if servers == UNLIMITED && !takes_tokens && (!race || inputs.is_empty()) {
+            return Err("with infinite servers and no input arc of a fixed count it would start without end".into());
         }
-        let guard = parts.guard.take();
+        let guard = Expr::join(Binary::And, std::mem::take(&mut parts.guard));
         if guard.as_ref().and_then(Expr::constant).is_some_and(f64::is_nan) {
             return Err("its guard is not a number".into());
         }
         let timing = parts.timing.take().or_else(|| self.default_timing.clone());
         let timing = timing.unwrap_or(Timing::Fixed(Delay::Constant(0.0)));
+
+        parts.check_race_terms(self.model.firing, &timing, servers)?;
 
         let model = &mut self.model;
         let recent = model.timings.len().saturating_sub(4)..model.timings.len();
@@ -192,12 +310,14 @@ impl Draft {
             weight,
             guard: guard.filter(|guard| guard.constant().is_none_or(|x| x == 0.0)).map(Box::new),
             risk: parts.risk,
+            race: (parts.race != RaceTerms::default()).then(|| Box::new(parts.race)),
         });
         let plain = |arc: &WeightedArc| Arc { place: arc.place, count: arc.count };
         model.inputs.push(inputs.iter().copied());
         model.inhibitors.push(inhibitors.iter().map(plain));
         model.outputs.push(outputs.iter().map(plain));
         model.branches.push(branches.iter().copied());
+        model.varying.push(varying);
         Ok(())
     }
 
@@ -205,6 +325,20 @@ impl Draft {
         add_name(&mut self.measure_names, "measure", name)?;
         self.model.measures.push(Measure { name: name.into(), formula });
         Ok(())
+    }
+
+    /// Adds a condition that ends the run.
+    pub fn stop_when(&mut self, condition: MarkingExpr) -> Result<(), Problem> {
+        if self.model.firing == Firing::Hold {
+            return Err(Problem::new("`stop` belongs to `race` nets; this one is `hold`"));
+        }
+        self.model.stop =
+            Expr::join(Binary::Or, self.model.stop.take().into_iter().chain([condition]).collect());
+        Ok(())
+    }
+
+    pub fn notice(&mut self, notice: impl Into<String>) {
+        self.model.notices.push(notice.into());
     }
 
     pub fn finish(self) -> Result<Model, Problem> {

@@ -23,6 +23,13 @@ pub(crate) enum Unary {
     Sqrt,
     Exp,
     Log,
+    Sin,
+    Cos,
+    Tan,
+    Asin,
+    Acos,
+    Atan,
+    Factorial,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -42,6 +49,7 @@ pub(crate) enum Binary {
     Or,
     Min,
     Max,
+    Binomial,
 }
 
 /// Whether a value counts as true.
@@ -62,6 +70,16 @@ impl Unary {
             Self::Sqrt => x.sqrt(),
             Self::Exp => x.exp(),
             Self::Log => x.ln(),
+            Self::Sin => x.sin(),
+            Self::Cos => x.cos(),
+            Self::Tan => x.tan(),
+            Self::Asin => x.asin(),
+            Self::Acos => x.acos(),
+            Self::Atan => x.atan(),
+            Self::Factorial if x >= 0.0 && x.fract() == 0.0 => {
+                statrs::function::factorial::factorial(x as u64)
+            }
+            Self::Factorial => f64::NAN,
         }
     }
 }
@@ -93,6 +111,12 @@ impl Binary {
             Self::Or => 0.0,
             Self::Min => a.min(b),
             Self::Max => a.max(b),
+            Self::Binomial if b < 0.0 || b.fract() != 0.0 => f64::NAN,
+            Self::Binomial if (0.0..b).contains(&a) => 0.0,
+            // Beyond a thousand factors it has overflowed.
+            Self::Binomial => (0..b.min(a - b).clamp(0.0, 1100.0) as u32)
+                .map(f64::from)
+                .fold(1.0, |ways, i| ways * (a - i) / (i + 1.0)),
         }
     }
 
@@ -148,13 +172,24 @@ impl<L> Expr<L> {
         }
     }
 
+    /// Whether its last operation is a comparison or a logical one.
+    pub fn is_comparison(&self) -> bool {
+        matches!(self, Self::Unary(Unary::Not, _))
+            || matches!(self, Self::Binary(op, _) if op.gives_truth())
+    }
+
     /// Whether the value is always 0 or 1, given which leaves are.
     pub fn is_condition(&self, leaf: &impl Fn(&L) -> bool) -> bool {
+        let all = |parts: &[Self]| parts.iter().all(|part| part.is_condition(leaf));
         match self {
             Self::Leaf(x) => leaf(x),
-            Self::Unary(op, _) => *op == Unary::Not,
-            Self::Binary(op, _) => op.gives_truth(),
-            Self::Number(_) | Self::If(_) => false,
+            Self::Number(x) => *x == 0.0 || *x == 1.0,
+            Self::If(x) => all(&x[1..]),
+            Self::Binary(Binary::Multiply | Binary::Min | Binary::Max, x) => all(&x[..]),
+            Self::Binary(Binary::Add, x) => {
+                matches!(&**x, [Self::Number(1.0), Self::Unary(Unary::Negate, x)] if x.is_condition(leaf))
+            }
+            _ => self.is_comparison(),
         }
     }
 

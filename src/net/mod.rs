@@ -10,6 +10,8 @@ pub(crate) mod measure;
 pub(crate) mod model;
 pub(crate) mod names;
 pub(crate) mod rows;
+mod rules;
+pub(crate) mod timing;
 
 use std::fmt;
 use std::sync::Arc;
@@ -18,6 +20,7 @@ pub use builder::{NetBuilder, TransitionBuilder};
 pub use delay::Delay;
 pub use error::NetError;
 use model::Model;
+pub use rules::{Firing, Memory};
 
 /// A checked Petri net, ready to run. It never changes, and a clone shares its memory.
 ///
@@ -40,6 +43,16 @@ impl Net {
     /// The name that the net gives itself.
     pub fn name(&self) -> Option<&str> {
         self.model.name.as_deref()
+    }
+
+    /// Its firing rule.
+    pub fn firing(&self) -> Firing {
+        self.model.firing
+    }
+
+    /// What the reader had to assume or wants known about the file that the net came from.
+    pub fn notices(&self) -> &[String] {
+        &self.model.notices
     }
 
     /// The names of the places, in the order of their declaration.
@@ -65,29 +78,5 @@ impl fmt::Debug for Net {
             .field("places", &self.places().len())
             .field("transitions", &self.transitions().len())
             .finish_non_exhaustive()
-    }
-}
-
-/// When a firing takes its tokens.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Firing {
-    /// At its start. It holds them while its delay runs, and then deposits.
-    #[default]
-    Hold,
-}
-
-impl std::str::FromStr for Firing {
-    type Err = NetError;
-
-    fn from_str(name: &str) -> Result<Self, NetError> {
-        match name {
-            "hold" => Ok(Self::Hold),
-            "race" => Err(NetError::new("this version cannot run the `race` firing rule")),
-            _ => Err(NetError::new(format!(
-                "`{name}` is no firing rule{}",
-                names::suggestion(name, ["hold", "race"])
-            ))),
-        }
     }
 }

@@ -2,11 +2,12 @@
 
 use std::ops::Range;
 
-use super::delay::Timing;
 use super::expr::{MarkingExpr, places_read};
 use super::measure::Measure;
 use super::names::Names;
 use super::rows::Rows;
+use super::rules::{Firing, Memory};
+use super::timing::Timing;
 
 /// `count` tokens of a place.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -23,6 +24,35 @@ pub(crate) struct WeightedArc {
     pub weight: f64,
 }
 
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum ArcKind {
+    Input,
+    Inhibitor,
+    Output,
+    Branch,
+}
+
+/// The count of an arc that reads the marking. In its own row that arc has the count 0.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct VaryingCount {
+    /// Never an inhibitor: that becomes part of the guard.
+    pub kind: ArcKind,
+    pub place: u32,
+    /// The arc's position in its row.
+    pub position: u32,
+    pub count: MarkingExpr,
+}
+
+/// What only a transition of a `race` net can have.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub(crate) struct RaceTerms {
+    pub memory: Memory,
+    /// The delay of a timer that starts at time 0.
+    pub first: Option<f64>,
+    /// The run ends at this firing.
+    pub stops_after: Option<u64>,
+}
+
 /// The value of [`Transition::servers`] that sets no limit.
 pub(crate) const UNLIMITED: u32 = u32::MAX;
 
@@ -36,6 +66,13 @@ pub(crate) struct Transition {
     pub weight: MarkingExpr,
     pub guard: Option<Box<MarkingExpr>>,
     pub risk: Option<f64>,
+    pub race: Option<Box<RaceTerms>>,
+}
+
+impl Transition {
+    pub fn race(&self) -> RaceTerms {
+        self.race.as_deref().copied().unwrap_or_default()
+    }
 }
 
 /// Everything that a net consists of.
@@ -44,6 +81,7 @@ pub(crate) struct Transition {
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Model {
     pub name: Option<String>,
+    pub firing: Firing,
     pub param_names: Names,
     pub params: Vec<f64>,
     pub place_names: Names,
@@ -55,7 +93,13 @@ pub(crate) struct Model {
     pub inhibitors: Rows<Arc>,
     pub outputs: Rows<Arc>,
     pub branches: Rows<WeightedArc>,
+    pub varying: Rows<VaryingCount>,
+    /// In a `race` net: nothing fires any more once this holds.
+    pub stop: Option<MarkingExpr>,
     pub measures: Vec<Measure>,
+    /// Whether its format asks for the figures of all nodes where it names no measure.
+    pub measures_all: bool,
+    pub notices: Vec<String>,
 }
 
 impl Model {
@@ -76,18 +120,42 @@ impl Model {
         &self.timings[self.transition(transition).timing as usize]
     }
 
-    /// The places that a transition's guard, weight and delay read.
+    /// The places that a transition's guard, weight, delay and counts read, and those of which it
+    /// takes a varying count.
     pub fn reads(&self, transition: u32) -> Vec<u32> {
         let Transition { weight, guard, .. } = self.transition(transition);
         let arguments = self.timing(transition).arguments();
-        places_read(arguments.iter().chain([weight]).chain(guard.as_deref()))
+        let varying = &self.varying[transition];
+        let taken: Vec<_> = varying
+            .iter()
+            .filter(|x| x.kind == ArcKind::Input)
+            .map(|x| MarkingExpr::Leaf(x.place))
+            .collect();
+        let counts = varying.iter().map(|x| &x.count).chain(&taken);
+        places_read(arguments.iter().chain([weight]).chain(guard.as_deref()).chain(counts))
     }
 
-    /// Every arc along which a transition may deposit tokens.
+    /// Every place that a transition takes from or looks at, some perhaps twice.
+    pub fn depends_on(&self, transition: u32) -> impl Iterator<Item = u32> + Clone {
+        let inputs = self.inputs[transition].iter().map(|arc| arc.place);
+        inputs
+            .chain(self.inhibitors[transition].iter().map(|arc| arc.place))
+            .chain(self.reads(transition))
+    }
+
+    /// Every arc along which a transition may deposit tokens; with count 1 if its count varies.
     pub fn deposits(&self, transition: u32) -> impl Iterator<Item = Arc> + Clone {
         let branches = self.branches[transition].iter().filter(|arc| arc.count > 0);
         let branches = branches.map(|arc| Arc { place: arc.place, count: arc.count });
-        self.outputs[transition].iter().copied().chain(branches)
+        let varying = self.varying[transition].iter().filter(|x| x.kind != ArcKind::Input);
+        let outputs = self.outputs[transition].iter().copied().filter(|arc| arc.count > 0);
+        outputs.chain(branches).chain(varying.map(|x| Arc { place: x.place, count: 1 }))
+    }
+
+    /// Branch arcs and varying counts have accounts of their own, numbered in this order.
+    pub fn varying_accounts(&self, transition: u32) -> Range<usize> {
+        let (range, branches) = (self.varying.range(transition), self.branches.items().len());
+        branches + range.start..branches + range.end
     }
 
     /// The product of the weights of a transition's input arcs.

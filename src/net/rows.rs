@@ -29,6 +29,20 @@ impl<T> Rows<T> {
         self.starts[row as usize] as usize..self.starts[row as usize + 1] as usize
     }
 
+    pub fn len(&self) -> usize {
+        self.starts.len() - 1
+    }
+
+    /// Some rows, end to end.
+    pub fn slice(&self, rows: Range<u32>) -> &[T] {
+        &self.items
+            [self.starts[rows.start as usize] as usize..self.starts[rows.end as usize] as usize]
+    }
+
+    pub fn items_mut(&mut self) -> &mut [T] {
+        &mut self.items
+    }
+
     /// All rows, end to end.
     #[inline]
     pub fn items(&self) -> &[T] {

@@ -1,5 +1,6 @@
 //! A net laid out for running: its clock, samplers, random streams and probes.
 
+pub(crate) mod blocks;
 pub(crate) mod choice;
 pub(crate) mod clock;
 pub(crate) mod partition;
@@ -65,7 +66,9 @@ impl Plan {
         // A delay that reads the marking is only known at the start, so it gets room to shrink.
         let varying = model.timings.iter().any(|timing| timing.fixed().is_none());
         let resolved = if varying { shortest.min(1.0) / 100.0 } else { shortest };
-        let clock = Clock::fit(delays.iter(), resolved, span);
+        let firsts: Vec<Delay> =
+            model.transitions.iter().filter_map(|x| x.race().first).map(Delay::Constant).collect();
+        let clock = Clock::fit(delays.iter().chain(&firsts), resolved, span);
 
         let samplers = model.timings.iter().map(|x| x.fixed().map(|x| Sampler::new(x, clock)));
         let weights = |t: u32| model.branches[t].iter().map(|arc| arc.weight);
@@ -108,10 +111,17 @@ impl Plan {
         self.graph.consumers[place].len() <= 1 && !self.is_observed(place)
     }
 
+    /// The number of accounts that arcs have of their own.
+    pub fn arc_accounts(&self) -> usize {
+        self.model.branches.items().len() + self.model.varying.items().len()
+    }
+
     /// Whether two runs can differ at all.
     pub fn is_random(&self) -> bool {
         let model = &self.model;
         model.timings.iter().any(|timing| timing.fixed().is_none_or(Delay::is_random))
+            || model.firing == crate::net::Firing::Race
+                && model.place_numbers().any(|place| self.is_observed(place))
             || model.transition_numbers().any(|t| model.branches[t].len() > 1)
             || model.place_numbers().any(|place| self.graph.consumers[place].len() > 1)
     }

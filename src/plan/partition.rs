@@ -34,9 +34,7 @@ pub(crate) fn neighbourly_order(plan: &Plan) -> Vec<Node> {
             next += 1;
             match node {
                 Node::Transition(t) => {
-                    let inputs = model.inputs[t].iter().map(|arc| arc.place);
-                    let others = model.inhibitors[t].iter().copied().chain(model.deposits(t));
-                    let all = inputs.chain(others.map(|arc| arc.place)).chain(model.reads(t));
+                    let all = model.depends_on(t).chain(model.deposits(t).map(|arc| arc.place));
                     all.for_each(|place| visit(&mut order, Node::Place(place)));
                 }
                 Node::Place(place) => {

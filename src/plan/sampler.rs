@@ -1,6 +1,6 @@
 //! Distributions made ready to draw delays in ticks.
 
-use rand_distr::{Distribution, Exp1, Gamma, StandardNormal, StandardUniform, Triangular};
+use rand_distr::{Beta, Distribution, Exp1, Gamma, StandardNormal, StandardUniform, Triangular};
 use statrs::distribution::{self as exact, ContinuousCDF};
 
 use super::choice::{self, Choice};
@@ -55,6 +55,34 @@ pub(crate) enum Sampler {
         period: Tick,
         phase: Tick,
     },
+    Timetable {
+        period: Tick,
+        phase: Tick,
+    },
+    Beta {
+        standard: Beta<f64>,
+        scale: f64,
+    },
+    NoisyWeibull {
+        power: f64,
+        scale: f64,
+        sd: f64,
+    },
+    Mixture(Box<Mixture>),
+    Shifted {
+        sampler: Box<Sampler>,
+        by: i64,
+    },
+    Capped {
+        sampler: Box<Sampler>,
+        at: Tick,
+    },
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Mixture {
+    table: Vec<Choice>,
+    parts: Vec<Sampler>,
 }
 
 #[derive(Debug, Clone)]
@@ -65,9 +93,13 @@ pub(crate) struct Discrete {
 }
 
 #[inline(always)]
-pub(crate) fn exponential(mean: f64, mut draw: Draw) -> Tick {
-    let unit: f64 = Exp1.sample(&mut draw);
-    nearest_tick(mean * unit)
+pub(crate) fn unit_exponential(mut draw: Draw) -> f64 {
+    Exp1.sample(&mut draw)
+}
+
+#[inline(always)]
+pub(crate) fn exponential(mean: f64, draw: Draw) -> Tick {
+    nearest_tick(mean * unit_exponential(draw))
 }
 
 fn units(count: f64, unit: Tick) -> Tick {
@@ -114,6 +146,41 @@ impl Sampler {
                     outcomes: outcomes.collect(),
                 }))
             }
+            Delay::Beta { alpha, beta, scale } => Self::Beta {
+                standard: Beta::new(alpha, beta).expect("both were checked"),
+                scale: ticks(scale),
+            },
+            Delay::NoisyWeibull { shape, scale, scale_sd } => {
+                Self::NoisyWeibull { power: 1.0 / shape, scale: ticks(scale), sd: ticks(scale_sd) }
+            }
+            Delay::Histogram(ref bins) => {
+                let parts = bins.windows(2).map(|bin| Self::Uniform {
+                    min: ticks(bin[0].0),
+                    width: ticks(bin[1].0 - bin[0].0),
+                });
+                Self::Mixture(Box::new(Mixture {
+                    table: choice::table(bins[1..].iter().map(|bin| bin.1)),
+                    parts: parts.collect(),
+                }))
+            }
+            Delay::Mixture(ref parts) => {
+                let table = choice::table(parts.iter().map(|part| part.1));
+                Self::Mixture(Box::new(Mixture {
+                    table,
+                    parts: parts.iter().map(|part| Self::new(&part.0, clock)).collect(),
+                }))
+            }
+            Delay::Shifted { ref delay, by } => Self::Shifted {
+                sampler: Box::new(Self::new(delay, clock)),
+                by: ticks(by).round() as i64,
+            },
+            Delay::Capped { ref delay, at } => {
+                Self::Capped { sampler: Box::new(Self::new(delay, clock)), at: clock.delay(at) }
+            }
+            Delay::Timetable { period, phase } => {
+                let period = clock.delay(period);
+                Self::Timetable { period, phase: clock.delay(phase) % period }
+            }
             Delay::Cyclic { period, phase } => {
                 let period = clock.delay(period);
                 Self::Cyclic { period, phase: clock.delay(phase) % period }
@@ -143,6 +210,22 @@ impl Sampler {
             }
             Self::Discrete(ref x) => return x.outcomes[choice::pick(&x.table, draw.word())].0,
             Self::Cyclic { period, phase } => return period - (now + (period - phase)) % period,
+            Self::Timetable { period, phase } => {
+                return (period - (now + (period - phase)) % period) % period;
+            }
+            Self::Mixture(ref x) => {
+                return x.parts[choice::pick(&x.table, draw.word())].sample(draw, now);
+            }
+            Self::Capped { ref sampler, at } => return sampler.sample(draw, now).min(at),
+            Self::Shifted { ref sampler, by } => loop {
+                if let Some(length) = sampler.sample(draw.split(), now).checked_add_signed(by) {
+                    return length.min(LAST_TICK + 1);
+                }
+            },
+            Self::Beta { standard, scale } => scale * standard.sample(&mut draw),
+            Self::NoisyWeibull { power, scale, sd } => {
+                (scale + sd * normal(&mut draw)).max(0.0) * unit(&mut draw).powf(power)
+            }
             Self::Uniform { min, width } => min + width * uniform(&mut draw),
             Self::Gamma { standard, scale, .. } => scale * standard.sample(&mut draw),
             Self::Weibull { power, scale } => scale * unit(&mut draw).powf(power),
@@ -169,7 +252,15 @@ impl Sampler {
         let unit = -(-risk).ln_1p();
         let length = match *self {
             Self::Constant(length) => return length,
-            Self::Cyclic { .. } => return 1,
+            Self::Cyclic { .. } | Self::Beta { .. } | Self::NoisyWeibull { .. } => return 1,
+            Self::Timetable { .. } | Self::Shifted { by: ..0, .. } => return 0,
+            Self::Mixture(ref x) => {
+                return x.parts.iter().map(|part| part.minimum(risk)).min().unwrap_or(0);
+            }
+            Self::Shifted { ref sampler, by } => {
+                return sampler.minimum(risk).saturating_add_signed(by).min(LAST_TICK);
+            }
+            Self::Capped { ref sampler, at } => return sampler.minimum(risk).min(at),
             Self::Geometric { mean, unit: step } => {
                 return units((mean * unit).floor() + 1.0, step);
             }

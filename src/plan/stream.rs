@@ -102,6 +102,11 @@ impl Draw {
         Self { state: word, next: word }
     }
 
+    /// The numbers for a draw within this one.
+    pub fn split(&mut self) -> Self {
+        Self::new(mix(self.word() ^ GAMMA))
+    }
+
     #[inline(always)]
     pub fn word(&mut self) -> u64 {
         self.state = self.state.wrapping_add(GAMMA);

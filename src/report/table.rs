@@ -147,9 +147,14 @@ fn write_outcome(f: &mut Formatter<'_>, results: &Results) -> fmt::Result {
         Stopped::Precision if results.replications > 1 => "Reached the precision with runs to",
         Stopped::Precision => "Reached the precision at",
         Stopped::Interrupted => "Interrupted at",
-        Stopped::Budget => "Out of budget at",
+        Stopped::Budget => "Stopped short at",
     };
-    write!(f, "{outcome} time {}", figure(results.time))?;
+    let time = if results.stopped == Stopped::Until && results.time < 1e15 {
+        results.time.to_string()
+    } else {
+        figure(results.time)
+    };
+    write!(f, "{outcome} time {time}")?;
     if results.replications > 1 {
         write!(f, ", {} replications", grouped(results.replications))?;
     }

@@ -10,14 +10,18 @@ use crate::engine::Run;
 use crate::engine::parallel::{ProtocolRun, Settings};
 use crate::kernel::fault::Fault;
 use crate::kernel::hold::HoldKernel;
+use crate::kernel::race::RaceKernel;
+use crate::net::Firing;
 use crate::net::draft::checked_risk;
+use crate::net::expr::{Binary, Expr};
 use crate::net::formula::{Scope, TermKind, parse};
-use crate::net::measure::Measure;
+use crate::net::measure::{Measure, Statistic};
 use crate::net::names::{listing, suggestion};
 use crate::plan::clock::Tick;
 use crate::plan::stream::Streams;
 use crate::plan::{Conflict, Plan};
 
+const MOST_NODES_MEASURED: usize = 2000;
 const DEFAULT_BUDGET: Duration = Duration::from_secs(120);
 
 pub(super) struct Job<'a> {
@@ -27,6 +31,8 @@ pub(super) struct Job<'a> {
     pub measures: Vec<Measure>,
     /// The measures that a steady-state run waits for.
     pub targets: Vec<usize>,
+    /// Whether those are the figures of all nodes, for want of a choice.
+    pub measures_all: bool,
     pub control: Control,
     deadline: Option<Instant>,
 }
@@ -69,6 +75,15 @@ fn check_ranges(options: &Simulation) -> Result<(), String> {
 impl<'a> Job<'a> {
     pub fn new(options: &'a Simulation, start: Instant) -> Result<Self, String> {
         check_ranges(options)?;
+        let model = &options.net.model;
+        require(
+            options.conflict == Conflict::Weighted || model.firing == Firing::Hold,
+            "a `race` net has only the `weighted` policy",
+        )?;
+        require(
+            options.conflict != Conflict::Maximal || model.varying.items().is_empty(),
+            "the `maximal` policy needs arcs of fixed count",
+        )?;
         let engine = match (options.engine, options.conflict) {
             (Engine::Seq, Conflict::Trials) => {
                 return Err("the `trials` policy needs the `tfp` engine".into());
@@ -87,6 +102,7 @@ impl<'a> Job<'a> {
             engine,
             measures: options.net.model.measures.clone(),
             targets: Vec::new(),
+            measures_all: false,
             control: options.control.clone().unwrap_or_default(),
             deadline: budget.and_then(|budget| start.checked_add(budget)),
         };
@@ -120,6 +136,35 @@ impl<'a> Job<'a> {
         Ok(self.measures.len() - 1)
     }
 
+    /// The mean of each place that tokens leave, and the throughput of each transition; in a large
+    /// net, only the throughput of all together.
+    fn measure_all_nodes(&mut self) {
+        let model = &self.options.net.model;
+        let measure = |name: String, statistic| Measure { name, formula: Expr::Leaf(statistic) };
+        if model.tokens.len() + model.transitions.len() > MOST_NODES_MEASURED {
+            let all =
+                model.transition_numbers().map(|t| Expr::Leaf(Statistic::Throughput(t))).collect();
+            return self.measures.extend(
+                Expr::join(Binary::Add, all)
+                    .map(|formula| Measure { name: "throughput".into(), formula }),
+            );
+        }
+        let mut drained: Vec<u32> = model.inputs.items().iter().map(|arc| arc.place).collect();
+        drained.sort_unstable();
+        drained.dedup();
+        let means = drained.into_iter().map(|p| {
+            measure(format!("mean(#{})", model.place_names.get(p)), Statistic::Mean(Expr::Leaf(p)))
+        });
+        let rates = model.transition_numbers().map(|t| {
+            measure(
+                format!("throughput({})", model.transition_names.get(t)),
+                Statistic::Throughput(t),
+            )
+        });
+        self.measures.extend(means.chain(rates));
+        self.measures_all = true;
+    }
+
     fn choose_targets(&mut self) -> Result<(), String> {
         for wanted in &self.options.steady {
             let is_name = parse(wanted).is_ok_and(|term| matches!(term.kind, TermKind::Name(_)));
@@ -145,6 +190,13 @@ impl<'a> Job<'a> {
             require(self.measures[target].has_steady_state(), cause)?;
             self.targets.push(target);
         }
+        let model = &self.options.net.model;
+        if self.options.steady.is_empty()
+            && !self.measures.iter().any(Measure::has_steady_state)
+            && model.measures_all
+        {
+            self.measure_all_nodes();
+        }
         if self.options.steady.is_empty() {
             self.targets
                 .extend((0..self.measures.len()).filter(|&x| self.measures[x].has_steady_state()));
@@ -166,7 +218,10 @@ impl<'a> Job<'a> {
                 let settings = Settings { threads, grain, risk, shortcuts };
                 Box::new(ProtocolRun::new(plan, &settings, streams, Arc::clone(&self.control.stop)))
             }
-            Engine::Auto | Engine::Seq => Box::new(HoldKernel::new(plan, streams)),
+            Engine::Auto | Engine::Seq => match plan.model.firing {
+                Firing::Hold => Box::new(HoldKernel::new(plan, streams)),
+                Firing::Race => Box::new(RaceKernel::new(plan, streams)),
+            },
         }
     }
 

@@ -15,7 +15,7 @@ use std::time::Instant;
 
 use crate::engine::ProtocolCounts;
 use crate::kernel::fault::{Cause, Fault};
-use crate::net::Delay;
+use crate::net::{Delay, Firing};
 use crate::plan::Plan;
 use crate::plan::clock::Span;
 pub use control::{Control, Progress};
@@ -92,7 +92,10 @@ fn run(options: &Simulation) -> Result<Results, RunError> {
         }
         plan = refitted;
     };
-    findings.notes.extend((span.latest > 0.0).then(|| rounding_note(&plan)).flatten());
+    findings.notes.extend(rounding_note(&plan));
+    if let (Some(counts), Firing::Race) = (findings.protocol, plan.model.firing) {
+        findings.notes.push(format!("under the `race` rule a conflict set stays whole, so the processes are {} blocks of nodes", counts.processes));
+    }
     drop(plan);
     let Findings { stopped, complete, threads, sample, measures, warm_up, protocol, notes } =
         findings;
@@ -118,18 +121,23 @@ fn run(options: &Simulation) -> Result<Results, RunError> {
     })
 }
 
-/// A warning if a clock that was stretched to a long run is coarse enough to matter.
+/// A warning if the clock is too coarse for a delay, or cannot hold one that could tie with another.
 fn rounding_note(plan: &Plan) -> Option<String> {
-    let mut delays = plan.model.timings.iter().filter_map(|timing| timing.fixed());
-    let suffers = |delay: &Delay| match (delay.exact_values(), delay.usual()) {
-        (exact, Some((length, _))) if exact.is_empty() => length * plan.clock.scale() < 1e4,
-        (exact, _) => !exact.iter().all(|&value| plan.clock.holds_exactly(value)),
-    };
-    delays.any(suffers).then(|| {
-        format!(
-            "the run is so long that the clock ticks only every {:e}; delays are rounded to that, \
-             which distorts the shortest",
-            plan.clock.time(1)
-        )
-    })
+    let delays = || plan.model.timings.iter().filter_map(|timing| timing.fixed());
+    let coarse = delays().any(|delay| {
+        delay.exact_values().is_empty()
+            && delay.usual().is_some_and(|x| x.0 * plan.clock.scale() < 1e4)
+    });
+    let rounded =
+        delays().flat_map(Delay::exact_values).find(|&value| !plan.clock.holds_exactly(value));
+    let tick = plan.clock.time(1);
+    match rounded {
+        _ if coarse => Some(format!(
+            "the run is so long that the clock ticks only every {tick}, which distorts the shortest delays"
+        )),
+        Some(value) => Some(format!(
+            "the delay {value} is rounded to the clock's tick of {tick:.1e}, so ties with it may be missed"
+        )),
+        None => None,
+    }
 }

@@ -59,7 +59,7 @@ impl<'a, L: Ledger + ?Sized> Reading<'a, L> {
     pub fn level(&self, total: Total) -> f64 {
         match total {
             Total::Area(place) => self.tokens(place) as f64,
-            Total::Busy(transition) => self.ledger.tally(transition).under_way() as f64,
+            Total::Busy(transition) => self.ledger.busy(transition).under_way() as f64,
             Total::Watched(watch) => self.value(&self.plan.probes.watches[watch as usize].expr),
             Total::Departures(_) | Total::Ends(_) => 0.0,
         }
@@ -71,7 +71,7 @@ impl<'a, L: Ledger + ?Sized> Reading<'a, L> {
             Total::Departures(place) => return float(self.place(place).0.departures),
             Total::Ends(transition) => return self.ledger.tally(transition).ends.count as f64,
             Total::Busy(transition) => {
-                float(self.ledger.tally(transition).busy_area(self.ledger.now()))
+                float(self.ledger.busy(transition).busy_area(self.ledger.now()))
             }
             Total::Watched(watch) => self.ledger.watch(watch).area,
         };

@@ -15,10 +15,12 @@ use super::{Findings, Setback};
 use crate::engine::Run;
 use crate::estimate::batches::Observations;
 use crate::estimate::interval::unseen_events;
+use crate::estimate::moments::Moments;
 use crate::estimate::stopper::{
-    Goal, INTERVAL_BATCHES, Judge, Standing, Stopper, Verdict, warm_up,
+    Goal, INTERVAL_BATCHES, Judge, Standing, Stopper, Verdict, warm_up as warm_up_of,
 };
 use crate::net::expr::Expr;
+use crate::net::measure::Statistic;
 use crate::net::names::listing;
 use crate::plan::Plan;
 use crate::plan::clock::{LAST_TICK, Tick};
@@ -154,18 +156,31 @@ impl Study<'_> {
         let half = self.observations.slices() / 2;
         let (mut slices, mut drifting) = (0, Vec::new());
         for &target in &self.job.targets {
-            let own = warm_up(&self.observations, &self.estimator(target));
+            let own = warm_up_of(&self.observations, &self.estimator(target));
             drifting.extend((own > half).then_some(target));
             slices = slices.max(own.min(half));
         }
         (if self.goal.stopper == Stopper::Strict { slices } else { 0 }, drifting)
     }
 
+    /// When all nodes are measured, a figure below the average of its kind needs only the
+    /// precision of that average. These are the two averages: of means, and of throughputs.
+    fn floors(&self, first: usize) -> [f64; 2] {
+        let targets = self.job.targets.iter().filter(|_| self.job.measures_all);
+        [false, true].map(|kind| {
+            let own = targets.clone().filter(|&&target| is_throughput(self.job, target) == kind);
+            own.map(|&target| self.observations.estimate(first, &self.estimator(target)))
+                .collect::<Moments>()
+                .mean
+        })
+    }
+
     fn look(&mut self) -> Option<Stopped> {
         let (job, firings) = (self.job, self.run.firings());
         let strict = self.goal.stopper == Stopper::Strict;
-        let (first, drifting) = self.warm_up();
-        let (mut settled, mut widest) = (true, 0.0f64);
+        let (first, mut drifting) = self.warm_up();
+        let (mut settled, mut widest, mut constant) = (true, 0.0f64, false);
+        let floors = self.floors(first);
         for &target in &job.targets {
             let estimator = estimator(self.plan, target, self.slice);
             let Verdict { standing, value, half_width } =
@@ -178,17 +193,33 @@ impl Study<'_> {
                 ?standing,
                 "looked"
             );
-            widest = widest.max(half_width / value.abs());
+            let size = value.abs().max(floors[usize::from(is_throughput(job, target))]);
+            widest = widest.max(half_width / size);
+            constant |= standing == Standing::Constant;
             settled &= match standing {
                 Standing::Precise | Standing::NearZero => true,
                 Standing::Constant => !strict || firings >= FIRINGS_FOR_CONSTANT,
+                Standing::TooWide => half_width < self.goal.precision * size,
+                // Among many figures some fail any one test by chance, and the rare ones have too few events for it.
+                Standing::Correlated if job.measures_all => {
+                    half_width < self.goal.precision * size
+                        && (value.abs() < size || self.judges[target].has_passed_enough(self.goal))
+                }
                 _ => false,
             };
+        }
+        if job.measures_all {
+            drifting.retain(|&target| {
+                self.observations.estimate(first, &self.estimator(target)).abs()
+                    > floors[usize::from(is_throughput(job, target))]
+            });
         }
         let done = (self.goal.precision / widest).powi(2).min(0.99);
         job.control.report(|progress| (progress.done, progress.precision) = (done, Some(widest)));
         let within_reach = |&(_, cycles): &(u32, f64)| {
-            firings as f64 * CYCLES_OF_SLOWEST / cycles <= FIRINGS_FOR_SLOWEST
+            // A measure that has never moved may be waiting for just that transition.
+            (constant && !job.measures_all)
+                || firings as f64 * CYCLES_OF_SLOWEST / cycles <= FIRINGS_FOR_SLOWEST
         };
         if settled
             && !(strict
@@ -205,7 +236,7 @@ impl Study<'_> {
     /// length of the run in its usual delays.
     fn slow_transitions(&self) -> impl Iterator<Item = (u32, f64)> {
         let (model, time) = (&self.plan.model, self.reading().time);
-        let started = model.transition_numbers().filter(|&t| self.run.tally(t).starts.count > 0);
+        let started = model.transition_numbers().filter(|&t| self.run.busy(t).starts.count > 0);
         let cycles = move |t: u32| Some((t, time / model.timing(t).fixed()?.usual()?.1));
         started.filter_map(cycles).filter(|&(_, cycles)| cycles < CYCLES_OF_SLOWEST)
     }
@@ -221,14 +252,19 @@ impl Study<'_> {
         if stopped == Stopped::Dead {
             averages.for_each(|(measure, estimate)| self.set_dead_value(measure, estimate));
             notes.push(
-                "the net died, so its long-run values are those of the marking that it died in"
+                "the net died, so its long-run values are those of the marking that it died in; \
+                 another seed may die in another, which replications up to a time would show"
                     .into(),
             );
         } else if self.observations.slices() < 2 * INTERVAL_BATCHES {
             notes.push("the run was stopped before it was long enough for an interval".into());
         } else {
-            let (first, drifting) = self.warm_up();
+            let (first, _) = self.warm_up();
             for (measure, estimate) in averages {
+                let drifts = || {
+                    warm_up_of(&self.observations, &self.estimator(measure))
+                        > self.observations.slices() / 2
+                };
                 let verdict = self.judges[measure].verdict(
                     self.goal,
                     &self.observations,
@@ -236,13 +272,17 @@ impl Study<'_> {
                     &self.estimator(measure),
                 );
                 let standing = match verdict.standing {
-                    _ if stopped != Stopped::Precision && drifting.contains(&measure) => {
+                    _ if (stopped != Stopped::Precision || !job.targets.contains(&measure))
+                        && drifts() =>
+                    {
                         Standing::Drifting
                     }
                     standing => standing,
                 };
                 self.set_value(measure, Verdict { standing, ..verdict }, first, estimate);
-                if job.targets.contains(&measure) {
+                if job.targets.contains(&measure)
+                    && !(job.measures_all && (stopped == Stopped::Precision || notes.len() >= 5))
+                {
                     notes.extend(self.explain(&estimate.name, standing, verdict));
                 }
             }
@@ -250,7 +290,17 @@ impl Study<'_> {
             notes.extend(self.growth_note().into_iter().chain(self.slowness_note()));
         }
         if stopped == Stopped::Budget {
-            notes.insert(0, "the budget ran out before the precision was reached".into());
+            let gave_up =
+                "the run was given up before its budget ran out, as more time would not help";
+            notes.insert(
+                0,
+                if job.must_stop().is_some() {
+                    "the budget ran out before the precision was reached"
+                } else {
+                    gave_up
+                }
+                .into(),
+            );
         }
         Findings {
             stopped,
@@ -321,9 +371,8 @@ impl Study<'_> {
                 )
             }
             Standing::TooWide => format!(
-                "`{name}` is known to {:.2e} of its value; {} takes a run about {:.0} times as long",
-                width,
-                self.goal.precision,
+                "`{name}` is known to ±{:.3}%; the precision asked for takes a run about {:.0} times as long",
+                100.0 * width,
                 (width / self.goal.precision).powi(2).ceil()
             ),
             Standing::Constant => {
@@ -373,4 +422,8 @@ fn estimator(plan: &Plan, measure: usize, slice: Tick) -> impl Fn(&[f64], f64) -
             _ => sums[2 * probe] / (slices * length),
         })
     }
+}
+
+fn is_throughput(job: &Job<'_>, measure: usize) -> bool {
+    matches!(job.measures[measure].formula, Expr::Leaf(Statistic::Throughput(_)))
 }

@@ -99,7 +99,12 @@ pub(super) fn run(job: &Job<'_>, plan: &Arc<Plan>, until: f64) -> Result<Finding
             listing(imprecise.clone())
         ));
     } else if stopped == Stopped::Budget {
-        notes.push("the budget ran out before the end of the simulation".into());
+        notes.push(match limit {
+            1 => "the budget ran out before the end of the run".into(),
+            _ => {
+                format!("the budget ran out after {} of {limit} replications", sample.replications)
+            }
+        });
     }
     let complete =
         imprecise.is_empty() && !matches!(stopped, Stopped::Budget | Stopped::Interrupted);

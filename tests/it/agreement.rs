@@ -2,11 +2,11 @@
 
 use std::ops::Range;
 
-use parapetri::{Conflict, Engine, Results, Simulation};
+use parapetri::{Conflict, Engine, Format, Results, Simulation};
 
 use crate::support::random_net::RandomNet;
 use crate::support::reference::{self, Outcome, TICKS_PER_UNIT};
-use crate::support::{net, shipped, statistics};
+use crate::support::{net, reference_race, shipped, statistics};
 
 const UNTIL: f64 = 22.0;
 /// Nets that loop in zero time, or whose tokens multiply, are left out beyond this many starts.
@@ -36,11 +36,19 @@ fn assert_matches(results: &Results, expected: &Outcome, context: &str) {
 }
 
 /// Calls `check` with each random net that the reference gets through, and its outcome.
-fn for_random_nets(seeds: Range<u64>, mut check: impl FnMut(u64, Simulation, &Outcome, &str)) {
+fn for_random_nets(
+    seeds: Range<u64>,
+    race: bool,
+    mut check: impl FnMut(u64, Simulation, &Outcome, &str),
+) {
     let (mut lively, mut contested) = (0, 0);
     for seed in seeds.clone() {
-        let random = RandomNet::new(seed);
-        let Some(expected) = reference::run(&random, seed, UNTIL, STARTS) else { continue };
+        let random = RandomNet::new(seed, race);
+        let Some(expected) =
+            (if race { reference_race::run } else { reference::run })(&random, seed, UNTIL, STARTS)
+        else {
+            continue;
+        };
         lively += u64::from(expected.ended.iter().sum::<u64>() >= 20);
         contested += u64::from(expected.conflicts > 0);
         let text = random.to_json();
@@ -58,8 +66,8 @@ fn for_random_nets(seeds: Range<u64>, mut check: impl FnMut(u64, Simulation, &Ou
     );
 }
 
-fn engines_agree(seeds: Range<u64>) {
-    for_random_nets(seeds, |seed, simulation, expected, context| {
+fn engines_agree(seeds: Range<u64>, race: bool) {
+    for_random_nets(seeds, race, |seed, simulation, expected, context| {
         let sequential = simulation.clone().engine(Engine::Seq).run().unwrap();
         assert_matches(&sequential, expected, context);
         let risk = [0.0, 0.0, 0.02, 0.5][seed as usize % 4];
@@ -78,18 +86,18 @@ fn engines_agree(seeds: Range<u64>) {
 }
 
 #[test]
-fn random_nets_agree_on_every_engine_and_thread_count() {
-    engines_agree(0..2500);
+fn random_hold_nets_agree_on_every_engine_and_thread_count() {
+    engines_agree(0..5000, false);
 }
 
 #[test]
-fn more_random_nets_agree_on_every_engine_and_thread_count() {
-    engines_agree(2500..5000);
+fn random_race_nets_agree_on_every_engine_and_thread_count() {
+    engines_agree(0..5000, true);
 }
 
 #[test]
 fn many_random_nets_agree_with_the_reference_on_one_thread() {
-    for_random_nets(5000..25_000, |_, simulation, expected, context| {
+    let check = |_, simulation: Simulation, expected: &Outcome, context: &str| {
         for (engine, grain) in [(Engine::Seq, 1), (Engine::Tfp, usize::MAX), (Engine::Tfp, 4)] {
             assert_matches(
                 &simulation.clone().engine(engine).threads(1).grain(grain).run().unwrap(),
@@ -97,12 +105,31 @@ fn many_random_nets_agree_with_the_reference_on_one_thread() {
                 context,
             );
         }
-    });
+    };
+    for_random_nets(5000..17_000, false, check);
+    for_random_nets(5000..17_000, true, check);
+}
+
+#[test]
+fn both_own_formats_and_pnml_keep_the_run_of_a_random_net() {
+    for race in [false, true] {
+        for_random_nets(40_000..40_600, race, |seed, simulation, expected, context| {
+            let original = simulation.run().unwrap();
+            for format in [Format::Ppn, Format::Json, Format::Pnml] {
+                let copy = net(&format.write(original.net()).unwrap().text);
+                assert_matches(
+                    &Simulation::new(&copy).until(UNTIL).seed(seed).run().unwrap(),
+                    expected,
+                    context,
+                );
+            }
+        });
+    }
 }
 
 #[test]
 fn the_other_policies_are_reproducible_and_differ_only_where_there_are_conflicts() {
-    for_random_nets(30_000..31_000, |_, simulation, expected, context| {
+    for_random_nets(30_000..31_000, false, |_, simulation, expected, context| {
         // Another outcome of a conflict may lead into a loop, which would take long to tell.
         if context.contains("constant(0)")
             || context.contains("% 3")
@@ -132,6 +159,11 @@ fn the_shipped_nets_agree_on_long_runs() {
         ("central-server", &[][..], 3000.0),
         ("multiprocessor", &[], 3000.0),
         ("pipe", &[], 50_000.0),
+        ("torus", &[("side", 14.0)], 300.0),
+        ("kanban", &[], 3000.0),
+        ("fms", &[], 3000.0),
+        ("polling", &[], 100.0),
+        ("bridge", &[], 3000.0),
         ("comm-channel", &[], 3000.0),
         ("db-all-at-once", &[], 3000.0),
         ("db-one-at-a-time", &[], 3000.0),

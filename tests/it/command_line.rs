@@ -78,6 +78,7 @@ fn json_has_the_documented_shape() {
         "deposit",
         "grant",
         "marking",
+        "processes",
         "recoveries",
         "request",
         "retries",

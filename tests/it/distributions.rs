@@ -47,6 +47,13 @@ cases! {
     triangular: "triangular(min = 1, mode = 2, max = 6)", 3.0, 9.0 + 21.0 / 18.0;
     pareto: "pareto(shape = 5, scale = 2)", 2.5, 20.0 / 3.0;
     discrete: "discrete(1: 0.2, 3: 0.8)", 2.6, 7.4;
+    beta: "beta(alpha = 2, beta = 3, scale = 5)", 2.0, 5.0;
+    noisy_weibull: "weibull(shape = 1, scale = 10, scale_sd = 2)", 10.0, 208.0;
+    histogram: "histogram(1: 0, 2: 3, 4: 1)", 1.875, 0.75 * 7.0 / 3.0 + 0.25 * 28.0 / 3.0;
+    mixture: "mixture(constant(1): 3, exponential(mean = 4): 1)", 1.75, 8.75;
+    shifted: "shifted(exponential(mean = 1), by = 2)", 3.0, 10.0;
+    shifted_back: "shifted(exponential(mean = 2), by = -1)", 2.0, 8.0;
+    capped: "capped(exponential(mean = 1), at = 1)", 1.0 - (-1.0f64).exp(), 2.0 - 4.0 * (-1.0f64).exp();
     discrete_with_zero: "discrete(0: 1, 4: 1)", 2.0, 8.0;
 }
 

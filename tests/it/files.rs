@@ -119,7 +119,7 @@ fn settings_change_parameters_and_missing_delays() {
 
 /// `@` marks where the error must point.
 #[track_caller]
-fn assert_refused(marked: &str, cause: &str) {
+pub fn assert_refused(marked: &str, cause: &str) {
     let (before, after) = marked.split_once('@').unwrap();
     let error = Reader::new().parse(&format!("{before}{after}")).unwrap_err();
     let spot =
@@ -136,7 +136,8 @@ fn errors_in_the_language_point_at_the_spot_and_name_the_cause() {
         ("in Disk[@1.5]", "an index must be a whole number, not 1.5"),
         ("in @2 * Queue", "`Place count 2`"),
         ("in @Queue count 0", "count must be 1 or more, not 0"),
-        ("in Queue count #@Queue", "cannot read the marking"),
+        ("servers #@Queue", "cannot read the marking"),
+        ("memory @old", "there are `enabling`, `age`"),
         ("out Queue @weight 2", "only `in` and `branch` arcs have a weight"),
         ("@dealy constant(1)", "did you mean `delay`?"),
         ("delay @2", "a delay is a distribution"),
@@ -178,7 +179,8 @@ fn errors_in_the_language_point_at_the_spot_and_name_the_cause() {
         ("place P\nmeasure m = @thruput(P)", "did you mean `throughput`?"),
         ("place P[i in @1..1e12]", "a family may range over"),
         ("let f(x) = @f(x)\nplace P = f(1)", "does a definition use itself?"),
-        ("firing @race\nplace P", "cannot run the `race` firing rule"),
+        ("firing @rce\nplace P", "there are `hold`, `race`"),
+        ("transition @T { memory age }", "belong to `race` nets"),
     ] {
         assert_refused(text, cause);
     }
@@ -199,7 +201,7 @@ fn errors_in_json_point_at_the_spot_and_name_the_cause() {
         (r#""delay": @2"#, "a delay is a distribution"),
         (r#""servers": @[1]"#, "expected a number or an expression"),
         (r#""priority": 1, @"priority": 2"#, "given twice"),
-        (r#""memory": @"age""#, "belong to `race` nets"),
+        (r#""memory": @"old""#, "is no memory policy"),
         (r#""weight": @NaN"#, "not valid JSON"),
     ] {
         assert_refused(

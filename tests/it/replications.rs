@@ -64,6 +64,21 @@ fn an_event_that_was_never_seen_is_not_impossible() {
 }
 
 #[test]
+fn events_stay_probabilities_under_arithmetic() {
+    let simulation =
+        asset().until(1e-9).replications(1000).measure("survives", "1 - ever(#Down > 0)");
+    let results = simulation.measure("both", "ever(#Down > 0) * ever(#Up == 0)").run().unwrap();
+    let reach = 1.0 - 0.025f64.powf(1e-3);
+    let [survives, both] = [0, 1].map(|measure| results.measures[measure].interval.unwrap());
+    assert!(
+        (survives.0 - (1.0 - reach)).abs() < 1e-12
+            && survives.1 == 1.0
+            && both.0 == 0.0
+            && (both.1 - reach).abs() < 1e-12
+    );
+}
+
+#[test]
 fn results_and_the_stopping_point_do_not_depend_on_the_threads() {
     let simulation = asset().measure("down", "mean(#Down)").precision(0.02);
     let results = on_every_engine(simulation.clone().threads(1));

@@ -105,6 +105,20 @@ fn a_rare_slow_transition_is_waited_for() {
 }
 
 #[test]
+fn a_measure_that_waits_for_a_very_slow_transition_is_not_called_precise() {
+    let net = net("place Up = 1
+        transition Tick { delay exponential(mean = 1) }
+        transition Fail { delay exponential(mean = 1e10); in Up }
+        measure up = busy(Fail)");
+    let results = Simulation::new(&net).budget(Duration::from_secs(1)).run().unwrap();
+    assert!(
+        !results.complete && results.notes.iter().any(|note| note.contains("`Fail`")),
+        "{:?}",
+        results.notes
+    );
+}
+
+#[test]
 fn an_unstable_queue_ends_at_its_budget_and_is_named() {
     for budget in [None, Some(Duration::from_secs(1))] {
         let simulation = budget.into_iter().fold(Simulation::new(&mm1(2.0, 0)), Simulation::budget);

@@ -27,6 +27,18 @@ fn decimal_delays_tie_exactly_also_after_a_random_start() {
 }
 
 #[test]
+fn a_constant_that_the_clock_cannot_hold_is_reported() {
+    let notes = |last| {
+        Simulation::new(&net(&format!("transition T[i in 1..{last}] {{ delay constant(1 / i) }}")))
+            .until(1.0)
+            .run()
+            .unwrap()
+            .notes
+    };
+    assert!(notes(12).is_empty() && notes(30)[0].contains("ties with it may be missed"));
+}
+
+#[test]
 fn a_loop_in_zero_time_is_an_error_that_names_its_transitions() {
     let circle = "place A, B, Out, Spare = 1
         transition Feed { delay constant(2); in Spare; out A }

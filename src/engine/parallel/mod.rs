@@ -1,4 +1,5 @@
-//! The `tfp` engine: a logical process for each node, on a work-stealing pool.
+//! The `tfp` engine: logical processes on a work-stealing pool. A `hold` net has one for each node,
+//! and a `race` net one for each block.
 
 mod blueprint;
 mod process;
@@ -11,10 +12,12 @@ use super::Run;
 use crate::kernel::fault::Fault;
 use crate::kernel::ledger::{Flow, Ledger, Tally};
 use crate::kernel::watch::WatchReading;
+use crate::net::Firing;
 use crate::plan::Plan;
 use crate::plan::clock::Tick;
 use crate::plan::stream::Streams;
-use blueprint::Blueprint;
+pub(crate) use blueprint::Settings;
+use blueprint::{Blueprint, Minima, blueprint};
 use process::NodeProcess;
 pub use runtime::ProtocolCounts;
 use runtime::{Halt, Reached, Runtime, Stamp};
@@ -22,21 +25,14 @@ use runtime::{Halt, Reached, Runtime, Stamp};
 /// The share of the user's risk that is taken after each loss.
 const RISK_LADDER: [f64; 4] = [1.0, 1e-2, 1e-6, 0.0];
 
-#[derive(Debug, Clone)]
-pub(crate) struct Settings {
-    pub threads: usize,
-    /// Nodes per task, if the user has chosen.
-    pub grain: Option<usize>,
-    pub risk: f64,
-    pub shortcuts: bool,
-}
-
 /// The accounts at the last time that all processes have reached.
 #[derive(Debug, Default)]
 struct Accounts {
     now: Tick,
     tallies: Vec<Tally>,
-    branches: Vec<Flow>,
+    /// In a `race` net, the timers.
+    busy: Vec<Tally>,
+    arcs: Vec<Flow>,
     watches: Vec<WatchReading>,
     firings: u64,
     death: Option<Tick>,
@@ -46,7 +42,11 @@ impl Accounts {
     fn new(plan: &Plan) -> Self {
         Self {
             tallies: vec![Tally::default(); plan.model.transitions.len()],
-            branches: vec![Flow::default(); plan.choices.len()],
+            busy: vec![
+                Tally::default();
+                if plan.model.firing == Firing::Race { plan.salts.len() } else { 0 }
+            ],
+            arcs: vec![Flow::default(); plan.arc_accounts()],
             watches: vec![WatchReading::default(); plan.probes.watches.len()],
             ..Self::default()
         }
@@ -57,7 +57,7 @@ impl Accounts {
 /// of which all have caught up and the accounts are copied.
 pub(crate) struct ProtocolRun {
     plan: Arc<Plan>,
-    blueprint: Blueprint,
+    blueprint: Box<dyn Blueprint>,
     runtime: Runtime<NodeProcess>,
     streams: Streams,
     risk: Risk,
@@ -87,11 +87,12 @@ impl ProtocolRun {
         streams: Streams,
         stop: Arc<AtomicBool>,
     ) -> Self {
-        let blueprint = Blueprint::new(Arc::clone(&plan), settings);
+        let blueprint = blueprint(Arc::clone(&plan), settings);
         let risk = Risk { default: settings.risk, losses: 0 };
-        let groups = (0..blueprint.groups())
-            .map(|group| blueprint.group(group, streams, &|t| risk.of(&plan, t)));
-        tracing::debug!(tasks = blueprint.groups(), "made a process for each node");
+        let risks = |transition| risk.of(&plan, transition);
+        let minima = &mut Minima::new(&plan, &risks);
+        let groups = (0..blueprint.groups()).map(|group| blueprint.group(group, streams, minima));
+        tracing::debug!(tasks = blueprint.groups(), "made the processes");
         Self {
             runtime: Runtime::new(groups.collect(), settings.threads, stop),
             accounts: Accounts::new(&plan),
@@ -106,25 +107,48 @@ impl ProtocolRun {
 
     fn rewind(&mut self) {
         let Self { plan, blueprint, runtime, streams, risk, .. } = self;
-        runtime.replace_groups(|group| blueprint.group(group, *streams, &|t| risk.of(plan, t)));
+        let risks = |transition| risk.of(plan, transition);
+        let minima = &mut Minima::new(plan, &risks);
+        runtime.replace_groups(|group| blueprint.group(group, *streams, minima));
     }
 
     fn copy_accounts(&mut self, now: Tick) {
         let Self { plan, accounts, .. } = self;
         let (mut firings, mut under_way, mut last_end) = (0, false, 0);
-        self.runtime.for_each_process(|process| match process {
+        self.runtime.for_each_process(|process, context| match process {
             NodeProcess::Transition(transition) => {
                 let own = &mut transition.firings;
                 own.book_until(Stamp::end_of(now));
                 accounts.tallies[own.transition as usize] = own.tally;
-                let branches = &mut accounts.branches[plan.model.branches.range(own.transition)];
-                branches.iter_mut().zip(own.branch_ends()).for_each(|(copy, ends)| *copy = ends);
+                let numbers = plan
+                    .model
+                    .branches
+                    .range(own.transition)
+                    .chain(plan.model.varying_accounts(own.transition));
+                numbers
+                    .zip(own.branch_ends().chain(own.varying_flows()))
+                    .for_each(|(number, flow)| accounts.arcs[number] = flow);
                 firings += own.tally.ends.count;
                 under_way |= own.tally.under_way() > 0;
                 last_end = last_end.max(own.last_end);
             }
             NodeProcess::Observer(observer) => {
                 accounts.watches[observer.watch as usize] = observer.follower.read(now);
+            }
+            NodeProcess::Block(block) => {
+                let Some((blocks, race)) = &context.race else { return };
+                for &t in &blocks.transitions[block.number] {
+                    (accounts.tallies[t as usize], accounts.busy[t as usize]) =
+                        (race.tally(t), race.busy(t));
+                    race.arcs(t).for_each(|(number, flow)| accounts.arcs[number] = flow);
+                    firings += race.tally(t).ends.count;
+                }
+                if block.number == race.first_block() {
+                    race.watches(now)
+                        .for_each(|(watch, reading)| accounts.watches[watch as usize] = reading);
+                }
+                under_way |= block.track.is_alive();
+                last_end = last_end.max(block.track.last_firing);
             }
             NodeProcess::Place(_) | NodeProcess::Forwarder(_) => {}
         });
@@ -197,8 +221,16 @@ impl Ledger for ProtocolRun {
         self.accounts.tallies[transition as usize]
     }
 
-    fn branch(&self, branch: u32) -> Flow {
-        self.accounts.branches[branch as usize]
+    fn busy(&self, transition: u32) -> Tally {
+        self.accounts
+            .busy
+            .get(transition as usize)
+            .copied()
+            .unwrap_or_else(|| self.tally(transition))
+    }
+
+    fn arc(&self, account: u32) -> Flow {
+        self.accounts.arcs[account as usize]
     }
 
     fn watch(&self, watch: u32) -> WatchReading {

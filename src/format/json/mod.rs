@@ -3,8 +3,10 @@
 mod value;
 
 use super::{Reader, Refusal};
+use crate::net::NetError;
 use crate::net::draft::{ArcKind, Draft, TransitionDraft};
 use crate::net::error::Problem;
+use crate::net::expr::Expr;
 use crate::net::formula::Scope;
 use value::Value;
 
@@ -12,8 +14,16 @@ const FORMAT: f64 = 1.0;
 
 pub(super) fn read(text: &str, reader: &Reader) -> Result<Draft, Refusal> {
     let root = Value::root(text);
-    let fields =
-        root.fields(["format", "name", "firing", "params", "places", "transitions", "measures"]);
+    let fields = root.fields([
+        "format",
+        "name",
+        "firing",
+        "params",
+        "places",
+        "transitions",
+        "measures",
+        "stop_when",
+    ]);
     let mut draft = Draft::default();
     // A later format may have keys that this version does not know; its number is the real cause.
     if let Some(format) = fields.as_ref().map_or_else(|_| root.field("format"), |fields| fields[0])
@@ -24,11 +34,10 @@ pub(super) fn read(text: &str, reader: &Reader) -> Result<Draft, Refusal> {
             return Err(format.problem(cause).into());
         }
     }
-    let [_, name, firing, params, places, transitions, measures] = fields?;
+    let [_, name, firing, params, places, transitions, measures, stop] = fields?;
     draft.model.name = name.map(Value::string).transpose()?.map(Into::into);
-    if let Some(firing) = firing {
-        reader.check_firing(firing.at, &firing.string()?)?;
-    }
+    let rule = firing.map(Value::string).transpose()?;
+    draft.model.firing = reader.rule(firing.map(|value| value.at).zip(rule.as_deref()))?;
     if let Some(params) = params {
         add_params(params, reader, &mut draft)?;
     }
@@ -40,12 +49,16 @@ pub(super) fn read(text: &str, reader: &Reader) -> Result<Draft, Refusal> {
         let count = count.map_err(|problem| problem.within("place", &name))?;
         draft.place(&name, count).map_err(|problem| problem.or_at(place.at))?;
     }
-    reader.settle(&mut draft)?;
+    reader.settle(&mut draft, false)?;
     let mut parts = TransitionDraft::default();
     for transition in root.require("transitions", transitions)?.items()? {
         let name = read_transition(transition, &mut Scope::new(&draft.model), &mut parts)
             .map_err(|problem| named(problem, "transition", transition))?;
         draft.transition(&name.string()?, &mut parts).map_err(|x| x.or_at(transition.at))?;
+    }
+    if let Some(stop) = stop {
+        let condition = stop.evaluate(|term| Scope::new(&draft.model).marking(term))?;
+        draft.stop_when(condition).map_err(|problem| problem.or_at(stop.at))?;
     }
     for (key, formula) in measures.map(Value::members).transpose()?.into_iter().flatten() {
         let name = key.string()?;
@@ -112,7 +125,7 @@ fn read_transition<'a>(
     scope: &mut Scope<'_>,
     parts: &mut TransitionDraft,
 ) -> Result<Value<'a>, Problem> {
-    let [name, delay, servers, priority, weight, guard, risk, memory, first, arcs @ ..] =
+    let [name, delay, servers, priority, weight, guard, risk, memory, first, stop, arcs @ ..] =
         transition.fields([
             "name",
             "delay",
@@ -123,16 +136,27 @@ fn read_transition<'a>(
             "risk",
             "memory",
             "first",
+            "stop_after",
             "inputs",
             "inhibitors",
             "outputs",
             "branches",
         ])?;
-    if let Some(value) = memory.or(first) {
-        return Err(value.problem("`memory` and `first` belong to `race` nets; this one is `hold`"));
+    if let Some(memory) = memory {
+        parts.memory(
+            memory.string()?.parse().map_err(|error: NetError| memory.problem(error.cause()))?,
+        );
+    }
+    if let Some(first) = first {
+        first.evaluate(|term| parts.first(scope.number(term)?).map_err(Problem::new))?;
+    }
+    if let Some(stop) = stop {
+        stop.evaluate(|term| parts.stops_after(scope.number(term)?).map_err(Problem::new))?;
     }
     parts.timing = delay.map(|delay| delay.evaluate(|term| scope.timing(term))).transpose()?;
-    parts.guard = guard.map(|guard| guard.evaluate(|term| scope.marking(term))).transpose()?;
+    if let Some(guard) = guard {
+        parts.guard(guard.evaluate(|term| scope.marking(term))?);
+    }
     if let Some(servers) = servers {
         let infinite = servers.is_string("infinite");
         let count = (!infinite).then(|| number(Some(servers), 0.0, scope)).transpose()?;
@@ -158,7 +182,10 @@ fn read_transition<'a>(
             }
             let place = arc.require("place", place)?;
             let found = scope.place_named(&place.string()?).map_err(|x| x.or_at(place.at))?;
-            let (count, weight) = (number(count, 1.0, scope)?, number(weight, 1.0, scope)?);
+            let count = count.map_or(Ok(Expr::Number(1.0)), |count| {
+                count.evaluate(|term| scope.marking(term))
+            })?;
+            let weight = number(weight, 1.0, scope)?;
             parts.arc(kind, found, count, weight).map_err(|cause| arc.problem(cause))?;
         }
     }

@@ -4,14 +4,14 @@ use super::statement::{Arc, Clause, Source};
 use crate::format::{Reader, Refusal};
 use crate::net::draft::{ArcKind, Draft, TransitionDraft};
 use crate::net::error::Problem;
-use crate::net::formula::{Reference, Scope, Term, spell};
+use crate::net::expr::Expr;
+use crate::net::formula::{Reference, Scope, spell};
 
 pub(super) fn expand(source: &Source, reader: &Reader) -> Result<Draft, Refusal> {
     let mut draft = Draft::default();
     draft.model.name.clone_from(&source.name);
-    if let Some((at, rule)) = &source.firing {
-        reader.check_firing(*at, rule)?;
-    }
+    draft.model.firing =
+        reader.rule(source.firing.as_ref().map(|(at, name)| (*at, name.as_str())))?;
     for (at, name, term) in &source.params {
         let written = Scope::with_definitions(&draft.model, &source.definitions).number(term);
         let written = written.map_err(|problem| problem.within("parameter", name))?;
@@ -28,7 +28,7 @@ pub(super) fn expand(source: &Source, reader: &Reader) -> Result<Draft, Refusal>
             |draft, name, tokens| draft.place(name, *tokens).map(drop),
         )?;
     }
-    reader.settle(&mut expansion.draft)?;
+    reader.settle(&mut expansion.draft, false)?;
     let mut parts = TransitionDraft::default();
     for (transition, clauses) in &source.transitions {
         expansion.declare(
@@ -37,6 +37,11 @@ pub(super) fn expand(source: &Source, reader: &Reader) -> Result<Draft, Refusal>
             |scope, parts| clauses.iter().try_for_each(|clause| apply(clause, scope, parts)),
             Draft::transition,
         )?;
+    }
+    for term in &source.stops {
+        let condition =
+            Scope::with_definitions(&expansion.draft.model, &source.definitions).marking(term)?;
+        expansion.draft.stop_when(condition).map_err(|problem| problem.or_at(term.at))?;
     }
     for (measure, term) in &source.measures {
         expansion.declare(
@@ -96,11 +101,17 @@ fn apply(
     let (term, checked) = match clause {
         Clause::Arc(kind, arc) => return add_arcs(*kind, arc, scope, parts),
         Clause::Delay(term) => return scope.timing(term).map(|timing| parts.timing = Some(timing)),
-        Clause::Guard(term) => return scope.marking(term).map(|guard| parts.guard = Some(guard)),
+        Clause::Guard(term) => return scope.marking(term).map(|guard| parts.guard(guard)),
         Clause::InfiniteServers => return parts.servers(None).map_err(Problem::new),
         Clause::Servers(term) => (term, parts.servers(Some(scope.number(term)?))),
         Clause::Priority(term) => (term, parts.priority(scope.number(term)?)),
         Clause::Weight(term) => (term, parts.weight(scope.marking(term)?)),
+        Clause::Memory(memory) => {
+            parts.memory(*memory);
+            return Ok(());
+        }
+        Clause::First(term) => (term, parts.first(scope.number(term)?)),
+        Clause::StopAfter(term) => (term, parts.stops_after(scope.number(term)?)),
         Clause::Risk(term) => (term, parts.risk(scope.number(term)?)),
     };
     checked.map_err(|cause| Problem::at(term.at, cause))
@@ -117,8 +128,8 @@ fn add_arcs(
             return Ok(());
         }
         let place = scope.member_place(&arc.place, values)?;
-        let mut or_one = |term: Option<&Term>| term.map_or(Ok(1.0), |term| scope.number(term));
-        let (count, weight) = (or_one(arc.count.as_deref())?, or_one(arc.weight.as_deref())?);
+        let count = arc.count.as_ref().map_or(Ok(Expr::Number(1.0)), |term| scope.marking(term))?;
+        let weight = arc.weight.as_ref().map_or(Ok(1.0), |term| scope.number(term))?;
         parts.arc(kind, place, count, weight).map_err(|cause| Problem::at(arc.place.at, cause))
     })
 }

@@ -4,10 +4,14 @@ use crate::net::draft::ArcKind;
 use crate::net::error::Problem;
 use crate::net::formula::{Definition, Parser, Reference, Term, Token};
 use crate::net::names::{listing, suggestion};
+use crate::net::{Memory, NetError};
 
-const STATEMENTS: [&str; 7] = ["net", "firing", "param", "let", "place", "transition", "measure"];
-const CLAUSES: [&str; 10] =
-    ["delay", "servers", "priority", "weight", "guard", "risk", "in", "inhibit", "out", "branch"];
+const STATEMENTS: [&str; 8] =
+    ["net", "firing", "stop", "param", "let", "place", "transition", "measure"];
+const CLAUSES: [&str; 13] = [
+    "delay", "memory", "first", "stop", "servers", "priority", "weight", "guard", "risk", "in",
+    "inhibit", "out", "branch",
+];
 
 /// A file's statements by kind, each kind in the order of the file.
 #[derive(Default)]
@@ -18,6 +22,7 @@ pub(super) struct Source {
     pub definitions: Vec<Definition>,
     pub places: Vec<(Reference, Option<Term>)>,
     pub transitions: Vec<(Reference, Vec<Clause>)>,
+    pub stops: Vec<Term>,
     pub measures: Vec<(Reference, Term)>,
 }
 
@@ -29,6 +34,9 @@ pub(super) enum Clause {
     Weight(Term),
     Guard(Term),
     Risk(Term),
+    Memory(Memory),
+    First(Term),
+    StopAfter(Term),
     Arc(ArcKind, Arc),
 }
 
@@ -88,6 +96,10 @@ fn statement(parser: &mut Parser<'_>, source: &mut Source) -> Result<(), Problem
     match word {
         "net" if source.name.is_none() => source.name = Some(parser.name("the net's name")?),
         "firing" if source.firing.is_none() => source.firing = Some((at, parser.name("a rule")?)),
+        "stop" => {
+            parser.expect("when")?;
+            source.stops.push(parser.term()?);
+        }
         "param" => {
             let name = parser.name("the parameter's name")?;
             parser.expect("=")?;
@@ -164,6 +176,18 @@ fn clauses(parser: &mut Parser<'_>) -> Result<Vec<Clause>, Problem> {
                 "priority" => Clause::Priority(parser.term()?),
                 "weight" => Clause::Weight(parser.term()?),
                 "guard" => Clause::Guard(parser.term()?),
+                "first" => Clause::First(parser.term()?),
+                "stop" => {
+                    parser.expect("after")?;
+                    Clause::StopAfter(parser.term()?)
+                }
+                "memory" => {
+                    let at = parser.at();
+                    let memory = parser.name("a memory policy")?.parse();
+                    Clause::Memory(
+                        memory.map_err(|error: NetError| Problem::at(at, error.cause()))?,
+                    )
+                }
                 _ => Clause::Risk(parser.term()?),
             });
         }

@@ -34,6 +34,16 @@ impl<T: Copy + Default> Few<T> {
         slot < SLOTS
     }
 
+    /// Returns whether the entry was there.
+    pub fn remove(&mut self, time: Tick, item: T) -> bool
+    where
+        T: PartialEq,
+    {
+        let slot = (0..SLOTS).find(|&slot| (self.times[slot], self.items[slot]) == (time, item));
+        slot.inspect(|&slot| (self.times[slot], self.used) = (NEVER, self.used & !(1 << slot)))
+            .is_some()
+    }
+
     /// The earliest time, or [`NEVER`], and its slot.
     #[inline(always)]
     pub fn first(&self) -> (Tick, usize) {

@@ -211,6 +211,23 @@ impl<T: Copy + Default + Ord> Calendar<T> {
         }
     }
 
+    /// Removes an entry if that takes no search, and says whether it did.
+    pub fn cancel_if_cheap(&mut self, time: Tick, item: T) -> bool {
+        if self.grown {
+            self.wheel.remove_head(time >> self.shift, time, item)
+        } else {
+            self.few.remove(time, item)
+        }
+    }
+
+    /// Removes the entries that [`Self::cancel_if_cheap`] could not. None is before `now`.
+    pub fn retain(&mut self, now: Tick, keep: impl Fn(T) -> bool) {
+        self.gather();
+        self.turn_to(now >> self.shift);
+        let kept = std::mem::take(&mut self.due).into_iter().filter(|&(_, item)| keep(item));
+        kept.for_each(|(time, item)| self.file(time, item));
+    }
+
     /// The earliest time in the queue.
     pub fn first(&self) -> Tick {
         let near = match self.due.last() {

@@ -114,6 +114,24 @@ impl<T: Copy> Wheel<T> {
         }
     }
 
+    /// Removes an entry if it is the latest to have been added to its day, and says whether it was.
+    pub fn remove_head(&mut self, day: u64, time: Tick, item: T) -> bool
+    where
+        T: PartialEq,
+    {
+        let index = self.index(day);
+        let slot = self.days[index];
+        let Some(entry) =
+            self.slots.get_mut(slot as usize).filter(|x| (x.time, x.item) == (time, item))
+        else {
+            return false;
+        };
+        self.days[index] = std::mem::replace(&mut entry.next, self.free);
+        self.occupied[index / 64] &= !(u64::from(self.days[index] == NONE) << (index % 64));
+        (self.free, self.len) = (slot, self.len - 1);
+        true
+    }
+
     pub fn drain(&mut self, mut take: impl FnMut(Tick, T)) {
         while self.len > 0 {
             self.close(self.next_day(), &mut take);

@@ -136,6 +136,8 @@ impl Traits {
     pub const READS: Self = Self(8);
     pub const NEAR_HUB: Self = Self(16);
     pub const IMMEDIATE: Self = Self(32);
+    /// The count of one of its arcs reads the marking.
+    pub const VARYING: Self = Self(128);
     /// It is on the list for the round.
     pub const LISTED: Self = Self(64);
 
@@ -164,6 +166,8 @@ pub(super) struct Layout {
     pub inlets: Vec<Inlet>,
     pub outlets: Vec<Outlet>,
     pub branches: Vec<Branch>,
+    /// One for each varying count, with the tokens that it has moved.
+    pub varying: Vec<Branch>,
     pub listeners: Vec<u32>,
     /// For each station, the place that it keeps.
     pub kept: Vec<Option<u32>>,
@@ -205,7 +209,10 @@ impl Layout {
                 (Tally::default(), transition.servers, 0);
             station.traits = station.traits.with(Traits::LISTED, false);
         }
-        self.branches.iter_mut().for_each(|branch| branch.ends = Flow::default());
+        self.branches
+            .iter_mut()
+            .chain(&mut self.varying)
+            .for_each(|branch| branch.ends = Flow::default());
     }
 
     fn add_station(&mut self, plan: &Plan, t: u32) {
@@ -219,6 +226,11 @@ impl Layout {
         };
         let mut outputs = model.outputs[t].iter().map(|arc| outlet(arc.place, arc.count));
         let branches = model.branches[t].iter().map(|arc| outlet(arc.place, arc.count));
+        self.varying.extend(
+            model.varying[t]
+                .iter()
+                .map(|x| Branch { outlet: outlet(x.place, 1), ends: Flow::default() }),
+        );
         let own = inputs.iter().find(|arc| Some(arc.place) == kept[t as usize]);
         let others = inputs.iter().filter(|arc| Some(arc.place) != kept[t as usize]);
 
@@ -235,6 +247,7 @@ impl Layout {
             )
             .with(Traits::LIMITED, transition.servers != UNLIMITED)
             .with(Traits::READS, reads)
+            .with(Traits::VARYING, !model.varying[t].is_empty())
             .with(Traits::IMMEDIATE, matches!(sampler, Some(Sampler::Constant(0))))
             .with(
                 Traits::NEAR_HUB,
@@ -292,7 +305,9 @@ impl Layout {
         };
         let stations =
             ends.map(|(transition, detail)| (&self.stations[transition as usize], detail));
-        let outlet = |(station, detail): (&Station, u32)| match station.branches.is_empty() {
+        let outlet = |(station, detail): (&Station, u32)| match station.branches.is_empty()
+            || station.traits.has(Traits::VARYING)
+        {
             true => station.output,
             false => self.branches[detail as usize].outlet,
         };

@@ -7,12 +7,13 @@ mod hub;
 mod layout;
 mod maximal;
 mod round;
+mod varying;
 
 use std::sync::Arc;
 
 use super::calendar::Calendar;
 use super::fault::{Cause, Fault, LoopAlarm, MAX_UNDER_WAY};
-use super::firing::divide;
+use super::firing::{Loads, Terms, divide};
 use super::ledger::{Flow, Ledger, Tally};
 use super::watch::{Follower, WatchReading};
 
@@ -30,7 +31,7 @@ struct End(u64);
 
 impl End {
     /// If the transition has branch arcs, `detail` is the one that its single firing takes.
-    /// Otherwise it is the number of firings.
+    /// Otherwise it is the number of firings. If its counts vary, it is the firing's load.
     #[inline(always)]
     fn new(transition: u32, detail: u32) -> Self {
         Self(u64::from(detail) << 32 | u64::from(transition))
@@ -56,6 +57,7 @@ pub(crate) struct HoldKernel {
     /// Whether the instant needs its rounds played out.
     unsettled: bool,
     followers: Vec<Follower>,
+    loads: Loads,
     firings: u64,
     alarm: LoopAlarm,
     fault: Option<Cause>,
@@ -76,6 +78,7 @@ impl HoldKernel {
             round: Round::default(),
             unsettled: false,
             followers: followers.collect(),
+            loads: Loads::default(),
             firings: 0,
             alarm: LoopAlarm::new(&plan),
             fault: None,
@@ -89,6 +92,7 @@ impl HoldKernel {
         self.net.reset(&self.plan);
         self.followers.iter_mut().for_each(Follower::restart);
         self.hubs.clear();
+        self.loads = Loads::default();
         self.calendar.clear();
         self.round.clear();
         self.alarm.restart();
@@ -125,7 +129,10 @@ impl HoldKernel {
 
     #[inline(always)]
     fn finish(&mut self, end: End) {
-        let (transition, detail) = end.parts();
+        let (transition, mut detail) = end.parts();
+        if self.net.stations[transition as usize].traits.has(Traits::VARYING) {
+            detail = self.unload(transition, detail);
+        }
         let station = &mut self.net.stations[transition as usize];
         let (branches, traits, more) =
             (!station.branches.is_empty(), station.traits, station.more_outputs);
@@ -253,9 +260,14 @@ impl HoldKernel {
         degree as u32
     }
 
-    /// Starts `count` firings. `varying` is the delay, if it reads the marking.
+    /// Starts `count` firings, on the terms that the transition has read if it reads any.
     #[inline(always)]
-    fn start(&mut self, transition: u32, count: u32, varying: Option<&Sampler>) {
+    fn start(&mut self, transition: u32, count: u32, terms: Option<&Terms>) {
+        let varying = terms.and_then(|terms| terms.sampler.as_ref());
+        let counts = terms.map(|terms| &terms.counts).filter(|counts| !counts.is_empty());
+        if let Some(counts) = counts {
+            self.book_varying_inputs(transition, counts, count);
+        }
         let station = &mut self.net.stations[transition as usize];
         if station.tally.under_way() + u64::from(count) > MAX_UNDER_WAY {
             return self.fail(Cause::TooManyFirings(transition));
@@ -275,13 +287,16 @@ impl HoldKernel {
 
         let station = &self.net.stations[transition as usize];
         let sampler = || varying.or(self.plan.sampler(transition)).expect("its terms were read");
-        let alike =
-            count > 1 && station.branches.is_empty() && matches!(sampler(), Sampler::Constant(_));
+        let alike = count > 1
+            && counts.is_none()
+            && station.branches.is_empty()
+            && matches!(sampler(), Sampler::Constant(_));
         let (ends, each) = if alike { (1, count) } else { (count, 1) };
         for n in first..first + u64::from(ends) {
+            let detail = pick_branch(&self.plan, self.streams, station, n).unwrap_or(each);
             let end = End::new(
                 transition,
-                pick_branch(&self.plan, self.streams, station, n).unwrap_or(each),
+                counts.map_or(detail, |counts| self.loads.store(detail, counts)),
             );
             let delay = match station.mean {
                 _ if station.traits.has(Traits::IMMEDIATE) => 0,
@@ -334,8 +349,9 @@ impl Ledger for HoldKernel {
         self.net.stations[transition as usize].tally
     }
 
-    fn branch(&self, branch: u32) -> Flow {
-        self.net.branches[branch as usize].ends
+    fn arc(&self, account: u32) -> Flow {
+        let (account, branches) = (account as usize, &self.net.branches);
+        branches.get(account).unwrap_or_else(|| &self.net.varying[account - branches.len()]).ends
     }
 
     fn watch(&self, watch: u32) -> WatchReading {

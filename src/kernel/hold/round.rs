@@ -11,7 +11,6 @@ use crate::kernel::conflict::Bid;
 use crate::kernel::fault::{Fault, LoopAlarm};
 use crate::kernel::firing::Terms;
 use crate::plan::Conflict;
-use crate::plan::sampler::Sampler;
 
 /// A transition that may start in this round.
 #[derive(Debug, Clone, Copy)]
@@ -19,8 +18,8 @@ pub(super) struct Contender {
     pub transition: u32,
     /// Its own factor of the conflict weight.
     pub weight: f64,
-    /// Where its delay is among [`Round::samplers`], if that reads the marking.
-    sampler: u32,
+    /// Where its terms are among [`Round::terms`], if it reads any.
+    terms: u32,
 }
 
 /// The work lists of an instant. They are kept so that a round allocates nothing.
@@ -35,7 +34,7 @@ pub(super) struct Round {
     /// Watched places whose tokens have changed, perhaps more than once.
     changed: Vec<u32>,
     contenders: Vec<Contender>,
-    samplers: Vec<Sampler>,
+    terms: Vec<Terms>,
     bids: BinaryHeap<Bid>,
 }
 
@@ -118,7 +117,8 @@ impl HoldKernel {
         let stamp = (self.instant, self.round.number);
         let counted =
             self.round.next.iter().map(|end| end.parts()).try_for_each(|(transition, detail)| {
-                let count = if self.net.stations[transition as usize].branches.is_empty() {
+                let station = &self.net.stations[transition as usize];
+                let count = if station.branches.is_empty() && !station.traits.has(Traits::VARYING) {
                     detail
                 } else {
                     1
@@ -143,13 +143,13 @@ impl HoldKernel {
 
     #[inline(always)]
     fn start_listed(&mut self) {
-        self.round.samplers.clear();
+        self.round.terms.clear();
         // All of them read the marking before any of them changes it.
         let Some(first) = self.next_contender() else { return };
         match self.next_contender() {
             None => {
                 self.start_all(first);
-                self.wait_at_hub(first.transition);
+                self.dismiss(first.transition);
             }
             Some(second) => self.start_rivals([first, second]),
         }
@@ -177,7 +177,7 @@ impl HoldKernel {
             _ => self.start_by_keys(&contenders),
         }
         for contender in contenders.drain(..) {
-            self.wait_at_hub(contender.transition);
+            self.dismiss(contender.transition);
         }
         self.round.contenders = contenders;
     }
@@ -188,12 +188,15 @@ impl HoldKernel {
         let station = &mut self.net.stations[transition as usize];
         station.traits = station.traits.with(Traits::LISTED, false);
         let reads = station.traits.has(Traits::READS);
+        if station.traits.has(Traits::VARYING) {
+            self.set_varying_inputs(transition, &[]);
+        }
         if self.degree(transition) == 0 {
             self.wait_at_hub(transition);
             return None;
         }
         if !reads {
-            return Some(Contender { transition, weight: f64::NAN, sampler: u32::MAX });
+            return Some(Contender { transition, weight: f64::NAN, terms: u32::MAX });
         }
         self.read_terms(transition)
     }
@@ -208,11 +211,17 @@ impl HoldKernel {
             false => Terms::read(&self.plan, transition, &|&place| tokens(place) as f64),
         };
         match terms {
-            Ok(Some(Terms { weight, sampler })) => {
-                let number =
-                    sampler.as_ref().map_or(u32::MAX, |_| self.round.samplers.len() as u32);
-                self.round.samplers.extend(sampler);
-                return Some(Contender { transition, weight, sampler: number });
+            Ok(Some(terms)) => {
+                if !terms.counts.is_empty() {
+                    self.set_varying_inputs(transition, &terms.counts);
+                }
+                let contender = Contender {
+                    transition,
+                    weight: terms.weight,
+                    terms: self.round.terms.len() as u32,
+                };
+                self.round.terms.push(terms);
+                return Some(contender);
             }
             Ok(None) if near_hub => self.hubs.wait_for_change(transition),
             Ok(None) => {}
@@ -238,15 +247,26 @@ impl HoldKernel {
     }
 
     fn start_some(&mut self, contender: Contender, count: u32) {
-        match self.round.samplers.get(contender.sampler as usize) {
+        match self.round.terms.get(contender.terms as usize) {
             None => self.start(contender.transition, count, None),
-            Some(varying) => self.start_varying(contender.transition, count, &varying.clone()),
+            Some(terms) => self.start_on_terms(contender.transition, count, &terms.clone()),
         }
     }
 
     #[inline(never)]
-    fn start_varying(&mut self, transition: u32, count: u32, sampler: &Sampler) {
-        self.start(transition, count, Some(sampler));
+    fn start_on_terms(&mut self, transition: u32, count: u32, terms: &Terms) {
+        self.start(transition, count, Some(terms));
+    }
+
+    /// A contender can start no more in this round.
+    #[inline(always)]
+    fn dismiss(&mut self, transition: u32) {
+        let station = &mut self.net.stations[transition as usize];
+        match station.traits.has(Traits::VARYING) {
+            // Its counts may be smaller in the next.
+            true => self.round.list(transition, station),
+            false => self.wait_at_hub(transition),
+        }
     }
 
     fn start_all(&mut self, contender: Contender) {
@@ -286,7 +306,7 @@ impl HoldKernel {
         }
         for contender in contenders.drain(opposed..) {
             self.start_all(contender);
-            self.wait_at_hub(contender.transition);
+            self.dismiss(contender.transition);
         }
     }
 

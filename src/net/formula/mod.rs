@@ -5,8 +5,8 @@ mod scope;
 mod timing;
 mod token;
 
-pub(crate) use parser::{Parser, parse};
-pub(crate) use scope::{Definition, Scope, spell};
+pub(crate) use parser::{Parser, parse, quoted};
+pub(crate) use scope::{Definition, FUNCTIONS, Scope, spell};
 pub(crate) use token::Token;
 
 use super::expr::{Binary, Unary};

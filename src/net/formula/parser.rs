@@ -32,6 +32,11 @@ pub(crate) fn parse(text: &str) -> Result<Term, Problem> {
     }
 }
 
+/// A name in quotes, as [`Parser::name`] reads it.
+pub(crate) fn quoted(name: &str) -> String {
+    format!("\"{}\"", name.replace('\\', r"\\").replace('"', "\\\""))
+}
+
 /// A cursor over the tokens of a text.
 #[derive(Clone)]
 pub(crate) struct Parser<'a> {
@@ -69,6 +74,18 @@ impl<'a> Parser<'a> {
         }
     }
 
+    /// Steps over all that follows the next token up to `end`, and returns it.
+    pub fn skip_past(&mut self, end: char) -> Result<&'a str, Problem> {
+        let (skipped, _) = self
+            .lexer
+            .remainder()
+            .split_once(end)
+            .ok_or_else(|| Problem::at(self.at(), format!("no `{end}` follows this")))?;
+        self.lexer.bump(skipped.len() + end.len_utf8());
+        self.advance();
+        Ok(skipped)
+    }
+
     pub fn skip_newlines(&mut self) {
         while self.token == Some(Token::Newline) {
             self.token = self.lexer.next().map_or(Some(Token::End), Result::ok);
@@ -103,7 +120,7 @@ impl<'a> Parser<'a> {
             (Some(Token::End), _) => "the end".into(),
             (Some(Token::Newline), _) => "the end of the line".into(),
             (Some(_), "=") => "`=` (a comparison is written `==`)".into(),
-            (None, "&" | "|") => format!("`{text}` (write `{text}{text}`)"),
+            (_, "&" | "|") => format!("`{text}` (write `{text}{text}`)"),
             (None, _) if text.starts_with('"') => "a quotation mark that is never closed".into(),
             (None, _) if text.starts_with("/*") => "a comment that is never closed".into(),
             _ => format!("`{}`", text.escape_debug()),

@@ -4,21 +4,29 @@ use std::fmt::Write;
 
 use super::parser::{AGGREGATES, MAX_DEPTH};
 use super::{Argument, Family, Index, Reference, Term, TermKind};
-use crate::net::delay::{Form, whole};
+use crate::net::delay::whole;
 use crate::net::draft::MAX_NODES;
 use crate::net::error::Problem;
 use crate::net::expr::{Binary, Expr, MarkingExpr, Unary, holds};
 use crate::net::measure::Statistic;
 use crate::net::model::Model;
 use crate::net::names::{Names, suggestion};
+use crate::net::timing::Form;
 
-const FUNCTIONS: [(&str, Unary); 6] = [
+pub(crate) const FUNCTIONS: [(&str, Unary); 13] = [
     ("floor", Unary::Floor),
     ("ceil", Unary::Ceil),
     ("abs", Unary::Abs),
     ("sqrt", Unary::Sqrt),
     ("exp", Unary::Exp),
     ("log", Unary::Log),
+    ("sin", Unary::Sin),
+    ("cos", Unary::Cos),
+    ("tan", Unary::Tan),
+    ("asin", Unary::Asin),
+    ("acos", Unary::Acos),
+    ("atan", Unary::Atan),
+    ("factorial", Unary::Factorial),
 ];
 const STATISTICS: [&str; 8] =
     ["mean", "final", "first", "ever", "count", "throughput", "busy", "wait"];
@@ -119,6 +127,14 @@ impl<'a> Scope<'a> {
                 self.indices.push((name.as_bytes().into(), value));
             }
         }
+    }
+
+    /// The value of a term in which `name` stands for `value`.
+    pub fn number_with(&mut self, term: &Term, name: &str, value: f64) -> Result<f64, Problem> {
+        self.indices.push((name.as_bytes().into(), value));
+        let number = self.number(term);
+        self.indices.pop();
+        number
     }
 
     pub fn number(&mut self, term: &Term) -> Result<f64, Problem> {
@@ -339,6 +355,10 @@ impl<'a> Scope<'a> {
             format!("`{name}` is a place; its tokens are written `#{name}`")
         } else if declared(&model.transition_names) {
             format!("`{name}` is a transition; write `count({name})` or `throughput({name})`")
+        } else if model.measures.iter().any(|measure| measure.name == *name) {
+            format!(
+                "`{name}` is a measure, and measures cannot use one another; repeat its formula"
+            )
         } else if !family.indices.is_empty() {
             format!("there is no family `{name}`; a parameter takes no index")
         } else {
@@ -360,6 +380,7 @@ impl<'a> Scope<'a> {
         let wanted = match (name, definition) {
             (_, Some(definition)) => definition.parameters.len(),
             ("if", _) => 3,
+            ("binomial", _) => 2,
             ("min" | "max", _) => given.len().max(2),
             _ if function.is_some() || STATISTICS.contains(&name) => 1,
             _ => return Err(Problem::at(at, self.no_function(name))),
@@ -370,6 +391,7 @@ impl<'a> Scope<'a> {
         }
         match (name, function) {
             (_, Some(&(_, op))) => Ok(Expr::unary(op, self.expr(arguments[0])?)),
+            ("binomial", _) => self.chain(Binary::Binomial, arguments.into_iter()),
             ("min", _) => self.chain(Binary::Min, arguments.into_iter()),
             ("max", _) => self.chain(Binary::Max, arguments.into_iter()),
             ("if", _) => match self.expr(arguments[0])? {
@@ -415,7 +437,12 @@ impl<'a> Scope<'a> {
 }
 
 fn built_in_names<'a>() -> impl Iterator<Item = &'a str> {
-    FUNCTIONS.iter().map(|&(name, _)| name).chain(STATISTICS).chain(AGGREGATES).chain(["if"])
+    FUNCTIONS
+        .iter()
+        .map(|&(name, _)| name)
+        .chain(STATISTICS)
+        .chain(AGGREGATES)
+        .chain(["if", "binomial"])
 }
 
 impl Definition {
@@ -467,6 +494,10 @@ fn find(name: &str, (kind, names): (&str, &Names), other: (&str, &Names)) -> Res
         let hint = match (family.next(), family.last()) {
             _ if other.1.find(name).is_some() => format!("; that is a {}", other.0),
             (Some(first), Some(last)) => format!("; the family runs from `{first}` to `{last}`"),
+            (Some(only), None) if only != stem(only) => format!(
+                "; there is only `{only}`, and a family is declared as `{}[i in 1..n]`",
+                stem(only)
+            ),
             _ => suggestion(name, names.iter()),
         };
         Problem::new(format!("there is no {kind} `{name}`{hint}"))

@@ -2,10 +2,14 @@
 
 use super::scope::{Scope, plain_arguments};
 use super::{Argument, Term, TermKind};
-use crate::net::delay::{Form, Timing};
+use crate::net::Delay;
 use crate::net::error::Problem;
-use crate::net::expr::Expr;
+
 use crate::net::names::suggestion;
+use crate::net::timing::{Form, Timing};
+
+/// The distributions that are made of others.
+const COMPOUNDS: [&str; 3] = ["mixture", "shifted", "capped"];
 
 impl Scope<'_> {
     pub fn timing(&mut self, term: &Term) -> Result<Timing, Problem> {
@@ -19,6 +23,13 @@ impl Scope<'_> {
             let chosen = if self.condition(arguments[0])? { 1 } else { 2 };
             return self.timing(arguments[chosen]);
         }
+        if COMPOUNDS.contains(&name.as_str()) {
+            return self
+                .compound_delay(term.at, name, given)?
+                .checked()
+                .map(Timing::Fixed)
+                .map_err(|cause| Problem::at(term.at, cause));
+        }
         let matched = Form::ALL
             .iter()
             .filter(|form| form.name == name)
@@ -26,18 +37,49 @@ impl Scope<'_> {
         let (form, terms) = matched.ok_or_else(|| Problem::at(term.at, no_form(name, given)))?;
         let arguments: Vec<_> =
             terms.iter().map(|term| self.marking(term)).collect::<Result<_, _>>()?;
-        match arguments.iter().map(Expr::constant).collect::<Option<Vec<f64>>>() {
-            Some(values) => {
-                form.with(&values).map(Timing::Fixed).map_err(|cause| Problem::at(term.at, cause))
+        Timing::new(form, arguments).map_err(|cause| Problem::at(term.at, cause))
+    }
+
+    fn compound_delay(
+        &mut self,
+        at: usize,
+        name: &str,
+        given: &[Argument],
+    ) -> Result<Delay, Problem> {
+        let mut part = |delay: &Term, number: &Term| match self.timing(delay)? {
+            Timing::Fixed(delay) => Ok((delay, self.number(number)?)),
+            Timing::Varying { .. } => {
+                Err(Problem::at(delay.at, format!("a part of `{name}` cannot read the marking")))
             }
-            None => Ok(Timing::Varying { form, arguments }),
+        };
+        let misuse = || {
+            Problem::at(
+                at,
+                "write `mixture(DELAY: weight, ...)`, `shifted(DELAY, by = ...)` or `capped(DELAY, at = ...)`",
+            )
+        };
+        match (name, given) {
+            ("shifted", [Argument::Plain(delay), Argument::Named(label, by)]) if label == "by" => {
+                part(delay, by).map(|(delay, by)| Delay::Shifted { delay: Box::new(delay), by })
+            }
+            ("capped", [Argument::Plain(delay), Argument::Named(label, at)]) if label == "at" => {
+                part(delay, at).map(|(delay, at)| Delay::Capped { delay: Box::new(delay), at })
+            }
+            ("mixture", _) => {
+                let parts = given.iter().map(|argument| match argument {
+                    Argument::Pair(delay, weight) => part(delay, weight),
+                    _ => Err(misuse()),
+                });
+                parts.collect::<Result<_, _>>().map(Delay::Mixture)
+            }
+            _ => Err(misuse()),
         }
     }
 }
 
 /// The arguments in the order of the form's parameters, if they fit it.
 fn in_order(form: Form, given: &[Argument]) -> Option<Vec<&Term>> {
-    if form == Form::DISCRETE {
+    if form.parameters.is_empty() {
         let pairs = given.iter().map(|argument| match argument {
             Argument::Pair(value, weight) => Some([value, weight]),
             _ => None,
@@ -58,11 +100,11 @@ fn in_order(form: Form, given: &[Argument]) -> Option<Vec<&Term>> {
 fn no_form(name: &str, given: &[Argument]) -> String {
     let forms = || Form::ALL.iter().filter(|form| form.name == name);
     if forms().next().is_none() {
-        let hint = suggestion(name, Form::ALL.iter().map(|form| form.name));
+        let hint = suggestion(name, Form::ALL.iter().map(|form| form.name).chain(COMPOUNDS));
         return format!("there is no distribution `{name}`{hint}");
     }
-    if name == Form::DISCRETE.name {
-        return "write `discrete(value: weight, ...)`, such as `discrete(1: 0.2, 3: 0.8)`".into();
+    if forms().any(|form| form.parameters.is_empty()) {
+        return format!("write `{name}(value: weight, ...)`");
     }
     let spelt = forms().map(|form| {
         let parameters: Vec<_> =

@@ -2,6 +2,7 @@
 
 pub mod random_net;
 pub mod reference;
+pub mod reference_race;
 
 use parapetri::{Engine, Net, Reader, Report, Results, Simulation};
 use serde_json::Value;
@@ -82,4 +83,18 @@ pub fn assert_share(count: f64, trials: f64, probability: f64) {
         (count - trials * probability).abs() <= 4.0 * error,
         "{count} of {trials}, expected a share of {probability}"
     );
+}
+
+/// Checks that two nets with the same names make the same run.
+#[track_caller]
+pub fn assert_same_run(found: &Net, expected: &str) {
+    let run = |net: &Net| statistics(&Simulation::new(net).until(300.0).run().unwrap());
+    let (found, expected) = (run(found), run(&net(&format!("firing race\n{expected}"))));
+    assert!(expected["firings"].as_u64().unwrap() > 0);
+    assert_eq!(found, expected);
+}
+
+#[track_caller]
+pub fn assert_notice(net: &Net, text: &str) {
+    assert!(net.notices().iter().any(|notice| notice.contains(text)), "{:?}", net.notices());
 }

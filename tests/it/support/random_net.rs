@@ -14,6 +14,8 @@ pub enum Delay {
     TokensModThree(usize),
     /// `exponential(mean = #P)`, where P is an input place; so it is 0 only if not enabled.
     ExponentialTokens(usize),
+    /// `exponential(rate = (#P % 3) / 4)`, for `race` nets.
+    RateModThree(usize),
 }
 
 /// `#P + #Q < limit`
@@ -34,7 +36,15 @@ impl Condition {
 pub struct Arc {
     pub place: usize,
     pub count: u64,
+    /// A place P that makes the count `#P % 3` instead.
+    pub counted_by: Option<usize>,
     pub weight: f64,
+}
+
+impl Arc {
+    pub fn count_in(&self, tokens: &[u64]) -> u64 {
+        self.counted_by.map_or(self.count, |place| tokens[place] % 3)
+    }
 }
 
 #[derive(Debug, Clone)]
@@ -46,6 +56,8 @@ pub struct Transition {
     /// A place whose tokens multiply the weight.
     pub weighed_by: Option<usize>,
     pub guard: Option<Condition>,
+    pub ages: bool,
+    pub first: Option<f64>,
     pub inputs: Vec<Arc>,
     pub inhibitors: Vec<Arc>,
     pub outputs: Vec<Arc>,
@@ -55,13 +67,15 @@ pub struct Transition {
 /// Its places are named `P0`, `P1`, ... and its transitions `T0`, `T1`, ...
 #[derive(Debug, Clone)]
 pub struct RandomNet {
+    pub race: bool,
     pub tokens: Vec<u64>,
     pub transitions: Vec<Transition>,
     /// Measured as `share`, its time average, and as `first`, the time at which it first fails.
     pub watched: Option<Condition>,
 }
 
-struct Dice(SplitMix);
+/// The flag says whether counts may read the marking.
+struct Dice(SplitMix, bool);
 
 impl Dice {
     fn below(&mut self, bound: usize) -> usize {
@@ -86,6 +100,7 @@ impl Dice {
         let arc = |dice: &mut Self| Arc {
             place: dice.below(places),
             count: dice.pick(counts),
+            counted_by: (dice.1 && dice.one_in(6)).then(|| dice.below(places)),
             weight: dice.pick(weights),
         };
         (0..self.pick(numbers)).map(|_| arc(self)).collect()
@@ -97,8 +112,8 @@ impl Dice {
 }
 
 impl RandomNet {
-    pub fn new(seed: u64) -> Self {
-        let dice = &mut Dice(SplitMix(seed));
+    pub fn new(seed: u64, race: bool) -> Self {
+        let dice = &mut Dice(SplitMix(seed), false);
         // Few places for many transitions make hubs; many for few make places without a choice.
         let (places, transitions) = match dice.below(8) {
             0 => (2 + dice.below(4), 10 + dice.below(14)),
@@ -106,6 +121,9 @@ impl RandomNet {
             _ => (2 + dice.below(6), 3 + dice.below(7)),
         };
         let reading = dice.one_in(3);
+        dice.1 = reading && dice.one_in(2);
+        // Immediate transitions and age memory join the blocks of a `race` net, so half have none.
+        let urgent = !race || dice.one_in(2);
         let transition = |_| {
             let inputs = dice.arcs(
                 &[0, 1, 1, 1, 1, 2, 2, 3],
@@ -113,21 +131,31 @@ impl RandomNet {
                 &[1, 1, 1, 2, 3],
                 &[1.0, 1.0, 1.0, 0.25, 4.0],
             );
+            let takes_tokens = inputs
+                .iter()
+                .any(|arc| inputs.iter().all(|x| x.place != arc.place || x.counted_by.is_none()));
             let delay = match dice.below(if reading { 12 } else { 10 }) {
-                0 | 1 if !inputs.is_empty() => Delay::Constant(0.0),
+                0 | 1 if takes_tokens && urgent => Delay::Constant(0.0),
                 0..=4 => Delay::Constant(dice.pick(&[1.0, 1.0, 1.1, 2.0, 2.2, 3.3])),
-                5 => Delay::Discrete(vec![(0.0, 1.0), (1.0, 2.0), (2.0, 1.0)]),
+                5 if urgent => Delay::Discrete(vec![(0.0, 1.0), (1.0, 2.0), (2.0, 1.0)]),
                 6 => Delay::Discrete(vec![(3.0, 0.3), (1.0, 0.7)]),
                 7 => Delay::Cyclic(dice.pick(&[1.0, 2.0])),
-                10 => Delay::TokensModThree(dice.below(places)),
-                11 if !inputs.is_empty() => Delay::ExponentialTokens(inputs[0].place),
+                10 if urgent => Delay::TokensModThree(dice.below(places)),
+                11 if race => Delay::RateModThree(dice.below(places)),
+                11 if takes_tokens && inputs[0].counted_by.is_none() => {
+                    Delay::ExponentialTokens(inputs[0].place)
+                }
                 _ => Delay::Exponential(dice.pick(&[1.0, 2.5])),
             };
             let mut outputs = dice.arcs(&[0, 1, 1, 1, 2], places, &[1, 1, 1, 2, 3], &[1.0]);
             outputs.extend(inputs.iter().filter(|_| dice.one_in(4)));
+            let timed = race && delay != Delay::Constant(0.0);
             Transition {
+                ages: timed && urgent && dice.one_in(4),
+                first: (timed && !matches!(delay, Delay::RateModThree(_)) && dice.one_in(8))
+                    .then(|| dice.pick(&[0.0, 1.0, 2.2])),
                 delay,
-                servers: if inputs.is_empty() {
+                servers: if !takes_tokens {
                     Some(dice.pick(&[1, 1, 2]))
                 } else {
                     dice.pick(&[None, None, Some(1), Some(2), Some(5)])
@@ -144,12 +172,12 @@ impl RandomNet {
         };
         let transitions = (0..transitions).map(transition).collect();
         let tokens = (0..places).map(|_| dice.pick(&[0, 0, 1, 1, 2, 3, 5, 9])).collect();
-        Self { tokens, transitions, watched: dice.one_in(2).then(|| dice.condition(places)) }
+        Self { race, tokens, transitions, watched: dice.one_in(2).then(|| dice.condition(places)) }
     }
 
     pub fn to_json(&self) -> String {
         let arcs = |arcs: &[Arc], weighted: bool| -> Vec<Value> {
-            let arc = |arc: &Arc| json!({"place": format!("P{}", arc.place), "count": arc.count, "weight": weighted.then_some(arc.weight)});
+            let arc = |arc: &Arc| json!({"place": format!("P{}", arc.place), "count": arc.counted_by.map_or(json!(arc.count), |place| json!(format!("#P{place} % 3"))), "weight": weighted.then_some(arc.weight)});
             arcs.iter().map(arc).collect()
         };
         let transition = |(number, t): (usize, &Transition)| {
@@ -159,6 +187,7 @@ impl RandomNet {
                 Delay::Cyclic(period) => format!("cyclic(period = {period})"),
                 Delay::TokensModThree(place) => format!("constant(#P{place} % 3)"),
                 Delay::ExponentialTokens(place) => format!("exponential(mean = #P{place})"),
+                Delay::RateModThree(place) => format!("exponential(rate = (#P{place} % 3) / 4)"),
                 Delay::Discrete(outcomes) => {
                     let pairs: Vec<_> = outcomes
                         .iter()
@@ -171,7 +200,7 @@ impl RandomNet {
                 "name": format!("T{number}"),
                 "delay": delay,
                 "servers": t.servers.map_or(json!("infinite"), Value::from),
-                "priority": t.priority,
+                "priority": t.priority, "memory": t.ages.then_some("age"), "first": t.first,
                 "weight": t.weighed_by.map_or(json!(t.weight), |place| json!(format!("{} * #P{place}", t.weight))),
                 "guard": t.guard.map(Condition::text),
                 "inputs": arcs(&t.inputs, true),
@@ -187,6 +216,6 @@ impl RandomNet {
             .map(|(number, tokens)| json!({"name": format!("P{number}"), "tokens": tokens}));
         let measures = self.watched.map(|x| json!({"share": format!("mean({})", x.text()), "first": format!("first(!({}))", x.text())}));
         let transitions: Vec<Value> = self.transitions.iter().enumerate().map(transition).collect();
-        json!({"places": places.collect::<Vec<_>>(), "transitions": transitions, "measures": measures}).to_string()
+        json!({"firing": if self.race { "race" } else { "hold" }, "places": places.collect::<Vec<_>>(), "transitions": transitions, "measures": measures}).to_string()
     }
 }

@@ -1,4 +1,4 @@
-//! A slow, plain interpreter of docs/semantics.md that shares no code with the engines.
+//! A slow, plain interpreter of the `hold` rule of docs/semantics.md that shares no code with the engines.
 //!
 //! It rescans the whole net at every step, and follows the page's recipe for random numbers, so
 //! an engine must match it firing for firing.
@@ -7,7 +7,7 @@ use std::convert::Infallible;
 
 use rand_distr::{Distribution, Exp1};
 
-use super::random_net::{Arc, Delay, RandomNet, Transition};
+use super::random_net::{Delay, RandomNet, Transition};
 
 pub const TICKS_PER_UNIT: f64 = 1e8;
 const GAMMA: u64 = 0x9e37_79b9_7f4a_7c15;
@@ -18,7 +18,7 @@ fn mix(z: u64) -> u64 {
     z ^ (z >> 31)
 }
 
-fn absorb(hash: u64, word: u64) -> u64 {
+pub fn absorb(hash: u64, word: u64) -> u64 {
     mix(hash.wrapping_add(GAMMA) ^ word)
 }
 
@@ -50,22 +50,22 @@ impl rand::TryRng for Draw {
     }
 }
 
-fn word(key: u64, salt: u64, n: u64) -> u64 {
+pub fn word(key: u64, salt: u64, n: u64) -> u64 {
     mix(key.wrapping_add(salt).wrapping_add(n.wrapping_mul(GAMMA)))
 }
 
-fn exponential(word: u64) -> f64 {
+pub fn exponential(word: u64) -> f64 {
     Exp1.sample(&mut Draw(Some(word), SplitMix(word)))
 }
 
-fn salt(transition: usize) -> u64 {
+pub fn salt(transition: usize) -> u64 {
     let mut bytes = format!("T{transition}").into_bytes();
     let length = bytes.len() as u64;
     bytes.resize(8, 0);
     absorb(mix(length), u64::from_le_bytes(bytes.try_into().unwrap()))
 }
 
-fn pick(weights: &[f64], word: u64) -> usize {
+pub fn pick(weights: &[f64], word: u64) -> usize {
     let mut point = word as f64 / 2f64.powi(64) * weights.iter().sum::<f64>();
     let passed = |weight: &&f64| {
         point -= **weight;
@@ -74,14 +74,14 @@ fn pick(weights: &[f64], word: u64) -> usize {
     weights.iter().take_while(passed).count()
 }
 
-fn ticks(length: f64) -> u64 {
+pub fn ticks(length: f64) -> u64 {
     (length * TICKS_PER_UNIT).round() as u64
 }
 
 struct Firing {
     transition: usize,
     end: u64,
-    branch: Option<Arc>,
+    deposits: Vec<(usize, u64)>,
 }
 
 /// Integrals are over ticks.
@@ -110,15 +110,7 @@ struct Interpreter<'a> {
 
 /// Runs up to and including `until`, or gives up on a net that makes more than `limit` starts.
 pub fn run(net: &RandomNet, seed: u64, until: f64, limit: u64) -> Option<Outcome> {
-    let (places, transitions) = (vec![0; net.tokens.len()], vec![0; net.transitions.len()]);
-    let outcome = Outcome {
-        tokens: net.tokens.clone(),
-        areas: places.clone(),
-        departures: places,
-        ended: transitions.clone(),
-        busy: transitions.clone(),
-        ..Outcome::default()
-    };
+    let (outcome, transitions) = (Outcome::new(net), vec![0; net.transitions.len()]);
     let key = absorb(absorb(0, seed), 0);
     let mut run =
         Interpreter { net, key, now: 0, under_way: Vec::new(), started: transitions, outcome };
@@ -141,15 +133,8 @@ pub fn run(net: &RandomNet, seed: u64, until: f64, limit: u64) -> Option<Outcome
 impl Interpreter<'_> {
     fn pass_time(&mut self, to: u64) {
         let (outcome, length) = (&mut self.outcome, to - self.now);
-        outcome
-            .areas
-            .iter_mut()
-            .zip(&outcome.tokens)
-            .for_each(|(area, tokens)| *area += tokens * length);
+        outcome.last(self.net, length);
         self.under_way.iter().for_each(|firing| outcome.busy[firing.transition] += length);
-        if self.net.watched.is_some_and(|condition| condition.holds(&outcome.tokens)) {
-            outcome.watched_area += length;
-        }
         self.now = to;
     }
 
@@ -157,20 +142,19 @@ impl Interpreter<'_> {
         let outcome = &mut self.outcome;
         for firing in self.under_way.extract_if(.., |firing| firing.end == self.now) {
             outcome.ended[firing.transition] += 1;
-            for arc in self.net.transitions[firing.transition].outputs.iter().chain(&firing.branch)
-            {
-                outcome.tokens[arc.place] += arc.count;
-            }
+            firing.deposits.iter().for_each(|&(place, count)| outcome.tokens[place] += count);
         }
-        if self.net.watched.is_some_and(|condition| !condition.holds(&outcome.tokens)) {
-            outcome.first_failure.get_or_insert(self.now);
-        }
+        outcome.look(self.net, self.now);
     }
 
-    fn has_tokens_and_server(&self, number: usize) -> bool {
+    fn has_tokens_and_server(&self, number: usize, marking: &[u64]) -> bool {
         let Transition { inputs, servers, .. } = &self.net.transitions[number];
         let needed = |place| {
-            inputs.iter().filter(|arc| arc.place == place).map(|arc| arc.count).sum::<u64>()
+            inputs
+                .iter()
+                .filter(|arc| arc.place == place)
+                .map(|arc| arc.count_in(marking))
+                .sum::<u64>()
         };
         let busy =
             || self.under_way.iter().filter(|firing| firing.transition == number).count() as u64;
@@ -186,18 +170,16 @@ impl Interpreter<'_> {
         let possible = |run: &Self| -> Vec<usize> {
             let allowed = |&number: &usize| {
                 let transition = &run.net.transitions[number];
-                transition.inhibitors.iter().all(|arc| marking[arc.place] < arc.count)
+                transition.inhibitors.iter().all(|arc| marking[arc.place] < arc.count_in(&marking))
                     && transition.guard.is_none_or(|guard| guard.holds(&marking))
-                    && run.has_tokens_and_server(number)
+                    && run.has_tokens_and_server(number, &marking)
             };
             (0..run.net.transitions.len()).filter(allowed).collect()
         };
         loop {
             let rank = |&number: &usize| {
                 let transition = &self.net.transitions[number];
-                let own = transition.weight
-                    * transition.weighed_by.map_or(1.0, |place| marking[place] as f64);
-                let weight = own * transition.inputs.iter().map(|arc| arc.weight).product::<f64>();
+                let weight = weight(transition, &marking);
                 let sum: f64 = (0..=starts[number])
                     .map(|i| exponential(word(round_key, salt(number), i)))
                     .sum();
@@ -226,32 +208,79 @@ impl Interpreter<'_> {
     fn start(&mut self, number: usize, marking: &[u64]) {
         let transition = &self.net.transitions[number];
         for arc in &transition.inputs {
-            self.outcome.tokens[arc.place] -= arc.count;
-            self.outcome.departures[arc.place] += arc.count;
+            self.outcome.tokens[arc.place] -= arc.count_in(marking);
+            self.outcome.departures[arc.place] += arc.count_in(marking);
         }
         let n = self.started[number];
         self.started[number] += 1;
-        let draw = word(self.key, salt(number), n);
-        let with_mean =
-            |mean: f64| ((mean * TICKS_PER_UNIT * exponential(draw)).round() as u64).max(1);
-        let delay = match &transition.delay {
-            Delay::Constant(length) => ticks(*length),
-            Delay::Exponential(mean) => with_mean(*mean),
-            Delay::ExponentialTokens(place) => with_mean(marking[*place] as f64),
-            Delay::TokensModThree(place) => ticks((marking[*place] % 3) as f64),
-            Delay::Cyclic(period) => ticks(*period) - self.now % ticks(*period),
-            Delay::Discrete(outcomes) => {
-                ticks(outcomes[pick(&outcomes.iter().map(|x| x.1).collect::<Vec<_>>(), draw)].0)
-            }
-        };
-        let weights: Vec<f64> = transition.branches.iter().map(|arc| arc.weight).collect();
-        let branch = transition
-            .branches
-            .get(pick(&weights, word(self.key, salt(number).rotate_left(32), n)));
+        let end =
+            self.now + draw_delay(transition, word(self.key, salt(number), n), marking, self.now);
         self.under_way.push(Firing {
             transition: number,
-            end: self.now + delay,
-            branch: branch.copied(),
+            end,
+            deposits: deposits(self.net, number, self.key, n, marking),
         });
     }
+}
+
+pub fn draw_delay(transition: &Transition, draw: u64, marking: &[u64], now: u64) -> u64 {
+    let with_mean = |mean: f64| ((mean * TICKS_PER_UNIT * exponential(draw)).round() as u64).max(1);
+    match &transition.delay {
+        Delay::Constant(length) => ticks(*length),
+        Delay::Exponential(mean) => with_mean(*mean),
+        Delay::ExponentialTokens(place) => with_mean(marking[*place] as f64),
+        Delay::RateModThree(_) => unreachable!("such a timer follows its rate"),
+        Delay::TokensModThree(place) => ticks((marking[*place] % 3) as f64),
+        Delay::Cyclic(period) => ticks(*period) - now % ticks(*period),
+        Delay::Discrete(outcomes) => {
+            ticks(outcomes[pick(&outcomes.iter().map(|x| x.1).collect::<Vec<_>>(), draw)].0)
+        }
+    }
+}
+
+/// What a transition's `n`-th firing deposits, with counts read from `marking`.
+pub fn deposits(
+    net: &RandomNet,
+    number: usize,
+    key: u64,
+    n: u64,
+    marking: &[u64],
+) -> Vec<(usize, u64)> {
+    let Transition { outputs, branches, .. } = &net.transitions[number];
+    let weights: Vec<f64> = branches.iter().map(|arc| arc.weight).collect();
+    let branch = branches.get(pick(&weights, word(key, salt(number).rotate_left(32), n)));
+    outputs.iter().chain(branch).map(|arc| (arc.place, arc.count_in(marking))).collect()
+}
+
+impl Outcome {
+    pub fn new(net: &RandomNet) -> Self {
+        let (places, transitions) = (vec![0; net.tokens.len()], vec![0; net.transitions.len()]);
+        Self {
+            tokens: net.tokens.clone(),
+            areas: places.clone(),
+            departures: places,
+            ended: transitions.clone(),
+            busy: transitions,
+            ..Self::default()
+        }
+    }
+
+    /// Lets the marking last for `length` ticks.
+    pub fn last(&mut self, net: &RandomNet, length: u64) {
+        self.areas.iter_mut().zip(&self.tokens).for_each(|(area, tokens)| *area += tokens * length);
+        if net.watched.is_some_and(|condition| condition.holds(&self.tokens)) {
+            self.watched_area += length;
+        }
+    }
+
+    pub fn look(&mut self, net: &RandomNet, now: u64) {
+        if net.watched.is_some_and(|condition| !condition.holds(&self.tokens)) {
+            self.first_failure.get_or_insert(now);
+        }
+    }
+}
+
+pub fn weight(transition: &Transition, marking: &[u64]) -> f64 {
+    let own = transition.weight * transition.weighed_by.map_or(1.0, |place| marking[place] as f64);
+    own * transition.inputs.iter().map(|arc| arc.weight).product::<f64>()
 }

@@ -6,7 +6,9 @@ use std::collections::BinaryHeap;
 use super::Context;
 use crate::engine::parallel::runtime::{Message, Ports, Stamp};
 use crate::kernel::fault::{Cause, LoopAlarm, MAX_UNDER_WAY};
+use crate::kernel::firing::{Counts, Loads, Terms, deposits};
 use crate::kernel::ledger::{Flow, Tally};
+use crate::net::model::{ArcKind, VaryingCount};
 use crate::plan::clock::{NEVER, Tick};
 use crate::plan::sampler::{Sampler, exponential};
 use crate::plan::stream::{Salt, Streams};
@@ -21,6 +23,7 @@ const PROMISED_OUTLETS: u32 = 8;
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct Batch {
     end: Stamp,
+    /// Its branch; or if counts vary, its load.
     branch: u32,
     count: u32,
 }
@@ -41,6 +44,9 @@ struct Extras {
     /// Those of the output arcs, unless all are 1.
     counts: Box<[u32]>,
     branches: Box<[Branch]>,
+    /// The varying counts, each with the tokens that it has moved.
+    varying: Box<[(VaryingCount, Flow)]>,
+    loads: Loads,
 }
 
 /// From `first_outlet` on, the transition's outlets are its output arcs and then its branch arcs.
@@ -81,15 +87,22 @@ impl Firings {
         let salt = plan.salts[transition as usize];
         let drawn = sampler.filter(|sampler| !matches!(sampler, Sampler::Cyclic { .. }));
         let (outputs, branches) = (&model.outputs[transition], &model.branches[transition]);
-        let extras =
-            (!branches.is_empty() || outputs.iter().any(|arc| arc.count > 1)).then(|| Extras {
-                others: BinaryHeap::new(),
-                counts: outputs.iter().map(|arc| arc.count).collect(),
-                branches: branches
-                    .iter()
-                    .map(|arc| Branch { count: arc.count, ends: Flow::default() })
-                    .collect(),
-            });
+        let extras = (!branches.is_empty()
+            || !model.varying[transition].is_empty()
+            || outputs.iter().any(|arc| arc.count > 1))
+        .then(|| Extras {
+            others: BinaryHeap::new(),
+            loads: Loads::default(),
+            varying: model.varying[transition]
+                .iter()
+                .map(|x| (x.clone(), Flow::default()))
+                .collect(),
+            counts: outputs.iter().map(|arc| arc.count).collect(),
+            branches: branches
+                .iter()
+                .map(|arc| Branch { count: arc.count, ends: Flow::default() })
+                .collect(),
+        });
         Self {
             first: NO_BATCH,
             tally: Tally::default(),
@@ -113,6 +126,20 @@ impl Firings {
         self.extras.iter().flat_map(|extras| &extras.branches).map(|branch| branch.ends)
     }
 
+    pub fn varying_flows(&self) -> impl Iterator<Item = Flow> {
+        self.extras.iter().flat_map(|extras| &extras.varying).map(|&(_, flow)| flow)
+    }
+
+    /// Books what a firing takes along varying arcs, and keeps its counts for its end.
+    #[cold]
+    fn load(&mut self, branch: u32, counts: &Counts, now: Tick) -> u32 {
+        let extras = self.extras.get_or_insert_default();
+        let inputs =
+            extras.varying.iter_mut().zip(counts).filter(|((x, _), _)| x.kind == ArcKind::Input);
+        inputs.for_each(|((_, flow), &count)| flow.add(count, now));
+        extras.loads.store(branch, counts)
+    }
+
     #[inline(always)]
     pub fn idle_servers(&self) -> u32 {
         self.servers - self.tally.under_way() as u32
@@ -130,7 +157,7 @@ impl Firings {
         (!self.in_order && self.first.count > 0).then_some(self.first.end)
     }
 
-    /// Starts `count` firings. `varying` is the delay, if it reads the marking.
+    /// Starts `count` firings, on the terms that the transition has read if it reads any.
     #[inline(always)]
     pub fn start(
         &mut self,
@@ -138,14 +165,20 @@ impl Firings {
         context: &mut Context,
         now: Stamp,
         count: u32,
-        varying: Option<&Sampler>,
+        terms: Option<&Terms>,
     ) -> Result<(), Cause> {
+        let varying = terms.and_then(|terms| terms.sampler.as_ref());
+        let counts = terms.map(|terms| &terms.counts).filter(|counts| !counts.is_empty());
         let Context { plan, streams, alarm, .. } = context;
         if self.tally.under_way() + u64::from(count) > MAX_UNDER_WAY {
             return Err(Cause::TooManyFirings(self.transition));
         }
-        let sampler = || varying.or(plan.sampler(self.transition)).expect("its terms were read");
-        let alike = count > 1 && self.branches <= 1 && matches!(sampler(), Sampler::Constant(_));
+        let transition = self.transition;
+        let sampler = || varying.or(plan.sampler(transition)).expect("its terms were read");
+        let alike = count > 1
+            && counts.is_none()
+            && self.branches <= 1
+            && matches!(sampler(), Sampler::Constant(_));
         let (batches, count) = if alike { (1, count) } else { (count, 1) };
         for _ in 0..batches {
             let n = self.tally.starts.count;
@@ -169,6 +202,7 @@ impl Firings {
                     choice::pick(choices, streams.branch(self.salt, n)) as u32
                 }
             };
+            let branch = counts.map_or(branch, |counts| self.load(branch, counts, now.time()));
             let batch = Batch { end: now.after(delay), branch, count };
             if self.in_order {
                 self.deposit(ports, batch);
@@ -189,41 +223,59 @@ impl Firings {
         let deposit =
             |count: u32| Message::Deposit { tokens: u64::from(count) * u64::from(batch.count) };
         let first = self.first_outlet as usize;
-        let (counts, branches) =
-            self.extras.as_ref().map_or((&[][..], &[][..]), |x| (&x.counts, &x.branches));
-        for output in 0..self.outputs as usize {
-            ports.send(
-                first + output,
-                stamp,
-                deposit(counts.get(output).map_or(1, |&count| count)),
-            );
+        let Some(extras) = &self.extras else {
+            return (0..self.outputs as usize)
+                .for_each(|output| ports.send(first + output, stamp, deposit(1)));
+        };
+        let mut send = |outlet: u32, count: u32| {
+            if count > 0 {
+                ports.send(first + outlet as usize, stamp, deposit(count));
+            }
+        };
+        let mut branch = batch.branch;
+        if !extras.varying.is_empty() {
+            let (taken, counts) = extras.loads.get(batch.branch);
+            branch = *taken;
+            for ((varying, _), &count) in
+                extras.varying.iter().zip(counts).filter(|(x, _)| deposits(&x.0, branch))
+            {
+                send(
+                    varying.position
+                        + if varying.kind == ArcKind::Branch { self.outputs } else { 0 },
+                    count,
+                );
+            }
         }
-        if let Some(branch) = branches.get(batch.branch as usize).filter(|x| x.count > 0) {
-            ports.send(
-                first + (self.outputs + batch.branch) as usize,
-                stamp,
-                deposit(branch.count),
-            );
-        }
+        (0..self.outputs).for_each(|output| {
+            send(output, extras.counts.get(output as usize).map_or(1, |&count| count))
+        });
+        send(
+            self.outputs + branch,
+            extras.branches.get(branch as usize).map_or(0, |taken| taken.count),
+        );
     }
 
-    /// Books the first batch if it has ended by `latest`, and frees its servers.
+    /// Books the end of the first batch, and frees its servers.
     #[inline(always)]
-    fn book_first(&mut self, latest: Stamp) -> Option<Batch> {
+    fn book_first(&mut self) {
         let batch = self.first;
-        if batch.end > latest {
-            return None;
-        }
         self.first = NO_BATCH;
         self.last_end = batch.end.time();
         self.tally.ends.add(batch.count, self.last_end);
         if let Some(extras) = &mut self.extras {
             self.first = extras.others.pop().map_or(NO_BATCH, |next| next.0);
-            if let Some(branch) = extras.branches.get_mut(batch.branch as usize) {
+            let mut taken = batch.branch;
+            if !extras.varying.is_empty() {
+                let counts;
+                (taken, counts) = extras.loads.take(batch.branch);
+                let outputs =
+                    extras.varying.iter_mut().zip(counts).filter(|(x, _)| deposits(&x.0, taken));
+                outputs.for_each(|((_, flow), count)| flow.add(count, self.last_end));
+            }
+            if let Some(branch) = extras.branches.get_mut(taken as usize) {
                 branch.ends.add(batch.count, self.last_end);
             }
         }
-        Some(batch)
     }
 
     /// Ends all firings up to `latest`, before which none may start any more.
@@ -231,18 +283,21 @@ impl Firings {
     #[inline(always)]
     pub fn end_until(&mut self, ports: &mut Ports<'_>, latest: Stamp) -> Stamp {
         let mut freed = Stamp::ZERO;
-        while let Some(batch) = self.book_first(latest) {
+        while self.first.end <= latest {
             if !self.in_order {
-                self.deposit(ports, batch);
+                self.deposit(ports, self.first);
             }
-            freed = batch.end.at(Stamp::ACTIVATE);
+            freed = self.first.end.at(Stamp::ACTIVATE);
+            self.book_first();
         }
         freed
     }
 
     /// Brings the accounts up to a target that the run has reached, so all Deposits are sent.
     pub fn book_until(&mut self, target: Stamp) {
-        while self.book_first(target).is_some() {}
+        while self.first.end <= target {
+            self.book_first();
+        }
     }
 
     #[inline(always)]

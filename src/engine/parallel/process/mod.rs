@@ -1,5 +1,6 @@
 //! The logical processes of the Transition Firing Protocol (Thomas, 1991, chapters 4 to 6).
 
+mod block;
 mod firings;
 mod forwarder;
 mod grant;
@@ -11,8 +12,11 @@ use std::sync::Arc;
 
 use super::runtime::{Ports, Process};
 use crate::kernel::fault::LoopAlarm;
+use crate::kernel::race::Race;
 use crate::plan::Plan;
+use crate::plan::blocks::Blocks;
 use crate::plan::stream::Streams;
+pub(super) use block::Block;
 pub(super) use firings::Firings;
 pub(super) use forwarder::Forwarder;
 pub(super) use observer::Observer;
@@ -25,11 +29,13 @@ pub(super) struct Context {
     streams: Streams,
     alarm: LoopAlarm,
     referee: grant::Referee,
+    /// In a `race` net, the nodes of the group's blocks.
+    pub race: Option<(Arc<Blocks>, Race)>,
 }
 
 impl Context {
     pub fn new(plan: Arc<Plan>, streams: Streams, alarm: LoopAlarm) -> Self {
-        Self { plan, streams, alarm, referee: grant::Referee::default() }
+        Self { plan, streams, alarm, referee: grant::Referee::default(), race: None }
     }
 }
 
@@ -38,6 +44,7 @@ pub(super) enum NodeProcess {
     Forwarder(Forwarder),
     Transition(Box<Transition>),
     Observer(Box<Observer>),
+    Block(Box<Block>),
 }
 
 impl Process for NodeProcess {
@@ -50,6 +57,7 @@ impl Process for NodeProcess {
             Self::Forwarder(forwarder) => forwarder.run(ports),
             Self::Transition(transition) => transition.run(ports, context),
             Self::Observer(observer) => observer.run(ports),
+            Self::Block(block) => block.run(ports, context),
         }
     }
 
@@ -58,6 +66,7 @@ impl Process for NodeProcess {
             Self::Place(place) => place.look_ahead(ports),
             Self::Forwarder(forwarder) => forwarder.look_ahead(ports),
             Self::Transition(transition) => transition.look_ahead(ports, context),
+            Self::Block(block) => block.look_ahead(ports, context),
             Self::Observer(_) => {}
         }
     }

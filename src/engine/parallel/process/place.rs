@@ -38,8 +38,10 @@ enum Handshake {
 #[derive(Debug, Clone, Copy)]
 pub(in crate::engine::parallel) struct Customer {
     transition: u32,
-    /// The count of the input arc, or 0.
+    /// The count of the input arc; 0 without one, or if it varies.
     needs: u32,
+    /// The count in its last Request.
+    takes: u32,
     /// The count of the inhibitor arc, or 0.
     inhibited_from: u32,
     handshake: Handshake,
@@ -47,7 +49,7 @@ pub(in crate::engine::parallel) struct Customer {
 
 impl Customer {
     pub fn new(transition: u32, needs: u32, inhibited_from: u32) -> Self {
-        Self { transition, needs, inhibited_from, handshake: Handshake::Inactive }
+        Self { transition, needs, takes: 0, inhibited_from, handshake: Handshake::Inactive }
     }
 
     #[inline(always)]
@@ -156,12 +158,13 @@ impl Place {
         self.granted_at = now.plus(1);
         for (port, customer) in self.customers.iter_mut().enumerate() {
             let Some((_, message)) = ports.receive_until(port, now) else { continue };
-            let Message::Request { wanted, most, started, weight } = message else {
+            let Message::Request { wanted, needs, most, started, weight } = message else {
                 out_of_turn(message)
             };
             customer.handshake = Handshake::Granted;
-            let Customer { transition, needs, .. } = *customer;
-            match (customer.is_enabled(self.tokens, self.snapshot), needs) {
+            customer.takes = needs;
+            let (transition, wanted) = (customer.transition, wanted.into());
+            match (Customer { needs, ..*customer }.is_enabled(self.tokens, self.snapshot), needs) {
                 (false, _) => ports.send(port, self.granted_at, Message::Grant { firings: 0 }),
                 (true, 0) => ports.send(port, self.granted_at, Message::Grant { firings: most }),
                 (true, _) => {
@@ -196,7 +199,7 @@ impl Place {
             let (_, message) = ports.receive_from(port)?;
             let Message::Confirm { firings } = message else { out_of_turn(message) };
             customer.handshake = Handshake::Inactive;
-            self.tokens -= u64::from(firings) * u64::from(customer.needs);
+            self.tokens -= u64::from(firings) * u64::from(customer.takes);
             if firings > 0 {
                 self.fruitless_trials = 0;
             }

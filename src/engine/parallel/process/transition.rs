@@ -11,8 +11,9 @@
 
 use super::{Context, Firings, out_of_turn};
 use crate::engine::parallel::runtime::{Message, Ports, Stamp};
-use crate::kernel::fault::Cause;
+use crate::kernel::fault::{Cause, LoopAlarm};
 use crate::kernel::firing::{Terms, divide};
+use crate::net::model::ArcKind;
 use crate::plan::{Conflict, Plan};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -29,7 +30,8 @@ enum State {
 /// A place with an input arc to the transition, an inhibitor arc, or both.
 #[derive(Debug, Clone, Copy)]
 pub(in crate::engine::parallel) struct Link {
-    /// The tokens that a forwarding place has granted and that are not used yet.
+    /// The tokens that a forwarding place has granted and that are not used yet. Of any other place,
+    /// those in its last Activate.
     held: u64,
     /// The count of the input arc, or 0.
     needs: u32,
@@ -88,7 +90,11 @@ impl Transition {
         let places = model.reads(number);
         let view = (!places.is_empty() || model.transition(number).guard.is_some()).then(|| {
             let tokens = places.iter().map(|&place| model.tokens[place as usize]).collect();
-            Box::new(View { places, tokens, terms: Ok(Terms { weight: 1.0, sampler: None }) })
+            Box::new(View {
+                places,
+                tokens,
+                terms: Ok(Terms { weight: 1.0, sampler: None, counts: Default::default() }),
+            })
         });
         let own_weight = model.transition(number).weight.constant().unwrap_or(1.0);
         let shared_weight =
@@ -140,7 +146,10 @@ impl Transition {
                     self.state = State::Collecting;
                     self.take_activates(ports, context)?;
                     self.move_to(self.firings.next_server());
-                    ports.may_act(self.now).then_some(())?;
+                    // The alarm for loops in zero time counts one instant at a time.
+                    ports
+                        .may_act(self.now, self.now.round() < LoopAlarm::FIRST_ROUND)
+                        .then_some(())?;
                     self.firings.end_until(ports, self.now);
                     self.absorb(ports, context, self.now)?;
                     if self.view.is_none() || self.read_terms(ports, context)? {
@@ -181,6 +190,7 @@ impl Transition {
                 continue;
             };
             let starts = link.starts_from(tokens);
+            self.links[inlet].held = tokens;
             self.allowed = self.allowed.min(starts);
             if stamp == self.now {
                 self.fresh = self.fresh.min(starts);
@@ -245,12 +255,31 @@ impl Transition {
             Terms::read(&context.plan, self.firings.transition, &tokens).transpose()
         {
             view.terms = terms;
-            return Some(true);
+            return Some(self.set_varying_needs(&context.plan));
         }
         self.state = State::Guarded;
         let change = ports.next_complete(Stamp::NEVER)?;
         self.move_to(change);
         Some(false)
+    }
+
+    /// Gives the links their varying counts. If an earlier trial has left too few tokens for one,
+    /// moves on to the next round, as the place cannot know that it should not activate.
+    fn set_varying_needs(&mut self, plan: &Plan) -> bool {
+        let Some(Ok(terms)) = self.view.as_ref().map(|view| &view.terms) else { return true };
+        let counts = plan.model.varying[self.firings.transition].iter().zip(&terms.counts);
+        let mut inputs = counts.filter(|(varying, _)| varying.kind == ArcKind::Input);
+        let lacks = |(varying, &count): (&crate::net::model::VaryingCount, &u32)| {
+            self.links[varying.position as usize].held < count.into()
+        };
+        if self.now.trial() > 0 && inputs.clone().any(lacks) {
+            self.move_to(self.now.after(0).at(Stamp::ACTIVATE));
+            return false;
+        }
+        inputs
+            .by_ref()
+            .for_each(|(varying, &count)| self.links[varying.position as usize].needs = count);
+        true
     }
 
     #[inline(always)]
@@ -271,13 +300,20 @@ impl Transition {
                     .map_or(f64::INFINITY, |terms| (terms.weight * self.weight).min(f64::MAX))
             });
             let plan = &context.plan;
-            for control in 0..self.controls as usize {
+            let wanted = wanted.try_into().unwrap_or(u16::MAX);
+            for (control, link) in self.links.iter().filter(|link| !link.forwarded).enumerate() {
                 // Under `trials` no link forwards, and each place draws by the weight of its own arc.
                 let arc = (plan.conflict == Conflict::Trials && weight.is_finite())
                     .then(|| plan.model.inputs[self.firings.transition].get(control));
                 let weight =
                     arc.flatten().map_or(weight, |arc| (weight * arc.weight).min(f64::MAX));
-                let request = Message::Request { wanted, most, started: self.started, weight };
+                let request = Message::Request {
+                    wanted,
+                    needs: link.needs,
+                    most,
+                    started: self.started,
+                    weight,
+                };
                 ports.send(control, self.now.plus(1), request);
             }
         }
@@ -310,6 +346,12 @@ impl Transition {
             (self.now, self.fresh) = (now.plus(Stamp::STEPS_PER_TRIAL), u32::MAX);
             self.started += firings;
         }
+        if self.view.is_some() {
+            let varying = context.plan.model.varying[self.firings.transition].iter();
+            varying
+                .filter(|x| x.kind == ArcKind::Input)
+                .for_each(|x| self.links[x.position as usize].needs = 0);
+        }
         if firings == 0 {
             return Some(());
         }
@@ -318,9 +360,7 @@ impl Transition {
         }
         let started = match self.view.as_ref().map(|view| &view.terms) {
             Some(Err(cause)) => Err(cause.clone()),
-            Some(Ok(terms)) => {
-                self.firings.start(ports, context, now, firings, terms.sampler.as_ref())
-            }
+            Some(Ok(terms)) => self.firings.start(ports, context, now, firings, Some(terms)),
             None => self.firings.start(ports, context, now, firings, None),
         };
         started.map_err(|cause| ports.fail(now, cause)).ok()

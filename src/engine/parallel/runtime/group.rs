@@ -53,7 +53,7 @@ pub(super) trait Surroundings {
 
 pub(crate) struct Group<P: Process> {
     pub(super) processes: Vec<P>,
-    context: P::Context,
+    pub(super) context: P::Context,
     pub(super) post: Post,
     /// The channels that come from other groups.
     imports: Vec<u32>,

@@ -14,7 +14,9 @@ pub(crate) enum Message {
     /// Transition to place: all my places have activated me.
     Request {
         /// The starts that the Activates allow. Those may be stale, so more may be possible.
-        wanted: u32,
+        wanted: u16,
+        /// The tokens for one start.
+        needs: u32,
         /// The starts that are possible at most.
         most: u32,
         /// The starts made earlier in this round.
@@ -30,6 +32,8 @@ pub(crate) enum Message {
     Confirm { firings: u32 },
     /// Transition to place: firings have ended.
     Deposit { tokens: u64 },
+    /// A Deposit from one block to a place of another. Those of one firing have the same `firing`.
+    Transfer { place: u32, firing: u32, tokens: u64 },
     /// Place to a guard or an observer: these are my tokens from this round on.
     Marking { tokens: u64 },
 }
@@ -39,7 +43,7 @@ impl Message {
     #[inline(always)]
     pub(super) fn next_possible(&self, stamp: Stamp) -> Stamp {
         match self {
-            Self::Deposit { .. } | Self::Forward { .. } => stamp,
+            Self::Deposit { .. } | Self::Forward { .. } | Self::Transfer { .. } => stamp,
             _ => stamp.plus(1),
         }
     }
@@ -53,7 +57,9 @@ impl fmt::Display for Message {
             Self::Grant { firings } => write!(f, "Grant({firings})"),
             Self::Forward { tokens } => write!(f, "Grant({tokens}), unasked"),
             Self::Confirm { firings } => write!(f, "Confirm({firings})"),
-            Self::Deposit { tokens } => write!(f, "Deposit({tokens})"),
+            Self::Deposit { tokens } | Self::Transfer { tokens, .. } => {
+                write!(f, "Deposit({tokens})")
+            }
             Self::Marking { tokens } => write!(f, "Marking({tokens})"),
         }
     }
@@ -79,6 +85,8 @@ pub struct ProtocolCounts {
     pub recoveries: u64,
     /// Times that a risk was lost and the run was redone.
     pub retries: u64,
+    /// The logical processes.
+    pub processes: u64,
     /// The tasks into which the processes were grouped. No more threads than this can work at once.
     pub tasks: u64,
     /// Times that a thread took a task from another.
@@ -93,7 +101,7 @@ impl ProtocolCounts {
             Message::Request { .. } => &mut self.request,
             Message::Grant { .. } | Message::Forward { .. } => &mut self.grant,
             Message::Confirm { .. } => &mut self.confirm,
-            Message::Deposit { .. } => &mut self.deposit,
+            Message::Deposit { .. } | Message::Transfer { .. } => &mut self.deposit,
             Message::Marking { .. } => &mut self.marking,
         } += 1;
     }
@@ -115,6 +123,7 @@ impl AddAssign for ProtocolCounts {
         self.recoveries += other.recoveries;
         self.retries += other.retries;
         self.steals += other.steals;
+        self.processes += other.processes;
         self.tasks = self.tasks.max(other.tasks);
     }
 }

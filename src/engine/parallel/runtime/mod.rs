@@ -163,12 +163,11 @@ impl<P: Process> Runtime<P> {
         }
     }
 
-    pub fn for_each_process(&mut self, mut visit: impl FnMut(&mut P)) {
-        self.pool
-            .job()
-            .groups
-            .iter()
-            .for_each(|group| group.lock().processes.iter_mut().for_each(&mut visit));
+    pub fn for_each_process(&mut self, mut visit: impl FnMut(&mut P, &P::Context)) {
+        for mut group in self.pool.job().groups.iter().map(|group| group.lock()) {
+            let Group { processes, context, .. } = &mut *group;
+            processes.iter_mut().for_each(|process| visit(process, context));
+        }
     }
 
     pub fn counts(&self) -> ProtocolCounts {
@@ -179,7 +178,10 @@ impl<P: Process> Runtime<P> {
             steals: self.pool.steals(),
             ..ProtocolCounts::default()
         };
-        network.groups.iter().for_each(|group| counts += group.lock().post.counts);
+        for group in network.groups.iter().map(|group| group.lock()) {
+            counts +=
+                ProtocolCounts { processes: group.processes.len() as u64, ..group.post.counts };
+        }
         counts
     }
 }

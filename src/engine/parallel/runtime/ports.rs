@@ -7,7 +7,7 @@ use super::channel::Channel;
 use super::message::Message;
 use super::post::{Halt, NO_BLOCKER, Post};
 use super::stamp::Stamp;
-use crate::kernel::fault::{Cause, Fault, LoopAlarm};
+use crate::kernel::fault::{Cause, Fault};
 
 /// The actions that a process may take ahead of its group's floor before it has to wait for it.
 /// This bounds the messages under way, and with them the memory.
@@ -178,10 +178,9 @@ impl<'a> Ports<'a> {
 
     /// Whether the process may start something new at `stamp`. If not, it waits for it.
     #[inline(always)]
-    pub fn may_act(&mut self, stamp: Stamp) -> bool {
+    pub fn may_act(&mut self, stamp: Stamp, may_run_ahead: bool) -> bool {
         let credit = &mut self.post.desks[self.process as usize].credit;
-        // The alarm for loops in zero time counts one instant at a time.
-        let ahead = *credit > 0 && stamp.round() < LoopAlarm::FIRST_ROUND;
+        let ahead = *credit > 0 && may_run_ahead;
         *credit = if stamp <= self.post.floor { RUN_AHEAD } else { credit.saturating_sub(1) };
         self.admit(stamp, ahead).is_some()
     }

@@ -59,6 +59,8 @@ pub(super) struct Envelope {
 pub(super) struct Log {
     pub routes: Vec<String>,
     pub clock: Clock,
+    /// Whether stamps have rounds and trials.
+    pub rounds: bool,
 }
 
 #[derive(Debug)]
@@ -185,6 +187,11 @@ impl Post {
         let Some(log) = &self.log else { return };
         let (time, round, trial) = (log.clock.time(stamp.time()), stamp.round(), stamp.trial());
         let route = &log.routes[outlet];
-        tracing::trace!("time {time:<12} round {round} trial {trial}   {route}: {message}");
+        match log.rounds {
+            true => {
+                tracing::trace!("time {time:<12} round {round} trial {trial}   {route}: {message}")
+            }
+            false => tracing::trace!("time {time:<12}   {route}: {message}"),
+        }
     }
 }

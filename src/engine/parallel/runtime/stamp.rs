@@ -26,6 +26,11 @@ impl Stamp {
         Self(u128::from(time) << 64 | u128::from(round) << 32 | u128::from(step))
     }
 
+    /// In a `race` net, the firings of an instant have one number in place of a round and a step.
+    pub fn ordered(time: Tick, order: u64) -> Self {
+        Self(u128::from(time) << 64 | u128::from(order))
+    }
+
     /// The last stamp of an instant.
     pub fn end_of(time: Tick) -> Self {
         Self::new(time, u32::MAX, u32::MAX)

@@ -53,7 +53,7 @@ fn deliver(selective: bool) -> (bool, u64) {
     let mut runtime = Runtime::new(groups.collect(), 1, Arc::default());
     assert_eq!(runtime.run_until(Stamp::end_of(10)), Reached::Target(Stamp::NEVER));
     let mut verdict = None;
-    runtime.for_each_process(|toy| {
+    runtime.for_each_process(|toy, ()| {
         if let Toy::Place { within_horizon, .. } = toy {
             verdict = *within_horizon;
         }

@@ -59,6 +59,7 @@ impl Wiring {
 pub(crate) struct Names<'a> {
     pub process: &'a dyn Fn(u32) -> String,
     pub clock: Clock,
+    pub rounds: bool,
 }
 
 impl Circuit {
@@ -146,6 +147,6 @@ impl Circuit {
                 .iter()
                 .map(move |&(receiver, _)| format!("{} -> {}", name(sender), name(receiver)))
         });
-        Log { routes: routes.collect(), clock: names.clock }
+        Log { routes: routes.collect(), clock: names.clock, rounds: names.rounds }
     }
 }

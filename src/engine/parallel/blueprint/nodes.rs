@@ -1,15 +1,13 @@
-//! From a plan to processes: one for each place, transition and watch, with a channel for each arc.
+//! From the plan of a `hold` net to processes: one for each place, transition and watch.
 
 use std::ops::Range;
 use std::sync::Arc;
 
-use hashbrown::HashMap;
-
-use super::Settings;
 use super::process::{
     Context, Customer, Firings, Forwarder, Link, NodeProcess, Observer, Place, Transition,
 };
 use super::runtime::{Circuit, Group, Names, Wiring};
+use super::{Blueprint, Minima, Settings};
 use crate::analysis::concurrency::most_under_way;
 use crate::kernel::fault::LoopAlarm;
 use crate::kernel::watch::Follower;
@@ -19,10 +17,6 @@ use crate::plan::clock::Tick;
 use crate::plan::partition::{Node, neighbourly_order};
 use crate::plan::stream::Streams;
 use crate::plan::{Conflict, Plan};
-
-/// A message between cores costs more than a firing, so a task gets this many nodes at least
-/// unless the user says otherwise.
-const MIN_GRAIN: usize = 1000;
 
 /// A place before a transition, with the counts of the input and the inhibitor arc (0 for none).
 #[derive(Debug, Clone, Copy, Default)]
@@ -52,8 +46,7 @@ fn preconditions(model: &Model, transition: u32) -> impl Iterator<Item = Precond
     }))
 }
 
-/// Everything about the processes of a run that does not depend on the seed or the risk.
-pub(super) struct Blueprint {
+pub(super) struct NodeBlueprint {
     plan: Arc<Plan>,
     /// The node of each process. The observers come after these.
     nodes: Vec<Node>,
@@ -66,7 +59,7 @@ pub(super) struct Blueprint {
     alarm: LoopAlarm,
 }
 
-impl Blueprint {
+impl NodeBlueprint {
     pub fn new(plan: Arc<Plan>, settings: &Settings) -> Self {
         let model = &*plan.model;
         // Tokens that are forwarded come in an order of their own, which `trials` would show.
@@ -116,28 +109,24 @@ impl Blueprint {
             plan,
         }
     }
+}
 
-    pub fn groups(&self) -> usize {
+impl Blueprint for NodeBlueprint {
+    fn groups(&self) -> usize {
         self.circuit.groups.len()
     }
 
-    /// A group at time 0. `risk` gives the risk to take with each transition.
-    pub fn group(
+    fn group(
         &self,
         number: usize,
         streams: Streams,
-        risk: &dyn Fn(u32) -> f64,
+        minima: &mut Minima<'_>,
     ) -> Group<NodeProcess> {
         let plan = &self.plan;
-        let mut minima = HashMap::new();
-        let mut minimum = |t: u32| {
-            let key = (plan.model.transition(t).timing, risk(t).to_bits());
-            *minima.entry(key).or_insert_with(|| plan.sampler(t).map_or(0, |x| x.minimum(risk(t))))
-        };
         let members = self.circuit.groups[number].clone();
         let processes = members.clone().map(|process| match self.nodes.get(process as usize) {
             Some(&Node::Place(place)) => self.place(place),
-            Some(&Node::Transition(t)) => self.transition(t, streams, minimum(t)),
+            Some(&Node::Transition(t)) => self.transition(t, streams, minima.of(t)),
             None => {
                 let watch = process - self.nodes.len() as u32;
                 let follower =
@@ -147,11 +136,14 @@ impl Blueprint {
         });
         let context = Context::new(Arc::clone(plan), streams, self.alarm);
         let gap = plan.clock.delay(plan.shortest) / members.len() as u64;
-        let names = Names { process: &|process| self.name(process), clock: plan.clock };
+        let names =
+            Names { process: &|process| self.name(process), clock: plan.clock, rounds: true };
         let logged = tracing::enabled!(tracing::Level::TRACE);
         self.circuit.group(number, processes.collect(), context, gap, logged.then_some(&names))
     }
+}
 
+impl NodeBlueprint {
     fn forwards(&self, place: u32) -> bool {
         self.shortcuts && self.plan.is_private(place)
     }
@@ -192,10 +184,7 @@ impl Blueprint {
 /// Stretches of equal length over the nodes. Beside several of them the observers get one of
 /// their own, so that no node's floor waits for what only an observer needs.
 fn groups(nodes: usize, observers: usize, settings: &Settings) -> Vec<Range<u32>> {
-    let count = match settings.grain {
-        Some(grain) => nodes.div_ceil(grain),
-        None => settings.threads.min(nodes / MIN_GRAIN).max(1),
-    };
+    let count = settings.tasks(nodes);
     let mut edges: Vec<usize> = (0..count).map(|group| group * nodes / count).collect();
     edges.extend((count > 1 && observers > 0).then_some(nodes));
     edges.push(nodes + observers);

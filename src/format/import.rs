@@ -1,0 +1,204 @@
+//! What the readers of other tools' formats have in common.
+
+use super::{Reader, Refusal};
+use crate::net::draft::{ArcKind, Draft, TransitionDraft};
+use crate::net::error::Problem;
+use crate::net::expr::{Binary, Expr, MarkingExpr};
+use crate::net::formula::{Scope, Term};
+use crate::net::names::listing;
+use crate::net::timing::{Form, Timing};
+use crate::net::{Delay, Firing};
+
+/// A `race` net under construction, with what has to be said about it.
+pub(super) struct Import<'a> {
+    pub reader: &'a Reader,
+    pub draft: Draft,
+    /// The transition that is being read.
+    pub parts: TransitionDraft,
+    /// Each remark with the nodes that it concerns.
+    remarks: Vec<(&'static str, Vec<String>)>,
+}
+
+/// What is refused because no run here would be faithful to it.
+pub(super) fn unsupported(at: usize, what: impl std::fmt::Display) -> Problem {
+    Problem::at(at, format!("{what}, which parapetri cannot simulate"))
+}
+
+pub(super) fn number(at: usize, text: &str) -> Result<f64, Problem> {
+    let value = text.trim().parse().ok().filter(|value: &f64| value.is_finite());
+    value.ok_or_else(|| {
+        Problem::at(at, format!("expected a number, found `{}`", text.trim().escape_debug()))
+    })
+}
+
+pub(super) fn compare(place: u32, op: Binary, with: MarkingExpr) -> MarkingExpr {
+    Expr::binary(op, Expr::Leaf(place), with)
+}
+
+/// The position of the one to read among several nets.
+pub(super) fn choose_net(reader: &Reader, names: &[Vec<&str>]) -> Result<usize, Refusal> {
+    let all = || names.iter().map(|aliases| format!("\n  {}", aliases[0])).collect::<String>();
+    match (&reader.net, names) {
+        (_, []) => Err(Problem::new("there is no net in it").into()),
+        (None, [_]) => Ok(0),
+        (None, _) => Err(Refusal::Settings(format!(
+            "it has several nets; pick one with `--net NAME`:{}",
+            all()
+        ))),
+        (Some(wanted), _) => (names.iter().position(|aliases| aliases.contains(&wanted.as_str())))
+            .ok_or_else(|| {
+                Refusal::Settings(format!("there is no net `{wanted}`; it has:{}", all()))
+            }),
+    }
+}
+
+impl<'a> Import<'a> {
+    pub fn new(reader: &'a Reader, name: Option<&str>) -> Self {
+        let mut draft = Draft::default();
+        draft.model.name = name.filter(|name| !name.trim().is_empty()).map(Into::into);
+        draft.model.firing = reader.firing.unwrap_or(Firing::Race);
+        draft.model.measures_all = true;
+        Self { reader, draft, parts: TransitionDraft::default(), remarks: Vec::new() }
+    }
+
+    pub fn scope(&self) -> Scope<'_> {
+        Scope::new(&self.draft.model)
+    }
+
+    /// Notes an assumption about a node. `remark` follows the list of their names.
+    pub fn remark(&mut self, node: &str, remark: &'static str) {
+        match self.remarks.iter_mut().find(|(known, _)| *known == remark) {
+            Some((_, nodes)) if nodes.last().is_some_and(|last| last == node) => {}
+            Some((_, nodes)) => nodes.push(node.into()),
+            None => self.remarks.push((remark, vec![node.into()])),
+        }
+    }
+
+    /// Adds parameters that may use each other in any order. Those without a term must have been set.
+    pub fn params(
+        &mut self,
+        mut waiting: Vec<(usize, String, Option<Term>)>,
+    ) -> Result<(), Refusal> {
+        let unbound = waiting
+            .iter()
+            .filter(|(_, name, term)| term.is_none() && self.reader.value(name).is_none());
+        if unbound.clone().next().is_some() {
+            let names = listing(unbound.map(|(_, name, _)| name.as_str()));
+            return Err(Refusal::Settings(format!(
+                "the net needs a value for {names}; give each with `--set NAME=VALUE`"
+            )));
+        }
+        while !waiting.is_empty() {
+            let (before, mut first_problem) = (waiting.len(), None);
+            for (at, name, term) in std::mem::take(&mut waiting).into_iter().rev() {
+                match self
+                    .reader
+                    .value(&name)
+                    .map(Ok)
+                    .or_else(|| Some(self.scope().number(term.as_ref()?)))
+                {
+                    Some(Err(problem)) => {
+                        first_problem =
+                            Some(Problem::at(at, problem.within("parameter", &name).cause));
+                        waiting.push((at, name, term));
+                    }
+                    value => self
+                        .draft
+                        .param(&name, value.transpose()?.unwrap_or_default())
+                        .map_err(|x| x.or_at(at))?,
+                }
+            }
+            if let Some(problem) = first_problem.filter(|_| waiting.len() == before) {
+                return Err(problem.into());
+            }
+        }
+        Ok(())
+    }
+
+    /// A value that was set for its name replaces the tokens, as these formats often lack parameters.
+    pub fn place(&mut self, at: usize, name: &str, tokens: f64) -> Result<u32, Problem> {
+        let set =
+            self.reader.value(name).filter(|_| self.draft.model.param_names.find(name).is_none());
+        self.draft.place(name, set.unwrap_or(tokens)).map_err(|problem| problem.or_at(at))
+    }
+
+    /// Applies the reader's settings once the places are there. `timed` says whether any transition has a delay.
+    pub fn settle(&mut self, timed: bool) -> Result<(), Refusal> {
+        self.reader.settle(&mut self.draft, true)?;
+        if !timed {
+            let delay = self.reader.delay.as_deref().unwrap_or("exponential(rate = 1)");
+            let rule = self.draft.model.firing.name();
+            self.draft.notice(format!(
+                "the file has no timing, so it is read as a `{rule}` net with the delay {delay} for every \
+                 transition; `--firing` and `--delay` choose otherwise"
+            ));
+            self.draft
+                .default_timing
+                .get_or_insert(Timing::Fixed(Delay::Exponential { mean: 1.0 }));
+        }
+        Ok(())
+    }
+
+    /// An arc of count 0 is no arc, and as an inhibitor blocks for good.
+    pub fn arc(&mut self, kind: ArcKind, place: u32, count: MarkingExpr) -> Result<(), Problem> {
+        match (count.constant(), kind) {
+            (Some(0.0), ArcKind::Inhibitor) => self.parts.guard(Expr::Number(0.0)),
+            (Some(0.0), _) => {}
+            _ => self.parts.arc(kind, place, count, 1.0).map_err(Problem::new)?,
+        }
+        Ok(())
+    }
+
+    pub fn delay(&mut self, delay: Delay) -> Result<(), Problem> {
+        self.parts.timing = Some(Timing::Fixed(delay.checked().map_err(Problem::new)?));
+        Ok(())
+    }
+
+    /// The distribution `name`, with arguments in the order of its `parameters`.
+    pub fn timing(
+        &mut self,
+        name: &str,
+        parameters: &[&str],
+        arguments: Vec<MarkingExpr>,
+    ) -> Result<(), Problem> {
+        let form = Form::ALL.iter().find(|form| form.name == name && form.parameters == parameters);
+        let timing = Timing::new(*form.expect("the readers name forms that exist"), arguments);
+        self.parts.timing = Some(timing.map_err(Problem::new)?);
+        Ok(())
+    }
+
+    /// An exponential delay. With a rate of 0 the transition never fires.
+    pub fn rate(&mut self, name: &str, rate: MarkingExpr) -> Result<(), Problem> {
+        if rate.constant() != Some(0.0) {
+            return self.timing("exponential", &["rate"], vec![rate]);
+        }
+        self.remark(name, "the rate is 0, so it never fires");
+        self.parts.guard(Expr::Number(0.0));
+        self.delay(Delay::Exponential { mean: 1.0 })
+    }
+
+    pub fn infinite_servers(&mut self, name: &str) -> Result<(), Problem> {
+        if !self.parts.has_inputs() {
+            self.remark(name, "infinite servers with no input arc are read as one server");
+        }
+        self.parts.servers((!self.parts.has_inputs()).then_some(1.0)).map_err(Problem::new)
+    }
+
+    /// Adds a transition whose parts `read` fills in.
+    pub fn transition(
+        &mut self,
+        at: usize,
+        name: &str,
+        read: impl FnOnce(&mut Self) -> Result<(), Problem>,
+    ) -> Result<(), Problem> {
+        read(self).map_err(|problem| problem.within("transition", name).or_at(at))?;
+        self.draft.transition(name, &mut self.parts).map_err(|problem| problem.or_at(at))
+    }
+
+    pub fn finish(mut self) -> Draft {
+        for (remark, nodes) in self.remarks {
+            self.draft.notice(format!("{}: {remark}", listing(nodes.iter().map(String::as_str))));
+        }
+        self.draft
+    }
+}

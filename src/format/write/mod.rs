@@ -1,0 +1,117 @@
+//! Writing a net in a format.
+
+mod own;
+mod pnml;
+mod pnpro;
+mod spelling;
+
+use std::io::Write;
+use std::path::Path;
+
+use crate::net::{Net, NetError};
+
+/// A format that nets can be written in.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Format {
+    /// The `.ppn` language. It holds everything.
+    Ppn,
+    /// JSON. It holds everything.
+    Json,
+    /// ISO PNML, with the timing in blocks that only parapetri reads.
+    Pnml,
+    /// A GreatSPN project. A net that GreatSPN would run differently is refused.
+    Pnpro,
+}
+
+/// A net as text.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Written {
+    /// The content of the file.
+    pub text: String,
+    /// What the format does not hold, or holds in another way.
+    pub notices: Vec<String>,
+}
+
+impl Format {
+    /// The format that a file's extension names, in any case.
+    pub fn of_path(path: impl AsRef<Path>) -> Option<Self> {
+        match path.as_ref().extension()?.to_str()?.to_lowercase().as_str() {
+            "ppn" => Some(Self::Ppn),
+            "json" => Some(Self::Json),
+            "pnml" | "xml" => Some(Self::Pnml),
+            "pnpro" => Some(Self::Pnpro),
+            _ => None,
+        }
+    }
+
+    /// Writes a net, with each parameter replaced by its value and each family by its members.
+    ///
+    /// ```
+    /// use parapetri::{Format, Reader};
+    ///
+    /// let net = Reader::new().parse("place P[i in 1..2] = i")?;
+    /// assert!(Format::Ppn.write(&net)?.text.contains("place P[2] = 2"));
+    /// # Ok::<(), parapetri::NetError>(())
+    /// ```
+    ///
+    /// # Errors
+    /// If the format cannot hold something that changes how the net runs. The error names it.
+    pub fn write(self, net: &Net) -> Result<Written, NetError> {
+        let model = &net.model;
+        let measures = model.measures.iter().map(|measure| measure.name.as_str());
+        let mut names = model
+            .place_names
+            .iter()
+            .chain(model.transition_names.iter())
+            .chain(measures)
+            .chain(model.name.as_deref());
+        if let Some(name) = names.find(|name| name.contains(char::is_control)) {
+            return Err(NetError::new(format!(
+                "the name `{}` has a control character",
+                name.escape_debug()
+            )));
+        }
+        let mut notices = Vec::new();
+        if model.param_names.len() > 0 {
+            let names = crate::net::names::listing(model.param_names.iter());
+            notices.push(format!("the parameters {names} are written as their values"));
+        }
+        let text = match self {
+            Self::Ppn => own::ppn(model),
+            Self::Json => own::json(model),
+            Self::Pnml => pnml::write(model, &mut notices),
+            Self::Pnpro => pnpro::write(model, &mut notices).map_err(NetError::new)?,
+        };
+        Ok(Written { text, notices })
+    }
+}
+
+impl Written {
+    /// Saves the text whole or not at all: a file that is there stays until the new one is complete.
+    ///
+    /// # Errors
+    /// Those of the file system.
+    pub fn save(&self, path: impl AsRef<Path>) -> std::io::Result<()> {
+        let path = path.as_ref();
+        let folder =
+            path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        // Made as any other file is, so that it gets the usual permissions.
+        let create = |path: &Path| std::fs::File::create_new(path);
+        let mut file = tempfile::Builder::new().make_in(folder, create)?;
+        file.write_all(self.text.as_bytes())?;
+        file.as_file().sync_all()?;
+        file.persist(path).map(drop).map_err(|error| error.error)
+    }
+}
+
+fn escape_xml(text: &str) -> String {
+    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
+}
+
+/// A position on a grid, for editors that need one.
+fn grid(position: usize, nodes: usize) -> (usize, usize) {
+    let columns = nodes.isqrt() + 1;
+    (2 + 4 * (position % columns), 2 + 4 * (position / columns))
+}

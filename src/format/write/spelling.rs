@@ -1,0 +1,237 @@
+//! The parts of a net in our own language, spelt so that they read back to the last bit.
+
+use crate::net::expr::{Binary, Expr, MarkingExpr, Unary};
+use crate::net::formula::{FUNCTIONS, quoted};
+use crate::net::measure::Statistic;
+use crate::net::model::{ArcKind, Model, UNLIMITED};
+use crate::net::timing::Timing;
+use crate::net::{Delay, Firing, Memory};
+
+pub(super) fn number(value: f64) -> String {
+    match value {
+        _ if value.is_nan() => "(0 / 0)".into(),
+        _ if value.is_infinite() => format!("({} / 0)", value.signum()),
+        _ => format!("{value:?}").trim_end_matches(".0").into(),
+    }
+}
+
+pub(super) fn is_identifier(name: &str) -> bool {
+    name.starts_with(|c: char| c.is_ascii_alphabetic() || c == '_')
+        && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_')
+}
+
+/// A name as it stands if it reads back so, like `Queue[1,2]`; otherwise in quotes.
+pub(super) fn name(name: &str) -> String {
+    let is_index = |text: &str| text.parse::<i32>().is_ok_and(|index| index.to_string() == text);
+    let member = name.strip_suffix(']').and_then(|rest| rest.split_once('['));
+    let plain = member.map_or(is_identifier(name), |(stem, indices)| {
+        is_identifier(stem) && indices.split(',').all(is_index)
+    });
+    if plain { name.into() } else { quoted(name) }
+}
+
+/// The sign of an operator that has one.
+pub(super) fn sign(op: Binary) -> Option<&'static str> {
+    use Binary::*;
+    let signs = [
+        (Add, "+"),
+        (Multiply, "*"),
+        (Divide, "/"),
+        (Remainder, "%"),
+        (Power, "^"),
+        (Less, "<"),
+        (AtMost, "<="),
+        (Equal, "=="),
+        (Unequal, "!="),
+        (AtLeast, ">="),
+        (Greater, ">"),
+        (And, "&&"),
+        (Or, "||"),
+    ];
+    signs.iter().find(|&&(known, _)| known == op).map(|&(_, sign)| sign)
+}
+
+/// Every operand that is itself an operation gets brackets, which keeps the order of rounding.
+pub(super) fn expression<L>(expr: &Expr<L>, leaf: &impl Fn(&L) -> String) -> String {
+    let whole = |part: &Expr<L>| expression(part, leaf);
+    let operand = |part: &Expr<L>| match part {
+        Expr::Binary(op, _) if sign(*op).is_some() => format!("({})", whole(part)),
+        Expr::Unary(Unary::Negate | Unary::Not, _) | Expr::Number(..0.0) => {
+            format!("({})", whole(part))
+        }
+        _ => whole(part),
+    };
+    match expr {
+        Expr::Number(value) => number(*value),
+        Expr::Leaf(x) => leaf(x),
+        Expr::Unary(Unary::Negate, x) => format!("-{}", operand(x)),
+        Expr::Unary(op, x) => match FUNCTIONS.iter().find(|(_, known)| known == op) {
+            Some((function, _)) => format!("{function}({})", whole(x)),
+            None => format!("!{}", operand(x)),
+        },
+        Expr::Binary(op, x) => match (sign(*op), &x[1]) {
+            (Some("+"), Expr::Unary(Unary::Negate, less)) => {
+                format!("{} - {}", operand(&x[0]), operand(less))
+            }
+            (Some(sign), _) => format!("{} {sign} {}", operand(&x[0]), operand(&x[1])),
+            (None, _) => {
+                format!("{}({}, {})", format!("{op:?}").to_lowercase(), whole(&x[0]), whole(&x[1]))
+            }
+        },
+        Expr::If(x) => format!("if({}, {}, {})", whole(&x[0]), whole(&x[1]), whole(&x[2])),
+    }
+}
+
+pub(super) fn marking(model: &Model, expr: &MarkingExpr) -> String {
+    expression(expr, &|&place| format!("#{}", name(model.place_names.get(place))))
+}
+
+pub(super) fn measure(model: &Model, formula: &Expr<Statistic>) -> String {
+    let transition = |number: &u32| name(model.transition_names.get(*number));
+    expression(formula, &|statistic| match statistic {
+        Statistic::Mean(expr) => format!("mean({})", marking(model, expr)),
+        Statistic::Final(expr) => format!("final({})", marking(model, expr)),
+        Statistic::First(expr) => format!("first({})", marking(model, expr)),
+        Statistic::Ever(expr) => format!("ever({})", marking(model, expr)),
+        Statistic::Count(t) => format!("count({})", transition(t)),
+        Statistic::Throughput(t) => format!("throughput({})", transition(t)),
+        Statistic::Busy(t) => format!("busy({})", transition(t)),
+        Statistic::Wait(place) => format!("wait({})", name(model.place_names.get(*place))),
+    })
+}
+
+fn pairs(function: &str, pairs: impl Iterator<Item = (String, String)>) -> String {
+    format!(
+        "{function}({})",
+        pairs.map(|(value, weight)| format!("{value}: {weight}")).collect::<Vec<_>>().join(", ")
+    )
+}
+
+fn named(function: &str, arguments: impl Iterator<Item = (&'static str, String)>) -> String {
+    format!(
+        "{function}({})",
+        arguments.map(|(name, value)| format!("{name} = {value}")).collect::<Vec<_>>().join(", ")
+    )
+}
+
+pub(super) fn delay(written: &Delay) -> String {
+    let call = |function, arguments: &[(&'static str, f64)]| {
+        named(function, arguments.iter().map(|&(name, value)| (name, number(value))))
+    };
+    let table = |function, rows: &[(f64, f64)]| {
+        pairs(function, rows.iter().map(|&(value, weight)| (number(value), number(weight))))
+    };
+    match *written {
+        Delay::Constant(value) => format!("constant({})", number(value)),
+        Delay::Exponential { mean } => call("exponential", &[("mean", mean)]),
+        Delay::Uniform { min, max } => format!("uniform({}, {})", number(min), number(max)),
+        Delay::Geometric { p } => call("geometric", &[("p", p)]),
+        Delay::Erlang { k, mean } => call("erlang", &[("k", k.into()), ("mean", mean)]),
+        Delay::Gamma { shape, scale } => call("gamma", &[("shape", shape), ("scale", scale)]),
+        Delay::Weibull { shape, scale } => call("weibull", &[("shape", shape), ("scale", scale)]),
+        Delay::NoisyWeibull { shape, scale, scale_sd } => {
+            call("weibull", &[("shape", shape), ("scale", scale), ("scale_sd", scale_sd)])
+        }
+        Delay::LogNormal { mu, sigma } => call("lognormal", &[("mu", mu), ("sigma", sigma)]),
+        Delay::Normal { mean, sd } => call("normal", &[("mean", mean), ("sd", sd)]),
+        Delay::Triangular { min, mode, max } => {
+            call("triangular", &[("min", min), ("mode", mode), ("max", max)])
+        }
+        Delay::Pareto { shape, scale } => call("pareto", &[("shape", shape), ("scale", scale)]),
+        Delay::Beta { alpha, beta, scale } => {
+            call("beta", &[("alpha", alpha), ("beta", beta), ("scale", scale)])
+        }
+        Delay::Cyclic { period, phase } => call("cyclic", &[("period", period), ("phase", phase)]),
+        Delay::Timetable { period, phase } => {
+            call("timetable", &[("period", period), ("phase", phase)])
+        }
+        Delay::Discrete(ref rows) => table("discrete", rows),
+        Delay::Histogram(ref rows) => table("histogram", rows),
+        Delay::Mixture(ref parts) => {
+            pairs("mixture", parts.iter().map(|(part, weight)| (delay(part), number(*weight))))
+        }
+        Delay::Shifted { delay: ref part, by } => {
+            format!("shifted({}, by = {})", delay(part), number(by))
+        }
+        Delay::Capped { delay: ref part, at } => {
+            format!("capped({}, at = {})", delay(part), number(at))
+        }
+    }
+}
+
+/// What a transition has beside its arcs and its defaults, by the keys of the JSON form.
+pub(super) fn fields(model: &Model, t: u32) -> Vec<(&'static str, String)> {
+    let (transition, race) = (model.transition(t), model.transition(t).race());
+    let timing = match model.timing(t) {
+        Timing::Fixed(fixed) => delay(fixed),
+        Timing::Varying { form, arguments } if form.parameters.is_empty() => pairs(
+            form.name,
+            arguments.chunks(2).map(|pair| (marking(model, &pair[0]), marking(model, &pair[1]))),
+        ),
+        Timing::Varying { form, arguments } => named(
+            form.name,
+            form.parameters.iter().copied().zip(arguments.iter().map(|x| marking(model, x))),
+        ),
+    };
+    let unlimited_by_default =
+        model.firing == Firing::Hold && model.inputs[t].iter().any(|arc| arc.count > 0);
+    let servers = if transition.servers == UNLIMITED {
+        "infinite".into()
+    } else {
+        transition.servers.to_string()
+    };
+    let all = [
+        ("delay", Some(timing)),
+        (
+            "servers",
+            (transition.servers != if unlimited_by_default { UNLIMITED } else { 1 })
+                .then_some(servers),
+        ),
+        ("priority", (transition.priority != 0).then(|| transition.priority.to_string())),
+        (
+            "weight",
+            (transition.weight.constant() != Some(1.0)).then(|| marking(model, &transition.weight)),
+        ),
+        ("guard", transition.guard.as_ref().map(|guard| marking(model, guard))),
+        ("risk", transition.risk.map(number)),
+        ("memory", (race.memory != Memory::Enabling).then(|| race.memory.name().into())),
+        ("first", race.first.map(number)),
+        ("stop_after", race.stops_after.map(|firings| firings.to_string())),
+    ];
+    all.into_iter().filter_map(|(key, value)| Some((key, value?))).collect()
+}
+
+pub(super) struct Arc {
+    pub kind: ArcKind,
+    pub place: u32,
+    pub count: MarkingExpr,
+    pub weight: f64,
+}
+
+/// A transition's arcs by kind, with varying counts put back in.
+pub(super) fn arcs(model: &Model, t: u32) -> Vec<Arc> {
+    let weighted = |kind, row: &[crate::net::model::WeightedArc]| {
+        row.iter().map(|x| (kind, x.place, x.count, x.weight)).collect::<Vec<_>>()
+    };
+    let plain = |kind, row: &[crate::net::model::Arc]| {
+        row.iter().map(|x| (kind, x.place, x.count, 1.0)).collect::<Vec<_>>()
+    };
+    let rows = [
+        weighted(ArcKind::Input, &model.inputs[t]),
+        plain(ArcKind::Inhibitor, &model.inhibitors[t]),
+        plain(ArcKind::Output, &model.outputs[t]),
+        weighted(ArcKind::Branch, &model.branches[t]),
+    ];
+    let arc = |((kind, place, count, weight), position): ((ArcKind, u32, u32, f64), u32)| {
+        let varying = model.varying[t]
+            .iter()
+            .find(|x| count == 0 && (x.kind, x.position) == (kind, position));
+        Arc {
+            kind,
+            place,
+            count: varying.map_or(Expr::Number(count.into()), |x| x.count.clone()),
+            weight,
+        }
+    };
+    rows.into_iter().flat_map(|row| row.into_iter().zip(0..)).map(arc).collect()
+}
