@@ -63,12 +63,21 @@ def rows() -> list[Row]:
     def two_threads(net: str, job: str, target: float) -> Row:
         return Row("tfp, 2 threads", net, tfp(job, 2), "itself on one", tfp(job, 1), target)
 
+    def race(net: str, job: str) -> Row:
+        hold = f"{job} --engine seq"
+        return Row(
+            "seq, race", net, parapetri(f"{hold} --firing race"), "hold", parapetri(hold), 0.8
+        )
+
     one = "tfp, 1 thread"
     small = tfp(f"{central} --until 4e6", 1)
     return [
         seq("central server", f"{central} --until 2e7", hand_central, 0.4, rebop_central),
         seq("ring of 1,000", f"{ring}1000 --until 2e4", hand_ring, 1.2, rebop_ring),
         seq("ring of 100,000", f"{ring}1e5 --until 200", yardstick("ring 100000 200"), 1.0, None),
+        race("central server", f"{central} --until 2e7"),
+        race("ring of 1,000", f"{ring}1000 --until 2e4"),
+        race("ring of 100,000", f"{ring}1e5 --until 200"),
         Row(one, "central server", small, "yardstick", hand_central, 0.03),
         Row(one, "4,000 philosophers", tfp(philosophers, 1), "yardstick's ring", hand_ring, 0.06),
         two_threads("4,000 philosophers", philosophers, 1.5),

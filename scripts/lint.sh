@@ -17,7 +17,7 @@ if [ ! -x "$tools/bin/shellcheck" ]; then
   python3 -m venv "$tools"
   "$tools/bin/pip" install --quiet --disable-pip-version-check -r scripts/lint-tools.txt
 fi
-"$tools/bin/ruff" check --no-cache experiments
-"$tools/bin/ruff" format --no-cache --check experiments
-"$tools/bin/mypy" --strict --cache-dir target/mypy experiments
+"$tools/bin/ruff" check --no-cache experiments scripts
+"$tools/bin/ruff" format --no-cache --check experiments scripts
+"$tools/bin/mypy" --strict --cache-dir target/mypy experiments scripts
 "$tools/bin/shellcheck" .ci/run scripts/*.sh

@@ -1,0 +1,171 @@
+#!/usr/bin/env python3
+"""Checks a folder of nets against a table of published values.
+
+The table has tab-separated columns named `file`, `parameters`, `formula` and `value`:
+
+  parameters  `net=NAME; N=3; P1=P2=2`, or `as in file`
+  formula     sums of `E{expression}`, `P{condition}` and `X{transition}` in the long run;
+              `P(T_dead <= t)`, `P(eventually no transition enabled)` or `E[T_dead]`
+  value       a number, or bounds as `[low, high]`
+
+Other rows are counted as skipped. Each value is estimated with several seeds. The check fails if
+a file that is not refused as unsupported cannot be run, or if intervals miss more often than
+their level allows.
+"""
+
+import argparse
+import csv
+import json
+import math
+import re
+import statistics
+import subprocess
+import sys
+from collections import defaultdict
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+LEVEL = 0.95
+Z, T_WITH_9_DEGREES = 1.959964, 2.262157
+# Misses that are less likely than this count as a failure.
+IMPLAUSIBLE = 1e-4
+FOREVER = "1e6"
+
+Interval = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Net:
+    program: str
+    arguments: tuple[str, ...]
+
+    def run(self, *arguments: str) -> Any:  # noqa: ANN401 (JSON)
+        words = [self.program, "run", *self.arguments, *arguments, "--json", "--summary"]
+        done = subprocess.run(words, capture_output=True, text=True, check=False)
+        if not done.stdout:
+            raise RuntimeError(done.stderr.strip().splitlines()[0])
+        return json.loads(done.stdout)
+
+
+def options(parameters: str) -> list[str] | None:
+    """The flags for a row's parameters, or None if they are prose."""
+    flags = []
+    for part in (part.strip() for part in parameters.split(";")):
+        *names, value = part.split("=")
+        if names == ["net"]:
+            flags += ["--net", value]
+        elif names:
+            flags += [word for name in names for word in ("--set", f"{name}={value}")]
+        elif part and not part.startswith("as in file"):
+            return None
+    return flags
+
+
+def long_run(formula: str) -> str | None:
+    """The formula as a measure, if it is made of long-run averages."""
+    means = re.sub(r"\b[EP]\{([^}]*)\}", r"mean(\1)", formula)
+    measure = re.sub(r"\bX\{([^}]*)\}", r'throughput("\1")', means)
+    return measure if measure != formula else None
+
+
+def is_about_death(formula: str) -> bool:
+    return "T_dead" in formula or formula == "P(eventually no transition enabled)"
+
+
+def death(net: Net, formula: str, seed: int) -> Interval:
+    if formula == "E[T_dead]":
+        seeds = (str(10 * seed + batch) for batch in range(10))
+        runs = (net.run("--until", FOREVER, "--replications", "500", "--seed", s) for s in seeds)
+        means = [run["died"]["time"] for run in runs]
+        half = T_WITH_9_DEGREES * statistics.stdev(means) / math.sqrt(len(means))
+        return statistics.mean(means) - half, statistics.mean(means) + half
+    limit = re.fullmatch(r"P\(T_dead <= (.*)\)", formula)
+    until, count = (limit[1], 200_000) if limit else (FOREVER, 5000)
+    run = net.run("--until", until, "--replications", str(count), "--seed", str(seed))
+    died = run.get("died", {}).get("replications", 0)
+    # Wilson's interval.
+    half = Z * math.sqrt(died * (count - died) / count + Z * Z / 4)
+    return (died + Z * Z / 2 - half) / (count + Z * Z), (died + Z * Z / 2 + half) / (count + Z * Z)
+
+
+def intervals(net: Net, formulas: list[str], seed: int, precision: str) -> dict[str, Interval]:
+    found = {formula: death(net, formula, seed) for formula in formulas if is_about_death(formula)}
+    measures = {formula: measure for formula in formulas if (measure := long_run(formula))}
+    if measures:
+        steady = [word for measure in measures.values() for word in ("--steady", measure)]
+        run = net.run(*steady, "--seed", str(seed), "--precision", precision)["measures"]
+        found |= {formula: (run[x]["low"], run[x]["high"]) for formula, x in measures.items()}
+    return found
+
+
+def bounds(value: str) -> Interval:
+    """What a published value allows, given the digits to which it is printed."""
+    if value.startswith("["):
+        low, high = json.loads(value)
+        return float(low), float(high)
+    digits, _, exponent = value.lower().partition("e")
+    decimals = len(digits.partition(".")[2])
+    slack = 0.5 * 10.0 ** (int(exponent or 0) - decimals) if decimals else 1e-12
+    return float(value) - slack, float(value) + slack
+
+
+def is_plausible(misses: int, trials: int) -> bool:
+    miss = 1 - LEVEL
+    logs = (
+        math.log(math.comb(trials, k)) + k * math.log(miss) + (trials - k) * math.log(LEVEL)
+        for k in range(misses, trials + 1)
+    )
+    return sum(map(math.exp, logs)) >= IMPLAUSIBLE
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("table", type=Path, nargs="?", help="default: FOLDER/REFERENCE.tsv")
+    parser.add_argument("--seeds", type=int, default=10)
+    parser.add_argument("--precision", default="0.02")
+    built = Path(__file__).resolve().parent.parent / "target" / "release" / "parapetri"
+    parser.add_argument("--program", default=str(built))
+    given = parser.parse_args()
+
+    rows: dict[Net, dict[str, str]] = defaultdict(dict)
+    skipped = failures = misses = trials = 0
+    with (given.table or given.folder / "REFERENCE.tsv").open(encoding="utf-8-sig") as table:
+        for row in csv.DictReader(table, delimiter="\t", quoting=csv.QUOTE_NONE):
+            path, flags = given.folder / row["file"], options(row["parameters"])
+            formula = row["formula"]
+            if flags is None or not (long_run(formula) or is_about_death(formula)):
+                skipped += 1
+            elif row["file"].startswith("("):
+                skipped += 1
+            else:
+                rows[Net(given.program, (str(path), *flags))][formula] = row["value"]
+
+    for net, values in rows.items():
+        print(" ".join(net.arguments))
+        try:
+            seeds = range(1, given.seeds + 1)
+            runs = [intervals(net, list(values), seed, given.precision) for seed in seeds]
+        except RuntimeError as error:
+            print(f"  {error}")
+            skipped += len(values)
+            failures += "cannot simulate" not in str(error)
+            continue
+        for formula, value in values.items():
+            low, high = bounds(value)
+            found = [run[formula] for run in runs]
+            missed = sum(None in (a, b) or b < low or high < a for a, b in found)
+            fine = is_plausible(missed, len(runs))
+            verdict = "" if fine else "  FAILED"
+            print(f"  {formula} = {value}: in {len(runs) - missed} of {len(runs)}{verdict}")
+            misses, trials, failures = misses + missed, trials + len(runs), failures + (not fine)
+
+    print(f"{trials - misses} of {trials} intervals at {LEVEL:.0%} cover; {skipped} rows skipped")
+    return int(failures > 0 or trials == 0 or not is_plausible(misses, trials))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
