@@ -1,6 +1,7 @@
 """Builds the programs, and times whole processes side by side."""
 
 import json
+import random
 import statistics
 import subprocess
 import time
@@ -40,6 +41,34 @@ def _first_word(output: str) -> int:
 
 def _json_firings(output: str) -> int:
     return int(json.loads(output)["firings"])
+
+
+def shuffled_mesh(side: int) -> str:
+    """Writes nets/mesh.ppn as JSON with its nodes in random order, and returns the path."""
+    cells = [(x, y) for x in range(side) for y in range(side)]
+    dice = random.Random(1)
+
+    def queue(x: int, y: int) -> str:
+        return f"Queue[{x % side},{y % side}]"
+
+    def serve(x: int, y: int) -> dict[str, object]:
+        neighbours = [(x - 1, y), (x + 1, y), (x, y - 1), (x, y + 1)]
+        return {
+            "name": f"Serve[{x},{y}]",
+            "delay": "exponential(mean = 1)",
+            "servers": 1,
+            "inputs": [{"place": queue(x, y)}],
+            "branches": [{"place": queue(*cell)} for cell in neighbours],
+        }
+
+    net = {
+        "places": [{"name": queue(*cell), "tokens": 2} for cell in dice.sample(cells, len(cells))],
+        "transitions": [serve(*cell) for cell in dice.sample(cells, len(cells))],
+        "measures": {"throughput": "throughput(Serve[0,0])"},
+    }
+    path = ROOT / "target" / f"shuffled-mesh-{side}.json"
+    path.write_text(json.dumps(net))
+    return str(path)
 
 
 def yardstick(arguments: str) -> Command:

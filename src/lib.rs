@@ -49,6 +49,6 @@ pub use net::{Delay, Firing, Memory, Net, NetBuilder, NetError, TransitionBuilde
 pub use plan::Conflict;
 pub use report::Report;
 pub use study::{
-    Control, Death, Engine, Estimate, PlaceFigures, Progress, Results, RunError, Simulation,
-    Stopped, TransitionFigures,
+    Control, Curve, Death, Engine, Estimate, Measured, PlaceFigures, Predicted, Prediction,
+    Progress, Results, RunError, Simulation, Speedup, Stopped, TransitionFigures,
 };

@@ -6,7 +6,7 @@ use super::graph::Graph;
 use crate::net::model::Model;
 
 /// The search is local, so that its cost per transition is a constant.
-const MAX_PLACES: usize = 8;
+const MAX_PLACES: usize = 12;
 const MAX_DEGREE: usize = 8;
 const MAX_STEPS: u32 = 40;
 

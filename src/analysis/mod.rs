@@ -3,3 +3,4 @@
 pub(crate) mod concurrency;
 pub(crate) mod graph;
 pub(crate) mod loops;
+pub(crate) mod partition;

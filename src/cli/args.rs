@@ -17,6 +17,14 @@ Examples:
 Exit status: 0 done; 1 a fault in the net or the run; 2 a wrong call;
 3 the precision or the end was not reached; 130 interrupted.";
 
+const SPEEDUP_EXAMPLES: &str = "\
+Without --until, --steady or --precision, the run goes to a time that takes about a second.
+--threads is the most to measure on. --engine auto is blocks if the net cuts well, else tfp.
+
+Examples:
+  parapetri speedup nets/ring.ppn --set queues=100000 --svg ring.svg
+  parapetri speedup nets/pipe.ppn --engine tfp --grain 1 --no-shortcuts --message-work 20";
+
 /// A simulator for timed and stochastic Petri nets.
 #[derive(Debug, Parser)]
 #[command(name = "parapetri", version, max_term_width = 100)]
@@ -30,6 +38,9 @@ pub enum Command {
     /// Simulate a net, and estimate its measures with confidence intervals
     #[command(after_help = EXAMPLES, allow_negative_numbers = true, args_override_self = true)]
     Run(Box<RunArgs>),
+    /// Time one run on 1, 2, ... threads, and predict its speedup on larger machines
+    #[command(after_help = SPEEDUP_EXAMPLES, allow_negative_numbers = true, args_override_self = true)]
+    Speedup(Box<SpeedupArgs>),
     /// Write a net as .ppn, JSON, PNML or a GreatSPN project
     #[command(
         after_help = "Example:\n  parapetri convert nets/kanban.ppn kanban.PNPRO --set cards=3",
@@ -82,6 +93,43 @@ pub struct NetArgs {
 
 #[derive(Debug, Args)]
 pub struct RunArgs {
+    #[command(flatten)]
+    pub job: JobArgs,
+
+    /// Leave the tables of places and transitions out
+    #[arg(long, help_heading = "Output")]
+    pub summary: bool,
+
+    /// Write a log to standard error
+    #[arg(long, value_name = "WHAT", help_heading = "Output")]
+    pub log: Option<Log>,
+}
+
+#[derive(Debug, Args)]
+pub struct SpeedupArgs {
+    #[command(flatten)]
+    pub job: JobArgs,
+
+    /// How often each run is timed; the median counts
+    #[arg(long, value_name = "N", default_value_t = 3, help_heading = "Speedup")]
+    pub repeats: usize,
+
+    /// The most processors to predict for; 0 for no prediction
+    #[arg(long, value_name = "N", default_value_t = 1024, help_heading = "Speedup")]
+    pub predict: usize,
+
+    /// Also write the points as CSV; `-` prints them in place of the table
+    #[arg(long, value_name = "FILE", help_heading = "Output")]
+    pub csv: Option<PathBuf>,
+
+    /// Also write a plot as SVG; `-` prints it in place of the table
+    #[arg(long, value_name = "FILE", help_heading = "Output")]
+    pub svg: Option<PathBuf>,
+}
+
+/// What to simulate, and how.
+#[derive(Debug, Args)]
+pub struct JobArgs {
     #[command(flatten)]
     pub net: NetArgs,
 
@@ -139,7 +187,7 @@ pub struct RunArgs {
     #[arg(long, value_name = "R", default_value_t = 0.0, help_heading = "How to run")]
     risk: f64,
 
-    /// tfp: nodes in one task of the pool [default: a task a thread, of 1000 nodes at least]
+    /// tfp: nodes in one task of the pool; blocks: in one block [default: a task a thread, of 1000 nodes at least]
     #[arg(long, value_name = "NODES", help_heading = "How to run")]
     grain: Option<usize>,
 
@@ -147,17 +195,13 @@ pub struct RunArgs {
     #[arg(long, help_heading = "How to run")]
     no_shortcuts: bool,
 
+    /// tfp, blocks: add this much work to each message, to study a slower machine
+    #[arg(long, value_name = "MICROSECONDS", value_parser = microseconds, help_heading = "How to run")]
+    message_work: Option<Duration>,
+
     /// Print the results as JSON
     #[arg(long, help_heading = "Output")]
     pub json: bool,
-
-    /// Leave the tables of places and transitions out
-    #[arg(long, help_heading = "Output")]
-    pub summary: bool,
-
-    /// Write a log to standard error
-    #[arg(long, value_name = "WHAT", help_heading = "Output")]
-    pub log: Option<Log>,
 }
 
 #[derive(Debug, Clone, Copy, ValueEnum)]
@@ -173,6 +217,7 @@ enum EngineName {
     Auto,
     Seq,
     Tfp,
+    Blocks,
 }
 
 #[derive(Debug, Clone, Copy, ValueEnum)]
@@ -237,6 +282,11 @@ fn seconds(text: &str) -> Result<Duration, String> {
         .ok_or("it must be a number of seconds above 0".into())
 }
 
+fn microseconds(text: &str) -> Result<Duration, String> {
+    let count = text.parse().ok().filter(|count| (0.0..=1e4).contains(count));
+    count.map(|x: f64| Duration::from_secs_f64(x / 1e6)).ok_or("it must be from 0 to 10000".into())
+}
+
 impl NetArgs {
     pub fn reader(&self) -> Reader {
         let reader =
@@ -255,16 +305,26 @@ impl NetArgs {
 
 impl RunArgs {
     pub fn simulation(&self, net: &Net) -> Simulation {
+        match (self.job.engine, self.log) {
+            (EngineName::Auto, Some(Log::Messages)) => self.job.simulation(net).engine(Engine::Tfp),
+            _ => self.job.simulation(net),
+        }
+    }
+}
+
+impl JobArgs {
+    pub fn simulation(&self, net: &Net) -> Simulation {
         let mut job = Simulation::new(net)
             .confidence(self.confidence)
             .seed(self.seed)
             .risk(self.risk)
             .shortcuts(!self.no_shortcuts)
+            .message_work(self.message_work.unwrap_or_default())
             .engine(match self.engine {
-                EngineName::Auto if self.log == Some(Log::Messages) => Engine::Tfp,
                 EngineName::Auto => Engine::Auto,
                 EngineName::Seq => Engine::Seq,
                 EngineName::Tfp => Engine::Tfp,
+                EngineName::Blocks => Engine::Blocks,
             })
             .stopper(match self.stopper {
                 StopperName::Strict => Stopper::Strict,

@@ -4,14 +4,15 @@ mod args;
 mod shell;
 
 use std::io::{self, BufWriter, Write};
+use std::path::Path;
 use std::process::ExitCode;
 use std::time::Instant;
 
 use clap::Parser;
-use parapetri::{Control, Format, Net, NetError, Report, RunError, Stopped};
+use parapetri::{Control, Format, Net, NetError, Report, RunError, Speedup, Stopped, Written};
 use tracing::Level;
 
-use args::{Cli, Command, ConvertArgs, Log, NetArgs, RunArgs};
+use args::{Cli, Command, ConvertArgs, Log, NetArgs, RunArgs, SpeedupArgs};
 
 const DONE: u8 = 0;
 const FAULT: u8 = 1;
@@ -37,6 +38,7 @@ impl From<io::Error> for Failure {
 pub fn main() -> ExitCode {
     let outcome = match Cli::parse().command {
         Command::Run(args) => run(&args),
+        Command::Speedup(args) => speedup(&args),
         Command::Convert(args) => convert(&args),
     };
     ExitCode::from(outcome.unwrap_or_else(|Failure(status, message)| {
@@ -77,28 +79,37 @@ fn read(args: &NetArgs) -> Result<Net, Failure> {
     Ok(net)
 }
 
+/// Refuses a file that should not or cannot be written, before any work is done.
+fn check_output(input: &Path, out: &Path) -> Result<(), Failure> {
+    let refusal = |status, cause| Err(Failure(status, format!("{}: {cause}", out.display())));
+    if out.canonicalize().is_ok_and(|path| input.canonicalize().is_ok_and(|input| input == path)) {
+        return refusal(WRONG_CALL, "this is the input, which is never overwritten");
+    }
+    match out.parent().filter(|folder| !folder.as_os_str().is_empty()) {
+        Some(folder) if !folder.is_dir() => {
+            refusal(FAULT, "cannot write it: its folder does not exist")
+        }
+        _ => Ok(()),
+    }
+}
+
+fn save(written: &Written, path: &Path) -> Result<(), Failure> {
+    let failure =
+        |x: io::Error| Failure(FAULT, format!("{}: cannot write it: {}", path.display(), x.kind()));
+    written.save(path).map_err(failure)
+}
+
 fn convert(args: &ConvertArgs) -> Result<u8, Failure> {
     let (input, out) = (&args.net.path, args.out.display());
     let format = Format::of_path(&args.out).ok_or_else(|| {
         Failure(WRONG_CALL, format!("{out}: the extension must be .ppn, .json, .pnml or .PNPRO"))
     })?;
-    if args
-        .out
-        .canonicalize()
-        .is_ok_and(|path| input.canonicalize().is_ok_and(|input| input == path))
-    {
-        return Err(Failure(
-            WRONG_CALL,
-            format!("{out}: this is the input, which is never overwritten"),
-        ));
-    }
+    check_output(input, &args.out)?;
     let net = read(&args.net)?;
     let written = format
         .write(&net)
         .map_err(|error| Failure(FAULT, format!("{}: {error}", input.display())))?;
-    written
-        .save(&args.out)
-        .map_err(|error| Failure(FAULT, format!("{out}: cannot write it: {}", error.kind())))?;
+    save(&written, &args.out)?;
     written.notices.iter().for_each(|notice| say("note", &format!("{out}: {notice}")));
     if args.json {
         let summary = serde_json::json!({"format": 1, "places": net.places().len(), "transitions": net.transitions().len(), "notes": written.notices});
@@ -109,8 +120,8 @@ fn convert(args: &ConvertArgs) -> Result<u8, Failure> {
 
 fn run(args: &RunArgs) -> Result<u8, Failure> {
     args.log.into_iter().for_each(start_log);
-    let start = Instant::now();
-    let net = read(&args.net)?;
+    let (job, start) = (&args.job, Instant::now());
+    let net = read(&job.net)?;
     let load = start.elapsed();
     tracing::debug!(
         places = net.places().len(),
@@ -121,14 +132,11 @@ fn run(args: &RunArgs) -> Result<u8, Failure> {
     let control = Control::new();
     let simulation = args.simulation(&net).control(&control);
     let outcome =
-        shell::supervise(&control, args.budget, args.log.is_none(), move || simulation.run())?;
-    let results = outcome.map_err(|error| match error {
-        RunError::Options(cause) => Failure(WRONG_CALL, as_flags(cause)),
-        error => Failure(FAULT, format!("{}: {error}", args.net.path.display())),
-    })?;
+        shell::supervise(&control, job.budget, args.log.is_none(), move || simulation.run())?;
+    let results = outcome.map_err(|error| failure(error, &job.net))?;
 
     let report = Report::new(&results).summary(args.summary).load_time(load);
-    print(|out| if args.json { report.write_json(out) } else { write!(out, "{report}") })?;
+    print(|out| if job.json { report.write_json(out) } else { write!(out, "{report}") })?;
     results.notes.iter().for_each(|note| say("note", note));
     Ok(match results.stopped {
         Stopped::Interrupted => INTERRUPTED,
@@ -137,10 +145,65 @@ fn run(args: &RunArgs) -> Result<u8, Failure> {
     })
 }
 
+fn speedup(args: &SpeedupArgs) -> Result<u8, Failure> {
+    let (job, paths) = (&args.job, [&args.csv, &args.svg]);
+    let is_printed = |path: &Path| path == Path::new("-");
+    let printed = paths.iter().copied().flatten().filter(|path| is_printed(path)).count();
+    if printed + usize::from(job.json) > 1 {
+        return Err(Failure(
+            WRONG_CALL,
+            "only one of --json, `--csv -` and `--svg -` can be printed".into(),
+        ));
+    }
+    if args.csv.is_some() && args.csv == args.svg {
+        return Err(Failure(WRONG_CALL, "--csv and --svg name the same file".into()));
+    }
+    paths.iter().copied().flatten().try_for_each(|path| check_output(&job.net.path, path))?;
+
+    let (net, control) = (read(&job.net)?, Control::new());
+    let speedup = Speedup::new(job.simulation(&net).control(&control));
+    let speedup = speedup.repeats(args.repeats).predict(args.predict);
+    let outcome = shell::supervise(&control, job.budget, true, move || speedup.run())?;
+    let curve = outcome.map_err(|error| failure(error, &job.net))?;
+
+    if printed == 0 {
+        print(|out| if job.json { curve.write_json(out) } else { write!(out, "{curve}") })?;
+    }
+    curve.notes.iter().for_each(|note| say("note", &as_flags(note.clone())));
+    for (path, written) in paths.into_iter().zip([curve.csv(), curve.svg()]) {
+        match path {
+            Some(path) if is_printed(path) => print(|out| out.write_all(written.text.as_bytes()))?,
+            Some(path) if !curve.measured.is_empty() => save(&written, path)?,
+            _ => {}
+        }
+    }
+    Ok(match curve.cut_short {
+        None => DONE,
+        Some(Stopped::Interrupted) => INTERRUPTED,
+        Some(_) => NOT_REACHED,
+    })
+}
+
+fn failure(error: RunError, net: &NetArgs) -> Failure {
+    match error {
+        RunError::Options(cause) => Failure(WRONG_CALL, as_flags(cause)),
+        error => Failure(FAULT, format!("{}: {error}", net.path.display())),
+    }
+}
+
 /// The library names its options as methods; here they are flags of the same names.
 fn as_flags(message: String) -> String {
-    let options =
-        ["until", "steady", "replications", "precision", "confidence", "threads", "grain"];
+    let options = [
+        "until",
+        "steady",
+        "replications",
+        "precision",
+        "confidence",
+        "threads",
+        "grain",
+        "repeats",
+        "predict",
+    ];
     options
         .iter()
         .fold(message, |message, name| message.replace(&format!("`{name}`"), &format!("--{name}")))

@@ -3,11 +3,14 @@
 pub(crate) mod parallel;
 mod sequential;
 
+use std::time::Duration;
+
 use crate::kernel::fault::Fault;
 use crate::kernel::ledger::Ledger;
 use crate::plan::clock::Tick;
 use crate::plan::stream::Streams;
 pub use parallel::ProtocolCounts;
+pub(crate) use sequential::sequential;
 
 /// One run of a net. The accounts at a given time depend on the plan and the streams alone: not on
 /// the engine, its threads, or the steps in which it got there.
@@ -18,6 +21,11 @@ pub(crate) trait Run: Ledger {
     /// Moves towards `until` by a bounded amount of work. Once it has been told to stop, it may
     /// return without moving.
     fn advance(&mut self, until: Tick) -> Result<(), Fault>;
+
+    /// The wall time for which the kernels of large blocks have run since time 0, all together.
+    fn busy_time(&mut self) -> Duration {
+        Duration::ZERO
+    }
 
     /// The messages of all runs so far, if the engine sends any.
     fn protocol(&self) -> Option<ProtocolCounts> {

@@ -7,4 +7,6 @@ pub(crate) mod firing;
 pub(crate) mod hold;
 pub(crate) mod ledger;
 pub(crate) mod race;
+pub(crate) mod stamp;
+pub(crate) mod subnet;
 pub(crate) mod watch;

@@ -2,6 +2,8 @@
 
 use crate::net::expr::{Binary, Expr, MarkingExpr, Unary, choose, holds};
 use crate::net::rows::Rows;
+use crate::plan::Plan;
+use crate::plan::blocks::Share;
 use crate::plan::clock::Tick;
 use crate::plan::probe::Watch;
 
@@ -145,6 +147,53 @@ impl Follower {
         let mut history = self.history;
         history.close_instant();
         WatchReading { area: history.area_at(now), ..history.reading }
+    }
+}
+
+/// The followers of a kernel's watches, each with its number, in ascending order.
+#[derive(Debug)]
+pub(crate) struct Followers(Vec<(u32, Follower)>);
+
+impl Followers {
+    pub(super) fn new(plan: &Plan, share: &Share) -> Self {
+        let mut own = share.blocks.watches.slice(share.range.clone()).to_vec();
+        own.sort_unstable();
+        let follower = |x: u32| Follower::new(&plan.probes.watches[x as usize], &plan.model.tokens);
+        Self(own.into_iter().map(|watch| (watch, follower(watch))).collect())
+    }
+
+    pub(super) fn restart(&mut self) {
+        self.0.iter_mut().for_each(|(_, follower)| follower.restart());
+    }
+
+    fn position(&self, watch: u32) -> usize {
+        match self.0.get(watch as usize) {
+            Some(&(number, _)) if number == watch => watch as usize,
+            _ => self.0.partition_point(|&(number, _)| number < watch),
+        }
+    }
+
+    /// Shows the watches a marking, in which some places have `changed` to these tokens.
+    pub(super) fn show(
+        &mut self,
+        plan: &Plan,
+        changed: impl Iterator<Item = (u32, u64)> + Clone,
+        now: Tick,
+    ) {
+        for (place, tokens) in changed.clone() {
+            for &(watch, position) in &plan.watchers[place] {
+                let at = self.position(watch);
+                self.0[at].1.set(position, tokens);
+            }
+        }
+        for &(watch, _) in changed.flat_map(|(place, _)| &plan.watchers[place]) {
+            let at = self.position(watch);
+            self.0[at].1.see(now);
+        }
+    }
+
+    pub fn read(&self, watch: u32, now: Tick) -> WatchReading {
+        self.0[self.position(watch)].1.read(now)
     }
 }
 

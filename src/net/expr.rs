@@ -1,5 +1,8 @@
 //! Arithmetic over leaves of any kind: places in a guard, statistics in a measure.
 
+/// [`Expr::join`] joins up to this many terms from left to right.
+pub(crate) const SHORT_LIST: usize = 8;
+
 /// An expression whose names are resolved and whose constant parts are folded.
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) enum Expr<L> {
@@ -153,7 +156,7 @@ impl<L> Expr<L> {
     /// Joins terms with an associative operator. Long lists become balanced trees, which keeps
     /// recursion shallow and lets one changed leaf be followed up in logarithmic time.
     pub fn join(op: Binary, mut terms: Vec<Self>) -> Option<Self> {
-        while terms.len() > 8 {
+        while terms.len() > SHORT_LIST {
             let mut rest = std::mem::take(&mut terms).into_iter();
             while let Some(a) = rest.next() {
                 terms.push(match rest.next() {

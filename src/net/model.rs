@@ -103,6 +103,10 @@ pub(crate) struct Model {
 }
 
 impl Model {
+    pub fn nodes(&self) -> usize {
+        self.tokens.len() + self.transitions.len()
+    }
+
     pub fn place_numbers(&self) -> Range<u32> {
         0..self.tokens.len() as u32
     }
@@ -156,6 +160,19 @@ impl Model {
     pub fn varying_accounts(&self, transition: u32) -> Range<usize> {
         let (range, branches) = (self.varying.range(transition), self.branches.items().len());
         branches + range.start..branches + range.end
+    }
+
+    /// The numbers of all accounts of a transition's arcs.
+    pub fn accounts(&self, transition: u32) -> impl Iterator<Item = usize> + use<> {
+        self.branches.range(transition).chain(self.varying_accounts(transition))
+    }
+
+    /// The transition whose arc has an account.
+    pub fn owner(&self, account: usize) -> u32 {
+        match account.checked_sub(self.branches.items().len()) {
+            Some(varying) => self.varying.row_of(varying),
+            None => self.branches.row_of(account),
+        }
     }
 
     /// The product of the weights of a transition's input arcs.

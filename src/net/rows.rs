@@ -29,6 +29,11 @@ impl<T> Rows<T> {
         self.starts[row as usize] as usize..self.starts[row as usize + 1] as usize
     }
 
+    /// The row that has this position of [`Self::items`].
+    pub fn row_of(&self, item: usize) -> u32 {
+        self.starts.partition_point(|&start| start as usize <= item) as u32 - 1
+    }
+
     pub fn len(&self) -> usize {
         self.starts.len() - 1
     }

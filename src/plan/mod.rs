@@ -3,21 +3,24 @@
 pub(crate) mod blocks;
 pub(crate) mod choice;
 pub(crate) mod clock;
+pub(crate) mod order;
+pub(crate) mod outlook;
 pub(crate) mod partition;
 pub(crate) mod probe;
 pub(crate) mod sampler;
+pub(crate) mod sets;
 pub(crate) mod stream;
 
 use std::sync::Arc;
 
 use crate::analysis::graph::Graph;
 use crate::analysis::loops;
-use crate::net::Delay;
 use crate::net::measure::Measure;
 use crate::net::model::Model;
 use crate::net::rows::Rows;
+use crate::net::{Delay, Memory};
 use choice::Choice;
-use clock::{Clock, Span};
+use clock::{Clock, Span, Tick};
 use probe::Probes;
 use sampler::Sampler;
 use stream::Salt;
@@ -46,10 +49,14 @@ pub(crate) struct Plan {
     pub shortest: f64,
     /// One for each of the model's timings; `None` where it reads the marking.
     samplers: Vec<Option<Sampler>>,
+    /// Likewise the usual delay in the initial marking.
+    usual: Vec<Tick>,
     pub salts: Vec<Salt>,
     /// One for each branch arc, in the model's order.
-    pub choices: Vec<Choice>,
+    pub choices: Arc<[Choice]>,
     pub may_loop: Vec<bool>,
+    /// Whether a firing can concern the whole net.
+    pub ends_or_resamples: bool,
     pub probes: Probes,
     /// For each place, the watches that read it, and its position among the places of each.
     pub watchers: Rows<(u32, u32)>,
@@ -73,6 +80,10 @@ impl Plan {
         let samplers = model.timings.iter().map(|x| x.fixed().map(|x| Sampler::new(x, clock)));
         let weights = |t: u32| model.branches[t].iter().map(|arc| arc.weight);
         let choices = model.transition_numbers().flat_map(|t| choice::table(weights(t)));
+        let usual = model.timings.iter().map(|timing| {
+            let lengths = timing.given(&initial).ok().and_then(|delay| delay.usual());
+            lengths.map_or(0, |(_, longest)| clock.delay(longest))
+        });
         let probes = Probes::of(measures);
         let watchers = probes.watches.iter().zip(0..).flat_map(|(watch, number)| {
             watch.places.iter().zip(0..).map(move |(&place, position)| (place, (number, position)))
@@ -82,9 +93,15 @@ impl Plan {
             clock,
             shortest,
             samplers: samplers.collect(),
+            usual: usual.collect(),
             salts: model.transition_names.iter().map(Salt::of).collect(),
             choices: choices.collect(),
             may_loop: loops::may_loop(&model, &graph),
+            ends_or_resamples: model.stop.is_some()
+                || model.transitions.iter().any(|transition| {
+                    let terms = transition.race();
+                    terms.stops_after.is_some() || terms.memory == Memory::Resample
+                }),
             watchers: Rows::group(model.tokens.len(), watchers),
             probes,
             graph,
@@ -95,7 +112,12 @@ impl Plan {
     /// A transition's sampler, unless its delay reads the marking.
     #[inline]
     pub fn sampler(&self, transition: u32) -> Option<&Sampler> {
-        self.samplers[self.model.transition(transition).timing as usize].as_ref()
+        self.sampler_of_timing(self.model.transition(transition).timing)
+    }
+
+    #[inline]
+    pub fn sampler_of_timing(&self, timing: u32) -> Option<&Sampler> {
+        self.samplers[timing as usize].as_ref()
     }
 
     /// Whether anything but its input arcs depends on a place's tokens.

@@ -8,13 +8,15 @@ use serde_json::ser::Formatter;
 use super::Report;
 use crate::engine::ProtocolCounts;
 
-const FORMAT: u32 = 1;
+pub(super) const FORMAT: u32 = 1;
 
 #[derive(Serialize)]
 struct Document<'a, M, P, T> {
     format: u32,
     engine: &'a str,
     threads: usize,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    reason: Option<&'a str>,
     seed: u64,
     stopped: &'a str,
     time: f64,
@@ -134,12 +136,17 @@ impl Formatter for Lines {
     }
 }
 
+pub(super) fn write(mut out: impl Write, document: &impl Serialize) -> io::Result<()> {
+    document.serialize(&mut serde_json::Serializer::with_formatter(&mut out, Lines::default()))?;
+    writeln!(out)
+}
+
 impl Report<'_> {
     /// Writes the report as one JSON object.
     ///
     /// # Errors
     /// Those of `out`.
-    pub fn write_json(&self, mut out: impl Write) -> io::Result<()> {
+    pub fn write_json(&self, out: impl Write) -> io::Result<()> {
         let results = self.results;
         let measures = || {
             results.measures.iter().map(|estimate| {
@@ -163,6 +170,7 @@ impl Report<'_> {
             format: FORMAT,
             engine: results.engine.name(),
             threads: results.threads,
+            reason: results.reason.as_deref(),
             seed: results.seed,
             stopped: results.stopped.name(),
             time: results.time,
@@ -183,8 +191,6 @@ impl Report<'_> {
                 simulate: results.elapsed.as_secs_f64(),
             },
         };
-        document
-            .serialize(&mut serde_json::Serializer::with_formatter(&mut out, Lines::default()))?;
-        writeln!(out)
+        write(out, &document)
     }
 }

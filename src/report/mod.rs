@@ -1,7 +1,10 @@
 //! Results for people and for programs.
 
 mod json;
+mod plot;
+mod speedup;
 mod table;
+mod text;
 
 use std::time::Duration;
 

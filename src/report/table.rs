@@ -3,56 +3,12 @@
 use std::fmt::{self, Display, Formatter};
 
 use super::Report;
+use super::text::{counted, figure, grouped, rounded, write_rows};
 use crate::study::{Estimate, Results, Stopped};
 
 /// A longer table is cut down to its most telling rows.
 const MAX_ROWS: usize = 20;
 const ROWS_WHEN_CUT: usize = 10;
-const DIGITS: i32 = 6;
-
-/// A number with `digits` significant digits.
-fn rounded(value: f64, digits: i32) -> String {
-    let exponent = value.abs().log10().floor() as i32;
-    match exponent {
-        _ if value.fract() == 0.0 && value.abs() < 1e15 => format!("{value:.0}"),
-        -4..=11 => format!("{value:.*}", (digits - 1 - exponent).max(0) as usize),
-        _ => format!("{value:.*e}", digits as usize - 1),
-    }
-}
-
-fn figure(value: f64) -> String {
-    let text = rounded(value, DIGITS);
-    match text.contains('.') && !text.contains('e') {
-        true => text.trim_end_matches('0').trim_end_matches('.').into(),
-        false => text,
-    }
-}
-
-fn grouped(count: u64) -> String {
-    let digits = count.to_string();
-    let groups = digits.as_bytes().rchunks(3).rev().map(String::from_utf8_lossy);
-    groups.collect::<Vec<_>>().join(",")
-}
-
-fn counted(count: u64, one: &str, many: &str) -> String {
-    format!("{} {}", grouped(count), if count == 1 { one } else { many })
-}
-
-/// Names are set to the left and numbers to the right.
-fn write_rows<const N: usize>(f: &mut Formatter<'_>, rows: &[[String; N]]) -> fmt::Result {
-    let width = |column: usize| {
-        rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0).min(200)
-    };
-    let widths: [usize; N] = std::array::from_fn(width);
-    writeln!(f)?;
-    for row in rows {
-        let name: String = row[0].chars().map(|c| if c.is_control() { ' ' } else { c }).collect();
-        let cells = row.iter().zip(widths).skip(1).filter(|&(_, width)| width > 0);
-        let cells: String = cells.map(|(cell, width)| format!("   {cell:>width$}")).collect();
-        writeln!(f, "{}", format!("{name:<0$}{cells}", widths[0]).trim_end())?;
-    }
-    Ok(())
-}
 
 /// Writes all nodes, or the ones with the largest `rank` and a line about the others.
 fn write_nodes<'a, T: Copy>(
@@ -212,6 +168,9 @@ impl Display for Report<'_> {
             counted(results.threads as u64, "thread", "threads"),
             results.seed
         )?;
+        if let Some(reason) = &results.reason {
+            writeln!(f, "Picked {}: {reason}.", results.engine.name())?;
+        }
         let Some(counts) = results.protocol else { return Ok(()) };
         let kinds = [
             (counts.activate, "Activate"),

@@ -1,33 +1,24 @@
 //! A [`Simulation`] with its options checked and its measures compiled.
 
-use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::control::Control;
 use super::results::Stopped;
 use super::simulation::{Engine, Simulation};
-use crate::engine::Run;
-use crate::engine::parallel::{ProtocolRun, Settings};
-use crate::kernel::fault::Fault;
-use crate::kernel::hold::HoldKernel;
-use crate::kernel::race::RaceKernel;
 use crate::net::Firing;
 use crate::net::draft::checked_risk;
 use crate::net::expr::{Binary, Expr};
 use crate::net::formula::{Scope, TermKind, parse};
 use crate::net::measure::{Measure, Statistic};
 use crate::net::names::{listing, suggestion};
-use crate::plan::clock::Tick;
+use crate::plan::Conflict;
 use crate::plan::stream::Streams;
-use crate::plan::{Conflict, Plan};
 
 const MOST_NODES_MEASURED: usize = 2000;
 const DEFAULT_BUDGET: Duration = Duration::from_secs(120);
 
 pub(super) struct Job<'a> {
     pub options: &'a Simulation,
-    /// Never `Auto`.
-    pub engine: Engine,
     pub measures: Vec<Measure>,
     /// The measures that a steady-state run waits for.
     pub targets: Vec<usize>,
@@ -69,6 +60,10 @@ fn check_ranges(options: &Simulation) -> Result<(), String> {
     require(confidence > 0.0 && confidence < 1.0, cause)?;
     require(options.threads > 0, "`threads` must be 1 or more")?;
     require(options.grain != Some(0), "`grain` must be 1 or more")?;
+    require(
+        options.message_work <= Duration::from_millis(10),
+        "the work for a message may be 10 milliseconds at most",
+    )?;
     checked_risk(options.risk).map(drop)
 }
 
@@ -84,22 +79,19 @@ impl<'a> Job<'a> {
             options.conflict != Conflict::Maximal || model.varying.items().is_empty(),
             "the `maximal` policy needs arcs of fixed count",
         )?;
-        let engine = match (options.engine, options.conflict) {
-            (Engine::Seq, Conflict::Trials) => {
+        match (options.engine, options.conflict) {
+            (Engine::Seq | Engine::Blocks, Conflict::Trials) => {
                 return Err("the `trials` policy needs the `tfp` engine".into());
             }
-            (Engine::Tfp, Conflict::Maximal) => {
+            (Engine::Tfp | Engine::Blocks, Conflict::Maximal) => {
                 return Err("the `maximal` policy needs the `seq` engine".into());
             }
-            (Engine::Auto, Conflict::Trials) => Engine::Tfp,
-            (Engine::Auto, _) => Engine::Seq,
-            (engine, _) => engine,
-        };
+            _ => {}
+        }
         let open_ended = options.until.is_none() || options.precision.is_some();
         let budget = options.budget.or(open_ended.then_some(DEFAULT_BUDGET));
         let mut job = Self {
             options,
-            engine,
             measures: options.net.model.measures.clone(),
             targets: Vec::new(),
             measures_all: false,
@@ -209,44 +201,15 @@ impl<'a> Job<'a> {
         Streams::new(self.options.seed, replication)
     }
 
-    /// A run at time 0.
-    pub fn start(&self, plan: &Arc<Plan>, replication: u64) -> Box<dyn Run> {
-        let (plan, streams) = (Arc::clone(plan), self.streams(replication));
-        let Simulation { threads, grain, risk, shortcuts, .. } = *self.options;
-        match self.engine {
-            Engine::Tfp => {
-                let settings = Settings { threads, grain, risk, shortcuts };
-                Box::new(ProtocolRun::new(plan, &settings, streams, Arc::clone(&self.control.stop)))
-            }
-            Engine::Auto | Engine::Seq => match plan.model.firing {
-                Firing::Hold => Box::new(HoldKernel::new(plan, streams)),
-                Firing::Race => Box::new(RaceKernel::new(plan, streams)),
-            },
-        }
+    /// The replications that it makes, unless a precision is reached first.
+    pub fn most_replications(&self) -> u64 {
+        let Simulation { until, precision, replications, .. } = *self.options;
+        replications.unwrap_or(if until.and(precision).is_some() { u64::MAX } else { 1 })
     }
 
     /// Why the work must end now, if it must.
     pub fn must_stop(&self) -> Option<Stopped> {
         let late = || self.deadline.is_some_and(|deadline| Instant::now() >= deadline);
         self.control.reason().or_else(|| late().then_some(Stopped::Budget))
-    }
-
-    /// Takes a run to `until`, unless it is stopped first. Between steps it calls `between`, which
-    /// may stop it too.
-    pub fn advance(
-        &self,
-        run: &mut dyn Run,
-        until: Tick,
-        mut between: impl FnMut(&dyn Run) -> Option<Stopped>,
-    ) -> Result<Option<Stopped>, Fault> {
-        loop {
-            run.advance(until)?;
-            if run.now() == until {
-                return Ok(None);
-            }
-            if let Some(stopped) = self.must_stop().or_else(|| between(run)) {
-                return Ok(Some(stopped));
-            }
-        }
     }
 }

@@ -1,12 +1,14 @@
-//! What a user asks for: a transient run, replications of it, or the steady state.
+//! What a user asks for: a transient run, replications of it, the steady state, or a speedup curve.
 
 mod control;
 mod growth;
 mod job;
+mod launch;
 mod reading;
 mod results;
 mod sample;
 mod simulation;
+mod speedup;
 mod steady;
 mod transient;
 
@@ -15,20 +17,23 @@ use std::time::Instant;
 
 use crate::engine::ProtocolCounts;
 use crate::kernel::fault::{Cause, Fault};
-use crate::net::{Delay, Firing};
+use crate::net::Delay;
 use crate::plan::Plan;
 use crate::plan::clock::Span;
 pub use control::{Control, Progress};
 use job::Job;
+use launch::Launcher;
 pub use results::{Death, Estimate, PlaceFigures, Results, Stopped, TransitionFigures};
 use sample::Sample;
 pub use simulation::{Engine, RunError, Simulation};
+pub use speedup::{Curve, Measured, Predicted, Prediction, Speedup};
 
 /// What one kind of study found.
 struct Findings {
     stopped: Stopped,
     complete: bool,
-    threads: usize,
+    /// The runs that were under way at once.
+    workers: usize,
     sample: Sample,
     measures: Vec<Estimate>,
     warm_up: Option<f64>,
@@ -49,33 +54,37 @@ impl From<Fault> for Setback {
     }
 }
 
+fn plan_for(job: &Job<'_>, span: Span) -> Arc<Plan> {
+    let options = job.options;
+    Arc::new(Plan::new(Arc::clone(&options.net.model), &job.measures, options.conflict, span))
+}
+
+fn first_plan(job: &Job<'_>) -> (Arc<Plan>, Span) {
+    let until = job.options.until.filter(|&until| until > 0.0);
+    let span =
+        Span { shortest: until.map_or(f64::INFINITY, |until| 10.0 * until), ..Span::default() };
+    (plan_for(job, span), span)
+}
+
 /// A clock has 63 bits for both its resolution and its reach. Where a run turns out to need more of
 /// either, it starts again on another clock.
 fn run(options: &Simulation) -> Result<Results, RunError> {
     let start = Instant::now();
     let job = Job::new(options, start).map_err(RunError::Options)?;
-    let plan_for = |span| {
-        Arc::new(Plan::new(Arc::clone(&options.net.model), &job.measures, options.conflict, span))
-    };
-    let shortest =
-        options.until.filter(|&until| until > 0.0).map_or(f64::INFINITY, |until| 10.0 * until);
-    let mut span = Span { shortest, ..Span::default() };
-    let mut plan = plan_for(span);
+    let (mut plan, mut span) = first_plan(&job);
     if options.until.is_none() {
         steady::check_size(&job, &plan).map_err(RunError::Options)?;
     }
-    let mut findings = loop {
-        tracing::debug!(
-            engine = job.engine.name(),
-            ticks_per_unit = plan.clock.scale(),
-            "planned the run"
-        );
+    let (mut findings, pick) = loop {
+        let launcher = Launcher::new(&job, Arc::clone(&plan));
+        let (engine, ticks_per_unit) = (launcher.pick().engine.name(), plan.clock.scale());
+        tracing::debug!(engine, ticks_per_unit, "planned the run");
         let outcome = match options.until {
-            Some(until) => transient::run(&job, &plan, until),
-            None => steady::run(&job, &plan),
+            Some(until) => transient::run(&launcher, until),
+            None => steady::run(&launcher),
         };
         let fault = match outcome {
-            Ok(findings) => break findings,
+            Ok(findings) => break (findings, launcher.pick()),
             Err(Setback::OutOfTicks(latest)) => {
                 span.latest = latest;
                 None
@@ -86,22 +95,22 @@ fn run(options: &Simulation) -> Result<Results, RunError> {
             }
             Err(Setback::Fault(fault)) => return Err(RunError::Fault(fault.describe(&plan))),
         };
-        let refitted = plan_for(span);
+        let refitted = plan_for(&job, span);
         if let Some(fault) = fault.filter(|_| refitted.clock.scale() <= plan.clock.scale()) {
             return Err(RunError::Fault(fault.describe(&plan)));
         }
         plan = refitted;
     };
     findings.notes.extend(rounding_note(&plan));
-    if let (Some(counts), Firing::Race) = (findings.protocol, plan.model.firing) {
-        findings.notes.push(format!("under the `race` rule a conflict set stays whole, so the processes are {} blocks of nodes", counts.processes));
-    }
+    findings.notes.extend(findings.protocol.and_then(|x| partition_note(pick.engine, x)));
+    findings.notes.extend(work_note(options).filter(|_| findings.protocol.is_some()));
     drop(plan);
-    let Findings { stopped, complete, threads, sample, measures, warm_up, protocol, notes } =
+    let Findings { stopped, complete, workers, sample, measures, warm_up, protocol, notes } =
         findings;
     Ok(Results {
-        engine: job.engine,
-        threads,
+        engine: pick.engine,
+        threads: pick.threads * workers,
+        reason: pick.reason,
         seed: options.seed,
         stopped,
         complete,
@@ -119,6 +128,31 @@ fn run(options: &Simulation) -> Result<Results, RunError> {
         transitions: sample.transitions(),
         elapsed: start.elapsed(),
     })
+}
+
+/// Says so where the processes are not what the engine's name suggests.
+fn partition_note(engine: Engine, counts: ProtocolCounts) -> Option<String> {
+    let ProtocolCounts { blocks, processes, .. } = counts;
+    match engine {
+        Engine::Tfp if blocks > 0 => Some(format!(
+            "under the `race` rule a conflict set stays whole, so the processes are {blocks} blocks of nodes"
+        )),
+        Engine::Blocks if processes > blocks => Some(format!(
+            "a conflict set is too large for one block, so it is spread over {} processes of one node each",
+            processes - blocks
+        )),
+        Engine::Blocks if blocks == 1 => Some(
+            "the net is a single block, which one thread runs: it is small, or a conflict set spans it, or there is one thread".into(),
+        ),
+        _ => None,
+    }
+}
+
+fn work_note(options: &Simulation) -> Option<String> {
+    let work = Some(options.message_work).filter(|work| !work.is_zero())?;
+    Some(format!(
+        "each message costs an added {work:?} of work, so the times are not the engine's own"
+    ))
 }
 
 /// A warning if the clock is too coarse for a delay, or cannot hold one that could tie with another.

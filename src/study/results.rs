@@ -95,6 +95,8 @@ pub struct Results {
     pub engine: Engine,
     /// The threads that the engine could use.
     pub threads: usize,
+    /// Why [`Engine::Auto`] picked that engine.
+    pub reason: Option<String>,
     /// The seed.
     pub seed: u64,
     /// Why the simulation ended.
@@ -130,6 +132,14 @@ impl Results {
     /// The net that was run.
     pub fn net(&self) -> &Net {
         &self.net
+    }
+
+    /// Whether all is the same that must not depend on the engine or the threads.
+    pub(super) fn has_figures_of(&self, other: &Self) -> bool {
+        let totals = |x: &Self| (x.stopped, x.time, x.replications, x.firings, x.warm_up, x.death);
+        totals(self) == totals(other)
+            && (&self.measures, &self.places, &self.transitions)
+                == (&other.measures, &other.places, &other.transitions)
     }
 
     /// A measure by name.

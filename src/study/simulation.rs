@@ -1,6 +1,7 @@
 //! What a user asks for.
 
 use std::num::NonZero;
+use std::sync::LazyLock;
 use std::time::Duration;
 
 use super::control::Control;
@@ -13,13 +14,15 @@ use crate::plan::Conflict;
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Engine {
-    /// The fastest for the net and the job.
+    /// The fastest for the net and the job, on as many threads as help.
     #[default]
     Auto,
     /// The sequential kernel. Threads are used for replications only.
     Seq,
     /// The Transition Firing Protocol: a logical process for each place and each transition.
     Tfp,
+    /// The sequential kernel on each of several blocks of the net, which exchange Deposits.
+    Blocks,
 }
 
 impl Engine {
@@ -29,8 +32,16 @@ impl Engine {
             Self::Auto => "auto",
             Self::Seq => "seq",
             Self::Tfp => "tfp",
+            Self::Blocks => "blocks",
         }
     }
+}
+
+/// The threads that the machine can run at once. Asking takes a while, so it is done once.
+pub(super) fn cores() -> usize {
+    static CORES: LazyLock<usize> =
+        LazyLock::new(|| std::thread::available_parallelism().map_or(1, NonZero::get));
+    *CORES
 }
 
 /// Why a simulation has no results.
@@ -85,6 +96,7 @@ pub struct Simulation {
     pub(super) conflict: Conflict,
     pub(super) grain: Option<usize>,
     pub(super) shortcuts: bool,
+    pub(super) message_work: Duration,
     pub(super) budget: Option<Duration>,
     pub(super) control: Option<Control>,
 }
@@ -102,12 +114,13 @@ impl Simulation {
             stopper: Stopper::default(),
             measures: Vec::new(),
             engine: Engine::default(),
-            threads: std::thread::available_parallelism().map_or(1, NonZero::get),
+            threads: cores(),
             seed: 1,
             risk: 0.0,
             conflict: Conflict::default(),
             grain: None,
             shortcuts: true,
+            message_work: Duration::ZERO,
             budget: None,
             control: None,
         }
@@ -180,8 +193,9 @@ impl Simulation {
         Self { conflict, ..self }
     }
 
-    /// The nodes that the protocol engine puts into one task of its pool. With 1, every process is
-    /// scheduled by itself. By default there is a task for each thread, and a small net is one task.
+    /// The nodes that a parallel engine puts into one task of its pool, and [`Engine::Blocks`] into
+    /// one block. With 1, every process is scheduled by itself. By default there is a task for each
+    /// thread, and a small net is one task.
     pub fn grain(self, nodes: usize) -> Self {
         Self { grain: Some(nodes), ..self }
     }
@@ -189,6 +203,12 @@ impl Simulation {
     /// Whether the protocol engine skips the handshake at places without a choice, as it does by default.
     pub fn shortcuts(self, shortcuts: bool) -> Self {
         Self { shortcuts, ..self }
+    }
+
+    /// Keeps the sender of each message busy for this long, 10 milliseconds at most, to study a
+    /// machine on which messages cost more. It changes no result, and is off by default.
+    pub fn message_work(self, work: Duration) -> Self {
+        Self { message_work: work, ..self }
     }
 
     /// Stops after this much wall time, with what there is by then. A run towards a precision has

@@ -3,14 +3,12 @@
 //! An observation is a slice of simulated time. Every decision is taken at the end of a slice, so
 //! the run stops at the same time on every engine.
 
-use std::sync::Arc;
-
 use super::growth::Growth;
 use super::job::Job;
+use super::launch::Launcher;
 use super::reading::Reading;
 use super::results::{Estimate, Stopped};
 use super::sample::Sample;
-use super::simulation::Engine;
 use super::{Findings, Setback};
 use crate::engine::Run;
 use crate::estimate::batches::Observations;
@@ -19,6 +17,7 @@ use crate::estimate::moments::Moments;
 use crate::estimate::stopper::{
     Goal, INTERVAL_BATCHES, Judge, Standing, Stopper, Verdict, warm_up as warm_up_of,
 };
+use crate::kernel::ledger::Tally;
 use crate::net::expr::Expr;
 use crate::net::measure::Statistic;
 use crate::net::names::listing;
@@ -48,13 +47,15 @@ pub(super) fn check_size(job: &Job<'_>, plan: &Plan) -> Result<(), String> {
     }
 }
 
-pub(super) fn run(job: &Job<'_>, plan: &Arc<Plan>) -> Result<Findings, Setback> {
+pub(super) fn run(launcher: &Launcher<'_>) -> Result<Findings, Setback> {
+    let (job, plan) = (launcher.job, &*launcher.plan);
     let options = job.options;
     let precision = options.precision.unwrap_or(DEFAULT_PRECISION);
     let mut study = Study {
         job,
         plan,
-        run: job.start(plan, 0),
+        launcher,
+        run: launcher.start(0),
         goal: Goal { stopper: options.stopper, precision, confidence: options.confidence },
         slice: plan.clock.delay(plan.shortest),
         observations: Observations::new(2 * plan.probes.probes.len()),
@@ -71,6 +72,7 @@ pub(super) fn run(job: &Job<'_>, plan: &Arc<Plan>) -> Result<Findings, Setback> 
 struct Study<'a> {
     job: &'a Job<'a>,
     plan: &'a Plan,
+    launcher: &'a Launcher<'a>,
     run: Box<dyn Run>,
     goal: Goal,
     slice: Tick,
@@ -92,7 +94,7 @@ impl Study<'_> {
             job.control.report(|progress| progress.firings = run.firings());
             None
         };
-        let stopped = job.advance(&mut *self.run, wanted.min(LAST_TICK), report)?;
+        let stopped = self.launcher.advance(&mut self.run, wanted.min(LAST_TICK), report)?;
         report(&*self.run);
         let stopped =
             stopped.or(self.run.death().map(|_| Stopped::Dead)).or_else(|| job.must_stop());
@@ -236,7 +238,8 @@ impl Study<'_> {
     /// length of the run in its usual delays.
     fn slow_transitions(&self) -> impl Iterator<Item = (u32, f64)> {
         let (model, time) = (&self.plan.model, self.reading().time);
-        let started = model.transition_numbers().filter(|&t| self.run.busy(t).starts.count > 0);
+        let has_run = |busy: Tally| busy.under_way() > 0 || busy.busy_area(self.run.now()) > 0;
+        let started = model.transition_numbers().filter(move |&t| has_run(self.run.busy(t)));
         let cycles = move |t: u32| Some((t, time / model.timing(t).fixed()?.usual()?.1));
         started.filter_map(cycles).filter(|&(_, cycles)| cycles < CYCLES_OF_SLOWEST)
     }
@@ -305,7 +308,7 @@ impl Study<'_> {
         Findings {
             stopped,
             complete: matches!(stopped, Stopped::Precision | Stopped::Dead),
-            threads: if job.engine == Engine::Seq { 1 } else { job.options.threads },
+            workers: 1,
             protocol: self.run.protocol(),
             sample,
             measures,

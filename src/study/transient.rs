@@ -5,11 +5,11 @@
 
 use std::collections::BTreeMap;
 use std::ops::Range;
-use std::sync::Arc;
 
 use parking_lot::{Condvar, Mutex};
 
 use super::job::Job;
+use super::launch::Launcher;
 use super::reading::Reading;
 use super::results::{Estimate, Stopped};
 use super::sample::Sample;
@@ -44,7 +44,8 @@ struct Board {
 
 struct Study<'a> {
     job: &'a Job<'a>,
-    plan: &'a Arc<Plan>,
+    plan: &'a Plan,
+    launcher: &'a Launcher<'a>,
     until: f64,
     limit: u64,
     workers: usize,
@@ -54,11 +55,10 @@ struct Study<'a> {
     room: Condvar,
 }
 
-pub(super) fn run(job: &Job<'_>, plan: &Arc<Plan>, until: f64) -> Result<Findings, Setback> {
-    let options = job.options;
-    let limit =
-        options.replications.unwrap_or(if options.precision.is_some() { u64::MAX } else { 1 });
-    let workers = match job.engine {
+pub(super) fn run(launcher: &Launcher<'_>, until: f64) -> Result<Findings, Setback> {
+    let (job, plan) = (launcher.job, &*launcher.plan);
+    let (options, limit) = (job.options, job.most_replications());
+    let workers = match launcher.pick().engine {
         Engine::Seq => limit.min(options.threads as u64).min(MAX_WORKERS) as usize,
         _ => 1,
     };
@@ -72,7 +72,8 @@ pub(super) fn run(job: &Job<'_>, plan: &Arc<Plan>, until: f64) -> Result<Finding
         protocol: None,
     };
     let (board, random) = (Mutex::new(board), plan.is_random());
-    let study = Study { job, plan, until, limit, workers, random, board, room: Condvar::new() };
+    let study =
+        Study { job, plan, launcher, until, limit, workers, random, board, room: Condvar::new() };
     std::thread::scope(|scope| {
         // If the system refuses a thread, the others do its share.
         let spawn =
@@ -108,8 +109,7 @@ pub(super) fn run(job: &Job<'_>, plan: &Arc<Plan>, until: f64) -> Result<Finding
     }
     let complete =
         imprecise.is_empty() && !matches!(stopped, Stopped::Budget | Stopped::Interrupted);
-    let threads = if job.engine == Engine::Seq { workers } else { options.threads };
-    Ok(Findings { stopped, complete, threads, sample, measures, warm_up: None, protocol, notes })
+    Ok(Findings { stopped, complete, workers, sample, measures, warm_up: None, protocol, notes })
 }
 
 /// Half the width of the interval, as a share of the value.
@@ -156,7 +156,7 @@ impl Study<'_> {
             if let Some(run) = run {
                 run.restart(job.streams(replication));
             }
-            let run = run.get_or_insert_with(|| job.start(plan, replication)).as_mut();
+            let run = run.get_or_insert_with(|| self.launcher.start(replication));
             let between = |run: &dyn Run| {
                 if self.limit == 1 {
                     let done = plan.clock.time(run.now()) / self.until;
@@ -167,13 +167,13 @@ impl Study<'_> {
                 // Nobody reads the reason once the study has ended.
                 self.board.lock().end.is_some().then_some(Stopped::Interrupted)
             };
-            match job.advance(run, reachable.unwrap_or(LAST_TICK), between)? {
+            match self.launcher.advance(run, reachable.unwrap_or(LAST_TICK), between)? {
                 None if reachable.is_none() && run.death().is_none() => {
                     return Err(Setback::OutOfTicks(self.until));
                 }
-                None => sample.add(&Reading::at(plan, run, self.until)),
+                None => sample.add(&Reading::at(plan, &**run, self.until)),
                 stopped if replication == 0 => {
-                    sample.add(&Reading::now(plan, run));
+                    sample.add(&Reading::now(plan, &**run));
                     return Ok((Some(sample), stopped));
                 }
                 stopped => return Ok((None, stopped)),

@@ -74,13 +74,15 @@ fn engines_agree(seeds: Range<u64>, race: bool) {
         for (threads, grain) in
             [(1, usize::MAX), (1, 3), (2, 2 + seed as usize % 7), (7, 1), (64, 1)]
         {
-            let parallel = simulation.clone().engine(Engine::Tfp).threads(threads).grain(grain);
-            let parallel = parallel.risk(risk).shortcuts(seed % 5 != 0).run().unwrap();
-            assert_eq!(
-                statistics(&parallel),
-                statistics(&sequential),
-                "{threads} threads, grain {grain}, {context}"
-            );
+            for engine in [Engine::Tfp, Engine::Blocks] {
+                let parallel = simulation.clone().engine(engine).threads(threads).grain(grain);
+                let parallel = parallel.risk(risk).shortcuts(seed % 5 != 0).run().unwrap();
+                assert_eq!(
+                    statistics(&parallel),
+                    statistics(&sequential),
+                    "{engine:?}, {threads} threads, grain {grain}, {context}"
+                );
+            }
         }
     });
 }
@@ -97,8 +99,13 @@ fn random_race_nets_agree_on_every_engine_and_thread_count() {
 
 #[test]
 fn many_random_nets_agree_with_the_reference_on_one_thread() {
-    let check = |_, simulation: Simulation, expected: &Outcome, context: &str| {
-        for (engine, grain) in [(Engine::Seq, 1), (Engine::Tfp, usize::MAX), (Engine::Tfp, 4)] {
+    let check = |seed: u64, simulation: Simulation, expected: &Outcome, context: &str| {
+        for (engine, grain) in [
+            (Engine::Seq, 1),
+            (Engine::Tfp, usize::MAX),
+            (Engine::Tfp, 4),
+            (Engine::Blocks, 2 + seed as usize % 11),
+        ] {
             assert_matches(
                 &simulation.clone().engine(engine).threads(1).grain(grain).run().unwrap(),
                 expected,
@@ -175,12 +182,15 @@ fn the_shipped_nets_agree_on_long_runs() {
     ] {
         let simulation = Simulation::new(&shipped(name, params)).until(until).seed(9);
         let expected = statistics(&simulation.clone().engine(Engine::Seq).run().unwrap());
-        let parallel = simulation.engine(Engine::Tfp);
+        let (parallel, blocks) =
+            (simulation.clone().engine(Engine::Tfp), simulation.engine(Engine::Blocks));
         let nodes = expected["places"].as_object().unwrap().len();
         for variant in [
             parallel.clone().threads(1),
             parallel.clone().threads(2),
             parallel.threads(7).grain(nodes / 4),
+            blocks.clone().threads(2),
+            blocks.threads(7).grain(nodes / 2),
         ] {
             assert!(statistics(&variant.run().unwrap()) == expected, "{name}");
         }

@@ -74,6 +74,7 @@ fn json_has_the_documented_shape() {
     assert_eq!(keys(&seconds), ["load", "simulate"]);
     let counts = [
         "activate",
+        "blocks",
         "confirm",
         "deposit",
         "grant",

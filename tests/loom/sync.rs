@@ -48,7 +48,7 @@ impl Steal {
 }
 
 impl Worker<usize> {
-    pub fn new_fifo() -> Self {
+    pub fn new_lifo() -> Self {
         Self(Arc::new(AtomicUsize::new(0)), PhantomData)
     }
 

@@ -1,70 +1,59 @@
-//! The `tfp` engine: logical processes on a work-stealing pool. A `hold` net has one for each node,
-//! and a `race` net one for each block.
+//! The `tfp` and `blocks` engines: logical processes on a work-stealing pool. The two differ only
+//! in their [`Partition`].
 
+mod accounts;
 mod blueprint;
 mod process;
 mod runtime;
+mod trace;
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
+use std::time::Duration;
 
 use super::Run;
 use crate::kernel::fault::Fault;
 use crate::kernel::ledger::{Flow, Ledger, Tally};
+use crate::kernel::subnet::Books;
 use crate::kernel::watch::WatchReading;
-use crate::net::Firing;
 use crate::plan::Plan;
 use crate::plan::clock::Tick;
+use crate::plan::partition::Partition;
 use crate::plan::stream::Streams;
+use accounts::{Accounts, Totals};
+use blueprint::Blueprint;
 pub(crate) use blueprint::Settings;
-use blueprint::{Blueprint, Minima, blueprint};
 use process::NodeProcess;
 pub use runtime::ProtocolCounts;
 use runtime::{Halt, Reached, Runtime, Stamp};
+pub(crate) use trace::Trace;
 
 /// The share of the user's risk that is taken after each loss.
 const RISK_LADDER: [f64; 4] = [1.0, 1e-2, 1e-6, 0.0];
-
-/// The accounts at the last time that all processes have reached.
-#[derive(Debug, Default)]
-struct Accounts {
-    now: Tick,
-    tallies: Vec<Tally>,
-    /// In a `race` net, the timers.
-    busy: Vec<Tally>,
-    arcs: Vec<Flow>,
-    watches: Vec<WatchReading>,
-    firings: u64,
-    death: Option<Tick>,
-}
-
-impl Accounts {
-    fn new(plan: &Plan) -> Self {
-        Self {
-            tallies: vec![Tally::default(); plan.model.transitions.len()],
-            busy: vec![
-                Tally::default();
-                if plan.model.firing == Firing::Race { plan.salts.len() } else { 0 }
-            ],
-            arcs: vec![Flow::default(); plan.arc_accounts()],
-            watches: vec![WatchReading::default(); plan.probes.watches.len()],
-            ..Self::default()
-        }
-    }
-}
+/// The firings of each transition in a window, and between two copies of the accounts of blocks.
+const FIRINGS_PER_WINDOW: u64 = 64;
+/// A run of blocks that is told to stop may take this long to reach the end of its window.
+const GRACE: Duration = Duration::from_millis(200);
 
 /// Processes run ahead of each other, so the run goes in *windows* of simulated time, at the end
 /// of which all have caught up and the accounts are copied.
+///
+/// Where each task is one block, the accounts are read in place instead. They are copied only now
+/// and then, for a run that is stopped in the middle of a window to go back to.
 pub(crate) struct ProtocolRun {
-    plan: Arc<Plan>,
-    blueprint: Box<dyn Blueprint>,
+    blueprint: Blueprint,
     runtime: Runtime<NodeProcess>,
     streams: Streams,
     risk: Risk,
     accounts: Accounts,
+    /// While the accounts are read in place, the totals that go with them.
+    ahead: Option<Totals>,
+    only_blocks: bool,
     window: Tick,
     /// No process has anything to do before this time.
     next_event: Tick,
+    /// Whether the last window ended short of the time asked for.
+    cut_short: bool,
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -80,25 +69,30 @@ impl Risk {
 }
 
 impl ProtocolRun {
-    /// Once `stop` is set, the run does no more work.
+    /// Soon after `stop` is set, the run does no more work.
     pub fn new(
         plan: Arc<Plan>,
-        settings: &Settings,
+        partition: Arc<Partition>,
+        settings: Settings,
         streams: Streams,
         stop: Arc<AtomicBool>,
     ) -> Self {
-        let blueprint = blueprint(Arc::clone(&plan), settings);
+        let (tasks, processes) = (partition.tasks.len(), partition.tasks.items().len());
+        let only_blocks = partition.blocks.len() == processes && tasks == processes;
+        tracing::debug!(tasks, processes, "partitioned the net");
+        let blueprint = Blueprint::new(Arc::clone(&plan), partition, settings);
         let risk = Risk { default: settings.risk, losses: 0 };
-        let risks = |transition| risk.of(&plan, transition);
-        let minima = &mut Minima::new(&plan, &risks);
-        let groups = (0..blueprint.groups()).map(|group| blueprint.group(group, streams, minima));
-        tracing::debug!(tasks = blueprint.groups(), "made the processes");
+        let groups = blueprint.groups(streams, &|transition| risk.of(&plan, transition));
+        tracing::debug!("made the processes");
+        let grace = if only_blocks { GRACE } else { Duration::ZERO };
         Self {
-            runtime: Runtime::new(groups.collect(), settings.threads, stop),
+            runtime: Runtime::new(groups, settings.threads, stop, grace),
             accounts: Accounts::new(&plan),
+            ahead: None,
+            only_blocks,
             window: plan.clock.delay(plan.shortest),
             next_event: 0,
-            plan,
+            cut_short: false,
             blueprint,
             streams,
             risk,
@@ -106,142 +100,157 @@ impl ProtocolRun {
     }
 
     fn rewind(&mut self) {
-        let Self { plan, blueprint, runtime, streams, risk, .. } = self;
-        let risks = |transition| risk.of(plan, transition);
-        let minima = &mut Minima::new(plan, &risks);
-        runtime.replace_groups(|group| blueprint.group(group, *streams, minima));
+        let Self { blueprint, runtime, streams, risk, .. } = self;
+        runtime.replace_groups(blueprint.groups(*streams, &|t| risk.of(&blueprint.plan, t)));
     }
 
-    fn copy_accounts(&mut self, now: Tick) {
-        let Self { plan, accounts, .. } = self;
-        let (mut firings, mut under_way, mut last_end) = (0, false, 0);
-        self.runtime.for_each_process(|process, context| match process {
-            NodeProcess::Transition(transition) => {
-                let own = &mut transition.firings;
-                own.book_until(Stamp::end_of(now));
-                accounts.tallies[own.transition as usize] = own.tally;
-                let numbers = plan
-                    .model
-                    .branches
-                    .range(own.transition)
-                    .chain(plan.model.varying_accounts(own.transition));
-                numbers
-                    .zip(own.branch_ends().chain(own.varying_flows()))
-                    .for_each(|(number, flow)| accounts.arcs[number] = flow);
-                firings += own.tally.ends.count;
-                under_way |= own.tally.under_way() > 0;
-                last_end = last_end.max(own.last_end);
-            }
-            NodeProcess::Observer(observer) => {
-                accounts.watches[observer.watch as usize] = observer.follower.read(now);
-            }
-            NodeProcess::Block(block) => {
-                let Some((blocks, race)) = &context.race else { return };
-                for &t in &blocks.transitions[block.number] {
-                    (accounts.tallies[t as usize], accounts.busy[t as usize]) =
-                        (race.tally(t), race.busy(t));
-                    race.arcs(t).for_each(|(number, flow)| accounts.arcs[number] = flow);
-                    firings += race.tally(t).ends.count;
+    /// Returns whether all processes have got to the end of `time`, rather than being stopped.
+    fn run_until(&mut self, time: Tick) -> Result<bool, Fault> {
+        loop {
+            let halt = match self.runtime.run_until(Stamp::end_of(time)) {
+                Reached::Target(next) => break self.next_event = next.time(),
+                Reached::Stopped => return Ok(false),
+                Reached::Halted(halt) => halt,
+            };
+            let plan = &self.blueprint.plan;
+            let at_risk = plan.model.transition_numbers().any(|t| self.risk.of(plan, t) > 0.0);
+            match halt {
+                Halt::Fault(fault) if !at_risk => return Err(fault),
+                // It may be the fruit of a false promise that has not been broken yet.
+                Halt::Fault(_) => self.risk.losses = RISK_LADDER.len() - 1,
+                Halt::LostRisk => {
+                    assert!(at_risk, "a process broke a promise that it made without risk");
+                    self.risk.losses += 1;
                 }
-                if block.number == race.first_block() {
-                    race.watches(now)
-                        .for_each(|(watch, reading)| accounts.watches[watch as usize] = reading);
-                }
-                under_way |= block.track.is_alive();
-                last_end = last_end.max(block.track.last_firing);
             }
-            NodeProcess::Place(_) | NodeProcess::Forwarder(_) => {}
-        });
-        (accounts.now, accounts.firings, accounts.death) =
-            (now, firings, (!under_way).then_some(last_end));
+            let share = RISK_LADDER[self.risk.losses];
+            tracing::debug!(share, "lost a risk; starting again with less");
+            self.rewind();
+        }
+        Ok(true)
+    }
+
+    /// After many windows towards one time, a copy costs little and is quicker to read.
+    fn close_window(&mut self, now: Tick, is_last_of_many: bool) {
+        let mut totals = Totals { now, ..Totals::default() };
+        self.runtime.for_each_process(|process, _| totals.add(process));
+        let since = totals.firings - self.accounts.totals.firings;
+        let is_due =
+            is_last_of_many || 2 * since >= FIRINGS_PER_WINDOW * self.accounts.tallies.len() as u64;
+        self.ahead = (self.only_blocks && !is_due).then_some(totals);
+        if self.ahead.is_none() {
+            let (Blueprint { plan, partition, .. }, accounts) =
+                (&self.blueprint, &mut self.accounts);
+            accounts.totals = totals;
+            self.runtime.for_each_process(|process, context| {
+                accounts.copy(plan, &partition.blocks, process, context)
+            });
+        }
     }
 
     /// Aims at windows long enough that catching up and copying cost little.
     fn fit_window(&mut self, length: Tick, firings: u64) {
-        let aim = (64 * self.accounts.tallies.len() as u64).max(1 << 16);
+        let aim = (FIRINGS_PER_WINDOW * self.accounts.tallies.len() as u64).max(1 << 16);
         let factor = (aim as f64 / firings as f64).min(4.0);
         if length >= self.window || factor < 1.0 {
             self.window = ((length.min(self.window) as f64 * factor) as Tick).max(1);
         }
     }
+
+    fn totals(&self) -> Totals {
+        self.ahead.unwrap_or(self.accounts.totals)
+    }
+
+    /// Reads the books of a block in place, unless the copy is up to date.
+    fn in_place<T>(
+        &self,
+        block: impl FnOnce() -> u32,
+        read: impl FnOnce(&dyn Books) -> T,
+    ) -> Option<T> {
+        let task = self.ahead.map(|_| self.blueprint.task_of(block()))?;
+        self.runtime.with_first(task, |process, context| match process {
+            NodeProcess::Block(block) => Some(read(block.books(context))),
+            _ => None,
+        })
+    }
+
+    fn block_of(&self, transition: u32) -> u32 {
+        self.blueprint.partition.blocks.of_transition[transition as usize]
+    }
 }
 
 impl Run for ProtocolRun {
     fn restart(&mut self, streams: Streams) {
-        (self.streams, self.accounts, self.next_event) = (streams, Accounts::new(&self.plan), 0);
+        (self.streams, self.accounts) = (streams, Accounts::new(&self.blueprint.plan));
+        (self.ahead, self.next_event, self.cut_short) = (None, 0, false);
         self.rewind();
     }
 
     fn advance(&mut self, until: Tick) -> Result<(), Fault> {
-        let (start, before) = (self.now().max(self.next_event), self.accounts.firings);
+        let (start, before) = (self.now().max(self.next_event), self.firings());
         let end = until.min(start.saturating_add(self.window));
-        loop {
-            match self.runtime.run_until(Stamp::end_of(end)) {
-                Reached::Target(next) => break self.next_event = next.time(),
-                Reached::Stopped => return Ok(()),
-                Reached::Halted(halt) => {
-                    let at_risk = self
-                        .plan
-                        .model
-                        .transition_numbers()
-                        .any(|t| self.risk.of(&self.plan, t) > 0.0);
-                    match halt {
-                        Halt::Fault(fault) if !at_risk => return Err(fault),
-                        // It may be the fruit of a false promise that has not been broken yet.
-                        Halt::Fault(_) => self.risk.losses = RISK_LADDER.len() - 1,
-                        Halt::LostRisk => {
-                            assert!(at_risk, "a process broke a promise that it made without risk");
-                            self.risk.losses += 1;
-                        }
-                    }
-                    tracing::debug!(
-                        share = RISK_LADDER[self.risk.losses],
-                        "lost a risk; starting again with less"
-                    );
-                    self.rewind();
-                }
-            }
+        if !self.run_until(end)? {
+            self.ahead = None;
+            return Ok(());
         }
-        self.copy_accounts(end);
-        self.fit_window(end.saturating_sub(start), self.accounts.firings - before);
+        let was_cut_short = std::mem::replace(&mut self.cut_short, end < until);
+        self.close_window(end, was_cut_short && end == until);
+        self.fit_window(end.saturating_sub(start), self.firings() - before);
         Ok(())
     }
 
+    fn busy_time(&mut self) -> Duration {
+        let mut busy = Duration::ZERO;
+        self.runtime.for_each_process(|process, _| {
+            if let NodeProcess::Block(block) = process {
+                busy += block.exchange.busy;
+            }
+        });
+        busy
+    }
+
     fn protocol(&self) -> Option<ProtocolCounts> {
-        Some(ProtocolCounts { retries: self.risk.losses as u64, ..self.runtime.counts() })
+        let blocks = self.blueprint.partition.blocks.len() as u64;
+        Some(ProtocolCounts { retries: self.risk.losses as u64, blocks, ..self.runtime.counts() })
     }
 }
 
 impl Ledger for ProtocolRun {
     fn now(&self) -> Tick {
-        self.accounts.now
+        self.totals().now
     }
 
     fn tally(&self, transition: u32) -> Tally {
-        self.accounts.tallies[transition as usize]
+        self.in_place(|| self.block_of(transition), |books| books.tally_of(transition))
+            .unwrap_or_else(|| self.accounts.tallies[transition as usize])
     }
 
     fn busy(&self, transition: u32) -> Tally {
-        self.accounts
-            .busy
-            .get(transition as usize)
-            .copied()
+        self.in_place(|| self.block_of(transition), |books| books.busy_of(transition))
+            .or_else(|| self.accounts.busy.get(transition as usize).copied())
             .unwrap_or_else(|| self.tally(transition))
     }
 
     fn arc(&self, account: u32) -> Flow {
-        self.accounts.arcs[account as usize]
+        let account = account as usize;
+        let owner = self.ahead.map(|_| self.blueprint.plan.model.owner(account));
+        owner
+            .and_then(|owner| self.in_place(|| self.block_of(owner), |x| x.arc_of(owner, account)))
+            .unwrap_or_else(|| self.accounts.arcs[account])
     }
 
     fn watch(&self, watch: u32) -> WatchReading {
-        self.accounts.watches[watch as usize]
+        let Blueprint { plan, partition, .. } = &self.blueprint;
+        let block = || partition.blocks.of_watch(&plan.probes.watches[watch as usize]);
+        self.in_place(block, |books| books.followers().read(watch, self.now()))
+            .unwrap_or_else(|| self.accounts.watches[watch as usize])
     }
 
     fn firings(&self) -> u64 {
-        self.accounts.firings
+        self.totals().firings
     }
 
     fn death(&self) -> Option<Tick> {
-        self.accounts.death
+        Some(self.totals()).filter(|totals| !totals.alive).map(|totals| totals.last_event)
     }
 }

@@ -24,7 +24,7 @@ pub enum Format {
     Pnpro,
 }
 
-/// A net as text.
+/// The text of a file: a net, a table or a plot.
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Written {

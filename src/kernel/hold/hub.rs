@@ -2,7 +2,7 @@
 
 use hashbrown::HashMap;
 
-use super::layout::Cell;
+use super::layout::{Cell, Layout};
 use crate::net::rows::Rows;
 use crate::plan::Plan;
 
@@ -15,16 +15,16 @@ pub(super) enum Change {
 /// One transition's standing on one waiting list.
 #[derive(Debug, Clone, Copy)]
 struct Ticket {
-    transition: u32,
+    station: u32,
     list: u32,
-    /// For an input arc, its place and count.
+    /// For an input arc, its cell and count.
     needs: Option<(u32, u32)>,
 }
 
 /// A blocked transition waits only at the hubs that block it, and a change wakes only those that wait.
 #[derive(Debug, Default)]
 pub(super) struct Hubs {
-    /// By transition.
+    /// By station.
     tickets: Rows<Ticket>,
     waiting: Vec<bool>,
     /// Numbers of tickets.
@@ -33,13 +33,13 @@ pub(super) struct Hubs {
 }
 
 impl Hubs {
-    pub fn new(plan: &Plan, cells: &[Cell]) -> Self {
+    pub fn new(plan: &Plan, Layout { cells, share, .. }: &Layout) -> Self {
         let mut hubs = Self::default();
         if !cells.iter().any(|cell| cell.hub) {
             return hubs;
         }
         let model = &plan.model;
-        for transition in model.transition_numbers() {
+        for (station, &transition) in (0..).zip(share.transitions()) {
             let inputs = model.inputs[transition]
                 .iter()
                 .map(|arc| (arc.place, Change::Rise, Some(arc.count)));
@@ -48,12 +48,15 @@ impl Hubs {
             let reads = model.reads(transition).into_iter();
             let reads =
                 reads.flat_map(|place| [(place, Change::Rise, None), (place, Change::Fall, None)]);
-            let links =
-                inputs.chain(inhibitors).chain(reads).filter(|link| cells[link.0 as usize].hub);
-            hubs.tickets.push(links.map(|(place, change, count)| {
+            let links = inputs
+                .chain(inhibitors)
+                .chain(reads)
+                .map(|(place, change, count)| (share.cell(place), change, count))
+                .filter(|link| cells[link.0 as usize].hub);
+            hubs.tickets.push(links.map(|(cell, change, count)| {
                 let next = hubs.list_of.len() as u32;
-                let list = *hubs.list_of.entry((place, change)).or_insert(next);
-                Ticket { transition, list, needs: count.map(|count| (place, count)) }
+                let list = *hubs.list_of.entry((cell, change)).or_insert(next);
+                Ticket { station, list, needs: count.map(|count| (cell, count)) }
             }));
         }
         hubs.waiting = vec![false; hubs.tickets.items().len()];
@@ -73,10 +76,9 @@ impl Hubs {
     }
 
     /// The transition lacks tokens at hubs only: it waits at the first of them.
-    pub fn wait_for_tokens(&mut self, transition: u32, cells: &[Cell]) {
-        let lacking =
-            |&(place, count): &(u32, u32)| cells[place as usize].tokens < u64::from(count);
-        let mut tickets = self.tickets.range(transition);
+    pub fn wait_for_tokens(&mut self, station: u32, cells: &[Cell]) {
+        let lacking = |&(cell, count): &(u32, u32)| cells[cell as usize].tokens < u64::from(count);
+        let mut tickets = self.tickets.range(station);
         if let Some(ticket) =
             tickets.find(|&x| self.tickets.items()[x].needs.as_ref().is_some_and(lacking))
         {
@@ -85,19 +87,19 @@ impl Hubs {
     }
 
     /// An inhibitor arc or the guard blocks the transition: it waits at every hub that they read.
-    pub fn wait_for_change(&mut self, transition: u32) {
-        for ticket in self.tickets.range(transition) {
+    pub fn wait_for_change(&mut self, station: u32) {
+        for ticket in self.tickets.range(station) {
             if self.tickets.items()[ticket].needs.is_none() {
                 self.enlist(ticket);
             }
         }
     }
 
-    pub fn wake(&mut self, place: u32, change: Change, mut wake: impl FnMut(u32)) {
-        let Some(&list) = self.list_of.get(&(place, change)) else { return };
+    pub fn wake(&mut self, cell: u32, change: Change, mut wake: impl FnMut(u32)) {
+        let Some(&list) = self.list_of.get(&(cell, change)) else { return };
         for ticket in self.lists[list as usize].drain(..) {
             self.waiting[ticket as usize] = false;
-            wake(self.tickets.items()[ticket as usize].transition);
+            wake(self.tickets.items()[ticket as usize].station);
         }
     }
 }

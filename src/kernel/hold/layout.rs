@@ -1,10 +1,16 @@
 //! The kernel's own copy of the net, packed so that a firing touches few cache lines.
 
 use std::ops::Range;
+use std::sync::Arc;
+
+use smallvec::SmallVec;
 
 use crate::kernel::ledger::{Flow, Tally};
 use crate::net::model::UNLIMITED;
+use crate::net::rows::Rows;
 use crate::plan::Plan;
+use crate::plan::blocks::Share;
+use crate::plan::choice::Choice;
 use crate::plan::clock::Tick;
 use crate::plan::sampler::Sampler;
 use crate::plan::stream::Salt;
@@ -30,6 +36,9 @@ pub(super) struct Outlet {
 }
 
 impl Outlet {
+    /// It deposits nothing, or nothing in this block.
+    const NONE: Self = Self { store: 0, count: 0 };
+
     #[inline(always)]
     pub fn store(self) -> Store {
         if self.store & 1 == 0 {
@@ -121,14 +130,14 @@ impl Station {
 
 /// What is known of a transition, as bits.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Traits(u8);
+pub(super) struct Traits(u16);
 
 impl Traits {
     /// No other node can tell when it takes its tokens, and it reads nothing else. Such a
     /// transition starts the moment it can, with no round to wait for.
     pub const FREE: Self = Self(1);
-    /// Free, with one server, no input but the one that it keeps, and a delay that can be drawn
-    /// ahead and is never 0.
+    /// Free, with one server, no input but the one that it keeps, no exports, and a delay that can
+    /// be drawn ahead and is never 0.
     pub const PLAIN: Self = Self(2);
     /// The end of a firing can be what it is waiting for.
     pub const LIMITED: Self = Self(4);
@@ -138,6 +147,8 @@ impl Traits {
     pub const IMMEDIATE: Self = Self(32);
     /// The count of one of its arcs reads the marking.
     pub const VARYING: Self = Self(128);
+    /// It deposits in other blocks.
+    pub const EXPORTS: Self = Self(256);
     /// It is on the list for the round.
     pub const LISTED: Self = Self(64);
 
@@ -158,16 +169,20 @@ pub(super) struct Branch {
     pub ends: Flow,
 }
 
-/// Cells and stations have the numbers of their places and transitions.
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub(super) struct Layout {
+    pub share: Share,
     pub cells: Vec<Cell>,
     pub stations: Vec<Station>,
     pub inlets: Vec<Inlet>,
     pub outlets: Vec<Outlet>,
     pub branches: Vec<Branch>,
     /// One for each varying count, with the tokens that it has moved.
-    pub varying: Vec<Branch>,
+    pub varying: Rows<Branch>,
+    /// One for each branch.
+    pub choices: Arc<[Choice]>,
+    /// For each station, its place among the model's timings.
+    pub timings: Vec<u32>,
     pub listeners: Vec<u32>,
     /// For each station, the place that it keeps.
     pub kept: Vec<Option<u32>>,
@@ -179,20 +194,31 @@ fn is_hub(plan: &Plan, place: u32) -> bool {
 }
 
 impl Layout {
-    /// The net at time 0.
-    pub fn of(plan: &Plan) -> Self {
-        let model = &plan.model;
-        let kept = |t: u32| {
+    /// A block at time 0.
+    pub fn of(plan: &Plan, share: Share) -> Self {
+        let (model, transitions) = (&plan.model, share.transitions());
+        let kept = |&t: &u32| {
             model.inputs[t].iter().map(|arc| arc.place).find(|&place| plan.is_private(place))
         };
+        let choices = |&t: &u32| plan.choices[model.branches.range(t)].iter().copied();
         let mut layout = Self {
-            kept: model.transition_numbers().map(kept).collect(),
-            cells: Vec::with_capacity(model.tokens.len()),
-            stations: Vec::with_capacity(model.transitions.len()),
-            ..Self::default()
+            share: share.clone(),
+            cells: Vec::with_capacity(share.places().len()),
+            stations: Vec::with_capacity(transitions.len()),
+            inlets: Vec::new(),
+            outlets: Vec::new(),
+            branches: Vec::new(),
+            varying: Rows::default(),
+            choices: match transitions.len() == model.transitions.len() {
+                true => Arc::clone(&plan.choices),
+                false => transitions.iter().flat_map(choices).collect(),
+            },
+            timings: transitions.iter().map(|&t| model.transition(t).timing).collect(),
+            listeners: Vec::new(),
+            kept: transitions.iter().map(kept).collect(),
         };
-        model.transition_numbers().for_each(|transition| layout.add_station(plan, transition));
-        model.place_numbers().for_each(|place| layout.add_cell(plan, place));
+        transitions.iter().for_each(|&transition| layout.add_station(plan, transition));
+        share.places().iter().for_each(|&place| layout.add_cell(plan, place));
         layout.reset(plan);
         layout
     }
@@ -200,39 +226,48 @@ impl Layout {
     /// Goes back to time 0.
     pub fn reset(&mut self, plan: &Plan) {
         let model = &plan.model;
-        self.cells.iter_mut().zip(&model.tokens).for_each(|(cell, &tokens)| cell.tokens = tokens);
-        for ((station, transition), kept) in
-            self.stations.iter_mut().zip(&model.transitions).zip(&self.kept)
+        for (cell, &place) in self.cells.iter_mut().zip(self.share.places()) {
+            cell.tokens = model.tokens[place as usize];
+        }
+        for ((station, &transition), kept) in
+            self.stations.iter_mut().zip(self.share.transitions()).zip(&self.kept)
         {
             station.tokens = kept.map_or(0, |place| model.tokens[place as usize]);
             (station.tally, station.idle, station.next_delay) =
-                (Tally::default(), transition.servers, 0);
+                (Tally::default(), model.transition(transition).servers, 0);
             station.traits = station.traits.with(Traits::LISTED, false);
         }
         self.branches
             .iter_mut()
-            .chain(&mut self.varying)
+            .chain(self.varying.items_mut())
             .for_each(|branch| branch.ends = Flow::default());
     }
 
+    /// The way to a place of the block.
+    pub fn outlet(&self, plan: &Plan, place: u32, count: u32) -> Outlet {
+        let keeper = plan.graph.consumers[place].first().map(|x| self.share.station(x.transition));
+        let keeper = keeper.filter(|&keeper| self.kept[keeper as usize] == Some(place));
+        Outlet { store: keeper.map_or(2 * self.share.cell(place) + 1, |keeper| 2 * keeper), count }
+    }
+
     fn add_station(&mut self, plan: &Plan, t: u32) {
-        let (model, kept) = (&plan.model, &self.kept);
+        let (model, kept) = (&plan.model, self.kept[self.stations.len()]);
         let (transition, inputs, sampler) =
             (model.transition(t), &model.inputs[t], plan.sampler(t));
-        let outlet = |place: u32, count: u32| {
-            let keeper = plan.graph.consumers[place].first().map(|arc| arc.transition);
-            let keeper = keeper.filter(|&keeper| kept[keeper as usize] == Some(place));
-            Outlet { store: keeper.map_or(2 * place + 1, |keeper| 2 * keeper), count }
+        let outlet = |place: u32, count: u32| match self.share.blocks.crosses(t, place) {
+            true => Outlet::NONE,
+            false => self.outlet(plan, place, count),
         };
-        let mut outputs = model.outputs[t].iter().map(|arc| outlet(arc.place, arc.count));
-        let branches = model.branches[t].iter().map(|arc| outlet(arc.place, arc.count));
-        self.varying.extend(
-            model.varying[t]
-                .iter()
-                .map(|x| Branch { outlet: outlet(x.place, 1), ends: Flow::default() }),
-        );
-        let own = inputs.iter().find(|arc| Some(arc.place) == kept[t as usize]);
-        let others = inputs.iter().filter(|arc| Some(arc.place) != kept[t as usize]);
+        let branch = |place, count| Branch { outlet: outlet(place, count), ends: Flow::default() };
+        let outputs = model.outputs[t].iter().map(|arc| outlet(arc.place, arc.count));
+        let outputs: SmallVec<[_; 8]> = outputs.filter(|outlet| outlet.count > 0).collect();
+        let branches: SmallVec<[_; 8]> =
+            model.branches[t].iter().map(|arc| branch(arc.place, arc.count)).collect();
+        let varying: Vec<_> = model.varying[t].iter().map(|x| branch(x.place, 1)).collect();
+        self.varying.push(varying);
+        let exports = self.share.blocks.exports(plan, t).next().is_some();
+        let own = inputs.iter().find(|arc| Some(arc.place) == kept);
+        let others = inputs.iter().filter(|arc| Some(arc.place) != kept);
 
         let tested = model.inhibitors[t].iter().map(|arc| arc.place).chain(model.reads(t));
         let reads = tested.clone().next().is_some() || transition.guard.is_some();
@@ -243,8 +278,9 @@ impl Layout {
             .with(Traits::FREE, free)
             .with(
                 Traits::PLAIN,
-                free && drawn_ahead && transition.servers == 1 && inputs.len() <= 1,
+                free && drawn_ahead && !exports && transition.servers == 1 && inputs.len() <= 1,
             )
+            .with(Traits::EXPORTS, exports)
             .with(Traits::LIMITED, transition.servers != UNLIMITED)
             .with(Traits::READS, reads)
             .with(Traits::VARYING, !model.varying[t].is_empty())
@@ -263,24 +299,22 @@ impl Layout {
             salt: plan.salts[t as usize],
             tally: Tally::default(),
             mean: if let Some(&Sampler::Exponential { mean }) = sampler { mean } else { 0.0 },
-            output: outputs.next().unwrap_or(Outlet { store: 0, count: 0 }),
-            more_outputs: Span::of(&mut self.outlets, outputs),
+            output: outputs.first().copied().unwrap_or(Outlet::NONE),
+            more_outputs: Span::of(&mut self.outlets, outputs.into_iter().skip(1)),
             inputs: Span::of(
                 &mut self.inlets,
-                others.map(|arc| Inlet { cell: arc.place, count: arc.count }),
+                others.map(|arc| Inlet { cell: self.share.cell(arc.place), count: arc.count }),
             ),
-            branches: Span::of(
-                &mut self.branches,
-                branches.map(|outlet| Branch { outlet, ends: Flow::default() }),
-            ),
+            branches: Span::of(&mut self.branches, branches),
         });
     }
 
     fn add_cell(&mut self, plan: &Plan, place: u32) {
         let (graph, hub) = (&plan.graph, is_hub(plan, place));
-        let readers = graph.readers[place].iter().copied();
-        let consumers = graph.consumers[place].iter().map(|arc| arc.transition);
-        let inhibited = graph.inhibited[place].iter().map(|arc| arc.transition);
+        let station = |transition: u32| self.share.station(transition);
+        let readers = graph.readers[place].iter().map(|&transition| station(transition));
+        let consumers = graph.consumers[place].iter().map(|arc| station(arc.transition));
+        let inhibited = graph.inhibited[place].iter().map(|arc| station(arc.transition));
         let on_rise =
             Span::of(&mut self.listeners, consumers.chain(readers.clone()).filter(|_| !hub));
         let on_fall = Span::of(&mut self.listeners, inhibited.chain(readers).filter(|_| !hub));
@@ -293,6 +327,11 @@ impl Layout {
             hub,
             watched: !plan.watchers[place].is_empty(),
         });
+    }
+
+    #[inline(always)]
+    pub fn tokens(&self, place: u32) -> u64 {
+        self.cells[self.share.cell(place) as usize].tokens
     }
 
     /// Reads what the ends of these firings will touch. The loads do not depend on each other, so

@@ -2,7 +2,9 @@
 //!
 //! Most transitions are *free*: nothing competes with them or looks at their places. They start
 //! as their tokens arrive, in this file. The others are listed, and start in [`round`].
+//! Transitions and places go by the numbers of their stations and cells here.
 
+mod border;
 mod hub;
 mod layout;
 mod maximal;
@@ -15,12 +17,15 @@ use super::calendar::Calendar;
 use super::fault::{Cause, Fault, LoopAlarm, MAX_UNDER_WAY};
 use super::firing::{Loads, Terms, divide};
 use super::ledger::{Flow, Ledger, Tally};
-use super::watch::{Follower, WatchReading};
-
+use super::stamp::Stamp;
+use super::watch::{Followers, WatchReading};
+use crate::plan::blocks::Share;
+use crate::plan::choice::Choice;
 use crate::plan::clock::Tick;
 use crate::plan::sampler::{self, Sampler};
 use crate::plan::stream::Streams;
 use crate::plan::{Plan, choice};
+use border::Border;
 use hub::{Change, Hubs};
 use layout::{Layout, Outlet, Station, Store, Traits};
 use round::Round;
@@ -56,7 +61,8 @@ pub(crate) struct HoldKernel {
     round: Round,
     /// Whether the instant needs its rounds played out.
     unsettled: bool,
-    followers: Vec<Follower>,
+    followers: Followers,
+    border: Border,
     loads: Loads,
     firings: u64,
     alarm: LoopAlarm,
@@ -64,23 +70,23 @@ pub(crate) struct HoldKernel {
 }
 
 impl HoldKernel {
-    pub fn new(plan: Arc<Plan>, streams: Streams) -> Self {
-        let net = Layout::of(&plan);
+    /// The kernel of the whole net, or of one block.
+    pub fn new(plan: Arc<Plan>, share: Share, streams: Streams, alarm: LoopAlarm) -> Self {
+        let net = Layout::of(&plan, share);
         let gap = plan.clock.delay(plan.shortest) / net.stations.len().max(1) as u64;
-        let followers =
-            plan.probes.watches.iter().map(|watch| Follower::new(watch, &plan.model.tokens));
         Self {
-            hubs: Hubs::new(&plan, &net.cells),
+            hubs: Hubs::new(&plan, &net),
             streams,
             calendar: Calendar::new(gap),
             instant: 0,
             reached: None,
             round: Round::default(),
             unsettled: false,
-            followers: followers.collect(),
+            followers: Followers::new(&plan, &net.share),
+            border: Border::default(),
             loads: Loads::default(),
             firings: 0,
-            alarm: LoopAlarm::new(&plan),
+            alarm,
             fault: None,
             net,
             plan,
@@ -90,7 +96,7 @@ impl HoldKernel {
     /// Goes back to time 0, with other random numbers.
     pub fn restart(&mut self, streams: Streams) {
         self.net.reset(&self.plan);
-        self.followers.iter_mut().for_each(Follower::restart);
+        self.followers.restart();
         self.hubs.clear();
         self.loads = Loads::default();
         self.calendar.clear();
@@ -104,7 +110,7 @@ impl HoldKernel {
     /// event falls if that is sooner.
     pub fn advance(&mut self, mut until: Tick, mut quota: u64) -> Result<(), Fault> {
         if self.reached.is_none() {
-            (0..self.net.stations.len() as u32).for_each(|transition| self.offer(transition));
+            self.boot();
             self.settle()?;
         }
         while let Some((time, end)) = self.next_end(until) {
@@ -120,6 +126,11 @@ impl HoldKernel {
         }
         self.reached = Some(until);
         Ok(())
+    }
+
+    fn boot(&mut self) {
+        (0..self.net.stations.len() as u32).for_each(|transition| self.offer(transition));
+        self.reached = Some(0);
     }
 
     #[inline(always)]
@@ -150,7 +161,7 @@ impl HoldKernel {
             }
         }
         if outlet.count > 0 {
-            self.deposit(outlet, count);
+            self.deposit(outlet, u64::from(outlet.count) * u64::from(count));
         }
         for more in more.range() {
             self.deposit_apart(self.net.outlets[more], count);
@@ -163,16 +174,16 @@ impl HoldKernel {
     /// Keeps the common path short.
     #[inline(never)]
     fn deposit_apart(&mut self, outlet: Outlet, firings: u32) {
-        self.deposit(outlet, firings);
+        self.deposit(outlet, u64::from(outlet.count) * u64::from(firings));
     }
 
     #[inline(always)]
-    fn deposit(&mut self, outlet: Outlet, firings: u32) {
+    fn deposit(&mut self, outlet: Outlet, more: u64) {
         let tokens = match outlet.store() {
             Store::Station(station) => &mut self.net.stations[station as usize].tokens,
             Store::Cell(cell) => &mut self.net.cells[cell as usize].tokens,
         };
-        match tokens.checked_add(u64::from(outlet.count) * u64::from(firings)) {
+        match tokens.checked_add(more) {
             Some(sum) => *tokens = sum,
             None => return self.overflow(outlet),
         }
@@ -186,7 +197,7 @@ impl HoldKernel {
     fn overflow(&mut self, outlet: Outlet) {
         self.fail(Cause::TooManyTokens(match outlet.store() {
             Store::Station(station) => self.net.kept[station as usize].expect("it keeps the place"),
-            Store::Cell(place) => place,
+            Store::Cell(cell) => self.net.share.place(cell),
         }));
     }
 
@@ -219,7 +230,7 @@ impl HoldKernel {
         station.idle = 0;
         station.tally.starts.add(1, self.instant);
         self.calendar.push(self.instant + delay, End::new(transition, detail));
-        draw_ahead(&self.plan, self.streams, transition, station);
+        draw_ahead(&self.plan, self.streams, &mut self.net, transition);
     }
 
     #[inline(never)]
@@ -235,12 +246,7 @@ impl HoldKernel {
             count => self.start(transition, count, None),
         }
         if plain {
-            draw_ahead(
-                &self.plan,
-                self.streams,
-                transition,
-                &mut self.net.stations[transition as usize],
-            );
+            draw_ahead(&self.plan, self.streams, &mut self.net, transition);
         }
     }
 
@@ -270,7 +276,7 @@ impl HoldKernel {
         }
         let station = &mut self.net.stations[transition as usize];
         if station.tally.under_way() + u64::from(count) > MAX_UNDER_WAY {
-            return self.fail(Cause::TooManyFirings(transition));
+            return self.fail(Cause::TooManyFirings(self.net.share.transition(transition)));
         }
         station.idle -= count;
         station.tokens -= u64::from(station.needs) * u64::from(count);
@@ -286,14 +292,15 @@ impl HoldKernel {
         }
 
         let station = &self.net.stations[transition as usize];
-        let sampler = || varying.or(self.plan.sampler(transition)).expect("its terms were read");
+        let fixed = || self.plan.sampler_of_timing(self.net.timings[transition as usize]);
+        let sampler = || varying.or_else(fixed).expect("its terms were read");
         let alike = count > 1
             && counts.is_none()
             && station.branches.is_empty()
             && matches!(sampler(), Sampler::Constant(_));
         let (ends, each) = if alike { (1, count) } else { (count, 1) };
         for n in first..first + u64::from(ends) {
-            let detail = pick_branch(&self.plan, self.streams, station, n).unwrap_or(each);
+            let detail = pick_branch(&self.net.choices, self.streams, station, n).unwrap_or(each);
             let end = End::new(
                 transition,
                 counts.map_or(detail, |counts| self.loads.store(detail, counts)),
@@ -303,6 +310,16 @@ impl HoldKernel {
                 0.0 => sampler().sample(self.streams.delay(station.salt, n), self.instant),
                 mean => sampler::exponential(mean, self.streams.delay(station.salt, n)),
             };
+            if station.traits.has(Traits::EXPORTS) {
+                let stamp = Stamp::new(self.instant, self.round.number, 0).after(delay);
+                self.border.export(
+                    &self.plan,
+                    &self.net,
+                    End::new(transition, detail),
+                    counts,
+                    stamp,
+                );
+            }
             if delay == 0 {
                 self.round.next.push(end);
                 self.unsettled = true;
@@ -320,26 +337,28 @@ impl HoldKernel {
 }
 
 #[inline(always)]
-fn pick_branch(plan: &Plan, streams: Streams, station: &Station, n: u64) -> Option<u32> {
+fn pick_branch(choices: &[Choice], streams: Streams, station: &Station, n: u64) -> Option<u32> {
     let branches = station.branches.range();
     let first = branches.start;
-    (!station.branches.is_empty()).then(|| {
-        (first + choice::pick(&plan.choices[branches], streams.branch(station.salt, n))) as u32
-    })
+    (!station.branches.is_empty())
+        .then(|| (first + choice::pick(&choices[branches], streams.branch(station.salt, n))) as u32)
 }
 
 /// Draws for the next firing of a plain transition, which the queue then need not wait for.
 #[inline(always)]
-fn draw_ahead(plan: &Plan, streams: Streams, transition: u32, station: &mut Station) {
+fn draw_ahead(plan: &Plan, streams: Streams, net: &mut Layout, transition: u32) {
+    let station = &mut net.stations[transition as usize];
+    let sampler = || plan.sampler_of_timing(net.timings[transition as usize]);
     let n = station.tally.starts.count;
     let draw = streams.delay(station.salt, n);
-    station.next_branch = pick_branch(plan, streams, station, n).unwrap_or(1);
+    station.next_branch = pick_branch(&net.choices, streams, station, n).unwrap_or(1);
     station.next_delay = match station.mean {
-        0.0 => plan.sampler(transition).map_or(0, |sampler| sampler.sample(draw, 0)),
+        0.0 => sampler().map_or(0, |sampler| sampler.sample(draw, 0)),
         mean => sampler::exponential(mean, draw),
     };
 }
 
+/// For the whole net, whose nodes keep their numbers.
 impl Ledger for HoldKernel {
     fn now(&self) -> Tick {
         self.reached.unwrap_or(0)
@@ -351,11 +370,14 @@ impl Ledger for HoldKernel {
 
     fn arc(&self, account: u32) -> Flow {
         let (account, branches) = (account as usize, &self.net.branches);
-        branches.get(account).unwrap_or_else(|| &self.net.varying[account - branches.len()]).ends
+        branches
+            .get(account)
+            .unwrap_or_else(|| &self.net.varying.items()[account - branches.len()])
+            .ends
     }
 
     fn watch(&self, watch: u32) -> WatchReading {
-        self.followers[watch as usize].read(self.now())
+        self.followers.read(watch, self.now())
     }
 
     fn firings(&self) -> u64 {

@@ -25,7 +25,7 @@ pub(super) struct Contender {
 /// The work lists of an instant. They are kept so that a round allocates nothing.
 #[derive(Debug, Default)]
 pub(super) struct Round {
-    number: u32,
+    pub number: u32,
     /// Firings that end in the next round.
     pub next: Vec<End>,
     ending: Vec<End>,
@@ -81,36 +81,61 @@ impl HoldKernel {
     /// Plays out the rest of the instant, and returns the number of events that this took.
     #[inline(never)]
     pub(super) fn settle(&mut self) -> Result<u64, Fault> {
+        let mut events = self.end_due();
+        loop {
+            self.start_round()?;
+            if !self.unsettled {
+                return Ok(events);
+            }
+            events += self.end_next_round();
+        }
+    }
+
+    /// Ends the firings of round 0, and returns their number.
+    #[inline(always)]
+    pub(super) fn end_due(&mut self) -> u64 {
         let mut events = 0;
         while let Some((_, end)) = self.next_end(self.instant) {
             self.finish(end);
             events += 1;
         }
-        loop {
-            if !self.round.changed.is_empty() {
-                self.show_watchers();
-            }
-            if !self.round.listed.is_empty() {
-                self.start_listed();
-            }
-            if self.round.number >= LoopAlarm::FIRST_ROUND {
-                self.check_for_loop();
-            }
-            if let Some(cause) = self.fault.take() {
-                return Err(Fault { time: self.instant, cause });
-            }
-            let round = &mut self.round;
-            if round.next.is_empty() && round.listed.is_empty() && round.changed.is_empty() {
-                (round.number, self.unsettled) = (0, false);
-                return Ok(events);
-            }
-            round.number += 1;
-            std::mem::swap(&mut round.next, &mut round.ending);
-            while let Some(end) = self.round.ending.pop() {
-                self.finish(end);
-                events += 1;
-            }
+        events
+    }
+
+    /// Moves on a round, ends the firings that took no time, and returns their number.
+    #[inline(always)]
+    pub(super) fn end_next_round(&mut self) -> u64 {
+        self.round.number += 1;
+        std::mem::swap(&mut self.round.next, &mut self.round.ending);
+        let events = self.round.ending.len() as u64;
+        while let Some(end) = self.round.ending.pop() {
+            self.finish(end);
         }
+        events
+    }
+
+    /// Makes the starts of a round, after which the instant may be settled.
+    #[inline(always)]
+    pub(super) fn start_round(&mut self) -> Result<(), Fault> {
+        if !self.round.changed.is_empty() {
+            self.show_watchers();
+        }
+        if !self.round.listed.is_empty() {
+            self.start_listed();
+        }
+        if self.round.number >= LoopAlarm::FIRST_ROUND {
+            self.check_for_loop();
+        }
+        if let Some(cause) = self.fault.take() {
+            return Err(Fault { time: self.instant, cause });
+        }
+        let round = &mut self.round;
+        self.unsettled =
+            !(round.next.is_empty() && round.listed.is_empty() && round.changed.is_empty());
+        if !self.unsettled {
+            round.number = 0;
+        }
+        Ok(())
     }
 
     fn check_for_loop(&mut self) {
@@ -123,22 +148,16 @@ impl HoldKernel {
                 } else {
                     1
                 };
-                self.alarm.count(&self.plan, transition, count, stamp)
+                self.alarm.count(&self.plan, self.net.share.transition(transition), count, stamp)
             });
         counted.unwrap_or_else(|cause| self.fail(cause));
     }
 
     fn show_watchers(&mut self) {
-        for &place in &self.round.changed {
-            for &(watch, position) in &self.plan.watchers[place] {
-                self.followers[watch as usize].set(position, self.net.cells[place as usize].tokens);
-            }
-        }
-        for place in self.round.changed.drain(..) {
-            for &(watch, _) in &self.plan.watchers[place] {
-                self.followers[watch as usize].see(self.instant);
-            }
-        }
+        let (net, cells) = (&self.net, self.round.changed.iter());
+        let changed = cells.map(|&cell| (net.share.place(cell), net.cells[cell as usize].tokens));
+        self.followers.show(&self.plan, changed, self.instant);
+        self.round.changed.clear();
     }
 
     #[inline(always)]
@@ -204,11 +223,12 @@ impl HoldKernel {
     #[inline(never)]
     fn read_terms(&mut self, transition: u32) -> Option<Contender> {
         let near_hub = self.net.stations[transition as usize].traits.has(Traits::NEAR_HUB);
-        let tokens = |place: u32| self.net.cells[place as usize].tokens;
-        let inhibitors = &self.plan.model.inhibitors[transition];
+        let (number, tokens) =
+            (self.net.share.transition(transition), |place| self.net.tokens(place));
+        let inhibitors = &self.plan.model.inhibitors[number];
         let terms = match inhibitors.iter().any(|arc| tokens(arc.place) >= arc.count.into()) {
             true => Ok(None),
-            false => Terms::read(&self.plan, transition, &|&place| tokens(place) as f64),
+            false => Terms::read(&self.plan, number, &|&place| tokens(place) as f64),
         };
         match terms {
             Ok(Some(terms)) => {
@@ -312,13 +332,9 @@ impl HoldKernel {
 
     /// The contender with its whole weight, that of its input arcs included.
     fn weighed(&self, contender: Contender) -> Contender {
-        let model = &self.plan.model;
-        let own =
-            model.transition(contender.transition).weight.constant().unwrap_or(contender.weight);
-        Contender {
-            weight: (own * model.input_weight(contender.transition)).min(f64::MAX),
-            ..contender
-        }
+        let (model, number) = (&self.plan.model, self.net.share.transition(contender.transition));
+        let own = model.transition(number).weight.constant().unwrap_or(contender.weight);
+        Contender { weight: (own * model.input_weight(number)).min(f64::MAX), ..contender }
     }
 
     fn start_by_keys(&mut self, contenders: &[Contender]) {
@@ -326,8 +342,15 @@ impl HoldKernel {
         let mut bids = take(&mut self.round.bids);
         bids.extend(contenders.iter().zip(0..).map(|(&contender, position)| {
             let Contender { transition, weight, .. } = self.weighed(contender);
-            let priority = self.plan.model.transition(transition).priority;
-            Bid::new(position, priority, weight, self.plan.salts[transition as usize], streams)
+            let priority =
+                self.plan.model.transition(self.net.share.transition(transition)).priority;
+            Bid::new(
+                position,
+                priority,
+                weight,
+                self.net.stations[transition as usize].salt,
+                streams,
+            )
         }));
         let mut losers = 0;
         while bids.len() > 1 && self.fault.is_none() {
@@ -355,6 +378,7 @@ impl HoldKernel {
         self.round.bids = bids;
     }
 
+    /// Only the kernel of the whole net has this policy, so nodes keep their numbers.
     fn start_maximal_set(&mut self, contenders: &[Contender]) {
         let streams = self.streams.round(self.instant, self.round.number);
         let weighed =

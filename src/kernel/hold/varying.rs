@@ -10,22 +10,24 @@ impl HoldKernel {
     #[cold]
     pub(super) fn set_varying_inputs(&mut self, transition: u32, counts: &[u32]) {
         let inlets = &mut self.net.inlets[self.net.stations[transition as usize].inputs.range()];
-        let inputs = self.plan.model.varying[transition]
+        let inputs = self.plan.model.varying[self.net.share.transition(transition)]
             .iter()
             .enumerate()
             .filter(|(_, x)| x.kind == ArcKind::Input);
         for (position, varying) in inputs {
-            let inlet = inlets.partition_point(|inlet| inlet.cell < varying.place);
+            let inlet =
+                inlets.partition_point(|inlet| inlet.cell < self.net.share.cell(varying.place));
             inlets[inlet].count = counts.get(position).copied().unwrap_or(0);
         }
     }
 
     #[cold]
     pub(super) fn book_varying_inputs(&mut self, transition: u32, counts: &Counts, firings: u32) {
-        let varying = &self.plan.model.varying;
-        let accounts = self.net.varying[varying.range(transition)].iter_mut().zip(counts);
+        let varying = &self.plan.model.varying[self.net.share.transition(transition)];
+        let own = self.net.varying.range(transition);
+        let accounts = self.net.varying.items_mut()[own].iter_mut().zip(counts);
         for ((account, &count), _) in
-            accounts.zip(&varying[transition]).filter(|(_, x)| x.kind == ArcKind::Input)
+            accounts.zip(varying).filter(|(_, x)| x.kind == ArcKind::Input)
         {
             (0..firings).for_each(|_| account.ends.add(count, self.instant));
         }
@@ -35,13 +37,16 @@ impl HoldKernel {
     #[cold]
     pub(super) fn unload(&mut self, transition: u32, load: u32) -> u32 {
         let (detail, counts) = self.loads.take(load);
-        let branch = detail.wrapping_sub(self.plan.model.branches.range(transition).start as u32);
-        for (number, count) in self.plan.model.varying.range(transition).zip(counts) {
-            if deposits(&self.plan.model.varying.items()[number], branch) {
-                let account = &mut self.net.varying[number];
+        let first = self.net.stations[transition as usize].branches.range().start as u32;
+        let arcs = self.plan.model.varying.range(self.net.share.transition(transition));
+        for ((arc, own), count) in arcs.zip(self.net.varying.range(transition)).zip(counts) {
+            if deposits(&self.plan.model.varying.items()[arc], detail.wrapping_sub(first)) {
+                let account = &mut self.net.varying.items_mut()[own];
                 account.ends.add(count, self.instant);
                 let outlet: Outlet = account.outlet;
-                self.deposit_apart(outlet, count);
+                if outlet.count > 0 {
+                    self.deposit_apart(outlet, count);
+                }
             }
         }
         detail

@@ -13,7 +13,7 @@ use crate::kernel::fault::Cause;
 use crate::kernel::firing::own_weight;
 
 /// Orders below this one are for what comes before the timed firings of an instant.
-pub(crate) const FIRST_ORDER: u64 = 4;
+pub(super) const FIRST_ORDER: u64 = 4;
 
 /// A rank, the key's bits, the station and the serial of its bid.
 type Bids = BinaryHeap<Reverse<(u64, u64, u32, u32)>>;
@@ -144,7 +144,7 @@ impl Race {
     }
 
     /// The order of the timed firing that is next in this instant.
-    pub(crate) fn next_order(&self, track: &mut Track) -> Option<u64> {
+    pub(super) fn next_order(&self, track: &mut Track) -> Option<u64> {
         while let Some(&Reverse((order, _, station, serial))) = track.due.bids.peek() {
             if self.net.details[station as usize].state.bid.serial == serial {
                 return Some(order);

@@ -2,7 +2,7 @@
 
 use super::layout::{Kind, Outlet, Station, Target};
 use super::timers::NO_TIMER;
-use super::{Alarm, Export, Race, Track};
+use super::{Alarm, Race, Track};
 use crate::kernel::fault::{Cause, LoopAlarm};
 use crate::kernel::firing::{Counts, admit, deposits, divide};
 use crate::net::expr::holds;
@@ -43,9 +43,11 @@ impl Race {
         }
         station.running = 1;
         station.set.add(1, track.now);
-        track
-            .alarms
-            .push(track.now + station.next_delay, Alarm::of_station(number, station.next_branch));
+        let due = track.now + station.next_delay;
+        track.alarms.push(due, Alarm::of_station(number, station.next_branch));
+        if station.source {
+            self.net.details[number as usize].state.since = due;
+        }
         draw_ahead(&self.plan, self.streams, station);
     }
 
@@ -108,7 +110,9 @@ impl Race {
 
     #[inline(always)]
     pub(super) fn deposit(&mut self, track: &mut Track, target: Target, tokens: u64) {
-        let Target::Station(number) = target else { return self.deposit_elsewhere(target, tokens) };
+        let Target::Station(number) = target else {
+            return self.deposit_elsewhere(track, target, tokens);
+        };
         let station = &mut self.net.stations[number as usize];
         match station.tokens.checked_add(tokens) {
             Some(sum) => station.tokens = sum,
@@ -121,11 +125,9 @@ impl Race {
     }
 
     #[inline(never)]
-    fn deposit_elsewhere(&mut self, target: Target, tokens: u64) {
+    fn deposit_elsewhere(&mut self, track: &Track, target: Target, tokens: u64) {
         match target {
-            Target::Export(place) => {
-                self.exports.push(Export { place, firing: self.firings as u32, tokens })
-            }
+            Target::Export(place) => self.export(track, place, tokens),
             Target::Cell(number) | Target::Station(number) => {
                 let cell = &mut self.net.cells[number as usize];
                 match cell.tokens.checked_add(tokens) {
@@ -221,7 +223,7 @@ impl Race {
                 account.flow.add(count, track.now);
                 let target = account.outlet.target();
                 match takes {
-                    true => self.take(self.cell_of(place), count),
+                    true => self.take(self.share.cell(place), count),
                     false => self.deposit(track, target, count.into()),
                 }
             }
@@ -247,7 +249,7 @@ impl Race {
     }
 
     /// Judges what the last firing has touched, and fires immediate transitions until none is enabled.
-    pub fn settle(&mut self, track: &mut Track) -> Result<(), Cause> {
+    pub(super) fn settle(&mut self, track: &mut Track) -> Result<(), Cause> {
         loop {
             if !self.changed.is_empty() {
                 self.show_watchers(track);
@@ -263,20 +265,8 @@ impl Race {
     }
 
     fn show_watchers(&mut self, track: &Track) {
-        let follower = |followers: &[(u32, _)], watch: u32| {
-            followers.partition_point(|&(number, _)| number < watch)
-        };
         let cells = self.changed.iter().map(|&cell| self.net.cells[cell as usize]);
-        let watchers = cells
-            .flat_map(|cell| self.plan.watchers[cell.place].iter().map(move |&x| (x, cell.tokens)));
-        for ((watch, position), tokens) in watchers.clone() {
-            let at = follower(&self.followers, watch);
-            self.followers[at].1.set(position, tokens);
-        }
-        for ((watch, _), _) in watchers {
-            let at = follower(&self.followers, watch);
-            self.followers[at].1.see(track.now);
-        }
+        self.followers.show(&self.plan, cells.map(|cell| (cell.place, cell.tokens)), track.now);
         self.changed.clear();
     }
 
@@ -323,7 +313,7 @@ impl Race {
                 .zip(counts)
                 .filter(|(x, count)| x.kind == ArcKind::Input && *count > 0);
             degree =
-                taken.map(|(x, count)| allows(self.cell_of(x.place), count)).chain(degree).min();
+                taken.map(|(x, count)| allows(self.share.cell(x.place), count)).chain(degree).min();
         }
         // With nothing to take, infinite servers count as one.
         let unbounded = if details.servers == UNLIMITED { 1 } else { u64::MAX };

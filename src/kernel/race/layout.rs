@@ -10,7 +10,7 @@ use crate::net::Memory;
 use crate::net::model::Arc;
 use crate::net::rows::Rows;
 use crate::plan::Plan;
-use crate::plan::blocks::{Blocks, ends_or_resamples};
+use crate::plan::blocks::Share;
 use crate::plan::clock::{NEVER, Tick};
 use crate::plan::sampler::Sampler;
 use crate::plan::stream::Salt;
@@ -34,6 +34,8 @@ pub(super) struct Outlet {
     target: u32,
     pub count: u32,
 }
+
+const NO_OUTLET: Outlet = Outlet { target: 0, count: 0 };
 
 impl Outlet {
     fn new(target: Target, count: u32) -> Self {
@@ -82,6 +84,8 @@ pub(super) struct Station {
     /// It is plain, and so is all that it feeds. Its firings can be made in any order.
     pub quiet: bool,
     pub listed: bool,
+    /// Its firing can cause a Deposit to another block, which needs its key.
+    pub source: bool,
     pub salt: Salt,
     /// The timers that were set.
     pub set: Flow,
@@ -144,6 +148,7 @@ pub(super) struct State {
     pub speed: f64,
     /// If pooled: what was left of that exponential at `since`, or NaN if none is drawn.
     pub work: f64,
+    /// For a plain source, when its timer runs out.
     pub since: Tick,
     pub last_fired: Tick,
     pub bid: Bidding,
@@ -229,19 +234,12 @@ fn is_plain(plan: &Plan, t: u32, any_order: bool) -> bool {
 }
 
 impl Layout {
-    /// The blocks in `range` at time 0.
-    pub fn of(plan: &Plan, blocks: &Blocks, range: Range<u32>) -> Self {
-        let (model, graph) = (&plan.model, &plan.graph);
-        let any_order = !ends_or_resamples(model);
-        let (places, transitions) =
-            (blocks.places.slice(range.clone()), blocks.transitions.slice(range.clone()));
-        let cell = |place: u32| {
-            blocks.place_position[place as usize] - blocks.places.range(range.start).start as u32
-        };
-        let station = |t: u32| {
-            blocks.transition_position[t as usize]
-                - blocks.transitions.range(range.start).start as u32
-        };
+    /// Some blocks at time 0.
+    pub fn of(plan: &Plan, share: &Share) -> Self {
+        let (model, graph, blocks) = (&plan.model, &plan.graph, &share.blocks);
+        let any_order = !plan.ends_or_resamples;
+        let (places, transitions) = (share.places(), share.transitions());
+        let (cell, station) = (|place| share.cell(place), |transition| share.station(transition));
         let keeper = |place: u32| {
             graph.consumers[place]
                 .first()
@@ -270,8 +268,11 @@ impl Layout {
             let (transition, timing, plain) =
                 (model.transition(t), model.timing(t), is_plain(plan, t, any_order));
             let outlet = |place: u32, count: u32| {
-                let elsewhere = blocks.of_place[place as usize] != blocks.of_transition[t as usize];
+                let elsewhere = blocks.crosses(t, place);
                 let target = match keeper(place) {
+                    _ if elsewhere && !plan.must_deliver(t, Arc { place, count }) => {
+                        return NO_OUTLET;
+                    }
                     _ if elsewhere => Target::Export(place),
                     Some(keeper) => Target::Station(station(keeper)),
                     None => Target::Cell(cell(place)),
@@ -281,9 +282,9 @@ impl Layout {
             let branch = |place, count| Branch { outlet: outlet(place, count), flow: Flow::NONE };
             let mut outputs = model.outputs[t]
                 .iter()
-                .filter(|arc| arc.count > 0)
-                .map(|arc| outlet(arc.place, arc.count));
-            let output = outputs.next().unwrap_or(Outlet { target: 0, count: 0 });
+                .map(|arc| outlet(arc.place, arc.count))
+                .filter(|outlet| outlet.count > 0);
+            let output = outputs.next().unwrap_or(NO_OUTLET);
             let (first_output, first_branch) =
                 (layout.outlets.len() as u32, layout.branches.len() as u32);
             layout.outlets.extend(outputs);
@@ -299,7 +300,6 @@ impl Layout {
             layout.hubs_of.push(
                 model.depends_on(t).filter_map(|place| layout.cells[cell(place) as usize].hub),
             );
-            let unheard = |place| plan.is_private(place) && graph.consumers[place].is_empty();
             layout.stations.push(Station {
                 tokens: 0,
                 needs: model.inputs[t].first().filter(|_| plain).map_or(0, |arc| arc.count),
@@ -310,8 +310,9 @@ impl Layout {
                 quiet: plain
                     && model
                         .deposits(t)
-                        .all(|arc| keeper(arc.place).is_some() || unheard(arc.place)),
+                        .all(|arc| keeper(arc.place).is_some() || plan.is_unheard(arc.place)),
                 listed: false,
+                source: false,
                 salt: plan.salts[t as usize],
                 set: Flow::NONE,
                 fired: Flow::NONE,

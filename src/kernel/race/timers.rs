@@ -39,6 +39,15 @@ impl Timers {
         self.free.clear();
     }
 
+    /// When the first timer of the list that ends in `newest` runs out, or 0 if that is long to find.
+    pub fn first_due(&self, newest: u32) -> Tick {
+        const FEW: usize = 8;
+        let slot = |slot: u32| self.slots.get(slot as usize);
+        let timers = std::iter::successors(slot(newest), |timer| slot(timer.older));
+        let dues = timers.take(FEW + 1).enumerate().map(|(at, x)| if at < FEW { x.due } else { 0 });
+        dues.fold(Tick::MAX, Tick::min)
+    }
+
     /// Whether an alarm still belongs to a timer.
     #[inline(always)]
     pub fn is_live(&self, alarm: Alarm) -> bool {

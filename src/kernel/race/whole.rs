@@ -1,41 +1,28 @@
-//! A whole `race` net on one thread.
+//! Running whole instants, and with that a whole `race` net on one thread.
 
 use std::sync::Arc;
 
 use super::{Alarm, Race, Track};
 use crate::kernel::fault::{Cause, Fault, LoopAlarm};
 use crate::kernel::ledger::{Flow, Ledger, Tally};
+use crate::kernel::subnet::Books;
 use crate::kernel::watch::WatchReading;
 use crate::plan::Plan;
-use crate::plan::blocks::{Blocks, is_due_at_once};
+use crate::plan::blocks::Share;
 use crate::plan::clock::Tick;
 use crate::plan::stream::Streams;
 
 pub(crate) struct RaceKernel {
     race: Race,
     track: Track,
-    /// Whether a timed transition can become due in the instant of another's firing. If not, a
-    /// firing that is alone in its instant needs no key.
-    needs_keys: bool,
     /// The time up to which the run is complete.
     reached: Option<Tick>,
 }
 
 impl RaceKernel {
-    pub fn new(plan: Arc<Plan>, streams: Streams) -> Self {
-        let model = &plan.model;
-        let needs_keys = model
-            .transition_numbers()
-            .any(|t| !model.timing(t).is_immediate() && is_due_at_once(model, t));
-        let track =
-            Track::new(plan.clock.delay(plan.shortest) / model.transitions.len().max(1) as u64);
-        let (blocks, alarm) = (Arc::new(Blocks::whole(&plan)), LoopAlarm::new(&plan));
-        Self {
-            race: Race::new(plan, blocks, 0..1, streams, alarm),
-            track,
-            needs_keys,
-            reached: None,
-        }
+    pub fn new(plan: Arc<Plan>, share: Share, streams: Streams, alarm: LoopAlarm) -> Self {
+        let gap = plan.clock.delay(plan.shortest) / plan.model.transitions.len().max(1) as u64;
+        Self { race: Race::new(plan, share, streams, alarm), track: Track::new(gap), reached: None }
     }
 
     /// Goes back to time 0, with other random numbers.
@@ -51,46 +38,56 @@ impl RaceKernel {
         self.run(until, quota).map_err(|cause| Fault { time: self.track.now, cause })
     }
 
-    fn run(&mut self, mut until: Tick, quota: u64) -> Result<(), Cause> {
-        let Self { race, track, needs_keys, reached } = self;
+    fn run(&mut self, until: Tick, quota: u64) -> Result<(), Cause> {
+        let Self { race, track, reached } = self;
         if reached.is_none() {
             race.boot(track, 0)?;
             finish_instant(race, track)?;
         }
-        let enough = race.firings + quota;
+        *reached = Some(race.run(track, until, quota)?);
+        Ok(())
+    }
+}
+
+impl Race {
+    /// Runs whole instants as [`RaceKernel::advance`] does, and returns the time that it has reached.
+    /// No bid may stand.
+    pub(super) fn run(
+        &mut self,
+        track: &mut Track,
+        mut until: Tick,
+        quota: u64,
+    ) -> Result<Tick, Cause> {
+        let enough = self.firings + quota;
         while let Some((time, alarm)) =
-            track.alarms.pop(until, |soon| race.net.warm(soon.iter().map(|x| x.1.station())))
+            track.alarms.pop(until, |soon| self.net.warm(soon.iter().map(|x| x.1.station())))
         {
             track.now = time;
-            match race.net.stations.get(alarm.station() as usize) {
+            match self.net.stations.get(alarm.station() as usize) {
                 Some(station) if station.quiet => {
-                    race.fire_plain(track, alarm.station(), alarm.detail())
+                    self.fire_plain(track, alarm.station(), alarm.detail())
                 }
-                _ => play_instant(race, track, alarm, *needs_keys)?,
+                _ => play_instant(self, track, alarm)?,
             }
-            if race.firings >= enough {
+            if self.firings >= enough {
                 until = time;
             }
         }
-        *reached = Some(until);
-        race.overflow.take().map_or(Ok(()), Err)
+        self.overflow.take().map_or(Ok(until), Err)
     }
 }
 
 #[inline(never)]
-fn play_instant(
-    race: &mut Race,
-    track: &mut Track,
-    first: Alarm,
-    needs_keys: bool,
-) -> Result<(), Cause> {
+fn play_instant(race: &mut Race, track: &mut Track, first: Alarm) -> Result<(), Cause> {
     let second = track.alarms.pop(track.now, |_| ());
-    if second.is_none() && !needs_keys && race.timers.is_live(first) {
+    let station = first.timer().map_or(first.station(), |x| race.timers.slots[x as usize].station);
+    let needs_key = race.needs_keys || race.net.stations[station as usize].source;
+    if second.is_none() && !needs_key && race.timers.is_live(first) {
         match first.timer() {
             None => race.fire_plain(track, first.station(), first.detail()),
             Some(slot) => {
                 race.ripen(slot);
-                race.fire(track, race.timers.slots[slot as usize].station)?;
+                race.fire(track, station)?;
             }
         }
         return race.settle(track);
@@ -115,11 +112,11 @@ impl Ledger for RaceKernel {
     }
 
     fn tally(&self, transition: u32) -> Tally {
-        self.race.tally(transition)
+        self.race.tally_of(transition)
     }
 
     fn busy(&self, transition: u32) -> Tally {
-        self.race.busy(transition)
+        self.race.busy_of(transition)
     }
 
     fn arc(&self, account: u32) -> Flow {
@@ -131,7 +128,7 @@ impl Ledger for RaceKernel {
     }
 
     fn watch(&self, watch: u32) -> WatchReading {
-        self.race.followers[watch as usize].1.read(self.now())
+        self.race.followers.read(watch, self.now())
     }
 
     fn firings(&self) -> u64 {
@@ -139,6 +136,7 @@ impl Ledger for RaceKernel {
     }
 
     fn death(&self) -> Option<Tick> {
-        (self.reached.is_some() && !self.track.is_alive()).then_some(self.track.last_firing)
+        let (alive, last_firing) = self.track.life();
+        (self.reached.is_some() && !alive).then_some(last_firing)
     }
 }

@@ -41,14 +41,18 @@ pub fn statistics(results: &Results) -> Value {
     keys.iter().map(|&key| (key, all[key].clone())).collect()
 }
 
-/// Runs on `seq`, on `tfp` as one task and on `tfp` as two, and checks that all agree.
+/// Runs on `seq`, on `tfp` as one task and as two, and on two `blocks`, and checks that all agree.
 pub fn on_every_engine(simulation: Simulation) -> Results {
     let results = simulation.clone().engine(Engine::Seq).run().unwrap();
     let nodes = results.net().places().len() + results.net().transitions().len();
-    for grain in [nodes, nodes.div_ceil(2)] {
-        let parallel =
-            simulation.clone().engine(Engine::Tfp).threads(2).grain(grain).run().unwrap();
-        assert_eq!(statistics(&parallel), statistics(&results), "tfp with {grain} nodes a task");
+    let half = nodes.div_ceil(2);
+    for (engine, grain) in [(Engine::Tfp, nodes), (Engine::Tfp, half), (Engine::Blocks, half)] {
+        let parallel = simulation.clone().engine(engine).threads(2).grain(grain).run().unwrap();
+        assert_eq!(
+            statistics(&parallel),
+            statistics(&results),
+            "{engine:?} with {grain} nodes a task"
+        );
     }
     results
 }

@@ -1,122 +1,183 @@
-//! From the plan of a `race` net to processes: one for each block.
+//! Block processes, and the channels that carry Deposits to and from them.
 
 use std::sync::Arc;
 
-use super::process::{Block, Context, NodeProcess};
-use super::runtime::{Circuit, Group, Names, Wiring};
-use super::{Blueprint, Minima, Settings};
-use crate::kernel::fault::LoopAlarm;
+use hashbrown::HashSet;
+
+use super::process::{Block, Destination, Exchange, Kernel, NodeProcess, Outlet};
+use super::{Blueprint, Directory, Minima, Wiring};
+use crate::kernel::hold::HoldKernel;
 use crate::kernel::race::{Race, Track};
+use crate::kernel::subnet::Source;
+use crate::net::Firing;
 use crate::net::rows::Rows;
 use crate::plan::Plan;
-use crate::plan::blocks::Blocks;
-use crate::plan::clock::NEVER;
+use crate::plan::blocks::{NO_BLOCK, Share};
+use crate::plan::partition::{Member, Partition};
+use crate::plan::sets::is_due_at_once;
 use crate::plan::stream::Streams;
 
-pub(super) struct BlockBlueprint {
-    plan: Arc<Plan>,
-    blocks: Arc<Blocks>,
-    /// For each block, the others that it deposits in.
-    receivers: Rows<u32>,
-    circuit: Circuit,
-    alarm: LoopAlarm,
+/// With more, following each source costs more than it adds to a good minimum.
+const FEW_LINKS: usize = 16;
+
+/// A reason for an outlet.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Link {
+    to: Destination,
+    /// A [`Source`] of its Deposits, and whether it is a direct one. Those of time 0 may have none.
+    source: Option<(u32, bool)>,
+    /// Whether they are stamped at the end of their instant.
+    late: bool,
 }
 
-impl BlockBlueprint {
-    pub fn new(plan: Arc<Plan>, settings: &Settings) -> Self {
-        let (model, blocks) = (&plan.model, Blocks::finest(&plan));
-        let (mut wiring, mut receivers) = (Wiring::new(blocks.len()), Rows::default());
-        let nodes = model.tokens.len() + model.transitions.len();
-        let (tasks, mut starts) = (settings.tasks(nodes), Vec::new());
-        for block in 0..blocks.len() as u32 {
-            let arcs = blocks.transitions[block].iter().flat_map(|&t| {
-                model.outputs[t]
-                    .iter()
-                    .map(|arc| arc.place)
-                    .chain(model.branches[t].iter().map(|arc| arc.place))
-            });
-            let mut others: Vec<u32> =
-                arcs.map(|place| blocks.of_place[place as usize]).filter(|&x| x != block).collect();
-            others.sort_unstable();
-            others.dedup();
-            others.iter().for_each(|&other| wiring.connect(block, other));
-            receivers.push(others);
-            let before = blocks.places.range(block).start + blocks.transitions.range(block).start;
-            if before * tasks >= starts.len() * nodes {
-                starts.push(block);
+pub(super) struct BlockLinks {
+    /// By block, in ascending order.
+    links: Rows<Link>,
+    /// By block, the inlets that come from one arc of a transition process, each with its place.
+    arcs: Rows<(u32, u32)>,
+}
+
+impl BlockLinks {
+    /// Lays the channels for all Deposits, also those between nodes.
+    pub fn wire(
+        plan: &Plan,
+        partition: &Partition,
+        directory: &Directory,
+        wiring: &mut Wiring,
+    ) -> Self {
+        let (model, blocks, mut arcs) = (&plan.model, &partition.blocks, Vec::new());
+        for t in
+            model.transition_numbers().filter(|&t| blocks.of_transition[t as usize] == NO_BLOCK)
+        {
+            let sender = directory.of_transition[t as usize];
+            let branches = model.branches[t].iter().map(|arc| arc.place);
+            for place in model.outputs[t].iter().map(|arc| arc.place).chain(branches) {
+                let (to, task) =
+                    (Destination::of(blocks, place), |x: u32| directory.tasks[x as usize]);
+                match (to, directory.of(to)) {
+                    (Destination::Place(_), receiver) => drop(wiring.connect(sender, receiver)),
+                    (_, receiver) if task(receiver) == task(sender) => {
+                        wiring.funnel(sender, receiver, place)
+                    }
+                    (Destination::Block(block), receiver) => {
+                        arcs.push((block, (wiring.connect(sender, receiver), place)))
+                    }
+                }
             }
         }
-        starts.push(blocks.len() as u32);
-        let circuit = wiring.cut(starts.windows(2).map(|pair| pair[0]..pair[1]).collect());
-        Self { alarm: LoopAlarm::new(&plan), blocks: Arc::new(blocks), receivers, circuit, plan }
+        let sets = &partition.sets;
+        let members = (model.firing == Firing::Race)
+            .then(|| Rows::group(sets.sizes.len(), sets.of_transition.iter().copied().zip(0..)));
+        let mut links = Rows::default();
+        for block in 0..blocks.len() as u32 {
+            let own = Self::of_block(plan, partition, members.as_ref(), block);
+            for outlet in own.chunk_by(|a, b| a.to == b.to) {
+                wiring.connect(directory.of_block[block as usize], directory.of(outlet[0].to));
+            }
+            links.push(own);
+        }
+        Self { links, arcs: Rows::group(blocks.len(), arcs.iter().copied()) }
     }
 
-    fn name(&self, block: u32) -> String {
-        let model = &self.plan.model;
-        match (&self.blocks.transitions[block], &self.blocks.places[block]) {
-            (&[only], _) => format!("[{}]", model.transition_names.get(only)),
-            (&[first, ..], _) => format!("[{}, ...]", model.transition_names.get(first)),
-            (_, places) => format!("({})", model.place_names.get(places[0])),
+    /// In a `race` net any timed transition of a conflict set may cause the firing that exports.
+    /// `members` has the transitions of each set then.
+    fn of_block(
+        plan: &Plan,
+        partition: &Partition,
+        members: Option<&Rows<u32>>,
+        block: u32,
+    ) -> Vec<Link> {
+        let (blocks, mut exporters, mut links) = (&partition.blocks, Vec::new(), Vec::new());
+        for &t in &blocks.transitions[block] {
+            let exporter = members.map_or(t, |_| partition.sets.of_transition[t as usize]);
+            exporters.extend(blocks.exports(plan, t).map(|arc| {
+                let late = members.is_some() && plan.is_patient(arc.place);
+                (Destination::of(blocks, arc.place), exporter, late)
+            }));
+        }
+        // Where a set has arcs of both kinds to one destination, the early one stays.
+        exporters.sort_unstable();
+        exporters.dedup_by_key(|&mut (to, exporter, _)| (to, exporter));
+        for (to, exporter, late) in exporters {
+            let set = members.map_or(std::slice::from_ref(&exporter), |members| &members[exporter]);
+            let timed =
+                set.iter().filter(|&&t| members.is_none() || !plan.model.timing(t).is_immediate());
+            let sources = timed.map(|&t| Some((t, set.len() == 1)));
+            links.extend(sources.chain([None]).map(|source| Link { to, source, late }));
+        }
+        links
+    }
+}
+
+impl Directory {
+    fn of(&self, destination: Destination) -> u32 {
+        match destination {
+            Destination::Block(block) => self.of_block[block as usize],
+            Destination::Place(place) => self.of_place[place as usize],
         }
     }
 }
 
-impl Blueprint for BlockBlueprint {
-    fn groups(&self) -> usize {
-        self.circuit.groups.len()
+impl Blueprint {
+    /// In a `race` net, the nodes of a task's blocks.
+    pub(super) fn race(&self, members: &[Member], streams: Streams) -> Option<Race> {
+        let (&Member::Block(first), Firing::Race) = (members.first()?, self.plan.model.firing)
+        else {
+            return None;
+        };
+        let blocks = first..first + members.len() as u32;
+        let share = Share::new(Arc::clone(&self.partition.blocks), blocks.clone());
+        let mut race = Race::new(Arc::clone(&self.plan), share, streams, self.alarm);
+        let sources = self.blocks.links.slice(blocks).iter().filter_map(|link| link.source);
+        sources.for_each(|(transition, _)| race.add_source(transition));
+        Some(race)
     }
 
-    fn group(
+    /// `frontier` has the processes of its task whose promises count for other tasks.
+    pub(super) fn block(
         &self,
-        number: usize,
+        number: u32,
+        frontier: &HashSet<u32>,
         streams: Streams,
         minima: &mut Minima<'_>,
-    ) -> Group<NodeProcess> {
-        let (plan, members) = (&self.plan, self.circuit.groups[number].clone());
-        let usual = plan.clock.delay(plan.shortest);
-        let processes = members.clone().map(|block| {
-            let transitions = &self.blocks.transitions[block];
-            let timed = transitions.iter().filter(|&&t| !plan.model.timing(t).is_immediate());
-            // A timer that is resumed, sped up or given its time can be shorter than any draw.
-            let minimum = timed.map(|&t| match plan.model.transition(t) {
-                x if x.race.is_some()
-                    || (x.servers > 1 && plan.model.timing(t).is_exponential()) =>
-                {
-                    0
-                }
-                _ => minima.of(t),
+    ) -> NodeProcess {
+        let (plan, blocks) = (&self.plan, &self.partition.blocks);
+        let outlets = self.blocks.links[number].chunk_by(|a, b| a.to == b.to).map(|links| {
+            let sources =
+                links.iter().filter_map(|link| link.source).map(|(transition, direct)| {
+                    let minimum = minima
+                        .of(transition)
+                        .max((!is_due_at_once(&plan.model, transition)).into());
+                    let servers = plan.foreseeable_servers(transition);
+                    Source { transition, minimum, servers, direct }
+                });
+            let many = plan.model.firing == Firing::Hold && links.len() > FEW_LINKS;
+            let (slow, sources): (Vec<_>, _) = sources.partition(|source| {
+                many && source.minimum > plan.usual_delay(source.transition) / 4
             });
-            let (track, only) = (
-                Track::new(usual / transitions.len().max(1) as u64),
-                <[u32; 1]>::try_from(transitions).ok(),
-            );
-            let receivers = self.receivers[block].into();
-            let block = Block::new(
-                block,
-                track,
-                receivers,
-                only.map(|[only]| only),
-                minimum.min().unwrap_or(NEVER),
-            );
-            NodeProcess::Block(Box::new(block))
+            let minimum = slow.iter().map(|source| source.minimum).min();
+            let receiver = self.directory.of(links[0].to);
+            let far = frontier.contains(&receiver)
+                || self.directory.tasks[receiver as usize] as usize != self.task_of(number);
+            Outlet::new(links[0].to, sources, minimum, links.iter().all(|link| link.late), far)
         });
-        let mut context = Context::new(Arc::clone(plan), streams, self.alarm);
-        let race = Race::new(
-            Arc::clone(plan),
-            Arc::clone(&self.blocks),
-            members.clone(),
-            streams,
-            self.alarm,
-        );
-        context.race = Some((Arc::clone(&self.blocks), race));
-        let names = Names { process: &|block| self.name(block), clock: plan.clock, rounds: false };
-        let logged = tracing::enabled!(tracing::Level::TRACE);
-        self.circuit.group(
-            number,
-            processes.collect(),
-            context,
-            usual / members.len() as u64,
-            logged.then_some(&names),
-        )
+        let arcs = self.blocks.arcs[number].into();
+        let exchange = Exchange::new(Arc::clone(blocks), number, outlets.collect(), arcs);
+        let kernel = match plan.model.firing {
+            Firing::Hold => {
+                let share = Share::new(Arc::clone(blocks), number..number + 1);
+                Kernel::Hold(Box::new(HoldKernel::new(
+                    Arc::clone(plan),
+                    share,
+                    streams,
+                    self.alarm,
+                )))
+            }
+            Firing::Race => {
+                let transitions = blocks.transitions[number].len().max(1) as u64;
+                Kernel::Race(Box::new(Track::new(plan.clock.delay(plan.shortest) / transitions)))
+            }
+        };
+        NodeProcess::Block(Box::new(Block { number, kernel, exchange }))
     }
 }

@@ -1,72 +1,205 @@
-//! From a plan to logical processes and the channels between them.
+//! From a partition to logical processes and the channels between them.
 
 mod blocks;
 mod nodes;
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use hashbrown::HashMap;
 
-use super::process::{self, NodeProcess};
-use super::runtime::{self, Group};
+use super::process::{self, Context, NodeProcess, Observer};
+use super::runtime::{Circuit, Group, Log, Tap, Wiring};
+use crate::kernel::fault::LoopAlarm;
+use crate::kernel::watch::Follower;
 use crate::net::Firing;
 use crate::plan::Plan;
+use crate::plan::blocks::NO_BLOCK;
 use crate::plan::clock::Tick;
+use crate::plan::order::Node;
+use crate::plan::partition::{Member, Partition};
 use crate::plan::stream::Streams;
+use blocks::BlockLinks;
+use nodes::NodeLinks;
 
-/// A message between cores costs more than a firing, so a task gets this many nodes at least
-/// unless the user says otherwise.
-const MIN_GRAIN: usize = 1000;
-
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Copy)]
 pub(crate) struct Settings {
     pub threads: usize,
-    /// Nodes per task, if the user has chosen.
-    pub grain: Option<usize>,
     pub risk: f64,
     pub shortcuts: bool,
+    /// Added to the sending of each message.
+    pub message_work: Duration,
+    /// How many steps to record. The partition must then have one task.
+    pub steps: usize,
 }
 
-impl Settings {
-    fn tasks(&self, nodes: usize) -> usize {
-        self.grain.map_or(self.threads.min(nodes / MIN_GRAIN).max(1), |grain| nodes.div_ceil(grain))
+/// The number of each process: its position among the members of all tasks.
+struct Directory {
+    of_place: Vec<u32>,
+    of_transition: Vec<u32>,
+    of_block: Vec<u32>,
+    /// The task of each process.
+    tasks: Vec<u32>,
+}
+
+impl Directory {
+    fn new(plan: &Plan, partition: &Partition) -> Self {
+        let nodes = |count: usize| vec![0; if partition.spread() > 0 { count } else { 0 }];
+        let mut directory = Self {
+            of_place: nodes(plan.model.tokens.len()),
+            of_transition: nodes(plan.model.transitions.len()),
+            of_block: vec![0; partition.blocks.len()],
+            tasks: Vec::new(),
+        };
+        for task in 0..partition.tasks.len() as u32 {
+            for member in &partition.tasks[task] {
+                let process = directory.tasks.len() as u32;
+                directory.tasks.push(task);
+                match *member {
+                    Member::Node(Node::Place(place)) => {
+                        directory.of_place[place as usize] = process
+                    }
+                    Member::Node(Node::Transition(t)) => {
+                        directory.of_transition[t as usize] = process
+                    }
+                    Member::Block(block) => directory.of_block[block as usize] = process,
+                    Member::Observer(_) => {}
+                }
+            }
+        }
+        directory
     }
 }
 
 /// Everything about the processes of a run that does not depend on the seed or the risk.
-pub(super) trait Blueprint {
-    fn groups(&self) -> usize;
-
-    /// A group at time 0.
-    fn group(&self, number: usize, streams: Streams, minima: &mut Minima<'_>)
-    -> Group<NodeProcess>;
+pub(super) struct Blueprint {
+    pub plan: Arc<Plan>,
+    pub partition: Arc<Partition>,
+    settings: Settings,
+    directory: Directory,
+    pub circuit: Circuit,
+    nodes: NodeLinks,
+    blocks: BlockLinks,
+    alarm: LoopAlarm,
 }
 
-pub(super) fn blueprint(plan: Arc<Plan>, settings: &Settings) -> Box<dyn Blueprint> {
-    match plan.model.firing {
-        Firing::Hold => Box::new(nodes::NodeBlueprint::new(plan, settings)),
-        Firing::Race => Box::new(blocks::BlockBlueprint::new(plan, settings)),
+impl Blueprint {
+    pub fn new(plan: Arc<Plan>, partition: Arc<Partition>, settings: Settings) -> Self {
+        let directory = Directory::new(&plan, &partition);
+        let mut wiring = Wiring::new(directory.tasks.len());
+        // The order of these calls gives the ports the order that the processes expect.
+        let nodes = NodeLinks::wire(&plan, &partition, &directory, settings.shortcuts, &mut wiring);
+        let blocks = BlockLinks::wire(&plan, &partition, &directory, &mut wiring);
+        let tasks = (0..partition.tasks.len() as u32).map(|task| partition.tasks.range(task));
+        let circuit = wiring.cut(tasks.map(|task| task.start as u32..task.end as u32).collect());
+        Self {
+            alarm: LoopAlarm::new(&plan),
+            plan,
+            partition,
+            settings,
+            directory,
+            circuit,
+            nodes,
+            blocks,
+        }
+    }
+
+    /// The task of a block, unless that is [`NO_BLOCK`].
+    pub fn task_of(&self, block: u32) -> usize {
+        debug_assert_ne!(block, NO_BLOCK);
+        self.directory.tasks[self.directory.of_block[block as usize] as usize] as usize
+    }
+
+    /// All groups at time 0. Large ones are laid out side by side.
+    pub fn groups(
+        &self,
+        streams: Streams,
+        risk: &(dyn Fn(u32) -> f64 + Sync),
+    ) -> Vec<Group<NodeProcess>> {
+        const NODES_WORTH_A_THREAD: usize = 10_000;
+        let (tasks, nodes) = (self.circuit.groups.len(), self.plan.model.nodes());
+        let threads = self.settings.threads.min(tasks).min(nodes / NODES_WORTH_A_THREAD).max(1);
+        let build = |share: usize| -> Vec<_> {
+            let minima = &mut Minima { plan: &self.plan, risk, known: HashMap::new() };
+            let own = share * tasks / threads..(share + 1) * tasks / threads;
+            own.map(|task| self.group(task, streams, minima)).collect()
+        };
+        std::thread::scope(|scope| {
+            let spawn =
+                |share| std::thread::Builder::new().spawn_scoped(scope, move || build(share));
+            let helpers: Vec<_> = (1..threads).map(spawn).collect();
+            let mut groups = build(0);
+            for (share, helper) in (1..).zip(helpers) {
+                // If the system refuses a thread, this one does its share.
+                groups.extend(helper.map_or_else(
+                    |_| build(share),
+                    |helper| helper.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
+                ));
+            }
+            groups
+        })
+    }
+
+    fn group(&self, task: usize, streams: Streams, minima: &mut Minima<'_>) -> Group<NodeProcess> {
+        let (plan, members) = (&self.plan, &self.partition.tasks[task as u32]);
+        let mut context = Context::new(Arc::clone(plan), streams, self.alarm);
+        context.race = self.race(members, streams);
+        let frontier = self.circuit.frontier(task).into_iter().collect();
+        let processes = members.iter().map(|member| match *member {
+            Member::Node(Node::Place(place)) => self.place(place),
+            Member::Node(Node::Transition(t)) => self.transition(t, streams, minima.of(t)),
+            Member::Block(block) => self.block(block, &frontier, streams, minima),
+            Member::Observer(watch) => {
+                let follower =
+                    Follower::new(&plan.probes.watches[watch as usize], &plan.model.tokens);
+                NodeProcess::Observer(Box::new(Observer { watch, follower }))
+            }
+        });
+        let gap = plan.clock.delay(plan.shortest) / members.len().max(1) as u64;
+        let log = tracing::enabled!(tracing::Level::TRACE).then(|| self.log(task));
+        let tap = Tap::new(log, self.settings.message_work, self.settings.steps);
+        self.circuit.group(task, processes.collect(), context, gap, tap)
+    }
+
+    fn log(&self, task: usize) -> Log {
+        let routes =
+            self.circuit.routes(task).map(|(a, b)| format!("{} -> {}", self.name(a), self.name(b)));
+        let rounds = self.plan.model.firing == Firing::Hold;
+        Log { routes: routes.collect(), clock: self.plan.clock, rounds }
+    }
+
+    fn name(&self, process: u32) -> String {
+        let (model, blocks) = (&self.plan.model, &self.partition.blocks);
+        let (place, transition) = (|x| model.place_names.get(x), |x| model.transition_names.get(x));
+        match self.partition.tasks.items()[process as usize] {
+            Member::Node(Node::Place(number)) => format!("({})", place(number)),
+            Member::Node(Node::Transition(number)) => format!("|{}|", transition(number)),
+            Member::Observer(_) => "observer".into(),
+            Member::Block(block) => match (&blocks.transitions[block], &blocks.places[block]) {
+                (&[only], _) => format!("[{}]", transition(only)),
+                (&[first, ..], _) => format!("[{}, ...]", transition(first)),
+                (_, places) => format!("({})", place(places[0])),
+            },
+        }
     }
 }
 
 /// The probabilistic minimum of each transition. Quantiles are slow, so each is worked out once.
-pub(super) struct Minima<'a> {
+struct Minima<'a> {
     plan: &'a Plan,
     risk: &'a dyn Fn(u32) -> f64,
     known: HashMap<(u32, u64), Tick>,
 }
 
-impl<'a> Minima<'a> {
-    pub fn new(plan: &'a Plan, risk: &'a dyn Fn(u32) -> f64) -> Self {
-        Self { plan, risk, known: HashMap::new() }
-    }
-
+impl Minima<'_> {
     fn of(&mut self, transition: u32) -> Tick {
         let (plan, risk) = (self.plan, (self.risk)(transition));
         let key = (plan.model.transition(transition).timing, risk.to_bits());
-        *self
-            .known
-            .entry(key)
-            .or_insert_with(|| plan.sampler(transition).map_or(0, |x| x.minimum(risk)))
+        let minimum = || plan.sampler(transition).map_or(0, |x| x.minimum(risk));
+        if plan.keeps_minimum(transition) {
+            *self.known.entry(key).or_insert_with(minimum)
+        } else {
+            0
+        }
     }
 }

@@ -10,12 +10,11 @@ use crate::kernel::firing::{Counts, Loads, Terms, deposits};
 use crate::kernel::ledger::{Flow, Tally};
 use crate::net::model::{ArcKind, VaryingCount};
 use crate::plan::clock::{NEVER, Tick};
+use crate::plan::outlook::DRAWN_AHEAD;
 use crate::plan::sampler::{Sampler, exponential};
 use crate::plan::stream::{Salt, Streams};
 use crate::plan::{Plan, choice};
 
-/// With up to this many servers, the next delays are drawn ahead.
-const DRAWN_AHEAD: u32 = 4;
 /// With more outlets than this, promising on all after each start would cost more than it gives.
 const PROMISED_OUTLETS: u32 = 8;
 

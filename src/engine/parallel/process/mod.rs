@@ -1,6 +1,8 @@
-//! The logical processes of the Transition Firing Protocol (Thomas, 1991, chapters 4 to 6).
+//! The logical processes: those of the Transition Firing Protocol (Thomas, 1991, chapters 4 to 6),
+//! and blocks.
 
 mod block;
+mod exchange;
 mod firings;
 mod forwarder;
 mod grant;
@@ -14,9 +16,9 @@ use super::runtime::{Ports, Process};
 use crate::kernel::fault::LoopAlarm;
 use crate::kernel::race::Race;
 use crate::plan::Plan;
-use crate::plan::blocks::Blocks;
 use crate::plan::stream::Streams;
-pub(super) use block::Block;
+pub(super) use block::{Block, Kernel};
+pub(super) use exchange::{Destination, Exchange, Outlet};
 pub(super) use firings::Firings;
 pub(super) use forwarder::Forwarder;
 pub(super) use observer::Observer;
@@ -30,7 +32,7 @@ pub(super) struct Context {
     alarm: LoopAlarm,
     referee: grant::Referee,
     /// In a `race` net, the nodes of the group's blocks.
-    pub race: Option<(Arc<Blocks>, Race)>,
+    pub race: Option<Race>,
 }
 
 impl Context {
@@ -61,7 +63,7 @@ impl Process for NodeProcess {
         }
     }
 
-    fn look_ahead(&self, ports: &mut Ports<'_>, context: &Context) {
+    fn look_ahead(&mut self, ports: &mut Ports<'_>, context: &mut Context) {
         match self {
             Self::Place(place) => place.look_ahead(ports),
             Self::Forwarder(forwarder) => forwarder.look_ahead(ports),

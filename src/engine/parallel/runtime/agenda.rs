@@ -3,8 +3,8 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use super::stamp::Stamp;
 use crate::kernel::calendar::Calendar;
+use crate::kernel::stamp::Stamp;
 use crate::plan::clock::{NEVER, Tick};
 
 /// An entry is not removed when its process changes its mind; it is skipped when it comes up.

@@ -1,7 +1,7 @@
-//! One-way queues of messages in timestamp order.
+//! One-way queues of messages, in timestamp order unless they lead to a block.
 
 use super::message::Message;
-use super::stamp::Stamp;
+use crate::kernel::stamp::Stamp;
 
 const NONE: u32 = u32::MAX;
 const LISTENED: u32 = 1 << 31;
@@ -90,7 +90,7 @@ impl Channel {
     /// Appends a message, and returns how many have gone into the backlog since it was last empty.
     #[inline(always)]
     pub fn push(&mut self, stamp: Stamp, message: Message, backlog: &mut Backlog) -> u32 {
-        self.clock = message.next_possible(stamp);
+        self.clock = message.next_possible(stamp, self.clock);
         if !self.has_message() {
             (self.head, self.message) = (stamp, message);
             return 0;

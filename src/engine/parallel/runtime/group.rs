@@ -10,7 +10,7 @@ use parking_lot::Mutex;
 
 use super::ports::{Ports, Process};
 use super::post::{Envelope, Post, wake};
-use super::stamp::Stamp;
+use crate::kernel::stamp::Stamp;
 
 /// After this many rounds of promises without a message, the group leaves it to recovery: a cycle
 /// with little lookahead would otherwise crawl forward on promises alone.
@@ -60,7 +60,7 @@ pub(crate) struct Group<P: Process> {
     /// The processes near channels to other groups, the farthest first.
     frontier: Vec<u32>,
     incoming: Vec<Envelope>,
-    /// The messages sent and received at the last round of promises, and the rounds since the last new one.
+    /// The messages and the work up to the last round of promises, and the rounds since the last new one.
     traffic: (u64, u32),
     received: u64,
     /// The floor when half of the allowance of messages to other groups was spent.
@@ -124,13 +124,16 @@ impl<P: Process> Group<P> {
 
             let mut ports = Ports::new(&mut self.post, process);
             self.processes[process as usize].run(&mut ports, &mut self.context);
-            let Ports { wanted, blocker, .. } = ports;
+            let Ports { wanted, blocker, paused, .. } = ports;
             let desk = &mut self.post.desks[process as usize];
             // No process has a channel to itself, so nothing can have come meanwhile.
             (desk.ready, desk.blocker) = (false, blocker);
             self.post.agenda.set(process, wanted);
-            if self.post.halt.is_some() {
-                return true;
+            if paused {
+                wake(&mut self.post.desks, &mut self.post.ready, process);
+            }
+            if paused | self.post.halt.is_some() {
+                break;
             }
         }
         false
@@ -193,12 +196,12 @@ impl<P: Process> Group<P> {
 
     /// Lets the processes on the way to other groups look ahead, each on the word of those before it.
     fn make_promises(&mut self) {
-        let traffic = self.post.counts.messages() + self.received;
+        let traffic = self.post.counts.messages() + self.received + self.post.work;
         self.traffic = (traffic, if traffic == self.traffic.0 { self.traffic.1 + 1 } else { 0 });
         if self.traffic.1 < IDLE_PROMISES {
             for &process in &self.frontier {
                 let mut ports = Ports::new(&mut self.post, process);
-                self.processes[process as usize].look_ahead(&mut ports, &self.context);
+                self.processes[process as usize].look_ahead(&mut ports, &mut self.context);
             }
         }
     }

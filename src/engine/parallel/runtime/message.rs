@@ -5,7 +5,7 @@ use std::ops::AddAssign;
 
 use serde::Serialize;
 
-use super::stamp::Stamp;
+use crate::kernel::stamp::Stamp;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Message {
@@ -32,18 +32,21 @@ pub(crate) enum Message {
     Confirm { firings: u32 },
     /// Transition to place: firings have ended.
     Deposit { tokens: u64 },
-    /// A Deposit from one block to a place of another. Those of one firing have the same `firing`.
+    /// A Deposit to a place of a block. Those of one firing have the same `firing`. They come in
+    /// any order, so only promises move their channel's clock.
     Transfer { place: u32, firing: u32, tokens: u64 },
     /// Place to a guard or an observer: these are my tokens from this round on.
     Marking { tokens: u64 },
 }
 
 impl Message {
-    /// The earliest stamp that the next message on the same channel can have.
+    /// The earliest stamp that the next message on the same channel can have, after this one
+    /// and with the channel's `clock`.
     #[inline(always)]
-    pub(super) fn next_possible(&self, stamp: Stamp) -> Stamp {
+    pub(super) fn next_possible(&self, stamp: Stamp, clock: Stamp) -> Stamp {
         match self {
-            Self::Deposit { .. } | Self::Forward { .. } | Self::Transfer { .. } => stamp,
+            Self::Transfer { .. } => clock,
+            Self::Deposit { .. } | Self::Forward { .. } => stamp,
             _ => stamp.plus(1),
         }
     }
@@ -87,6 +90,8 @@ pub struct ProtocolCounts {
     pub retries: u64,
     /// The logical processes.
     pub processes: u64,
+    /// Those of them that are blocks. The others are single places, transitions and observers.
+    pub blocks: u64,
     /// The tasks into which the processes were grouped. No more threads than this can work at once.
     pub tasks: u64,
     /// Times that a thread took a task from another.

@@ -11,15 +11,16 @@ mod message;
 mod pool;
 mod ports;
 mod post;
-mod stamp;
 mod sync;
+mod tap;
 mod wiring;
 
 #[cfg(test)]
 mod tests;
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::{Arc, OnceLock};
+use std::time::{Duration, Instant};
 
 use crossbeam::utils::CachePadded;
 use parking_lot::Mutex;
@@ -32,8 +33,10 @@ use pool::{Job, Pool, Waker};
 pub(crate) use ports::{Ports, Process};
 use post::Envelope;
 pub(crate) use post::Halt;
-pub(crate) use stamp::Stamp;
-pub(crate) use wiring::{Circuit, Names, Wiring};
+pub(crate) use tap::{Log, Step, Tap};
+pub(crate) use wiring::{Circuit, Wiring};
+
+pub(crate) use crate::kernel::stamp::Stamp;
 
 /// The flags only ask for a stop; what the groups did is ordered by their locks.
 struct Network<P: Process> {
@@ -43,12 +46,17 @@ struct Network<P: Process> {
     halted: AtomicBool,
     /// Set from outside.
     stop: Arc<AtomicBool>,
+    /// How long the groups go on towards their target after that, and when it was first seen.
+    grace: (Duration, OnceLock<Instant>),
     recoveries: AtomicU64,
 }
 
 impl<P: Process> Network<P> {
     fn is_halted(&self) -> bool {
-        self.halted.load(Ordering::Relaxed) || self.stop.load(Ordering::Relaxed)
+        let (grace, since) = &self.grace;
+        self.halted.load(Ordering::Relaxed)
+            || (self.stop.load(Ordering::Relaxed)
+                && since.get_or_init(Instant::now).elapsed() >= *grace)
     }
 
     fn first_wanted(&self) -> Stamp {
@@ -118,28 +126,34 @@ pub(crate) enum Reached {
 }
 
 impl<P: Process> Runtime<P> {
-    /// There must be a group. Once `stop` is set the runtime does no more work.
-    pub fn new(groups: Vec<Group<P>>, threads: usize, stop: Arc<AtomicBool>) -> Self {
+    /// There must be a group. From `grace` after `stop` is set, the runtime does no more work.
+    pub fn new(
+        groups: Vec<Group<P>>,
+        threads: usize,
+        stop: Arc<AtomicBool>,
+        grace: Duration,
+    ) -> Self {
         let tasks = groups.len();
         let network = Network {
             groups: groups.into_iter().map(|group| CachePadded::new(Mutex::new(group))).collect(),
             mailboxes: (0..tasks).map(|_| CachePadded::default()).collect(),
             halted: AtomicBool::new(false),
             stop,
+            grace: (grace, OnceLock::new()),
             recoveries: AtomicU64::new(0),
         };
         Self { pool: Pool::new(network, tasks, threads) }
     }
 
     /// Puts a fresh group in the place of each, and keeps the threads and the counts.
-    pub fn replace_groups(&mut self, mut fresh: impl FnMut(usize) -> Group<P>) {
+    pub fn replace_groups(&mut self, fresh: Vec<Group<P>>) {
         let network = self.pool.job();
-        for (number, (group, mailbox)) in network.groups.iter().zip(&network.mailboxes).enumerate()
+        for ((group, mailbox), mut fresh) in
+            network.groups.iter().zip(&network.mailboxes).zip(fresh)
         {
             let mut group = group.lock();
-            let counts = group.post.counts;
-            *group = fresh(number);
-            group.post.counts = counts;
+            fresh.post.counts = group.post.counts;
+            *group = fresh;
             mailbox.swap(&mut Vec::new());
         }
         network.halted.store(false, Ordering::Relaxed);
@@ -168,6 +182,17 @@ impl<P: Process> Runtime<P> {
             let Group { processes, context, .. } = &mut *group;
             processes.iter_mut().for_each(|process| visit(process, context));
         }
+    }
+
+    /// Looks at the first process of a group.
+    pub fn with_first<T>(&self, group: usize, look: impl FnOnce(&P, &P::Context) -> T) -> T {
+        let group = self.pool.job().groups[group].lock();
+        look(&group.processes[0], &group.context)
+    }
+
+    /// Looks at the tap of the first group.
+    pub fn with_tap<T>(&mut self, look: impl FnOnce(&mut Tap) -> T) -> Option<T> {
+        self.pool.job().groups[0].lock().post.tap.as_deref_mut().map(look)
     }
 
     pub fn counts(&self) -> ProtocolCounts {

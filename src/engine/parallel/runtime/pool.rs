@@ -50,9 +50,10 @@ pub(crate) struct Pool<J: Job> {
 
 impl<J: Job> Pool<J> {
     pub fn new(job: J, tasks: usize, threads: usize) -> Self {
-        let deque = Worker::new_fifo();
+        // The task woken last runs first: it goes on with what its waker has just made possible.
+        let deque = Worker::new_lifo();
         let others: Vec<Worker<usize>> =
-            (1..threads.min(tasks)).map(|_| Worker::new_fifo()).collect();
+            (1..threads.min(tasks)).map(|_| Worker::new_lifo()).collect();
         let shared = Arc::new(Shared {
             job,
             states: (0..tasks).map(|_| CachePadded::new(AtomicU8::new(IDLE))).collect(),

@@ -6,8 +6,8 @@ use std::ops::Range;
 use super::channel::Channel;
 use super::message::Message;
 use super::post::{Halt, NO_BLOCKER, Post};
-use super::stamp::Stamp;
 use crate::kernel::fault::{Cause, Fault};
+use crate::kernel::stamp::Stamp;
 
 /// The actions that a process may take ahead of its group's floor before it has to wait for it.
 /// This bounds the messages under way, and with them the memory.
@@ -27,7 +27,7 @@ pub(crate) trait Process: Send + 'static {
     fn run(&mut self, ports: &mut Ports<'_>, context: &mut Self::Context);
 
     /// Lookahead: promises on each outlet how early the next message can be.
-    fn look_ahead(&self, ports: &mut Ports<'_>, context: &Self::Context);
+    fn look_ahead(&mut self, ports: &mut Ports<'_>, context: &mut Self::Context);
 }
 
 /// Inlets and outlets are numbered from 0, each in the order in which they were connected.
@@ -42,6 +42,8 @@ pub(crate) struct Ports<'a> {
     /// If it last asked for its next message in vain, an inlet that held its horizon back.
     pub(super) blocker: u8,
     last_blocker: u8,
+    /// Whether it has stopped only to let its messages and promises out.
+    pub(super) paused: bool,
 }
 
 impl<'a> Ports<'a> {
@@ -57,6 +59,7 @@ impl<'a> Ports<'a> {
             wanted: Stamp::NEVER,
             blocker: NO_BLOCKER,
             last_blocker: desk.blocker,
+            paused: false,
         }
     }
 
@@ -95,14 +98,13 @@ impl<'a> Ports<'a> {
             return None;
         }
         channel.set_listened(false);
-        Some(channel.pop(&mut self.post.backlog))
+        Some(self.post.pop(self.inlets.start + inlet))
     }
 
     /// The next message of an inlet, if it has come and is stamped `latest` at most.
     #[inline(always)]
     pub fn receive_until(&mut self, inlet: usize, latest: Stamp) -> Option<(Stamp, Message)> {
-        let channel = &mut self.post.channels[self.inlets.start + inlet];
-        (channel.head <= latest).then(|| channel.pop(&mut self.post.backlog))
+        (self.channel(inlet).head <= latest).then(|| self.post.pop(self.inlets.start + inlet))
     }
 
     /// The earliest message on the inlets that are listened to. An ignored inlet may have earlier ones.
@@ -160,6 +162,24 @@ impl<'a> Ports<'a> {
         self.blocker =
             if admitted.is_none() { inlet.try_into().unwrap_or(NO_BLOCKER) } else { NO_BLOCKER };
         admitted
+    }
+
+    /// The latest stamp that may be acted on, and up to which every message has come.
+    pub fn complete(&self) -> Stamp {
+        self.horizon().0.previous().min(self.post.target).max(self.post.floor)
+    }
+
+    /// Asks to be run again as soon as the group has sent its mail and fetched what has come.
+    pub fn pause(&mut self) {
+        self.paused = true;
+    }
+
+    /// Reports firings that no message shows.
+    pub fn add_work(&mut self, firings: u64) {
+        self.post.work += firings;
+        if let Some(tap) = &mut self.post.tap {
+            tap.fired(self.process, firings);
+        }
     }
 
     /// Whether every message up to `stamp` has come. If not, the process waits for it.
@@ -224,7 +244,7 @@ impl<'a> Ports<'a> {
 
     #[inline(always)]
     pub fn send(&mut self, outlet: usize, stamp: Stamp, message: Message) {
-        self.post.send(self.first_outlet + outlet, stamp, message);
+        self.post.send(self.process, self.first_outlet + outlet, stamp, message);
     }
 
     /// Promises that no later message on an outlet is stamped before `stamp`. Breaking a promise

@@ -5,14 +5,16 @@ use std::collections::VecDeque;
 use super::agenda::Agenda;
 use super::channel::{Backlog, Channel};
 use super::message::{Message, ProtocolCounts};
-use super::stamp::Stamp;
+use super::tap::Tap;
 use crate::kernel::fault::Fault;
-use crate::plan::clock::Clock;
+use crate::kernel::stamp::Stamp;
 
 /// A process is woken to tidy up each time this many messages pile up on a channel that it ignores.
 const CROWD: u32 = 64;
 /// Marks an outlet that leads to another group.
 pub(super) const REMOTE: u32 = 1 << 31;
+/// Marks an outlet that leads to a [`Funnel`].
+pub(super) const FUNNEL: u32 = 3 << 30;
 
 pub(super) const NO_BLOCKER: u8 = u8::MAX;
 
@@ -54,13 +56,11 @@ pub(super) struct Envelope {
     pub message: Option<Message>,
 }
 
-/// What the log needs in order to name the ends of each outlet.
-#[derive(Debug)]
-pub(super) struct Log {
-    pub routes: Vec<String>,
-    pub clock: Clock,
-    /// Whether stamps have rounds and trials.
-    pub rounds: bool,
+/// One of many outlets that lead to the same inlet of a block, each for a place of its own.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Funnel {
+    pub channel: u32,
+    pub place: u32,
 }
 
 #[derive(Debug)]
@@ -68,9 +68,10 @@ pub(super) struct Post {
     pub desks: Vec<Desk>,
     pub channels: Vec<Channel>,
     pub backlog: Backlog,
-    /// For each outlet, a channel of this group, or [`REMOTE`] and a place in `remotes`.
+    /// For each outlet: a channel of this group, or a place in `remotes` or `funnels` with its mark.
     pub outlets: Vec<u32>,
     pub remotes: Vec<Remote>,
+    pub funnels: Vec<Funnel>,
     /// For each neighbouring group, its number and the mail for it.
     pub outboxes: Vec<(usize, Vec<Envelope>)>,
     pub has_outgoing: bool,
@@ -85,7 +86,9 @@ pub(super) struct Post {
     pub target: Stamp,
     pub counts: ProtocolCounts,
     pub halt: Option<Halt>,
-    pub log: Option<Box<Log>>,
+    /// The firings of its blocks.
+    pub work: u64,
+    pub tap: Option<Box<Tap>>,
 }
 
 /// Queues a process to run, unless it is queued already.
@@ -98,15 +101,24 @@ pub(super) fn wake(desks: &mut [Desk], ready: &mut VecDeque<u32>, process: u32) 
 
 impl Post {
     #[inline(always)]
-    pub fn send(&mut self, outlet: usize, stamp: Stamp, message: Message) {
+    pub fn send(&mut self, sender: u32, outlet: usize, stamp: Stamp, message: Message) {
         self.counts.count(&message);
-        if self.log.is_some() {
-            self.write_log(outlet, stamp, message);
+        if let Some(tap) = &mut self.tap {
+            tap.sent(sender, (outlet, self.outlets[outlet]), stamp, message);
         }
         match self.outlets[outlet] {
             channel @ ..REMOTE => self.deliver(channel, stamp, message),
-            remote => self.send_abroad(remote - REMOTE, stamp, Some(message)),
+            other => self.send_apart(other, stamp, Some(message)),
         }
+    }
+
+    /// Removes the first message of a channel. There must be one.
+    #[inline(always)]
+    pub fn pop(&mut self, channel: usize) -> (Stamp, Message) {
+        if let Some(tap) = &mut self.tap {
+            tap.received(self.channels[channel].receiver(), channel);
+        }
+        self.channels[channel].pop(&mut self.backlog)
     }
 
     #[inline(always)]
@@ -116,11 +128,23 @@ impl Post {
                 let clock = &mut self.channels[channel as usize].clock;
                 *clock = stamp.max(*clock);
             }
-            remote => self.send_abroad(remote - REMOTE, stamp, None),
+            other => self.send_apart(other, stamp, None),
         }
     }
 
+    /// No one sender can speak for a funnel, so promises end there and its block goes by the floor.
     #[inline(never)]
+    fn send_apart(&mut self, outlet: u32, stamp: Stamp, message: Option<Message>) {
+        match (outlet.checked_sub(FUNNEL), message) {
+            (None, _) => self.send_abroad(outlet - REMOTE, stamp, message),
+            (Some(funnel), Some(Message::Deposit { tokens })) => {
+                let Funnel { channel, place } = self.funnels[funnel as usize];
+                self.deliver(channel, stamp, Message::Transfer { place, firing: 0, tokens });
+            }
+            (Some(_), message) => debug_assert!(message.is_none(), "only Deposits go to a block"),
+        }
+    }
+
     fn send_abroad(&mut self, remote: u32, stamp: Stamp, message: Option<Message>) {
         let Remote { clock, outbox, channel } = &mut self.remotes[remote as usize];
         match message {
@@ -129,7 +153,7 @@ impl Post {
             None if stamp <= *clock => return,
             None => {}
         }
-        *clock = message.map_or(stamp, |message| message.next_possible(stamp));
+        *clock = message.map_or(stamp, |message| message.next_possible(stamp, *clock));
         self.outboxes[*outbox as usize].1.push(Envelope { stamp, channel: *channel, message });
         self.has_outgoing = true;
     }
@@ -180,18 +204,5 @@ impl Post {
     #[cold]
     pub fn stop(&mut self, halt: Halt) {
         self.halt.get_or_insert(halt);
-    }
-
-    #[cold]
-    fn write_log(&self, outlet: usize, stamp: Stamp, message: Message) {
-        let Some(log) = &self.log else { return };
-        let (time, round, trial) = (log.clock.time(stamp.time()), stamp.round(), stamp.trial());
-        let route = &log.routes[outlet];
-        match log.rounds {
-            true => {
-                tracing::trace!("time {time:<12} round {round} trial {trial}   {route}: {message}")
-            }
-            false => tracing::trace!("time {time:<12}   {route}: {message}"),
-        }
     }
 }

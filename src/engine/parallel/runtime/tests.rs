@@ -35,7 +35,7 @@ impl Process for Toy {
         }
     }
 
-    fn look_ahead(&self, _: &mut Ports<'_>, (): &()) {}
+    fn look_ahead(&mut self, _: &mut Ports<'_>, (): &mut ()) {}
 }
 
 /// Whether the place's own horizon reached the Deposit, and the deadlocks that had to be broken.
@@ -50,7 +50,7 @@ fn deliver(selective: bool) -> (bool, u64) {
         .into_iter()
         .enumerate()
         .map(|(number, toy)| circuit.group(number, vec![toy], (), 1, None));
-    let mut runtime = Runtime::new(groups.collect(), 1, Arc::default());
+    let mut runtime = Runtime::new(groups.collect(), 1, Arc::default(), Duration::ZERO);
     assert_eq!(runtime.run_until(Stamp::end_of(10)), Reached::Target(Stamp::NEVER));
     let mut verdict = None;
     runtime.for_each_process(|toy, ()| {

@@ -7,27 +7,40 @@ use super::channel::{Backlog, Channel};
 use super::group::Group;
 use super::message::ProtocolCounts;
 use super::ports::{Process, RUN_AHEAD};
-use super::post::{Desk, Log, NO_BLOCKER, Post, REMOTE, Remote};
-use super::stamp::Stamp;
+use super::post::{Desk, FUNNEL, Funnel, NO_BLOCKER, Post, REMOTE, Remote};
+use super::tap::Tap;
+use crate::kernel::stamp::Stamp;
 use crate::net::rows::Rows;
-use crate::plan::clock::{Clock, Tick};
+use crate::plan::clock::Tick;
 
 /// Lookahead for another group is worked out from this many channels upstream.
 const FRONTIER_DEPTH: usize = 6;
+
+/// The far end of an outlet.
+#[derive(Debug, Clone, Copy, Default)]
+struct Route {
+    receiver: u32,
+    inlet: u32,
+    /// If it leads through a funnel, the place that it is for.
+    place: Option<u32>,
+}
 
 /// The channels between processes that are numbered from 0.
 #[derive(Debug)]
 pub(crate) struct Wiring {
     /// For each process, its inlets so far.
     inlets: Vec<u32>,
-    /// Each channel as its sender, its receiver and the receiver's inlet.
-    channels: Vec<(u32, (u32, u32))>,
+    /// Each outlet with its process.
+    outlets: Vec<(u32, Route)>,
+    /// The inlet of each process that funnels lead to.
+    funnels: hashbrown::HashMap<u32, u32>,
+    /// Each inlet as its process and its sender. A funnel's is the process itself.
+    senders: Vec<(u32, u32)>,
 }
 
 /// A [`Wiring`] cut into groups, each a stretch of the processes.
 pub(crate) struct Circuit {
-    /// For each process, the receiver and the inlet of each outlet.
-    outlets: Rows<(u32, u32)>,
+    outlets: Rows<Route>,
     /// For each process, the sender of each inlet.
     senders: Rows<u32>,
     pub groups: Vec<Range<u32>>,
@@ -35,31 +48,37 @@ pub(crate) struct Circuit {
 
 impl Wiring {
     pub fn new(processes: usize) -> Self {
-        Self { inlets: vec![0; processes], channels: Vec::new() }
+        let (outlets, funnels, senders) = Default::default();
+        Self { inlets: vec![0; processes], outlets, funnels, senders }
     }
 
-    /// Joins the sender's next outlet to the receiver's next inlet.
-    pub fn connect(&mut self, sender: u32, receiver: u32) {
-        let inlets = &mut self.inlets[receiver as usize];
-        self.channels.push((sender, (receiver, *inlets)));
-        *inlets += 1;
+    fn add_inlet(&mut self, sender: u32, receiver: u32) -> u32 {
+        self.senders.push((receiver, sender));
+        self.inlets[receiver as usize] += 1;
+        self.inlets[receiver as usize] - 1
+    }
+
+    /// Joins the sender's next outlet to the receiver's next inlet, and returns that inlet.
+    pub fn connect(&mut self, sender: u32, receiver: u32) -> u32 {
+        let inlet = self.add_inlet(sender, receiver);
+        self.outlets.push((sender, Route { receiver, inlet, place: None }));
+        inlet
+    }
+
+    /// Joins the sender's next outlet to an inlet that it shares with others of the group, so that
+    /// a block need not look at one for each. Its Deposits arrive as Transfers to `place`.
+    pub fn funnel(&mut self, sender: u32, receiver: u32, place: u32) {
+        let known = self.funnels.get(&receiver).copied();
+        let inlet = known.unwrap_or_else(|| self.add_inlet(receiver, receiver));
+        self.funnels.insert(receiver, inlet);
+        self.outlets.push((sender, Route { receiver, inlet, place: Some(place) }));
     }
 
     pub fn cut(self, groups: Vec<Range<u32>>) -> Circuit {
-        let (processes, channels) = (self.inlets.len(), self.channels.iter().copied());
-        let senders = Rows::group(
-            processes,
-            channels.clone().map(|(sender, (receiver, _))| (receiver, sender)),
-        );
-        Circuit { outlets: Rows::group(processes, channels), senders, groups }
+        let processes = self.inlets.len();
+        let outlets = Rows::group(processes, self.outlets.iter().copied());
+        Circuit { outlets, senders: Rows::group(processes, self.senders.iter().copied()), groups }
     }
-}
-
-/// How to name things in the log of messages.
-pub(crate) struct Names<'a> {
-    pub process: &'a dyn Fn(u32) -> String,
-    pub clock: Clock,
-    pub rounds: bool,
 }
 
 impl Circuit {
@@ -70,7 +89,7 @@ impl Circuit {
         processes: Vec<P>,
         context: P::Context,
         gap: Tick,
-        names: Option<&Names<'_>>,
+        tap: Option<Tap>,
     ) -> Group<P> {
         let members = self.groups[number].clone();
         let mut post = Post {
@@ -79,6 +98,7 @@ impl Circuit {
             backlog: Backlog::default(),
             outlets: Vec::new(),
             remotes: Vec::new(),
+            funnels: Vec::new(),
             outboxes: Vec::new(),
             has_outgoing: false,
             sent_abroad: 0,
@@ -89,10 +109,10 @@ impl Circuit {
             target: Stamp::ZERO,
             counts: ProtocolCounts::default(),
             halt: None,
-            log: names.map(|names| Box::new(self.log(members.clone(), names))),
+            work: 0,
+            tap: tap.map(Box::new),
         };
         let mut outbox_of = hashbrown::HashMap::new();
-        let mut exporters = Vec::new();
         for process in members.clone() {
             let (first_inlet, first_outlet) =
                 (post.channels.len() as u32, post.outlets.len() as u32);
@@ -107,10 +127,15 @@ impl Circuit {
                 ready: true,
                 crowded: false,
             });
-            for &(receiver, inlet) in &self.outlets[process] {
+            for &Route { receiver, inlet, place } in &self.outlets[process] {
                 let group = self.groups.partition_point(|group| group.end <= receiver);
                 let first = |process| self.senders.range(process).start as u32;
                 let channel = first(receiver) - first(self.groups[group].start) + inlet;
+                if let Some(place) = place {
+                    post.outlets.push(FUNNEL + post.funnels.len() as u32);
+                    post.funnels.push(Funnel { channel, place });
+                    continue;
+                }
                 if group == number {
                     post.outlets.push(channel);
                     continue;
@@ -121,32 +146,31 @@ impl Circuit {
                 });
                 post.outlets.push(REMOTE + post.remotes.len() as u32);
                 post.remotes.push(Remote { clock: Stamp::ZERO, outbox, channel });
-                exporters.push(process);
             }
         }
-        Group::new(processes, context, post, self.frontier(members, exporters))
+        let frontier = self.frontier(number).into_iter().map(|process| process - members.start);
+        Group::new(processes, context, post, frontier.collect())
     }
 
-    /// The members within a few channels upstream of `exporters`, the farthest first.
-    fn frontier(&self, members: Range<u32>, exporters: Vec<u32>) -> Vec<u32> {
+    /// The members of a group within a few channels upstream of other groups, the farthest first.
+    pub fn frontier(&self, group: usize) -> Vec<u32> {
+        let members = self.groups[group].clone();
+        let exports = |&x: &u32| self.outlets[x].iter().any(|to| !members.contains(&to.receiver));
+        let exporters: Vec<u32> = members.clone().filter(exports).collect();
         let mut seen = hashbrown::HashSet::new();
         let (mut frontier, mut level) = (Vec::new(), exporters);
         for _ in 0..FRONTIER_DEPTH {
             level.retain(|process| members.contains(process) && seen.insert(*process));
-            frontier.extend(level.iter().map(|process| process - members.start));
+            frontier.extend(&level);
             level = level.iter().flat_map(|&process| &self.senders[process]).copied().collect();
         }
         frontier.reverse();
         frontier
     }
 
-    fn log(&self, members: Range<u32>, names: &Names<'_>) -> Log {
-        let name = names.process;
-        let routes = members.flat_map(|sender| {
-            self.outlets[sender]
-                .iter()
-                .map(move |&(receiver, _)| format!("{} -> {}", name(sender), name(receiver)))
-        });
-        Log { routes: routes.collect(), clock: names.clock, rounds: names.rounds }
+    /// The sender and the receiver of each outlet of a group.
+    pub fn routes(&self, group: usize) -> impl Iterator<Item = (u32, u32)> {
+        let routes = |sender| self.outlets[sender].iter().map(move |to| (sender, to.receiver));
+        self.groups[group].clone().flat_map(routes)
     }
 }

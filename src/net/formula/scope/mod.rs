@@ -1,46 +1,24 @@
 //! Gives the names in a [`Term`] their meaning, and expands its families.
 
-use std::fmt::Write;
+mod call;
 
-use super::parser::{AGGREGATES, MAX_DEPTH};
-use super::{Argument, Family, Index, Reference, Term, TermKind};
+use smallvec::SmallVec;
+
+pub(super) use call::plain_arguments;
+pub(crate) use call::{Definition, FUNCTIONS};
+
+use super::parser::MAX_DEPTH;
+use super::{Family, Index, Reference, Term, TermKind};
 use crate::net::delay::whole;
 use crate::net::draft::MAX_NODES;
 use crate::net::error::Problem;
-use crate::net::expr::{Binary, Expr, MarkingExpr, Unary, holds};
+use crate::net::expr::{Binary, Expr, MarkingExpr, SHORT_LIST, holds};
 use crate::net::measure::Statistic;
 use crate::net::model::Model;
 use crate::net::names::{Names, suggestion};
-use crate::net::timing::Form;
-
-pub(crate) const FUNCTIONS: [(&str, Unary); 13] = [
-    ("floor", Unary::Floor),
-    ("ceil", Unary::Ceil),
-    ("abs", Unary::Abs),
-    ("sqrt", Unary::Sqrt),
-    ("exp", Unary::Exp),
-    ("log", Unary::Log),
-    ("sin", Unary::Sin),
-    ("cos", Unary::Cos),
-    ("tan", Unary::Tan),
-    ("asin", Unary::Asin),
-    ("acos", Unary::Acos),
-    ("atan", Unary::Atan),
-    ("factorial", Unary::Factorial),
-];
-const STATISTICS: [&str; 8] =
-    ["mean", "final", "first", "ever", "count", "throughput", "busy", "wait"];
 
 /// The most index values and calls of definitions that one expression or declaration expands to.
 const MAX_EXPANSION: usize = MAX_NODES;
-
-/// `let name(parameters) = body`
-#[derive(Debug, Clone)]
-pub(crate) struct Definition {
-    pub name: String,
-    pub parameters: Vec<String>,
-    pub body: Term,
-}
 
 /// Is called with a scope and the index values of one member of a family.
 type Visitor<'v, S> = dyn FnMut(&mut S, &[f64]) -> Result<(), Problem> + 'v;
@@ -102,7 +80,7 @@ pub(crate) struct Scope<'a> {
     model: &'a Model,
     definitions: &'a [Definition],
     /// Innermost last. A definition's body sees only those from `visible` on.
-    indices: Vec<(smallvec::SmallVec<[u8; 16]>, f64)>,
+    indices: Vec<(SmallVec<[u8; 16]>, f64)>,
     visible: usize,
     expanded: usize,
     depth: usize,
@@ -124,21 +102,24 @@ impl<'a> Scope<'a> {
     pub fn enter(&mut self, family: &Family, values: &[f64]) {
         for (index, &value) in family.indices.iter().zip(values) {
             if let Index::Range(name, ..) = index {
-                self.indices.push((name.as_bytes().into(), value));
+                self.indices.push((SmallVec::from_slice(name.as_bytes()), value));
             }
         }
     }
 
     /// The value of a term in which `name` stands for `value`.
     pub fn number_with(&mut self, term: &Term, name: &str, value: f64) -> Result<f64, Problem> {
-        self.indices.push((name.as_bytes().into(), value));
+        self.indices.push((SmallVec::from_slice(name.as_bytes()), value));
         let number = self.number(term);
         self.indices.pop();
         number
     }
 
     pub fn number(&mut self, term: &Term) -> Result<f64, Problem> {
-        Ok(self.expr::<NoLeaf>(term)?.eval(&|leaf| match *leaf {}))
+        Ok(match self.expr::<NoLeaf>(term)? {
+            Expr::Number(number) => number,
+            other => other.eval(&|leaf| match *leaf {}),
+        })
     }
 
     pub fn condition(&mut self, term: &Term) -> Result<bool, Problem> {
@@ -203,14 +184,14 @@ impl<'a> Scope<'a> {
         family: &Family,
         visit: &mut Visitor<'_, Self>,
     ) -> Result<(), Problem> {
-        self.members_from(family, &mut smallvec::SmallVec::new(), 1.0, visit)
+        self.members_from(family, &mut SmallVec::new(), 1.0, visit)
     }
 
     /// `size` is the product of the lengths of the ranges that are already bound.
     fn members_from(
         &mut self,
         family: &Family,
-        values: &mut smallvec::SmallVec<[f64; 4]>,
+        values: &mut SmallVec<[f64; 4]>,
         size: f64,
         visit: &mut Visitor<'_, Self>,
     ) -> Result<(), Problem> {
@@ -237,7 +218,7 @@ impl<'a> Scope<'a> {
         }
         self.nested(at, length as usize, |scope| {
             let slot = scope.indices.len();
-            scope.indices.push((name.as_bytes().into(), low));
+            scope.indices.push((SmallVec::from_slice(name.as_bytes()), low));
             for step in 0..length as u32 {
                 scope.indices[slot].1 = low + f64::from(step);
                 values.push(low + f64::from(step));
@@ -292,19 +273,26 @@ impl<'a> Scope<'a> {
     fn chain<'t, L: Leaf>(
         &mut self,
         op: Binary,
-        terms: impl Iterator<Item = &'t Term>,
+        terms: impl ExactSizeIterator<Item = &'t Term>,
     ) -> Result<Expr<L>, Problem> {
-        let mut joined = Vec::new();
+        // A short chain is joined as it goes, which spares most index arithmetic an allocation.
+        let (is_short, mut short, mut long) = (terms.len() <= SHORT_LIST, None, Vec::new());
         for term in terms {
             let expr = self.expr(term)?;
             // What follows may name nodes that exist only if it is reached: `i > 1 && #P[i - 1] > 0`.
             match (op, expr.constant()) {
                 (Binary::And, Some(0.0)) => return Ok(Expr::Number(0.0)),
                 (Binary::Or, Some(value)) if holds(value) => return Ok(Expr::Number(1.0)),
-                _ => joined.push(expr),
+                _ if !is_short => long.push(expr),
+                _ => {
+                    short = Some(match short {
+                        Some(before) => Expr::binary(op, before, expr),
+                        None => expr,
+                    })
+                }
             }
         }
-        Ok(Expr::join(op, joined).expect("a chain has a term"))
+        Ok(short.or_else(|| Expr::join(op, long)).expect("a chain has a term"))
     }
 
     fn aggregate<L: Leaf>(
@@ -368,106 +356,6 @@ impl<'a> Scope<'a> {
         };
         Err(Problem::at(*at, cause))
     }
-
-    fn call<L: Leaf>(
-        &mut self,
-        at: usize,
-        name: &str,
-        given: &[Argument],
-    ) -> Result<Expr<L>, Problem> {
-        let function = FUNCTIONS.iter().find(|(known, _)| *known == name);
-        let definition = self.definitions.iter().find(|definition| definition.name == name);
-        let wanted = match (name, definition) {
-            (_, Some(definition)) => definition.parameters.len(),
-            ("if", _) => 3,
-            ("binomial", _) => 2,
-            ("min" | "max", _) => given.len().max(2),
-            _ if function.is_some() || STATISTICS.contains(&name) => 1,
-            _ => return Err(Problem::at(at, self.no_function(name))),
-        };
-        let arguments = plain_arguments(at, name, given, wanted)?;
-        if let Some(definition) = definition {
-            return self.nested(at, 1, |scope| scope.expand(definition, &arguments));
-        }
-        match (name, function) {
-            (_, Some(&(_, op))) => Ok(Expr::unary(op, self.expr(arguments[0])?)),
-            ("binomial", _) => self.chain(Binary::Binomial, arguments.into_iter()),
-            ("min", _) => self.chain(Binary::Min, arguments.into_iter()),
-            ("max", _) => self.chain(Binary::Max, arguments.into_iter()),
-            ("if", _) => match self.expr(arguments[0])? {
-                Expr::Number(value) if value.is_nan() => Ok(Expr::Number(value)),
-                Expr::Number(value) => self.expr(arguments[if holds(value) { 1 } else { 2 }]),
-                test => Ok(Expr::If(Box::new([
-                    test,
-                    self.expr(arguments[1])?,
-                    self.expr(arguments[2])?,
-                ]))),
-            },
-            _ => L::statistic(self, name, arguments[0]).map(Expr::Leaf),
-        }
-    }
-
-    fn expand<L: Leaf>(
-        &mut self,
-        definition: &Definition,
-        arguments: &[&Term],
-    ) -> Result<Expr<L>, Problem> {
-        let values: Result<Vec<f64>, _> = arguments.iter().map(|term| self.number(term)).collect();
-        let (outer, frame) = (self.visible, self.indices.len());
-        let names = definition.parameters.iter().map(|name| name.as_bytes().into());
-        self.indices.extend(names.zip(values?));
-        self.visible = frame;
-        let value = self.expr(&definition.body);
-        self.indices.truncate(frame);
-        self.visible = outer;
-        value
-    }
-
-    fn no_function(&self, name: &str) -> String {
-        if Form::ALL.iter().any(|form| form.name == name) {
-            return format!("`{name}(...)` is a distribution, which can only be a whole delay");
-        }
-        if AGGREGATES.contains(&name) {
-            return format!("`{name}` runs over a family: `{name}(i in 1..n: ...)`");
-        }
-        let defined = self.definitions.iter().map(|definition| definition.name.as_str());
-        let known = built_in_names().chain(defined);
-        format!("there is no function `{name}`{}", suggestion(name, known))
-    }
-}
-
-fn built_in_names<'a>() -> impl Iterator<Item = &'a str> {
-    FUNCTIONS
-        .iter()
-        .map(|&(name, _)| name)
-        .chain(STATISTICS)
-        .chain(AGGREGATES)
-        .chain(["if", "binomial"])
-}
-
-impl Definition {
-    /// Whether the language itself gives this name a meaning.
-    pub fn is_reserved(name: &str) -> bool {
-        built_in_names().chain(Form::ALL.iter().map(|form| form.name)).any(|known| known == name)
-    }
-}
-
-pub(super) fn plain_arguments<'t>(
-    at: usize,
-    name: &str,
-    given: &'t [Argument],
-    wanted: usize,
-) -> Result<smallvec::SmallVec<[&'t Term; 4]>, Problem> {
-    if given.len() != wanted {
-        let plural = if wanted == 1 { "" } else { "s" };
-        let cause = format!("`{name}` takes {wanted} argument{plural}, not {}", given.len());
-        return Err(Problem::at(at, cause));
-    }
-    let plain = |argument: &'t Argument| match argument {
-        Argument::Plain(term) => Ok(term),
-        _ => Err(Problem::at(at, format!("`{name}` takes its arguments without names"))),
-    };
-    given.iter().map(plain).collect()
 }
 
 /// Writes the name of a family's member, `Queue[2,7]`, over `into`.
@@ -476,7 +364,7 @@ pub(crate) fn spell(into: &mut String, name: &str, values: &[f64]) {
     into.push_str(name);
     for (position, &value) in values.iter().enumerate() {
         into.push(if position == 0 { '[' } else { ',' });
-        write!(into, "{}", value as i64).expect("a string takes any text");
+        into.push_str(itoa::Buffer::new().format(value as i64));
     }
     if !values.is_empty() {
         into.push(']');

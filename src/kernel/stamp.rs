@@ -31,6 +31,16 @@ impl Stamp {
         Self(u128::from(time) << 64 | u128::from(order))
     }
 
+    /// In a `race` net, after every firing of the instant.
+    pub fn late(time: Tick) -> Self {
+        Self::ordered(time, u64::MAX - 1)
+    }
+
+    /// The last instant of which every firing is stamped this at the latest.
+    pub fn last_whole_instant(self) -> Option<Tick> {
+        self.time().checked_sub((self < Self::late(self.time()).previous()).into())
+    }
+
     /// The last stamp of an instant.
     pub fn end_of(time: Tick) -> Self {
         Self::new(time, u32::MAX, u32::MAX)

@@ -1,0 +1,241 @@
+//! A block's dealings with its neighbours: how far to run, what to send, and what to promise.
+//!
+//! The block runs in *slices*, and lets its Deposits and promises out after each. A slice goes
+//! half of the way to the horizon, so that the neighbours can move it on meanwhile.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use super::out_of_turn;
+use crate::engine::parallel::runtime::{Message, Ports, Stamp};
+use crate::kernel::subnet::{Deposit, Source, Subnet};
+use crate::plan::blocks::{Blocks, NO_BLOCK};
+use crate::plan::clock::Tick;
+
+/// With more outlets than this, promising on all after each run would cost more than it gives.
+const PROMISED_OUTLETS: usize = 8;
+/// A slice of fewer firings would cost more in mail than it saves in waiting.
+const LEAST_FIRINGS: u64 = 128;
+/// The most firings of a slice: for each transition, and in all.
+const MOST_FIRINGS: (u64, u64) = (8, 1 << 15);
+
+/// Where an outlet leads.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(in crate::engine::parallel) enum Destination {
+    Block(u32),
+    /// A place that is a process by itself, and takes its Deposits in order.
+    Place(u32),
+}
+
+impl Destination {
+    pub fn of(blocks: &Blocks, place: u32) -> Self {
+        match blocks.of_place[place as usize] {
+            NO_BLOCK => Self::Place(place),
+            block => Self::Block(block),
+        }
+    }
+}
+
+pub(in crate::engine::parallel) struct Outlet {
+    to: Destination,
+    /// Each with a stamp before which it exports nothing more. Such a bound stays true, so only
+    /// the least is ever worked out again.
+    sources: BinaryHeap<Reverse<(Stamp, Source)>>,
+    /// In a `hold` net, the least delay of the sources that are left out of those, for being many
+    /// and never quick.
+    minimum: Option<Tick>,
+    /// Whether it is only for places that take their Deposits at the end of an instant.
+    late: bool,
+    /// Whether a promise on it can reach another task.
+    far: bool,
+}
+
+impl Outlet {
+    pub fn new(
+        to: Destination,
+        sources: Vec<Source>,
+        minimum: Option<Tick>,
+        late: bool,
+        far: bool,
+    ) -> Self {
+        let sources = sources.into_iter().map(|source| Reverse((Stamp::ZERO, source))).collect();
+        Self { to, sources, minimum, late, far }
+    }
+
+    /// Whether its Deposits are exported in the order of their stamps.
+    fn is_in_order(&self) -> bool {
+        self.minimum.is_none()
+            && matches!(self.sources.as_slice(), [Reverse((_, Source { servers: Some(1), .. }))])
+    }
+}
+
+pub(in crate::engine::parallel) struct Exchange {
+    blocks: Arc<Blocks>,
+    /// In the order of their destinations.
+    outlets: Box<[Outlet]>,
+    /// The numbers of those that are [far](Outlet::far).
+    far: Box<[u32]>,
+    /// The inlets that come from one arc of a transition process, each with its place.
+    arcs: Box<[(u32, u32)]>,
+    /// Deposits for place processes, until no earlier one can follow; each with its outlet.
+    held: BinaryHeap<Reverse<(Stamp, u32, u64)>>,
+    next_step: Stamp,
+    quota: u64,
+    /// The ticks that [`LEAST_FIRINGS`] take, going by the last slices.
+    least_span: u64,
+    pub firings: u64,
+    /// The wall time of its slices, if it is large enough for the clock to cost nothing.
+    pub busy: Duration,
+}
+
+impl Exchange {
+    pub fn new(
+        blocks: Arc<Blocks>,
+        block: u32,
+        outlets: Box<[Outlet]>,
+        arcs: Box<[(u32, u32)]>,
+    ) -> Self {
+        let quota = MOST_FIRINGS.0 * blocks.transitions[block].len() as u64;
+        Self {
+            far: (0..).zip(&outlets).filter(|(_, outlet)| outlet.far).map(|x| x.0).collect(),
+            blocks,
+            outlets,
+            arcs,
+            held: BinaryHeap::new(),
+            next_step: Stamp::ZERO,
+            quota: quota.clamp(2 * LEAST_FIRINGS, MOST_FIRINGS.1),
+            least_span: 0,
+            firings: 0,
+            busy: Duration::ZERO,
+        }
+    }
+
+    /// Takes every message that has come, whatever its stamp.
+    fn collect(&mut self, subnet: &mut impl Subnet, ports: &mut Ports<'_>) {
+        for inlet in 0..ports.inlets() {
+            while let Some((stamp, message)) = ports.receive_until(inlet, Stamp::NEVER.previous()) {
+                let (place, firing, tokens) = match message {
+                    Message::Transfer { place, firing, tokens } => (place, firing, tokens),
+                    Message::Deposit { tokens } => {
+                        let arc = self.arcs.partition_point(|arc| (arc.0 as usize) < inlet);
+                        (self.arcs[arc].1, 0, tokens)
+                    }
+                    _ => out_of_turn(message),
+                };
+                subnet.import(Deposit { stamp, place, firing, tokens });
+                self.next_step = self.next_step.min(stamp);
+            }
+        }
+    }
+
+    /// A held Deposit is sent when its firing ends, which is just before its stamp.
+    fn next(&self) -> Stamp {
+        self.held
+            .peek()
+            .map_or(self.next_step, |first| first.0.0.at(Stamp::END).min(self.next_step))
+    }
+
+    pub fn run(&mut self, subnet: &mut impl Subnet, ports: &mut Ports<'_>) {
+        self.collect(subnet, ports);
+        let complete = ports.complete();
+        if self.next() > complete {
+            return ports.wait_for(self.next());
+        }
+        if !ports.may_act(self.next(), true) {
+            return;
+        }
+        if self.next_step <= complete {
+            self.run_slice(subnet, ports, complete);
+        }
+        self.send(subnet, ports, complete);
+        if self.outlets.len() <= PROMISED_OUTLETS {
+            self.promise(subnet, ports, 0..self.outlets.len() as u32);
+        }
+        match self.next() {
+            next if next <= complete => ports.pause(),
+            next => ports.wait_for(next),
+        }
+    }
+
+    fn run_slice(&mut self, subnet: &mut impl Subnet, ports: &mut Ports<'_>, complete: Stamp) {
+        let (from, before) = (self.next_step.time(), subnet.work());
+        let span = ((complete.time() - from) / 2).max(self.least_span);
+        let start = (self.quota > 2 * LEAST_FIRINGS).then(Instant::now);
+        let end = complete.min(Stamp::end_of(from.saturating_add(span)));
+        if let Err(fault) = subnet.advance_to(end, self.quota) {
+            return ports.fail(Stamp::end_of(fault.time), fault.cause);
+        }
+        self.next_step = subnet.next_step();
+        self.busy += start.map_or(Duration::ZERO, |start| start.elapsed());
+        let firings = subnet.work() - before;
+        self.firings += firings;
+        ports.add_work(firings);
+        let pace = (self.next_step.time() - from) / firings.max(1);
+        self.least_span = self.least_span.midpoint(pace.saturating_mul(LEAST_FIRINGS));
+    }
+
+    fn send(&mut self, subnet: &mut impl Subnet, ports: &mut Ports<'_>, complete: Stamp) {
+        for Deposit { stamp, place, firing, tokens } in subnet.exports().drain(..) {
+            let to = Destination::of(&self.blocks, place);
+            let outlet = self.outlets.partition_point(|outlet| outlet.to < to);
+            match to {
+                Destination::Block(_) => {
+                    ports.send(outlet, stamp, Message::Transfer { place, firing, tokens })
+                }
+                Destination::Place(_) if self.outlets[outlet].is_in_order() => {
+                    ports.send(outlet, stamp, Message::Deposit { tokens })
+                }
+                Destination::Place(_) => self.held.push(Reverse((stamp, outlet as u32, tokens))),
+            }
+        }
+        while let Some(&Reverse((stamp, outlet, tokens))) = self.held.peek()
+            && stamp.at(Stamp::END) <= complete.min(self.next_step)
+        {
+            self.held.pop();
+            ports.send(outlet as usize, stamp, Message::Deposit { tokens });
+        }
+    }
+
+    pub fn look_ahead(&mut self, subnet: &mut impl Subnet, ports: &mut Ports<'_>) {
+        self.collect(subnet, ports);
+        let far = std::mem::take(&mut self.far);
+        self.promise(subnet, ports, far.iter().copied());
+        self.far = far;
+    }
+
+    fn promise(
+        &mut self,
+        subnet: &impl Subnet,
+        ports: &mut Ports<'_>,
+        outlets: impl Iterator<Item = u32>,
+    ) {
+        // Before its first step a block may have Deposits to make that no source causes.
+        if self.next_step == Stamp::ZERO {
+            return;
+        }
+        let now = self.next_step.min(ports.earliest(0..ports.inlets()));
+        let held = self.held.peek().map_or(Stamp::NEVER, |first| first.0.0);
+        for number in outlets {
+            let outlet = &mut self.outlets[number as usize];
+            let matters = |place| Destination::of(&self.blocks, place) == outlet.to;
+            while let Some(mut least) = outlet.sources.peek_mut() {
+                match subnet.next_export(least.0.1, now, matters) {
+                    bound if bound > least.0.0 => least.0.0 = bound,
+                    _ => break,
+                }
+            }
+            let others = outlet.minimum.map_or(Stamp::NEVER, |x| now.after(x).at(Stamp::DEPOSIT));
+            let bound = outlet.sources.peek().map_or(others, |least| least.0.0.min(others));
+            ports.promise(
+                number as usize,
+                match outlet.to {
+                    Destination::Block(_) if outlet.late => Stamp::late(bound.time()),
+                    Destination::Place(_) if !outlet.is_in_order() => bound.min(held),
+                    _ => bound,
+                },
+            );
+        }
+    }
+}

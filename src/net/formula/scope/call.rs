@@ -1,0 +1,144 @@
+//! Calls of functions: the language's own, statistics, and those that a file defines.
+
+use smallvec::SmallVec;
+
+use super::{Leaf, Scope};
+use crate::net::error::Problem;
+use crate::net::expr::{Binary, Expr, Unary, holds};
+use crate::net::formula::parser::AGGREGATES;
+use crate::net::formula::{Argument, Term};
+use crate::net::names::suggestion;
+use crate::net::timing::Form;
+
+pub(crate) const FUNCTIONS: [(&str, Unary); 13] = [
+    ("floor", Unary::Floor),
+    ("ceil", Unary::Ceil),
+    ("abs", Unary::Abs),
+    ("sqrt", Unary::Sqrt),
+    ("exp", Unary::Exp),
+    ("log", Unary::Log),
+    ("sin", Unary::Sin),
+    ("cos", Unary::Cos),
+    ("tan", Unary::Tan),
+    ("asin", Unary::Asin),
+    ("acos", Unary::Acos),
+    ("atan", Unary::Atan),
+    ("factorial", Unary::Factorial),
+];
+const STATISTICS: [&str; 8] =
+    ["mean", "final", "first", "ever", "count", "throughput", "busy", "wait"];
+
+/// `let name(parameters) = body`
+#[derive(Debug, Clone)]
+pub(crate) struct Definition {
+    pub name: String,
+    pub parameters: Vec<String>,
+    pub body: Term,
+}
+
+impl Scope<'_> {
+    pub(super) fn call<L: Leaf>(
+        &mut self,
+        at: usize,
+        name: &str,
+        given: &[Argument],
+    ) -> Result<Expr<L>, Problem> {
+        if let Some(definition) = self.definitions.iter().find(|known| known.name == name) {
+            let arguments = plain_arguments(at, name, given, definition.parameters.len())?;
+            return self.nested(at, 1, |scope| scope.expand(definition, &arguments));
+        }
+        let function = FUNCTIONS.iter().find(|(known, _)| *known == name);
+        let wanted = match name {
+            "if" => 3,
+            "binomial" => 2,
+            "min" | "max" => given.len().max(2),
+            _ if function.is_some() || STATISTICS.contains(&name) => 1,
+            _ => return Err(Problem::at(at, self.no_function(name))),
+        };
+        let arguments = plain_arguments(at, name, given, wanted)?;
+        match (name, function) {
+            (_, Some(&(_, op))) => Ok(Expr::unary(op, self.expr(arguments[0])?)),
+            ("binomial", _) => self.chain(Binary::Binomial, arguments.into_iter()),
+            ("min", _) => self.chain(Binary::Min, arguments.into_iter()),
+            ("max", _) => self.chain(Binary::Max, arguments.into_iter()),
+            ("if", _) => match self.expr(arguments[0])? {
+                Expr::Number(value) if value.is_nan() => Ok(Expr::Number(value)),
+                Expr::Number(value) => self.expr(arguments[if holds(value) { 1 } else { 2 }]),
+                test => Ok(Expr::If(Box::new([
+                    test,
+                    self.expr(arguments[1])?,
+                    self.expr(arguments[2])?,
+                ]))),
+            },
+            _ => L::statistic(self, name, arguments[0]).map(Expr::Leaf),
+        }
+    }
+
+    fn expand<L: Leaf>(
+        &mut self,
+        definition: &Definition,
+        arguments: &[&Term],
+    ) -> Result<Expr<L>, Problem> {
+        let mut values = SmallVec::<[f64; 8]>::new();
+        for term in arguments {
+            values.push(self.number(term)?);
+        }
+        let (outer, frame) = (self.visible, self.indices.len());
+        let names = definition.parameters.iter().map(|name| SmallVec::from_slice(name.as_bytes()));
+        self.indices.extend(names.zip(values));
+        self.visible = frame;
+        let value = self.expr(&definition.body);
+        self.indices.truncate(frame);
+        self.visible = outer;
+        value
+    }
+
+    fn no_function(&self, name: &str) -> String {
+        if Form::ALL.iter().any(|form| form.name == name) {
+            return format!("`{name}(...)` is a distribution, which can only be a whole delay");
+        }
+        if AGGREGATES.contains(&name) {
+            return format!("`{name}` runs over a family: `{name}(i in 1..n: ...)`");
+        }
+        let defined = self.definitions.iter().map(|definition| definition.name.as_str());
+        let known = built_in_names().chain(defined);
+        format!("there is no function `{name}`{}", suggestion(name, known))
+    }
+}
+
+fn built_in_names<'a>() -> impl Iterator<Item = &'a str> {
+    FUNCTIONS
+        .iter()
+        .map(|&(name, _)| name)
+        .chain(STATISTICS)
+        .chain(AGGREGATES)
+        .chain(["if", "binomial"])
+}
+
+impl Definition {
+    /// Whether the language itself gives this name a meaning.
+    pub fn is_reserved(name: &str) -> bool {
+        built_in_names().chain(Form::ALL.iter().map(|form| form.name)).any(|known| known == name)
+    }
+}
+
+pub(in crate::net::formula) fn plain_arguments<'t>(
+    at: usize,
+    name: &str,
+    given: &'t [Argument],
+    wanted: usize,
+) -> Result<SmallVec<[&'t Term; 4]>, Problem> {
+    if given.len() != wanted {
+        let plural = if wanted == 1 { "" } else { "s" };
+        let cause = format!("`{name}` takes {wanted} argument{plural}, not {}", given.len());
+        return Err(Problem::at(at, cause));
+    }
+    let mut terms = SmallVec::new();
+    for argument in given {
+        let Argument::Plain(term) = argument else {
+            return Err(Problem::at(at, format!("`{name}` takes its arguments without names")));
+        };
+        terms.push(term);
+    }
+    Ok(terms)
+}

@@ -1,0 +1,132 @@
+//! What can be known of a transition's future Deposits before the run.
+
+use super::Plan;
+use super::clock::Tick;
+use super::sampler::Sampler;
+use super::sets::ConflictSets;
+use crate::analysis::concurrency::most_under_way;
+use crate::net::Firing;
+use crate::net::model::Arc;
+
+/// With up to this many firings under way, the next delays are worth drawing ahead.
+pub(crate) const DRAWN_AHEAD: u32 = 4;
+/// At this many tokens an event, a place overflows after more events than any run has.
+const HARMLESS_TOKENS: u64 = 1 << 16;
+
+impl Plan {
+    /// Whether nothing depends on a place's tokens. Its figures follow from its producers' accounts.
+    pub fn is_unheard(&self, place: u32) -> bool {
+        self.graph.consumers[place].is_empty() && !self.is_observed(place)
+    }
+
+    /// Whether the tokens of an arc have to reach its place, to be used or to be checked for overflow.
+    pub fn must_deliver(&self, transition: u32, arc: Arc) -> bool {
+        let at_once = || match (self.model.firing, self.sampler(transition)) {
+            (Firing::Hold, None | Some(Sampler::Constant(_))) => {
+                most_under_way(&self.model, &self.graph, transition)
+            }
+            _ => 1,
+        };
+        !self.is_unheard(arc.place)
+            || !self.model.varying[transition].is_empty()
+            || u64::from(arc.count) * u64::from(at_once()) > HARMLESS_TOKENS
+    }
+
+    /// The most firings of a transition that can be under way, if each delay that it draws is used
+    /// whole and does not depend on when it is drawn.
+    pub fn foreseeable_servers(&self, t: u32) -> Option<u32> {
+        let (model, transition) = (&self.model, self.model.transition(t));
+        model.timing(t).fixed().filter(|delay| !delay.reads_clock())?;
+        match model.firing {
+            Firing::Hold => Some(most_under_way(model, &self.graph, t)),
+            Firing::Race => (transition.servers == 1
+                && transition.race.is_none()
+                && transition.guard.is_none()
+                && model.depends_on(t).all(|place| self.is_private(place)))
+            .then_some(1),
+        }
+    }
+
+    /// In a `race` net: whether a Deposit has the same effect at any point of its instant. It cannot
+    /// decide who fires then, and at most starts a timer whose length is settled.
+    pub fn is_patient(&self, place: u32) -> bool {
+        let is_constant = |t: u32| {
+            let transition = self.model.transition(t);
+            transition.servers == 1
+                && transition.race.is_none()
+                && matches!(self.sampler(t), Some(Sampler::Constant(_)))
+        };
+        self.is_private(place)
+            && self.graph.consumers[place].iter().all(|arc| {
+                is_constant(arc.transition) || self.foreseeable_servers(arc.transition).is_some()
+            })
+    }
+
+    /// Whether a transition's timers last as long as they are drawn, so that the distribution's
+    /// minimum holds for them. One that is resumed, sped up or given its time can be shorter.
+    pub fn keeps_minimum(&self, t: u32) -> bool {
+        let transition = self.model.transition(t);
+        self.model.firing == Firing::Hold
+            || (transition.race.is_none()
+                && (transition.servers == 1 || !self.model.timing(t).is_exponential()))
+    }
+
+    /// The usual delay of a transition at time 0, or 0 if it has none.
+    pub fn usual_delay(&self, transition: u32) -> Tick {
+        self.usual[self.model.transition(transition).timing as usize]
+    }
+}
+
+/// Guesses at how far ahead Deposits can be foreseen, in shortest usual delays of the net.
+pub(crate) struct Lookahead<'a> {
+    plan: &'a Plan,
+    sets: &'a ConflictSets,
+    /// By transition. In a `race` net by conflict set, where any timed firing can cause a Deposit.
+    lengths: Vec<f32>,
+    /// In a `race` net: whether a set's firings often share their instant with others.
+    tied: Vec<bool>,
+}
+
+impl<'a> Lookahead<'a> {
+    pub fn new(plan: &'a Plan, sets: &'a ConflictSets) -> Self {
+        let (model, mut known) = (&plan.model, (u32::MAX, 0, false));
+        let count = if model.firing == Firing::Race { sets.sizes.len() } else { 0 };
+        let (mut lengths, mut tied) = (vec![f32::INFINITY; count], vec![false; count]);
+        for t in model.transition_numbers() {
+            if known.0 != model.transition(t).timing {
+                let exact = model.timing(t).fixed().is_some_and(|x| !x.exact_values().is_empty());
+                known = (
+                    model.transition(t).timing,
+                    plan.sampler(t).map_or(0, |x| x.minimum(0.0)),
+                    exact,
+                );
+            }
+            let minimum = if plan.keeps_minimum(t) { known.1 } else { 0 };
+            let drawn = plan.usual_delay(t) / 4;
+            let foreseen =
+                minimum < drawn && plan.foreseeable_servers(t).is_some_and(|x| x <= DRAWN_AHEAD);
+            let length =
+                (plan.clock.time(if foreseen { drawn } else { minimum }) / plan.shortest) as f32;
+            let set = sets.of_transition[t as usize] as usize;
+            match model.firing {
+                Firing::Hold => lengths.push(length),
+                Firing::Race if model.timing(t).is_immediate() => {}
+                Firing::Race => {
+                    (lengths[set], tied[set]) = (lengths[set].min(length), tied[set] || known.2)
+                }
+            }
+        }
+        Self { plan, sets, lengths, tied }
+    }
+
+    /// For an arc from a transition to a place.
+    pub fn of(&self, transition: u32, place: u32) -> f64 {
+        let set = self.sets.of_transition[transition as usize] as usize;
+        match self.plan.model.firing {
+            Firing::Hold => self.lengths[transition as usize].into(),
+            // The blocks would have to take turns within an instant.
+            Firing::Race if self.tied[set] && !self.plan.is_patient(place) => 0.0,
+            Firing::Race => self.lengths[set].into(),
+        }
+    }
+}

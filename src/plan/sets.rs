@@ -1,0 +1,115 @@
+//! Conflict sets, each grown until it can settle all its firings by itself.
+//!
+//! A transition stays with every place that it takes from or reads, so only Deposits pass between
+//! sets (Thomas, section 3.3). In a `race` net, one that can fire in the instant in which it is
+//! enabled also stays with all that feeds those places (Roy, section 3.1), so a Deposit can start
+//! and drop timers but never causes a firing at once.
+
+use super::Plan;
+use super::order::Node;
+use crate::net::model::Model;
+use crate::net::{Firing, Memory};
+
+/// The set of each node. Sets are numbered from 0.
+#[derive(Debug, Clone)]
+pub(crate) struct ConflictSets {
+    pub of_place: Vec<u32>,
+    pub of_transition: Vec<u32>,
+    /// The nodes in each set.
+    pub sizes: Vec<u32>,
+}
+
+/// Whether a change of the marking can make a transition fire, or change its turn, in that same instant.
+pub(crate) fn is_due_at_once(model: &Model, t: u32) -> bool {
+    let (transition, race) = (model.transition(t), model.transition(t).race());
+    model.timing(t).can_be_zero()
+        || race.first == Some(0.0)
+        || matches!(race.memory, Memory::Age | Memory::Redraw)
+        || transition.weight.constant().is_none()
+}
+
+/// Disjoint sets of numbers. The root of each is its least member.
+struct Forest(Vec<u32>);
+
+impl Forest {
+    fn find(&mut self, mut member: u32) -> u32 {
+        while self.0[member as usize] != member {
+            self.0[member as usize] = self.0[self.0[member as usize] as usize];
+            member = self.0[member as usize];
+        }
+        member
+    }
+
+    fn join(&mut self, members: impl IntoIterator<Item = u32>) {
+        members.into_iter().reduce(|a, b| {
+            let (a, b) = (self.find(a), self.find(b));
+            self.0[a.max(b) as usize] = a.min(b);
+            a.min(b)
+        });
+    }
+}
+
+impl ConflictSets {
+    pub fn of(&self, node: Node) -> u32 {
+        match node {
+            Node::Place(place) => self.of_place[place as usize],
+            Node::Transition(transition) => self.of_transition[transition as usize],
+        }
+    }
+
+    pub fn new(plan: &Plan) -> Self {
+        let (model, graph) = (&plan.model, &plan.graph);
+        // Transitions are numbered after the places.
+        let places = model.tokens.len() as u32;
+        let nodes = places + model.transitions.len() as u32;
+        let mut forest = Forest((0..nodes).collect());
+        for t in model.transition_numbers() {
+            forest.join(model.depends_on(t).chain([places + t]));
+        }
+        // A place that nothing looks at costs no message if it stays with one that fills it.
+        for place in model.place_numbers().filter(|&place| plan.is_unheard(place)) {
+            let feeder = graph.producers[place].first().map(|arc| places + arc.transition);
+            forest.join(feeder.into_iter().chain([place]));
+        }
+        plan.probes.watches.iter().for_each(|watch| forest.join(watch.places.iter().copied()));
+        match model.firing {
+            Firing::Race if plan.ends_or_resamples => forest.join(0..nodes),
+            Firing::Race => join_urgent(plan, &mut forest),
+            // A loop in zero time would otherwise cost a message between cores for each round.
+            Firing::Hold => {
+                for t in model.transition_numbers().filter(|&t| plan.may_loop[t as usize]) {
+                    forest.join(model.deposits(t).map(|arc| arc.place).chain([places + t]));
+                }
+            }
+        }
+
+        let (mut of_place, mut sizes) = (Vec::with_capacity(nodes as usize), Vec::new());
+        for node in 0..nodes {
+            let set = *of_place.get(forest.find(node) as usize).unwrap_or(&(sizes.len() as u32));
+            sizes.resize(sizes.len().max(set as usize + 1), 0);
+            sizes[set as usize] += 1;
+            of_place.push(set);
+        }
+        Self { of_transition: of_place.split_off(places as usize), of_place, sizes }
+    }
+}
+
+fn join_urgent(plan: &Plan, forest: &mut Forest) {
+    let (model, places) = (&plan.model, plan.model.tokens.len() as u32);
+    let mut urgent = vec![false; places as usize];
+    for t in model.transition_numbers().filter(|&t| is_due_at_once(model, t)) {
+        model.depends_on(t).for_each(|place| urgent[place as usize] = true);
+    }
+    for place in model.place_numbers().filter(|&place| urgent[place as usize]) {
+        let feeders = plan.graph.producers[place].iter().map(|arc| places + arc.transition);
+        forest.join(feeders.chain([place]));
+    }
+    // The immediate firings at time 0 have no timed firing whose stamp would order them.
+    let tokens = |place: u32| model.tokens[place as usize];
+    let at_start = model.transition_numbers().filter(|&t| {
+        model.timing(t).is_immediate()
+            && model.inputs[t].iter().all(|arc| tokens(arc.place) >= arc.count.into())
+            && model.inhibitors[t].iter().all(|arc| tokens(arc.place) < arc.count.into())
+    });
+    forest.join(at_start.map(|t| places + t));
+}

@@ -1,0 +1,152 @@
+//! Speedup on larger machines, from the dependencies within the run itself.
+
+use std::time::{Duration, Instant};
+
+use super::curve::{Curve, Predicted, Prediction};
+use super::schedule::{Delivery, Piece, Span, by_parts, by_stealing, critical_path};
+use crate::engine::parallel::Trace;
+use crate::net::Firing;
+use crate::plan::Plan;
+use crate::plan::clock::LAST_TICK;
+use crate::plan::order::Node;
+use crate::plan::partition::{Cut, Partition};
+use crate::plan::sets::ConflictSets;
+use crate::study::job::Job;
+use crate::study::{Engine, RunError, Simulation, first_plan};
+
+/// About what it takes for a message to reach a worker on another core and for that to act on it.
+const HAND_OVER: Duration = Duration::from_nanos(500);
+
+fn span(seconds: f64) -> Span {
+    (seconds * 1e12) as Span
+}
+
+/// The work of a trace, and the length of its schedule on some processors or on any number.
+trait Model {
+    fn work(&self) -> Span;
+    fn length(&self, processors: usize) -> Span;
+    fn critical_path(&self) -> Span;
+}
+
+/// Processes that any processor may run.
+struct Processes(Vec<Piece>);
+
+impl Processes {
+    /// All steps together take `work`.
+    fn new(trace: &Trace, work: Span) -> Self {
+        let units: Span = trace.steps.iter().map(|step| 1 + Span::from(step.firings)).sum();
+        let (mut following, unit) = (vec![None; trace.nodes.len()], (work / units.max(1)).max(1));
+        let steps = trace.steps.iter().enumerate().rev();
+        let pieces = steps.map(|(number, step)| Piece {
+            cost: unit * (1 + Span::from(step.firings)),
+            successors: [following[step.sender as usize].replace(number as u32), step.effect],
+        });
+        let mut pieces: Vec<Piece> = pieces.collect();
+        pieces.reverse();
+        Self(pieces)
+    }
+}
+
+impl Model for Processes {
+    fn work(&self) -> Span {
+        self.0.iter().map(|piece| piece.cost).sum()
+    }
+
+    fn length(&self, processors: usize) -> Span {
+        by_stealing(&self.0, processors, span(HAND_OVER.as_secs_f64()))
+    }
+
+    fn critical_path(&self) -> Span {
+        critical_path(&self.0)
+    }
+}
+
+/// Conflict sets, which the engine's own partition deals out to the processors.
+struct Sets<'a> {
+    plan: &'a Plan,
+    simulation: &'a Simulation,
+    sets: ConflictSets,
+    deliveries: Vec<Delivery>,
+}
+
+impl<'a> Sets<'a> {
+    fn new(plan: &'a Plan, simulation: &'a Simulation, mut trace: Trace, work: Span) -> Self {
+        let sets = ConflictSets::new(plan);
+        trace.steps.retain(|step| step.is_deposit);
+        trace.steps.sort_by_key(|step| step.stamp);
+        let units =
+            |firings: u32| if plan.model.firing == Firing::Race { firings.into() } else { 1 };
+        let all: Span = trace.steps.iter().map(|step| units(step.firings)).sum();
+        let set =
+            |process: u32| trace.nodes[process as usize].map_or(0, |node: Node| sets.of(node));
+        let mut stamp = None;
+        let deliveries = trace.steps.iter().map(|step| Delivery {
+            from: set(step.sender),
+            to: set(trace.receivers[step.outlet as usize]),
+            cost: (work / all.max(1)).max(1) * units(step.firings),
+            tied: stamp.replace(step.stamp) == Some(step.stamp),
+        });
+        Self { plan, simulation, deliveries: deliveries.collect(), sets }
+    }
+}
+
+impl Model for Sets<'_> {
+    fn work(&self) -> Span {
+        self.deliveries.iter().map(|delivery| delivery.cost).sum()
+    }
+
+    fn length(&self, processors: usize) -> Span {
+        let cut = Cut { workers: processors, grain: self.simulation.grain };
+        let Partition { blocks, tasks, sets } =
+            Partition::coarse(self.plan, self.sets.clone(), cut, false);
+        // Tasks with numbers near each other are neighbours.
+        let mut of_block = vec![0; blocks.len()];
+        for (task, block) in
+            tasks.items().iter().enumerate().filter_map(|(x, member)| Some((x, member.block()?)))
+        {
+            of_block[block as usize] = (task * processors.min(tasks.len()) / tasks.len()) as u32;
+        }
+        let mut of_set = vec![0; sets.sizes.len()];
+        let nodes = (sets.of_place.iter().zip(&blocks.of_place))
+            .chain(sets.of_transition.iter().zip(&blocks.of_transition));
+        nodes.for_each(|(&set, &block)| of_set[set as usize] = of_block[block as usize]);
+        let costs = [self.simulation.message_work, HAND_OVER].map(|cost| span(cost.as_secs_f64()));
+        by_parts(&self.deliveries, &of_set, costs.into())
+    }
+
+    fn critical_path(&self) -> Span {
+        by_parts(&self.deliveries, &Vec::from_iter(0..self.sets.sizes.len() as u32), (0, 0))
+    }
+}
+
+/// `None` if the run was stopped, or has no firing.
+pub(super) fn predict(
+    simulation: &Simulation,
+    curve: &Curve,
+    processors: &[usize],
+) -> Result<Option<Prediction>, RunError> {
+    let job = Job::new(simulation, Instant::now()).map_err(RunError::Options)?;
+    let (plan, one) = (first_plan(&job).0, curve.measured[0]);
+    let until = plan.clock.tick_at(curve.time).unwrap_or(LAST_TICK);
+    let trace =
+        Trace::record(&plan, simulation.shortcuts, job.streams(0), until, &job.control.stop)
+            .map_err(|fault| RunError::Fault(fault.describe(&plan)))?;
+    let firings = trace.firings;
+    let work = span(one.seconds * firings as f64 / curve.firings.max(1) as f64);
+    let cut = Cut { workers: simulation.threads.max(2), grain: simulation.grain };
+    let is_coarse = || Partition::coarse(&plan, ConflictSets::new(&plan), cut, true).spread() == 0;
+    let model: Box<dyn Model> = match curve.engine == Engine::Blocks && is_coarse() {
+        true => Box::new(Sets::new(&plan, simulation, trace, work)),
+        false => Box::new(Processes::new(&trace, work)),
+    };
+    // With no message at all, everything happens in one process.
+    let speedup =
+        |length: Span| if length == 0 { 1.0 } else { model.work() as f64 / length as f64 };
+    let point = |&processors: &usize| {
+        let speedup = job.control.reason().is_none().then(|| speedup(model.length(processors)))?;
+        Some(Predicted { processors, speedup, over_seq: one.over_seq.map(|x| x * speedup) })
+    };
+    let points = processors.iter().map(point).collect::<Option<_>>().filter(|_| firings > 0);
+    let ceiling = speedup(model.critical_path());
+    Ok(points.map(|points| Prediction { points, ceiling, firings, hand_over: HAND_OVER }))
+}
