@@ -1,13 +1,16 @@
 """Builds the programs, and times whole processes side by side."""
 
 import json
+import os
 import random
 import statistics
 import subprocess
+import sys
 import time
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+from subprocess import DEVNULL, PIPE
 
 ROOT = Path(__file__).resolve().parent.parent
 PARAPETRI = ROOT / "target" / "release" / "parapetri"
@@ -27,12 +30,19 @@ class Command:
 
     words: tuple[str, ...]
     firings: Callable[[str], int]
+    peak_megabytes: list[float] = field(default_factory=list, compare=False)
 
     def speed(self) -> float:
         """Firings a second, from the start of the process to its end."""
         start = time.perf_counter()
-        done = subprocess.run(self.words, cwd=ROOT, check=True, capture_output=True, text=True)
-        return self.firings(done.stdout) / (time.perf_counter() - start)
+        with subprocess.Popen(self.words, cwd=ROOT, stdout=PIPE, stderr=DEVNULL) as process:
+            output = process.stdout.read().decode() if process.stdout else ""
+            _, status, usage = os.wait4(process.pid, 0)
+        seconds = time.perf_counter() - start
+        if status != 0:
+            raise RuntimeError(f"{' '.join(self.words)} failed")
+        self.peak_megabytes.append(usage.ru_maxrss / (1 << (20 if sys.platform == "darwin" else 10)))
+        return self.firings(output) / seconds
 
 
 def _first_word(output: str) -> int:

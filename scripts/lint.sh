@@ -13,11 +13,10 @@ rustfmt --check --edition 2021 experiments/yardstick.rs
 clippy-driver --edition 2021 -D warnings --emit metadata --out-dir target experiments/yardstick.rs
 
 tools=target/lint-tools
-if [ ! -x "$tools/bin/shellcheck" ]; then
-  python3 -m venv "$tools"
-  "$tools/bin/pip" install --quiet --disable-pip-version-check -r scripts/lint-tools.txt
-fi
+[ -x "$tools/bin/pip" ] || python3 -m venv "$tools"
+"$tools/bin/pip" install --quiet --disable-pip-version-check \
+  -r scripts/lint-tools.txt -r experiments/requirements.txt
 "$tools/bin/ruff" check --no-cache experiments scripts
 "$tools/bin/ruff" format --no-cache --check experiments scripts
 "$tools/bin/mypy" --strict --cache-dir target/mypy experiments scripts
-"$tools/bin/shellcheck" .ci/run scripts/*.sh
+"$tools/bin/shellcheck" .ci/run scripts/*.sh experiments/*.sh

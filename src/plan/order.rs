@@ -9,8 +9,8 @@ pub(crate) enum Node {
 }
 
 /// Every node, breadth first along the arcs, so that a stretch of the list is a region with a
-/// short border whatever the order of the file.
-pub(crate) fn neighbourly_order(plan: &Plan) -> Vec<Node> {
+/// short border whatever the order of the file; and the most nodes that any such border has.
+pub(crate) fn neighbourly_order(plan: &Plan) -> (Vec<Node>, usize) {
     /// The search leaves a place with more arcs than this, which would lead it everywhere at once.
     const HUB: usize = 64;
     let (model, graph) = (&plan.model, &plan.graph);
@@ -26,12 +26,12 @@ pub(crate) fn neighbourly_order(plan: &Plan) -> Vec<Node> {
             order.push(node);
         }
     };
-    let mut next = 0;
+    let (mut next, mut width) = (0, 0);
     let transitions = model.transition_numbers().map(Node::Transition);
     for root in transitions.chain(model.place_numbers().map(Node::Place)) {
         visit(&mut order, root);
         while let Some(&node) = order.get(next) {
-            next += 1;
+            (width, next) = (width.max(order.len() - next), next + 1);
             match node {
                 Node::Transition(t) => {
                     let all = model.depends_on(t).chain(model.deposits(t).map(|arc| arc.place));
@@ -49,5 +49,5 @@ pub(crate) fn neighbourly_order(plan: &Plan) -> Vec<Node> {
             }
         }
     }
-    order
+    (order, width)
 }

@@ -14,8 +14,9 @@ use crate::net::rows::Rows;
 /// A message between cores costs more than a firing, so a task gets this many nodes at least
 /// unless the user says otherwise.
 pub(crate) const MIN_GRAIN: usize = 1000;
-/// A block of this many nodes stays in the cache of a core.
-const CACHE_GRAIN: usize = 4000;
+/// This many nodes stay in the cache of a core: in a block, and as processes of their own.
+const CACHE_GRAIN: usize = 8000;
+const CACHE_GRAIN_OF_NODES: usize = 700;
 /// A net that is nowhere wider than this many conflict sets is a chain.
 const CHAIN_WIDTH: usize = 16;
 /// A node that is a process by itself costs about as much as this many in a block.
@@ -60,14 +61,24 @@ impl Cut {
         let by_default = self.workers.min(nodes / MIN_GRAIN);
         self.grain.map_or(by_default, |grain| nodes.div_ceil(grain)).max(1)
     }
+
+    /// Along a chain, borders cost next to nothing and the lookahead of all tasks adds up. So it
+    /// is cut into more tasks, each of which stays in the cache for its turn.
+    fn for_cache(self, tasks: usize, nodes: usize, width: usize, grain: usize) -> usize {
+        match self.grain.is_none() && width <= CHAIN_WIDTH && nodes > 3 * grain * tasks {
+            true => (nodes / grain).next_multiple_of(tasks),
+            false => tasks,
+        }
+    }
 }
 
 impl Partition {
     /// A process for each node; in a `race` net, for each conflict set. The tasks are stretches of
     /// neighbouring processes.
     pub fn finest(plan: &Plan, cut: Cut) -> Self {
-        let (sets, order) = (ConflictSets::new(plan), neighbourly_order(plan));
+        let (sets, (order, width)) = (ConflictSets::new(plan), neighbourly_order(plan));
         let (nodes, tasks) = (order.len(), cut.tasks(order.len()));
+        let tasks = cut.for_cache(tasks, nodes, width / 4, CACHE_GRAIN_OF_NODES);
         let (mut block_of_set, mut blocks) = (vec![NO_BLOCK; sets.sizes.len()], 0);
         let (mut members, mut dealt) = (Vec::with_capacity(nodes), 0);
         for node in order {
@@ -98,16 +109,16 @@ impl Partition {
         let is_spread = |set: u32| sets.sizes[set as usize] as usize > most;
         let mut spread = Vec::new();
         if (0..sets.sizes.len() as u32).any(is_spread) {
-            spread = neighbourly_order(plan);
+            spread = neighbourly_order(plan).0;
             spread.retain(|&node| is_spread(sets.of(node)));
         }
 
         let graph = graph(plan, &sets, &spread);
         let (order, width) = graph.breadth_first();
-        // Along a chain the lookahead of all blocks adds up, so each can run long in the cache.
-        if cut.grain.is_none() && spread.is_empty() && width <= CHAIN_WIDTH {
-            parts = parts.max(nodes / CACHE_GRAIN);
-        }
+        parts = match spread.len() {
+            0 => cut.for_cache(parts, nodes, width, CACHE_GRAIN),
+            nodes => cut.for_cache(parts, nodes, width / 4, CACHE_GRAIN_OF_NODES),
+        };
         let part_of = graph.partition(&order, parts);
 
         let (mut block_of_part, mut members) = (vec![NO_BLOCK; parts], Vec::new());

@@ -2,6 +2,7 @@
 
 use plotters::prelude::*;
 
+use super::text::rounded;
 use crate::format::Written;
 use crate::study::Curve;
 
@@ -37,6 +38,9 @@ impl Curve {
         let measured = Vec::from_iter(self.measured.iter().map(|x| at(x.threads, x.speedup)));
         let over_seq =
             Vec::from_iter(self.measured.iter().filter_map(|x| Some(at(x.threads, x.over_seq?))));
+        // Far below the others they would squeeze those into a corner.
+        let over_seq =
+            if over_seq.iter().all(|point| point.1 > -5.0) { over_seq } else { Vec::new() };
         let predicted =
             Vec::from_iter(self.predicted().iter().map(|x| at(x.processors, x.speedup)));
         let ceiling = self.prediction.as_ref().map(|prediction| prediction.ceiling);
@@ -97,7 +101,7 @@ impl Curve {
                     4,
                     dots,
                 ))?
-                .label(format!("predicted ceiling, {ceiling:.1}"))
+                .label(format!("predicted ceiling, {}", rounded(ceiling, 3)))
                 .legend(line(dots));
         }
         chart

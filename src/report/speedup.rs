@@ -142,7 +142,11 @@ impl Display for Curve {
             .map_or(Ok(()), |seconds| write!(f, "; seq takes {} s", rounded(seconds, 3)))?;
         writeln!(f, ".")?;
 
-        let ratio = |x: f64| if x < 0.1 { rounded(x, 2) } else { format!("{x:.2}") };
+        let ratio = |x: f64| match x {
+            ..0.1 => rounded(x, 2),
+            ..100.0 => format!("{x:.2}"),
+            _ => grouped(x.round() as u64),
+        };
         let only_if_predicted = |x: &str| self.prediction.as_ref().map_or("", |_| x).to_string();
         let heading = [
             "threads",
@@ -157,9 +161,15 @@ impl Display for Curve {
         let mut rows: Vec<[String; 9]> = vec![std::array::from_fn(|x| {
             heading.get(x).map_or(only_if_predicted("predicted"), |&x| x.into())
         })];
-        let (predicted, last) =
-            (self.predicted().iter().map(|x| x.processors), self.predicted().last());
-        let shown = predicted.filter(|x| x.is_power_of_two() || SHOWN.contains(x));
+        let last = self.predicted().last();
+        // Once the prediction has levelled off, only its last point is shown.
+        let rising = self
+            .predicted()
+            .iter()
+            .take_while(|x| last.is_some_and(|last| x.speedup < 0.995 * last.speedup));
+        let reach = rising.last().map_or(1, |x| 2 * x.processors);
+        let shown = self.predicted().iter().map(|x| x.processors);
+        let shown = shown.filter(|x| *x <= reach && (x.is_power_of_two() || SHOWN.contains(x)));
         let counts =
             shown.chain(last.map(|x| x.processors)).chain(self.measured.iter().map(|x| x.threads));
         for count in counts.collect::<BTreeSet<_>>() {

@@ -3,6 +3,7 @@
 mod support;
 
 mod agreement;
+mod blocks;
 mod command_line;
 mod conflicts;
 mod convert;
@@ -16,6 +17,7 @@ mod pnml;
 mod protocol;
 mod race;
 mod replications;
+mod speedup;
 mod steady_state;
 mod text_formats;
 mod time;

@@ -9,8 +9,10 @@ use super::coarsen::coarsen;
 const COARSEST: usize = 120;
 const SEEDS: usize = 6;
 const PASSES: usize = 8;
-/// A side may be off its share by this part of the whole.
+/// A side may be off its share by this part of the whole ...
 const TOLERANCE: u64 = 400;
+/// ... or in a small graph by this part, up to this weight, to keep a tight cluster whole.
+const SMALL_TOLERANCE: (u64, u64) = (32, 48);
 
 /// For each vertex, whether it is on the side that should weigh `share`.
 pub(super) fn bisect(graph: &WeightedGraph, share: u64) -> Vec<bool> {
@@ -41,7 +43,10 @@ struct Bisection<'a> {
     cut: i64,
     /// What the side `true` has above its share.
     excess: i64,
-    slack: i64,
+    /// The excess that is free, and the most that a lighter cut can make up for.
+    slack: [i64; 2],
+    /// What each unit between the two adds to the cost: the weight of the lightest edge.
+    penalty: i64,
 }
 
 /// The vertices of a side that could move: by gain, and then the latest first, which follows a line.
@@ -50,6 +55,8 @@ type Candidates = BinaryHeap<(i64, u32, u32)>;
 impl<'a> Bisection<'a> {
     fn mended(graph: &'a WeightedGraph, sides: Vec<bool>, share: u64) -> Self {
         let heaviest = graph.weights.iter().copied().max().unwrap_or(0);
+        let small = (graph.weight() / SMALL_TOLERANCE.0).min(SMALL_TOLERANCE.1);
+        let free = (graph.weight() / TOLERANCE).max(u64::from(heaviest) / 2);
         let mut this = Self {
             graph,
             sides,
@@ -57,7 +64,8 @@ impl<'a> Bisection<'a> {
             border: Vec::new(),
             cut: 0,
             excess: -(share as i64),
-            slack: (graph.weight() / TOLERANCE).max(u64::from(heaviest) / 2) as i64,
+            slack: [free, free.max(small)].map(|slack| slack as i64),
+            penalty: graph.edges.items().iter().map(|edge| edge.weight).min().unwrap_or(1).into(),
         };
         for (vertex, &side) in (0..).zip(&this.sides) {
             let mut pull = [0; 2];
@@ -77,7 +85,8 @@ impl<'a> Bisection<'a> {
 
     /// Balance counts before the border.
     fn cost(&self) -> (i64, i64) {
-        ((self.excess.abs() - self.slack).max(0), self.cut)
+        let [off, far_off] = self.slack.map(|slack| (self.excess.abs() - slack).max(0));
+        (far_off, self.cut + self.penalty * off)
     }
 
     fn gain(&self, vertex: u32) -> i64 {
@@ -124,7 +133,7 @@ impl<'a> Bisection<'a> {
                     heap.pop();
                 }
             }
-            let unbalanced = self.cost().0 > 0;
+            let unbalanced = self.excess.abs() > self.slack[0];
             let from = if unbalanced {
                 self.excess > 0
             } else {

@@ -9,7 +9,7 @@ mod trace;
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use super::Run;
 use crate::kernel::fault::Fault;
@@ -32,6 +32,8 @@ pub(crate) use trace::Trace;
 const RISK_LADDER: [f64; 4] = [1.0, 1e-2, 1e-6, 0.0];
 /// The firings of each transition in a window, and between two copies of the accounts of blocks.
 const FIRINGS_PER_WINDOW: u64 = 64;
+/// A window of blocks lasts about this long at least: at its end, their lead on each other is lost.
+const LEAST_WINDOW: Duration = Duration::from_millis(700);
 /// A run of blocks that is told to stop may take this long to reach the end of its window.
 const GRACE: Duration = Duration::from_millis(200);
 
@@ -149,9 +151,10 @@ impl ProtocolRun {
     }
 
     /// Aims at windows long enough that catching up and copying cost little.
-    fn fit_window(&mut self, length: Tick, firings: u64) {
+    fn fit_window(&mut self, length: Tick, firings: u64, took: Duration) {
         let aim = (FIRINGS_PER_WINDOW * self.accounts.tallies.len() as u64).max(1 << 16);
-        let factor = (aim as f64 / firings as f64).min(4.0);
+        let by_clock = if self.only_blocks { LEAST_WINDOW.div_duration_f64(took) } else { 0.0 };
+        let factor = (aim as f64 / firings as f64).max(by_clock).min(4.0);
         if length >= self.window || factor < 1.0 {
             self.window = ((length.min(self.window) as f64 * factor) as Tick).max(1);
         }
@@ -188,14 +191,14 @@ impl Run for ProtocolRun {
 
     fn advance(&mut self, until: Tick) -> Result<(), Fault> {
         let (start, before) = (self.now().max(self.next_event), self.firings());
-        let end = until.min(start.saturating_add(self.window));
+        let (end, began) = (until.min(start.saturating_add(self.window)), Instant::now());
         if !self.run_until(end)? {
             self.ahead = None;
             return Ok(());
         }
         let was_cut_short = std::mem::replace(&mut self.cut_short, end < until);
         self.close_window(end, was_cut_short && end == until);
-        self.fit_window(end.saturating_sub(start), self.firings() - before);
+        self.fit_window(end.saturating_sub(start), self.firings() - before, began.elapsed());
         Ok(())
     }
 

@@ -40,7 +40,8 @@ impl Trace {
         until: Tick,
         stop: &Arc<AtomicBool>,
     ) -> Result<Self, Fault> {
-        let partition = Arc::new(Partition::finest(plan, Cut { workers: 1, grain: None }));
+        let partition =
+            Arc::new(Partition::finest(plan, Cut { workers: 1, grain: Some(usize::MAX) }));
         let (members, blocks) = (partition.tasks.items(), &partition.blocks);
         let enough = (STEPS_PER_PROCESS * members.len()).clamp(STEPS.0, STEPS.1);
         let settings = Settings {

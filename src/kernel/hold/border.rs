@@ -79,7 +79,7 @@ impl HoldKernel {
             }
         }
         while let Some(Deposit { place, tokens, .. }) = self.border.imports.pop(step) {
-            self.deposit(self.net.outlet(&self.plan, place, 1), tokens);
+            self.deposit(self.net.outlet(place, 1), tokens);
         }
         self.start_round()
     }

@@ -186,6 +186,8 @@ pub(super) struct Layout {
     pub listeners: Vec<u32>,
     /// For each station, the place that it keeps.
     pub kept: Vec<Option<u32>>,
+    /// For each cell, the store of an [`Outlet`] to its place.
+    stores: Vec<u32>,
 }
 
 fn is_hub(plan: &Plan, place: u32) -> bool {
@@ -216,7 +218,13 @@ impl Layout {
             timings: transitions.iter().map(|&t| model.transition(t).timing).collect(),
             listeners: Vec::new(),
             kept: transitions.iter().map(kept).collect(),
+            stores: (0..share.places().len() as u32).map(|cell| 2 * cell + 1).collect(),
         };
+        for (station, kept) in (0..).zip(&layout.kept) {
+            if let Some(place) = *kept {
+                layout.stores[share.cell(place) as usize] = 2 * station;
+            }
+        }
         transitions.iter().for_each(|&transition| layout.add_station(plan, transition));
         share.places().iter().for_each(|&place| layout.add_cell(plan, place));
         layout.reset(plan);
@@ -244,10 +252,8 @@ impl Layout {
     }
 
     /// The way to a place of the block.
-    pub fn outlet(&self, plan: &Plan, place: u32, count: u32) -> Outlet {
-        let keeper = plan.graph.consumers[place].first().map(|x| self.share.station(x.transition));
-        let keeper = keeper.filter(|&keeper| self.kept[keeper as usize] == Some(place));
-        Outlet { store: keeper.map_or(2 * self.share.cell(place) + 1, |keeper| 2 * keeper), count }
+    pub fn outlet(&self, place: u32, count: u32) -> Outlet {
+        Outlet { store: self.stores[self.share.cell(place) as usize], count }
     }
 
     fn add_station(&mut self, plan: &Plan, t: u32) {
@@ -256,7 +262,7 @@ impl Layout {
             (model.transition(t), &model.inputs[t], plan.sampler(t));
         let outlet = |place: u32, count: u32| match self.share.blocks.crosses(t, place) {
             true => Outlet::NONE,
-            false => self.outlet(plan, place, count),
+            false => self.outlet(place, count),
         };
         let branch = |place, count| Branch { outlet: outlet(place, count), ends: Flow::default() };
         let outputs = model.outputs[t].iter().map(|arc| outlet(arc.place, arc.count));

@@ -63,6 +63,14 @@ impl Process for NodeProcess {
         }
     }
 
+    fn touch(&self) -> u64 {
+        match self {
+            Self::Place(place) => place.touch(),
+            Self::Transition(transition) => transition.touch(),
+            Self::Forwarder(_) | Self::Observer(_) | Self::Block(_) => 0,
+        }
+    }
+
     fn look_ahead(&mut self, ports: &mut Ports<'_>, context: &mut Context) {
         match self {
             Self::Place(place) => place.look_ahead(ports),

@@ -216,6 +216,11 @@ impl Place {
         Some(())
     }
 
+    pub fn touch(&self) -> u64 {
+        let last = self.customers.last().map_or(0, |customer| customer.needs);
+        self.granted_at.time() ^ self.tokens ^ u64::from(self.place ^ last)
+    }
+
     pub fn look_ahead(&self, ports: &mut Ports<'_>) {
         let customers = self.customers.len();
         let next_event = match self.state {

@@ -366,6 +366,14 @@ impl Transition {
         started.map_err(|cause| ports.fail(now, cause)).ok()
     }
 
+    pub fn touch(&self) -> u64 {
+        let (last, Firings { tally, last_end, transition, .. }) =
+            (self.links.last(), &self.firings);
+        let own =
+            self.now.time() ^ self.firings.next_server().time() ^ last.map_or(0, |link| link.held);
+        own ^ tally.starts.count ^ last_end ^ u64::from(transition ^ self.heard)
+    }
+
     /// No Request is sent and no firing starts before this.
     #[inline(always)]
     fn next_start(&self, ports: &Ports<'_>) -> Stamp {

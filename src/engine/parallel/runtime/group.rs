@@ -16,6 +16,11 @@ use crate::kernel::stamp::Stamp;
 /// with little lookahead would otherwise crawl forward on promises alone.
 const IDLE_PROMISES: u32 = 4;
 
+/// A group of up to this many channels fits the cache of a core ...
+const CHANNELS_IN_CACHE: usize = 3000;
+/// ... and is fetched whole once a turn has lasted this many steps.
+const STEPS_BEFORE_FETCHING: usize = 12;
+
 /// Where other groups leave mail for one.
 #[derive(Debug, Default)]
 pub(super) struct Mailbox {
@@ -90,14 +95,34 @@ impl<P: Process> Group<P> {
         }
     }
 
-    /// Runs until nothing more can be done without word from another group.
-    pub(super) fn run(&mut self, outside: &impl Surroundings) {
+    /// Reads all that the processes will touch. The loads do not depend on each other, so the memory
+    /// serves them side by side rather than one at each step.
+    fn fetch(&self) {
+        let Post { channels, desks, outlets, agenda, .. } = &self.post;
+        let mut mix = channels.iter().fold(0, |mix, channel| mix ^ channel.clock.time());
+        mix = desks.iter().step_by(4).fold(mix, |mix, desk| mix ^ u64::from(desk.first_outlet));
+        mix = outlets.iter().step_by(16).fold(mix, |mix, &outlet| mix ^ u64::from(outlet));
+        mix = (0..desks.len() as u32).step_by(4).fold(mix, |mix, x| mix ^ agenda.wanted(x).time());
+        std::hint::black_box(self.processes.iter().fold(mix, |mix, process| mix ^ process.touch()));
+    }
+
+    /// Runs until nothing more can be done without word from another group. It is `cold` if others
+    /// may have had the core since its last turn.
+    pub(super) fn run(&mut self, outside: &impl Surroundings, cold: bool) {
         // Long enough that the promises between two stretches cost little.
         let stretch = 256 + 8 * self.frontier.len();
+        let mut to_fetch = cold
+            && self.processes.len() > STEPS_BEFORE_FETCHING
+            && self.post.channels.len() <= CHANNELS_IN_CACHE;
         while !outside.is_halted() {
-            let blocked = self.run_stretch(stretch, outside);
+            let blocked =
+                self.run_stretch(if to_fetch { STEPS_BEFORE_FETCHING } else { stretch }, outside);
             if self.post.halt.is_some() {
                 return;
+            }
+            if std::mem::take(&mut to_fetch) && !blocked {
+                self.fetch();
+                continue;
             }
             self.make_promises();
             self.dispatch(outside);

@@ -42,6 +42,10 @@ pub(crate) use crate::kernel::stamp::Stamp;
 struct Network<P: Process> {
     groups: Vec<CachePadded<Mutex<Group<P>>>>,
     mailboxes: Vec<CachePadded<Mailbox>>,
+    /// The groups, each after those that it sends to, as far as cycles allow.
+    downstream_first: Vec<usize>,
+    /// Whether there are several groups for each thread.
+    takes_turns: bool,
     /// Set by a group that cannot go on.
     halted: AtomicBool,
     /// Set from outside.
@@ -88,10 +92,15 @@ impl<P: Process> Surroundings for Outside<'_, P> {
 impl<P: Process> Job for Network<P> {
     fn run(&self, task: usize, waker: &Waker<'_, Self>) {
         let mut group = self.groups[task].lock();
-        group.run(&Outside { network: self, group: task, waker });
+        group.run(&Outside { network: self, group: task, waker }, self.takes_turns);
         if group.post.halt.is_some() {
             self.halted.store(true, Ordering::Relaxed);
         }
+    }
+
+    /// A group that runs after its senders gets as far as they did, and further by their lookahead.
+    fn woken_at(&self, turn: usize) -> usize {
+        self.downstream_first[turn]
     }
 
     /// No message is under way, so the earliest stamp that is waited for is safe everywhere.
@@ -109,6 +118,24 @@ impl<P: Process> Job for Network<P> {
         released.into_iter().for_each(|task| waker.wake(task));
         true
     }
+}
+
+fn postorder<P: Process>(groups: &[Group<P>]) -> Vec<usize> {
+    let (mut order, mut seen) = (Vec::new(), vec![false; groups.len()]);
+    let mut path = Vec::new();
+    for root in 0..groups.len() {
+        let mut next = Some(root);
+        while next.is_some() || !path.is_empty() {
+            if let Some(group) = next.filter(|&group| !std::mem::replace(&mut seen[group], true)) {
+                path.push((group, groups[group].post.outboxes.iter()));
+            }
+            next = path.last_mut().and_then(|(_, outboxes)| outboxes.next()).map(|outbox| outbox.0);
+            if next.is_none() {
+                order.extend(path.pop().map(|(group, _)| group));
+            }
+        }
+    }
+    order
 }
 
 /// Groups of processes, and the threads that run them.
@@ -135,6 +162,8 @@ impl<P: Process> Runtime<P> {
     ) -> Self {
         let tasks = groups.len();
         let network = Network {
+            downstream_first: postorder(&groups),
+            takes_turns: tasks > 2 * threads,
             groups: groups.into_iter().map(|group| CachePadded::new(Mutex::new(group))).collect(),
             mailboxes: (0..tasks).map(|_| CachePadded::default()).collect(),
             halted: AtomicBool::new(false),

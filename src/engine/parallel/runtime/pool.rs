@@ -17,6 +17,11 @@ const RUNNING: u8 = 2;
 pub(crate) trait Job: Send + Sync + Sized + 'static {
     fn run(&self, task: usize, waker: &Waker<'_, Self>);
 
+    /// Which task is the `turn`-th to be woken when the pool starts. The last is the first to run.
+    fn woken_at(&self, turn: usize) -> usize {
+        turn
+    }
+
     /// Called with everything that the tasks did in view. Returns whether the job goes on.
     fn on_quiet(&self, waker: &Waker<'_, Self>) -> bool;
 }
@@ -92,7 +97,7 @@ impl<J: Job> Pool<J> {
         let waker = Waker { shared, deque: &self.deque, number: 0 };
         shared.finished.store(false, Ordering::Relaxed);
         shared.active.fetch_add(1, Ordering::Relaxed);
-        (0..shared.states.len()).for_each(|task| waker.wake(task));
+        (0..shared.states.len()).for_each(|turn| waker.wake(shared.job.woken_at(turn)));
         waker.leave();
         // Acquire pairs with the release in `leave`, so the caller sees what the job did.
         let finished = || shared.finished.load(Ordering::Acquire);

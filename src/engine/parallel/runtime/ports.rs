@@ -26,6 +26,11 @@ pub(crate) trait Process: Send + 'static {
 
     fn run(&mut self, ports: &mut Ports<'_>, context: &mut Self::Context);
 
+    /// Reads a word of each cache line of its state, and returns any mix of them.
+    fn touch(&self) -> u64 {
+        0
+    }
+
     /// Lookahead: promises on each outlet how early the next message can be.
     fn look_ahead(&mut self, ports: &mut Ports<'_>, context: &mut Self::Context);
 }
