@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterable
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
 from subprocess import DEVNULL, PIPE
@@ -55,6 +56,12 @@ def _json_firings(output: str) -> int:
 
 def shuffled_mesh(side: int) -> str:
     """Writes nets/mesh.ppn as JSON with its nodes in random order, and returns the path."""
+    # Children report the peak memory of this process as their own, so it must stay small.
+    with ProcessPoolExecutor(1) as other:
+        return other.submit(_write_mesh, side).result()
+
+
+def _write_mesh(side: int) -> str:
     cells = [(x, y) for x in range(side) for y in range(side)]
     dice = random.Random(1)
 

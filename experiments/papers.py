@@ -85,7 +85,7 @@ def conflict_resolution() -> None:
         "keys, seq": ("--engine seq", GREEN),
     }
     table = [["Net", "Granules", *policies, "Maximal over trials", "Thomas"]]
-    sizes = [3, 5, 8, 11, 14, 17]
+    sizes = [3, 5, 7, 9, 11]
     with figure("conflicts", 1, 3) as panels:
         nets = ["db-all-at-once", "db-one-at-a-time", "clocked-locks"]
         for panel, net in zip(panels, nets, strict=True):
@@ -93,7 +93,7 @@ def conflict_resolution() -> None:
             for granules in sizes:
                 job = f"nets/{net}.ppn --until 5e4"
                 if net == "clocked-locks":
-                    job = f"experiments/nets/{net}.ppn --until {max(30, 2**18 >> granules)}"
+                    job = f"experiments/nets/{net}.ppn --until {2**16 >> granules}"
                 job += f" --set granules={granules}"
                 times.append([run(f"{job} {flags}")[0] for flags, _ in policies.values()])
                 if granules in (5, sizes[-1]):

@@ -16,7 +16,7 @@ use crate::net::rows::Rows;
 pub(crate) const MIN_GRAIN: usize = 1000;
 /// This many nodes stay in the cache of a core: in a block, and as processes of their own.
 const CACHE_GRAIN: usize = 8000;
-const CACHE_GRAIN_OF_NODES: usize = 700;
+const CACHE_GRAIN_OF_NODES: usize = 900;
 /// A net that is nowhere wider than this many conflict sets is a chain.
 const CHAIN_WIDTH: usize = 16;
 /// A node that is a process by itself costs about as much as this many in a block.

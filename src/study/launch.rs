@@ -31,7 +31,7 @@ const LONGEST_BORDER: f64 = 0.04;
 /// With less lookahead than this share of the shortest usual delay, blocks can only take turns.
 const LEAST_LOOKAHEAD: f64 = 0.01;
 /// The pace of blocks is first judged after this long.
-const FIRST_REVIEW: Duration = Duration::from_millis(100);
+const FIRST_REVIEW: Duration = Duration::from_millis(15);
 
 /// An engine with what it needs.
 #[derive(Debug, Clone)]
@@ -53,6 +53,9 @@ struct Review {
     busy: Duration,
     /// The wall time of the run before that.
     spent: Duration,
+    firings: u64,
+    /// The seconds of a firing on `seq`, once that has been tried.
+    seq_pace: Option<f64>,
 }
 
 pub(super) struct Launcher<'a> {
@@ -186,9 +189,20 @@ impl<'a> Launcher<'a> {
         };
         if self.provisional {
             let (last, zero) = (Instant::now(), Duration::ZERO);
-            let wait = if run.protocol().is_some() { FIRST_REVIEW } else { self.set_up() / 20 };
-            *self.review.lock() =
-                Some(Review { due: last + wait, last, time: 0.0, busy: zero, spent: zero });
+            let wait = if run.protocol().is_some() {
+                FIRST_REVIEW + self.set_up()
+            } else {
+                self.set_up() / 20
+            };
+            *self.review.lock() = Some(Review {
+                due: last + wait,
+                last,
+                time: 0.0,
+                busy: zero,
+                spent: zero,
+                firings: 0,
+                seq_pace: None,
+            });
         }
         run
     }
@@ -219,6 +233,16 @@ impl<'a> Launcher<'a> {
         SET_UP_PER_NODE * self.plan.model.nodes() as u32
     }
 
+    /// The seconds of a firing on `seq`, from a few milliseconds of the run that do not pass `until`.
+    fn try_seq(&self, until: Tick) -> Option<f64> {
+        let mut run = sequential(Arc::clone(&self.plan), self.job.streams(0));
+        run.advance(until / 8).ok()?;
+        let (start, before) = (Instant::now(), run.firings());
+        run.advance(until).ok()?;
+        (run.firings() > before)
+            .then(|| start.elapsed().as_secs_f64() / (run.firings() - before) as f64)
+    }
+
     /// Starts a single run again on the other engine, if by its pace so far that would end sooner.
     /// Blocks are tried once at most.
     fn review(&self, run: &mut Box<dyn Run>) {
@@ -232,18 +256,33 @@ impl<'a> Launcher<'a> {
         let left = options.until.map_or(2.0 * spent.as_secs_f64(), |until| {
             lap.as_secs_f64() * (until - time) / (time - before.time)
         });
+        let mut seq_pace = before.seq_pace;
         let better = if self.pick().engine == Engine::Seq {
             // Blocks would at least halve the time.
             let pays = left > (spent + 2 * self.set_up()).as_secs_f64();
             pays.then(|| blocks_or_seq(&self.plan, options.threads.min(cores()), options.grain))
         } else {
-            // One kernel would take about as long as those of the blocks have been at work.
-            let share = busy.saturating_sub(before.busy).div_duration_f64(lap);
-            let pays = left * (0.9 - share) > (busy + self.set_up()).as_secs_f64();
-            pays.then(|| seq("blocks were tried, and spent their time waiting for each other"))
+            let firings = run.firings().saturating_sub(before.firings).max(1) as f64;
+            let is_small = self.plan.model.nodes() < NODES_BEYOND_CACHE;
+            seq_pace = seq_pace.or_else(|| is_small.then(|| self.try_seq(run.now())).flatten());
+            // In a large net one kernel takes about as long as those of the blocks have been at work.
+            let on_seq =
+                seq_pace.map_or(busy.saturating_sub(before.busy).as_secs_f64(), |x| x * firings);
+            let share = on_seq / lap.as_secs_f64();
+            let pays =
+                left * (0.92 - share) > share * spent.as_secs_f64() + self.set_up().as_secs_f64();
+            pays.then(|| seq("blocks were tried, and lost more to their borders than they gained"))
         };
         let Some(better) = better else {
-            *self.review.lock() = Some(Review { due: now + spent, last: now, time, busy, spent });
+            *self.review.lock() = Some(Review {
+                due: now + spent,
+                last: Instant::now(),
+                time,
+                busy,
+                spent,
+                firings: run.firings(),
+                seq_pace,
+            });
             return;
         };
         let engine = better.engine;

@@ -48,6 +48,10 @@ impl Steal {
 }
 
 impl Worker<usize> {
+    pub fn new() -> Self {
+        Self::new_lifo()
+    }
+
     pub fn new_lifo() -> Self {
         Self(Arc::new(AtomicUsize::new(0)), PhantomData)
     }
@@ -74,3 +78,5 @@ impl Worker<usize> {
         self.0.load(Ordering::Relaxed) == 0
     }
 }
+
+pub type Injector<T> = Worker<T>;

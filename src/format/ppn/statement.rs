@@ -144,7 +144,7 @@ fn definition(parser: &mut Parser<'_>) -> Result<Definition, Problem> {
         _ => parser.list(|parser| parser.name("the name of an argument")),
     })?;
     parser.expect("=")?;
-    Ok(Definition { name, parameters, body: parser.term()? })
+    Ok(Definition::new(name, parameters, parser.term()?))
 }
 
 fn clauses(parser: &mut Parser<'_>) -> Result<Vec<Clause>, Problem> {

@@ -75,6 +75,11 @@ impl<T: Copy + Default + Ord> Calendar<T> {
         self.few.len() + self.wheel.len() + self.weeks.len() + self.due.len() + self.outside.len()
     }
 
+    /// Brings the near future into the cache.
+    pub fn fetch(&self) {
+        std::hint::black_box(self.wheel.touch());
+    }
+
     /// Empties the queue for a run from time 0, and keeps its tuning.
     #[inline]
     pub fn clear(&mut self) {

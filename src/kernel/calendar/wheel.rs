@@ -35,6 +35,12 @@ impl<T: Copy> Wheel<T> {
         self.len
     }
 
+    /// Reads a word of each of its cache lines.
+    pub fn touch(&self) -> u32 {
+        let slots = self.slots.iter().step_by(4).map(|slot| slot.next);
+        self.days.iter().step_by(16).copied().chain(slots).fold(0, |mix, word| mix ^ word)
+    }
+
     pub fn days(&self) -> usize {
         self.days.len()
     }

@@ -24,6 +24,12 @@ impl Agenda {
         Self { wanted, soon: BinaryHeap::new(), later: Calendar::new(gap), opened: 0 }
     }
 
+    /// Brings it into the cache.
+    pub fn fetch(&self) {
+        std::hint::black_box(self.wanted.iter().step_by(4).fold(0, |mix, x| mix ^ x.time()));
+        self.later.fetch();
+    }
+
     pub fn wanted(&self, process: u32) -> Stamp {
         self.wanted[process as usize]
     }

@@ -102,7 +102,7 @@ impl<P: Process> Group<P> {
         let mut mix = channels.iter().fold(0, |mix, channel| mix ^ channel.clock.time());
         mix = desks.iter().step_by(4).fold(mix, |mix, desk| mix ^ u64::from(desk.first_outlet));
         mix = outlets.iter().step_by(16).fold(mix, |mix, &outlet| mix ^ u64::from(outlet));
-        mix = (0..desks.len() as u32).step_by(4).fold(mix, |mix, x| mix ^ agenda.wanted(x).time());
+        agenda.fetch();
         std::hint::black_box(self.processes.iter().fold(mix, |mix, process| mix ^ process.touch()));
     }
 

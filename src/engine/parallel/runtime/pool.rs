@@ -5,8 +5,8 @@
 //! is running or due to run. The loom test checks this file as it stands.
 
 use super::sync::{
-    Arc, AtomicBool, AtomicU8, AtomicUsize, CachePadded, Dormitory, JoinHandle, Ordering, Stealer,
-    Worker, fence, spawn, spin_until,
+    Arc, AtomicBool, AtomicU8, AtomicUsize, CachePadded, Dormitory, Injector, JoinHandle, Ordering,
+    Stealer, Worker, fence, spawn, spin_until,
 };
 
 const IDLE: u8 = 0;
@@ -30,6 +30,11 @@ struct Shared<J> {
     job: J,
     states: Vec<CachePadded<AtomicU8>>,
     stealers: Vec<Stealer<usize>>,
+    /// If there is a worker for each task: by worker, the tasks that it ran last and that are due
+    /// again. They stay with the core that has them in its cache, unless that keeps them waiting.
+    homes: Vec<CachePadded<Injector<usize>>>,
+    /// By task, the worker that ran it last. It is a hint, and orders nothing.
+    last_workers: Vec<AtomicUsize>,
     /// Tasks that are not idle, plus one for a thread that is outside any task and may wake some.
     active: CachePadded<AtomicUsize>,
     sleepers: CachePadded<AtomicUsize>,
@@ -63,6 +68,10 @@ impl<J: Job> Pool<J> {
             job,
             states: (0..tasks).map(|_| CachePadded::new(AtomicU8::new(IDLE))).collect(),
             stealers: [&deque].into_iter().chain(&others).map(Worker::stealer).collect(),
+            homes: (0..if threads >= tasks { tasks } else { 0 })
+                .map(|_| CachePadded::new(Injector::new()))
+                .collect(),
+            last_workers: (0..tasks).map(AtomicUsize::new).collect(),
             active: CachePadded::new(AtomicUsize::new(0)),
             sleepers: CachePadded::new(AtomicUsize::new(0)),
             steals: CachePadded::new(AtomicUsize::new(0)),
@@ -115,19 +124,21 @@ impl<J: Job> Waker<'_, J> {
         }
         // The waker is itself counted, so the count cannot touch 0 before this.
         shared.active.fetch_add(1, Ordering::Relaxed);
-        self.deque.push(task);
+        let home = shared.homes.get(shared.last_workers[task].load(Ordering::Relaxed));
+        home.map_or_else(|| self.deque.push(task), |home| home.push(task));
         // Pairs with the fence in `rest`: either the sleeper sees the task, or this sees the sleeper.
         fence(Ordering::SeqCst);
         if shared.sleepers.load(Ordering::Relaxed) > 0 {
-            shared.dormitory.ring(false);
+            shared.dormitory.ring(home.is_some());
         }
     }
 
     fn work(&self, done: impl Fn() -> bool) {
         while !done() {
-            match self.deque.pop().or_else(|| self.steal()) {
-                Some(task) => self.execute(task),
-                None => self.rest(&done),
+            let at_home = || self.shared.homes.get(self.number)?.steal().success();
+            let found = self.deque.pop().or_else(at_home).or_else(|| self.steal());
+            if let Some(task) = found.or_else(|| self.rest(&done)) {
+                self.execute(task);
             }
         }
     }
@@ -168,17 +179,27 @@ impl<J: Job> Waker<'_, J> {
         }
     }
 
-    fn rest(&self, done: &impl Fn() -> bool) {
+    /// Waits for work. It may return a task that another worker has left waiting.
+    fn rest(&self, done: &impl Fn() -> bool) -> Option<usize> {
         let shared = self.shared;
-        let needed = || done() || shared.stealers.iter().any(|deque| !deque.is_empty());
-        if spin_until(needed) {
-            return;
+        let is_offered = || done() || shared.stealers.iter().any(|deque| !deque.is_empty());
+        let home = shared.homes.get(self.number);
+        if spin_until(|| is_offered() || home.is_some_and(|home| !home.is_empty())) {
+            return None;
+        }
+        if let Some(task) = shared.homes.iter().find_map(|home| home.steal().success()) {
+            shared.steals.fetch_add(1, Ordering::Relaxed);
+            shared.last_workers[task].store(self.number, Ordering::Relaxed);
+            return Some(task);
         }
         shared.sleepers.fetch_add(1, Ordering::Relaxed);
         // Pairs with the fence in `wake`.
         fence(Ordering::SeqCst);
-        shared.dormitory.sleep_unless(needed);
+        shared
+            .dormitory
+            .sleep_unless(|| is_offered() || shared.homes.iter().any(|x| !x.is_empty()));
         shared.sleepers.fetch_sub(1, Ordering::Relaxed);
+        None
     }
 }
 

@@ -5,7 +5,7 @@ pub(super) use std::sync::atomic::{AtomicBool, AtomicU8, AtomicUsize, Ordering, 
 pub(super) use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
-pub(super) use crossbeam::deque::{Stealer, Worker};
+pub(super) use crossbeam::deque::{Injector, Stealer, Worker};
 use crossbeam::utils::Backoff;
 pub(super) use crossbeam::utils::CachePadded;
 

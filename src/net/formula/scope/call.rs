@@ -1,5 +1,8 @@
 //! Calls of functions: the language's own, statistics, and those that a file defines.
 
+use std::cell::RefCell;
+
+use hashbrown::HashMap;
 use smallvec::SmallVec;
 
 use super::{Leaf, Scope};
@@ -33,8 +36,15 @@ const STATISTICS: [&str; 8] =
 pub(crate) struct Definition {
     pub name: String,
     pub parameters: Vec<String>,
-    pub body: Term,
+    body: Term,
+    /// Some recent arguments with their values. A family calls with the same ones again and again.
+    known: RefCell<HashMap<Arguments, f64>>,
 }
+
+/// The bits of each value.
+type Arguments = SmallVec<[u64; 4]>;
+
+const MOST_KNOWN: usize = 1 << 10;
 
 impl Scope<'_> {
     pub(super) fn call<L: Leaf>(
@@ -79,17 +89,27 @@ impl Scope<'_> {
         definition: &Definition,
         arguments: &[&Term],
     ) -> Result<Expr<L>, Problem> {
-        let mut values = SmallVec::<[f64; 8]>::new();
+        let mut values = Arguments::new();
         for term in arguments {
-            values.push(self.number(term)?);
+            values.push(self.number(term)?.to_bits());
+        }
+        if let Some(&value) = definition.known.borrow().get(&values) {
+            return Ok(Expr::Number(value));
         }
         let (outer, frame) = (self.visible, self.indices.len());
         let names = definition.parameters.iter().map(|name| SmallVec::from_slice(name.as_bytes()));
-        self.indices.extend(names.zip(values));
+        self.indices.extend(names.zip(values.iter().copied().map(f64::from_bits)));
         self.visible = frame;
         let value = self.expr(&definition.body);
         self.indices.truncate(frame);
         self.visible = outer;
+        if let (Ok(Expr::Number(number)), true) = (&value, L::IS_CONSTANT) {
+            let mut known = definition.known.borrow_mut();
+            if known.len() == MOST_KNOWN {
+                known.clear();
+            }
+            known.insert(values, *number);
+        }
         value
     }
 
@@ -116,6 +136,10 @@ fn built_in_names<'a>() -> impl Iterator<Item = &'a str> {
 }
 
 impl Definition {
+    pub fn new(name: String, parameters: Vec<String>, body: Term) -> Self {
+        Self { name, parameters, body, known: RefCell::default() }
+    }
+
     /// Whether the language itself gives this name a meaning.
     pub fn is_reserved(name: &str) -> bool {
         built_in_names().chain(Form::ALL.iter().map(|form| form.name)).any(|known| known == name)

@@ -25,6 +25,8 @@ type Visitor<'v, S> = dyn FnMut(&mut S, &[f64]) -> Result<(), Problem> + 'v;
 
 /// What the leaves of an expression may be where it stands.
 trait Leaf: Sized {
+    const IS_CONSTANT: bool = false;
+
     fn tokens(_: &mut Scope<'_>, place: &Reference) -> Result<Self, Problem> {
         Err(Problem::at(
             place.at,
@@ -41,7 +43,9 @@ trait Leaf: Sized {
 /// The leaves of a constant.
 enum NoLeaf {}
 
-impl Leaf for NoLeaf {}
+impl Leaf for NoLeaf {
+    const IS_CONSTANT: bool = true;
+}
 
 impl Leaf for u32 {
     fn tokens(scope: &mut Scope<'_>, place: &Reference) -> Result<Self, Problem> {
