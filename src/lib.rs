@@ -42,7 +42,7 @@ mod study;
 
 mod report;
 
-pub use engine::ProtocolCounts;
+pub use engine::{DeviceWork, ProtocolCounts};
 pub use estimate::stopper::Stopper;
 pub use format::{Dialect, Format, Reader, Written};
 pub use net::{Delay, Firing, Memory, Net, NetBuilder, NetError, TransitionBuilder};

@@ -175,6 +175,10 @@ pub struct JobArgs {
     #[arg(long, default_value = "auto", help_heading = "How to run")]
     engine: EngineName,
 
+    /// Run the lockstep engine on a graphics device (needs the cargo feature `gpu`)
+    #[arg(long, help_heading = "How to run")]
+    gpu: bool,
+
     /// The most threads to use [default: the machine's cores]
     #[arg(long, value_name = "N", help_heading = "How to run")]
     threads: Option<usize>,
@@ -218,6 +222,7 @@ enum EngineName {
     Seq,
     Tfp,
     Blocks,
+    Lockstep,
 }
 
 #[derive(Debug, Clone, Copy, ValueEnum)]
@@ -306,7 +311,9 @@ impl NetArgs {
 impl RunArgs {
     pub fn simulation(&self, net: &Net) -> Simulation {
         match (self.job.engine, self.log) {
-            (EngineName::Auto, Some(Log::Messages)) => self.job.simulation(net).engine(Engine::Tfp),
+            (EngineName::Auto, Some(Log::Messages)) if !self.job.gpu => {
+                self.job.simulation(net).engine(Engine::Tfp)
+            }
             _ => self.job.simulation(net),
         }
     }
@@ -317,6 +324,7 @@ impl JobArgs {
         let mut job = Simulation::new(net)
             .confidence(self.confidence)
             .seed(self.seed)
+            .gpu(self.gpu)
             .risk(self.risk)
             .shortcuts(!self.no_shortcuts)
             .message_work(self.message_work.unwrap_or_default())
@@ -325,6 +333,7 @@ impl JobArgs {
                 EngineName::Seq => Engine::Seq,
                 EngineName::Tfp => Engine::Tfp,
                 EngineName::Blocks => Engine::Blocks,
+                EngineName::Lockstep => Engine::Lockstep,
             })
             .stopper(match self.stopper {
                 StopperName::Strict => Stopper::Strict,

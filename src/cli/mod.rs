@@ -187,6 +187,7 @@ fn speedup(args: &SpeedupArgs) -> Result<u8, Failure> {
 fn failure(error: RunError, net: &NetArgs) -> Failure {
     match error {
         RunError::Options(cause) => Failure(WRONG_CALL, as_flags(cause)),
+        RunError::Device(cause) => Failure(FAULT, cause),
         error => Failure(FAULT, format!("{}: {error}", net.path.display())),
     }
 }
@@ -203,6 +204,7 @@ fn as_flags(message: String) -> String {
         "grain",
         "repeats",
         "predict",
+        "gpu",
     ];
     options
         .iter()

@@ -1,7 +1,11 @@
 //! Ways to run a plan, behind one small interface: advance in time, and read the accounts.
 
+#[cfg(feature = "gpu")]
+pub(crate) mod gpu;
+pub(crate) mod lockstep;
 pub(crate) mod parallel;
 mod sequential;
+mod traffic;
 
 use std::time::Duration;
 
@@ -11,6 +15,7 @@ use crate::plan::clock::Tick;
 use crate::plan::stream::Streams;
 pub use parallel::ProtocolCounts;
 pub(crate) use sequential::sequential;
+pub use traffic::DeviceWork;
 
 /// One run of a net. The accounts at a given time depend on the plan and the streams alone: not on
 /// the engine, its threads, or the steps in which it got there.
@@ -25,6 +30,11 @@ pub(crate) trait Run: Ledger {
     /// The wall time for which the kernels of large blocks have run since time 0, all together.
     fn busy_time(&mut self) -> Duration {
         Duration::ZERO
+    }
+
+    /// The work of all runs so far, if the engine uses a device.
+    fn device(&self) -> Option<DeviceWork> {
+        None
     }
 
     /// The messages of all runs so far, if the engine sends any.

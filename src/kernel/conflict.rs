@@ -1,6 +1,6 @@
 //! The order in which competing starts take their tokens.
 //!
-//! The i-th start of a transition in a round has the key (E1 + ... + Ei) / weight, for unit
+//! The i-th start of a transition in a round has the key (E1 + ... + Ei) / weight, for
 //! exponentials that anyone can compute. Going through the starts by key picks each in proportion
 //! to its weight, and gives the same order to one kernel and to many places that never meet.
 
@@ -17,7 +17,8 @@ pub(crate) struct Bid {
     class: i64,
     key: f64,
     salt: Salt,
-    weight: f64,
+    /// See [`inverse`].
+    inverse: f64,
     sum: f64,
     drawn: u64,
 }
@@ -27,8 +28,8 @@ impl Bid {
     #[inline]
     pub fn new(bidder: u32, priority: i32, weight: f64, salt: Salt, streams: RoundStreams) -> Self {
         let class = class(priority, weight);
-        let weight = if weight == 0.0 { 1.0 } else { weight };
-        let mut bid = Self { bidder, class, key: 0.0, salt, weight, sum: 0.0, drawn: 0 };
+        let mut bid =
+            Self { bidder, class, key: 0.0, salt, inverse: inverse(weight), sum: 0.0, drawn: 0 };
         bid.advance(streams);
         bid
     }
@@ -38,8 +39,21 @@ impl Bid {
     pub fn advance(&mut self, streams: RoundStreams) {
         self.sum += streams.exponential(self.salt, self.drawn);
         self.drawn += 1;
-        self.key = self.sum / self.weight;
+        self.key = self.sum * self.inverse;
     }
+
+    /// Lower goes first. Between equals the salt decides.
+    #[inline]
+    pub fn rank(&self) -> (i64, u64) {
+        // Keys are never negative, so their bits order as they do.
+        (self.class, self.key.to_bits())
+    }
+}
+
+/// What a key is multiplied by. Transitions of weight 0 are equals in a class of their own.
+#[inline]
+pub(crate) fn inverse(weight: f64) -> f64 {
+    if weight == 0.0 { 1.0 } else { 1.0 / weight }
 }
 
 /// Transitions of a lower class start all they can before any of a higher one does.
@@ -50,9 +64,7 @@ pub(crate) fn class(priority: i32, weight: f64) -> i64 {
 impl Ord for Bid {
     #[inline]
     fn cmp(&self, other: &Self) -> Ordering {
-        // Keys are never negative, so their bits order as they do.
-        let rank = |bid: &Self| (bid.class, bid.key.to_bits(), bid.salt);
-        rank(other).cmp(&rank(self))
+        (other.rank(), other.salt).cmp(&(self.rank(), self.salt))
     }
 }
 

@@ -27,6 +27,8 @@ pub(crate) enum Cause {
     /// The place's draws and those of others have not agreed after very many trials.
     EndlessTrials(u32),
     TooManyMaximalSets(Vec<u32>),
+    /// The engine or its device cannot go on, though another engine might.
+    Engine(String),
 }
 
 impl Fault {
@@ -52,6 +54,7 @@ impl Fault {
                 "transition `{}` has more than {MAX_UNDER_WAY} firings under way; limit its `servers`",
                 transition(t)
             ),
+            Cause::Engine(cause) => cause.clone(),
             Cause::BadValue(t, cause) => format!("transition `{}`: {cause}", transition(t)),
             Cause::ClockTooCoarse(t, length) => format!(
                 "transition `{}`: a delay of about {length:e} is too short for a run this long",

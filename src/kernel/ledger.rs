@@ -19,6 +19,10 @@ pub(crate) struct Flow {
 impl Flow {
     pub const NONE: Self = Self { count: 0, times: [0; 2] };
 
+    pub fn new(count: u64, times: u128) -> Self {
+        Self { count, times: [times as u64, (times >> 64) as u64] }
+    }
+
     #[inline(always)]
     pub fn add(&mut self, count: u32, time: Tick) {
         let times = self.times() + u128::from(count) * u128::from(time);

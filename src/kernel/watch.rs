@@ -155,14 +155,14 @@ impl Follower {
 pub(crate) struct Followers(Vec<(u32, Follower)>);
 
 impl Followers {
-    pub(super) fn new(plan: &Plan, share: &Share) -> Self {
+    pub fn new(plan: &Plan, share: &Share) -> Self {
         let mut own = share.blocks.watches.slice(share.range.clone()).to_vec();
         own.sort_unstable();
         let follower = |x: u32| Follower::new(&plan.probes.watches[x as usize], &plan.model.tokens);
         Self(own.into_iter().map(|watch| (watch, follower(watch))).collect())
     }
 
-    pub(super) fn restart(&mut self) {
+    pub fn restart(&mut self) {
         self.0.iter_mut().for_each(|(_, follower)| follower.restart());
     }
 
@@ -174,7 +174,7 @@ impl Followers {
     }
 
     /// Shows the watches a marking, in which some places have `changed` to these tokens.
-    pub(super) fn show(
+    pub fn show(
         &mut self,
         plan: &Plan,
         changed: impl Iterator<Item = (u32, u64)> + Clone,

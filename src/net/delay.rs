@@ -240,6 +240,14 @@ impl Delay {
         }
     }
 
+    /// Whether every draw ends on a multiple of its [exact values](Self::exact_values)' common measure.
+    pub(crate) fn is_discrete(&self) -> bool {
+        matches!(
+            self,
+            Self::Constant(_) | Self::Discrete(_) | Self::Geometric { .. } | Self::Cyclic { .. }
+        )
+    }
+
     pub(crate) fn is_random(&self) -> bool {
         !matches!(self, Self::Constant(_)) && !self.reads_clock()
     }

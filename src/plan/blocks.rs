@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::Plan;
 use super::probe::Watch;
-use crate::net::model::Arc;
+use crate::net::model::{Arc, Model};
 use crate::net::rows::Rows;
 
 /// The block of a node that is a logical process by itself.
@@ -21,8 +21,17 @@ pub(crate) struct Blocks {
     /// Where each node stands among those of all blocks.
     place_position: Vec<u32>,
     transition_position: Vec<u32>,
-    /// The distinct priorities, from the highest.
+    /// See [`priorities`].
     pub priorities: Vec<i32>,
+}
+
+/// The distinct priorities, from the highest.
+pub(crate) fn priorities(model: &Model) -> Vec<i32> {
+    let mut priorities: Vec<i32> =
+        model.transitions.iter().map(|transition| transition.priority).chain([0]).collect();
+    priorities.sort_unstable_by(|a, b| b.cmp(a));
+    priorities.dedup();
+    priorities
 }
 
 impl Blocks {
@@ -43,15 +52,6 @@ impl Blocks {
         };
         let (places, place_position) = members(&of_place);
         let (transitions, transition_position) = members(&of_transition);
-        let mut priorities: Vec<i32> = plan
-            .model
-            .transitions
-            .iter()
-            .map(|transition| transition.priority)
-            .chain([0])
-            .collect();
-        priorities.sort_unstable_by(|a, b| b.cmp(a));
-        priorities.dedup();
         let mut blocks = Self {
             places,
             watches: Rows::default(),
@@ -60,7 +60,7 @@ impl Blocks {
             of_transition,
             place_position,
             transition_position,
-            priorities,
+            priorities: priorities(&plan.model),
         };
         let owners: Vec<u32> = plan.probes.watches.iter().map(|x| blocks.of_watch(x)).collect();
         blocks.watches = members(&owners).0;

@@ -4,7 +4,7 @@
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Choice {
     /// The largest random word that picks this outcome or an earlier one.
-    last_word: u64,
+    pub last_word: u64,
     /// The first outcome that a word in this entry's equal share of all words can pick.
     guide: u32,
 }

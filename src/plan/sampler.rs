@@ -102,6 +102,12 @@ pub(crate) fn exponential(mean: f64, draw: Draw) -> Tick {
     nearest_tick(mean * unit_exponential(draw))
 }
 
+/// A geometric number by inversion, so that it rises with the word and a table can stand for it.
+fn trials(mean: f64, word: u64) -> f64 {
+    let above = ((!word >> 11) + 1) as f64 / (1u64 << 53) as f64;
+    (-mean * above.ln()).floor() + 1.0
+}
+
 fn units(count: f64, unit: Tick) -> Tick {
     (count as Tick).saturating_mul(unit).min(LAST_TICK + 1)
 }
@@ -206,7 +212,7 @@ impl Sampler {
         nearest_tick(match *self {
             Self::Constant(_) | Self::Exponential { .. } => return self.sample(draw, now),
             Self::Geometric { mean, unit: step } => {
-                return units((mean * unit(&mut draw)).floor() + 1.0, step);
+                return units(trials(mean, draw.word()), step);
             }
             Self::Discrete(ref x) => return x.outcomes[choice::pick(&x.table, draw.word())].0,
             Self::Cyclic { period, phase } => return period - (now + (period - phase)) % period,
@@ -242,6 +248,34 @@ impl Sampler {
                 }
             },
         })
+    }
+
+    /// If the first word of a draw settles it, and it has `most` values at most: each value with
+    /// the last word that gives it.
+    #[cfg(feature = "gpu")]
+    pub fn steps(&self, most: usize) -> Option<Vec<(u64, Tick)>> {
+        match *self {
+            Self::Constant(length) => Some(vec![(u64::MAX, length)]),
+            Self::Discrete(ref x) => Some(
+                x.table
+                    .iter()
+                    .zip(&x.outcomes)
+                    .map(|(choice, x)| (choice.last_word, x.0))
+                    .collect(),
+            ),
+            Self::Geometric { mean, unit } if trials(mean, u64::MAX) <= most as f64 => {
+                let last_word =
+                    |count: f64| {
+                        let bits = (0..64).rev().map(|bit| 1u64 << bit);
+                        bits.fold(0, |word, bit| {
+                            if trials(mean, word | bit) <= count { word | bit } else { word }
+                        })
+                    };
+                let counts = (1..=trials(mean, u64::MAX) as u32).map(f64::from);
+                Some(counts.map(|count| (last_word(count), units(count, unit))).collect())
+            }
+            _ => None,
+        }
     }
 
     /// The probabilistic minimum: a draw is shorter with probability `risk` at most.

@@ -29,10 +29,14 @@ pub(crate) fn is_due_at_once(model: &Model, t: u32) -> bool {
 }
 
 /// Disjoint sets of numbers. The root of each is its least member.
-struct Forest(Vec<u32>);
+pub(crate) struct Forest(Vec<u32>);
 
 impl Forest {
-    fn find(&mut self, mut member: u32) -> u32 {
+    pub fn new(count: u32) -> Self {
+        Self((0..count).collect())
+    }
+
+    pub fn find(&mut self, mut member: u32) -> u32 {
         while self.0[member as usize] != member {
             self.0[member as usize] = self.0[self.0[member as usize] as usize];
             member = self.0[member as usize];
@@ -40,7 +44,7 @@ impl Forest {
         member
     }
 
-    fn join(&mut self, members: impl IntoIterator<Item = u32>) {
+    pub fn join(&mut self, members: impl IntoIterator<Item = u32>) {
         members.into_iter().reduce(|a, b| {
             let (a, b) = (self.find(a), self.find(b));
             self.0[a.max(b) as usize] = a.min(b);
@@ -58,11 +62,21 @@ impl ConflictSets {
     }
 
     pub fn new(plan: &Plan) -> Self {
+        Self::joined(plan, false)
+    }
+
+    /// The *modules* of a `race` net: its sets, joined wherever the order of a Deposit within its
+    /// instant matters. Each can play an instant without hearing from the others.
+    pub fn modules(plan: &Plan) -> Self {
+        Self::joined(plan, true)
+    }
+
+    fn joined(plan: &Plan, as_modules: bool) -> Self {
         let (model, graph) = (&plan.model, &plan.graph);
         // Transitions are numbered after the places.
         let places = model.tokens.len() as u32;
         let nodes = places + model.transitions.len() as u32;
-        let mut forest = Forest((0..nodes).collect());
+        let mut forest = Forest::new(nodes);
         for t in model.transition_numbers() {
             forest.join(model.depends_on(t).chain([places + t]));
         }
@@ -70,6 +84,11 @@ impl ConflictSets {
         for place in model.place_numbers().filter(|&place| plan.is_unheard(place)) {
             let feeder = graph.producers[place].first().map(|arc| places + arc.transition);
             forest.join(feeder.into_iter().chain([place]));
+        }
+        for place in model.place_numbers().filter(|&place| as_modules && !plan.is_patient(place)) {
+            forest.join(
+                graph.producers[place].iter().map(|arc| places + arc.transition).chain([place]),
+            );
         }
         plan.probes.watches.iter().for_each(|watch| forest.join(watch.places.iter().copied()));
         match model.firing {
@@ -105,11 +124,15 @@ fn join_urgent(plan: &Plan, forest: &mut Forest) {
         forest.join(feeders.chain([place]));
     }
     // The immediate firings at time 0 have no timed firing whose stamp would order them.
+    forest.join(immediate_at_start(model).map(|t| places + t));
+}
+
+/// The immediate transitions that have their tokens at time 0, and no inhibitor arc against them.
+pub(crate) fn immediate_at_start(model: &Model) -> impl Iterator<Item = u32> {
     let tokens = |place: u32| model.tokens[place as usize];
-    let at_start = model.transition_numbers().filter(|&t| {
+    model.transition_numbers().filter(move |&t| {
         model.timing(t).is_immediate()
             && model.inputs[t].iter().all(|arc| tokens(arc.place) >= arc.count.into())
             && model.inhibitors[t].iter().all(|arc| tokens(arc.place) < arc.count.into())
-    });
-    forest.join(at_start.map(|t| places + t));
+    })
 }

@@ -6,7 +6,6 @@
 use std::convert::Infallible;
 
 use rand::TryRng;
-use rand_distr::{Distribution, Exp1};
 
 use super::clock::Tick;
 
@@ -37,6 +36,11 @@ impl Salt {
     /// A salt of its own for each value of `word`.
     pub fn with(self, word: u64) -> Self {
         Self(absorb(self.0, word))
+    }
+
+    #[cfg(feature = "gpu")]
+    pub fn bits(self) -> u64 {
+        self.0
     }
 
     pub fn and(self, other: Self) -> Self {
@@ -70,6 +74,11 @@ impl Streams {
         self.word(salt.0.rotate_left(32), n)
     }
 
+    #[cfg(feature = "gpu")]
+    pub fn bits(self) -> u64 {
+        self.0
+    }
+
     /// The streams that settle conflicts in one round.
     #[inline]
     pub fn round(self, time: Tick, round: u32) -> RoundStreams {
@@ -81,12 +90,40 @@ impl Streams {
 pub(crate) struct RoundStreams(Streams);
 
 impl RoundStreams {
-    /// The `n`-th unit exponential of a contender, counted from 0.
+    #[cfg(feature = "gpu")]
+    pub fn bits(self) -> u64 {
+        self.0.0
+    }
+
+    /// The `n`-th exponential of a contender, counted from 0: -log2 of a uniform number. It is
+    /// worked out in whole numbers, so that a device without 64-bit floats gets the same bits.
     #[inline]
     pub fn exponential(self, salt: Salt, n: u64) -> f64 {
-        Exp1.sample(&mut self.0.delay(salt, n))
+        let word = self.0.word(salt.0, n) | 2;
+        let zeros = word.leading_zeros();
+        let fraction = (word << zeros << 1 >> 39) as u32;
+        let [below, above] = [0, 1].map(|next| LOGARITHMS[(fraction >> 15) as usize + next]);
+        let logarithm = below + (((above - below) * (fraction & 0x7fff)) >> 15);
+        f64::from(((zeros + 1) << 26) - logarithm) / f64::from(1 << 26)
     }
 }
+
+/// log2(1 + i / 1024), to the nearest multiple of 2^-26. A line between two is off by 2e-7 at most.
+pub(crate) static LOGARITHMS: [u32; 1025] = {
+    let (mut table, mut i) = ([1 << 26; 1025], 0);
+    while i < 1024 {
+        // Each squaring shows one more bit of the logarithm.
+        let (mut x, mut bits) = ((1024 + i as u128) << 52, 1u32);
+        while bits < 1 << 27 {
+            x = (x * x) >> 62;
+            let bit = (x >> 63) as u32;
+            (x, bits) = (x >> bit, 2 * bits + bit);
+        }
+        table[i] = (bits - (1 << 27)).div_ceil(2);
+        i += 1;
+    }
+    table
+};
 
 /// The numbers of one draw: a word of a stream, then a sequence split off from that word for
 /// samplers that need more than one.
@@ -135,6 +172,16 @@ impl TryRng for Draw {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    /// The keys are right if the least of them falls on each contender in proportion to its weight.
+    #[test]
+    fn the_exponentials_of_conflicts_are_minus_log2_of_a_uniform_number() {
+        let (streams, salt) = (Streams::new(1, 0).round(0, 0), Salt::of("T"));
+        for n in 0..100_000 {
+            let exact = -(streams.0.word(salt.0, n) as f64 / 2f64.powi(64)).log2();
+            assert!((streams.exponential(salt, n) - exact).abs() < 3e-7, "{exact}");
+        }
+    }
 
     #[test]
     fn a_stream_is_splitmix64() {

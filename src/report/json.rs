@@ -6,7 +6,7 @@ use serde::{Serialize, Serializer};
 use serde_json::ser::Formatter;
 
 use super::Report;
-use crate::engine::ProtocolCounts;
+use crate::engine::{DeviceWork, ProtocolCounts};
 
 pub(super) const FORMAT: u32 = 1;
 
@@ -34,8 +34,17 @@ struct Document<'a, M, P, T> {
     transitions: Option<T>,
     #[serde(skip_serializing_if = "Option::is_none")]
     protocol: Option<ProtocolCounts>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    device: Option<Device<'a>>,
     notes: &'a [String],
     seconds: Seconds,
+}
+
+#[derive(Serialize)]
+struct Device<'a> {
+    #[serde(flatten)]
+    work: &'a DeviceWork,
+    bytes_per_step: f64,
 }
 
 #[derive(Serialize)]
@@ -185,6 +194,10 @@ impl Report<'_> {
             places: (!self.summary).then_some(Members(places)),
             transitions: (!self.summary).then_some(Members(transitions)),
             protocol: results.protocol,
+            device: results
+                .device
+                .as_ref()
+                .map(|work| Device { work, bytes_per_step: work.bytes_per_step() }),
             notes: &results.notes,
             seconds: Seconds {
                 load: self.load.as_secs_f64(),

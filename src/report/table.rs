@@ -171,6 +171,22 @@ impl Display for Report<'_> {
         if let Some(reason) = &results.reason {
             writeln!(f, "Picked {}: {reason}.", results.engine.name())?;
         }
+        if let Some(work) = &results.device {
+            writeln!(
+                f,
+                "Device: {}{}",
+                work.adapter,
+                if work.software { ", in software" } else { "" }
+            )?;
+            writeln!(
+                f,
+                "{} in {}; {} bytes a step between host and device, after {} to set up",
+                counted(work.steps, "step", "steps"),
+                counted(work.submissions, "submission", "submissions"),
+                rounded(work.bytes_per_step(), 3),
+                grouped(work.setup_bytes)
+            )?;
+        }
         let Some(counts) = results.protocol else { return Ok(()) };
         let kinds = [
             (counts.activate, "Activate"),

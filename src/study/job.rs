@@ -80,14 +80,20 @@ impl<'a> Job<'a> {
             "the `maximal` policy needs arcs of fixed count",
         )?;
         match (options.engine, options.conflict) {
-            (Engine::Seq | Engine::Blocks, Conflict::Trials) => {
+            (Engine::Seq | Engine::Blocks | Engine::Lockstep, Conflict::Trials) => {
                 return Err("the `trials` policy needs the `tfp` engine".into());
             }
-            (Engine::Tfp | Engine::Blocks, Conflict::Maximal) => {
+            (Engine::Tfp | Engine::Blocks | Engine::Lockstep, Conflict::Maximal) => {
                 return Err("the `maximal` policy needs the `seq` engine".into());
             }
             _ => {}
         }
+        require(
+            !options.gpu
+                || (matches!(options.engine, Engine::Auto | Engine::Lockstep)
+                    && options.conflict == Conflict::Weighted),
+            "`gpu` runs the `lockstep` engine, with the `weighted` policy",
+        )?;
         let open_ended = options.until.is_none() || options.precision.is_some();
         let budget = options.budget.or(open_ended.then_some(DEFAULT_BUDGET));
         let mut job = Self {

@@ -1,48 +1,33 @@
-//! Starting runs on an engine, and choosing one where the user has left that open.
+//! Starting runs on an engine, and changing the engine of one that is slower than it could be.
 //!
 //! All engines give the same run, so a choice that turns out wrong costs only time: the run starts
-//! again on the other engine.
+//! again on another.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 
+use super::choice::{NODES_BEYOND_CACHE, Pick, blocks_or_seq, choose, seq};
 use super::job::Job;
 use super::results::Stopped;
-use super::simulation::{Engine, cores};
+use super::simulation::{Engine, RunError, cores};
+use crate::engine::lockstep::{self, lockstep};
 use crate::engine::parallel::{ProtocolRun, Settings};
 use crate::engine::{Run, sequential};
 use crate::kernel::fault::Fault;
 use crate::plan::clock::Tick;
-use crate::plan::partition::{Cut, MIN_GRAIN, Partition};
+use crate::plan::partition::{Cut, Partition};
 use crate::plan::sets::ConflictSets;
+use crate::plan::stream::Streams;
 use crate::plan::{Conflict, Plan};
 
-/// A run with this many firings a node pays for cutting the net, however quick its firings are.
-const FIRINGS_PER_NODE: f64 = 20.0;
 /// About what cutting a net and laying out its blocks costs for each node.
 const SET_UP_PER_NODE: Duration = Duration::from_nanos(1000);
-/// A net of fewer nodes is too near the cache for blocks to gain on one core.
-const NODES_BEYOND_CACHE: usize = 40_000;
-/// The most that one conflict set may have of the nodes, and the borders of the arcs.
-const LARGEST_SET: f64 = 0.75;
-const LONGEST_BORDER: f64 = 0.04;
-/// With less lookahead than this share of the shortest usual delay, blocks can only take turns.
-const LEAST_LOOKAHEAD: f64 = 0.01;
-/// The pace of blocks is first judged after this long.
+/// The pace of another engine than `seq` is first judged after this long.
 const FIRST_REVIEW: Duration = Duration::from_millis(15);
-
-/// An engine with what it needs.
-#[derive(Debug, Clone)]
-pub(super) struct Pick {
-    pub engine: Engine,
-    /// The threads that one run may use.
-    pub threads: usize,
-    /// Why, if the user has not chosen.
-    pub reason: Option<String>,
-    partition: Option<Arc<Partition>>,
-}
+/// `seq` never takes less for a firing of a net that `lockstep` is picked for.
+const LEAST_SEQ_PACE: f64 = 10e-9;
 
 /// When a choice is next looked at, and the state of the run at the last look.
 #[derive(Debug, Clone, Copy)]
@@ -58,65 +43,52 @@ struct Review {
     seq_pace: Option<f64>,
 }
 
+/// Makes a run on the device, from its streams.
+type DeviceStart = Box<dyn Fn(Streams) -> Box<dyn Run> + Sync>;
+
 pub(super) struct Launcher<'a> {
     pub job: &'a Job<'a>,
     pub plan: Arc<Plan>,
     pick: Mutex<Pick>,
+    device: Option<DeviceStart>,
     /// Whether the pick of a single run may change.
     provisional: bool,
     review: Mutex<Option<Review>>,
 }
 
-fn seq(reason: impl Into<String>) -> Pick {
-    Pick { engine: Engine::Seq, threads: 1, reason: Some(reason.into()), partition: None }
+#[cfg(feature = "gpu")]
+fn open_device(job: &Job<'_>, plan: &Arc<Plan>) -> Result<DeviceStart, RunError> {
+    use crate::engine::gpu::{DeviceRun, Gpu, Image};
+    let image = Image::of(plan)
+        .map_err(|cause| RunError::Options(format!("`gpu` cannot run this net: {cause}")))?;
+    let (gpu, plan, stop) =
+        (Gpu::shared().map_err(RunError::Device)?, Arc::clone(plan), Arc::clone(&job.control.stop));
+    Ok(Box::new(move |streams| {
+        Box::new(DeviceRun::new(gpu.clone(), plan.clone(), image.clone(), streams, stop.clone()))
+    }))
 }
 
-/// The firings in a unit of time, if what is enabled at time 0 stayed so.
-fn initial_pace(plan: &Plan) -> f64 {
-    let (model, tokens) = (&plan.model, |place: u32| plan.model.tokens[place as usize]);
-    let enabled = |&t: &u32| model.inputs[t].iter().all(|x| tokens(x.place) >= x.count.into());
-    let delays = model.transition_numbers().filter(enabled).map(|t| plan.usual_delay(t));
-    delays.filter(|&delay| delay > 0).map(|delay| 1.0 / plan.clock.time(delay)).sum()
-}
-
-/// Blocks for `workers` cores, unless the net's structure speaks against them.
-pub(super) fn blocks_or_seq(plan: &Plan, workers: usize, grain: Option<usize>) -> Pick {
-    let (sets, nodes) = (ConflictSets::new(plan), plan.model.nodes());
-    let largest =
-        sets.sizes.iter().copied().max().map_or(1.0, |size| f64::from(size) / nodes as f64);
-    if largest > LARGEST_SET {
-        return seq(format!("one conflict set has {:.0}% of the nodes", 100.0 * largest));
-    }
-    let partition = Partition::coarse(plan, sets, Cut { workers, grain }, false);
-    let (blocks, (border, lookahead)) = (partition.blocks.len(), partition.border(plan));
-    let reason = match blocks {
-        ..=1 if workers == 1 => return seq("there is one thread, and the net is no chain"),
-        ..=1 => return seq("the net is too small to cut"),
-        _ if border > LONGEST_BORDER => {
-            return seq(format!("{:.0}% of the arcs would cross between blocks", 100.0 * border));
-        }
-        _ if lookahead < LEAST_LOOKAHEAD => {
-            return seq("there would be no lookahead between blocks");
-        }
-        _ if blocks > workers => {
-            format!("the net cuts into {blocks} blocks that each fit the cache")
-        }
-        _ => format!("the net cuts into {blocks} blocks with short borders and lookahead"),
-    };
-    let (threads, partition) = (workers.min(blocks), Some(Arc::new(partition)));
-    Pick { engine: Engine::Blocks, threads, reason: Some(reason), partition }
+#[cfg(not(feature = "gpu"))]
+fn open_device(_: &Job<'_>, _: &Arc<Plan>) -> Result<DeviceStart, RunError> {
+    Err(RunError::Options("this build cannot use a device; for `gpu`, build with `cargo build --release --features gpu`".into()))
 }
 
 impl<'a> Launcher<'a> {
-    pub fn new(job: &'a Job<'a>, plan: Arc<Plan>) -> Self {
+    pub fn new(job: &'a Job<'a>, plan: Arc<Plan>) -> Result<Self, RunError> {
         let options = job.options;
         let (threads, grain) = (options.threads, options.grain);
+        let device = options.gpu.then(|| open_device(job, &plan)).transpose()?;
         let given = |engine, threads, partition: Option<Partition>| {
-            let reason =
-                (options.engine == Engine::Auto).then(|| "the conflict policy needs it".into());
+            let needs = if options.gpu {
+                "it is the engine of the device"
+            } else {
+                "the conflict policy needs it"
+            };
+            let reason = (options.engine == Engine::Auto).then(|| needs.into());
             (Pick { engine, threads, reason, partition: partition.map(Arc::new) }, false)
         };
         let (pick, provisional) = match (options.engine, options.conflict) {
+            _ if options.gpu => given(Engine::Lockstep, 1, None),
             (Engine::Seq, _) | (_, Conflict::Maximal) => given(Engine::Seq, 1, None),
             (Engine::Tfp, _) | (_, Conflict::Trials) => given(
                 Engine::Tfp,
@@ -132,69 +104,59 @@ impl<'a> Launcher<'a> {
                     Some(Partition::coarse(&plan, ConflictSets::new(&plan), cut, true)),
                 )
             }
-            (Engine::Auto, _) => Self::choose(job, &plan),
-        };
-        Self { job, plan, pick: Mutex::new(pick), provisional, review: Mutex::new(None) }
-    }
-
-    fn choose(job: &Job<'_>, plan: &Plan) -> (Pick, bool) {
-        let (options, nodes) = (job.options, plan.model.nodes());
-        let (workers, replicated) = (options.threads.min(cores()), job.most_replications() > 1);
-        let shared = job.most_replications() >= workers as u64;
-        let is_long = |firings: f64| {
-            options.until.is_none_or(|until| until * initial_pace(plan) >= firings * nodes as f64)
-        };
-        match nodes {
-            _ if replicated
-                && shared
-                && (nodes < NODES_BEYOND_CACHE || !is_long(4.0 * FIRINGS_PER_NODE)) =>
-            {
-                (seq("whole replications share the threads best"), false)
-            }
-            _ if nodes < if shared { NODES_BEYOND_CACHE } else { 2 * MIN_GRAIN } => {
-                (seq("the net is too small to gain from being cut"), false)
-            }
-            _ if !is_long(FIRINGS_PER_NODE) => {
-                (seq("the run is too short to pay for cutting the net"), !replicated)
-            }
-            _ => match blocks_or_seq(plan, workers, options.grain) {
-                Pick { partition: Some(cut), .. }
-                    if replicated && shared && cut.blocks.len() <= workers =>
-                {
-                    (seq("whole replications share the threads best"), false)
+            (Engine::Lockstep, _) => match lockstep::refusal(&plan) {
+                Some(cause) => return Err(RunError::Options(cause)),
+                None if job.most_replications() >= threads as u64 => {
+                    given(Engine::Lockstep, 1, None)
                 }
-                pick => {
-                    let provisional = !replicated && pick.engine == Engine::Blocks;
-                    (pick, provisional)
-                }
+                None => given(Engine::Lockstep, threads, None),
             },
-        }
+            (Engine::Auto, _) => choose(job, &plan),
+        };
+        Ok(Self {
+            job,
+            plan,
+            pick: Mutex::new(pick),
+            device,
+            provisional,
+            review: Mutex::new(None),
+        })
     }
 
     pub fn pick(&self) -> Pick {
         self.pick.lock().clone()
     }
 
+    /// Whether each run keeps to one thread, so that replications can run side by side.
+    pub fn is_single_threaded(&self) -> bool {
+        let Pick { threads, partition, .. } = self.pick();
+        threads == 1 && partition.is_none() && self.device.is_none()
+    }
+
     /// A run at time 0.
     pub fn start(&self, replication: u64) -> Box<dyn Run> {
-        let (options, Pick { threads, partition, .. }) = (self.job.options, self.pick());
+        let (options, Pick { engine, threads, partition, .. }) = (self.job.options, self.pick());
         let (plan, streams) = (Arc::clone(&self.plan), self.job.streams(replication));
         let (risk, shortcuts, message_work) =
             (options.risk, options.shortcuts, options.message_work);
         let settings = Settings { threads, risk, shortcuts, message_work, steps: 0 };
         let stop = Arc::clone(&self.job.control.stop);
-        let run: Box<dyn Run> = match partition {
-            Some(partition) => Box::new(ProtocolRun::new(plan, partition, settings, streams, stop)),
-            None => sequential(plan, streams),
+        let run: Box<dyn Run> = match (&self.device, partition) {
+            (Some(start), _) => start(streams),
+            (_, Some(partition)) => {
+                Box::new(ProtocolRun::new(plan, partition, settings, streams, stop))
+            }
+            _ if engine == Engine::Lockstep => lockstep(plan, threads, streams),
+            _ => sequential(plan, streams),
         };
         if self.provisional {
             let (last, zero) = (Instant::now(), Duration::ZERO);
-            let wait = if run.protocol().is_some() {
-                FIRST_REVIEW + self.set_up()
-            } else {
+            let wait = if engine == Engine::Seq {
                 self.set_up() / 20
+            } else {
+                FIRST_REVIEW + self.set_up()
             };
-            *self.review.lock() = Some(Review {
+            let first = Review {
                 due: last + wait,
                 last,
                 time: 0.0,
@@ -202,7 +164,8 @@ impl<'a> Launcher<'a> {
                 spent: zero,
                 firings: 0,
                 seq_pace: None,
-            });
+            };
+            *self.review.lock() = Some(first);
         }
         run
     }
@@ -243,53 +206,54 @@ impl<'a> Launcher<'a> {
             .then(|| start.elapsed().as_secs_f64() / (run.firings() - before) as f64)
     }
 
-    /// Starts a single run again on the other engine, if by its pace so far that would end sooner.
-    /// Blocks are tried once at most.
+    /// Starts a single run again on another engine, if by its pace so far that would end sooner.
+    /// Once it has gone back to `seq`, it stays there.
     fn review(&self, run: &mut Box<dyn Run>) {
         let Some(before) = self.review.lock().take_if(|review| Instant::now() >= review.due) else {
             return;
         };
         let (now, time, busy) = (Instant::now(), self.plan.clock.time(run.now()), run.busy_time());
-        let (lap, options) = (now - before.last, self.job.options);
-        let spent = before.spent + lap;
+        let (options, engine, set_up) =
+            (self.job.options, self.pick().engine, self.set_up().as_secs_f64());
+        let (lap, spent) = ((now - before.last).as_secs_f64(), before.spent + (now - before.last));
         // A run to a precision has on average more time before it than behind it.
-        let left = options.until.map_or(2.0 * spent.as_secs_f64(), |until| {
-            lap.as_secs_f64() * (until - time) / (time - before.time)
-        });
+        let left = options
+            .until
+            .map_or(2.0 * spent.as_secs_f64(), |until| lap * (until - time) / (time - before.time));
         let mut seq_pace = before.seq_pace;
-        let better = if self.pick().engine == Engine::Seq {
+        let better = if engine == Engine::Seq {
             // Blocks would at least halve the time.
-            let pays = left > (spent + 2 * self.set_up()).as_secs_f64();
+            let pays = left > spent.as_secs_f64() + 2.0 * set_up;
             pays.then(|| blocks_or_seq(&self.plan, options.threads.min(cores()), options.grain))
         } else {
             let firings = run.firings().saturating_sub(before.firings).max(1) as f64;
-            let is_small = self.plan.model.nodes() < NODES_BEYOND_CACHE;
-            seq_pace = seq_pace.or_else(|| is_small.then(|| self.try_seq(run.now())).flatten());
+            let is_worth_trying = match engine {
+                Engine::Lockstep => lap > LEAST_SEQ_PACE * firings && left > 30.0 * set_up,
+                _ => self.plan.model.nodes() < NODES_BEYOND_CACHE,
+            };
+            seq_pace =
+                seq_pace.or_else(|| is_worth_trying.then(|| self.try_seq(run.now())).flatten());
             // In a large net one kernel takes about as long as those of the blocks have been at work.
-            let on_seq =
-                seq_pace.map_or(busy.saturating_sub(before.busy).as_secs_f64(), |x| x * firings);
-            let share = on_seq / lap.as_secs_f64();
-            let pays =
-                left * (0.92 - share) > share * spent.as_secs_f64() + self.set_up().as_secs_f64();
-            pays.then(|| seq("blocks were tried, and lost more to their borders than they gained"))
+            let otherwise = if engine == Engine::Blocks {
+                busy.saturating_sub(before.busy).as_secs_f64()
+            } else {
+                lap
+            };
+            let share = seq_pace.map_or(otherwise, |pace| pace * firings) / lap;
+            let pays = left * (0.92 - share) > share * spent.as_secs_f64() + set_up;
+            pays.then(|| seq(format!("`{}` was tried, and was slower", engine.name())))
         };
         let Some(better) = better else {
-            *self.review.lock() = Some(Review {
-                due: now + spent,
-                last: Instant::now(),
-                time,
-                busy,
-                spent,
-                firings: run.firings(),
-                seq_pace,
-            });
+            let (due, last, firings) = (now + spent, Instant::now(), run.firings());
+            *self.review.lock() = Some(Review { due, last, time, busy, spent, firings, seq_pace });
             return;
         };
-        let engine = better.engine;
-        if std::mem::replace(&mut *self.pick.lock(), better).engine != engine {
-            tracing::debug!(engine = engine.name(), time, "starting again on another engine");
+        let other = better.engine;
+        *self.pick.lock() = better;
+        if other != engine {
+            tracing::debug!(engine = other.name(), time, "starting again on another engine");
             *run = self.start(0);
-            self.review.lock().take_if(|_| engine == Engine::Seq);
+            self.review.lock().take_if(|_| other == Engine::Seq);
         }
     }
 }

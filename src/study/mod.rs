@@ -1,5 +1,6 @@
 //! What a user asks for: a transient run, replications of it, the steady state, or a speedup curve.
 
+mod choice;
 mod control;
 mod growth;
 mod job;
@@ -15,7 +16,7 @@ mod transient;
 use std::sync::Arc;
 use std::time::Instant;
 
-use crate::engine::ProtocolCounts;
+use crate::engine::{DeviceWork, ProtocolCounts};
 use crate::kernel::fault::{Cause, Fault};
 use crate::net::Delay;
 use crate::plan::Plan;
@@ -38,6 +39,7 @@ struct Findings {
     measures: Vec<Estimate>,
     warm_up: Option<f64>,
     protocol: Option<ProtocolCounts>,
+    device: Option<DeviceWork>,
     notes: Vec<String>,
 }
 
@@ -76,7 +78,7 @@ fn run(options: &Simulation) -> Result<Results, RunError> {
         steady::check_size(&job, &plan).map_err(RunError::Options)?;
     }
     let (mut findings, pick) = loop {
-        let launcher = Launcher::new(&job, Arc::clone(&plan));
+        let launcher = Launcher::new(&job, Arc::clone(&plan))?;
         let (engine, ticks_per_unit) = (launcher.pick().engine.name(), plan.clock.scale());
         tracing::debug!(engine, ticks_per_unit, "planned the run");
         let outcome = match options.until {
@@ -104,8 +106,13 @@ fn run(options: &Simulation) -> Result<Results, RunError> {
     findings.notes.extend(rounding_note(&plan));
     findings.notes.extend(findings.protocol.and_then(|x| partition_note(pick.engine, x)));
     findings.notes.extend(work_note(options).filter(|_| findings.protocol.is_some()));
+    if let Some(DeviceWork { adapter, software: true, .. }) = &findings.device {
+        findings.notes.push(format!(
+            "{adapter} is a software adapter, so its speed says nothing about a real GPU"
+        ));
+    }
     drop(plan);
-    let Findings { stopped, complete, workers, sample, measures, warm_up, protocol, notes } =
+    let Findings { stopped, complete, workers, sample, measures, warm_up, protocol, device, notes } =
         findings;
     Ok(Results {
         engine: pick.engine,
@@ -122,6 +129,7 @@ fn run(options: &Simulation) -> Result<Results, RunError> {
         death: sample.death(),
         measures,
         protocol,
+        device,
         notes,
         net: options.net.clone(),
         places: sample.places(),

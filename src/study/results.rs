@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::simulation::Engine;
-use crate::engine::ProtocolCounts;
+use crate::engine::{DeviceWork, ProtocolCounts};
 use crate::net::Net;
 
 /// Why a simulation ended.
@@ -119,6 +119,8 @@ pub struct Results {
     pub measures: Vec<Estimate>,
     /// The messages of a parallel engine.
     pub protocol: Option<ProtocolCounts>,
+    /// The work of the graphics device, if one was used.
+    pub device: Option<DeviceWork>,
     /// What a user should know before trusting the figures.
     pub notes: Vec<String>,
     /// The wall time of the simulation.

@@ -23,6 +23,9 @@ pub enum Engine {
     Tfp,
     /// The sequential kernel on each of several blocks of the net, which exchange Deposits.
     Blocks,
+    /// Passes over arrays of all nodes at each step of one clock, for nets in which many
+    /// transitions fire at once.
+    Lockstep,
 }
 
 impl Engine {
@@ -33,6 +36,7 @@ impl Engine {
             Self::Seq => "seq",
             Self::Tfp => "tfp",
             Self::Blocks => "blocks",
+            Self::Lockstep => "lockstep",
         }
     }
 }
@@ -54,6 +58,9 @@ pub enum RunError {
     /// The net did something that a run cannot go on from, such as a loop that takes no time.
     #[error("{0}")]
     Fault(String),
+    /// There is no graphics device to run on. Nothing was run.
+    #[error("{0}")]
+    Device(String),
 }
 
 /// A job for the simulator: a net, what to find out, and how.
@@ -90,6 +97,7 @@ pub struct Simulation {
     pub(super) stopper: Stopper,
     pub(super) measures: Vec<(String, String)>,
     pub(super) engine: Engine,
+    pub(super) gpu: bool,
     pub(super) threads: usize,
     pub(super) seed: u64,
     pub(super) risk: f64,
@@ -114,6 +122,7 @@ impl Simulation {
             stopper: Stopper::default(),
             measures: Vec::new(),
             engine: Engine::default(),
+            gpu: false,
             threads: cores(),
             seed: 1,
             risk: 0.0,
@@ -169,6 +178,12 @@ impl Simulation {
     /// The engine.
     pub fn engine(self, engine: Engine) -> Self {
         Self { engine, ..self }
+    }
+
+    /// Runs [`Engine::Lockstep`] on a graphics device, with the same results. That needs the cargo
+    /// feature `gpu`, and a net with discrete delays in which only arcs look at the marking.
+    pub fn gpu(self, gpu: bool) -> Self {
+        Self { gpu, ..self }
     }
 
     /// The most threads to use; by default, as many as the machine has cores.

@@ -310,6 +310,7 @@ impl Study<'_> {
             complete: matches!(stopped, Stopped::Precision | Stopped::Dead),
             workers: 1,
             protocol: self.run.protocol(),
+            device: self.run.device(),
             sample,
             measures,
             warm_up,

@@ -13,9 +13,8 @@ use super::launch::Launcher;
 use super::reading::Reading;
 use super::results::{Estimate, Stopped};
 use super::sample::Sample;
-use super::simulation::Engine;
 use super::{Findings, Setback};
-use crate::engine::{ProtocolCounts, Run};
+use crate::engine::{DeviceWork, ProtocolCounts, Run};
 use crate::net::names::listing;
 use crate::plan::Plan;
 use crate::plan::clock::LAST_TICK;
@@ -40,6 +39,7 @@ struct Board {
     next_look: u64,
     end: Option<Result<Stopped, Setback>>,
     protocol: Option<ProtocolCounts>,
+    device: Option<DeviceWork>,
 }
 
 struct Study<'a> {
@@ -58,9 +58,9 @@ struct Study<'a> {
 pub(super) fn run(launcher: &Launcher<'_>, until: f64) -> Result<Findings, Setback> {
     let (job, plan) = (launcher.job, &*launcher.plan);
     let (options, limit) = (job.options, job.most_replications());
-    let workers = match launcher.pick().engine {
-        Engine::Seq => limit.min(options.threads as u64).min(MAX_WORKERS) as usize,
-        _ => 1,
+    let workers = match launcher.is_single_threaded() {
+        true => limit.min(options.threads as u64).min(MAX_WORKERS) as usize,
+        false => 1,
     };
     let (early, sample) = (BTreeMap::new(), Sample::default());
     let board = Board {
@@ -70,6 +70,7 @@ pub(super) fn run(launcher: &Launcher<'_>, until: f64) -> Result<Findings, Setba
         next_look: MIN_REPLICATIONS,
         end: None,
         protocol: None,
+        device: None,
     };
     let (board, random) = (Mutex::new(board), plan.is_random());
     let study =
@@ -82,7 +83,7 @@ pub(super) fn run(launcher: &Launcher<'_>, until: f64) -> Result<Findings, Setba
         study.work();
     });
 
-    let Board { sample, end, protocol, .. } = study.board.into_inner();
+    let Board { sample, end, protocol, device, .. } = study.board.into_inner();
     let stopped = match end.expect("the last chunk ends the study")? {
         Stopped::Until if limit == 1 && sample.death().is_some() => Stopped::Dead,
         stopped => stopped,
@@ -109,7 +110,17 @@ pub(super) fn run(launcher: &Launcher<'_>, until: f64) -> Result<Findings, Setba
     }
     let complete =
         imprecise.is_empty() && !matches!(stopped, Stopped::Budget | Stopped::Interrupted);
-    Ok(Findings { stopped, complete, workers, sample, measures, warm_up: None, protocol, notes })
+    Ok(Findings {
+        stopped,
+        complete,
+        workers,
+        sample,
+        measures,
+        warm_up: None,
+        protocol,
+        device,
+        notes,
+    })
 }
 
 /// Half the width of the interval, as a share of the value.
@@ -128,8 +139,10 @@ impl Study<'_> {
             let outcome = self.simulate(&mut run, chunk.clone());
             self.hand_in(chunk.start, outcome);
         }
-        if let Some(counts) = run.and_then(|run| run.protocol()) {
-            self.board.lock().protocol = Some(counts);
+        // Only the engines that have one worker report these.
+        if let Some(run) = run {
+            let board = &mut *self.board.lock();
+            (board.protocol, board.device) = (run.protocol(), run.device());
         }
     }
 

@@ -12,7 +12,7 @@ const UNTIL: f64 = 22.0;
 /// Nets that loop in zero time, or whose tokens multiply, are left out beyond this many starts.
 const STARTS: u64 = 600;
 
-fn assert_matches(results: &Results, expected: &Outcome, context: &str) {
+pub fn assert_matches(results: &Results, expected: &Outcome, context: &str) {
     let time = |ticks: u64| ticks as f64 / TICKS_PER_UNIT;
     for (number, (name, place)) in results.places().enumerate() {
         let (area, departures) = (time(expected.areas[number]), expected.departures[number]);
@@ -39,14 +39,22 @@ fn assert_matches(results: &Results, expected: &Outcome, context: &str) {
 fn for_random_nets(
     seeds: Range<u64>,
     race: bool,
+    check: impl FnMut(u64, Simulation, &Outcome, &str),
+) {
+    for_nets(seeds, |seed| RandomNet::new(seed, race), check);
+}
+
+pub fn for_nets(
+    seeds: Range<u64>,
+    make: impl Fn(u64) -> RandomNet,
     mut check: impl FnMut(u64, Simulation, &Outcome, &str),
 ) {
     let (mut lively, mut contested) = (0, 0);
     for seed in seeds.clone() {
-        let random = RandomNet::new(seed, race);
-        let Some(expected) =
-            (if race { reference_race::run } else { reference::run })(&random, seed, UNTIL, STARTS)
-        else {
+        let random = make(seed);
+        let Some(expected) = (if random.race { reference_race::run } else { reference::run })(
+            &random, seed, UNTIL, STARTS,
+        ) else {
             continue;
         };
         lively += u64::from(expected.ended.iter().sum::<u64>() >= 20);

@@ -11,6 +11,7 @@ mod distributions;
 mod files;
 mod greatspn;
 mod known_answers;
+mod lockstep;
 mod manual;
 mod measures;
 mod pnml;

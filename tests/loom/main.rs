@@ -26,12 +26,12 @@ impl Plain {
 #[allow(unsafe_code)]
 unsafe impl Sync for Plain {}
 
-/// Two tasks hand a ball back and forth. When all is quiet it is thrown in again, `serves` times.
+/// Two tasks hand a ball back and forth, and a third may stand by. When all is quiet it is thrown in again, `serves` times.
 #[derive(Default)]
 struct Rally {
-    state: [Plain; 2],
+    state: [Plain; 3],
     /// Relaxed, so a task sees its ball only if the wake-up carries the ordering.
-    balls: [AtomicUsize; 2],
+    balls: [AtomicUsize; 3],
     hits: AtomicUsize,
     serves: AtomicUsize,
 }
@@ -93,6 +93,12 @@ fn no_wake_up_is_lost_and_quiet_means_quiet() {
     check(3, || play(&mut Pool::new(Rally::default(), 2, 2), 3, 0));
 }
 
+/// With more tasks than workers they go through the deques, and have no homes.
+#[test]
+fn neither_is_one_lost_among_more_tasks_than_workers() {
+    check(2, || play(&mut Pool::new(Rally::default(), 3, 2), 3, 1));
+}
+
 #[test]
 fn work_goes_on_after_a_recovery() {
     check(3, || play(&mut Pool::new(Rally::default(), 2, 2), 1, 1));
@@ -119,7 +125,7 @@ impl Job for Meeting {
         let mut arrived = self.arrived.lock().unwrap();
         *arrived |= task == 1;
         self.bell.notify_all();
-        while !*arrived {
+        while task == 0 && !*arrived {
             arrived = self.bell.wait(arrived).unwrap();
         }
     }
@@ -131,8 +137,9 @@ impl Job for Meeting {
 
 #[test]
 fn a_sleeping_worker_is_woken_for_a_waiting_task() {
-    check(4, || {
-        let mut pool = Pool::new(Meeting::default(), 2, 2);
+    check(4, || Pool::new(Meeting::default(), 2, 2).run());
+    check(3, || {
+        let mut pool = Pool::new(Meeting::default(), 3, 2);
         pool.run();
         assert!(pool.steals() > 0);
     });

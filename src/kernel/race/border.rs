@@ -9,7 +9,7 @@ use super::{Race, Track};
 use crate::kernel::fault::{Cause, Fault};
 use crate::kernel::stamp::Stamp;
 use crate::kernel::subnet::{Deposit, Source, Subnet};
-use crate::plan::clock::NEVER;
+use crate::plan::clock::{NEVER, Tick};
 
 /// The step of an instant at which its timers run out. Only the Deposits of time 0 come before.
 const OPENING: u64 = FIRST_ORDER - 2;
@@ -26,6 +26,28 @@ impl Race {
     pub fn add_source(&mut self, transition: u32) {
         let station = &mut self.net.stations[self.share.station(transition) as usize];
         (station.source, station.quiet) = (true, false);
+    }
+
+    pub fn take_exports(&mut self) -> impl Iterator<Item = Deposit> {
+        self.exports.drain(..)
+    }
+
+    fn import(&mut self, track: &mut Track, place: u32, tokens: u64) {
+        let keeper =
+            self.plan.graph.consumers[place].first().map(|arc| self.share.station(arc.transition));
+        let target = match keeper.filter(|&keeper| self.net.stations[keeper as usize].plain) {
+            Some(keeper) => Target::Station(keeper),
+            None => Target::Cell(self.share.cell(place)),
+        };
+        self.deposit(track, target, tokens);
+    }
+
+    /// Takes in a Deposit at the end of an instant that the block has played. Returns when its
+    /// next timer may run out.
+    pub fn deliver(&mut self, track: &mut Track, deposit: Deposit) -> Result<Tick, Cause> {
+        track.move_to(deposit.stamp.time());
+        self.import(track, deposit.place, deposit.tokens);
+        self.settle(track).map(|()| track.alarms.first())
     }
 
     pub(super) fn export(&mut self, track: &Track, place: u32, tokens: u64) {
@@ -58,13 +80,7 @@ impl RaceBlock<'_> {
             if last.replace(firing).is_some_and(|last| last != firing) {
                 race.settle(track)?;
             }
-            let keeper = race.plan.graph.consumers[place].first();
-            let keeper = keeper.map(|arc| race.share.station(arc.transition));
-            let target = match keeper.filter(|&keeper| race.net.stations[keeper as usize].plain) {
-                Some(keeper) => Target::Station(keeper),
-                None => Target::Cell(race.share.cell(place)),
-            };
-            race.deposit(track, target, tokens);
+            race.import(track, place, tokens);
         }
         race.settle(track)
     }

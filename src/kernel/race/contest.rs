@@ -1,6 +1,6 @@
 //! Which transition fires next in an instant.
 //!
-//! A transition that wants to fire bids a key: that of the last firing of its class, plus a unit
+//! A transition that wants to fire bids a key: that of the last firing of its class, plus an
 //! exponential over its weight. The lowest key wins. Exponentials have no memory, so this picks
 //! in proportion to weight at every step, and a bid stands until its own transition changes.
 
@@ -9,11 +9,17 @@ use std::collections::BinaryHeap;
 
 use super::layout::Kind;
 use super::{Race, Track};
+use crate::kernel::conflict::inverse;
 use crate::kernel::fault::Cause;
 use crate::kernel::firing::own_weight;
 
 /// Orders below this one are for what comes before the timed firings of an instant.
 pub(super) const FIRST_ORDER: u64 = 4;
+
+/// The bits of an order above its key, and those below.
+pub(crate) fn order_margins(classes: u32, transitions: usize) -> (u32, u32) {
+    (classes.ilog2() + 2, transitions.max(1).ilog2() + 2)
+}
 
 /// A rank, the key's bits, the station and the serial of its bid.
 type Bids = BinaryHeap<Reverse<(u64, u64, u32, u32)>>;
@@ -124,7 +130,7 @@ impl Race {
             .streams
             .round(track.now, 0)
             .exponential(self.net.stations[station as usize].salt, n);
-        if weight == 0.0 { exponential } else { exponential / weight }
+        exponential * inverse(weight)
     }
 
     fn bid_timed(&mut self, track: &mut Track, station: u32, weight: f64) {
@@ -133,8 +139,7 @@ impl Race {
         let key = base + self.step(track, station, weight);
         // From the top: the class from 1, as much of the key as fits, the transition, and a bit
         // that sets a Deposit just after its firing. The top bit stays free of the instant's end.
-        let bits = |count: u32| count.ilog2() + 1;
-        let (above, below) = (bits(self.net.classes) + 1, bits(self.plan.salts.len() as u32) + 1);
+        let (above, below) = order_margins(self.net.classes, self.plan.salts.len());
         let number = self.net.stations[station as usize].number;
         let order = u64::from(class + 1) << (64 - above)
             | (key.to_bits() << 1 >> above >> below << below)

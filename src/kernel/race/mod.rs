@@ -24,6 +24,8 @@ use crate::plan::clock::Tick;
 use crate::plan::sets::is_due_at_once;
 use crate::plan::stream::Streams;
 pub(crate) use border::RaceBlock;
+#[cfg(feature = "gpu")]
+pub(crate) use contest::order_margins;
 use contest::{Due, Immediates};
 use layout::{Kind, Layout};
 use timers::Timers;
@@ -86,6 +88,12 @@ impl Track {
             booted: false,
             imports: Imports::default(),
         }
+    }
+
+    /// Goes back to time 0. No import may be waiting.
+    pub fn restart(&mut self) {
+        self.clear();
+        (self.now, self.last_firing, self.booted) = (0, 0, false);
     }
 
     fn clear(&mut self) {
@@ -184,7 +192,8 @@ impl Race {
         }
     }
 
-    fn restart(&mut self, streams: Streams) {
+    /// Goes back to time 0, with other random numbers. So must its tracks.
+    pub fn restart(&mut self, streams: Streams) {
         self.net.reset(&self.plan);
         self.timers.clear();
         self.immediates.reset(self.net.classes);

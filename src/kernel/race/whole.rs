@@ -28,8 +28,8 @@ impl RaceKernel {
     /// Goes back to time 0, with other random numbers.
     pub fn restart(&mut self, streams: Streams) {
         self.race.restart(streams);
-        self.track.clear();
-        (self.track.now, self.track.last_firing, self.reached) = (0, 0, None);
+        self.track.restart();
+        self.reached = None;
     }
 
     /// Runs up to and including `until`, or to the end of the instant in which the `quota`-th

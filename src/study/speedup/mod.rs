@@ -6,8 +6,8 @@ mod schedule;
 
 use std::time::{Duration, Instant};
 
+use super::choice::blocks_or_seq;
 use super::job::Job;
-use super::launch::blocks_or_seq;
 use super::simulation::cores;
 use super::{Engine, Results, RunError, Simulation, Stopped, first_plan, work_note};
 use crate::engine::ProtocolCounts;
@@ -103,7 +103,10 @@ impl Speedup {
             cut_short,
             notes: Vec::new(),
         };
-        if cut_short.is_none() && self.processors > 0 && simulation.engine != Engine::Seq {
+        if cut_short.is_none()
+            && self.processors > 0
+            && matches!(simulation.engine, Engine::Tfp | Engine::Blocks)
+        {
             curve.prediction = predict::predict(&simulation, &curve, &counts(16, self.processors))?;
             curve.cut_short = simulation.control.as_ref().and_then(|control| control.reason());
         }
@@ -135,6 +138,7 @@ impl Speedup {
         let job = Job::new(&simulation, Instant::now()).map_err(RunError::Options)?;
         let plan = first_plan(&job).0;
         simulation.engine = match (simulation.engine, simulation.conflict) {
+            (Engine::Auto, _) if simulation.gpu => Engine::Lockstep,
             (Engine::Auto, Conflict::Maximal) => Engine::Seq,
             (Engine::Auto, Conflict::Trials) => Engine::Tfp,
             (Engine::Auto, _) => match blocks_or_seq(&plan, 2, None) {
@@ -202,6 +206,7 @@ impl<'a> Timings<'a> {
         for turn in 0..repeats.saturating_mul(kinds) {
             let (engine, threads, seen) = &mut self.kinds[turn % kinds];
             let mut simulation = self.simulation.clone().engine(*engine).threads(*threads);
+            simulation.gpu &= *engine == Engine::Lockstep;
             simulation.budget =
                 simulation.budget.map(|budget| budget.saturating_sub(start.elapsed()));
             let results = simulation.run()?;

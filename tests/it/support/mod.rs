@@ -41,7 +41,7 @@ pub fn statistics(results: &Results) -> Value {
     keys.iter().map(|&key| (key, all[key].clone())).collect()
 }
 
-/// Runs on `seq`, on `tfp` as one task and as two, and on two `blocks`, and checks that all agree.
+/// Runs on `seq`, on `tfp` as one task and as two, on two `blocks`, and in `lockstep` if that takes the net, and checks that all agree.
 pub fn on_every_engine(simulation: Simulation) -> Results {
     let results = simulation.clone().engine(Engine::Seq).run().unwrap();
     let nodes = results.net().places().len() + results.net().transitions().len();
@@ -54,7 +54,18 @@ pub fn on_every_engine(simulation: Simulation) -> Results {
             "{engine:?} with {grain} nodes a task"
         );
     }
+    if let Some(lockstep) = in_lockstep(simulation) {
+        assert_eq!(statistics(&lockstep), statistics(&results), "lockstep");
+    }
     results
+}
+
+/// `None` for the one kind of net that the engine refuses.
+pub fn in_lockstep(simulation: Simulation) -> Option<Results> {
+    match simulation.engine(Engine::Lockstep).run() {
+        Err(error) if error.to_string().contains("needs arcs of fixed count") => None,
+        outcome => Some(outcome.unwrap()),
+    }
 }
 
 pub fn value(results: &Results, measure: &str) -> f64 {

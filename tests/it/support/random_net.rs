@@ -175,6 +175,26 @@ impl RandomNet {
         Self { race, tokens, transitions, watched: dice.one_in(2).then(|| dice.condition(places)) }
     }
 
+    /// The same net with discrete delays only, in which nothing but arcs looks at the marking.
+    pub fn clocked(mut self) -> Self {
+        self.watched = None;
+        for transition in &mut self.transitions {
+            (transition.guard, transition.weighed_by) = (None, None);
+            let Transition { inputs, inhibitors, outputs, branches, .. } = transition;
+            [inputs, inhibitors, outputs, branches]
+                .into_iter()
+                .flatten()
+                .for_each(|arc| arc.counted_by = None);
+            if !matches!(
+                transition.delay,
+                Delay::Constant(_) | Delay::Discrete(_) | Delay::Cyclic(_)
+            ) {
+                transition.delay = Delay::Discrete(vec![(2.0, 1.0), (0.5, 1.0), (7.0, 0.5)]);
+            }
+        }
+        self
+    }
+
     pub fn to_json(&self) -> String {
         let arcs = |arcs: &[Arc], weighted: bool| -> Vec<Value> {
             let arc = |arc: &Arc| json!({"place": format!("P{}", arc.place), "count": arc.counted_by.map_or(json!(arc.count), |place| json!(format!("#P{place} % 3"))), "weight": weighted.then_some(arc.weight)});

@@ -58,6 +58,16 @@ pub fn exponential(word: u64) -> f64 {
     Exp1.sample(&mut Draw(Some(word), SplitMix(word)))
 }
 
+/// The `E` of a conflict: -log2 of the word as a fraction, along lines between 1,024 points.
+pub fn conflict_exponential(word: u64) -> f64 {
+    let (word, unit) = (word | 2, 2f64.powi(26));
+    let power = word.ilog2();
+    let fraction = ((u128::from(word) << 25 >> power) - (1 << 25)) as u64;
+    let point = |i: u64| ((1.0 + i as f64 / 1024.0).log2() * unit).round() as u64;
+    let (i, rest) = (fraction / 32_768, fraction % 32_768);
+    f64::from(64 - power) - (point(i) + (point(i + 1) - point(i)) * rest / 32_768) as f64 / unit
+}
+
 pub fn salt(transition: usize) -> u64 {
     let mut bytes = format!("T{transition}").into_bytes();
     let length = bytes.len() as u64;
@@ -181,12 +191,12 @@ impl Interpreter<'_> {
                 let transition = &self.net.transitions[number];
                 let weight = weight(transition, &marking);
                 let sum: f64 = (0..=starts[number])
-                    .map(|i| exponential(word(round_key, salt(number), i)))
+                    .map(|i| conflict_exponential(word(round_key, salt(number), i)))
                     .sum();
                 (
                     -transition.priority,
                     weight == 0.0,
-                    if weight == 0.0 { sum } else { sum / weight },
+                    if weight == 0.0 { sum } else { sum * (1.0 / weight) },
                 )
             };
             let before = possible(self);

@@ -4,7 +4,8 @@ use std::collections::BTreeMap;
 
 use super::random_net::{Delay, RandomNet, Transition};
 use super::reference::{
-    Outcome, TICKS_PER_UNIT, absorb, deposits, draw_delay, exponential, salt, ticks, weight, word,
+    Outcome, TICKS_PER_UNIT, absorb, conflict_exponential, deposits, draw_delay, exponential, salt,
+    ticks, weight, word,
 };
 
 /// Whether it is timed, minus its priority, and whether its weight is 0. Lower goes first.
@@ -211,12 +212,15 @@ impl Interpreter<'_> {
             else {
                 continue;
             };
-            let step =
-                exponential(word(absorb(absorb(self.key, self.now), 0), salt(number), *keys));
+            let step = conflict_exponential(word(
+                absorb(absorb(self.key, self.now), 0),
+                salt(number),
+                *keys,
+            ));
             *keys += 1;
             *key = Some(
                 self.bases.get(&class).unwrap_or(&0.0)
-                    + if *weight == 0.0 { step } else { step / *weight },
+                    + if *weight == 0.0 { step } else { step * (1.0 / *weight) },
             );
         }
         let ranked = bidders

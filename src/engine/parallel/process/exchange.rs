@@ -17,7 +17,7 @@ use crate::plan::clock::Tick;
 /// With more outlets than this, promising on all after each run would cost more than it gives.
 const PROMISED_OUTLETS: usize = 8;
 /// A slice of fewer firings would cost more in mail than it saves in waiting.
-const LEAST_FIRINGS: u64 = 128;
+const LEAST_FIRINGS: u64 = 48;
 /// The most firings of a slice: for each transition, and in all.
 const MOST_FIRINGS: (u64, u64) = (8, 1 << 15);
 

@@ -1,0 +1,201 @@
+//! The adapter, its kernels, and moving data to it and back.
+
+use std::sync::{Arc, OnceLock};
+
+use parking_lot::Mutex;
+use wgpu::{BindGroupLayout, Buffer, BufferUsages, CommandEncoder, ComputePipeline};
+
+use crate::net::Firing;
+
+/// The buffers of common.wgsl, of which the first two are only read.
+const BINDINGS: u32 = 7;
+
+/// Whether a kernel has an invocation for each transition, for each place, or just one.
+#[derive(Debug, Clone, Copy)]
+pub(super) enum Over {
+    Transitions,
+    Places,
+    Clock,
+}
+
+const HOLD: (&str, [(&str, Over); 5]) = (
+    concat!(include_str!("common.wgsl"), include_str!("hold.wgsl")),
+    [
+        ("end", Over::Transitions),
+        ("check", Over::Transitions),
+        ("reserve", Over::Places),
+        ("start", Over::Transitions),
+        ("tick", Over::Clock),
+    ],
+);
+const RACE: (&str, [(&str, Over); 5]) = (
+    concat!(include_str!("common.wgsl"), include_str!("race.wgsl")),
+    [
+        ("open", Over::Transitions),
+        ("reserve", Over::Transitions),
+        ("fire", Over::Transitions),
+        ("close", Over::Transitions),
+        ("tick", Over::Clock),
+    ],
+);
+
+#[derive(Debug)]
+pub(crate) struct Gpu {
+    pub(super) name: String,
+    pub(super) software: bool,
+    pub(super) device: wgpu::Device,
+    pub(super) queue: wgpu::Queue,
+    pub(super) layout: BindGroupLayout,
+    /// One cycle of each firing rule, compiled on first use.
+    cycles: [OnceLock<Vec<(ComputePipeline, Over)>>; 2],
+    /// The first error that the driver has reported. After one, the device is not trusted again.
+    trouble: Arc<OnceLock<String>>,
+}
+
+impl Gpu {
+    /// The process's device. Opening one and compiling its kernels takes long, so it is kept.
+    pub fn shared() -> Result<Arc<Self>, String> {
+        static SHARED: Mutex<Option<Arc<Gpu>>> = Mutex::new(None);
+        let mut shared = SHARED.lock();
+        match shared.as_ref().filter(|gpu| gpu.check().is_ok()) {
+            Some(gpu) => Ok(Arc::clone(gpu)),
+            None => Ok(Arc::clone(shared.insert(Arc::new(Self::open()?)))),
+        }
+    }
+
+    pub(super) fn open() -> Result<Self, String> {
+        let instance =
+            wgpu::Instance::new(wgpu::InstanceDescriptor::new_without_display_handle_from_env());
+        let options = wgpu::RequestAdapterOptions {
+            power_preference: wgpu::PowerPreference::HighPerformance,
+            ..Default::default()
+        };
+        let adapter = pollster::block_on(instance.request_adapter(&options)).map_err(
+            |_| "no graphics adapter was found; it needs a driver for Vulkan, Metal or DirectX 12",
+        )?;
+        let info = adapter.get_info();
+        let name = format!("{} ({})", info.name, info.backend);
+        let wanted =
+            wgpu::DeviceDescriptor { required_limits: adapter.limits(), ..Default::default() };
+        let (device, queue) = pollster::block_on(adapter.request_device(&wanted))
+            .map_err(|error| format!("the adapter {name} cannot be opened: {error}"))?;
+        let trouble = Arc::<OnceLock<String>>::default();
+        let (errors, losses) = (Arc::clone(&trouble), Arc::clone(&trouble));
+        device.on_uncaptured_error(Arc::new(move |error| {
+            drop(errors.set(format!("has failed: {error}")))
+        }));
+        device.set_device_lost_callback(move |reason, message| {
+            drop(losses.set(format!("was lost ({reason:?}) {message}").trim_end().into()));
+        });
+        let entry = |binding| wgpu::BindGroupLayoutEntry {
+            binding,
+            visibility: wgpu::ShaderStages::COMPUTE,
+            ty: wgpu::BindingType::Buffer {
+                ty: wgpu::BufferBindingType::Storage { read_only: binding < 2 },
+                has_dynamic_offset: false,
+                min_binding_size: None,
+            },
+            count: None,
+        };
+        let entries = Vec::from_iter((0..BINDINGS).map(entry));
+        let layout = device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor {
+            label: None,
+            entries: &entries,
+        });
+        let software = info.device_type == wgpu::DeviceType::Cpu;
+        Ok(Self { name, software, device, queue, layout, cycles: Default::default(), trouble })
+    }
+
+    pub(super) fn check(&self) -> Result<(), String> {
+        self.trouble
+            .get()
+            .map_or(Ok(()), |trouble| Err(format!("the device {} {trouble}", self.name)))
+    }
+
+    pub(super) fn cycle(&self, firing: Firing) -> &[(ComputePipeline, Over)] {
+        let (index, (source, kernels)) = if firing == Firing::Hold { (0, HOLD) } else { (1, RACE) };
+        self.cycles[index].get_or_init(|| {
+            let source = wgpu::ShaderSource::Wgsl(source.into());
+            let module = self
+                .device
+                .create_shader_module(wgpu::ShaderModuleDescriptor { label: None, source });
+            let layouts = wgpu::PipelineLayoutDescriptor {
+                bind_group_layouts: &[Some(&self.layout)],
+                ..Default::default()
+            };
+            let layout = self.device.create_pipeline_layout(&layouts);
+            let compile = |(name, over)| {
+                let descriptor = wgpu::ComputePipelineDescriptor {
+                    label: Some(name),
+                    layout: Some(&layout),
+                    module: &module,
+                    entry_point: Some(name),
+                    compilation_options: Default::default(),
+                    cache: None,
+                };
+                (self.device.create_compute_pipeline(&descriptor), over)
+            };
+            kernels.map(compile).into()
+        })
+    }
+
+    /// A buffer of zeros for the kernels. `what` names it in the error.
+    pub(super) fn storage(&self, what: &str, bytes: usize) -> Result<Buffer, String> {
+        let limits = self.device.limits();
+        let most = limits.max_storage_buffer_binding_size.min(limits.max_buffer_size);
+        if bytes as u64 > most {
+            let (needed, most) = (bytes.div_ceil(1 << 20), most >> 20);
+            return Err(format!(
+                "the net is too large for {}: its {what} take {needed} MiB, and a buffer may have {most}",
+                self.name
+            ));
+        }
+        Ok(self.buffer(bytes, BufferUsages::STORAGE | BufferUsages::COPY_SRC))
+    }
+
+    /// A buffer through which the host can read.
+    pub(super) fn window(&self, bytes: usize) -> Buffer {
+        self.buffer(bytes, BufferUsages::MAP_READ)
+    }
+
+    fn buffer(&self, bytes: usize, usage: BufferUsages) -> Buffer {
+        // Every array has one element at least.
+        let (size, usage) = (bytes.max(64) as u64, usage | BufferUsages::COPY_DST);
+        self.device.create_buffer(&wgpu::BufferDescriptor {
+            label: None,
+            size,
+            usage,
+            mapped_at_creation: false,
+        })
+    }
+
+    pub(super) fn encoder(&self) -> CommandEncoder {
+        self.device.create_command_encoder(&Default::default())
+    }
+
+    /// Submits the commands, waits for them, and then fills `into` from the start of `source`.
+    pub(super) fn finish(
+        &self,
+        mut commands: CommandEncoder,
+        source: &Buffer,
+        window: &Buffer,
+        into: &mut [u8],
+    ) -> Result<(), String> {
+        let size = window.size().min(source.size());
+        commands.copy_buffer_to_buffer(source, 0, window, 0, size);
+        self.queue.submit([commands.finish()]);
+        self.check()?;
+        let (sender, mapped) = std::sync::mpsc::channel();
+        window.map_async(wgpu::MapMode::Read, ..size, move |outcome| drop(sender.send(outcome)));
+        // Another thread's poll may be the one that maps it, so the answer is waited for.
+        let polled = self.device.poll(wgpu::PollType::wait_indefinitely()).is_ok();
+        let view = (polled && mapped.recv().is_ok_and(|x| x.is_ok()))
+            .then(|| window.get_mapped_range(..size).ok());
+        self.check()?;
+        into.copy_from_slice(
+            &view.flatten().ok_or(format!("the device {} was lost", self.name))?[..into.len()],
+        );
+        window.unmap();
+        Ok(())
+    }
+}

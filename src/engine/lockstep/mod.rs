@@ -1,0 +1,58 @@
+//! The `lockstep` engine: one clock for the whole net, and passes over arrays at each of its steps.
+//!
+//! A step costs the same however many transitions fire in it, so it suits nets in which many do.
+
+mod arcs;
+mod hold;
+mod race;
+mod team;
+
+use std::sync::Arc;
+
+use super::Run;
+use crate::net::Firing;
+use crate::net::names::listing;
+use crate::plan::Plan;
+use crate::plan::clock::Tick;
+use crate::plan::stream::Streams;
+
+/// A call of [`Run::advance`] ends once its passes have gone over about this many nodes.
+const NODES_PER_CALL: usize = 1 << 21;
+
+/// The instants of one such call.
+fn instants_per_call(plan: &Plan) -> usize {
+    (NODES_PER_CALL / plan.model.nodes().max(64)).max(1)
+}
+
+/// Why the engine cannot take a net, if it cannot.
+pub(crate) fn refusal(plan: &Plan) -> Option<String> {
+    let model = &plan.model;
+    let varying = model.transition_numbers().filter(|&t| !model.varying[t].is_empty());
+    (model.firing == Firing::Hold && !model.varying.items().is_empty()).then(|| {
+        let names = listing(varying.map(|t| model.transition_names.get(t)));
+        format!("under the `hold` rule the `lockstep` engine needs arcs of fixed count, and those of {names} read the marking")
+    })
+}
+
+/// The greatest length of which all delays are multiples, if they take only given values.
+pub(crate) fn grid(plan: &Plan) -> Option<Tick> {
+    let mut grid = 0;
+    for timing in &plan.model.timings {
+        let delay = timing.fixed().filter(|delay| delay.is_discrete())?;
+        grid = delay.exact_values().iter().map(|&x| plan.clock.delay(x)).fold(grid, gcd);
+    }
+    let firsts = plan.model.transitions.iter().filter_map(|transition| transition.race().first);
+    Some(firsts.map(|first| plan.clock.delay(first)).fold(grid, gcd).max(1))
+}
+
+fn gcd(a: Tick, b: Tick) -> Tick {
+    if b == 0 { a } else { gcd(b, a % b) }
+}
+
+/// A run at time 0.
+pub(crate) fn lockstep(plan: Arc<Plan>, threads: usize, streams: Streams) -> Box<dyn Run> {
+    match plan.model.firing {
+        Firing::Hold => Box::new(hold::HoldSteps::new(plan, threads, streams)),
+        Firing::Race => Box::new(race::RaceSteps::new(plan, threads, streams)),
+    }
+}

@@ -1,0 +1,224 @@
+//! The `race` rule in passes: Roy's algorithm 2.
+//!
+//! Each logical process is a [module](ConflictSets::modules), and settles its own conflicts. A step
+//! jumps the clock to the least of the modules' times, plays the instant in those that are due, in
+//! the order in which they lie in memory, and then delivers the Deposits between them.
+
+use std::sync::Arc;
+
+use super::instants_per_call;
+use super::team::{Passes, Team};
+use crate::engine::Run;
+use crate::kernel::fault::{Fault, LoopAlarm};
+use crate::kernel::ledger::{Flow, Ledger, Tally};
+use crate::kernel::race::{Race, RaceBlock, Track};
+use crate::kernel::stamp::Stamp;
+use crate::kernel::subnet::{Books, Deposit, Subnet};
+use crate::kernel::watch::WatchReading;
+use crate::plan::Plan;
+use crate::plan::blocks::{Blocks, Share};
+use crate::plan::clock::{NEVER, Tick};
+use crate::plan::sets::ConflictSets;
+use crate::plan::stream::Streams;
+
+/// The nodes of a part, and the most parts.
+const PART: usize = 4096;
+const MOST_PARTS: usize = 256;
+/// The modules' times are compared this many at once.
+const LANES: usize = 16;
+/// No quota ends an instant.
+const ALL_FIRINGS: u64 = u64::MAX / 2;
+
+/// A stretch of the modules.
+struct Part {
+    first: u32,
+    race: Race,
+    tracks: Vec<Track>,
+    /// The Deposits that are for its modules, and those for other parts.
+    inbox: Vec<Deposit>,
+    outbox: Vec<Deposit>,
+}
+
+impl Part {
+    fn play(&mut self, module: usize, now: Tick) -> Result<Tick, Fault> {
+        let (race, track) = (&mut self.race, &mut self.tracks[module]);
+        let mut block = RaceBlock { race, track, number: self.first + module as u32 };
+        block.advance_to(Stamp::end_of(now), ALL_FIRINGS)?;
+        Ok(block.next_step().time())
+    }
+
+    #[inline(always)]
+    fn fire(&mut self, times: &mut [Tick], now: Tick, blocks: &Blocks) -> Result<(), Fault> {
+        for (lanes, first) in times.chunks_mut(LANES).zip((0..).step_by(LANES)) {
+            let mut due = lanes
+                .iter()
+                .enumerate()
+                .fold(0u32, |due, (lane, &time)| due | u32::from(time == now) << lane);
+            while due != 0 {
+                let lane = due.trailing_zeros() as usize;
+                lanes[lane] = self.play(first + lane, now)?;
+                due &= due - 1;
+            }
+        }
+        let own = self.first..self.first + times.len() as u32;
+        for deposit in self.race.take_exports() {
+            let is_own = own.contains(&blocks.of_place[deposit.place as usize]);
+            if is_own { &mut self.inbox } else { &mut self.outbox }.push(deposit);
+        }
+        Ok(())
+    }
+
+    /// Returns the least time of its modules.
+    #[inline(always)]
+    fn deliver(&mut self, times: &mut [Tick], now: Tick, blocks: &Blocks) -> Result<Tick, Fault> {
+        while let Some(deposit) = self.inbox.pop() {
+            let module = (blocks.of_place[deposit.place as usize] - self.first) as usize;
+            let (race, track) = (&mut self.race, &mut self.tracks[module]);
+            times[module] = times[module]
+                .min(race.deliver(track, deposit).map_err(|cause| Fault { time: now, cause })?);
+        }
+        Ok(times.iter().fold(NEVER, |least, &time| least.min(time)))
+    }
+}
+
+pub(super) struct RaceSteps {
+    team: Team,
+    net: Modules,
+}
+
+struct Modules {
+    plan: Arc<Plan>,
+    blocks: Arc<Blocks>,
+    parts: Vec<Part>,
+    /// When each module next has something to do.
+    times: Vec<Tick>,
+    /// The least of those, and the time up to which the run is complete.
+    next: Tick,
+    reached: Tick,
+}
+
+impl RaceSteps {
+    pub fn new(plan: Arc<Plan>, threads: usize, streams: Streams) -> Self {
+        let ConflictSets { of_place, of_transition, sizes } = ConflictSets::modules(&plan);
+        // A net without nodes may still have a watch, which needs a module.
+        let count = sizes.len().max(1);
+        let blocks = Arc::new(Blocks::new(&plan, count, of_place, of_transition));
+        let (alarm, gap) = (LoopAlarm::new(&plan), plan.clock.delay(plan.shortest));
+        let (mut parts, mut first, mut nodes) = (Vec::new(), 0, 0);
+        for end in 1..=count as u32 {
+            nodes += sizes.get(end as usize - 1).map_or(0, |&size| size as usize);
+            if nodes >= PART.max(plan.model.nodes() / MOST_PARTS) || end as usize == count {
+                let share = Share::new(Arc::clone(&blocks), first..end);
+                let race = Race::new(Arc::clone(&plan), share, streams, alarm);
+                let tracks = (first..end).map(|_| Track::new(gap)).collect();
+                parts.push(Part { first, race, tracks, inbox: Vec::new(), outbox: Vec::new() });
+                (first, nodes) = (end, 0);
+            }
+        }
+        let team = Team::new(threads, parts.len());
+        Self {
+            team,
+            net: Modules { plan, blocks, parts, times: vec![0; count], next: 0, reached: 0 },
+        }
+    }
+}
+
+impl Modules {
+    fn part_of(&self, module: u32) -> usize {
+        self.parts.partition_point(|part| part.first <= module) - 1
+    }
+
+    fn play_instant(&mut self, passes: Passes) -> Result<(), Fault> {
+        let (now, blocks, length) = (self.next, &*self.blocks, |part: &Part| part.tracks.len());
+        let parts = (&mut self.parts[..], &mut self.times[..]);
+        passes
+            .run(
+                parts,
+                length,
+                #[inline(always)]
+                |x, times| x.fire(times, now, blocks),
+                Result::and,
+            )
+            .transpose()?;
+        for sender in 0..self.parts.len() {
+            while let Some(deposit) = self.parts[sender].outbox.pop() {
+                let receiver = self.part_of(blocks.of_place[deposit.place as usize]);
+                self.parts[receiver].inbox.push(deposit);
+            }
+        }
+        let parts = (&mut self.parts[..], &mut self.times[..]);
+        let least = |a: Result<Tick, Fault>, b: Result<Tick, Fault>| Ok(a?.min(b?));
+        let next = passes.run(
+            parts,
+            length,
+            #[inline(always)]
+            |x, times| x.deliver(times, now, blocks),
+            least,
+        );
+        (self.reached, self.next) = (now, next.transpose()?.unwrap_or(NEVER));
+        Ok(())
+    }
+
+    fn books(&self, transition: u32) -> &Race {
+        &self.parts[self.part_of(self.blocks.of_transition[transition as usize])].race
+    }
+}
+
+impl Run for RaceSteps {
+    fn restart(&mut self, streams: Streams) {
+        let net = &mut self.net;
+        for part in &mut net.parts {
+            part.race.restart(streams);
+            part.tracks.iter_mut().for_each(Track::restart);
+        }
+        net.times.fill(0);
+        (net.next, net.reached) = (0, 0);
+    }
+
+    fn advance(&mut self, until: Tick) -> Result<(), Fault> {
+        let net = &mut self.net;
+        self.team.lead(|passes| {
+            for _ in 0..instants_per_call(&net.plan) {
+                if net.next > until {
+                    net.reached = until;
+                    break;
+                }
+                net.play_instant(passes)?;
+            }
+            Ok(())
+        })
+    }
+}
+
+impl Ledger for RaceSteps {
+    fn now(&self) -> Tick {
+        self.net.reached
+    }
+
+    fn tally(&self, transition: u32) -> Tally {
+        self.net.books(transition).tally_of(transition)
+    }
+
+    fn busy(&self, transition: u32) -> Tally {
+        self.net.books(transition).busy_of(transition)
+    }
+
+    fn arc(&self, account: u32) -> Flow {
+        let owner = self.net.plan.model.owner(account as usize);
+        self.net.books(owner).arc_of(owner, account as usize)
+    }
+
+    fn watch(&self, watch: u32) -> WatchReading {
+        let module = self.net.blocks.of_watch(&self.net.plan.probes.watches[watch as usize]);
+        self.net.parts[self.net.part_of(module)].race.followers().read(watch, self.now())
+    }
+
+    fn firings(&self) -> u64 {
+        self.net.parts.iter().map(|part| part.race.firings).sum()
+    }
+
+    fn death(&self) -> Option<Tick> {
+        let mut lives = self.net.parts.iter().flat_map(|part| &part.tracks).map(Track::life);
+        lives.try_fold(0, |last, (alive, own)| (!alive).then_some(own.max(last)))
+    }
+}

@@ -1,0 +1,126 @@
+//! Which engine a job gets, where the user has left that open.
+
+use std::sync::Arc;
+
+use super::job::Job;
+use super::simulation::{Engine, cores};
+use crate::engine::lockstep;
+use crate::net::Firing;
+use crate::plan::Plan;
+use crate::plan::partition::{Cut, MIN_GRAIN, Partition};
+use crate::plan::sets::ConflictSets;
+
+/// A run with this many firings a node pays for cutting the net, however quick its firings are.
+const FIRINGS_PER_NODE: f64 = 20.0;
+/// A net of fewer nodes is too near the cache for blocks to gain on one core.
+pub(super) const NODES_BEYOND_CACHE: usize = 40_000;
+/// The most that one conflict set may have of the nodes, and the borders of the arcs.
+const LARGEST_SET: f64 = 0.75;
+const LONGEST_BORDER: f64 = 0.04;
+/// With less lookahead than this share of the shortest usual delay, blocks can only take turns.
+const LEAST_LOOKAHEAD: f64 = 0.01;
+/// A step of `lockstep` pays if this many firings fall into it, and this share of the nodes.
+const FIRINGS_PER_STEP: (f64, f64) = (50.0, 0.02);
+
+/// An engine with what it needs.
+#[derive(Debug, Clone)]
+pub(super) struct Pick {
+    pub engine: Engine,
+    /// The threads that one run may use.
+    pub threads: usize,
+    /// Why, if the user has not chosen.
+    pub reason: Option<String>,
+    pub partition: Option<Arc<Partition>>,
+}
+
+pub(super) fn seq(reason: impl Into<String>) -> Pick {
+    Pick { engine: Engine::Seq, threads: 1, reason: Some(reason.into()), partition: None }
+}
+
+/// The firings in a unit of time, if what is enabled at time 0 stayed so.
+fn initial_pace(plan: &Plan) -> f64 {
+    let (model, tokens) = (&plan.model, |place: u32| plan.model.tokens[place as usize]);
+    let enabled = |&t: &u32| model.inputs[t].iter().all(|x| tokens(x.place) >= x.count.into());
+    let delays = model.transition_numbers().filter(enabled).map(|t| plan.usual_delay(t));
+    delays.filter(|&delay| delay > 0).map(|delay| 1.0 / plan.clock.time(delay)).sum()
+}
+
+/// Blocks for `workers` cores, unless the net's structure speaks against them.
+pub(super) fn blocks_or_seq(plan: &Plan, workers: usize, grain: Option<usize>) -> Pick {
+    let (sets, nodes) = (ConflictSets::new(plan), plan.model.nodes());
+    let largest =
+        sets.sizes.iter().copied().max().map_or(1.0, |size| f64::from(size) / nodes as f64);
+    if largest > LARGEST_SET {
+        return seq(format!("one conflict set has {:.0}% of the nodes", 100.0 * largest));
+    }
+    let partition = Partition::coarse(plan, sets, Cut { workers, grain }, false);
+    let (blocks, (border, lookahead)) = (partition.blocks.len(), partition.border(plan));
+    let reason = match blocks {
+        ..=1 if workers == 1 => return seq("there is one thread, and the net is no chain"),
+        ..=1 => return seq("the net is too small to cut"),
+        _ if border > LONGEST_BORDER => {
+            return seq(format!("{:.0}% of the arcs would cross between blocks", 100.0 * border));
+        }
+        _ if lookahead < LEAST_LOOKAHEAD => {
+            return seq("there would be no lookahead between blocks");
+        }
+        _ if blocks > workers => {
+            format!("the net cuts into {blocks} blocks that each fit the cache")
+        }
+        _ => format!("the net cuts into {blocks} blocks with short borders and lookahead"),
+    };
+    let (threads, partition) = (workers.min(blocks), Some(Arc::new(partition)));
+    Pick { engine: Engine::Blocks, threads, reason: Some(reason), partition }
+}
+
+/// `lockstep`, if the net has a clock at each step of which many transitions fire.
+fn lockstep_if_clocked(plan: &Plan, workers: usize) -> Option<Pick> {
+    let (grid, nodes) = (lockstep::grid(plan)?, plan.model.nodes() as f64);
+    let firings = initial_pace(plan) * plan.clock.time(grid);
+    let is_busy = firings >= FIRINGS_PER_STEP.0.max(FIRINGS_PER_STEP.1 * nodes);
+    // In a `race` net it gains from playing small modules in turn, where `seq` orders all firings.
+    let has_modules = || {
+        let sizes = ConflictSets::modules(plan).sizes;
+        sizes.iter().all(|&size| f64::from(size) < 0.1 * nodes) && nodes > 3.0 * sizes.len() as f64
+    };
+    let fits =
+        lockstep::refusal(plan).is_none() && (plan.model.firing == Firing::Hold || has_modules());
+    let reason = Some("the net is clocked, and many transitions fire at each step".into());
+    (is_busy && fits).then_some(Pick {
+        engine: Engine::Lockstep,
+        threads: workers,
+        reason,
+        partition: None,
+    })
+}
+
+/// The engine, and whether a single run should be watched in case another turns out faster.
+pub(super) fn choose(job: &Job<'_>, plan: &Plan) -> (Pick, bool) {
+    let (options, nodes) = (job.options, plan.model.nodes());
+    let (workers, replicated) = (options.threads.min(cores()), job.most_replications() > 1);
+    let shared = job.most_replications() >= workers as u64;
+    let is_long = |firings: f64| {
+        options.until.is_none_or(|until| until * initial_pace(plan) >= firings * nodes as f64)
+    };
+    let by_replications = || (seq("whole replications share the threads best"), false);
+    // Replications of `lockstep` each take a thread too.
+    if let Some(pick) =
+        lockstep_if_clocked(plan, if shared { 1 } else { workers }).filter(|_| is_long(2.0))
+    {
+        return (pick, !replicated);
+    }
+    if replicated && shared && (nodes < NODES_BEYOND_CACHE || !is_long(4.0 * FIRINGS_PER_NODE)) {
+        return by_replications();
+    }
+    if nodes < if shared { NODES_BEYOND_CACHE } else { 2 * MIN_GRAIN } {
+        return (seq("the net is too small to gain from being cut"), false);
+    }
+    if !is_long(FIRINGS_PER_NODE) {
+        return (seq("the run is too short to pay for cutting the net"), !replicated);
+    }
+    let pick = blocks_or_seq(plan, workers, options.grain);
+    match pick.partition.as_ref().map(|partition| partition.blocks.len()) {
+        Some(blocks) if replicated && shared && blocks <= workers => by_replications(),
+        blocks => (pick, !replicated && blocks.is_some()),
+    }
+}
