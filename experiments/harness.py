@@ -18,8 +18,9 @@ PARAPETRI = ROOT / "target" / "release" / "parapetri"
 YARDSTICK = ROOT / "target" / "yardstick"
 
 
-def build() -> None:
-    subprocess.run(["cargo", "build", "--release", "--quiet"], cwd=ROOT, check=True)
+def build(gpu: bool = False) -> None:
+    features = ["--features", "gpu"] if gpu else []
+    subprocess.run(["cargo", "build", "--release", "--quiet", *features], cwd=ROOT, check=True)
     source = ROOT / "experiments" / "yardstick.rs"
     flags = ["--edition=2021", "-O", "-Ccodegen-units=1"]
     subprocess.run(["rustc", *flags, str(source), "-o", str(YARDSTICK)], check=True)
@@ -42,7 +43,9 @@ class Command:
         seconds = time.perf_counter() - start
         if status != 0:
             raise RuntimeError(f"{' '.join(self.words)} failed")
-        self.peak_megabytes.append(usage.ru_maxrss / (1 << (20 if sys.platform == "darwin" else 10)))
+        self.peak_megabytes.append(
+            usage.ru_maxrss / (1 << (20 if sys.platform == "darwin" else 10))
+        )
         return self.firings(output) / seconds
 
 

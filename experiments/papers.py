@@ -1,4 +1,4 @@
-"""The experiments of Thomas (1991) and Roy, redone. Run it through papers.sh."""
+"""The experiments of Thomas, of Geist and others, and of Roy. Run it through papers.sh."""
 
 import argparse
 import json
@@ -29,6 +29,7 @@ SIX_NETS = {
 MAXIMAL_OVER_PROTOCOL = {"db-all-at-once": 658.2 / 61.5, "db-one-at-a-time": 129.6 / 104.4}
 # Every process is a task and makes the whole handshake, as in his simulator.
 AS_IN_1991 = "--engine tfp --grain 1 --no-shortcuts"
+ON_CLOCKED = {"seq": "--engine seq", "lockstep": "--engine lockstep", "device": "--gpu"}
 
 
 def call(arguments: str) -> Json:
@@ -116,13 +117,15 @@ def risk() -> None:
             job = f"experiments/nets/delay-ring.ppn --set shape={shape} --until 400 --engine blocks"
             runs = [run(f"{job} --threads 2 --grain 1000 --risk {x}") for x in risks]
             labels = [f"{x:g}" for x in risks]
-            speed.plot(labels, [1 / time for time, _ in runs], "o-", color=colour, label=label)
+            speed.semilogy(labels, [1 / time for time, _ in runs], "o-", color=colour, label=label)
             retries.plot(labels, [x["protocol"]["retries"] for _, x in runs], "o-", color=colour)
             for given, (time, x) in zip(labels, runs, strict=True):
+                if given not in ("0", "1e-06", "0.01", "0.3"):
+                    continue
                 recoveries = x["protocol"]["recoveries"] / x["firings"]
                 cells = [f"{time:.2g}", f"{recoveries:.2g}", str(x["protocol"]["retries"])]
                 table.append([label, given, *cells])
-        speed.set(xlabel="risk", ylabel="million firings a second", ylim=(0, None))
+        speed.set(xlabel="risk", ylabel="million firings a second")
         retries.set(xlabel="risk", ylabel="retries", yticks=range(4))
         for panel in (speed, retries):
             panel.tick_params(axis="x", labelsize=8)
@@ -145,16 +148,72 @@ def aggregation() -> None:
     print_table([["Modules in a block", *map(str, sizes), "seq"], ["µs a firing", *cells]])
 
 
+def step_times(job: str, until: int) -> tuple[dict[str, float], Json]:
+    """The microseconds of a unit of time on each engine, and what the device reports."""
+    call(f"run {job} --until 1 --gpu --summary")  # lets the driver keep its compiled kernels
+    runs = {name: run(f"{job} --until {until} {flags}", 1) for name, flags in ON_CLOCKED.items()}
+    times = {name: time * x["firings"] / until for name, (time, x) in runs.items()}
+    return times, runs["device"][1]["device"]
+
+
+def against_size() -> None:
+    families = {
+        "philosophers": ("--set steps=1 --set philosophers", [10, 100, 1000, 10_000, 100_000]),
+        "lattice-boltzmann": ("--set jitter=0 --set side", [2, 3, 6, 12, 24]),
+    }
+    table = [["Net", "Size", *(f"{name}, µs" for name in ON_CLOCKED), "Steering", "Accounts"]]
+    with figure("against-size", 1, 2) as panels:
+        for panel, (net, (flags, sizes)) in zip(panels, families.items(), strict=True):
+            times = []
+            for size in sizes:
+                nodes = 5 * size if net == "philosophers" else 30 * size**3
+                steps = min(4000, max(100, 10_000_000 // nodes))
+                found, device = step_times(f"nets/{net}.ppn {flags}={size}", steps)
+                times.append(found)
+                moved = (device[f"{x}_bytes"] / device["steps"] for x in ("control", "account"))
+                cells = [f"{x:,.0f}" if x >= 100 else f"{x:.2g}" for x in (*found.values(), *moved)]
+                table.append([net, f"{size:,}", *cells])
+            for name, colour in zip(ON_CLOCKED, (GREEN, BLUE, ORANGE), strict=True):
+                label = "software device" if name == "device" and device["software"] else name
+                panel.loglog(sizes, [x[name] for x in times], "o-", color=colour, label=label)
+            panel.set(title=net, xlabel=flags.split()[-1], ylabel="µs a step")
+            panel.minorticks_off()
+            panel.set_xticks(sizes, [f"{size:,}" for size in sizes])
+        panels[0].legend()
+    print(f"The device is {device['adapter']}.\n")
+    print_table(table)
+
+
+def torus_table() -> None:
+    """Roy's table 1: about a million firings of 1,024 modules."""
+    rows = []
+    for name, flags in {**ON_CLOCKED, "blocks": "--engine blocks"}.items():
+        # A device in software takes minutes, so it makes a tenth of the run.
+        until = 400 if name == "device" else 4000
+        rows.append(
+            (
+                name,
+                run(
+                    f"nets/torus.ppn --set side=32 --until {until} {flags}",
+                    1 if name == "device" else 3,
+                )[0],
+            )
+        )
+    cells = [[name, f"{x:.3g}", f"{rows[0][1] / x:.2g}"] for name, x in rows]
+    print_table([["Engine", "Seconds for a million firings", "Speed over seq"], *cells])
+
+
 def main() -> None:
-    experiments = {x.__name__: x for x in (six_nets, conflict_resolution, risk, aggregation)}
+    on_device = [against_size, torus_table]
+    everything = [six_nets, conflict_resolution, risk, aggregation, *on_device]
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=experiments)
+    parser.add_argument("--only", nargs="+", choices=[x.__name__ for x in everything])
     only = parser.parse_args().only
-    build()
-    for name, experiment in experiments.items():
-        if only in (None, name):
-            experiment()
-            print()
+    chosen = [x for x in everything if only is None or x.__name__ in only]
+    build(gpu=any(x in on_device for x in chosen))
+    for experiment in chosen:
+        experiment()
+        print()
 
 
 if __name__ == "__main__":

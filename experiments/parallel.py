@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Prints the tables of docs/performance.md for one run on several threads, each from one sitting."""
+"""Prints the tables of docs/performance.md for one run on several threads."""
 
 import argparse
 import subprocess
@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from harness import Command, build, median_speeds, parapetri, print_table, shuffled_mesh
 
 RING = "nets/ring.ppn --set queues="
+IN_STEPS = "nets/philosophers.ppn --set steps=1 --set philosophers="
 
 
 def on(job: str, engine: str, threads: int = 2) -> Command:
@@ -37,8 +38,22 @@ def over_seq(rounds: int) -> None:
     print_table(table)
 
 
+def lockstep(rounds: int) -> None:
+    table = [["Net", "Baseline", "M/s", "lockstep", "M/s", "Ratio", "Goal"]]
+    for net, job, baseline, threads, goal in [
+        ("10,000 philosophers", f"{IN_STEPS}1e4 --until 1000", "seq", 1, 2.0),
+        ("ring of 10,000", "experiments/nets/clocked-ring.ppn --until 5000", "seq", 1, 2.0),
+        ("200,000 philosophers", f"{IN_STEPS}2e5 --until 1500", "lockstep", 2, 1.5),
+    ]:
+        commands = [on(job, baseline, 1), on(job, "lockstep", threads)]
+        base, own = median_speeds(commands, rounds).values()
+        cells = [f"{baseline}, 1 thread", f"{base / 1e6:.3g}", f"on {threads}", f"{own / 1e6:.3g}"]
+        table.append([net, *cells, *verdict(own / base, goal)])
+    print_table(table)
+
+
 def choice(rounds: int) -> None:
-    table = [["Job", "seq, M/s", "blocks, M/s", "auto, M/s", "Of the best", "Goal"]]
+    table = [["Job", "seq", "blocks", "lockstep", "auto", "Of the best", "Goal"]]
     for name, job in [
         ("multiprocessor", "nets/multiprocessor.ppn --until 5e6"),
         ("4,000 philosophers", "nets/philosophers.ppn --set philosophers=4000 --until 1000"),
@@ -50,11 +65,15 @@ def choice(rounds: int) -> None:
         ("mesh 40 x 40", "nets/mesh.ppn --set side=40 --until 1e4"),
         ("mesh 150 x 150", "nets/mesh.ppn --set side=150 --until 400"),
         ("torus 32 x 32", "nets/torus.ppn --set side=32 --until 3000"),
+        ("10,000 philosophers, in steps", f"{IN_STEPS}1e4 --until 200"),
     ]:
-        commands = [on(job, engine) for engine in ("seq", "blocks", "auto")]
-        *others, auto = median_speeds(commands, rounds).values()
-        speeds = [f"{speed / 1e6:.3g}" for speed in (*others, auto)]
-        table.append([name, *speeds, *verdict(auto / max(others), 0.9)])
+        # With continuous delays a step of lockstep is a single firing, which would take too long.
+        clocked = ["lockstep"] if "torus" in job or IN_STEPS in job else []
+        commands = {engine: on(job, engine) for engine in ("seq", "blocks", *clocked, "auto")}
+        speeds = dict(zip(commands, median_speeds(commands.values(), rounds).values(), strict=True))
+        cells = [f"{speeds[x] / 1e6:.3g}" if x in speeds else "" for x in table[0][1:5]]
+        auto = speeds.pop("auto")
+        table.append([name, *cells, *verdict(auto / max(speeds.values()), 0.9)])
     print_table(table)
 
 
@@ -85,7 +104,7 @@ def crowding(rounds: int) -> None:
 
 
 def main() -> None:
-    tables = {"over-seq": over_seq, "choice": choice, "crowding": crowding}
+    tables = {"over-seq": over_seq, "lockstep": lockstep, "choice": choice, "crowding": crowding}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=3, help="runs of each; the median counts")
     parser.add_argument("--only", choices=tables)

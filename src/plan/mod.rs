@@ -11,7 +11,7 @@ pub(crate) mod sampler;
 pub(crate) mod sets;
 pub(crate) mod stream;
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use crate::analysis::graph::Graph;
 use crate::analysis::loops;
@@ -57,6 +57,8 @@ pub(crate) struct Plan {
     pub may_loop: Vec<bool>,
     /// Whether a firing can concern the whole net.
     pub ends_or_resamples: bool,
+    /// By place; see [`Self::is_patient`].
+    patient: OnceLock<Vec<bool>>,
     pub probes: Probes,
     /// For each place, the watches that read it, and its position among the places of each.
     pub watchers: Rows<(u32, u32)>,
@@ -103,6 +105,7 @@ impl Plan {
                     terms.stops_after.is_some() || terms.memory == Memory::Resample
                 }),
             watchers: Rows::group(model.tokens.len(), watchers),
+            patient: OnceLock::new(),
             probes,
             graph,
             model,

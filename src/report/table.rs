@@ -180,10 +180,11 @@ impl Display for Report<'_> {
             )?;
             writeln!(
                 f,
-                "{} in {}; {} bytes a step between host and device, after {} to set up",
+                "{} in {}\nBetween host and device: {} bytes a step, of which {} steer the run and the rest are accounts; {} to set up",
                 counted(work.steps, "step", "steps"),
                 counted(work.submissions, "submission", "submissions"),
                 rounded(work.bytes_per_step(), 3),
+                rounded(work.control_bytes as f64 / work.steps.max(1) as f64, 3),
                 grouped(work.setup_bytes)
             )?;
         }

@@ -78,13 +78,8 @@ fn lockstep_if_clocked(plan: &Plan, workers: usize) -> Option<Pick> {
     let (grid, nodes) = (lockstep::grid(plan)?, plan.model.nodes() as f64);
     let firings = initial_pace(plan) * plan.clock.time(grid);
     let is_busy = firings >= FIRINGS_PER_STEP.0.max(FIRINGS_PER_STEP.1 * nodes);
-    // In a `race` net it gains from playing small modules in turn, where `seq` orders all firings.
-    let has_modules = || {
-        let sizes = ConflictSets::modules(plan).sizes;
-        sizes.iter().all(|&size| f64::from(size) < 0.1 * nodes) && nodes > 3.0 * sizes.len() as f64
-    };
-    let fits =
-        lockstep::refusal(plan).is_none() && (plan.model.firing == Firing::Hold || has_modules());
+    // Under `race` each firing costs what it does in the kernel, and blocks share that out better.
+    let fits = plan.model.firing == Firing::Hold && lockstep::refusal(plan).is_none();
     let reason = Some("the net is clocked, and many transitions fire at each step".into());
     (is_busy && fits).then_some(Pick {
         engine: Engine::Lockstep,

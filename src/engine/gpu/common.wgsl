@@ -78,6 +78,8 @@ struct Transition {
     has_rivals: u32,
     // Where its branches' accounts start in `flows`.
     accounts: u32,
+    // In a race net: whether it has a place that does not tell it of Deposits.
+    waits: u32,
 }
 
 struct Place {

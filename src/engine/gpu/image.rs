@@ -3,7 +3,7 @@
 use bytemuck::{Pod, Zeroable};
 use hashbrown::HashMap;
 
-use super::regions::Regions;
+use super::regions::{Regions, can_wait};
 use crate::analysis::concurrency::most_under_way;
 use crate::engine::lockstep::grid;
 use crate::kernel::conflict::inverse;
@@ -81,7 +81,7 @@ pub(super) struct Transition {
     burst: u32,
     has_rivals: u32,
     accounts: u32,
-    padding: u32,
+    waits: u32,
 }
 
 #[derive(Debug, Clone, Copy, Default, Pod, Zeroable)]
@@ -195,7 +195,10 @@ impl Image {
         image.transitions.push(Transition::default());
         for place in model.place_numbers() {
             let inhibited = plan.graph.inhibited[place].iter().filter(|_| race);
-            let arcs = plan.graph.consumers[place].iter().chain(inhibited);
+            let arcs = plan.graph.consumers[place]
+                .iter()
+                .filter(|_| !(race && can_wait(plan, place)))
+                .chain(inhibited);
             let listeners = image.add(arcs.flat_map(|arc| [arc.transition, arc.count]));
             image.places.push(Place {
                 listeners,
@@ -302,6 +305,8 @@ impl Image {
             has_rivals: model.inputs[t]
                 .iter()
                 .any(|arc| plan.graph.consumers[arc.place].len() > 1)
+                .into(),
+            waits: (self.race && model.inputs[t].iter().any(|arc| can_wait(plan, arc.place)))
                 .into(),
             accounts: (3 * model.transitions.len() + model.branches.range(t).start) as u32,
             ..Transition::default()

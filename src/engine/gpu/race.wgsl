@@ -266,6 +266,9 @@ fn close(@builtin(global_invocation_id) id: vec3<u32>, @builtin(num_workgroups) 
     if status.phase == WAIT || t >= status.transitions {
         return;
     }
+    if transitions[t].waits != 0u {
+        judge(t);
+    }
     if states[t].bid != NO_BID {
         atomicStore(&status.pending, 1u);
     }
@@ -274,4 +277,5 @@ fn close(@builtin(global_invocation_id) id: vec3<u32>, @builtin(num_workgroups) 
         first = min(first, slots[transitions[t].slots + timer]);
     }
     report_next(first);
+    confirm_finished(t);
 }

@@ -2,7 +2,8 @@
 //!
 //! A firing changes places, and the transitions that listen to those are judged again. One that
 //! can fire at once forms a *region* with all that listen to its own places; any other transition
-//! is a region by itself. Firings whose regions differ do not affect each other.
+//! is a region by itself. Firings whose regions differ do not affect each other. A place whose
+//! Deposits [can wait](can_wait) has no listener here: its consumer is judged after each cycle.
 
 use crate::net::rows::Rows;
 use crate::plan::Plan;
@@ -21,13 +22,20 @@ pub(super) struct Regions {
     pub members: Rows<u32>,
 }
 
+/// Whether a Deposit has the same effect whenever in its instant the consumer learns of it.
+pub(super) fn can_wait(plan: &Plan, place: u32) -> bool {
+    plan.is_patient(place)
+        && plan.graph.consumers[place].iter().all(|x| !is_due_at_once(&plan.model, x.transition))
+}
+
 /// The transition itself, and those that listen to a place that it changes.
 fn touched(plan: &Plan, t: u32) -> impl Iterator<Item = u32> {
     let (model, graph) = (&plan.model, &plan.graph);
     let places =
         model.inputs[t].iter().map(|arc| arc.place).chain(model.deposits(t).map(|arc| arc.place));
-    let listeners =
-        places.flat_map(|place| graph.consumers[place].iter().chain(&graph.inhibited[place]));
+    let listeners = places
+        .filter(|&place| !can_wait(plan, place))
+        .flat_map(|place| graph.consumers[place].iter().chain(&graph.inhibited[place]));
     listeners.map(|arc| arc.transition).chain([t])
 }
 

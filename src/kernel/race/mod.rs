@@ -234,6 +234,10 @@ impl Race {
 
     fn ring(&mut self, track: &mut Track, alarm: Alarm) -> Result<(), Cause> {
         match alarm.timer() {
+            None if self.net.stations[alarm.station() as usize].quiet => {
+                self.fire_plain(track, alarm.station(), alarm.detail());
+                Ok(())
+            }
             None => self.bid(track, alarm.station(), true),
             Some(slot) if self.timers.is_live(alarm) => {
                 self.ripen(slot);
