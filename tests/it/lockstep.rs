@@ -98,6 +98,19 @@ fn random_nets_agree_with_the_reference() {
 }
 
 #[test]
+fn random_clocked_nets_are_never_refused() {
+    for race in [false, true] {
+        for_nets(
+            60_000..61_000,
+            |seed| RandomNet::new(seed, race).clocked(),
+            |_, simulation, expected, context| {
+                assert_matches(&in_lockstep(simulation).unwrap(), expected, context);
+            },
+        );
+    }
+}
+
+#[test]
 fn large_clocked_nets_agree_on_any_number_of_threads() {
     for_large_nets(|simulation, expected, name| {
         for threads in [1, 2, 7] {
