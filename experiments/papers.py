@@ -129,7 +129,7 @@ def risk() -> None:
         retries.set(xlabel="risk", ylabel="retries", yticks=range(4))
         for panel in (speed, retries):
             panel.tick_params(axis="x", labelsize=8)
-        speed.legend()
+        retries.legend(*speed.get_legend_handles_labels(), loc="upper left")
     print_table(table)
 
 
@@ -190,15 +190,8 @@ def torus_table() -> None:
     for name, flags in {**ON_CLOCKED, "blocks": "--engine blocks"}.items():
         # A device in software takes minutes, so it makes a tenth of the run.
         until = 400 if name == "device" else 4000
-        rows.append(
-            (
-                name,
-                run(
-                    f"nets/torus.ppn --set side=32 --until {until} {flags}",
-                    1 if name == "device" else 3,
-                )[0],
-            )
-        )
+        job = f"nets/torus.ppn --set side=32 --until {until} {flags}"
+        rows.append((name, run(job, 1 if name == "device" else 3)[0]))
     cells = [[name, f"{x:.3g}", f"{rows[0][1] / x:.2g}"] for name, x in rows]
     print_table([["Engine", "Seconds for a million firings", "Speed over seq"], *cells])
 

@@ -83,7 +83,7 @@ fn lockstep_if_clocked(plan: &Plan, workers: usize) -> Option<Pick> {
     let reason = Some("the net is clocked, and many transitions fire at each step".into());
     (is_busy && fits).then_some(Pick {
         engine: Engine::Lockstep,
-        threads: workers,
+        threads: lockstep::useful_threads(plan, workers),
         reason,
         partition: None,
     })

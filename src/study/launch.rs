@@ -109,7 +109,7 @@ impl<'a> Launcher<'a> {
                 None if job.most_replications() >= threads as u64 => {
                     given(Engine::Lockstep, 1, None)
                 }
-                None => given(Engine::Lockstep, threads, None),
+                None => given(Engine::Lockstep, lockstep::useful_threads(&plan, threads), None),
             },
             (Engine::Auto, _) => choose(job, &plan),
         };

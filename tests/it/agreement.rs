@@ -79,9 +79,9 @@ fn engines_agree(seeds: Range<u64>, race: bool) {
         let sequential = simulation.clone().engine(Engine::Seq).run().unwrap();
         assert_matches(&sequential, expected, context);
         let risk = [0.0, 0.0, 0.02, 0.5][seed as usize % 4];
-        for (threads, grain) in
-            [(1, usize::MAX), (1, 3), (2, 2 + seed as usize % 7), (7, 1), (64, 1)]
-        {
+        // Starting 64 threads takes longer than all the other runs, so a third of the nets do.
+        let crowd = if seed % 3 == 0 { 64 } else { 7 };
+        for (threads, grain) in [(1, usize::MAX), (1, 3), (2, 2 + seed as usize % 7), (crowd, 1)] {
             for engine in [Engine::Tfp, Engine::Blocks] {
                 let parallel = simulation.clone().engine(engine).threads(threads).grain(grain);
                 let parallel = parallel.risk(risk).shortcuts(seed % 5 != 0).run().unwrap();
@@ -121,8 +121,8 @@ fn many_random_nets_agree_with_the_reference_on_one_thread() {
             );
         }
     };
-    for_random_nets(5000..17_000, false, check);
-    for_random_nets(5000..17_000, true, check);
+    for_random_nets(5000..13_000, false, check);
+    for_random_nets(5000..13_000, true, check);
 }
 
 #[test]

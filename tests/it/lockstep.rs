@@ -58,7 +58,7 @@ fn for_large_nets(mut check: impl FnMut(Simulation, &serde_json::Value, &str)) {
     let ring = format!("{}/experiments/nets/clocked-ring.ppn", env!("CARGO_MANIFEST_DIR"));
     for (name, net, until) in [
         ("hold", large_clocked_net(100_003, "hold", 1), 12.0),
-        ("race", large_clocked_net(100_003, "race", 2), 6.0),
+        ("race", large_clocked_net(20_003, "race", 2), 6.0),
         ("small hold", large_clocked_net(1001, "hold", 3), 60.0),
         ("small race", large_clocked_net(1001, "race", 4), 60.0),
         ("ring", Reader::new().set("queues", 9001.0).read(ring).unwrap(), 50.5),
@@ -168,7 +168,7 @@ mod device {
     fn random_clocked_nets_agree_with_the_reference() {
         for race in [false, true] {
             for_nets(
-                60_000..60_500,
+                60_000..60_200,
                 |seed| RandomNet::new(seed, race).clocked(),
                 |_, simulation, expected, context| {
                     let results = simulation

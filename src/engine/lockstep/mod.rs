@@ -19,7 +19,16 @@ use crate::plan::stream::Streams;
 /// A call of [`Run::advance`] ends once its passes have gone over about this many nodes.
 const NODES_PER_CALL: usize = 1 << 21;
 
-/// The instants of one such call.
+/// With less than this for each, passing the arrays between caches costs more than a thread gives.
+const TRANSITIONS_PER_THREAD: usize = 25_000;
+
+/// How many of these threads a net can keep busy. A `race` net has more to do for each node.
+pub(crate) fn useful_threads(plan: &Plan, threads: usize) -> usize {
+    let least = TRANSITIONS_PER_THREAD / if plan.model.firing == Firing::Hold { 1 } else { 10 };
+    threads.min(plan.model.transitions.len() / least).max(1)
+}
+
+/// The instants of one call of [`Run::advance`].
 fn instants_per_call(plan: &Plan) -> usize {
     (NODES_PER_CALL / plan.model.nodes().max(64)).max(1)
 }

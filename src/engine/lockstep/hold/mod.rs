@@ -29,8 +29,6 @@ use transitions::Transitions;
 
 /// The nodes of a part, whose arrays then stay in the cache for a pass.
 const PART: u32 = 4096;
-/// With less than this, passing the arrays between the caches costs more than a thread gives.
-const PARTS_PER_THREAD: usize = 6;
 /// The trials of a round that settle conflicts side by side.
 const TRIALS: usize = 2;
 /// An instant may have so many rounds that they go over this many nodes.
@@ -119,7 +117,7 @@ impl HoldSteps {
             places,
             plan,
         };
-        Self { team: Team::new(threads, net.transitions.len() / PARTS_PER_THREAD), net }
+        Self { team: Team::new(threads, net.transitions.len()), net }
     }
 }
 
