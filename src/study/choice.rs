@@ -21,6 +21,8 @@ const LONGEST_BORDER: f64 = 0.04;
 const LEAST_LOOKAHEAD: f64 = 0.01;
 /// A step of `lockstep` pays if this many firings fall into it, and this share of the nodes.
 const FIRINGS_PER_STEP: (f64, f64) = (50.0, 0.02);
+/// The nodes of a module whose ties are still quick to settle.
+const LARGEST_MODULE: u32 = 256;
 
 /// An engine with what it needs.
 #[derive(Debug, Clone)]
@@ -78,15 +80,31 @@ fn lockstep_if_clocked(plan: &Plan, workers: usize) -> Option<Pick> {
     let (grid, nodes) = (lockstep::grid(plan)?, plan.model.nodes() as f64);
     let firings = initial_pace(plan) * plan.clock.time(grid);
     let is_busy = firings >= FIRINGS_PER_STEP.0.max(FIRINGS_PER_STEP.1 * nodes);
-    // Under `race` each firing costs what it does in the kernel, and blocks share that out better.
-    let fits = plan.model.firing == Firing::Hold && lockstep::refusal(plan).is_none();
     let reason = Some("the net is clocked, and many transitions fire at each step".into());
-    (is_busy && fits).then_some(Pick {
+    let threads = lockstep::useful_threads(plan, workers);
+    let fits = || match plan.model.firing {
+        Firing::Hold => lockstep::refusal(plan).is_none(),
+        Firing::Race => {
+            2 * threads >= workers.min(nodes as usize / MIN_GRAIN) && has_local_ties(plan)
+        }
+    };
+    (is_busy && fits()).then_some(Pick {
         engine: Engine::Lockstep,
-        threads: lockstep::useful_threads(plan, workers),
+        threads,
         reason,
         partition: None,
     })
+}
+
+/// Under `race` a firing costs `lockstep` what it does the kernel. It gains only where the kernel
+/// has to put the ties of the whole net in order, and small modules can each settle their own.
+fn has_local_ties(plan: &Plan) -> bool {
+    let model = &plan.model;
+    let needs_key = |&t: &u32| {
+        model.inputs[t].len() != 1 || model.depends_on(t).any(|place| !plan.is_private(place))
+    };
+    2 * model.transition_numbers().filter(needs_key).count() > model.transitions.len()
+        && ConflictSets::modules(plan).sizes.iter().all(|&size| size <= LARGEST_MODULE)
 }
 
 /// The engine, and whether a single run should be watched in case another turns out faster.
@@ -99,8 +117,8 @@ pub(super) fn choose(job: &Job<'_>, plan: &Plan) -> (Pick, bool) {
     };
     let by_replications = || (seq("whole replications share the threads best"), false);
     // Replications of `lockstep` each take a thread too.
-    if let Some(pick) =
-        lockstep_if_clocked(plan, if shared { 1 } else { workers }).filter(|_| is_long(2.0))
+    if let Some(pick) = lockstep_if_clocked(plan, if shared { 1 } else { workers })
+        && is_long(2.0)
     {
         return (pick, !replicated);
     }

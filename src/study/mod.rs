@@ -7,6 +7,7 @@ mod job;
 mod launch;
 mod reading;
 mod results;
+mod review;
 mod sample;
 mod simulation;
 mod speedup;

@@ -128,6 +128,7 @@ fn auto_picks_it_for_a_clocked_net_with_much_to_do_at_each_step() {
     let picked = |net: &Net, until| Simulation::new(net).until(until).run().unwrap().engine;
     assert_eq!(picked(&table(1.0), 20.0), Engine::Lockstep);
     assert_eq!(picked(&table(0.0), 20.0), Engine::Seq);
+    assert_eq!(picked(&shipped("torus", &[("side", 6.0)]), 20.0), Engine::Lockstep);
     let lonely = net("place P[i in 0..999] = i == 0
         transition T[i in 0..999] { delay constant(1); in P[i]; out P[(i + 1) % 1000] }");
     assert_eq!(picked(&lonely, 1e4), Engine::Seq);

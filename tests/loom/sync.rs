@@ -12,9 +12,16 @@ pub fn spawn(work: impl FnOnce() + Send + 'static) -> Option<JoinHandle<()>> {
     Some(loom::thread::spawn(work))
 }
 
-/// Never spinning is the hardest case for the wake-up.
-pub fn spin_until(_: impl Fn() -> bool) -> bool {
-    false
+/// Never spinning is the hardest case for the wake-up. Standing aside is only a delay.
+#[derive(Default)]
+pub struct Patience(());
+
+impl Patience {
+    pub fn spin_until(&self, _: impl Fn() -> bool) -> bool {
+        false
+    }
+
+    pub fn stand_aside_if_displaced(&self) {}
 }
 
 #[derive(Default)]

@@ -6,7 +6,7 @@
 
 use super::sync::{
     Arc, AtomicBool, AtomicU8, AtomicUsize, CachePadded, Dormitory, Injector, JoinHandle, Ordering,
-    Stealer, Worker, fence, spawn, spin_until,
+    Patience, Stealer, Worker, fence, spawn,
 };
 
 const IDLE: u8 = 0;
@@ -134,10 +134,11 @@ impl<J: Job> Waker<'_, J> {
     }
 
     fn work(&self, done: impl Fn() -> bool) {
+        let patience = Patience::default();
         while !done() {
             let at_home = || self.shared.homes.get(self.number)?.steal().success();
             let found = self.deque.pop().or_else(at_home).or_else(|| self.steal());
-            if let Some(task) = found.or_else(|| self.rest(&done)) {
+            if let Some(task) = found.or_else(|| self.rest(&patience, &done)) {
                 self.execute(task);
             }
         }
@@ -180,11 +181,16 @@ impl<J: Job> Waker<'_, J> {
     }
 
     /// Waits for work. It may return a task that another worker has left waiting.
-    fn rest(&self, done: &impl Fn() -> bool) -> Option<usize> {
+    fn rest(&self, patience: &Patience, done: &impl Fn() -> bool) -> Option<usize> {
         let shared = self.shared;
         let is_offered = || done() || shared.stealers.iter().any(|deque| !deque.is_empty());
         let home = shared.homes.get(self.number);
-        if spin_until(|| is_offered() || home.is_some_and(|home| !home.is_empty())) {
+        let found = patience.spin_until(|| is_offered() || home.is_some_and(|x| !x.is_empty()));
+        // Worker 0 stays, and takes over what the others leave waiting.
+        if self.number > 0 {
+            patience.stand_aside_if_displaced();
+        }
+        if found {
             return None;
         }
         if let Some(task) = shared.homes.iter().find_map(|home| home.steal().success()) {
@@ -218,6 +224,7 @@ impl<J: Job> Drop for Pool<J> {
     fn drop(&mut self) {
         drop(Closer(&self.shared));
         for helper in self.helpers.drain(..) {
+            helper.thread().unpark();
             // A helper's panic has been reported by `run`.
             let _ = helper.join();
         }
