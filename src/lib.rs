@@ -21,7 +21,8 @@
 //!
 //! The figures of a run are the same to the last bit on every [`Engine`], for any number of
 //! threads and any lookahead risk. Watching a run through a [`Control`] does not change it. Only
-//! a run that is cut short by the wall clock ends at a time that depends on the machine.
+//! a run that is cut short by the wall clock ends at a time that depends on the machine, and
+//! only replications on a [graphics device](Simulation::gpu) agree statistically rather than to the bit.
 
 // Data flows down this list, and each module imports only from those above it.
 mod net;
@@ -42,6 +43,7 @@ mod study;
 
 mod report;
 
+pub use engine::cluster::{Cluster, ClusterError};
 pub use engine::{DeviceWork, ProtocolCounts};
 pub use estimate::stopper::Stopper;
 pub use format::{Dialect, Format, Reader, Written};
@@ -49,6 +51,8 @@ pub use net::{Delay, Firing, Memory, Net, NetBuilder, NetError, TransitionBuilde
 pub use plan::Conflict;
 pub use report::Report;
 pub use study::{
-    Control, Curve, Death, Engine, Estimate, Measured, PlaceFigures, Predicted, Prediction,
-    Progress, Results, RunError, Simulation, Speedup, Stopped, TransitionFigures,
+    Bin, Control, Curve, Death, Distribution, Engine, Estimate, Event, EventKind, GridPoint,
+    Measured, PlaceFigures, Predicted, Prediction, Progress, Quantile, Results, RunError,
+    Simulation, Speedup, Stopped, Sweep, SweepError, SweepPoint, SweepResults, Trace,
+    TransitionFigures,
 };

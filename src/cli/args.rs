@@ -6,13 +6,21 @@ use std::time::Duration;
 use clap::{Args, Parser, Subcommand, ValueEnum};
 use parapetri::{Conflict, Dialect, Engine, Firing, Net, Reader, Simulation, Stopper};
 
+use super::values::{
+    List, count, list, microseconds, number, pair, seconds, setting, steps, variation,
+};
+
 const EXAMPLES: &str = "\
 Examples:
   parapetri run nets/central-server.ppn
   parapetri run nets/central-server.ppn --set jobs=20 --steady cpu_wait --precision 0.002
   parapetri run nets/pipe.ppn --until 100 --json
   parapetri run nets/multiprocessor.ppn --until 50 --replications 10000
+  parapetri run nets/bridge.ppn --until 100 --replications 1e5 --grid 20 --distribution cost
+  parapetri run nets/bridge.ppn --until 100 --precision 0.01 --sweep inspection_gap=2..12:2 --csv -
   parapetri run nets/multiprocessor.ppn --engine tfp --until 5 --log messages
+
+A LIST is numbers and ranges: 1,2,5 or 1..10 or 0..1:0.25 (a step) or 1..1000:x10 (a factor).
 
 Exit status: 0 done; 1 a fault in the net or the run; 2 a wrong call;
 3 the precision or the end was not reached; 130 interrupted.";
@@ -96,6 +104,55 @@ pub struct RunArgs {
     #[command(flatten)]
     pub job: JobArgs,
 
+    /// Also read the measures at the ends of N equal steps up to --until
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=1_000_000), requires = "until", help_heading = "Curves, distributions and sweeps")]
+    grid: Option<u32>,
+
+    /// Also read the measures at these times
+    #[arg(long, value_name = "LIST", value_parser = list, requires = "until", help_heading = "Curves, distributions and sweeps")]
+    at: Option<List>,
+
+    /// Quantiles and a histogram of this measure over the replications; a name or a formula; repeatable
+    #[arg(long, value_name = "MEASURE", help_heading = "Curves, distributions and sweeps")]
+    distribution: Vec<String>,
+
+    /// The levels of the quantiles [default: 0.01,0.05,0.25,0.5,0.75,0.95,0.99]
+    #[arg(long, value_name = "LIST", value_parser = list, requires = "distribution", help_heading = "Curves, distributions and sweeps")]
+    quantiles: Option<List>,
+
+    /// Run for each of these values of a parameter; repeatable, for all combinations
+    #[arg(long, value_name = "NAME=LIST", value_parser = variation, help_heading = "Curves, distributions and sweeps")]
+    pub sweep: Vec<(String, List)>,
+
+    /// Keep the finished points of a sweep here, and resume from it [default: FILE.journal with --csv FILE, until the sweep is done]
+    #[arg(
+        long,
+        value_name = "FILE",
+        requires = "sweep",
+        help_heading = "Curves, distributions and sweeps"
+    )]
+    pub journal: Option<PathBuf>,
+
+    /// This process is one rank of an MPI job, and rank 0 prints (needs the cargo feature `mpi`)
+    #[arg(long, help_heading = "How to run")]
+    pub mpi: bool,
+
+    /// End the job if a rank gives no sign of life for this long
+    #[arg(long, value_name = "SECONDS", value_parser = seconds, default_value = "60", requires = "mpi", help_heading = "How to run")]
+    pub mpi_timeout: Duration,
+
+    /// Also write the measures as CSV; `-` prints them in place of the table
+    #[arg(long, value_name = "FILE", help_heading = "Output")]
+    pub csv: Option<PathBuf>,
+
+    /// Also write every firing of one replication as CSV; `-` prints them in place of the table
+    #[arg(long, value_name = "FILE", conflicts_with = "sweep", help_heading = "Output")]
+    pub trace: Option<PathBuf>,
+
+    /// The replication to trace, counted from 1
+    #[arg(long, value_name = "K", value_parser = count, default_value_t = 1, requires = "trace", help_heading = "Output")]
+    pub trace_replication: u64,
+
     /// Leave the tables of places and transitions out
     #[arg(long, help_heading = "Output")]
     pub summary: bool,
@@ -175,7 +232,7 @@ pub struct JobArgs {
     #[arg(long, default_value = "auto", help_heading = "How to run")]
     engine: EngineName,
 
-    /// Run the lockstep engine on a graphics device (needs the cargo feature `gpu`)
+    /// Run replications, or the lockstep engine, on a graphics device (needs the cargo feature `gpu`)
     #[arg(long, help_heading = "How to run")]
     gpu: bool,
 
@@ -244,54 +301,6 @@ pub enum Log {
     Messages,
 }
 
-fn pair(text: &str) -> Result<(String, String), String> {
-    let split = text
-        .split_once('=')
-        .filter(|(name, value)| !name.ends_with(['<', '>', '!']) && !value.starts_with('='));
-    let (name, value) = split.ok_or("a name and `=` must come first")?;
-    Ok((name.trim().into(), value.trim().into()))
-}
-
-/// Also takes `1/3`, `true` and `false`.
-fn number(text: &str) -> Result<f64, String> {
-    let plain = |text: &str| text.trim().parse::<f64>().ok();
-    let parsed = match (text, text.split_once('/')) {
-        ("true", _) => Some(1.0),
-        ("false", _) => Some(0.0),
-        (_, Some((above, below))) => {
-            plain(above).zip(plain(below)).map(|(above, below)| above / below)
-        }
-        _ => plain(text),
-    };
-    parsed.ok_or(format!("`{text}` is not a number"))
-}
-
-fn setting(text: &str) -> Result<(String, f64), String> {
-    let (name, value) = pair(text)?;
-    Ok((name, number(&value)?))
-}
-
-/// Also takes `1e6`.
-fn count(text: &str) -> Result<u64, String> {
-    let whole = || text.parse().ok().filter(|x: &f64| x.fract() == 0.0 && (0.0..1e18).contains(x));
-    text.parse()
-        .ok()
-        .or_else(|| whole().map(|x| x as u64))
-        .ok_or("it must be a whole number".into())
-}
-
-fn seconds(text: &str) -> Result<Duration, String> {
-    let seconds = text.parse().ok().filter(|&seconds: &f64| seconds > 0.0);
-    seconds
-        .map(|x| Duration::from_secs_f64(x.min(1e9)))
-        .ok_or("it must be a number of seconds above 0".into())
-}
-
-fn microseconds(text: &str) -> Result<Duration, String> {
-    let count = text.parse().ok().filter(|count| (0.0..=1e4).contains(count));
-    count.map(|x: f64| Duration::from_secs_f64(x / 1e6)).ok_or("it must be from 0 to 10000".into())
-}
-
 impl NetArgs {
     pub fn reader(&self) -> Reader {
         let reader =
@@ -310,11 +319,40 @@ impl NetArgs {
 
 impl RunArgs {
     pub fn simulation(&self, net: &Net) -> Simulation {
-        match (self.job.engine, self.log) {
-            (EngineName::Auto, Some(Log::Messages)) if !self.job.gpu => {
-                self.job.simulation(net).engine(Engine::Tfp)
+        let mut job = self.job.simulation(net);
+        if matches!((self.job.engine, self.log), (EngineName::Auto, Some(Log::Messages)))
+            && !self.job.gpu
+        {
+            job = job.engine(Engine::Tfp);
+        }
+        let equal = self
+            .job
+            .until
+            .zip(self.grid)
+            .into_iter()
+            .flat_map(|(until, count)| steps(until, count));
+        job = job.grid(equal.chain(self.at.iter().flat_map(|times| times.0.clone())));
+        job = self.quantiles.iter().fold(job, |job, levels| job.quantiles(levels.0.clone()));
+        self.distribution.iter().fold(job, Simulation::distribution)
+    }
+
+    /// Why the trace cannot be made, if that is clear before the run.
+    pub fn trace_refusal(&self) -> Option<String> {
+        let JobArgs { until, replications, precision, gpu, engine, conflict, .. } = self.job;
+        let most =
+            replications.unwrap_or(if until.and(precision).is_some() { u64::MAX } else { 1 });
+        match self.trace_replication {
+            _ if self.trace.is_none() => None,
+            _ if matches!(conflict, ConflictName::Trials) => {
+                Some("the `trials` policy leaves no --trace".into())
             }
-            _ => self.job.simulation(net),
+            _ if gpu && most > 1 && !matches!(engine, EngineName::Lockstep) => {
+                Some("replications on the device leave no --trace".into())
+            }
+            wanted if (1..=most).contains(&wanted) => None,
+            wanted => Some(format!(
+                "there is no replication {wanted}; they are counted from 1 to --replications"
+            )),
         }
     }
 }

@@ -1,18 +1,18 @@
 //! The command line program. It uses the library as any other program would.
 
 mod args;
+mod run;
 mod shell;
+mod values;
 
 use std::io::{self, BufWriter, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
-use std::time::Instant;
 
 use clap::Parser;
-use parapetri::{Control, Format, Net, NetError, Report, RunError, Speedup, Stopped, Written};
-use tracing::Level;
+use parapetri::{Control, Format, Net, NetError, RunError, Speedup, Stopped, Written};
 
-use args::{Cli, Command, ConvertArgs, Log, NetArgs, RunArgs, SpeedupArgs};
+use args::{Cli, Command, ConvertArgs, JobArgs, NetArgs, SpeedupArgs};
 
 const DONE: u8 = 0;
 const FAULT: u8 = 1;
@@ -37,7 +37,7 @@ impl From<io::Error> for Failure {
 
 pub fn main() -> ExitCode {
     let outcome = match Cli::parse().command {
-        Command::Run(args) => run(&args),
+        Command::Run(args) => run::run(&args),
         Command::Speedup(args) => speedup(&args),
         Command::Convert(args) => convert(&args),
     };
@@ -50,12 +50,6 @@ pub fn main() -> ExitCode {
 /// Writes to standard error. If that is closed, there is nobody to tell.
 fn say(kind: &str, message: &str) {
     let _ = writeln!(io::stderr(), "{kind}: {message}");
-}
-
-fn start_log(log: Log) {
-    let level = if log == Log::Messages { Level::TRACE } else { Level::DEBUG };
-    let format = tracing_subscriber::fmt().without_time().with_target(false).with_level(false);
-    format.with_max_level(level).with_writer(io::stderr).log_internal_errors(false).init();
 }
 
 /// Writes to standard output. A reader that has seen enough, such as `head`, is no error.
@@ -72,11 +66,13 @@ fn print(
 }
 
 fn read(args: &NetArgs) -> Result<Net, Failure> {
-    let net = args.reader().read(&args.path)?;
+    Ok(args.reader().read(&args.path).inspect(|net| say_notices(args, net))?)
+}
+
+fn say_notices(args: &NetArgs, net: &Net) {
     net.notices()
         .iter()
         .for_each(|notice| say("note", &format!("{}: {notice}", args.path.display())));
-    Ok(net)
 }
 
 /// Refuses a file that should not or cannot be written, before any work is done.
@@ -89,6 +85,7 @@ fn check_output(input: &Path, out: &Path) -> Result<(), Failure> {
         Some(folder) if !folder.is_dir() => {
             refusal(FAULT, "cannot write it: its folder does not exist")
         }
+        _ if out.is_dir() => refusal(FAULT, "cannot write it: it is a folder"),
         _ => Ok(()),
     }
 }
@@ -118,63 +115,62 @@ fn convert(args: &ConvertArgs) -> Result<u8, Failure> {
     Ok(DONE)
 }
 
-fn run(args: &RunArgs) -> Result<u8, Failure> {
-    args.log.into_iter().for_each(start_log);
-    let (job, start) = (&args.job, Instant::now());
-    let net = read(&job.net)?;
-    let load = start.elapsed();
-    tracing::debug!(
-        places = net.places().len(),
-        transitions = net.transitions().len(),
-        "read the net"
-    );
+/// `-` names standard output.
+fn is_printed(path: &Path) -> bool {
+    path == Path::new("-")
+}
 
-    let control = Control::new();
-    let simulation = args.simulation(&net).control(&control);
-    let outcome =
-        shell::supervise(&control, job.budget, args.log.is_none(), move || simulation.run())?;
-    let results = outcome.map_err(|error| failure(error, &job.net))?;
+/// Checks the files that some flags name, and returns whether one takes the place of the table.
+fn check_outputs(job: &JobArgs, outputs: &[(&str, Option<&Path>)]) -> Result<bool, Failure> {
+    let mut taken = Vec::from_iter(job.json.then_some(("json", PathBuf::from("-"))));
+    for (flag, path) in outputs.iter().filter_map(|&(flag, path)| Some((flag, path?))) {
+        check_output(&job.net.path, path)?;
+        let path =
+            std::path::absolute(path).ok().filter(|_| !is_printed(path)).unwrap_or(path.into());
+        match taken.iter().find(|other| other.1 == path) {
+            Some((other, _)) if is_printed(&path) => {
+                return Err(Failure(
+                    WRONG_CALL,
+                    format!("only one of --{other} and --{flag} can be printed"),
+                ));
+            }
+            Some((other, _)) => {
+                return Err(Failure(
+                    WRONG_CALL,
+                    format!("--{other} and --{flag} name the same file"),
+                ));
+            }
+            None => taken.push((flag, path)),
+        }
+    }
+    Ok(!job.json && taken.iter().any(|(_, path)| is_printed(path)))
+}
 
-    let report = Report::new(&results).summary(args.summary).load_time(load);
-    print(|out| if job.json { report.write_json(out) } else { write!(out, "{report}") })?;
-    results.notes.iter().for_each(|note| say("note", note));
-    Ok(match results.stopped {
-        Stopped::Interrupted => INTERRUPTED,
-        _ if results.complete => DONE,
-        _ => NOT_REACHED,
-    })
+/// Prints it or saves it.
+fn put(written: &Written, path: &Path) -> Result<(), Failure> {
+    if is_printed(path) {
+        print(|out| out.write_all(written.text.as_bytes()))
+    } else {
+        save(written, path)
+    }
 }
 
 fn speedup(args: &SpeedupArgs) -> Result<u8, Failure> {
-    let (job, paths) = (&args.job, [&args.csv, &args.svg]);
-    let is_printed = |path: &Path| path == Path::new("-");
-    let printed = paths.iter().copied().flatten().filter(|path| is_printed(path)).count();
-    if printed + usize::from(job.json) > 1 {
-        return Err(Failure(
-            WRONG_CALL,
-            "only one of --json, `--csv -` and `--svg -` can be printed".into(),
-        ));
-    }
-    if args.csv.is_some() && args.csv == args.svg {
-        return Err(Failure(WRONG_CALL, "--csv and --svg name the same file".into()));
-    }
-    paths.iter().copied().flatten().try_for_each(|path| check_output(&job.net.path, path))?;
-
+    let (job, paths) = (&args.job, [args.csv.as_deref(), args.svg.as_deref()]);
+    let replaced = check_outputs(job, &[("csv", paths[0]), ("svg", paths[1])])?;
     let (net, control) = (read(&job.net)?, Control::new());
     let speedup = Speedup::new(job.simulation(&net).control(&control));
     let speedup = speedup.repeats(args.repeats).predict(args.predict);
     let outcome = shell::supervise(&control, job.budget, true, move || speedup.run())?;
     let curve = outcome.map_err(|error| failure(error, &job.net))?;
 
-    if printed == 0 {
+    if !replaced {
         print(|out| if job.json { curve.write_json(out) } else { write!(out, "{curve}") })?;
     }
     curve.notes.iter().for_each(|note| say("note", &as_flags(note.clone())));
     for (path, written) in paths.into_iter().zip([curve.csv(), curve.svg()]) {
-        match path {
-            Some(path) if is_printed(path) => print(|out| out.write_all(written.text.as_bytes()))?,
-            Some(path) if !curve.measured.is_empty() => save(&written, path)?,
-            _ => {}
+        if let Some(path) = path.filter(|path| is_printed(path) || !curve.measured.is_empty()) {
+            put(&written, path)?;
         }
     }
     Ok(match curve.cut_short {
@@ -205,6 +201,10 @@ fn as_flags(message: String) -> String {
         "repeats",
         "predict",
         "gpu",
+        "mpi",
+        "distribution",
+        "quantiles",
+        "trace",
     ];
     options
         .iter()

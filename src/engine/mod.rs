@@ -1,5 +1,6 @@
 //! Ways to run a plan, behind one small interface: advance in time, and read the accounts.
 
+pub(crate) mod cluster;
 #[cfg(feature = "gpu")]
 pub(crate) mod gpu;
 pub(crate) mod lockstep;
@@ -10,6 +11,7 @@ mod traffic;
 use std::time::Duration;
 
 use crate::kernel::fault::Fault;
+use crate::kernel::firing::Start;
 use crate::kernel::ledger::Ledger;
 use crate::plan::clock::Tick;
 use crate::plan::stream::Streams;
@@ -30,6 +32,11 @@ pub(crate) trait Run: Ledger {
     /// The wall time for which the kernels of large blocks have run since time 0, all together.
     fn busy_time(&mut self) -> Duration {
         Duration::ZERO
+    }
+
+    /// The starts since the last call, if the engine is `seq` and the plan is traced.
+    fn take_log(&mut self) -> Vec<Start> {
+        Vec::new()
     }
 
     /// The work of all runs so far, if the engine uses a device.

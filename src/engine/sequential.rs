@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::Run;
 use crate::kernel::fault::{Fault, LoopAlarm};
+use crate::kernel::firing::Start;
 use crate::kernel::hold::HoldKernel;
 use crate::kernel::race::RaceKernel;
 use crate::net::Firing;
@@ -32,6 +33,10 @@ impl Run for HoldKernel {
     fn advance(&mut self, until: Tick) -> Result<(), Fault> {
         HoldKernel::advance(self, until, EVENTS_PER_STEP)
     }
+
+    fn take_log(&mut self) -> Vec<Start> {
+        std::mem::take(&mut self.log)
+    }
 }
 
 impl Run for RaceKernel {
@@ -41,5 +46,9 @@ impl Run for RaceKernel {
 
     fn advance(&mut self, until: Tick) -> Result<(), Fault> {
         RaceKernel::advance(self, until, EVENTS_PER_STEP)
+    }
+
+    fn take_log(&mut self) -> Vec<Start> {
+        std::mem::take(self.log())
     }
 }

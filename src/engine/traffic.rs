@@ -8,7 +8,10 @@ pub struct DeviceWork {
     pub adapter: String,
     /// Whether it only imitates a device on the CPU. Its speed then says nothing about a real one.
     pub software: bool,
-    /// The rounds of a `hold` net, or the instants of a `race` net.
+    /// Whether the results are the CPU's to the bit. Those of replications agree only statistically.
+    pub exact: bool,
+    /// The rounds of a `hold` net, or the instants of a `race` net; or with an invocation for each
+    /// replication, the most turns of their loop.
     pub steps: u64,
     /// The times that the host handed work over and waited for it.
     pub submissions: u64,

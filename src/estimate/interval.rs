@@ -1,6 +1,6 @@
 //! Confidence intervals for means, proportions and rates.
 
-use statrs::distribution::{Beta, ContinuousCDF, Normal, StudentsT};
+use statrs::distribution::{Beta, ContinuousCDF, Gamma, Normal, StudentsT};
 
 use super::moments::Moments;
 
@@ -11,7 +11,7 @@ fn upper_tail(confidence: f64) -> f64 {
     (1.0 - confidence) / 2.0
 }
 
-fn normal_quantile(confidence: f64) -> f64 {
+pub(super) fn normal_quantile(confidence: f64) -> f64 {
     -Normal::standard().inverse_cdf(upper_tail(confidence))
 }
 
@@ -50,15 +50,34 @@ pub(crate) fn proportion(successes: u64, trials: u64, confidence: f64) -> (f64, 
     (beta_quantile(k, n - k + 1.0, tail), beta_quantile(k + 1.0, n - k, 1.0 - tail))
 }
 
-/// By bisection of the logarithm, which keeps its digits however small the quantile is.
 fn beta_quantile(a: f64, b: f64, probability: f64) -> f64 {
-    let beta = Beta::new(a, b).expect("both counts are positive");
-    let (mut low, mut high) = (-100.0f64, 0.0);
+    bisect(&Beta::new(a, b).expect("both counts are positive"), 0.0, probability)
+}
+
+/// A quantile below `e^high`, by bisection of the logarithm, which keeps its digits however small it is.
+fn bisect(distribution: &impl ContinuousCDF<f64, f64>, mut high: f64, probability: f64) -> f64 {
+    let mut low = -100.0f64;
     for _ in 0..50 {
         let middle = low.midpoint(high);
-        *if beta.cdf(middle.exp()) < probability { &mut low } else { &mut high } = middle;
+        *if distribution.cdf(middle.exp()) < probability { &mut low } else { &mut high } = middle;
     }
     high.exp()
+}
+
+/// The interval of Fay and Feuer for the expected sum of rare amounts, from their `sum`, its
+/// `variance` and the `largest` of them. For amounts of 1 it is the exact one of a Poisson count.
+pub(crate) fn rare_sum(sum: f64, variance: f64, largest: f64, confidence: f64) -> (f64, f64) {
+    let (tail, z) = (upper_tail(confidence), normal_quantile(confidence));
+    let quantile = |mean: f64, variance: f64, probability: f64, z: f64| {
+        let shape = mean / variance * mean;
+        match Gamma::new(shape, shape) {
+            Ok(gamma) if shape < LARGE_SAMPLE => mean * bisect(&gamma, 10.0, probability),
+            // After Wilson and Hilferty.
+            _ => mean * (1.0 - 1.0 / (9.0 * shape) + z / (9.0 * shape).sqrt()).powi(3),
+        }
+    };
+    let high = quantile(sum + largest, variance + largest * largest, 1.0 - tail, z);
+    (quantile(sum, variance, tail, -z), high)
 }
 
 /// The upper end of the interval for the expected number of events, when none has been seen.
@@ -99,6 +118,20 @@ mod tests {
             (low * 1e9 - 4.795).abs() < 2e-3 && (high * 1e9 - 18.390).abs() < 2e-3,
             "{low} {high}"
         );
+    }
+
+    #[test]
+    fn rare_amounts_of_one_size_have_the_poisson_limits() {
+        for (count, low, high) in
+            [(1.0, 0.0253, 5.572), (10.0, 4.795, 18.390), (1e6, 998_041.0, 1_001_962.0)]
+        {
+            let found = rare_sum(3.0 * count, 9.0 * count, 3.0, 0.95);
+            let slack = 1e-3 * count.sqrt();
+            assert!(
+                (found.0 / 3.0 - low).abs() < slack && (found.1 / 3.0 - high).abs() < slack,
+                "{found:?}"
+            );
+        }
     }
 
     #[test]

@@ -3,4 +3,6 @@
 pub(crate) mod batches;
 pub(crate) mod interval;
 pub(crate) mod moments;
+pub(crate) mod sketch;
 pub(crate) mod stopper;
+pub(crate) mod summary;

@@ -1,12 +1,12 @@
 //! Mean and variance of a sample, in constant memory.
 
 /// Accumulates by Welford's method, and merges by that of Chan, Golub and LeVeque.
-#[derive(Debug, Clone, Copy, Default, PartialEq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Moments {
     pub count: u64,
     pub mean: f64,
     /// The sum of squared deviations from the mean.
-    squares: f64,
+    pub squares: f64,
 }
 
 impl Moments {
@@ -14,7 +14,7 @@ impl Moments {
     pub fn add(&mut self, value: f64) {
         self.count += 1;
         let deviation = value - self.mean;
-        self.mean += deviation / self.count as f64;
+        self.mean += deviation / self.count as i64 as f64;
         self.squares += deviation * (value - self.mean);
     }
 
@@ -27,6 +27,11 @@ impl Moments {
         self.squares += other.squares + deviation * deviation * share * self.count as f64;
         self.mean += deviation * share;
         self.count += other.count;
+    }
+
+    /// The standard deviation of the values.
+    pub fn deviation(&self) -> f64 {
+        (self.squares / (self.count as f64 - 1.0)).sqrt()
     }
 
     /// The standard deviation of the mean.

@@ -20,6 +20,7 @@ use crate::net::formula::{Scope, parse};
 use crate::net::names::{listing, suggestion};
 use crate::net::{Firing, Net, NetError};
 
+pub(crate) use write::save_whole;
 pub use write::{Format, Written};
 use xml::Element;
 

@@ -8,13 +8,13 @@ use crate::plan::clock::Tick;
 /// The most firings of one transition that may be under way at once.
 pub(crate) const MAX_UNDER_WAY: u64 = 100_000_000;
 
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Fault {
     pub time: Tick,
     pub cause: Cause,
 }
 
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, serde::Serialize, serde::Deserialize)]
 pub(crate) enum Cause {
     /// The transition is part of a loop that takes no time, or is fed by one.
     TimelessLoop(u32),

@@ -5,7 +5,9 @@ use crate::net::delay::{not_negative, whole};
 use crate::net::draft::MAX_COUNT;
 use crate::net::expr::holds;
 use crate::net::model::{ArcKind, VaryingCount};
+use crate::net::timing::Timing;
 use crate::plan::Plan;
+use crate::plan::clock::Tick;
 use crate::plan::sampler::Sampler;
 
 /// The fewest ticks in a usual delay for which rounding does not show in the results.
@@ -32,6 +34,11 @@ pub(crate) struct Loads {
 }
 
 impl Loads {
+    pub fn clear(&mut self) {
+        self.slots.clear();
+        self.free.clear();
+    }
+
     pub fn store(&mut self, branch: u32, counts: &Counts) -> u32 {
         let slot = self.free.pop().unwrap_or_else(|| {
             self.slots.push(Default::default());
@@ -108,6 +115,38 @@ pub(crate) fn sampler_given(
         }
         _ => Ok(Sampler::new(&delay, plan.clock)),
     }
+}
+
+/// In a `race` net, the mean ticks of one timer of an exponential transition; infinite while its
+/// rate is 0.
+pub(crate) fn timer_mean(
+    plan: &Plan,
+    number: u32,
+    tokens: &impl Fn(&u32) -> f64,
+) -> Result<f64, Cause> {
+    let (what, value) = match (plan.model.timing(number), plan.sampler(number)) {
+        (Timing::Varying { form, arguments }, _) => (form.parameters[0], arguments[0].eval(tokens)),
+        (_, Some(&Sampler::Exponential { mean })) => return Ok(mean),
+        _ => unreachable!("the transition is exponential"),
+    };
+    match if what == "rate" { 1.0 / (value + 0.0) } else { value } {
+        mean if mean > 0.0 => Ok(mean * plan.clock.scale()),
+        _ => Err(Cause::BadValue(number, format!("the {what} of exponential cannot be {value}"))),
+    }
+}
+
+/// A start, as a traced kernel notes it. Under `race` it is the whole firing.
+#[derive(Debug, Clone)]
+pub(crate) struct Start {
+    pub time: Tick,
+    pub round: u32,
+    pub transition: u32,
+    /// How many firings are alike in all of this.
+    pub firings: u32,
+    pub delay: Tick,
+    /// The position of its branch.
+    pub branch: u32,
+    pub counts: Counts,
 }
 
 impl Terms {

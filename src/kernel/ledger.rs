@@ -9,7 +9,7 @@ use crate::plan::Plan;
 use crate::plan::clock::Tick;
 
 /// A number of events and the sum of their times.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Flow {
     pub count: u64,
     /// A `u128` in halves, which keeps the alignment at 8.
@@ -41,7 +41,7 @@ impl Flow {
     }
 }
 
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Tally {
     pub starts: Flow,
     pub ends: Flow,
@@ -102,5 +102,70 @@ pub(crate) trait Ledger {
             area = area.wrapping_sub(flow.area(now).wrapping_mul(count.into()));
         }
         PlaceAccount { tokens: (arrivals - departures) as u64, area, departures }
+    }
+}
+
+/// A place's account in floating point. The area is over ticks.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Stock {
+    pub tokens: u64,
+    pub area: f64,
+    pub departures: f64,
+}
+
+/// A transition's firings under way or timers running, and their integral over ticks.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Load {
+    pub under_way: u64,
+    pub area: f64,
+}
+
+/// What results are made from. Each figure is a whole number, rounded once, or a watch's own sum.
+pub(crate) trait Figures {
+    fn reached(&self) -> Tick;
+    fn stock(&self, plan: &Plan, place: u32) -> Stock;
+    fn ends(&self, transition: u32) -> f64;
+    fn load(&self, transition: u32) -> Load;
+    fn watched(&self, watch: u32) -> WatchReading;
+    /// The firings that have ended, and when the last did if nothing can happen any more.
+    fn life(&self) -> (u64, Option<Tick>);
+}
+
+/// `as f64` is a library call for a `u128`.
+#[inline]
+fn float(number: u128) -> f64 {
+    i64::try_from(number).map_or_else(|_| large_float(number), |small| small as f64)
+}
+
+#[cold]
+fn large_float(number: u128) -> f64 {
+    number as f64
+}
+
+impl<L: Ledger + ?Sized> Figures for L {
+    fn reached(&self) -> Tick {
+        self.now()
+    }
+
+    fn stock(&self, plan: &Plan, place: u32) -> Stock {
+        let PlaceAccount { tokens, area, departures } = self.place(plan, place);
+        Stock { tokens, area: float(area), departures: float(departures) }
+    }
+
+    fn ends(&self, transition: u32) -> f64 {
+        self.tally(transition).ends.count as f64
+    }
+
+    fn load(&self, transition: u32) -> Load {
+        let busy = self.busy(transition);
+        Load { under_way: busy.under_way(), area: float(busy.busy_area(self.now())) }
+    }
+
+    fn watched(&self, watch: u32) -> WatchReading {
+        self.watch(watch)
+    }
+
+    fn life(&self) -> (u64, Option<Tick>) {
+        (self.firings(), self.death())
     }
 }

@@ -1,5 +1,6 @@
 //! One thread's simulation of a net, and the parts of a run that every engine shares.
 
+pub(crate) mod automaton;
 pub(crate) mod calendar;
 pub(crate) mod conflict;
 pub(crate) mod fault;

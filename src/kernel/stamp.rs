@@ -8,7 +8,7 @@ use crate::plan::clock::Tick;
 ///
 /// The steps are: firings end; their Deposits arrive; and then Activate, Request, Grant and
 /// Confirm for each trial in turn.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Stamp(u128);
 
 impl Stamp {

@@ -9,7 +9,7 @@ use crate::plan::probe::Watch;
 
 const ROOT: u32 = u32::MAX;
 
-#[derive(Debug, Clone, Copy, Default, PartialEq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, serde::Serialize, serde::Deserialize)]
 pub(crate) struct WatchReading {
     /// The integral of the expression, over ticks.
     pub area: f64,

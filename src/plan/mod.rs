@@ -3,6 +3,7 @@
 pub(crate) mod blocks;
 pub(crate) mod choice;
 pub(crate) mod clock;
+pub(crate) mod fingerprint;
 pub(crate) mod order;
 pub(crate) mod outlook;
 pub(crate) mod partition;
@@ -57,6 +58,8 @@ pub(crate) struct Plan {
     pub may_loop: Vec<bool>,
     /// Whether a firing can concern the whole net.
     pub ends_or_resamples: bool,
+    /// Whether the kernel of the whole net notes each start, which keeps it off its short cuts.
+    pub is_traced: bool,
     /// By place; see [`Self::is_patient`].
     patient: OnceLock<Vec<bool>>,
     pub probes: Probes,
@@ -105,6 +108,7 @@ impl Plan {
                     terms.stops_after.is_some() || terms.memory == Memory::Resample
                 }),
             watchers: Rows::group(model.tokens.len(), watchers),
+            is_traced: false,
             patient: OnceLock::new(),
             probes,
             graph,

@@ -38,7 +38,6 @@ impl Salt {
         Self(absorb(self.0, word))
     }
 
-    #[cfg(feature = "gpu")]
     pub fn bits(self) -> u64 {
         self.0
     }
@@ -55,6 +54,12 @@ pub(crate) struct Streams(u64);
 impl Streams {
     pub fn new(seed: u64, replication: u64) -> Self {
         Self(absorb(absorb(0, seed), replication))
+    }
+
+    /// What [`Self::new`] absorbs the replication into.
+    #[cfg(feature = "gpu")]
+    pub fn of_seed(seed: u64) -> u64 {
+        absorb(0, seed)
     }
 
     #[inline(always)]

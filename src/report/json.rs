@@ -4,17 +4,21 @@ use std::io::{self, Write};
 
 use serde::{Serialize, Serializer};
 use serde_json::ser::Formatter;
+use serde_json::{Value, json};
 
 use super::Report;
 use crate::engine::{DeviceWork, ProtocolCounts};
+use crate::study::{Estimate, GridPoint};
 
 pub(super) const FORMAT: u32 = 1;
 
 #[derive(Serialize)]
-struct Document<'a, M, P, T> {
+struct Document<'a, M, C, P, T> {
     format: u32,
     engine: &'a str,
     threads: usize,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    ranks: Option<usize>,
     #[serde(skip_serializing_if = "Option::is_none")]
     reason: Option<&'a str>,
     seed: u64,
@@ -28,6 +32,8 @@ struct Document<'a, M, P, T> {
     #[serde(skip_serializing_if = "Option::is_none")]
     died: Option<Died>,
     measures: M,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    curves: Option<C>,
     #[serde(skip_serializing_if = "Option::is_none")]
     places: Option<P>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -59,7 +65,65 @@ struct Measure {
     low: Option<f64>,
     high: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
+    sd: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     censored: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    censored_share: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    distribution: Option<Value>,
+}
+
+impl Measure {
+    fn of(estimate: &Estimate, replications: u64) -> Self {
+        let ((low, high), censored) =
+            (estimate.interval.unzip(), Some(estimate.censored).filter(|&x| x > 0));
+        let distribution = estimate.distribution.as_ref().map(|x| {
+            let quantiles = Value::from_iter(x.quantiles.iter().map(|x| {
+                let (low, high) = x.interval.unzip();
+                json!({"level": x.level, "value": x.value, "low": low, "high": high})
+            }));
+            let (min, max) = x.range.unzip();
+            json!({"min": min, "max": max, "exact": x.exact, "quantiles": quantiles, "histogram": x.histogram})
+        });
+        let censored_share = censored.map(|count| count as f64 / replications as f64);
+        Self {
+            value: estimate.value,
+            low,
+            high,
+            sd: estimate.deviation,
+            censored,
+            censored_share,
+            distribution,
+        }
+    }
+}
+
+/// A measure over the grid, column by column.
+#[derive(Serialize)]
+struct Curve {
+    time: Vec<f64>,
+    value: Vec<Option<f64>>,
+    low: Vec<Option<f64>>,
+    high: Vec<Option<f64>>,
+    sd: Vec<Option<f64>>,
+    censored: Vec<u64>,
+}
+
+impl Curve {
+    fn of(grid: &[GridPoint], measure: usize) -> Self {
+        let column = |figure: fn(&Estimate) -> _| {
+            grid.iter().map(|x| figure(&x.measures[measure])).collect()
+        };
+        Self {
+            time: grid.iter().map(|point| point.time).collect(),
+            value: column(|x| x.value),
+            low: column(|x| x.interval.unzip().0),
+            high: column(|x| x.interval.unzip().1),
+            sd: column(|x| x.deviation),
+            censored: grid.iter().map(|point| point.measures[measure].censored).collect(),
+        }
+    }
 }
 
 #[derive(Serialize)]
@@ -94,13 +158,22 @@ fn count<S: Serializer>(count: &f64, serializer: S) -> Result<S::Ok, S::Error> {
 }
 
 /// An object whose members are made as they are written.
-struct Members<F>(F);
+pub(super) struct Members<F>(pub F);
 
 impl<F: Fn() -> I, I: Iterator<Item = (K, V)>, K: Serialize, V: Serialize> Serialize
     for Members<F>
 {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         serializer.collect_map(self.0())
+    }
+}
+
+/// The same for an array.
+pub(super) struct Items<F>(pub F);
+
+impl<F: Fn() -> I, I: Iterator<Item: Serialize>> Serialize for Items<F> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_seq(self.0())
     }
 }
 
@@ -157,12 +230,14 @@ impl Report<'_> {
     /// Those of `out`.
     pub fn write_json(&self, out: impl Write) -> io::Result<()> {
         let results = self.results;
-        let measures = || {
-            results.measures.iter().map(|estimate| {
-                let (low, high) = estimate.interval.unzip();
-                let censored = (estimate.censored > 0).then_some(estimate.censored);
-                (&estimate.name, Measure { value: estimate.value, low, high, censored })
-            })
+        let measures =
+            || results.measures.iter().map(|x| (&x.name, Measure::of(x, results.replications)));
+        let curves = || {
+            results
+                .measures
+                .iter()
+                .enumerate()
+                .map(|(at, x)| (&x.name, Curve::of(&results.grid, at)))
         };
         let places = || {
             results.places().map(|(name, x)| {
@@ -179,6 +254,7 @@ impl Report<'_> {
             format: FORMAT,
             engine: results.engine.name(),
             threads: results.threads,
+            ranks: Some(results.ranks).filter(|&ranks| ranks > 1),
             reason: results.reason.as_deref(),
             seed: results.seed,
             stopped: results.stopped.name(),
@@ -191,6 +267,7 @@ impl Report<'_> {
                 .death
                 .map(|death| Died { time: death.time, replications: death.replications }),
             measures: Members(measures),
+            curves: (!results.grid.is_empty()).then_some(Members(curves)),
             places: (!self.summary).then_some(Members(places)),
             transitions: (!self.summary).then_some(Members(transitions)),
             protocol: results.protocol,

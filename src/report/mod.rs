@@ -1,14 +1,18 @@
 //! Results for people and for programs.
 
+mod distribution;
 mod json;
 mod plot;
 mod speedup;
+mod sweep;
 mod table;
 mod text;
+mod tidy;
+mod trace;
 
 use std::time::Duration;
 
-/// Results as a table or as JSON.
+/// Results as a table, as JSON or as CSV.
 ///
 /// ```
 /// use parapetri::{Reader, Report, Simulation};

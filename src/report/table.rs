@@ -3,6 +3,7 @@
 use std::fmt::{self, Display, Formatter};
 
 use super::Report;
+use super::distribution::{write_curves, write_distribution};
 use super::text::{counted, figure, grouped, rounded, write_rows};
 use crate::study::{Estimate, Results, Stopped};
 
@@ -48,11 +49,12 @@ fn write_nodes<'a, T: Copy>(
     }
 }
 
-fn measure_row(estimate: &Estimate, replications: u64) -> [String; 5] {
-    let Estimate { name, value, interval, censored } = estimate.clone();
+pub(super) fn measure_row(estimate: &Estimate, replications: u64) -> [String; 5] {
+    let Estimate { name, value, interval, censored, .. } = estimate.clone();
     let remark = match censored {
         1.. if replications > 1 => {
-            format!("no value in {}", counted(censored, "replication", "replications"))
+            let share = rounded(100.0 * censored as f64 / replications as f64, 3);
+            format!("no value in {} ({share}%)", counted(censored, "replication", "replications"))
         }
         _ => String::new(),
     };
@@ -73,14 +75,20 @@ fn measure_row(estimate: &Estimate, replications: u64) -> [String; 5] {
     [name, shown(value), format!("[{}, {}]", shown(low), shown(high)), share, remark]
 }
 
+/// Empty if none has an interval.
+pub(super) fn interval_heading<'a>(
+    estimates: impl IntoIterator<Item = &'a Estimate>,
+    confidence: f64,
+) -> String {
+    match estimates.into_iter().any(|estimate| estimate.interval.is_some()) {
+        true => format!("{}% interval", figure(100.0 * confidence)),
+        false => String::new(),
+    }
+}
+
 fn write_measures(f: &mut Formatter<'_>, results: &Results) -> fmt::Result {
     let measures = &results.measures;
-    let with_interval = measures.iter().any(|estimate| estimate.interval.is_some());
-    let interval = if with_interval {
-        format!("{}% interval", figure(100.0 * results.confidence))
-    } else {
-        String::new()
-    };
+    let interval = interval_heading(measures, results.confidence);
     let mut rows = vec![["measure".into(), "value".into(), interval, String::new(), String::new()]];
     rows.extend(
         measures
@@ -143,6 +151,8 @@ impl Display for Report<'_> {
         writeln!(f, "{}: {places}, {transitions}", net.name().unwrap_or("Net").escape_debug())?;
         write_outcome(f, results)?;
         write_measures(f, results)?;
+        write_curves(f, results)?;
+        results.measures.iter().try_for_each(|x| write_distribution(f, x, results.confidence))?;
         if !self.summary {
             write_nodes(
                 f,
@@ -165,7 +175,10 @@ impl Display for Report<'_> {
             counted(results.firings, "firing", "firings"),
             rounded(results.elapsed.as_secs_f64().max(1e-4), 2),
             results.engine.name(),
-            counted(results.threads as u64, "thread", "threads"),
+            match (counted(results.threads as u64, "thread", "threads"), results.ranks) {
+                (threads, 1) => threads,
+                (threads, ranks) => format!("{ranks} ranks of {threads}"),
+            },
             results.seed
         )?;
         if let Some(reason) = &results.reason {
@@ -178,6 +191,13 @@ impl Display for Report<'_> {
                 work.adapter,
                 if work.software { ", in software" } else { "" }
             )?;
+            if !work.exact {
+                return writeln!(
+                    f,
+                    "An invocation for each replication, in {}; the results agree with the CPU's statistically, not to the bit.",
+                    counted(work.submissions, "submission", "submissions")
+                );
+            }
             writeln!(
                 f,
                 "{} in {}\nBetween host and device: {} bytes a step, of which {} steer the run and the rest are accounts; {} to set up",

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::job::Job;
-use super::simulation::{Engine, cores};
+use super::simulation::Engine;
 use crate::engine::lockstep;
 use crate::net::Firing;
 use crate::plan::Plan;
@@ -110,7 +110,11 @@ fn has_local_ties(plan: &Plan) -> bool {
 /// The engine, and whether a single run should be watched in case another turns out faster.
 pub(super) fn choose(job: &Job<'_>, plan: &Plan) -> (Pick, bool) {
     let (options, nodes) = (job.options, plan.model.nodes());
-    let (workers, replicated) = (options.threads.min(cores()), job.most_replications() > 1);
+    let (workers, replicated) = (job.workers, job.most_replications() > 1);
+    if let Some(cluster) = job.cluster_for_each_run() {
+        let pick = blocks_or_seq(plan, workers * cluster.ranks(), options.grain);
+        return (Pick { threads: pick.threads.min(workers), ..pick }, false);
+    }
     let shared = job.most_replications() >= workers as u64;
     let is_long = |firings: f64| {
         options.until.is_none_or(|until| until * initial_pace(plan) >= firings * nodes as f64)

@@ -27,7 +27,8 @@ use super::results::Stopped;
 pub struct Control {
     /// Polled by the engines. It only asks for a stop, and orders nothing.
     pub(super) stop: Arc<AtomicBool>,
-    shared: Arc<(OnceLock<Stopped>, Mutex<Progress>)>,
+    reason: Arc<OnceLock<Stopped>>,
+    progress: Arc<Mutex<Progress>>,
 }
 
 /// How far a simulation has come.
@@ -60,19 +61,24 @@ impl Control {
 
     /// The state of the simulation a moment ago.
     pub fn progress(&self) -> Progress {
-        *self.shared.1.lock()
+        *self.progress.lock()
     }
 
-    fn stop_as(&self, reason: Stopped) {
-        self.shared.0.get_or_init(|| reason);
+    /// A handle that stops with this one, and has a progress of its own.
+    pub(super) fn for_part(&self) -> Self {
+        Self { progress: Arc::default(), ..self.clone() }
+    }
+
+    pub(super) fn stop_as(&self, reason: Stopped) {
+        self.reason.get_or_init(|| reason);
         self.stop.store(true, Ordering::Relaxed);
     }
 
     pub(super) fn reason(&self) -> Option<Stopped> {
-        self.shared.0.get().copied()
+        self.reason.get().copied()
     }
 
     pub(super) fn report(&self, update: impl FnOnce(&mut Progress)) {
-        update(&mut self.shared.1.lock());
+        update(&mut self.progress.lock());
     }
 }

@@ -4,7 +4,8 @@ use std::time::{Duration, Instant};
 
 use super::control::Control;
 use super::results::Stopped;
-use super::simulation::{Engine, Simulation};
+use super::simulation::{Engine, Simulation, cores};
+use crate::engine::cluster::Cluster;
 use crate::net::Firing;
 use crate::net::draft::checked_risk;
 use crate::net::expr::{Binary, Expr};
@@ -15,6 +16,7 @@ use crate::plan::Conflict;
 use crate::plan::stream::Streams;
 
 const MOST_NODES_MEASURED: usize = 2000;
+const MOST_GRID_FIGURES: usize = 1_000_000;
 const DEFAULT_BUDGET: Duration = Duration::from_secs(120);
 
 pub(super) struct Job<'a> {
@@ -24,6 +26,13 @@ pub(super) struct Job<'a> {
     pub targets: Vec<usize>,
     /// Whether those are the figures of all nodes, for want of a choice.
     pub measures_all: bool,
+    /// The times of the grid, in ascending order.
+    pub grid: Vec<f64>,
+    /// The measures whose distribution is wanted.
+    pub sketched: Vec<usize>,
+    pub threads: usize,
+    /// The threads that can work at once on each rank.
+    pub workers: usize,
     pub control: Control,
     deadline: Option<Instant>,
 }
@@ -48,6 +57,22 @@ fn check_ranges(options: &Simulation) -> Result<(), String> {
         until.is_some() || replications.is_none(),
         "`replications` needs `until`: the time at which each ends",
     )?;
+    require(until.is_some() || options.grid.is_empty(), "a grid of times needs `until`")?;
+    if let Some(time) = options.grid.iter().find(|x| !(0.0..=until.unwrap_or(0.0)).contains(x)) {
+        return Err(format!(
+            "the times of the grid must lie from 0 to `until`, and {time} does not"
+        ));
+    }
+    require(
+        options.distributions.is_empty() || options.most_replications() > 1,
+        "a `distribution` is over replications, so it needs `until`, and `replications` or `precision`",
+    )?;
+    if let Some(level) = options.quantiles.iter().find(|x| !(0.0..=1.0).contains(*x)) {
+        return Err(format!(
+            "`quantiles` are shares from 0 to 1, such as 0.95, and cannot be {level}"
+        ));
+    }
+    require(!options.gpu || options.cluster.is_none(), "`gpu` and `mpi` cannot be used together")?;
     require(replications != Some(0), "`replications` must be 1 or more")?;
     if let Some(precision) = precision {
         let cause = format!(
@@ -58,7 +83,7 @@ fn check_ranges(options: &Simulation) -> Result<(), String> {
     let cause =
         format!("`confidence` must lie between 0 and 1, such as 0.95, and cannot be {confidence}");
     require(confidence > 0.0 && confidence < 1.0, cause)?;
-    require(options.threads > 0, "`threads` must be 1 or more")?;
+    require(options.threads != Some(0), "`threads` must be 1 or more")?;
     require(options.grain != Some(0), "`grain` must be 1 or more")?;
     require(
         options.message_work <= Duration::from_millis(10),
@@ -90,13 +115,23 @@ impl<'a> Job<'a> {
         }
         require(
             !options.gpu
-                || (matches!(options.engine, Engine::Auto | Engine::Lockstep)
-                    && options.conflict == Conflict::Weighted),
-            "`gpu` runs the `lockstep` engine, with the `weighted` policy",
+                || (options.conflict == Conflict::Weighted
+                    && match options.engine {
+                        Engine::Auto | Engine::Lockstep => true,
+                        engine => engine == Engine::Seq && options.until.is_some(),
+                    }),
+            "`gpu` runs the `lockstep` engine, or `seq` up to a time, with the `weighted` policy",
         )?;
         let open_ended = options.until.is_none() || options.precision.is_some();
         let budget = options.budget.or(open_ended.then_some(DEFAULT_BUDGET));
+        let mut grid = options.grid.clone();
+        grid.sort_by(f64::total_cmp);
+        grid.dedup();
         let mut job = Self {
+            grid,
+            sketched: Vec::new(),
+            threads: options.most_threads(),
+            workers: options.most_threads().min(cores()),
             options,
             measures: options.net.model.measures.clone(),
             targets: Vec::new(),
@@ -112,6 +147,20 @@ impl<'a> Job<'a> {
             require(!name.trim().is_empty(), "a measure needs a name")?;
             job.add(name, formula)?;
         }
+        for wanted in &options.distributions {
+            let measure = job.find_or_add(wanted)?;
+            job.sketched.extend(Some(measure).filter(|x| !job.sketched.contains(x)));
+        }
+        require(
+            job.grid.is_empty() || !job.measures.is_empty(),
+            "a grid of times needs a measure to follow",
+        )?;
+        require(
+            job.grid.len() * job.measures.len() <= MOST_GRID_FIGURES,
+            format!(
+                "the grid may have {MOST_GRID_FIGURES} figures, its times multiplied by the measures"
+            ),
+        )?;
         match options.until {
             None => job.choose_targets()?,
             Some(_) => require(
@@ -163,24 +212,26 @@ impl<'a> Job<'a> {
         self.measures_all = true;
     }
 
+    /// The measure of this name, or else a new one of this formula.
+    fn find_or_add(&mut self, wanted: &str) -> Result<usize, String> {
+        if let Some(measure) = self.find(wanted) {
+            return Ok(measure);
+        }
+        if !parse(wanted).is_ok_and(|term| matches!(term.kind, TermKind::Name(_))) {
+            return self.add(wanted, wanted);
+        }
+        let names = self.measures.iter().map(|measure| measure.name.as_str());
+        let hint = match suggestion(wanted, names.clone()) {
+            hint if !hint.is_empty() => hint,
+            _ if self.measures.is_empty() => "; give a formula, such as `wait(Place)`".into(),
+            _ => format!("; the net has {}", listing(names)),
+        };
+        Err(format!("there is no measure `{wanted}`{hint}"))
+    }
+
     fn choose_targets(&mut self) -> Result<(), String> {
         for wanted in &self.options.steady {
-            let is_name = parse(wanted).is_ok_and(|term| matches!(term.kind, TermKind::Name(_)));
-            let target = match self.find(wanted) {
-                Some(target) => target,
-                None if is_name => {
-                    let names = self.measures.iter().map(|measure| measure.name.as_str());
-                    let hint = match suggestion(wanted, names.clone()) {
-                        hint if !hint.is_empty() => hint,
-                        _ if self.measures.is_empty() => {
-                            "; give a formula, such as `wait(Place)`".into()
-                        }
-                        _ => format!("; the net has {}", listing(names)),
-                    };
-                    return Err(format!("there is no measure `{wanted}`{hint}"));
-                }
-                None => self.add(wanted, wanted)?,
-            };
+            let target = self.find_or_add(wanted)?;
             let cause = format!(
                 "`{wanted}` has no steady state: only `mean`, `throughput`, `busy` and `wait` are \
                  long-run averages; use `until` for the others"
@@ -207,10 +258,42 @@ impl<'a> Job<'a> {
         Streams::new(self.options.seed, replication)
     }
 
-    /// The replications that it makes, unless a precision is reached first.
     pub fn most_replications(&self) -> u64 {
-        let Simulation { until, precision, replications, .. } = *self.options;
-        replications.unwrap_or(if until.and(precision).is_some() { u64::MAX } else { 1 })
+        self.options.most_replications()
+    }
+
+    /// Whether each replication is an invocation on the device.
+    pub fn replicates_on_device(&self) -> bool {
+        let Simulation { gpu, engine, .. } = *self.options;
+        gpu && (engine == Engine::Seq || (engine == Engine::Auto && self.most_replications() > 1))
+    }
+
+    /// The cluster, if it has other ranks.
+    pub fn cluster(&self) -> Option<&'a Cluster> {
+        self.options.cluster.as_ref().filter(|cluster| cluster.ranks() > 1)
+    }
+
+    /// The cluster, if the replications are too few to fill it.
+    pub fn cluster_for_each_run(&self) -> Option<&'a Cluster> {
+        self.cluster().filter(|cluster| self.most_replications() < cluster.ranks() as u64)
+    }
+
+    /// Checks that all ranks have this job. If they share runs, they must also cut the net alike.
+    pub fn meet_other_ranks(&mut self) -> Result<(), String> {
+        let Some(cluster) = self.cluster() else { return Ok(()) };
+        let Simulation { engine, grain, risk, shortcuts, .. } = *self.options;
+        let own = (self.options.fingerprint(), format!("{:?}", (engine, grain, risk, shortcuts)));
+        let all = cluster.gather(&(own, self.threads, self.workers));
+        if let Some(rank) = all.iter().position(|other| other.0 != all[0].0) {
+            return Err(format!("rank {rank} has another net or other options than rank 0"));
+        }
+        if self.cluster_for_each_run().is_some() {
+            for (_, threads, workers) in all {
+                (self.threads, self.workers) =
+                    (self.threads.min(threads), self.workers.min(workers));
+            }
+        }
+        Ok(())
     }
 
     /// Why the work must end now, if it must.

@@ -11,9 +11,10 @@ use super::choice::{Pick, choose};
 use super::job::Job;
 use super::results::Stopped;
 use super::review::Review;
-use super::simulation::{Engine, RunError, cores};
+use super::simulation::{Engine, RunError};
+use crate::engine::cluster::Cluster;
 use crate::engine::lockstep::{self, lockstep};
-use crate::engine::parallel::{ProtocolRun, Settings};
+use crate::engine::parallel::{ProtocolRun, Settings, SpreadRun};
 use crate::engine::{Run, sequential};
 use crate::kernel::fault::Fault;
 use crate::plan::clock::Tick;
@@ -33,32 +34,41 @@ pub(super) struct Launcher<'a> {
     /// Whether the pick of a single run may change.
     provisional: bool,
     review: Mutex<Option<Review>>,
+    is_spread: bool,
 }
 
+/// Replications on the device need no run, but have their net checked here.
 #[cfg(feature = "gpu")]
-fn open_device(job: &Job<'_>, plan: &Arc<Plan>) -> Result<DeviceStart, RunError> {
-    use crate::engine::gpu::{DeviceRun, Gpu, Image};
-    let image = Image::of(plan)
-        .map_err(|cause| RunError::Options(format!("`gpu` cannot run this net: {cause}")))?;
+fn open_device(job: &Job<'_>, plan: &Arc<Plan>) -> Result<Option<DeviceStart>, RunError> {
+    use crate::engine::gpu::{DeviceRun, Gpu, Image, refusal};
+    let refuse = |cause| RunError::Options(format!("`gpu` cannot run this net: {cause}"));
+    if job.replicates_on_device() {
+        refusal(plan).map_or(Ok(()), |cause| Err(refuse(cause)))?;
+        return Gpu::shared().map(|_| None).map_err(RunError::Device);
+    }
+    let image = Image::of(plan).map_err(refuse)?;
     let (gpu, plan, stop) =
         (Gpu::shared().map_err(RunError::Device)?, Arc::clone(plan), Arc::clone(&job.control.stop));
-    Ok(Box::new(move |streams| {
+    Ok(Some(Box::new(move |streams| {
         Box::new(DeviceRun::new(gpu.clone(), plan.clone(), image.clone(), streams, stop.clone()))
-    }))
+    })))
 }
 
 #[cfg(not(feature = "gpu"))]
-fn open_device(_: &Job<'_>, _: &Arc<Plan>) -> Result<DeviceStart, RunError> {
+fn open_device(_: &Job<'_>, _: &Arc<Plan>) -> Result<Option<DeviceStart>, RunError> {
     Err(RunError::Options("this build cannot use a device; for `gpu`, build with `cargo build --release --features gpu`".into()))
 }
 
 impl<'a> Launcher<'a> {
     pub fn new(job: &'a Job<'a>, plan: Arc<Plan>) -> Result<Self, RunError> {
         let options = job.options;
-        let (threads, grain) = (options.threads, options.grain);
-        let device = options.gpu.then(|| open_device(job, &plan)).transpose()?;
+        let (threads, grain) = (job.threads, options.grain);
+        let ranks = job.cluster_for_each_run().map_or(1, Cluster::ranks);
+        let device = options.gpu.then(|| open_device(job, &plan)).transpose()?.flatten();
         let given = |engine, threads, partition: Option<Partition>| {
-            let needs = if options.gpu {
+            let needs = if job.replicates_on_device() {
+                "each replication is an invocation on the device"
+            } else if options.gpu {
                 "it is the engine of the device"
             } else {
                 "the conflict policy needs it"
@@ -67,18 +77,20 @@ impl<'a> Launcher<'a> {
             (Pick { engine, threads, reason, partition: partition.map(Arc::new) }, false)
         };
         let (pick, provisional) = match (options.engine, options.conflict) {
+            _ if job.replicates_on_device() => given(Engine::Seq, 1, None),
             _ if options.gpu => given(Engine::Lockstep, 1, None),
             (Engine::Seq, _) | (_, Conflict::Maximal) => given(Engine::Seq, 1, None),
             (Engine::Tfp, _) | (_, Conflict::Trials) => {
-                let cut = |workers| Partition::finest(&plan, Cut { workers, grain });
+                let cut =
+                    |workers| Partition::finest(&plan, Cut { workers: workers * ranks, grain });
                 // Tasks that are cut to fit the caches suit any number of threads.
-                let for_cores = (threads > cores()).then(|| cut(cores()));
+                let for_cores = (threads > job.workers).then(|| cut(job.workers));
                 let partition = for_cores.filter(|partition| partition.tasks.len() >= threads);
                 given(Engine::Tfp, threads, partition.or_else(|| Some(cut(threads))))
             }
             // More blocks than cores would only add borders.
             (Engine::Blocks, _) => {
-                let cut = Cut { workers: threads.min(cores()), grain };
+                let cut = Cut { workers: job.workers * ranks, grain };
                 given(
                     Engine::Blocks,
                     threads,
@@ -95,6 +107,7 @@ impl<'a> Launcher<'a> {
             (Engine::Auto, _) => choose(job, &plan),
         };
         Ok(Self {
+            is_spread: ranks > 1 && pick.partition.as_ref().is_some_and(|x| x.tasks.len() > 1),
             job,
             plan,
             pick: Mutex::new(pick),
@@ -106,6 +119,19 @@ impl<'a> Launcher<'a> {
 
     pub fn pick(&self) -> Pick {
         self.pick.lock().clone()
+    }
+
+    /// Whether each run is spread over the ranks, which must then all make the same calls.
+    pub fn is_spread(&self) -> bool {
+        self.is_spread
+    }
+
+    /// Why the work must end now, if it must; on all ranks of a run at once.
+    pub fn must_stop(&self) -> Option<Stopped> {
+        match self.job.cluster().filter(|_| self.is_spread) {
+            Some(cluster) => cluster.gather(&self.job.must_stop()).into_iter().flatten().next(),
+            None => self.job.must_stop(),
+        }
     }
 
     /// Whether each run keeps to one thread, so that replications can run side by side.
@@ -134,7 +160,9 @@ impl<'a> Launcher<'a> {
         match (&self.device, partition) {
             (Some(start), _) => start(streams),
             (_, Some(partition)) => {
-                Box::new(ProtocolRun::new(plan, partition, settings, streams, stop))
+                let cluster = self.job.cluster().filter(|_| self.is_spread);
+                let run = ProtocolRun::new(plan, partition, settings, streams, stop, cluster);
+                if self.is_spread { Box::new(SpreadRun::new(run)) } else { Box::new(run) }
             }
             _ if engine == Engine::Lockstep => lockstep(plan, threads, streams),
             _ => sequential(plan, streams),
@@ -157,7 +185,7 @@ impl<'a> Launcher<'a> {
             if run.now() == until {
                 return Ok(None);
             }
-            if let Some(stopped) = self.job.must_stop().or_else(|| between(&**run)) {
+            if let Some(stopped) = self.must_stop().or_else(|| between(&**run)) {
                 return Ok(Some(stopped));
             }
         }

@@ -1,7 +1,8 @@
-//! What a user asks for: a transient run, replications of it, the steady state, or a speedup curve.
+//! What a user asks for: a transient run, replications of it, the steady state, a sweep, or a speedup curve.
 
 mod choice;
 mod control;
+mod farm;
 mod growth;
 mod job;
 mod launch;
@@ -10,8 +11,11 @@ mod results;
 mod review;
 mod sample;
 mod simulation;
+mod snapshot;
 mod speedup;
 mod steady;
+mod sweep;
+mod trace;
 mod transient;
 
 use std::sync::Arc;
@@ -25,10 +29,15 @@ use crate::plan::clock::Span;
 pub use control::{Control, Progress};
 use job::Job;
 use launch::Launcher;
-pub use results::{Death, Estimate, PlaceFigures, Results, Stopped, TransitionFigures};
+pub use results::{
+    Bin, Death, Distribution, Estimate, GridPoint, PlaceFigures, Quantile, Results, Stopped,
+    TransitionFigures,
+};
 use sample::Sample;
 pub use simulation::{Engine, RunError, Simulation};
 pub use speedup::{Curve, Measured, Predicted, Prediction, Speedup};
+pub use sweep::{Sweep, SweepError, SweepPoint, SweepResults};
+pub use trace::{Event, EventKind, Trace};
 
 /// What one kind of study found.
 struct Findings {
@@ -38,13 +47,36 @@ struct Findings {
     workers: usize,
     sample: Sample,
     measures: Vec<Estimate>,
+    grid: Vec<GridPoint>,
     warm_up: Option<f64>,
+    tabled: u64,
     protocol: Option<ProtocolCounts>,
     device: Option<DeviceWork>,
     notes: Vec<String>,
 }
 
+impl Findings {
+    fn new(stopped: Stopped, sample: Sample, measures: Vec<Estimate>) -> Self {
+        let (grid, warm_up, protocol, device, notes) = Default::default();
+        let (complete, workers, tabled) = (true, 1, 0);
+        Self {
+            stopped,
+            complete,
+            workers,
+            sample,
+            measures,
+            grid,
+            warm_up,
+            tabled,
+            protocol,
+            device,
+            notes,
+        }
+    }
+}
+
 /// Why a study did not finish on the clock that it had.
+#[derive(serde::Serialize, serde::Deserialize)]
 enum Setback {
     Fault(Fault),
     /// It has to get to this time, which is beyond the clock's reach.
@@ -73,12 +105,13 @@ fn first_plan(job: &Job<'_>) -> (Arc<Plan>, Span) {
 /// either, it starts again on another clock.
 fn run(options: &Simulation) -> Result<Results, RunError> {
     let start = Instant::now();
-    let job = Job::new(options, start).map_err(RunError::Options)?;
+    let mut job = Job::new(options, start).map_err(RunError::Options)?;
+    job.meet_other_ranks().map_err(RunError::Options)?;
     let (mut plan, mut span) = first_plan(&job);
     if options.until.is_none() {
         steady::check_size(&job, &plan).map_err(RunError::Options)?;
     }
-    let (mut findings, pick) = loop {
+    let (mut findings, pick, is_spread) = loop {
         let launcher = Launcher::new(&job, Arc::clone(&plan))?;
         let (engine, ticks_per_unit) = (launcher.pick().engine.name(), plan.clock.scale());
         tracing::debug!(engine, ticks_per_unit, "planned the run");
@@ -87,7 +120,7 @@ fn run(options: &Simulation) -> Result<Results, RunError> {
             None => steady::run(&launcher),
         };
         let fault = match outcome {
-            Ok(findings) => break (findings, launcher.pick()),
+            Ok(findings) => break (findings, launcher.pick(), launcher.is_spread()),
             Err(Setback::OutOfTicks(latest)) => {
                 span.latest = latest;
                 None
@@ -112,9 +145,23 @@ fn run(options: &Simulation) -> Result<Results, RunError> {
             "{adapter} is a software adapter, so its speed says nothing about a real GPU"
         ));
     }
+    if job.cluster().is_some() && !is_spread && job.most_replications() == 1 {
+        findings.notes.push("this run cannot be spread, so the other ranks add nothing; that takes replications, a sweep, or a net that `blocks` can cut".into());
+    }
     drop(plan);
-    let Findings { stopped, complete, workers, sample, measures, warm_up, protocol, device, notes } =
-        findings;
+    let Findings {
+        stopped,
+        complete,
+        workers,
+        sample,
+        measures,
+        grid,
+        warm_up,
+        tabled,
+        protocol,
+        device,
+        notes,
+    } = findings;
     Ok(Results {
         engine: pick.engine,
         threads: pick.threads * workers,
@@ -122,8 +169,12 @@ fn run(options: &Simulation) -> Result<Results, RunError> {
         seed: options.seed,
         stopped,
         complete,
-        time: sample.time,
-        replications: sample.replications,
+        ranks: options.cluster.as_ref().map_or(1, |cluster| cluster.ranks()),
+        time: sample.end.time,
+        replications: sample.replications(),
+        tabled,
+        grid,
+        replay: (!job.replicates_on_device()).then_some((options.conflict, span)),
         firings: sample.firings,
         confidence: options.confidence,
         warm_up,

@@ -5,9 +5,11 @@ use std::time::Duration;
 use super::simulation::Engine;
 use crate::engine::{DeviceWork, ProtocolCounts};
 use crate::net::Net;
+use crate::plan::Conflict;
+use crate::plan::clock::Span;
 
 /// Why a simulation ended.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub enum Stopped {
     /// It reached the time, and made the replications, that were asked for.
@@ -36,7 +38,7 @@ impl Stopped {
 }
 
 /// The value of one measure.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub struct Estimate {
     /// The measure's name.
@@ -45,8 +47,61 @@ pub struct Estimate {
     pub value: Option<f64>,
     /// The lower and the upper end of its confidence interval. A single transient run has none.
     pub interval: Option<(f64, f64)>,
+    /// Its standard deviation from one replication to another.
+    pub deviation: Option<f64>,
     /// The replications in which it had no value. They are left out of the mean.
     pub censored: u64,
+    /// Its values over the replications, if [they were asked for](crate::Simulation::distribution).
+    pub distribution: Option<Distribution>,
+}
+
+/// How a measure is distributed over the replications in which it has a value.
+#[derive(Debug, Clone, PartialEq, serde::Serialize, serde::Deserialize)]
+#[non_exhaustive]
+pub struct Distribution {
+    /// The least value and the greatest.
+    pub range: Option<(f64, f64)>,
+    /// For a measure that is just `first(...)`, these count a replication without a passage as
+    /// later than all others.
+    pub quantiles: Vec<Quantile>,
+    /// In ascending order, and without gaps.
+    pub histogram: Vec<Bin>,
+    /// Whether every value was kept. Beyond 8,192 different ones, close values share a cell.
+    pub exact: bool,
+}
+
+/// The least value that a share of the replications do not exceed.
+#[derive(Debug, Clone, Copy, PartialEq, serde::Serialize, serde::Deserialize)]
+#[non_exhaustive]
+pub struct Quantile {
+    /// That share.
+    pub level: f64,
+    /// `None` if it lies beyond the end of the runs.
+    pub value: Option<f64>,
+    /// Its confidence interval, if there are enough values on both sides.
+    pub interval: Option<(f64, f64)>,
+}
+
+/// A bar of a histogram.
+#[derive(Debug, Clone, Copy, PartialEq, serde::Serialize, serde::Deserialize)]
+#[non_exhaustive]
+pub struct Bin {
+    /// Its values are this at least ...
+    pub low: f64,
+    /// ... and below this, or in the last bin up to it.
+    pub high: f64,
+    /// The replications with such a value.
+    pub count: u64,
+}
+
+/// The measures at one time of [the grid](crate::Simulation::grid), as if the runs had ended there.
+#[derive(Debug, Clone, PartialEq, serde::Serialize, serde::Deserialize)]
+#[non_exhaustive]
+pub struct GridPoint {
+    /// The simulated time.
+    pub time: f64,
+    /// In the order of [`Results::measures`].
+    pub measures: Vec<Estimate>,
 }
 
 /// A place over the whole run, or the means of that over the replications.
@@ -93,8 +148,10 @@ pub struct Death {
 pub struct Results {
     /// The engine that ran; never [`Engine::Auto`].
     pub engine: Engine,
-    /// The threads that the engine could use.
+    /// The threads that the engine could use, on each rank.
     pub threads: usize,
+    /// The processes of the [`Cluster`](crate::Cluster), or 1.
+    pub ranks: usize,
     /// Why [`Engine::Auto`] picked that engine.
     pub reason: Option<String>,
     /// The seed.
@@ -107,6 +164,8 @@ pub struct Results {
     pub time: f64,
     /// The number of replications.
     pub replications: u64,
+    /// About how many of them `seq` made from its table of markings, which changes no figure.
+    pub tabled: u64,
     /// The firings that ended, in all replications together.
     pub firings: u64,
     /// The level of the intervals.
@@ -117,6 +176,8 @@ pub struct Results {
     pub death: Option<Death>,
     /// The net's own measures, and then those that the simulation added.
     pub measures: Vec<Estimate>,
+    /// The same at each time of the grid that the runs reached.
+    pub grid: Vec<GridPoint>,
     /// The messages of a parallel engine.
     pub protocol: Option<ProtocolCounts>,
     /// The work of the graphics device, if one was used.
@@ -126,6 +187,8 @@ pub struct Results {
     /// The wall time of the simulation.
     pub elapsed: Duration,
     pub(super) net: Net,
+    /// What else it takes to make the same runs again, if the CPU can.
+    pub(super) replay: Option<(Conflict, Span)>,
     pub(super) places: Vec<PlaceFigures>,
     pub(super) transitions: Vec<TransitionFigures>,
 }
@@ -140,8 +203,8 @@ impl Results {
     pub(super) fn has_figures_of(&self, other: &Self) -> bool {
         let totals = |x: &Self| (x.stopped, x.time, x.replications, x.firings, x.warm_up, x.death);
         totals(self) == totals(other)
-            && (&self.measures, &self.places, &self.transitions)
-                == (&other.measures, &other.places, &other.transitions)
+            && (&self.measures, &self.grid, &self.places, &self.transitions)
+                == (&other.measures, &other.grid, &other.places, &other.transitions)
     }
 
     /// A measure by name.

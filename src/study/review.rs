@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use super::choice::{NODES_BEYOND_CACHE, Pick, blocks_or_seq, seq};
 use super::job::Job;
-use super::simulation::{Engine, cores};
+use super::simulation::Engine;
 use crate::engine::Run;
 use crate::plan::Plan;
 use crate::plan::clock::Tick;
@@ -89,8 +89,7 @@ impl Review {
         if engine == Engine::Seq {
             // Blocks would at least halve the time.
             if left > spent + 2.0 * set_up {
-                let workers = options.threads.min(cores());
-                return Some((blocks_or_seq(plan, workers, options.grain), None));
+                return Some((blocks_or_seq(plan, job.workers, options.grain), None));
             }
         } else {
             let pick = seq(format!("`{}` was tried, and was slower", engine.name()));

@@ -6,9 +6,11 @@ use std::time::Duration;
 
 use super::control::Control;
 use super::results::Results;
+use crate::engine::cluster::Cluster;
 use crate::estimate::stopper::Stopper;
 use crate::net::Net;
 use crate::plan::Conflict;
+use crate::plan::fingerprint::fingerprint;
 
 /// A way to run a net. All give the same results.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -96,9 +98,13 @@ pub struct Simulation {
     pub(super) confidence: f64,
     pub(super) stopper: Stopper,
     pub(super) measures: Vec<(String, String)>,
+    pub(super) grid: Vec<f64>,
+    pub(super) distributions: Vec<String>,
+    pub(super) quantiles: Vec<f64>,
+    pub(super) cluster: Option<Cluster>,
     pub(super) engine: Engine,
     pub(super) gpu: bool,
-    pub(super) threads: usize,
+    pub(super) threads: Option<usize>,
     pub(super) seed: u64,
     pub(super) risk: f64,
     pub(super) conflict: Conflict,
@@ -121,9 +127,13 @@ impl Simulation {
             confidence: 0.95,
             stopper: Stopper::default(),
             measures: Vec::new(),
+            grid: Vec::new(),
+            distributions: Vec::new(),
+            quantiles: vec![0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99],
+            cluster: None,
             engine: Engine::default(),
             gpu: false,
-            threads: cores(),
+            threads: None,
             seed: 1,
             risk: 0.0,
             conflict: Conflict::default(),
@@ -175,20 +185,55 @@ impl Simulation {
         self
     }
 
+    /// Also reads the measures at these times of a transient run, which changes nothing else.
+    ///
+    /// ```
+    /// use parapetri::{Reader, Simulation};
+    ///
+    /// let net = Reader::new().parse("transition Tick { delay constant(1) } measure n = count(Tick)")?;
+    /// let results = Simulation::new(&net).until(9.0).grid([2.5, 7.0]).run()?;
+    /// assert!(results.grid.iter().map(|point| point.measures[0].value).eq([Some(2.0), Some(7.0)]));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn grid(self, times: impl IntoIterator<Item = f64>) -> Self {
+        Self { grid: times.into_iter().collect(), ..self }
+    }
+
+    /// Asks for the quantiles and a histogram of a measure over the replications. It is the name of
+    /// a measure, or a formula.
+    pub fn distribution(mut self, measure: impl Into<String>) -> Self {
+        self.distributions.push(measure.into());
+        self
+    }
+
+    /// The levels of those quantiles, in place of 0.01, 0.05, 0.25, 0.5, 0.75, 0.95 and 0.99.
+    pub fn quantiles(self, levels: impl IntoIterator<Item = f64>) -> Self {
+        Self { quantiles: levels.into_iter().collect(), ..self }
+    }
+
+    /// Spreads the replications over the ranks of an MPI job, or if there are fewer of them than
+    /// ranks, the blocks of each run. The results are those of one process.
+    pub fn cluster(self, cluster: &Cluster) -> Self {
+        Self { cluster: Some(cluster.clone()), ..self }
+    }
+
     /// The engine.
     pub fn engine(self, engine: Engine) -> Self {
         Self { engine, ..self }
     }
 
-    /// Runs [`Engine::Lockstep`] on a graphics device, with the same results. That needs the cargo
-    /// feature `gpu`, and a net with discrete delays in which only arcs look at the marking.
+    /// Runs on a graphics device, which needs the cargo feature `gpu`.
+    ///
+    /// Replications get an invocation each, and agree with the CPU only statistically. A single
+    /// run, or any on [`Engine::Lockstep`], has the CPU's results; it needs a net with discrete
+    /// delays in which only arcs look at the marking.
     pub fn gpu(self, gpu: bool) -> Self {
         Self { gpu, ..self }
     }
 
     /// The most threads to use; by default, as many as the machine has cores.
     pub fn threads(self, threads: usize) -> Self {
-        Self { threads, ..self }
+        Self { threads: Some(threads), ..self }
     }
 
     /// The seed, 1 by default. One net and one seed give one answer.
@@ -235,6 +280,26 @@ impl Simulation {
     /// Attaches a handle through which another thread can watch and stop the run.
     pub fn control(self, control: &Control) -> Self {
         Self { control: Some(control.clone()), ..self }
+    }
+
+    pub(super) fn most_threads(&self) -> usize {
+        self.threads.unwrap_or_else(|| self.cluster.as_ref().map_or_else(cores, Cluster::cores))
+    }
+
+    /// The replications that it makes, unless a precision is reached first.
+    pub(super) fn most_replications(&self) -> u64 {
+        let is_open = self.until.and(self.precision).is_some();
+        self.replications.unwrap_or(if is_open { u64::MAX } else { 1 })
+    }
+
+    /// A hash of the net and of the options that the results depend on.
+    pub(super) fn fingerprint(&self) -> u64 {
+        let Self {
+            until, replications, precision, confidence, stopper, seed, conflict, gpu, ..
+        } = self;
+        let Self { steady, measures, grid, distributions, quantiles, .. } = self;
+        let numbers = (until, replications, precision, confidence, stopper, seed, conflict, gpu);
+        fingerprint(&self.net.model, &(numbers, steady, measures, grid, distributions, quantiles))
     }
 
     /// Runs the simulation.

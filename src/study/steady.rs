@@ -96,8 +96,9 @@ impl Study<'_> {
         };
         let stopped = self.launcher.advance(&mut self.run, wanted.min(LAST_TICK), report)?;
         report(&*self.run);
-        let stopped =
-            stopped.or(self.run.death().map(|_| Stopped::Dead)).or_else(|| job.must_stop());
+        let stopped = stopped
+            .or(self.run.death().map(|_| Stopped::Dead))
+            .or_else(|| self.launcher.must_stop());
         match 1e4 * self.plan.clock.time(LAST_TICK) {
             _ if stopped.is_some() || wanted <= LAST_TICK => Ok(stopped),
             latest @ ..1e300 => Err(Setback::OutOfTicks(latest)),
@@ -246,9 +247,9 @@ impl Study<'_> {
 
     fn findings(self, stopped: Stopped) -> Findings {
         let (job, plan, reading) = (self.job, self.plan, self.reading());
-        let mut sample = Sample::new(plan);
+        let mut sample = Sample::new(job, plan);
         sample.add(&reading);
-        let mut measures = sample.estimates(plan, &job.measures, self.goal.confidence, true);
+        let mut measures = sample.end.estimates(job, plan, true);
         let averages =
             measures.iter_mut().enumerate().filter(|(x, _)| job.measures[*x].has_steady_state());
         let (mut notes, mut warm_up) = (Vec::new(), None);
@@ -306,15 +307,12 @@ impl Study<'_> {
             );
         }
         Findings {
-            stopped,
             complete: matches!(stopped, Stopped::Precision | Stopped::Dead),
-            workers: 1,
             protocol: self.run.protocol(),
             device: self.run.device(),
-            sample,
-            measures,
             warm_up,
             notes,
+            ..Findings::new(stopped, sample, measures)
         }
     }
 

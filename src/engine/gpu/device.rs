@@ -3,51 +3,25 @@
 use std::sync::{Arc, OnceLock};
 
 use parking_lot::Mutex;
-use wgpu::{BindGroupLayout, Buffer, BufferUsages, CommandEncoder, ComputePipeline};
+use wgpu::{BindGroup, BindGroupLayout, Buffer, BufferUsages, CommandEncoder, ComputePipeline};
 
-use crate::net::Firing;
+use crate::engine::DeviceWork;
 
-/// The buffers of common.wgsl, of which the first two are only read.
-const BINDINGS: u32 = 7;
-
-/// Whether a kernel has an invocation for each transition, for each place, or just one.
-#[derive(Debug, Clone, Copy)]
-pub(super) enum Over {
-    Transitions,
-    Places,
-    Clock,
+/// The entry points of one shader.
+#[derive(Debug)]
+pub(super) struct Kernels {
+    layout: BindGroupLayout,
+    pub pipelines: Vec<ComputePipeline>,
 }
-
-const HOLD: (&str, [(&str, Over); 5]) = (
-    concat!(include_str!("common.wgsl"), include_str!("hold.wgsl")),
-    [
-        ("end", Over::Transitions),
-        ("check", Over::Transitions),
-        ("reserve", Over::Places),
-        ("start", Over::Transitions),
-        ("tick", Over::Clock),
-    ],
-);
-const RACE: (&str, [(&str, Over); 5]) = (
-    concat!(include_str!("common.wgsl"), include_str!("race.wgsl")),
-    [
-        ("open", Over::Transitions),
-        ("reserve", Over::Transitions),
-        ("fire", Over::Transitions),
-        ("close", Over::Transitions),
-        ("tick", Over::Clock),
-    ],
-);
 
 #[derive(Debug)]
 pub(crate) struct Gpu {
-    pub(super) name: String,
-    pub(super) software: bool,
+    name: String,
+    software: bool,
     pub(super) device: wgpu::Device,
     pub(super) queue: wgpu::Queue,
-    pub(super) layout: BindGroupLayout,
-    /// One cycle of each firing rule, compiled on first use.
-    cycles: [OnceLock<Vec<(ComputePipeline, Over)>>; 2],
+    /// The kernels of `lockstep` for each firing rule, which serve every net.
+    pub(super) cycles: [OnceLock<Kernels>; 2],
     /// The first error that the driver has reported. After one, the device is not trusted again.
     trouble: Arc<OnceLock<String>>,
 }
@@ -87,23 +61,8 @@ impl Gpu {
         device.set_device_lost_callback(move |reason, message| {
             drop(losses.set(format!("was lost ({reason:?}) {message}").trim_end().into()));
         });
-        let entry = |binding| wgpu::BindGroupLayoutEntry {
-            binding,
-            visibility: wgpu::ShaderStages::COMPUTE,
-            ty: wgpu::BindingType::Buffer {
-                ty: wgpu::BufferBindingType::Storage { read_only: binding < 2 },
-                has_dynamic_offset: false,
-                min_binding_size: None,
-            },
-            count: None,
-        };
-        let entries = Vec::from_iter((0..BINDINGS).map(entry));
-        let layout = device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor {
-            label: None,
-            entries: &entries,
-        });
         let software = info.device_type == wgpu::DeviceType::Cpu;
-        Ok(Self { name, software, device, queue, layout, cycles: Default::default(), trouble })
+        Ok(Self { name, software, device, queue, cycles: Default::default(), trouble })
     }
 
     pub(super) fn check(&self) -> Result<(), String> {
@@ -112,31 +71,69 @@ impl Gpu {
             .map_or(Ok(()), |trouble| Err(format!("the device {} {trouble}", self.name)))
     }
 
-    pub(super) fn cycle(&self, firing: Firing) -> &[(ComputePipeline, Over)] {
-        let (index, (source, kernels)) = if firing == Firing::Hold { (0, HOLD) } else { (1, RACE) };
-        self.cycles[index].get_or_init(|| {
-            let source = wgpu::ShaderSource::Wgsl(source.into());
-            let module = self
-                .device
-                .create_shader_module(wgpu::ShaderModuleDescriptor { label: None, source });
-            let layouts = wgpu::PipelineLayoutDescriptor {
-                bind_group_layouts: &[Some(&self.layout)],
-                ..Default::default()
-            };
-            let layout = self.device.create_pipeline_layout(&layouts);
-            let compile = |(name, over)| {
-                let descriptor = wgpu::ComputePipelineDescriptor {
-                    label: Some(name),
-                    layout: Some(&layout),
-                    module: &module,
-                    entry_point: Some(name),
-                    compilation_options: Default::default(),
-                    cache: None,
-                };
-                (self.device.create_compute_pipeline(&descriptor), over)
-            };
-            kernels.map(compile).into()
+    /// The shader has so many storage buffers, of which it only reads the first `read_only`.
+    pub(super) fn compile(
+        &self,
+        source: &str,
+        (buffers, read_only): (u32, u32),
+        entries: &[&str],
+    ) -> Kernels {
+        let entry = |binding| wgpu::BindGroupLayoutEntry {
+            binding,
+            visibility: wgpu::ShaderStages::COMPUTE,
+            ty: wgpu::BindingType::Buffer {
+                ty: wgpu::BufferBindingType::Storage { read_only: binding < read_only },
+                has_dynamic_offset: false,
+                min_binding_size: None,
+            },
+            count: None,
+        };
+        let (device, bindings) = (&self.device, Vec::from_iter((0..buffers).map(entry)));
+        let layout = device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor {
+            label: None,
+            entries: &bindings,
+        });
+        let source = wgpu::ShaderSource::Wgsl(source.into());
+        let module =
+            device.create_shader_module(wgpu::ShaderModuleDescriptor { label: None, source });
+        let layouts = device.create_pipeline_layout(&wgpu::PipelineLayoutDescriptor {
+            bind_group_layouts: &[Some(&layout)],
+            ..Default::default()
+        });
+        let compile = |&name: &&str| {
+            device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
+                label: Some(name),
+                layout: Some(&layouts),
+                module: &module,
+                entry_point: Some(name),
+                compilation_options: Default::default(),
+                cache: None,
+            })
+        };
+        Kernels { pipelines: entries.iter().map(compile).collect(), layout }
+    }
+
+    pub(super) fn bind(&self, kernels: &Kernels, buffers: &[Buffer]) -> BindGroup {
+        let entry = |(binding, buffer)| wgpu::BindGroupEntry {
+            binding,
+            resource: Buffer::as_entire_binding(buffer),
+        };
+        let entries = Vec::from_iter((0..).zip(buffers).map(entry));
+        self.device.create_bind_group(&wgpu::BindGroupDescriptor {
+            label: None,
+            layout: &kernels.layout,
+            entries: &entries,
         })
+    }
+
+    /// An account of work that has yet to begin.
+    pub(super) fn work(&self, exact: bool) -> DeviceWork {
+        DeviceWork {
+            adapter: self.name.clone(),
+            software: self.software,
+            exact,
+            ..DeviceWork::default()
+        }
     }
 
     /// A buffer of zeros for the kernels. `what` names it in the error.
@@ -173,16 +170,16 @@ impl Gpu {
         self.device.create_command_encoder(&Default::default())
     }
 
-    /// Submits the commands, waits for them, and then fills `into` from the start of `source`.
+    /// Submits the commands, waits for them, and then fills `into` from `source` at an offset.
     pub(super) fn finish(
         &self,
         mut commands: CommandEncoder,
-        source: &Buffer,
+        (source, offset): (&Buffer, u64),
         window: &Buffer,
         into: &mut [u8],
     ) -> Result<(), String> {
-        let size = window.size().min(source.size());
-        commands.copy_buffer_to_buffer(source, 0, window, 0, size);
+        let size = (into.len() as u64).max(4);
+        commands.copy_buffer_to_buffer(source, offset, window, 0, size);
         self.queue.submit([commands.finish()]);
         self.check()?;
         let (sender, mapped) = std::sync::mpsc::channel();

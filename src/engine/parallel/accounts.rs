@@ -10,7 +10,7 @@ use crate::plan::blocks::Blocks;
 use crate::plan::clock::Tick;
 
 /// The figures of the whole run.
-#[derive(Debug, Clone, Copy, Default)]
+#[derive(Debug, Clone, Copy, Default, serde::Serialize, serde::Deserialize)]
 pub(super) struct Totals {
     pub now: Tick,
     pub firings: u64,
@@ -31,9 +31,16 @@ impl Totals {
             NodeProcess::Block(block) => (block.exchange.firings, block.life()),
             _ => return,
         };
-        self.firings += firings;
-        self.alive |= alive;
-        self.last_event = self.last_event.max(last_event);
+        *self = self.and(Self { now: self.now, firings, alive, last_event });
+    }
+
+    pub fn and(self, other: Self) -> Self {
+        Self {
+            now: other.now,
+            firings: self.firings + other.firings,
+            alive: self.alive || other.alive,
+            last_event: self.last_event.max(other.last_event),
+        }
     }
 }
 

@@ -5,6 +5,7 @@ mod accounts;
 mod blueprint;
 mod process;
 mod runtime;
+mod spread;
 mod trace;
 
 use std::sync::Arc;
@@ -12,6 +13,7 @@ use std::sync::atomic::AtomicBool;
 use std::time::{Duration, Instant};
 
 use super::Run;
+use super::cluster::Cluster;
 use crate::kernel::fault::Fault;
 use crate::kernel::ledger::{Flow, Ledger, Tally};
 use crate::kernel::subnet::Books;
@@ -25,7 +27,8 @@ use blueprint::Blueprint;
 pub(crate) use blueprint::Settings;
 use process::NodeProcess;
 pub use runtime::ProtocolCounts;
-use runtime::{Halt, Reached, Runtime, Stamp};
+use runtime::{Halt, Reached, Relay, Runtime, Stamp};
+pub(crate) use spread::SpreadRun;
 pub(crate) use trace::Trace;
 
 /// The share of the user's risk that is taken after each loss.
@@ -71,24 +74,28 @@ impl Risk {
 }
 
 impl ProtocolRun {
-    /// Soon after `stop` is set, the run does no more work.
+    /// Soon after `stop` is set, the run does no more work. With a cluster it has this rank's part
+    /// of the tasks, and the accounts of only those; all ranks must then make the same calls.
     pub fn new(
         plan: Arc<Plan>,
         partition: Arc<Partition>,
         settings: Settings,
         streams: Streams,
         stop: Arc<AtomicBool>,
+        cluster: Option<&Cluster>,
     ) -> Self {
         let (tasks, processes) = (partition.tasks.len(), partition.tasks.items().len());
         let only_blocks = partition.blocks.len() == processes && tasks == processes;
         tracing::debug!(tasks, processes, "partitioned the net");
         let blueprint = Blueprint::new(Arc::clone(&plan), partition, settings);
         let risk = Risk { default: settings.risk, losses: 0 };
-        let groups = blueprint.groups(streams, &|transition| risk.of(&plan, transition));
+        let relay = cluster.map(|cluster| Relay::new(cluster.clone(), tasks));
+        let own = relay.as_ref().map_or(0..tasks, Relay::own_tasks);
+        let groups = blueprint.groups(own, streams, &|transition| risk.of(&plan, transition));
         tracing::debug!("made the processes");
         let grace = if only_blocks { GRACE } else { Duration::ZERO };
         Self {
-            runtime: Runtime::new(groups, settings.threads, stop, grace),
+            runtime: Runtime::new(groups, settings.threads, stop, grace, relay),
             accounts: Accounts::new(&plan),
             ahead: None,
             only_blocks,
@@ -103,7 +110,8 @@ impl ProtocolRun {
 
     fn rewind(&mut self) {
         let Self { blueprint, runtime, streams, risk, .. } = self;
-        runtime.replace_groups(blueprint.groups(*streams, &|t| risk.of(&blueprint.plan, t)));
+        let own = runtime.relay().map_or(0..blueprint.partition.tasks.len(), Relay::own_tasks);
+        runtime.replace_groups(blueprint.groups(own, *streams, &|t| risk.of(&blueprint.plan, t)));
     }
 
     /// Returns whether all processes have got to the end of `time`, rather than being stopped.
@@ -136,6 +144,9 @@ impl ProtocolRun {
     fn close_window(&mut self, now: Tick, is_last_of_many: bool) {
         let mut totals = Totals { now, ..Totals::default() };
         self.runtime.for_each_process(|process, _| totals.add(process));
+        if let Some(relay) = self.runtime.relay() {
+            totals = relay.cluster.gather(&totals).into_iter().fold(Totals::default(), Totals::and);
+        }
         let since = totals.firings - self.accounts.totals.firings;
         let is_due =
             is_last_of_many || 2 * since >= FIRINGS_PER_WINDOW * self.accounts.tallies.len() as u64;
@@ -198,7 +209,9 @@ impl Run for ProtocolRun {
         }
         let was_cut_short = std::mem::replace(&mut self.cut_short, end < until);
         self.close_window(end, was_cut_short && end == until);
-        self.fit_window(end.saturating_sub(start), self.firings() - before, began.elapsed());
+        let took = || began.elapsed();
+        let took = self.runtime.relay().map_or_else(took, |relay| relay.cluster.broadcast(0, took));
+        self.fit_window(end.saturating_sub(start), self.firings() - before, took);
         Ok(())
     }
 

@@ -57,6 +57,7 @@ impl Trace {
             settings,
             streams,
             Arc::clone(stop),
+            None,
         );
         // A net of few processes may send next to nothing, so the firings count too.
         while run.now() < until

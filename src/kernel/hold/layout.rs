@@ -277,7 +277,7 @@ impl Layout {
 
         let tested = model.inhibitors[t].iter().map(|arc| arc.place).chain(model.reads(t));
         let reads = tested.clone().next().is_some() || transition.guard.is_some();
-        let free = !reads && inputs.iter().all(|arc| plan.is_private(arc.place));
+        let free = !reads && !plan.is_traced && inputs.iter().all(|arc| plan.is_private(arc.place));
         let drawn_ahead = !matches!(sampler, None | Some(Sampler::Cyclic { .. }))
             && !model.timing(t).can_be_zero();
         let traits = Traits(0)

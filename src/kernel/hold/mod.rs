@@ -15,7 +15,7 @@ use std::sync::Arc;
 
 use super::calendar::Calendar;
 use super::fault::{Cause, Fault, LoopAlarm, MAX_UNDER_WAY};
-use super::firing::{Loads, Terms, divide};
+use super::firing::{Counts, Loads, Start, Terms, divide};
 use super::ledger::{Flow, Ledger, Tally};
 use super::stamp::Stamp;
 use super::watch::{Followers, WatchReading};
@@ -67,6 +67,8 @@ pub(crate) struct HoldKernel {
     firings: u64,
     alarm: LoopAlarm,
     fault: Option<Cause>,
+    /// Filled if the plan is traced.
+    pub log: Vec<Start>,
 }
 
 impl HoldKernel {
@@ -88,6 +90,7 @@ impl HoldKernel {
             firings: 0,
             alarm,
             fault: None,
+            log: Vec::new(),
             net,
             plan,
         }
@@ -98,7 +101,7 @@ impl HoldKernel {
         self.net.reset(&self.plan);
         self.followers.restart();
         self.hubs.clear();
-        self.loads = Loads::default();
+        self.loads.clear();
         self.calendar.clear();
         self.round.clear();
         self.alarm.restart();
@@ -319,6 +322,18 @@ impl HoldKernel {
                     counts,
                     stamp,
                 );
+            }
+            if self.plan.is_traced {
+                let first = station.branches.range().start as u32;
+                self.log.push(Start {
+                    time: self.instant,
+                    round: self.round.number,
+                    transition: self.net.share.transition(transition),
+                    firings: each,
+                    delay,
+                    branch: if station.branches.is_empty() { 0 } else { detail - first },
+                    counts: counts.map_or_else(Counts::new, Counts::clone),
+                });
             }
             if delay == 0 {
                 self.round.next.push(end);

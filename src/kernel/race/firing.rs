@@ -4,7 +4,7 @@ use super::layout::{Kind, Outlet, Station, Target};
 use super::timers::NO_TIMER;
 use super::{Alarm, Race, Track};
 use crate::kernel::fault::{Cause, LoopAlarm};
-use crate::kernel::firing::{Counts, admit, deposits, divide};
+use crate::kernel::firing::{Counts, Start, admit, deposits, divide};
 use crate::net::expr::holds;
 use crate::net::model::{ArcKind, UNLIMITED};
 use crate::plan::sampler::exponential;
@@ -196,6 +196,18 @@ impl Race {
         self.give(track, station, branch);
         if !counts.is_empty() {
             self.move_varying(track, station, branch, &counts);
+        }
+        if self.plan.is_traced {
+            let (time, transition) = (track.now, number);
+            self.log.push(Start {
+                time,
+                round: 0,
+                transition,
+                firings: 1,
+                delay: 0,
+                branch,
+                counts,
+            });
         }
         self.list(station);
         if self.plan.may_loop[number as usize] {

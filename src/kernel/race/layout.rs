@@ -237,7 +237,7 @@ impl Layout {
     /// Some blocks at time 0.
     pub fn of(plan: &Plan, share: &Share) -> Self {
         let (model, graph, blocks) = (&plan.model, &plan.graph, &share.blocks);
-        let any_order = !plan.ends_or_resamples;
+        let any_order = !plan.ends_or_resamples && !plan.is_traced;
         let (places, transitions) = (share.places(), share.transitions());
         let (cell, station) = (|place| share.cell(place), |transition| share.station(transition));
         let keeper = |place: u32| {

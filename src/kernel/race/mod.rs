@@ -14,6 +14,7 @@ use std::sync::Arc;
 
 use super::calendar::Calendar;
 use super::fault::{Cause, LoopAlarm};
+use super::firing::Start;
 use super::ledger::{Flow, Tally};
 use super::subnet::{Books, Deposit, Imports, position_of_arc};
 use super::watch::Followers;
@@ -150,6 +151,8 @@ pub(crate) struct Race {
     pub firings: u64,
     alarm: LoopAlarm,
     overflow: Option<Cause>,
+    /// Filled if the plan is traced.
+    log: Vec<Start>,
 }
 
 impl Race {
@@ -186,6 +189,7 @@ impl Race {
             firings: 0,
             alarm,
             overflow: None,
+            log: Vec::new(),
             net,
             share,
             plan,

@@ -5,9 +5,8 @@ use std::cmp::Reverse;
 use super::layout::Kind;
 use super::{Alarm, Race, Track};
 use crate::kernel::fault::{Cause, MAX_UNDER_WAY};
-use crate::kernel::firing::{MIN_TICKS, sampler_given};
+use crate::kernel::firing::{MIN_TICKS, sampler_given, timer_mean};
 use crate::net::Memory;
-use crate::net::timing::Timing;
 use crate::plan::clock::{Tick, nearest_tick};
 use crate::plan::sampler::{Sampler, unit_exponential};
 
@@ -143,17 +142,7 @@ impl Race {
         if station.mean > 0.0 {
             return Ok(station.mean);
         }
-        let Timing::Varying { form, arguments } = self.plan.model.timing(station.number) else {
-            return Ok(station.mean);
-        };
-        let (what, value) = (form.parameters[0], arguments[0].eval(&self.marking()));
-        match if what == "rate" { 1.0 / (value + 0.0) } else { value } {
-            mean if mean > 0.0 => Ok(mean * self.plan.clock.scale()),
-            _ => Err(Cause::BadValue(
-                station.number,
-                format!("the {what} of exponential cannot be {value}"),
-            )),
-        }
+        timer_mean(&self.plan, station.number, &self.marking())
     }
 
     /// The pool works off one unit exponential, at the sum of the rates of its timers.

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::{Alarm, Race, Track};
 use crate::kernel::fault::{Cause, Fault, LoopAlarm};
+use crate::kernel::firing::Start;
 use crate::kernel::ledger::{Flow, Ledger, Tally};
 use crate::kernel::subnet::Books;
 use crate::kernel::watch::WatchReading;
@@ -36,6 +37,10 @@ impl RaceKernel {
     /// firing falls if that is sooner.
     pub fn advance(&mut self, until: Tick, quota: u64) -> Result<(), Fault> {
         self.run(until, quota).map_err(|cause| Fault { time: self.track.now, cause })
+    }
+
+    pub fn log(&mut self) -> &mut Vec<Start> {
+        &mut self.race.log
     }
 
     fn run(&mut self, until: Tick, quota: u64) -> Result<(), Cause> {

@@ -111,13 +111,13 @@ impl Speedup {
             curve.cut_short = simulation.control.as_ref().and_then(|control| control.reason());
         }
         notes.extend(work_note(&simulation));
-        if simulation.threads > cores() {
+        if simulation.most_threads() > cores() {
             notes.push(format!(
                 "the machine runs {} threads at once, so more cannot be faster",
                 cores()
             ));
         }
-        if simulation.threads > 1 && timings.tasks == 1 {
+        if simulation.most_threads() > 1 && timings.tasks == 1 {
             notes.push("the net stays on one worker, since a message between cores costs more than a firing; a smaller `grain` spreads it".into());
         }
         if curve.measured.first().is_some_and(|one| one.seconds < 0.05) {
@@ -193,8 +193,9 @@ impl<'a> Timings<'a> {
     fn new(simulation: &'a Simulation) -> Self {
         let has_baseline =
             simulation.conflict != Conflict::Trials && simulation.engine != Engine::Seq;
-        let own =
-            counts(16, simulation.threads).into_iter().map(|count| (simulation.engine, count));
+        let own = counts(16, simulation.most_threads())
+            .into_iter()
+            .map(|count| (simulation.engine, count));
         let kinds = has_baseline.then_some((Engine::Seq, 1)).into_iter().chain(own);
         let kinds = kinds.map(|(engine, threads)| (engine, threads, Vec::new())).collect();
         Self { simulation, kinds, first: None, tasks: 0 }

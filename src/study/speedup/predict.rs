@@ -133,7 +133,7 @@ pub(super) fn predict(
             .map_err(|fault| RunError::Fault(fault.describe(&plan)))?;
     let firings = trace.firings;
     let work = span(one.seconds * firings as f64 / curve.firings.max(1) as f64);
-    let cut = Cut { workers: simulation.threads.max(2), grain: simulation.grain };
+    let cut = Cut { workers: simulation.most_threads().max(2), grain: simulation.grain };
     let is_coarse = || Partition::coarse(&plan, ConflictSets::new(&plan), cut, true).spread() == 0;
     let model: Box<dyn Model> = match curve.engine == Engine::Blocks && is_coarse() {
         true => Box::new(Sets::new(&plan, simulation, trace, work)),

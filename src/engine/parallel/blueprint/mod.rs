@@ -3,6 +3,7 @@
 mod blocks;
 mod nodes;
 
+use std::ops::Range;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -110,19 +111,20 @@ impl Blueprint {
         self.directory.tasks[self.directory.of_block[block as usize] as usize] as usize
     }
 
-    /// All groups at time 0. Large ones are laid out side by side.
+    /// Some groups at time 0. Large ones are laid out side by side.
     pub fn groups(
         &self,
+        wanted: Range<usize>,
         streams: Streams,
         risk: &(dyn Fn(u32) -> f64 + Sync),
     ) -> Vec<Group<NodeProcess>> {
         const NODES_WORTH_A_THREAD: usize = 10_000;
-        let (tasks, nodes) = (self.circuit.groups.len(), self.plan.model.nodes());
+        let (tasks, nodes) = (wanted.len(), self.plan.model.nodes());
         let threads = self.settings.threads.min(tasks).min(nodes / NODES_WORTH_A_THREAD).max(1);
         let build = |share: usize| -> Vec<_> {
             let minima = &mut Minima { plan: &self.plan, risk, known: HashMap::new() };
             let own = share * tasks / threads..(share + 1) * tasks / threads;
-            own.map(|task| self.group(task, streams, minima)).collect()
+            own.map(|task| self.group(wanted.start + task, streams, minima)).collect()
         };
         std::thread::scope(|scope| {
             let spawn =

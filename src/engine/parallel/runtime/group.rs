@@ -53,6 +53,8 @@ pub(super) trait Surroundings {
     fn mailbox(&self) -> &Mailbox;
     /// Moves `mail` to another group's mailbox, and sees to it that the group runs.
     fn dispatch(&self, group: usize, mail: &mut Vec<Envelope>);
+    /// Takes the mail of other ranks to the mailboxes.
+    fn fetch_mail(&self);
     fn is_halted(&self) -> bool;
 }
 
@@ -134,6 +136,7 @@ impl<P: Process> Group<P> {
 
     /// Runs up to `steps` processes, and returns whether all are blocked.
     fn run_stretch(&mut self, steps: usize, outside: &impl Surroundings) -> bool {
+        outside.fetch_mail();
         self.collect(outside.mailbox());
         for _ in 0..steps {
             let process = loop {

@@ -3,11 +3,9 @@
 use std::fmt;
 use std::ops::AddAssign;
 
-use serde::Serialize;
-
 use crate::kernel::stamp::Stamp;
 
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq, serde::Serialize, serde::Deserialize)]
 pub(crate) enum Message {
     /// Place to transition: as far as this place goes, you are enabled.
     Activate { tokens: u64 },
@@ -69,7 +67,7 @@ impl fmt::Display for Message {
 }
 
 /// The work that a parallel engine did. Unlike the statistics, it depends on the threads.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub struct ProtocolCounts {
     /// Activate messages.
@@ -109,6 +107,11 @@ impl ProtocolCounts {
             Message::Deposit { .. } | Message::Transfer { .. } => &mut self.deposit,
             Message::Marking { .. } => &mut self.marking,
         } += 1;
+    }
+
+    pub(crate) fn and(mut self, other: Self) -> Self {
+        self += other;
+        self
     }
 
     /// The messages of all kinds.

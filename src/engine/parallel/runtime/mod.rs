@@ -2,7 +2,7 @@
 //!
 //! Processes talk through [`Ports`], run in [`Group`]s, and the groups are the tasks of a
 //! work-stealing pool. When every group is blocked the run is deadlocked, and it recovers from the
-//! earliest stamp that any process waits for.
+//! earliest stamp that any process waits for. With a [`Relay`], the groups are one rank's part of all.
 
 mod agenda;
 mod channel;
@@ -11,6 +11,7 @@ mod message;
 mod pool;
 mod ports;
 mod post;
+mod relay;
 mod sync;
 mod tap;
 mod wiring;
@@ -33,6 +34,8 @@ use pool::{Job, Pool, Waker};
 pub(crate) use ports::{Ports, Process};
 use post::Envelope;
 pub(crate) use post::Halt;
+pub(crate) use relay::Relay;
+use relay::Standing;
 pub(crate) use tap::{Log, Step, Tap};
 pub(crate) use wiring::{Circuit, Wiring};
 
@@ -42,6 +45,10 @@ pub(crate) use crate::kernel::stamp::Stamp;
 struct Network<P: Process> {
     groups: Vec<CachePadded<Mutex<Group<P>>>>,
     mailboxes: Vec<CachePadded<Mailbox>>,
+    /// The number of the first group among those of all ranks.
+    first: usize,
+    relay: Option<Relay>,
+    target: Mutex<Stamp>,
     /// The groups, each after those that it sends to, as far as cycles allow.
     downstream_first: Vec<usize>,
     /// Whether there are several groups for each thread.
@@ -63,6 +70,17 @@ impl<P: Process> Network<P> {
                 && since.get_or_init(Instant::now).elapsed() >= *grace)
     }
 
+    fn deliver(&self, group: usize, mail: &mut Vec<Envelope>, waker: &Waker<'_, Self>) {
+        let own = group.wrapping_sub(self.first);
+        match &self.relay {
+            Some(relay) if own >= self.groups.len() => relay.send(group, mail),
+            _ => {
+                self.mailboxes[own].leave(mail);
+                waker.wake(own);
+            }
+        }
+    }
+
     fn first_wanted(&self) -> Stamp {
         self.groups.iter().map(|group| group.lock().first_wanted()).min().unwrap_or(Stamp::NEVER)
     }
@@ -80,8 +98,13 @@ impl<P: Process> Surroundings for Outside<'_, P> {
     }
 
     fn dispatch(&self, group: usize, mail: &mut Vec<Envelope>) {
-        self.network.mailboxes[group].leave(mail);
-        self.waker.wake(group);
+        self.network.deliver(group, mail, self.waker);
+    }
+
+    fn fetch_mail(&self) {
+        if let Some(relay) = &self.network.relay {
+            relay.fetch(|group, mail| self.dispatch(group, mail));
+        }
     }
 
     fn is_halted(&self) -> bool {
@@ -105,8 +128,11 @@ impl<P: Process> Job for Network<P> {
 
     /// No message is under way, so the earliest stamp that is waited for is safe everywhere.
     fn on_quiet(&self, waker: &Waker<'_, Self>) -> bool {
-        let earliest = self.first_wanted();
-        if self.is_halted() || earliest > self.groups[0].lock().post.target {
+        let own = Standing { earliest: self.first_wanted(), halted: self.is_halted() };
+        let deliver = |group, mail: &mut _| self.deliver(group, mail, waker);
+        let all = self.relay.as_ref().map_or(Some(own), |relay| relay.wait(own, deliver));
+        let Some(Standing { earliest, halted }) = all else { return true };
+        if halted || earliest > *self.target.lock() {
             return false;
         }
         tracing::debug!(target: "parapetri::recovery", ?earliest, "every task is blocked; recovering");
@@ -120,16 +146,17 @@ impl<P: Process> Job for Network<P> {
     }
 }
 
-fn postorder<P: Process>(groups: &[Group<P>]) -> Vec<usize> {
+fn postorder<P: Process>(groups: &[Group<P>], first: usize) -> Vec<usize> {
     let (mut order, mut seen) = (Vec::new(), vec![false; groups.len()]);
     let mut path = Vec::new();
     for root in 0..groups.len() {
         let mut next = Some(root);
         while next.is_some() || !path.is_empty() {
             if let Some(group) = next.filter(|&group| !std::mem::replace(&mut seen[group], true)) {
-                path.push((group, groups[group].post.outboxes.iter()));
+                let receivers = groups[group].post.outboxes.iter().map(|x| x.0.wrapping_sub(first));
+                path.push((group, receivers.filter(|&own| own < groups.len())));
             }
-            next = path.last_mut().and_then(|(_, outboxes)| outboxes.next()).map(|outbox| outbox.0);
+            next = path.last_mut().and_then(|(_, receivers)| receivers.next());
             if next.is_none() {
                 order.extend(path.pop().map(|(group, _)| group));
             }
@@ -144,7 +171,7 @@ pub(crate) struct Runtime<P: Process> {
 }
 
 /// How far a call of [`Runtime::run_until`] got.
-#[derive(Debug, PartialEq)]
+#[derive(Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 pub(crate) enum Reached {
     /// To the target. Nothing is waited for before this stamp.
     Target(Stamp),
@@ -152,17 +179,33 @@ pub(crate) enum Reached {
     Stopped,
 }
 
+impl Reached {
+    /// A fault may be the fruit of a lost risk, so that comes first.
+    fn worse(self, other: Self) -> Self {
+        std::cmp::min_by_key(self, other, |reached| match reached {
+            Self::Halted(Halt::LostRisk) => (0, Stamp::ZERO),
+            Self::Halted(Halt::Fault(fault)) => (1, Stamp::end_of(fault.time)),
+            Self::Stopped => (2, Stamp::ZERO),
+            Self::Target(next) => (3, *next),
+        })
+    }
+}
+
 impl<P: Process> Runtime<P> {
-    /// There must be a group. From `grace` after `stop` is set, the runtime does no more work.
+    /// From `grace` after `stop` is set, the runtime does no more work.
     pub fn new(
         groups: Vec<Group<P>>,
         threads: usize,
         stop: Arc<AtomicBool>,
         grace: Duration,
+        relay: Option<Relay>,
     ) -> Self {
-        let tasks = groups.len();
+        let (tasks, first) = (groups.len(), relay.as_ref().map_or(0, |x| x.own_tasks().start));
         let network = Network {
-            downstream_first: postorder(&groups),
+            downstream_first: postorder(&groups, first),
+            first,
+            relay,
+            target: Mutex::new(Stamp::ZERO),
             takes_turns: tasks > 2 * threads,
             groups: groups.into_iter().map(|group| CachePadded::new(Mutex::new(group))).collect(),
             mailboxes: (0..tasks).map(|_| CachePadded::default()).collect(),
@@ -191,19 +234,21 @@ impl<P: Process> Runtime<P> {
     /// Lets the processes act on everything up to and including `target`.
     pub fn run_until(&mut self, target: Stamp) -> Reached {
         self.pool.job().groups.iter().for_each(|group| group.lock().post.target = target);
+        *self.pool.job().target.lock() = target;
         self.pool.run();
         let network = self.pool.job();
         let halts = network.groups.iter().filter_map(|group| group.lock().post.halt.clone());
-        // A fault may be the fruit of a lost risk, so that comes first.
-        let first = halts.min_by_key(|halt| match halt {
-            Halt::LostRisk => None,
-            Halt::Fault(fault) => Some(fault.time),
-        });
-        match first {
-            Some(halt) => Reached::Halted(halt),
-            None if network.is_halted() => Reached::Stopped,
-            None => Reached::Target(network.first_wanted()),
-        }
+        let otherwise = match network.is_halted() {
+            true => Reached::Stopped,
+            false => Reached::Target(network.first_wanted()),
+        };
+        let own = halts.map(Reached::Halted).fold(otherwise, Reached::worse);
+        let others = self.relay().map(|relay| relay.cluster.gather(&own));
+        others.and_then(|all| all.into_iter().reduce(Reached::worse)).unwrap_or(own)
+    }
+
+    pub fn relay(&self) -> Option<&Relay> {
+        self.pool.job().relay.as_ref()
     }
 
     pub fn for_each_process(&mut self, mut visit: impl FnMut(&mut P, &P::Context)) {
@@ -215,7 +260,7 @@ impl<P: Process> Runtime<P> {
 
     /// Looks at the first process of a group.
     pub fn with_first<T>(&self, group: usize, look: impl FnOnce(&P, &P::Context) -> T) -> T {
-        let group = self.pool.job().groups[group].lock();
+        let group = self.pool.job().groups[group - self.pool.job().first].lock();
         look(&group.processes[0], &group.context)
     }
 

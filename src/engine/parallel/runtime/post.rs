@@ -19,7 +19,7 @@ pub(super) const FUNNEL: u32 = 3 << 30;
 pub(super) const NO_BLOCKER: u8 = u8::MAX;
 
 /// Why a run stops short.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, serde::Serialize, serde::Deserialize)]
 pub(crate) enum Halt {
     /// A message was earlier than its sender had promised.
     LostRisk,
@@ -49,7 +49,7 @@ pub(super) struct Remote {
 }
 
 /// A message for a channel of another group, or without one, a promise.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, serde::Serialize, serde::Deserialize)]
 pub(super) struct Envelope {
     pub stamp: Stamp,
     pub channel: u32,

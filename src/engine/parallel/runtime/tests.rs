@@ -50,7 +50,7 @@ fn deliver(selective: bool) -> (bool, u64) {
         .into_iter()
         .enumerate()
         .map(|(number, toy)| circuit.group(number, vec![toy], (), 1, None));
-    let mut runtime = Runtime::new(groups.collect(), 1, Arc::default(), Duration::ZERO);
+    let mut runtime = Runtime::new(groups.collect(), 1, Arc::default(), Duration::ZERO, None);
     assert_eq!(runtime.run_until(Stamp::end_of(10)), Reached::Target(Stamp::NEVER));
     let mut verdict = None;
     runtime.for_each_process(|toy, ()| {

@@ -1,8 +1,7 @@
 // What both firing rules share on the device: the buffers, and arithmetic that gives the CPU's
-// bits without 64-bit types. The structs mirror those of image.rs.
+// bits without 64-bit types. A `Wide` may hold the bits of an f64 that is not negative. The structs
+// mirror those of image.rs.
 
-// A u64, or the bits of an f64 that is not negative: the low half first.
-alias Wide = vec2<u32>;
 // A stretch of `lists`.
 alias Span = vec2<u32>;
 
@@ -158,41 +157,6 @@ fn report_next(time: u32) {
     }
 }
 
-fn add(a: Wide, b: Wide) -> Wide {
-    let low = a.x + b.x;
-    return Wide(low, a.y + b.y + u32(low < a.x));
-}
-
-fn less(a: Wide, b: Wide) -> bool {
-    return a.y < b.y || (a.y == b.y && a.x < b.x);
-}
-
-fn product(a: u32, b: u32) -> Wide {
-    let across = (a & 0xffffu) * (b >> 16u);
-    let down = (a >> 16u) * (b & 0xffffu);
-    let corners = Wide((a & 0xffffu) * (b & 0xffffu), (a >> 16u) * (b >> 16u));
-    return add(add(corners, Wide(across << 16u, across >> 16u)), Wide(down << 16u, down >> 16u));
-}
-
-fn multiply(a: Wide, b: Wide) -> Wide {
-    return product(a.x, b.x) + Wide(0u, a.x * b.y + a.y * b.x);
-}
-
-// Shifts are by less than 64.
-fn left(a: Wide, by: u32) -> Wide {
-    if by >= 32u {
-        return Wide(0u, a.x << (by - 32u));
-    }
-    return Wide(a.x << by, (a.y << by) | (a.x >> 1u >> (31u - by)));
-}
-
-fn right(a: Wide, by: u32) -> Wide {
-    if by >= 32u {
-        return Wide(a.y >> (by - 32u), 0u);
-    }
-    return Wide((a.x >> by) | (a.y << 1u << (31u - by)), a.y >> by);
-}
-
 fn leading_zeros(a: Wide) -> u32 {
     return select(countLeadingZeros(a.y), 32u + countLeadingZeros(a.x), a.y == 0u);
 }
@@ -237,22 +201,6 @@ fn add_floats(a: Wide, b: Wide) -> Wide {
 }
 
 // SplitMix64, as in plan/stream.rs.
-const GAMMA = Wide(0x7f4a7c15u, 0x9e3779b9u);
-
-fn scramble(word: Wide) -> Wide {
-    var z = multiply(word ^ right(word, 30u), Wide(0x1ce4e5b9u, 0xbf58476du));
-    z = multiply(z ^ right(z, 27u), Wide(0x133111ebu, 0x94d049bbu));
-    return z ^ right(z, 31u);
-}
-
-fn absorb(hash: Wide, word: Wide) -> Wide {
-    return scramble(add(hash, GAMMA) ^ word);
-}
-
-fn random_word(key: Wide, salt: Wide, n: Wide) -> Wide {
-    return scramble(add(add(key, salt), multiply(n, GAMMA)));
-}
-
 // A contender's n-th exponential of the round, in units of 2^-26.
 fn exponential(t: u32, n: u32) -> Wide {
     let word = random_word(status.round_key, transitions[t].salt, Wide(n, 0u)) | Wide(2u, 0u);

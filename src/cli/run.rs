@@ -1,0 +1,210 @@
+//! The `run` command: one simulation or a sweep, in one process or as a rank of several.
+
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+use parapetri::{Cluster, Control, Net, Report, Results, Simulation, Stopped, Sweep, SweepError};
+use tracing::Level;
+
+use super::args::{Log, RunArgs};
+use super::{DONE, FAULT, Failure, INTERRUPTED, NOT_REACHED, WRONG_CALL};
+use super::{as_flags, check_outputs, failure, is_printed, print, put, say, say_notices, shell};
+
+/// A sweep with more notes than this leaves the rest to its JSON.
+const MOST_NOTES: usize = 20;
+
+struct Call<'a> {
+    args: &'a RunArgs,
+    control: Control,
+    /// Whether this is the process that prints.
+    speaks: bool,
+    /// Whether something else is printed in place of the table.
+    replaced: bool,
+}
+
+fn start_log(log: Log) {
+    let level = if log == Log::Messages { Level::TRACE } else { Level::DEBUG };
+    let format = tracing_subscriber::fmt().without_time().with_target(false).with_level(false);
+    format.with_max_level(level).with_writer(io::stderr).log_internal_errors(false).init();
+}
+
+pub fn run(args: &RunArgs) -> Result<u8, Failure> {
+    args.log.into_iter().for_each(start_log);
+    let cluster = args.mpi.then(|| Cluster::join(args.mpi_timeout)).transpose();
+    let cluster = cluster.map_err(|error| Failure(WRONG_CALL, as_flags(error.to_string())))?;
+    let speaks = cluster.as_ref().is_none_or(|cluster| cluster.rank() == 0);
+    let mut call = Call { args, control: Control::new(), speaks, replaced: false };
+    // The message must be out before the cluster is left, since the launcher then ends all ranks.
+    Ok(call.run(cluster.as_ref()).unwrap_or_else(|Failure(status, message)| {
+        if speaks {
+            say("error", &message);
+        }
+        status
+    }))
+}
+
+impl Call<'_> {
+    fn run(&mut self, cluster: Option<&Cluster>) -> Result<u8, Failure> {
+        let (start, net) = (Instant::now(), self.prepare());
+        let own = net.as_ref().err().map(|failure| failure.1.as_str());
+        let net = match cluster.and_then(|cluster| cluster.first_problem(own)) {
+            Some((rank, cause)) if net.is_ok() => {
+                Err(Failure(FAULT, format!("rank {rank}: {cause}")))
+            }
+            _ => net,
+        }?;
+        let load = start.elapsed();
+        tracing::debug!(
+            places = net.places().len(),
+            transitions = net.transitions().len(),
+            "read the net"
+        );
+        let simulation = self.args.simulation(&net).control(&self.control);
+        let simulation = cluster.into_iter().fold(simulation, Simulation::cluster);
+        if self.args.sweep.is_empty() {
+            self.simulate(simulation, load)
+        } else {
+            self.sweep(simulation)
+        }
+    }
+
+    /// The journal, and whether it is only there until the sweep is done.
+    fn journal(&self) -> Option<(PathBuf, bool)> {
+        let args = self.args;
+        let is_plain = |path: &&Path| !is_printed(path) && (path.is_file() || !path.exists());
+        let beside = args.csv.as_deref().filter(is_plain).filter(|_| !args.sweep.is_empty());
+        let beside = beside.map(|path| (path.with_added_extension("journal"), true));
+        args.journal.clone().map(|path| (path, false)).or(beside)
+    }
+
+    /// Checks the outputs, and reads the net; in a sweep, that of the first point.
+    fn prepare(&mut self) -> Result<Net, Failure> {
+        let (args, journal) = (self.args, self.journal().map(|x| x.0));
+        args.trace_refusal().map_or(Ok(()), |cause| Err(Failure(WRONG_CALL, cause)))?;
+        if journal.as_deref().is_some_and(is_printed) {
+            return Err(Failure(WRONG_CALL, "--journal needs a file".into()));
+        }
+        if self.speaks {
+            let outputs = [("csv", &args.csv), ("trace", &args.trace), ("journal", &journal)];
+            self.replaced =
+                check_outputs(&args.job, &outputs.map(|(flag, x)| (flag, x.as_deref())))?;
+        }
+        let firsts = args.sweep.iter().map(|(name, values)| (name, values.0[0]));
+        let reader = firsts.fold(args.job.net.reader(), |reader, (name, x)| reader.set(name, x));
+        let net = reader.read(&args.job.net.path)?;
+        if self.speaks {
+            say_notices(&args.job.net, &net);
+        }
+        Ok(net)
+    }
+
+    fn supervise<T: Send + 'static>(
+        &self,
+        work: impl FnOnce() -> T + Send + 'static,
+    ) -> io::Result<T> {
+        shell::supervise(
+            &self.control,
+            self.args.job.budget,
+            self.speaks && self.args.log.is_none(),
+            work,
+        )
+    }
+
+    fn simulate(&self, simulation: Simulation, load: Duration) -> Result<u8, Failure> {
+        let (args, job) = (self.args, &self.args.job);
+        let results =
+            self.supervise(move || simulation.run())?.map_err(|x| failure(x, &job.net))?;
+        if !self.speaks {
+            return Ok(DONE);
+        }
+        let report = Report::new(&results).summary(args.summary).load_time(load);
+        if !self.replaced {
+            print(|out| if job.json { report.write_json(out) } else { write!(out, "{report}") })?;
+        }
+        results.notes.iter().for_each(|note| say("note", note));
+        args.csv.iter().try_for_each(|path| put(&report.csv(), path))?;
+        let status = if results.complete { DONE } else { NOT_REACHED };
+        match &args.trace {
+            _ if results.stopped == Stopped::Interrupted => Ok(INTERRUPTED),
+            Some(path) => self.trace(results, path.clone()).map(|()| status),
+            None => Ok(status),
+        }
+    }
+
+    fn trace(&self, results: Results, path: PathBuf) -> Result<(), Failure> {
+        let (replication, control) = (self.args.trace_replication, Control::new());
+        let watched = control.clone();
+        shell::supervise(&watched, None, !is_printed(&path), move || {
+            let trace = results
+                .trace(replication)
+                .map_err(|x| Failure(WRONG_CALL, as_flags(x.to_string())))?;
+            let trace = trace.control(&control);
+            let outcome = if is_printed(&path) {
+                trace.write_csv(io::stdout().lock())
+            } else {
+                trace.save_csv(&path)
+            };
+            outcome.or_else(|error| match error.kind() {
+                io::ErrorKind::BrokenPipe => Ok(()),
+                // The run has been made without a fault, so only Ctrl-C can end its trace.
+                io::ErrorKind::Other => {
+                    Err(Failure(INTERRUPTED, format!("{}: {error}", path.display())))
+                }
+                kind => Err(Failure(FAULT, format!("{}: cannot write it: {kind}", path.display()))),
+            })
+        })?
+    }
+
+    fn sweep(&self, simulation: Simulation) -> Result<u8, Failure> {
+        let (args, journal) = (self.args, self.journal());
+        let (reader, path) = (args.job.net.reader(), args.job.net.path.clone());
+        let sweep = Sweep::new(simulation, move |point| {
+            point.iter().fold(reader.clone(), |reader, &(name, x)| reader.set(name, x)).read(&path)
+        });
+        let sweep = args.sweep.iter().fold(sweep, |sweep, (name, x)| sweep.vary(name, x.0.clone()));
+        let sweep = journal.iter().fold(sweep, |sweep, (path, _)| sweep.journal(path));
+        let table = self.supervise(move || sweep.run())?.map_err(|error| match error {
+            SweepError::Options(cause) => Failure(WRONG_CALL, as_flags(cause)),
+            error => Failure(FAULT, error.to_string()),
+        })?;
+        if !self.speaks {
+            return Ok(DONE);
+        }
+        if !self.replaced {
+            print(
+                |out| if args.job.json { table.write_json(out) } else { write!(out, "{table}") },
+            )?;
+        }
+        let notes = table.all_notes();
+        notes.iter().take(MOST_NOTES).for_each(|note| say("note", &as_flags(note.clone())));
+        if notes.len() > MOST_NOTES {
+            say("note", &format!("JSON has {} more notes", notes.len() - MOST_NOTES));
+        }
+        args.csv.iter().try_for_each(|path| put(&table.csv(), path))?;
+        let faults = table.points.iter().filter(|point| point.stopped.is_err()).count();
+        let status = match table.cut_short {
+            Some(Stopped::Interrupted) => INTERRUPTED,
+            _ if faults > 0 => FAULT,
+            None if table.points.iter().all(|point| point.complete) => DONE,
+            _ => NOT_REACHED,
+        };
+        let progress = format!("{} of {} points are finished", table.points.len(), table.planned);
+        match (table.cut_short, journal) {
+            (Some(_), Some((path, _))) => say(
+                "note",
+                &format!("{progress}; the same command goes on from {}", path.display()),
+            ),
+            (Some(_), None) => {
+                say("note", &format!("{progress}; with --journal FILE, a sweep can be resumed"))
+            }
+            // The table has all that it held.
+            (None, Some((path, true))) if status == DONE => drop(std::fs::remove_file(path)),
+            (None, _) => {}
+        }
+        if faults > 0 {
+            say("error", &format!("{faults} of {} points have no results", table.planned));
+        }
+        Ok(status)
+    }
+}

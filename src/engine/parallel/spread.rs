@@ -1,0 +1,152 @@
+//! One run over the ranks of a cluster, of which each can read all accounts.
+//!
+//! All ranks ask the same questions in the same order, so the one that has an account tells the
+//! others when it is asked for. After many questions at one time, all accounts are gathered at once.
+
+use std::cell::{Cell, OnceCell};
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use super::accounts::Accounts;
+use super::{ProtocolCounts, ProtocolRun};
+use crate::engine::Run;
+use crate::engine::cluster::Cluster;
+use crate::kernel::fault::Fault;
+use crate::kernel::ledger::{Flow, Ledger, Tally};
+use crate::kernel::watch::WatchReading;
+use crate::plan::clock::Tick;
+use crate::plan::order::Node;
+use crate::plan::partition::Member;
+use crate::plan::stream::Streams;
+
+/// A question costs about as much as gathering the accounts of this many transitions.
+const TRANSITIONS_PER_QUESTION: usize = 100;
+
+pub(crate) struct SpreadRun {
+    own: ProtocolRun,
+    cluster: Cluster,
+    /// The rank of each transition, and of each watch.
+    transitions: Vec<u32>,
+    watches: Vec<u32>,
+    /// Since the run last moved.
+    questions: Cell<usize>,
+    all: OnceCell<Accounts>,
+}
+
+impl SpreadRun {
+    /// `own` must have been made with a cluster.
+    pub fn new(own: ProtocolRun) -> Self {
+        let (plan, partition) = (&own.blueprint.plan, &own.blueprint.partition);
+        let relay = own.runtime.relay().expect("the run has a cluster");
+        let mut transitions = vec![0; plan.model.transitions.len()];
+        let mut watches = vec![0; plan.probes.watches.len()];
+        for task in 0..partition.tasks.len() {
+            let (blocks, rank) = (&partition.blocks, relay.rank_of(task) as u32);
+            for member in &partition.tasks[task as u32] {
+                let owned: [&[u32]; 2] = match member {
+                    Member::Block(block) => [&blocks.transitions[*block], &blocks.watches[*block]],
+                    Member::Node(Node::Transition(t)) => [std::slice::from_ref(t), &[]],
+                    Member::Observer(watch) => [&[], std::slice::from_ref(watch)],
+                    Member::Node(Node::Place(_)) => continue,
+                };
+                owned[0].iter().for_each(|&t| transitions[t as usize] = rank);
+                owned[1].iter().for_each(|&watch| watches[watch as usize] = rank);
+            }
+        }
+        let (cluster, (questions, all)) = (relay.cluster.clone(), Default::default());
+        Self { own, cluster, transitions, watches, questions, all }
+    }
+
+    /// An item for each of `ranks`, from the rank that it names.
+    fn collect<T: Serialize + DeserializeOwned>(
+        &self,
+        ranks: impl Iterator<Item = u32> + Clone,
+        read: impl Fn(u32) -> T,
+    ) -> Vec<T> {
+        let own = (0..).zip(ranks.clone()).filter(|x| x.1 as usize == self.cluster.rank());
+        let parts = self.cluster.gather(&Vec::from_iter(own.map(|x| read(x.0))));
+        let mut parts = Vec::from_iter(parts.into_iter().map(Vec::into_iter));
+        ranks.filter_map(|rank| parts[rank as usize].next()).collect()
+    }
+
+    fn gather_all(&self) -> Accounts {
+        let (own, transitions) = (&self.own, self.transitions.iter().copied());
+        let (plan, timers) = (&own.blueprint.plan, own.accounts.busy.len());
+        let arcs = (0..plan.arc_accounts()).map(|x| self.transitions[plan.model.owner(x) as usize]);
+        Accounts {
+            totals: own.totals(),
+            tallies: self.collect(transitions.clone(), |t| own.tally(t)),
+            busy: self.collect(transitions.take(timers), |t| own.busy(t)),
+            arcs: self.collect(arcs, |account| own.arc(account)),
+            watches: self.collect(self.watches.iter().copied(), |watch| own.watch(watch)),
+        }
+    }
+
+    fn ask<T: Serialize + DeserializeOwned>(
+        &self,
+        rank: u32,
+        of_own: impl FnOnce(&ProtocolRun) -> T,
+        of_all: impl FnOnce(&Accounts) -> T,
+    ) -> T {
+        self.questions.set(self.questions.get() + 1);
+        match self.questions.get() > 2 + self.transitions.len() / TRANSITIONS_PER_QUESTION {
+            true => of_all(self.all.get_or_init(|| self.gather_all())),
+            false => self.cluster.broadcast(rank as usize, || of_own(&self.own)),
+        }
+    }
+}
+
+impl Run for SpreadRun {
+    fn restart(&mut self, streams: Streams) {
+        (self.questions, self.all) = Default::default();
+        self.own.restart(streams);
+    }
+
+    fn advance(&mut self, until: Tick) -> Result<(), Fault> {
+        (self.questions, self.all) = Default::default();
+        self.own.advance(until)
+    }
+
+    fn protocol(&self) -> Option<ProtocolCounts> {
+        let all = self.cluster.gather(&self.own.protocol()?);
+        let (tasks, retries) = (all.iter().map(|x| x.tasks).sum(), all[0].retries);
+        all.into_iter().reduce(ProtocolCounts::and).map(|x| ProtocolCounts { tasks, retries, ..x })
+    }
+}
+
+impl Ledger for SpreadRun {
+    fn now(&self) -> Tick {
+        self.own.now()
+    }
+
+    fn tally(&self, t: u32) -> Tally {
+        self.ask(self.transitions[t as usize], |own| own.tally(t), |all| all.tallies[t as usize])
+    }
+
+    fn busy(&self, t: u32) -> Tally {
+        let of_all = |all: &Accounts| *all.busy.get(t as usize).unwrap_or(&all.tallies[t as usize]);
+        self.ask(self.transitions[t as usize], |own| own.busy(t), of_all)
+    }
+
+    fn arc(&self, account: u32) -> Flow {
+        let rank = self.transitions[self.own.blueprint.plan.model.owner(account as usize) as usize];
+        self.ask(rank, |own| own.arc(account), |all| all.arcs[account as usize])
+    }
+
+    fn watch(&self, watch: u32) -> WatchReading {
+        self.ask(
+            self.watches[watch as usize],
+            |own| own.watch(watch),
+            |all| all.watches[watch as usize],
+        )
+    }
+
+    fn firings(&self) -> u64 {
+        self.own.firings()
+    }
+
+    fn death(&self) -> Option<Tick> {
+        self.own.death()
+    }
+}

@@ -1,0 +1,243 @@
+//! The table: forks, at which chance decides, and the edges between them.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use hashbrown::HashMap;
+
+use super::script::{Choice, Script, Situation, State};
+use super::{Unfit, hold, race};
+use crate::net::Firing;
+use crate::plan::clock::Tick;
+use crate::plan::sampler::Sampler;
+use crate::plan::stream::Salt;
+use crate::plan::{Conflict, Plan};
+
+/// A larger net seldom comes back to a marking.
+const MOST_NODES: usize = 400;
+/// The edges times the nodes. It keeps a table within the cache, and what made it within megabytes.
+const ROOM: usize = 1 << 19;
+
+/// A step of an edge. `t` is a transition, and a slot holds a timer.
+#[derive(Debug, Clone, Copy)]
+pub(super) enum Op {
+    Exponential {
+        slot: u32,
+        account: u32,
+        salt: Salt,
+        mean: f64,
+    },
+    Draw {
+        slot: u32,
+        account: u32,
+        salt: Salt,
+        sampler: u32,
+    },
+    /// Moves the timers after this one up by a slot.
+    Close {
+        slot: u32,
+        end: u32,
+    },
+    Freeze {
+        slot: u32,
+    },
+    Resume {
+        slot: u32,
+    },
+    /// Works off a unit exponential, fresh or begun at `speed`, from now on with this `mean`.
+    Pool {
+        t: u32,
+        fresh: bool,
+        speed: f64,
+        mean: f64,
+    },
+    /// Under `race`: sets the key to the one at `base`, and the `n`-th exponential over the weight.
+    Bid {
+        t: u32,
+        n: u32,
+        base: Option<u32>,
+        inverse: f64,
+    },
+    Base {
+        t: u32,
+        base: u32,
+    },
+    /// Under `hold`: sets the key for the start after so many.
+    Key {
+        t: u32,
+        starts: u32,
+        round: u32,
+        inverse: f64,
+    },
+    /// The condition of a watch holds.
+    Seen {
+        watch: u32,
+    },
+    Level {
+        watch: u32,
+        value: f64,
+    },
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Entry {
+    pub account: u32,
+    pub events: u32,
+    pub level: i64,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Kind {
+    /// The first timer to run out decides. With no timer the net is dead.
+    Wait,
+    /// The lowest key decides.
+    Contest,
+    Branch,
+    Unknown,
+    Unfit,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Fork {
+    pub kind: Kind,
+    options: u16,
+    first: u32,
+}
+
+impl Fork {
+    const fn end(kind: Kind) -> Self {
+        Self { kind, options: 0, first: 0 }
+    }
+
+    #[inline(always)]
+    pub fn edges(self) -> Range<usize> {
+        self.first as usize..self.first as usize + usize::from(self.options)
+    }
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Edge {
+    /// The slot that it waits for, or the transition that wins or branches.
+    pub cause: u32,
+    pub firings: u32,
+    pub to: Fork,
+    ops: [u32; 2],
+    entries: [u32; 2],
+}
+
+impl Edge {
+    fn unknown(cause: u32) -> Self {
+        Self { cause, firings: 0, to: Fork::end(Kind::Unknown), ops: [0; 2], entries: [0; 2] }
+    }
+
+    #[inline(always)]
+    pub fn ops(&self) -> Range<usize> {
+        self.ops[0] as usize..self.ops[1] as usize
+    }
+
+    #[inline(always)]
+    pub fn entries(&self) -> Range<usize> {
+        self.entries[0] as usize..self.entries[1] as usize
+    }
+}
+
+pub(super) struct Table {
+    pub plan: Arc<Plan>,
+    pub edges: Vec<Edge>,
+    pub ops: Vec<Op>,
+    pub entries: Vec<Entry>,
+    pub samplers: Vec<Sampler>,
+    /// With no higher level, an area fits 63 bits.
+    most_tokens: u64,
+    waits: HashMap<State, Fork>,
+    /// Each fork, in the order of their edges, with what its edges are worked out from.
+    forks: Vec<(Fork, Situation)>,
+}
+
+impl Table {
+    /// The edge that plays time 0.
+    pub const BOOT: usize = 0;
+
+    pub fn new(plan: &Arc<Plan>, horizon: Tick) -> Option<Self> {
+        let fits = plan.model.nodes() <= MOST_NODES
+            && plan.conflict == Conflict::Weighted
+            && match plan.model.firing {
+                Firing::Hold => plan.model.varying.items().is_empty(),
+                Firing::Race => race::fits(&plan.model),
+            };
+        fits.then(|| Self {
+            plan: Arc::clone(plan),
+            edges: vec![Edge::unknown(0)],
+            ops: Vec::new(),
+            entries: Vec::new(),
+            samplers: Vec::new(),
+            most_tokens: (i64::MAX as u64 / horizon.max(1)).min(1 << 53),
+            waits: HashMap::new(),
+            forks: Vec::new(),
+        })
+    }
+
+    pub fn is_full(&self) -> bool {
+        self.edges.len() * (self.plan.model.nodes() + 16) + self.ops.len() > ROOM
+    }
+
+    pub fn work_out(&mut self, edge: usize) {
+        if self.try_to_work_out(edge).is_err() {
+            self.edges[edge].to = Fork::end(Kind::Unfit);
+        }
+    }
+
+    fn try_to_work_out(&mut self, edge: usize) -> Result<(), Unfit> {
+        let (plan, cause) = (Arc::clone(&self.plan), self.edges[edge].cause);
+        let from = self.forks.partition_point(|(fork, _)| fork.edges().end <= edge);
+        let (situation, choice) = match self.forks.get(from).filter(|_| edge != Self::BOOT) {
+            None => (Situation::initial(&plan), Choice::Boot),
+            Some((fork, situation)) => {
+                let choice = match fork.kind {
+                    Kind::Wait => Choice::Timer(cause),
+                    Kind::Contest => Choice::Winner(cause),
+                    _ => Choice::Branch(cause, (edge - fork.edges().start) as u32),
+                };
+                (situation.clone(), choice)
+            }
+        };
+        let mut script = Script::new(&plan, situation, &mut self.samplers);
+        let (kind, causes) = match plan.model.firing {
+            Firing::Hold => hold::play(&mut script, choice)?,
+            Firing::Race => race::play(&mut script, choice)?,
+        };
+        let Script { situation, ops, changes, firings, .. } = script.finish(kind, choice);
+        if situation.state.tokens.iter().any(|&tokens| tokens > self.most_tokens)
+            || situation.state.timers.iter().any(|x| u64::from(x.running) > self.most_tokens)
+        {
+            return Err(Unfit);
+        }
+        let starts = (self.ops.len() as u32, self.entries.len() as u32);
+        for (account, &(events, level)) in (0..).zip(&changes).filter(|x| *x.1 != (0, 0)) {
+            let (events, level) = (events.try_into().ok(), level.try_into().ok());
+            let (events, level) = events.zip(level).ok_or(Unfit)?;
+            self.entries.push(Entry { account, events, level });
+        }
+        self.ops.extend(ops);
+        let (ops, entries) =
+            ([starts.0, self.ops.len() as u32], [starts.1, self.entries.len() as u32]);
+        let to = self.fork(kind, &causes, situation)?;
+        self.edges[edge] = Edge { cause, firings, to, ops, entries };
+        Ok(())
+    }
+
+    /// Between instants a run is where it has been before if its state is the same.
+    fn fork(&mut self, kind: Kind, causes: &[u32], situation: Situation) -> Result<Fork, Unfit> {
+        let options = causes.len().try_into().map_err(|_| Unfit)?;
+        let fork = Fork { kind, options, first: self.edges.len() as u32 };
+        if kind == Kind::Wait {
+            if let Some(&known) = self.waits.get(&situation.state) {
+                return Ok(known);
+            }
+            self.waits.insert(situation.state.clone(), fork);
+        }
+        self.edges.extend(causes.iter().copied().map(Edge::unknown));
+        self.forks.push((fork, situation));
+        Ok(fork)
+    }
+}

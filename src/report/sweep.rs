@@ -1,0 +1,135 @@
+//! A sweep as a table, as JSON and as CSV.
+
+use std::fmt::{self, Display, Formatter};
+use std::io::{self, Write};
+
+use serde::Serialize;
+
+use super::json::{self, FORMAT, Items, Members};
+use super::table::{interval_heading, measure_row};
+use super::text::{counted, figure, grouped, rounded, write_rows};
+use super::tidy::Tidy;
+use crate::format::Written;
+use crate::study::{SweepPoint, SweepResults};
+
+const MAX_ROWS: usize = 200;
+
+#[derive(Serialize)]
+struct Document<'a, R> {
+    format: u32,
+    seed: u64,
+    confidence: f64,
+    parameters: &'a [String],
+    points: usize,
+    finished: usize,
+    resumed: usize,
+    cut_short: Option<&'a str>,
+    rows: R,
+    notes: Vec<String>,
+    seconds: f64,
+}
+
+impl SweepResults {
+    /// A point as text, such as `jobs=4, disks=2`.
+    pub fn label(&self, point: &SweepPoint) -> String {
+        let pairs = self.parameters.iter().zip(&point.values);
+        Vec::from_iter(pairs.map(|(name, value)| format!("{name}={value}"))).join(", ")
+    }
+
+    /// The notes of the sweep, and those of its points: once if all have the same, else with their labels.
+    pub fn all_notes(&self) -> Vec<String> {
+        let first = self.points.first().map_or(&[][..], |point| &point.notes);
+        let common = Vec::from_iter(
+            first.iter().filter(|note| self.points.iter().all(|x| x.notes.contains(note))),
+        );
+        let own = self.points.iter().flat_map(|point| {
+            let notes = point.notes.iter().filter(|note| !common.contains(note));
+            point
+                .stopped
+                .as_ref()
+                .err()
+                .into_iter()
+                .chain(notes)
+                .map(|note| format!("at {}: {note}", self.label(point)))
+        });
+        self.notes.iter().chain(common.iter().copied()).cloned().chain(own).collect()
+    }
+
+    /// A row for each point, time and measure, with a column for each parameter.
+    pub fn csv(&self) -> Written {
+        Tidy::new(&self.parameters, &self.points).csv()
+    }
+
+    /// Writes one JSON object, whose `rows` are those of the CSV.
+    ///
+    /// # Errors
+    /// Those of `out`.
+    pub fn write_json(&self, out: impl Write) -> io::Result<()> {
+        let tidy = &Tidy::new(&self.parameters, &self.points);
+        let rows = || tidy.rows().map(|row| Members(move || tidy.columns.iter().zip(row.clone())));
+        let document = Document {
+            format: FORMAT,
+            seed: self.seed,
+            confidence: self.confidence,
+            parameters: &self.parameters,
+            points: self.planned,
+            finished: self.points.len(),
+            resumed: self.resumed,
+            cut_short: self.cut_short.map(|stopped| stopped.name()),
+            rows: Items(rows),
+            notes: self.all_notes(),
+            seconds: self.elapsed.as_secs_f64(),
+        };
+        json::write(out, &document)
+    }
+}
+
+impl Display for SweepResults {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        write!(
+            f,
+            "Finished {} of {}",
+            grouped(self.points.len() as u64),
+            counted(self.planned as u64, "point", "points")
+        )?;
+        if self.resumed > 0 {
+            write!(f, ", {} of them from the journal", grouped(self.resumed as u64))?;
+        }
+        writeln!(f, ".")?;
+        let interval =
+            interval_heading(self.points.iter().flat_map(|x| &x.measures), self.confidence);
+        let heading = ["measure", &self.parameters.join(", "), "value", &interval, "", "", ""];
+        let mut rows = Vec::new();
+        for point in &self.points {
+            let values = Vec::from_iter(point.values.iter().map(|&value| figure(value))).join(", ");
+            let standing = if point.complete { "" } else { "not reached" };
+            for (order, estimate) in point.measures.iter().enumerate() {
+                let [name, value, interval, width, remark] =
+                    measure_row(estimate, point.replications);
+                rows.push((
+                    order,
+                    [name, values.clone(), value, interval, width, remark, standing.into()],
+                ));
+            }
+            if point.stopped.is_err() {
+                rows.push((usize::MAX, ["", &values, "fault", "", "", "", ""].map(String::from)));
+            }
+        }
+        rows.sort_by_key(|row| row.0);
+        let (count, shown) = (rows.len(), rows.into_iter().take(MAX_ROWS).map(|row| row.1));
+        if count > 0 {
+            write_rows(f, &Vec::from_iter([heading.map(String::from)].into_iter().chain(shown)))?;
+        }
+        if count > MAX_ROWS || self.points.iter().any(|point| !point.grid.is_empty()) {
+            writeln!(f, "(CSV and JSON have more rows)")?;
+        }
+        let firings =
+            counted(self.points.iter().map(|point| point.firings).sum(), "firing", "firings");
+        writeln!(
+            f,
+            "\n{firings} in {} s (seed {})",
+            rounded(self.elapsed.as_secs_f64().max(1e-4), 2),
+            self.seed
+        )
+    }
+}

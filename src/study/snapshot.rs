@@ -1,0 +1,170 @@
+//! The measures of some replications at one time, and the estimates that follow.
+
+use serde::{Deserialize, Serialize};
+
+use super::job::Job;
+use super::reading::Reading;
+use super::results::{Bin, Distribution, Estimate, Quantile};
+use crate::estimate::interval::proportion;
+use crate::estimate::sketch::Sketch;
+use crate::estimate::summary::Summary;
+use crate::kernel::ledger::Figures;
+use crate::net::expr::Expr;
+use crate::plan::Plan;
+use crate::plan::probe::{Probe, Total};
+
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub(super) struct Snapshot {
+    pub replications: u64,
+    pub time: f64,
+    /// Over the replications in which each measure has a value.
+    pub measures: Vec<Summary>,
+    /// The probes of one replication.
+    pub probes: Vec<f64>,
+    /// The measures whose distribution is wanted, each with its values.
+    pub sketches: Vec<(usize, Sketch)>,
+}
+
+#[inline(always)]
+fn value(formula: &Expr<usize>, probes: &[f64]) -> f64 {
+    match *formula {
+        Expr::Leaf(probe) => probes[probe],
+        _ => formula.eval(&|&probe| probes[probe]),
+    }
+}
+
+impl Snapshot {
+    pub fn new(plan: &Plan, time: f64, sketched: &[usize]) -> Self {
+        Self {
+            replications: 0,
+            time,
+            measures: vec![Summary::default(); plan.probes.formulas.len()],
+            probes: vec![0.0; plan.probes.probes.len()],
+            sketches: sketched.iter().map(|&measure| (measure, Sketch::default())).collect(),
+        }
+    }
+
+    #[inline(always)]
+    pub fn add<L: Figures + ?Sized>(&mut self, reading: &Reading<'_, L>) {
+        let probes = &reading.plan.probes;
+        (self.replications, self.time) = (self.replications + 1, reading.time);
+        for (value, probe) in self.probes.iter_mut().zip(&probes.probes) {
+            *value = reading.probe(probe);
+        }
+        for (summary, formula) in self.measures.iter_mut().zip(&probes.formulas) {
+            let value = value(formula, &self.probes);
+            if value.is_finite() {
+                summary.add(value);
+            }
+        }
+        for (measure, sketch) in &mut self.sketches {
+            let value = value(&probes.formulas[*measure], &self.probes);
+            if value.is_finite() {
+                sketch.add(value);
+            }
+        }
+    }
+
+    /// Both must be sealed.
+    pub fn merge(&mut self, next: Self) {
+        self.replications += next.replications;
+        self.measures.iter_mut().zip(next.measures).for_each(|(sum, more)| sum.merge(more));
+        self.sketches.iter_mut().zip(next.sketches).for_each(|(sum, more)| sum.1.merge(more.1));
+    }
+
+    pub fn seal(&mut self) {
+        self.sketches.iter_mut().for_each(|(_, sketch)| sketch.seal());
+    }
+
+    /// `random` says whether replications can differ at all.
+    pub fn estimates(&self, job: &Job<'_>, plan: &Plan, random: bool) -> Vec<Estimate> {
+        let confidence = job.options.confidence;
+        let estimate = |(number, summary): (usize, &Summary)| {
+            let (measure, moments) = (&job.measures[number], summary.moments);
+            let (mut value, count) = (moments.mean, moments.count);
+            let is_constant = summary.least.0 == summary.greatest.0;
+            let interval = match count {
+                ..2 => None,
+                _ if !random => Some((value, value)),
+                _ if measure.is_event() => {
+                    let successes = if summary.greatest.0 == 1.0 { summary.greatest.1 } else { 0 };
+                    value = successes as f64 / count as f64;
+                    Some(proportion(successes, count, confidence))
+                }
+                _ if is_constant => {
+                    let reach =
+                        proportion(0, count, confidence).1 * self.smallest_change(plan, number);
+                    let least = if value >= 0.0 { 0.0 } else { f64::NEG_INFINITY };
+                    Some(((value - reach).max(least), value + reach))
+                }
+                _ => Some(summary.interval(confidence)),
+            };
+            Estimate {
+                name: measure.name.clone(),
+                value: (count > 0).then_some(value),
+                interval,
+                deviation: (count > 1).then(|| moments.deviation()),
+                censored: self.replications - count,
+                distribution: None,
+            }
+        };
+        self.measures.iter().enumerate().map(estimate).collect()
+    }
+
+    /// Adds the distributions to the estimates.
+    pub fn describe(&self, job: &Job<'_>, plan: &Plan, estimates: &mut [Estimate]) {
+        for (measure, sketch) in &self.sketches {
+            let (estimate, summary) = (&mut estimates[*measure], &self.measures[*measure]);
+            // A first passage that was not seen is later than all that were.
+            let is_passage = matches!(plan.probes.formulas[*measure],
+                Expr::Leaf(probe) if matches!(plan.probes.probes[probe], Probe::First(_)));
+            let beyond = if is_passage { estimate.censored } else { 0 };
+            let quantile = |&level: &f64| {
+                let (value, interval) = sketch.quantile(level, beyond, job.options.confidence);
+                Quantile { level, value, interval }
+            };
+            let bins = sketch.histogram().into_iter();
+            estimate.distribution = Some(Distribution {
+                range: estimate.value.map(|_| (summary.least.0, summary.greatest.0)),
+                quantiles: job.options.quantiles.iter().map(quantile).collect(),
+                histogram: bins.map(|(low, high, count)| Bin { low, high, count }).collect(),
+                exact: sketch.is_exact(),
+            });
+        }
+    }
+
+    /// What one more firing or token would do to a measure that has been the same every time.
+    /// Such a replication may be rare rather than impossible, so the interval has to allow for it.
+    fn smallest_change(&self, plan: &Plan, measure: usize) -> f64 {
+        /// Each probe costs an evaluation of them all.
+        const MOST_PROBES: usize = 256;
+        let formula = &plan.probes.formulas[measure];
+        let largest = |terms: &[(f64, Total)], per_firing: f64| {
+            let step = |&(factor, total): &(f64, Total)| match total {
+                Total::Ends(_) => factor.abs() * per_firing,
+                _ => factor.abs(),
+            };
+            terms.iter().map(step).fold(0.0, f64::max)
+        };
+        let mut leaves = Vec::new();
+        formula.for_each_leaf(&mut |&probe| leaves.push(probe));
+        let value = formula.eval(&|&probe| self.probes[probe]);
+        let change = |changed: usize| {
+            let step = match &plan.probes.probes[changed] {
+                Probe::Sum(terms) => largest(terms, 1.0),
+                Probe::Rate(terms) => largest(terms, 1.0 / self.time),
+                Probe::Wait(_) | Probe::First(_) => plan.shortest.min(self.time),
+                Probe::Final(_) | Probe::Ever(_) => 1.0,
+            };
+            let other = formula
+                .eval(&|&probe| self.probes[probe] + if probe == changed { step } else { 0.0 });
+            (other - value).abs()
+        };
+        leaves
+            .into_iter()
+            .take(MOST_PROBES)
+            .map(change)
+            .filter(|x| x.is_finite())
+            .fold(0.0, f64::max)
+    }
+}

@@ -1,0 +1,275 @@
+//! One simulation at each point of a grid of parameters.
+
+mod journal;
+mod results;
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+use std::path::PathBuf;
+use std::time::Instant;
+
+use serde::{Deserialize, Serialize};
+
+use super::control::Control;
+use super::farm::{Dealer, Farm};
+use super::job::Job;
+use super::results::Stopped;
+use super::simulation::{RunError, Simulation};
+use crate::net::{Net, NetError};
+use journal::Journal;
+pub use results::{SweepError, SweepPoint, SweepResults};
+
+const MOST_POINTS: usize = 1_000_000;
+/// With this many replications for each thread, one point at a time keeps all of them busy.
+const REPLICATIONS_PER_THREAD: u64 = 10_000;
+
+type NetAt = dyn Fn(&[(&str, f64)]) -> Result<Net, NetError> + Send + Sync;
+
+/// A simulation for every combination of the values of some parameters.
+///
+/// All points have the same seed, and so common random numbers: their differences are known better
+/// than their values. Each has the results that it would have by itself. The threads, the cluster,
+/// the control and a budget that was given are those of the whole sweep.
+///
+/// ```
+/// use parapetri::{Reader, Simulation, Sweep};
+///
+/// let text = "param gap = 1 \n transition Tick { delay constant(gap) } measure n = count(Tick)";
+/// let simulation = Simulation::new(&Reader::new().parse(text)?).until(12.0);
+/// let net_at = move |point: &[(&str, f64)]| Reader::new().set(point[0].0, point[0].1).parse(text);
+/// let table = Sweep::new(simulation, net_at).vary("gap", [2.0, 3.0]).run()?;
+/// assert!(table.points.iter().map(|point| point.measures[0].value).eq([Some(6.0), Some(4.0)]));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[must_use]
+pub struct Sweep {
+    simulation: Simulation,
+    net_at: Box<NetAt>,
+    parameters: Vec<(String, Vec<f64>)>,
+    journal: Option<PathBuf>,
+}
+
+#[derive(Serialize, Deserialize)]
+enum Outcome {
+    /// With its key, if it is worth a line of the journal.
+    Made(Box<SweepPoint>, Option<u64>),
+    /// The journal has it under this key.
+    Known(u64),
+    Cut(Stopped),
+}
+
+struct Table<'a> {
+    sweep: &'a Sweep,
+    control: &'a Control,
+    unclaimed: Range<usize>,
+    points: BTreeMap<usize, SweepPoint>,
+    journal: Option<Journal>,
+    resumed: usize,
+    cut_short: Option<Stopped>,
+    notes: Vec<String>,
+}
+
+impl Dealer for Table<'_> {
+    type Task = usize;
+    type Outcome = Outcome;
+
+    fn claim(&mut self) -> Option<usize> {
+        self.unclaimed.next()
+    }
+
+    fn hand_in(&mut self, number: usize, outcome: Outcome) {
+        let point = match (outcome, &mut self.journal) {
+            (Outcome::Cut(reason), _) => return self.cut_short = self.cut_short.or(Some(reason)),
+            (Outcome::Known(_), None) => return,
+            (Outcome::Known(key), Some(journal)) => {
+                self.resumed += 1;
+                SweepPoint { values: self.sweep.values(number), ..journal.points[&key].clone() }
+            }
+            (Outcome::Made(point, Some(key)), Some(journal)) if self.notes.is_empty() => {
+                self.notes.extend(journal.add(key, &point).err());
+                *point
+            }
+            (Outcome::Made(point, _), _) => *point,
+        };
+        let (firings, done) = (point.firings, self.points.len() + 1);
+        self.points.insert(number, point);
+        let done = done as f64 / self.unclaimed.end as f64;
+        self.control.report(|x| (x.done, x.firings) = (done, x.firings + firings));
+    }
+
+    fn is_over(&self) -> bool {
+        self.cut_short.is_some()
+    }
+}
+
+impl Sweep {
+    /// At each point, the net of `simulation` is replaced by the one that `net_at` makes from the
+    /// names and values of the parameters.
+    pub fn new(
+        simulation: Simulation,
+        net_at: impl Fn(&[(&str, f64)]) -> Result<Net, NetError> + Send + Sync + 'static,
+    ) -> Self {
+        Self { simulation, net_at: Box::new(net_at), parameters: Vec::new(), journal: None }
+    }
+
+    /// Adds a parameter, with its values.
+    pub fn vary(
+        mut self,
+        parameter: impl Into<String>,
+        values: impl IntoIterator<Item = f64>,
+    ) -> Self {
+        self.parameters.push((parameter.into(), values.into_iter().collect()));
+        self
+    }
+
+    /// Adds each point to this file as it is finished, and takes from it those that it has already,
+    /// for the same net and options. So a sweep that was cut short goes on where it was.
+    pub fn journal(self, path: impl Into<PathBuf>) -> Self {
+        Self { journal: Some(path.into()), ..self }
+    }
+
+    fn values(&self, mut number: usize) -> Vec<f64> {
+        let mut values = vec![0.0; self.parameters.len()];
+        for (value, (_, all)) in values.iter_mut().zip(&self.parameters).rev() {
+            (*value, number) = (all[number % all.len()], number / all.len());
+        }
+        values
+    }
+
+    /// The number of points, if the sweep makes sense.
+    fn check(&self) -> Result<usize, String> {
+        let mut points = 1usize;
+        for (at, (name, values)) in self.parameters.iter().enumerate() {
+            if values.is_empty() || values.iter().any(|value| !value.is_finite()) {
+                return Err(format!("the parameter `{name}` needs one value or more, all finite"));
+            }
+            if self.parameters[..at].iter().any(|other| other.0 == *name) {
+                return Err(format!("the parameter `{name}` is varied twice"));
+            }
+            points = points.saturating_mul(values.len());
+        }
+        match Job::new(&self.simulation, Instant::now())?.measures.len() {
+            0 => Err("a sweep is a table of measures, and there is none".into()),
+            _ if points > MOST_POINTS => {
+                Err(format!("a sweep may have {MOST_POINTS} points at most"))
+            }
+            _ => Ok(points),
+        }
+    }
+
+    /// `known` has the keys in the journal, if there is one.
+    fn make(&self, number: usize, mut simulation: Simulation, known: Option<&[u64]>) -> Outcome {
+        let values = self.values(number);
+        let names = self.parameters.iter().map(|parameter| parameter.0.as_str());
+        let failed =
+            |cause| Outcome::Made(Box::new(SweepPoint::failed(values.clone(), cause)), None);
+        simulation.net = match (self.net_at)(&Vec::from_iter(names.zip(values.iter().copied()))) {
+            Ok(net) => net,
+            Err(error) => return failed(error.to_string()),
+        };
+        let key = known.map(|_| simulation.fingerprint());
+        if let Some(key) = key.filter(|key| known.is_some_and(|x| x.binary_search(key).is_ok())) {
+            return Outcome::Known(key);
+        }
+        let start = Instant::now();
+        let results = match simulation.run() {
+            Ok(results) => results,
+            Err(RunError::Options(cause) | RunError::Fault(cause) | RunError::Device(cause)) => {
+                return failed(cause);
+            }
+        };
+        let is_late = simulation.budget.is_some_and(|budget| start.elapsed() >= budget);
+        let reason = simulation.control.and_then(|control| control.reason());
+        match (results.stopped, reason.or(is_late.then_some(Stopped::Budget))) {
+            (Stopped::Budget | Stopped::Interrupted, Some(reason)) => Outcome::Cut(reason),
+            // With more time it may get further.
+            (stopped, _) => Outcome::Made(
+                Box::new(SweepPoint::of(values, &results)),
+                key.filter(|_| stopped != Stopped::Budget),
+            ),
+        }
+    }
+
+    /// Runs the points. One whose net is wrong or faults has that as its outcome, and the others go on.
+    ///
+    /// # Errors
+    /// If the options are wrong, or the journal is no journal.
+    pub fn run(&self) -> Result<SweepResults, SweepError> {
+        let (start, planned) = (Instant::now(), self.check().map_err(SweepError::Options)?);
+        let (options, control) =
+            (&self.simulation, self.simulation.control.clone().unwrap_or_default());
+        let cluster = options.cluster.as_ref().filter(|cluster| cluster.ranks() > 1);
+        let keeper = self.journal.as_deref().filter(|_| cluster.is_none_or(|x| x.rank() == 0));
+        let journal = keeper.map(Journal::open).transpose();
+        let mut known = journal.as_ref().map_err(String::clone).map(|journal| {
+            journal.as_ref().map(|journal| Vec::from_iter(journal.points.keys().copied()))
+        });
+        if let Some(cluster) = cluster {
+            let all = cluster.gather(&(options.fingerprint(), self.parameters.clone()));
+            if let Some(rank) = all.iter().position(|other| *other != all[0]) {
+                return Err(SweepError::Options(format!(
+                    "rank {rank} has another net or other options than rank 0"
+                )));
+            }
+            known = cluster.broadcast(0, || known);
+        }
+        let mut known = known.map_err(SweepError::Journal)?;
+        known.iter_mut().for_each(|keys| keys.sort_unstable());
+
+        // Points that have replications enough, or are few, each get the whole machine or cluster.
+        let (threads, ranks) = (options.most_threads(), cluster.map_or(1, |x| x.ranks()));
+        let fills = |threads: usize| {
+            options.replications >= Some(REPLICATIONS_PER_THREAD.saturating_mul(threads as u64))
+        };
+        let together = cluster.filter(|_| planned < ranks || (planned < 8 * ranks && fills(ranks)));
+        let workers = match together.is_some() || options.gpu || fills(threads) {
+            true => 1,
+            false => threads.min(planned.div_ceil(ranks)),
+        };
+        let table = Table {
+            sweep: self,
+            control: &control,
+            unclaimed: 0..planned,
+            points: BTreeMap::new(),
+            journal: journal.ok().flatten(),
+            resumed: 0,
+            cut_short: None,
+            notes: Vec::new(),
+        };
+        let make = |number| {
+            let budget = options.budget.map(|budget| budget.saturating_sub(start.elapsed()));
+            let stop =
+                control.reason().or(budget.filter(|left| left.is_zero()).map(|_| Stopped::Budget));
+            if let Some(reason) = together.map_or(stop, |cluster| cluster.broadcast(0, || stop)) {
+                return Outcome::Cut(reason);
+            }
+            let (threads, control) = (Some(threads / workers), Some(control.for_part()));
+            let simulation = Simulation {
+                threads,
+                control,
+                budget,
+                cluster: together.cloned(),
+                ..options.clone()
+            };
+            let outcome = self.make(number, simulation, known.as_deref());
+            match together {
+                Some(cluster) => cluster.broadcast(0, || outcome),
+                None => outcome,
+            }
+        };
+        let farm = (cluster.filter(|_| together.is_none()), workers);
+        let Table { points, resumed, cut_short, notes, .. } =
+            Farm::run(table, farm, &control, |worker| worker.work(make));
+        Ok(SweepResults {
+            parameters: self.parameters.iter().map(|parameter| parameter.0.clone()).collect(),
+            points: points.into_values().collect(),
+            planned,
+            resumed,
+            cut_short: cluster.map_or(cut_short, |cluster| cluster.broadcast(0, || cut_short)),
+            seed: options.seed,
+            confidence: options.confidence,
+            notes,
+            elapsed: start.elapsed(),
+        })
+    }
+}

@@ -1,0 +1,105 @@
+//! What a sweep found.
+
+use std::time::Duration;
+
+use crate::study::results::{Estimate, GridPoint, Results, Stopped};
+
+/// Why a sweep has no results.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum SweepError {
+    /// The parameters or the options are wrong.
+    #[error("{0}")]
+    Options(String),
+    /// The journal cannot be read or made.
+    #[error("{0}")]
+    Journal(String),
+}
+
+/// The outcome for one value of each parameter.
+#[derive(Debug, Clone, PartialEq, serde::Serialize, serde::Deserialize)]
+#[non_exhaustive]
+pub struct SweepPoint {
+    /// In the order of [`SweepResults::parameters`].
+    pub values: Vec<f64>,
+    /// Why its simulation ended, or what kept it from having results.
+    pub stopped: Result<Stopped, String>,
+    /// This and the other fields are as in [`Results`].
+    pub complete: bool,
+    /// The simulated time of each replication.
+    pub time: f64,
+    /// The number of replications.
+    pub replications: u64,
+    /// The firings of all of them.
+    pub firings: u64,
+    /// The measures at the end.
+    pub measures: Vec<Estimate>,
+    /// The measures at the times of the grid.
+    pub grid: Vec<GridPoint>,
+    /// What a user should know before trusting them.
+    pub notes: Vec<String>,
+}
+
+impl SweepPoint {
+    pub(super) fn failed(values: Vec<f64>, cause: String) -> Self {
+        let (complete, time, replications, firings, measures, grid, notes) = Default::default();
+        Self {
+            values,
+            stopped: Err(cause),
+            complete,
+            time,
+            replications,
+            firings,
+            measures,
+            grid,
+            notes,
+        }
+    }
+
+    /// The point of a simulation that was run by itself.
+    pub(crate) fn of(values: Vec<f64>, results: &Results) -> Self {
+        let Results { stopped, complete, time, replications, firings, .. } = *results;
+        let (measures, grid, notes) =
+            (results.measures.clone(), results.grid.clone(), results.notes.clone());
+        Self {
+            values,
+            stopped: Ok(stopped),
+            complete,
+            time,
+            replications,
+            firings,
+            measures,
+            grid,
+            notes,
+        }
+    }
+
+    /// A measure by name.
+    pub fn measure(&self, name: &str) -> Option<&Estimate> {
+        self.measures.iter().find(|measure| measure.name == name)
+    }
+}
+
+/// The outcome of a [`Sweep`](crate::Sweep). It prints as a table.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct SweepResults {
+    /// The names of the parameters that vary.
+    pub parameters: Vec<String>,
+    /// The points that were finished. The last parameter varies fastest.
+    pub points: Vec<SweepPoint>,
+    /// The number of points that were asked for.
+    pub planned: usize,
+    /// How many of the finished ones were taken from the journal.
+    pub resumed: usize,
+    /// Why some were not finished.
+    pub cut_short: Option<Stopped>,
+    /// The seed, which is the same at every point.
+    pub seed: u64,
+    /// The level of the intervals.
+    pub confidence: f64,
+    /// What a user should know about the sweep as a whole.
+    pub notes: Vec<String>,
+    /// Its wall time.
+    pub elapsed: Duration,
+}

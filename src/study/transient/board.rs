@@ -1,0 +1,125 @@
+//! Cutting the replications into chunks, joining those in order, and seeing when they are enough.
+//!
+//! The chunks follow from the numbers of the replications alone. So the results, and the point at
+//! which a precision is reached, do not depend on the threads or the ranks.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+use crate::plan::Plan;
+use crate::study::Setback;
+use crate::study::farm::Dealer;
+use crate::study::job::Job;
+use crate::study::results::{Estimate, Stopped};
+use crate::study::sample::Sample;
+
+/// A variance from fewer replications is too often small by luck.
+const MIN_REPLICATIONS: u64 = 100;
+const MAX_CHUNK: u64 = 1 << 14;
+/// The memory for chunks that wait for an earlier one.
+const EARLY_BYTES: usize = 16 << 20;
+
+/// What became of a chunk. One that was stopped has no figures, unless it is the very first run.
+pub(super) type Chunk = (Option<Sample>, Option<Stopped>);
+pub(super) type Outcome = Result<Chunk, Setback>;
+
+pub(super) struct Board<'a> {
+    job: &'a Job<'a>,
+    plan: &'a Plan,
+    /// Whether replications can differ at all.
+    random: bool,
+    /// The first replication that no worker has taken.
+    unclaimed: u64,
+    /// Chunks that are done, by first replication, while an earlier one is not.
+    early: BTreeMap<u64, Outcome>,
+    most_early: usize,
+    /// The precision is next checked at this many replications.
+    next_look: u64,
+    pub sample: Sample,
+    pub end: Option<Result<Stopped, Setback>>,
+}
+
+/// Half the width of the interval, as a share of the value.
+pub(super) fn relative_width(measure: &Estimate) -> f64 {
+    match measure.value.zip(measure.interval) {
+        Some((_, (low, high))) if low == high => 0.0,
+        Some((value, (low, high))) => (high - low) / 2.0 / value.abs(),
+        None => f64::INFINITY,
+    }
+}
+
+impl<'a> Board<'a> {
+    pub fn new(job: &'a Job<'a>, plan: &'a Plan, workers: usize) -> Self {
+        Self {
+            job,
+            plan,
+            random: plan.is_random(),
+            unclaimed: 0,
+            early: BTreeMap::new(),
+            most_early: (EARLY_BYTES / Sample::bytes(job, plan))
+                .min(256 * workers)
+                .max(4 * workers),
+            next_look: MIN_REPLICATIONS,
+            sample: Sample::default(),
+            end: None,
+        }
+    }
+
+    /// Whether the replications so far are enough.
+    fn look(&mut self) -> Option<Stopped> {
+        let (job, count) = (self.job, self.sample.replications());
+        let limit = job.most_replications();
+        let mut done = count as f64 / limit as f64;
+        if let Some(goal) = job.options.precision {
+            if count < self.next_look.min(limit) {
+                return None;
+            }
+            self.next_look = count + count / 16;
+            let measures = self.sample.end.estimates(job, self.plan, self.random);
+            let widest = measures.iter().map(relative_width).fold(0.0, f64::max);
+            if widest < goal {
+                return Some(Stopped::Precision);
+            }
+            done = done.max((goal / widest).powi(2));
+            job.control.report(|progress| progress.precision = Some(widest));
+        }
+        job.control.report(|x| (x.done, x.firings) = (done, self.sample.firings));
+        (count == limit).then_some(Stopped::Until)
+    }
+}
+
+impl Dealer for Board<'_> {
+    type Task = Range<u64>;
+    type Outcome = Outcome;
+
+    fn is_crowded(&self) -> bool {
+        self.early.len() >= self.most_early
+    }
+
+    /// Chunks grow with their number: few long replications still spread over the threads, and
+    /// many short ones rarely take the lock.
+    fn claim(&mut self) -> Option<Range<u64>> {
+        let (start, limit) = (self.unclaimed, self.job.most_replications());
+        self.unclaimed = limit.min(start.saturating_add((start / 64).clamp(1, MAX_CHUNK)));
+        (start < limit).then_some(start..self.unclaimed)
+    }
+
+    fn hand_in(&mut self, chunk: Range<u64>, outcome: Outcome) {
+        self.early.insert(chunk.start, outcome);
+        while self.end.is_none()
+            && let Some(outcome) = self.early.remove(&self.sample.replications())
+        {
+            self.end = match outcome {
+                Ok((sample, stopped)) => {
+                    sample.into_iter().for_each(|sample| self.sample.merge(sample));
+                    stopped.or_else(|| self.look()).map(Ok)
+                }
+                Err(setback) => Some(Err(setback)),
+            };
+        }
+    }
+
+    fn is_over(&self) -> bool {
+        self.end.is_some()
+    }
+}
