@@ -14,13 +14,16 @@ impl Moments {
     pub fn add(&mut self, value: f64) {
         self.count += 1;
         let deviation = value - self.mean;
-        self.mean += deviation / self.count as i64 as f64;
+        self.mean += deviation / self.count as f64;
         self.squares += deviation * (value - self.mean);
     }
 
     pub fn merge(&mut self, other: Self) {
         if other.count == 0 {
             return;
+        }
+        if self.count == 0 {
+            return *self = other;
         }
         let share = other.count as f64 / (self.count + other.count) as f64;
         let deviation = other.mean - self.mean;

@@ -14,12 +14,24 @@ pub(crate) struct Summary {
     /// The least value and the greatest, each with how often it came.
     pub least: (f64, u64),
     pub greatest: (f64, u64),
+    #[serde(skip)]
+    open: Open,
+}
+
+/// Values that are not in the moments yet. Their distances from the first cost no division, and
+/// lose few digits over some thousands.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+struct Open {
+    count: u64,
+    first: f64,
+    sum: f64,
+    squares: f64,
 }
 
 impl Default for Summary {
     fn default() -> Self {
         let (least, greatest) = ((f64::INFINITY, 0), (f64::NEG_INFINITY, 0));
-        Self { moments: Moments::default(), least, greatest }
+        Self::new(Moments::default(), least, greatest)
     }
 }
 
@@ -34,10 +46,39 @@ fn extend(end: &mut (f64, u64), other: (f64, u64), is_beyond: bool) {
 }
 
 impl Summary {
+    pub fn new(moments: Moments, least: (f64, u64), greatest: (f64, u64)) -> Self {
+        Self { moments, least, greatest, open: Open::default() }
+    }
+
+    /// Takes those that are finite. [`Self::seal`] must follow the last of all.
     #[inline(always)]
-    pub fn add(&mut self, value: f64) {
-        self.moments.add(value);
-        self.widen((value, 1), (value, 1));
+    pub fn add(&mut self, values: impl Iterator<Item = f64>) {
+        let mut own = *self;
+        for value in values {
+            if !value.is_finite() {
+                continue;
+            }
+            let open = &mut own.open;
+            if open.count == 0 {
+                std::hint::cold_path();
+                open.first = value;
+            }
+            let distance = value - open.first;
+            (open.count, open.sum) = (open.count + 1, open.sum + distance);
+            open.squares += distance * distance;
+            own.widen((value, 1), (value, 1));
+        }
+        *self = own;
+    }
+
+    pub fn seal(&mut self) {
+        let Open { count, first, sum, squares } = std::mem::take(&mut self.open);
+        let offset = sum / count as f64;
+        self.moments.merge(Moments {
+            count,
+            mean: first + offset,
+            squares: (squares - sum * offset).max(0.0),
+        });
     }
 
     pub fn merge(&mut self, other: Self) {
@@ -55,7 +96,7 @@ impl Summary {
     /// For values that are not all the same. Student's interval rests on a mean that is nearly
     /// normal, which that of a few rare departures from a usual value is not.
     pub fn interval(&self, confidence: f64) -> (f64, f64) {
-        let Self { moments, least, greatest } = self;
+        let Self { moments, least, greatest, .. } = self;
         let (count, mean) = (moments.count as f64, moments.mean);
         let rare = |usual: f64| {
             let (sum, largest) = (count * (mean - usual).abs(), greatest.0 - least.0);

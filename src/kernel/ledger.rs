@@ -142,7 +142,7 @@ fn large_float(number: u128) -> f64 {
     number as f64
 }
 
-impl<L: Ledger + ?Sized> Figures for L {
+impl<L: Ledger + ?Sized> Figures for &L {
     fn reached(&self) -> Tick {
         self.now()
     }

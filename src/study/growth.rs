@@ -15,7 +15,7 @@ pub(super) struct Growth {
 }
 
 impl Growth {
-    pub fn look(&mut self, reading: &Reading<'_, dyn Run + '_>) {
+    pub fn look(&mut self, reading: &Reading<'_, &dyn Run>) {
         self.places.resize(reading.plan.model.tokens.len(), (0, 0));
         for (place, (before, rises)) in (0..).zip(&mut self.places) {
             let tokens = reading.tokens(place);

@@ -23,23 +23,24 @@ impl Stop {
 }
 
 /// The accounts of a run at one time.
-pub(super) struct Reading<'a, L: ?Sized> {
+#[derive(Clone, Copy)]
+pub(super) struct Reading<'a, L> {
     pub plan: &'a Plan,
-    pub ledger: &'a L,
+    pub ledger: L,
     pub time: f64,
     /// The time from the ledger's up to `time`, in which nothing happens: a fraction of a tick,
     /// or for a dead net any length.
     still: f64,
 }
 
-impl<'a, L: Figures + ?Sized> Reading<'a, L> {
-    pub fn now(plan: &'a Plan, ledger: &'a L) -> Self {
-        Self { plan, ledger, time: plan.clock.time(ledger.reached()), still: 0.0 }
+impl<'a, L: Figures> Reading<'a, L> {
+    pub fn now(plan: &'a Plan, ledger: L) -> Self {
+        Self { time: plan.clock.time(ledger.reached()), plan, ledger, still: 0.0 }
     }
 
     /// Nothing may happen between the ledger's time and that of the stop.
     #[inline]
-    pub fn at(plan: &'a Plan, ledger: &'a L, stop: Stop) -> Self {
+    pub fn at(plan: &'a Plan, ledger: L, stop: Stop) -> Self {
         Self { plan, ledger, time: stop.time, still: stop.still }
     }
 
@@ -67,6 +68,7 @@ impl<'a, L: Figures + ?Sized> Reading<'a, L> {
         self.ledger.stock(self.plan, place).tokens
     }
 
+    #[inline(never)]
     fn value(&self, expr: &MarkingExpr) -> f64 {
         expr.eval(&|&place| self.tokens(place) as f64)
     }
@@ -96,7 +98,11 @@ impl<'a, L: Figures + ?Sized> Reading<'a, L> {
 
     #[inline(always)]
     pub fn sum(&self, terms: &[(f64, Total)]) -> f64 {
-        terms.iter().map(|&(factor, total)| factor * self.total(total)).sum()
+        let mut sum = 0.0;
+        for &(factor, total) in terms {
+            sum += factor * self.total(total);
+        }
+        sum
     }
 
     /// A probe's value over the whole run, or NaN if it has none.

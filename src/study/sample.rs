@@ -41,7 +41,7 @@ impl Sample {
 
     /// About how much memory one takes, once it is sealed.
     pub fn bytes(job: &Job<'_>, plan: &Plan) -> usize {
-        let snapshot = 100 + 56 * plan.probes.formulas.len() + 8 * plan.probes.probes.len();
+        let snapshot = 100 + 88 * plan.probes.formulas.len() + 8 * plan.probes.probes.len();
         32 * plan.model.nodes() + snapshot * (1 + job.grid.len()) + (job.sketched.len() << 18)
     }
 
@@ -49,25 +49,40 @@ impl Sample {
         self.end.replications
     }
 
-    /// Adds a replication at its end.
+    /// Adds replications at their end. How they are cut into such batches changes no digit.
     #[inline]
-    pub fn add<L: Figures + ?Sized>(&mut self, reading: &Reading<'_, L>) {
-        let (firings, death) = reading.ledger.life();
-        self.firings += firings;
-        if let Some(tick) = death {
-            self.deaths.add(reading.plan.clock.time(tick));
+    pub fn add<'a, L: Figures>(&mut self, batch: impl Iterator<Item = Reading<'a, L>> + Clone) {
+        for reading in batch.clone() {
+            let (firings, death) = reading.ledger.life();
+            self.firings += firings;
+            if let Some(tick) = death {
+                self.deaths.add(reading.plan.clock.time(tick));
+            }
         }
-        self.end.add(reading);
-        for (place, sums) in (0..).zip(&mut self.places) {
-            let (stock, integral) = reading.place(place);
-            // Without a branch, which chance would decide.
-            let waited = stock.departures.min(1.0);
-            let wait = waited * (integral / stock.departures.max(1.0));
-            add_up(sums, [integral, stock.tokens as f64, wait, waited]);
+        self.end.add(batch.clone());
+        for (place, total) in (0..).zip(&mut self.places) {
+            let mut sums = *total;
+            for reading in batch.clone() {
+                let (stock, integral) = reading.place(place);
+                // Without a branch, which chance would decide.
+                let waited = f64::from(stock.departures > 0.0);
+                let wait = waited * (integral / (stock.departures + (1.0 - waited)));
+                add_up(&mut sums, [integral, stock.tokens as f64, wait, waited]);
+            }
+            *total = sums;
         }
-        for (t, sums) in (0..).zip(&mut self.transitions) {
-            add_up(sums, [reading.ledger.ends(t), reading.busy(t)]);
+        for (t, total) in (0..).zip(&mut self.transitions) {
+            let mut sums = *total;
+            for reading in batch.clone() {
+                add_up(&mut sums, [reading.ledger.ends(t), reading.busy(t)]);
+            }
+            *total = sums;
         }
+    }
+
+    /// Must follow the last replication that is added.
+    pub fn seal(&mut self) {
+        self.grid.iter_mut().chain([&mut self.end]).for_each(Snapshot::seal);
     }
 
     /// Adds the replications that come next. Sums of floats depend on their order, so the caller

@@ -11,7 +11,7 @@ use crate::estimate::summary::Summary;
 use crate::kernel::ledger::Figures;
 use crate::net::expr::Expr;
 use crate::plan::Plan;
-use crate::plan::probe::{Probe, Total};
+use crate::plan::probe::{Probe, Probes, Total};
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub(super) struct Snapshot {
@@ -25,14 +25,6 @@ pub(super) struct Snapshot {
     pub sketches: Vec<(usize, Sketch)>,
 }
 
-#[inline(always)]
-fn value(formula: &Expr<usize>, probes: &[f64]) -> f64 {
-    match *formula {
-        Expr::Leaf(probe) => probes[probe],
-        _ => formula.eval(&|&probe| probes[probe]),
-    }
-}
-
 impl Snapshot {
     pub fn new(plan: &Plan, time: f64, sketched: &[usize]) -> Self {
         Self {
@@ -44,24 +36,30 @@ impl Snapshot {
         }
     }
 
-    #[inline(always)]
-    pub fn add<L: Figures + ?Sized>(&mut self, reading: &Reading<'_, L>) {
-        let probes = &reading.plan.probes;
-        (self.replications, self.time) = (self.replications + 1, reading.time);
-        for (value, probe) in self.probes.iter_mut().zip(&probes.probes) {
-            *value = reading.probe(probe);
+    #[inline]
+    pub fn add<'a, L: Figures>(&mut self, batch: impl Iterator<Item = Reading<'a, L>> + Clone) {
+        let Some(first) = batch.clone().next() else { return };
+        let Probes { formulas, probes, .. } = &first.plan.probes;
+        if self.replications == 0 {
+            self.probes
+                .iter_mut()
+                .zip(probes)
+                .for_each(|(value, probe)| *value = first.probe(probe));
         }
-        for (summary, formula) in self.measures.iter_mut().zip(&probes.formulas) {
-            let value = value(formula, &self.probes);
-            if value.is_finite() {
-                summary.add(value);
+        (self.replications, self.time) =
+            (self.replications + batch.clone().count() as u64, first.time);
+        let value = |formula: &Expr<usize>, x: &Reading<'a, L>| {
+            formula.eval(&|&probe| x.probe(&probes[probe]))
+        };
+        for (summary, formula) in self.measures.iter_mut().zip(formulas) {
+            match *formula {
+                Expr::Leaf(probe) => summary.add(batch.clone().map(|x| x.probe(&probes[probe]))),
+                _ => summary.add(batch.clone().map(|x| value(formula, &x))),
             }
         }
         for (measure, sketch) in &mut self.sketches {
-            let value = value(&probes.formulas[*measure], &self.probes);
-            if value.is_finite() {
-                sketch.add(value);
-            }
+            let values = batch.clone().map(|x| value(&formulas[*measure], &x));
+            values.filter(|value| value.is_finite()).for_each(|value| sketch.add(value));
         }
     }
 
@@ -73,6 +71,7 @@ impl Snapshot {
     }
 
     pub fn seal(&mut self) {
+        self.measures.iter_mut().for_each(Summary::seal);
         self.sketches.iter_mut().for_each(|(_, sketch)| sketch.seal());
     }
 

@@ -3,6 +3,8 @@
 //! An observation is a slice of simulated time. Every decision is taken at the end of a slice, so
 //! the run stops at the same time on every engine.
 
+use std::iter::once;
+
 use super::growth::Growth;
 use super::job::Job;
 use super::launch::Launcher;
@@ -83,7 +85,7 @@ struct Study<'a> {
 }
 
 impl Study<'_> {
-    fn reading(&self) -> Reading<'_, dyn Run + '_> {
+    fn reading(&self) -> Reading<'_, &dyn Run> {
         Reading::now(self.plan, &*self.run)
     }
 
@@ -248,7 +250,8 @@ impl Study<'_> {
     fn findings(self, stopped: Stopped) -> Findings {
         let (job, plan, reading) = (self.job, self.plan, self.reading());
         let mut sample = Sample::new(job, plan);
-        sample.add(&reading);
+        sample.add(once(reading));
+        sample.seal();
         let mut measures = sample.end.estimates(job, plan, true);
         let averages =
             measures.iter_mut().enumerate().filter(|(x, _)| job.measures[*x].has_steady_state());

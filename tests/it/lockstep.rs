@@ -198,7 +198,10 @@ mod device {
             transition Back { delay discrete(1: 1, 9: 1); in B; out Idle }");
         for simulation in [
             Simulation::new(&crowd).until(40.0),
-            Simulation::new(&shipped("torus", &[("side", 3.0)])).until(30.0).replications(12),
+            Simulation::new(&shipped("torus", &[("side", 3.0)]))
+                .until(30.0)
+                .replications(12)
+                .engine(Engine::Lockstep),
             Simulation::new(&shipped("philosophers", &[("steps", 1.0)]))
                 .steady("wait(Hungry[0])")
                 .precision(0.3)

@@ -4,9 +4,14 @@ mod support;
 
 mod agreement;
 mod blocks;
+#[cfg(feature = "mpi")]
+mod cluster;
 mod command_line;
 mod conflicts;
 mod convert;
+mod curves;
+#[cfg(feature = "gpu")]
+mod device_replications;
 mod distributions;
 mod files;
 mod greatspn;
@@ -20,5 +25,7 @@ mod race;
 mod replications;
 mod speedup;
 mod steady_state;
+mod sweeps;
 mod text_formats;
 mod time;
+mod traces;

@@ -1,8 +1,11 @@
 //! Independent replications and their intervals.
 
-use parapetri::{Simulation, Stopped};
+use parapetri::{Engine, Simulation, Stopped};
 
-use crate::support::{SURE, assert_covers, assert_share, net, on_every_engine, statistics};
+use crate::support::random_net::RandomNet;
+use crate::support::{
+    SURE, assert_covers, assert_share, net, on_every_engine, shipped, statistics,
+};
 
 fn asset() -> Simulation {
     Simulation::new(&net("place Up = 1, Down
@@ -100,4 +103,124 @@ fn too_few_replications_for_the_precision_are_reported() {
         asset().measure("down", "mean(#Down)").precision(0.001).replications(150).run().unwrap();
     assert_eq!((results.replications, results.complete), (150, false));
     assert!(results.notes[0].contains("precision is not reached for `down`"));
+}
+
+/// One block is the general kernel, which the reference interpreter vouches for.
+fn assert_table_changes_nothing(simulation: Simulation, context: &str) -> u64 {
+    let [tabled, general] =
+        [Engine::Seq, Engine::Blocks].map(|x| simulation.clone().threads(1).engine(x).run());
+    match (tabled, general) {
+        (Ok(tabled), Ok(general)) => {
+            assert_eq!(general.tabled, 0);
+            assert!(statistics(&tabled) == statistics(&general), "{context}");
+            tabled.tabled
+        }
+        (tabled, general) => {
+            assert_eq!(tabled.unwrap_err(), general.unwrap_err(), "{context}");
+            0
+        }
+    }
+}
+
+#[test]
+fn the_table_of_markings_gives_random_nets_the_runs_of_the_general_kernel() {
+    const NETS: u64 = 1200;
+    for race in [false, true] {
+        let tabled = (0..NETS).map(|seed| {
+            let text =
+                RandomNet::new(seed, race).tamed(|t| (t as u64 + seed) % 4 < seed % 3).to_json();
+            let text = text.replace("exponential(mean = 2.5)", "weibull(shape = 2, scale = 2.5)");
+            let simulation =
+                Simulation::new(&net(&text)).until(2.5).grid([0.0, 1.1]).replications(25);
+            assert_table_changes_nothing(simulation.seed(seed), &format!("net {seed}: {text}"))
+        });
+        let tabled: u64 = tabled.sum();
+        assert!(tabled > NETS * 25 / 3, "only {tabled} came from a table");
+    }
+}
+
+#[test]
+fn the_table_serves_the_small_nets_that_ship() {
+    for name in ["repair", "bridge", "central-server", "fms", "polling"] {
+        let simulation = Simulation::new(&shipped(name, &[])).until(20.0).replications(3000);
+        assert!(assert_table_changes_nothing(simulation, name) > 1500, "{name}");
+    }
+    let stopping = net("firing race \n place P \n stop #P == 4
+        transition T { delay exponential(mean = 1); out P }
+        transition U { delay uniform(0, 2); memory age; inhibit P count 2; out P }");
+    assert_eq!(
+        assert_table_changes_nothing(
+            Simulation::new(&stopping).until(3.0).replications(500),
+            "stop"
+        ),
+        499
+    );
+}
+
+#[test]
+fn a_fault_that_only_some_replications_reach_is_not_lost_in_the_table() {
+    let rare = net("firing race \n place P
+        transition T { delay exponential(rate = 1 + sqrt(7 - #P)); out P }");
+    let run = |count| Simulation::new(&rare).until(1.0).replications(count).run();
+    assert!(run(2).is_ok());
+    assert!(run(100_000).unwrap_err().to_string().contains("the rate of exponential cannot be"));
+}
+
+#[test]
+fn unlimited_servers_have_a_poisson_number_in_service() {
+    let queue = net("place Jobs
+        transition Arrive { delay exponential(rate = 10); out Jobs }
+        transition Serve { delay exponential(rate = 1); in Jobs }
+        measure serving = count(Arrive) - count(Serve)");
+    let simulation = Simulation::new(&queue).until(15.0).replications(20_000).confidence(SURE);
+    let results = simulation.distribution("serving").run().unwrap();
+    assert_covers(&results, "serving", 10.0);
+    // The variance of a Poisson sample's variance is (mean + 2 mean^2) / n.
+    let serving = &results.measures[0];
+    assert!((serving.deviation.unwrap().powi(2) - 10.0).abs() < 4.0 * (210.0f64 / 20_000.0).sqrt());
+    let distribution = serving.distribution.as_ref().unwrap();
+    assert!(distribution.exact);
+    for bin in distribution.histogram.iter().filter(|bin| (4.0..18.0).contains(&bin.low)) {
+        let chance = (1..=bin.low as u32).fold((-10.0f64).exp(), |p, k| p * 10.0 / f64::from(k));
+        assert_share(bin.count as f64, 20_000.0, chance);
+    }
+}
+
+#[test]
+fn quantiles_of_a_first_passage_count_the_censored_runs_as_late() {
+    let simulation = asset().replications(50_000).confidence(SURE).quantiles([0.01, 0.5, 0.6, 0.7]);
+    let results = simulation.distribution("first(#Down > 0)").run().unwrap();
+    let distribution = results.measures[0].distribution.as_ref().unwrap();
+    for quantile in &distribution.quantiles[..3] {
+        let ((low, high), truth) =
+            (quantile.interval.unwrap(), -10.0 * (1.0 - quantile.level).ln());
+        assert!(low < truth && truth < high && high < 1.5 * low, "{quantile:?}");
+    }
+    // Only 63% fail by time 10.
+    assert_eq!(distribution.quantiles[3].value, None);
+    let counted: u64 = distribution.histogram.iter().map(|bin| bin.count).sum();
+    assert_eq!(counted + results.measures[0].censored, 50_000);
+}
+
+#[test]
+fn distributions_do_not_depend_on_the_threads() {
+    let simulation = asset().replications(60_000).distribution("mean(#Down)");
+    let [one, many] = [1, 7].map(|threads| simulation.clone().threads(threads).run().unwrap());
+    assert!(!one.measures[0].distribution.as_ref().unwrap().exact);
+    assert_eq!(statistics(&one), statistics(&many));
+}
+
+/// Three of the 300 replications fail on average. Student's interval covers about 80% of the time here.
+#[test]
+fn intervals_for_rare_amounts_cover_as_often_as_they_say_or_more() {
+    let downtime = 1.0 - (1.0 - (-0.01f64).exp()) / 0.01;
+    let simulation = asset().until(0.1).threads(1).replications(300);
+    let simulation = simulation.measure("down", "mean(#Down)").measure("up", "mean(#Up)");
+    let covered = (0..1000).filter(|&seed| {
+        let results = simulation.clone().seed(seed).run().unwrap();
+        let [down, up] = [0, 1].map(|measure| results.measures[measure].interval.unwrap());
+        assert!(down.0 >= 0.0 && down.1 < 0.05, "{down:?}");
+        (down.0..down.1).contains(&downtime) && (up.0..up.1).contains(&(1.0 - downtime))
+    });
+    assert!(covered.count() >= 950);
 }

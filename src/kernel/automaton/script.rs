@@ -111,7 +111,7 @@ pub(super) struct Script<'a> {
     pub situation: Situation,
     pub ops: Vec<Op>,
     /// For each account, the events and the change of level.
-    pub changes: Vec<(u128, i128)>,
+    pub changes: Vec<(u64, i64)>,
     pub firings: u32,
     samplers: &'a mut Vec<Sampler>,
 }
@@ -152,13 +152,13 @@ impl<'a> Script<'a> {
     pub fn take(&mut self, place: u32, count: u32) {
         self.situation.state.tokens[place as usize] -= u64::from(count);
         let (departures, level) = &mut self.changes[place as usize];
-        (*departures, *level) = (*departures + u128::from(count), *level - i128::from(count));
+        (*departures, *level) = (*departures + u64::from(count), *level - i64::from(count));
     }
 
     pub fn give(&mut self, place: u32, count: u32) {
         // An instant has too few steps to take this from 2^53 to an overflow.
         self.situation.state.tokens[place as usize] += u64::from(count);
-        self.changes[place as usize].1 += i128::from(count);
+        self.changes[place as usize].1 += i64::from(count);
     }
 
     pub fn take_inputs(&mut self, t: u32) -> Result<(), Unfit> {
@@ -181,7 +181,7 @@ impl<'a> Script<'a> {
     pub fn set_running(&mut self, t: u32, running: u32) {
         let before = std::mem::replace(&mut self.timers(t).running, running);
         let account = self.plan.model.tokens.len() + t as usize;
-        self.changes[account].1 += i128::from(running) - i128::from(before);
+        self.changes[account].1 += i64::from(running) - i64::from(before);
     }
 
     /// Keeps a sampler, and returns its number.
@@ -252,7 +252,7 @@ impl<'a> Script<'a> {
     pub fn finish(mut self, kind: Kind, choice: Choice) -> Self {
         if choice == Choice::Boot {
             let levels = self.changes.iter_mut().map(|change| &mut change.1);
-            levels.zip(&self.plan.model.tokens).for_each(|(level, &x)| *level += i128::from(x));
+            levels.zip(&self.plan.model.tokens).for_each(|(level, &x)| *level += x as i64);
         }
         if kind == Kind::Wait {
             let mut watches = std::mem::take(&mut self.situation.instant).watches;

@@ -79,13 +79,6 @@ pub(super) enum Op {
     },
 }
 
-#[derive(Debug, Clone, Copy)]
-pub(super) struct Entry {
-    pub account: u32,
-    pub events: u32,
-    pub level: i64,
-}
-
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Kind {
     /// The first timer to run out decides. With no timer the net is dead.
@@ -93,6 +86,8 @@ pub(super) enum Kind {
     /// The lowest key decides.
     Contest,
     Branch,
+    /// Its one edge plays time 0.
+    Boot,
     Unknown,
     Unfit,
 }
@@ -105,6 +100,8 @@ pub(super) struct Fork {
 }
 
 impl Fork {
+    pub const BOOT: Self = Self { kind: Kind::Boot, options: 1, first: 0 };
+
     const fn end(kind: Kind) -> Self {
         Self { kind, options: 0, first: 0 }
     }
@@ -115,37 +112,30 @@ impl Fork {
     }
 }
 
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug)]
 pub(super) struct Edge {
     /// The slot that it waits for, or the transition that wins or branches.
     pub cause: u32,
     pub firings: u32,
     pub to: Fork,
-    ops: [u32; 2],
-    entries: [u32; 2],
+    pub ops: Box<[Op]>,
+    /// What it adds to the events of some groups of accounts, and to the levels of some accounts.
+    pub events: Box<[(usize, [u64; 4])]>,
+    pub levels: Box<[(usize, i64)]>,
 }
 
 impl Edge {
     fn unknown(cause: u32) -> Self {
-        Self { cause, firings: 0, to: Fork::end(Kind::Unknown), ops: [0; 2], entries: [0; 2] }
-    }
-
-    #[inline(always)]
-    pub fn ops(&self) -> Range<usize> {
-        self.ops[0] as usize..self.ops[1] as usize
-    }
-
-    #[inline(always)]
-    pub fn entries(&self) -> Range<usize> {
-        self.entries[0] as usize..self.entries[1] as usize
+        let (firings, ops, events, levels) = Default::default();
+        Self { cause, firings, to: Fork::end(Kind::Unknown), ops, events, levels }
     }
 }
 
 pub(super) struct Table {
     pub plan: Arc<Plan>,
     pub edges: Vec<Edge>,
-    pub ops: Vec<Op>,
-    pub entries: Vec<Entry>,
+    /// The steps of all of them.
+    ops: usize,
     pub samplers: Vec<Sampler>,
     /// With no higher level, an area fits 63 bits.
     most_tokens: u64,
@@ -155,11 +145,8 @@ pub(super) struct Table {
 }
 
 impl Table {
-    /// The edge that plays time 0.
-    pub const BOOT: usize = 0;
-
     pub fn new(plan: &Arc<Plan>, horizon: Tick) -> Option<Self> {
-        let fits = plan.model.nodes() <= MOST_NODES
+        let fits = (1..=MOST_NODES).contains(&plan.model.nodes())
             && plan.conflict == Conflict::Weighted
             && match plan.model.firing {
                 Firing::Hold => plan.model.varying.items().is_empty(),
@@ -168,38 +155,36 @@ impl Table {
         fits.then(|| Self {
             plan: Arc::clone(plan),
             edges: vec![Edge::unknown(0)],
-            ops: Vec::new(),
-            entries: Vec::new(),
+            ops: 0,
             samplers: Vec::new(),
             most_tokens: (i64::MAX as u64 / horizon.max(1)).min(1 << 53),
             waits: HashMap::new(),
-            forks: Vec::new(),
+            forks: vec![(Fork::BOOT, Situation::initial(plan))],
         })
     }
 
     pub fn is_full(&self) -> bool {
-        self.edges.len() * (self.plan.model.nodes() + 16) + self.ops.len() > ROOM
+        self.edges.len() * (self.plan.model.nodes() + 16) + self.ops > ROOM
     }
 
-    pub fn work_out(&mut self, edge: usize) {
-        if self.try_to_work_out(edge).is_err() {
-            self.edges[edge].to = Fork::end(Kind::Unfit);
+    /// An edge that cannot be worked out leads to a fork that says so.
+    #[cold]
+    pub fn work_out(&mut self, edge: usize) -> Result<(), Unfit> {
+        if self.is_full() {
+            return Err(Unfit);
         }
+        self.try_to_work_out(edge).inspect_err(|_| self.edges[edge].to = Fork::end(Kind::Unfit))
     }
 
     fn try_to_work_out(&mut self, edge: usize) -> Result<(), Unfit> {
         let (plan, cause) = (Arc::clone(&self.plan), self.edges[edge].cause);
         let from = self.forks.partition_point(|(fork, _)| fork.edges().end <= edge);
-        let (situation, choice) = match self.forks.get(from).filter(|_| edge != Self::BOOT) {
-            None => (Situation::initial(&plan), Choice::Boot),
-            Some((fork, situation)) => {
-                let choice = match fork.kind {
-                    Kind::Wait => Choice::Timer(cause),
-                    Kind::Contest => Choice::Winner(cause),
-                    _ => Choice::Branch(cause, (edge - fork.edges().start) as u32),
-                };
-                (situation.clone(), choice)
-            }
+        let (fork, situation) = self.forks[from].clone();
+        let choice = match fork.kind {
+            Kind::Boot => Choice::Boot,
+            Kind::Wait => Choice::Timer(cause),
+            Kind::Contest => Choice::Winner(cause),
+            _ => Choice::Branch(cause, (edge - fork.edges().start) as u32),
         };
         let mut script = Script::new(&plan, situation, &mut self.samplers);
         let (kind, causes) = match plan.model.firing {
@@ -212,17 +197,18 @@ impl Table {
         {
             return Err(Unfit);
         }
-        let starts = (self.ops.len() as u32, self.entries.len() as u32);
-        for (account, &(events, level)) in (0..).zip(&changes).filter(|x| *x.1 != (0, 0)) {
-            let (events, level) = (events.try_into().ok(), level.try_into().ok());
-            let (events, level) = events.zip(level).ok_or(Unfit)?;
-            self.entries.push(Entry { account, events, level });
+        // With so few, no count of a replication gets near 2^63.
+        if changes.iter().any(|change| change.0 > 1 << 20) {
+            return Err(Unfit);
         }
-        self.ops.extend(ops);
-        let (ops, entries) =
-            ([starts.0, self.ops.len() as u32], [starts.1, self.entries.len() as u32]);
+        let events =
+            changes.chunks(4).map(|x| std::array::from_fn(|at| x.get(at).map_or(0, |x| x.0)));
+        let events = events.enumerate().filter(|(_, events)| *events != [0; 4]).collect();
+        let levels =
+            changes.iter().map(|change| change.1).enumerate().filter(|x| x.1 != 0).collect();
         let to = self.fork(kind, &causes, situation)?;
-        self.edges[edge] = Edge { cause, firings, to, ops, entries };
+        self.ops += ops.len();
+        self.edges[edge] = Edge { cause, firings, to, ops: ops.into(), events, levels };
         Ok(())
     }
 

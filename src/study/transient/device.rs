@@ -22,15 +22,17 @@ const FIRST_BATCH: u64 = 1024;
 fn summary(slabs: &[Column]) -> Summary {
     let mut all = Summary::default();
     for slab in slabs.iter().filter(|slab| slab.count > 0) {
-        all.merge(Summary {
-            moments: Moments {
-                count: slab.count.into(),
-                mean: slab.mean.into(),
-                squares: slab.squares.into(),
-            },
-            least: (slab.least.into(), slab.at_least.into()),
-            greatest: (slab.greatest.into(), slab.at_greatest.into()),
-        });
+        let moments = Moments {
+            count: slab.count.into(),
+            mean: slab.mean.into(),
+            squares: slab.squares.into(),
+        };
+        let (least, greatest) = (slab.least.into(), slab.greatest.into());
+        all.merge(Summary::new(
+            moments,
+            (least, slab.at_least.into()),
+            (greatest, slab.at_greatest.into()),
+        ));
     }
     all
 }
@@ -102,6 +104,6 @@ fn simulate(
             (sample.deaths, sample.firings) = (next(), firings);
         }
     }
-    sample.end.seal();
+    sample.seal();
     Ok(Some((Some(sample), None)))
 }

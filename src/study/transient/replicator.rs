@@ -1,11 +1,13 @@
 //! One thread's replications: from an automaton's table where that serves, and else on the engine.
 
+use std::iter::once;
 use std::ops::Range;
 
 use super::board::Outcome;
 use crate::engine::Run;
 use crate::kernel::automaton::{Automaton, Unfit};
 use crate::plan::clock::LAST_TICK;
+use crate::plan::stream::Streams;
 use crate::study::Setback;
 use crate::study::launch::Launcher;
 use crate::study::reading::{Reading, Stop};
@@ -35,10 +37,13 @@ pub(super) struct Replicator<'a> {
 impl<'a> Replicator<'a> {
     pub fn new(launcher: &'a Launcher<'a>, until: f64, is_over: &'a dyn Fn() -> bool) -> Self {
         let (job, plan) = (launcher.job, &launcher.plan);
-        let stops = job.grid.iter().chain([&until]).map(|&time| Stop::new(plan, time)).collect();
-        let may_table = job.most_replications() > 1 && launcher.pick().engine == Engine::Seq;
-        let horizon = plan.clock.tick_at(until).filter(|_| may_table);
-        let automaton = horizon.and_then(|horizon| Automaton::new(plan, horizon));
+        let stops =
+            Vec::from_iter(job.grid.iter().chain([&until]).map(|&time| Stop::new(plan, time)));
+        let may_table = job.most_replications() > 1
+            && launcher.pick().engine == Engine::Seq
+            && plan.clock.tick_at(until).is_some();
+        let automaton =
+            may_table.then(|| Automaton::new(plan, stops.iter().map(|x| x.tick))).flatten();
         Self { launcher, is_over, stops, run: None, automaton, rest: (0, 0), tabled: 0 }
     }
 
@@ -49,8 +54,10 @@ impl<'a> Replicator<'a> {
 
     pub fn simulate(&mut self, chunk: Range<u64>) -> Outcome {
         let (job, plan) = (self.launcher.job, &*self.launcher.plan);
+        // The first replication has figures even if it is cut short, so it is always begun.
         let (mut sample, mut next_look) = (Sample::new(job, plan), u64::from(chunk.start == 0));
-        for replication in chunk {
+        while sample.replications() < chunk.end - chunk.start {
+            let start = chunk.start + sample.replications();
             let work = sample.firings + sample.replications() * plan.model.nodes() as u64;
             if work >= next_look {
                 next_look = work + WORK_BETWEEN_LOOKS;
@@ -58,66 +65,54 @@ impl<'a> Replicator<'a> {
                     return Ok((None, Some(stopped)));
                 }
             }
-            let stopped = match self.by_table(replication, &mut sample) {
-                Ok(stopped) => stopped,
-                Err(passed) => self.on_engine(replication, passed, &mut sample)?,
+            let stopped = match self.automaton.is_some() && self.rest.0 == 0 && start > 0 {
+                true => self.by_table(start..chunk.end, &mut sample),
+                false => self.on_engine(start, &mut sample)?,
             };
             if stopped.is_some() {
-                sample.end.seal();
-                return Ok(((replication == 0).then_some(sample), stopped));
+                sample.seal();
+                return Ok(((start == 0).then_some(sample), stopped));
             }
         }
-        sample.end.seal();
+        sample.seal();
         Ok((Some(sample), None))
     }
 
-    /// If the engine has to take over, the error has the number of stops that have been read.
-    #[inline(always)]
-    fn by_table(
-        &mut self,
-        replication: u64,
-        sample: &mut Sample,
-    ) -> Result<Option<Stopped>, usize> {
-        // The first replication is the one that has figures even if it is cut short.
-        if self.rest.0 > 0 || replication == 0 {
-            self.rest.0 = self.rest.0.saturating_sub(1);
-            return Err(0);
-        }
+    /// Makes a batch of the first of these replications. If the automaton fails, it rests for that one.
+    fn by_table(&mut self, replications: Range<u64>, sample: &mut Sample) -> Option<Stopped> {
         let Self { launcher, is_over, .. } = *self;
-        let automaton = self.automaton.as_mut().ok_or(0usize)?;
-        automaton.restart(launcher.job.streams(replication));
-        for (number, &stop) in self.stops.iter().enumerate() {
-            loop {
-                match automaton.advance(stop.tick) {
-                    Ok(true) => break,
-                    Ok(false) if is_over() || launcher.must_stop().is_some() => {
-                        return Ok(self.must_stop());
-                    }
-                    Ok(false) => {}
-                    Err(Unfit) => {
-                        self.rest = (self.rest.1, (2 * self.rest.1 + 1).min(LONGEST_REST));
-                        self.automaton.take_if(|x| x.is_full() && self.rest.0 == LONGEST_REST);
-                        return Err(number);
-                    }
+        let (automaton, seed) = (self.automaton.as_mut()?, launcher.job.options.seed);
+        let may_go_on = || !is_over() && launcher.must_stop().is_none();
+        for replication in replications {
+            match automaton.replicate(Streams::new(seed, replication), may_go_on) {
+                Ok(true) => (self.rest.1, self.tabled) = (self.rest.1 / 2, self.tabled + 1),
+                Ok(false) => return self.must_stop(),
+                Err(Unfit) => {
+                    self.rest = (self.rest.1 + 1, (2 * self.rest.1 + 1).min(LONGEST_REST))
                 }
             }
-            let reading = Reading::at(&launcher.plan, &*automaton, stop);
-            match sample.grid.get_mut(number) {
-                Some(snapshot) => snapshot.add(&reading),
-                None => sample.add(&reading),
+            if self.rest.0 > 0 || automaton.is_batch_full() {
+                break;
             }
         }
-        (self.rest.1, self.tabled) = (self.rest.1 / 2, self.tabled + 1);
-        Ok(None)
+        for (number, &stop) in self.stops.iter().enumerate() {
+            let batch = automaton.records(number).map(|x| Reading::at(&launcher.plan, x, stop));
+            match sample.grid.get_mut(number) {
+                Some(snapshot) => snapshot.add(batch),
+                None => sample.add(batch),
+            }
+        }
+        automaton.clear_batch();
+        self.automaton.take_if(|automaton| automaton.is_full() && self.rest.0 > LONGEST_REST);
+        None
     }
 
-    #[inline(never)]
     fn on_engine(
         &mut self,
         replication: u64,
-        passed: usize,
         sample: &mut Sample,
     ) -> Result<Option<Stopped>, Setback> {
+        self.rest.0 = self.rest.0.saturating_sub(1);
         let (launcher, until) = (self.launcher, self.stops[self.stops.len() - 1].time);
         let (job, plan) = (launcher.job, &*launcher.plan);
         if let Some(run) = &mut self.run {
@@ -132,7 +127,7 @@ impl<'a> Replicator<'a> {
             }
             (self.is_over)().then_some(Stopped::Interrupted)
         };
-        for (number, &stop) in self.stops.iter().enumerate().skip(passed) {
+        for (number, &stop) in self.stops.iter().enumerate() {
             let mut stopped = launcher.advance(run, stop.tick, &mut between)?;
             if stopped.is_none() && stop.tick == LAST_TICK && run.death().is_none() {
                 return Err(Setback::OutOfTicks(until));
@@ -140,9 +135,9 @@ impl<'a> Replicator<'a> {
             let reading = Reading::at(plan, &**run, stop);
             match sample.grid.get_mut(number) {
                 _ if stopped.is_some() => {}
-                None => sample.add(&reading),
+                None => sample.add(once(reading)),
                 Some(snapshot) => {
-                    snapshot.add(&reading);
+                    snapshot.add(once(reading));
                     // On a fine grid no step is long enough for the launcher to look.
                     stopped = is_alone
                         .then(|| launcher.must_stop().or_else(|| between(&**run)))
@@ -150,7 +145,7 @@ impl<'a> Replicator<'a> {
                 }
             }
             if stopped.is_some() {
-                sample.add(&Reading::now(plan, &**run));
+                sample.add(once(Reading::now(plan, &**run)));
                 return Ok(stopped);
             }
         }

@@ -35,6 +35,7 @@ pub fn statistics(results: &Results) -> Value {
         "warmup",
         "died",
         "measures",
+        "curves",
         "places",
         "transitions",
     ];

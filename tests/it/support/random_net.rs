@@ -195,6 +195,34 @@ impl RandomNet {
         self
     }
 
+    /// The same net without loops that take no time, so that every seed gives it a short run. Only
+    /// the transitions that `keeps` names keep a timing that is not exponential.
+    pub fn tamed(mut self, keeps: impl Fn(usize) -> bool) -> Self {
+        for (number, transition) in self.transitions.iter_mut().enumerate() {
+            let Transition { delay, inputs, outputs, branches, first, .. } = transition;
+            let takes_tokens =
+                !inputs.is_empty() && inputs.iter().all(|arc| arc.counted_by.is_none());
+            let may_be_zero = match delay {
+                Delay::Discrete(outcomes) => outcomes[0].0 == 0.0,
+                _ => matches!(delay, Delay::Constant(0.0) | Delay::TokensModThree(_)),
+            };
+            let is_markovian = matches!(
+                delay,
+                Delay::Constant(0.0) | Delay::Exponential(_) | Delay::RateModThree(_)
+            );
+            if (may_be_zero && !takes_tokens) || !(is_markovian || keeps(number)) {
+                *delay = Delay::Exponential(1.0 + number as f64 / 4.0);
+            } else if may_be_zero {
+                let last = inputs.iter().map(|arc| arc.place).max().unwrap();
+                [outputs, branches]
+                    .into_iter()
+                    .for_each(|arcs| arcs.retain(|arc| arc.place > last));
+            }
+            *first = first.filter(|_| keeps(number));
+        }
+        self
+    }
+
     pub fn to_json(&self) -> String {
         let arcs = |arcs: &[Arc], weighted: bool| -> Vec<Value> {
             let arc = |arc: &Arc| json!({"place": format!("P{}", arc.place), "count": arc.counted_by.map_or(json!(arc.count), |place| json!(format!("#P{place} % 3"))), "weight": weighted.then_some(arc.weight)});
