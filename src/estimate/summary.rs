@@ -51,10 +51,9 @@ impl Summary {
     }
 
     /// Takes those that are finite. [`Self::seal`] must follow the last of all.
-    #[inline(always)]
-    pub fn add(&mut self, values: impl Iterator<Item = f64>) {
+    pub fn add(&mut self, values: &[f64]) {
         let mut own = *self;
-        for value in values {
+        for &value in values {
             if !value.is_finite() {
                 continue;
             }

@@ -123,3 +123,27 @@ impl<'a, L: Figures> Reading<'a, L> {
         }
     }
 }
+
+/// [`Reading::probe`] for each of a batch. A sum goes term by term, so that each loop does one thing.
+#[inline(always)]
+pub(super) fn probe_all<'a, L: Figures>(
+    probe: &Probe,
+    batch: impl Iterator<Item = Reading<'a, L>> + Clone,
+    values: &mut [f64],
+) {
+    let (Probe::Sum(terms) | Probe::Rate(terms)) = probe else {
+        return values.iter_mut().zip(batch).for_each(|(value, x)| *value = x.probe(probe));
+    };
+    values.fill(0.0);
+    for &(factor, total) in terms {
+        let each = values.iter_mut().zip(batch.clone());
+        match total {
+            Total::Ends(t) => each.for_each(|(sum, x)| *sum += factor * x.ledger.ends(t)),
+            Total::Area(place) => each.for_each(|(sum, x)| *sum += factor * x.place(place).1),
+            _ => each.for_each(|(sum, x)| *sum += factor * x.total(total)),
+        }
+    }
+    if let Probe::Rate(_) = probe {
+        values.iter_mut().zip(batch).for_each(|(sum, x)| *sum /= x.time);
+    }
+}

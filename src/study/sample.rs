@@ -50,8 +50,11 @@ impl Sample {
     }
 
     /// Adds replications at their end. How they are cut into such batches changes no digit.
-    #[inline]
-    pub fn add<'a, L: Figures>(&mut self, batch: impl Iterator<Item = Reading<'a, L>> + Clone) {
+    #[inline(never)]
+    pub fn add<'a, L: Figures>(
+        &mut self,
+        batch: impl ExactSizeIterator<Item = Reading<'a, L>> + Clone,
+    ) {
         for reading in batch.clone() {
             let (firings, death) = reading.ledger.life();
             self.firings += firings;

@@ -1,13 +1,15 @@
 //! The measures of some replications at one time, and the estimates that follow.
 
 use serde::{Deserialize, Serialize};
+use smallvec::SmallVec;
 
 use super::job::Job;
-use super::reading::Reading;
+use super::reading::{Reading, probe_all};
 use super::results::{Bin, Distribution, Estimate, Quantile};
 use crate::estimate::interval::proportion;
 use crate::estimate::sketch::Sketch;
 use crate::estimate::summary::Summary;
+use crate::kernel::automaton::BATCH;
 use crate::kernel::ledger::Figures;
 use crate::net::expr::Expr;
 use crate::plan::Plan;
@@ -37,7 +39,10 @@ impl Snapshot {
     }
 
     #[inline]
-    pub fn add<'a, L: Figures>(&mut self, batch: impl Iterator<Item = Reading<'a, L>> + Clone) {
+    pub fn add<'a, L: Figures>(
+        &mut self,
+        batch: impl ExactSizeIterator<Item = Reading<'a, L>> + Clone,
+    ) {
         let Some(first) = batch.clone().next() else { return };
         let Probes { formulas, probes, .. } = &first.plan.probes;
         if self.replications == 0 {
@@ -46,20 +51,21 @@ impl Snapshot {
                 .zip(probes)
                 .for_each(|(value, probe)| *value = first.probe(probe));
         }
-        (self.replications, self.time) =
-            (self.replications + batch.clone().count() as u64, first.time);
-        let value = |formula: &Expr<usize>, x: &Reading<'a, L>| {
-            formula.eval(&|&probe| x.probe(&probes[probe]))
-        };
-        for (summary, formula) in self.measures.iter_mut().zip(formulas) {
+        (self.replications, self.time) = (self.replications + batch.len() as u64, first.time);
+        let mut values = SmallVec::<[f64; BATCH]>::from_elem(0.0, batch.len());
+        for (number, (summary, formula)) in self.measures.iter_mut().zip(formulas).enumerate() {
+            let each = values.iter_mut().zip(batch.clone());
             match *formula {
-                Expr::Leaf(probe) => summary.add(batch.clone().map(|x| x.probe(&probes[probe]))),
-                _ => summary.add(batch.clone().map(|x| value(formula, &x))),
+                Expr::Leaf(probe) => probe_all(&probes[probe], batch.clone(), &mut values),
+                _ => each.for_each(|(value, x)| *value = formula.eval(&|&at| x.probe(&probes[at]))),
             }
-        }
-        for (measure, sketch) in &mut self.sketches {
-            let values = batch.clone().map(|x| value(&formulas[*measure], &x));
-            values.filter(|value| value.is_finite()).for_each(|value| sketch.add(value));
+            summary.add(&values);
+            for (_, sketch) in self.sketches.iter_mut().filter(|x| x.0 == number) {
+                values
+                    .iter()
+                    .filter(|value| value.is_finite())
+                    .for_each(|&value| sketch.add(value));
+            }
         }
     }
 

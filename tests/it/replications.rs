@@ -139,11 +139,21 @@ fn the_table_of_markings_gives_random_nets_the_runs_of_the_general_kernel() {
     }
 }
 
+/// These have enough replications for crowds of them to go side by side.
+#[test]
+fn so_it_does_with_many_replications_in_lanes() {
+    for seed in 2000..2120 {
+        let text = RandomNet::new(seed, seed % 2 == 0).tamed(|t| t as u64 == seed % 9).to_json();
+        let simulation = Simulation::new(&net(&text)).until(0.4).grid([0.1]).replications(5500);
+        assert_table_changes_nothing(simulation, &format!("net {seed}: {text}"));
+    }
+}
+
 #[test]
 fn the_table_serves_the_small_nets_that_ship() {
     for name in ["repair", "bridge", "central-server", "fms", "polling"] {
-        let simulation = Simulation::new(&shipped(name, &[])).until(20.0).replications(3000);
-        assert!(assert_table_changes_nothing(simulation, name) > 1500, "{name}");
+        let simulation = Simulation::new(&shipped(name, &[])).until(20.0).replications(6000);
+        assert!(assert_table_changes_nothing(simulation, name) > 3000, "{name}");
     }
     let stopping = net("firing race \n place P \n stop #P == 4
         transition T { delay exponential(mean = 1); out P }

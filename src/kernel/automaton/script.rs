@@ -204,11 +204,10 @@ impl<'a> Script<'a> {
         }
         let slot = slot(t, slots.len());
         slots.push(branch.try_into().map_err(|_| Unfit)?);
-        let (account, salt) =
-            (self.plan.model.tokens.len() as u32 + t, self.plan.salts[t as usize]);
+        let salt = self.plan.salts[t as usize];
         self.ops.push(match self.samplers[sampler as usize] {
-            Sampler::Exponential { mean } => Op::Exponential { slot, account, salt, mean },
-            _ => Op::Draw { slot, account, salt, sampler },
+            Sampler::Exponential { mean } => Op::Exponential { slot, t, salt, mean },
+            _ => Op::Draw { slot, t, sampler },
         });
         Ok(())
     }

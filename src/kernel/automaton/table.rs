@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use hashbrown::HashMap;
 
+use super::record::{EVENTS, account};
 use super::script::{Choice, Script, Situation, State};
 use super::{Unfit, hold, race};
 use crate::net::Firing;
@@ -23,14 +24,13 @@ const ROOM: usize = 1 << 19;
 pub(super) enum Op {
     Exponential {
         slot: u32,
-        account: u32,
+        t: u32,
         salt: Salt,
         mean: f64,
     },
     Draw {
         slot: u32,
-        account: u32,
-        salt: Salt,
+        t: u32,
         sampler: u32,
     },
     /// Moves the timers after this one up by a slot.
@@ -96,14 +96,15 @@ pub(super) enum Kind {
 pub(super) struct Fork {
     pub kind: Kind,
     options: u16,
+    pub number: u32,
     first: u32,
 }
 
 impl Fork {
-    pub const BOOT: Self = Self { kind: Kind::Boot, options: 1, first: 0 };
+    pub const BOOT: Self = Self { kind: Kind::Boot, options: 1, number: 0, first: 0 };
 
     const fn end(kind: Kind) -> Self {
-        Self { kind, options: 0, first: 0 }
+        Self { kind, options: 0, number: 0, first: 0 }
     }
 
     #[inline(always)]
@@ -119,9 +120,10 @@ pub(super) struct Edge {
     pub firings: u32,
     pub to: Fork,
     pub ops: Box<[Op]>,
-    /// What it adds to the events of some groups of accounts, and to the levels of some accounts.
-    pub events: Box<[(usize, [u64; 4])]>,
-    pub levels: Box<[(usize, i64)]>,
+    /// What it adds to the events of some accounts, and with wrapping to the levels of some. Their
+    /// columns are counted from that of the first account.
+    pub events: Box<[(u32, u32)]>,
+    pub levels: Box<[(usize, u64)]>,
 }
 
 impl Edge {
@@ -163,6 +165,10 @@ impl Table {
         })
     }
 
+    pub fn forks(&self) -> usize {
+        self.forks.len()
+    }
+
     pub fn is_full(&self) -> bool {
         self.edges.len() * (self.plan.model.nodes() + 16) + self.ops > ROOM
     }
@@ -201,11 +207,14 @@ impl Table {
         if changes.iter().any(|change| change.0 > 1 << 20) {
             return Err(Unfit);
         }
-        let events =
-            changes.chunks(4).map(|x| std::array::from_fn(|at| x.get(at).map_or(0, |x| x.0)));
-        let events = events.enumerate().filter(|(_, events)| *events != [0; 4]).collect();
-        let levels =
-            changes.iter().map(|change| change.1).enumerate().filter(|x| x.1 != 0).collect();
+        let changes =
+            changes.iter().enumerate().map(|(number, x)| (account(number) - account(0), x));
+        let events = changes
+            .clone()
+            .filter(|x| x.1.0 > 0)
+            .map(|(at, x)| ((at + EVENTS) as u32, x.0 as u32))
+            .collect();
+        let levels = changes.filter(|x| x.1.1 != 0).map(|(at, x)| (at, x.1 as u64)).collect();
         let to = self.fork(kind, &causes, situation)?;
         self.ops += ops.len();
         self.edges[edge] = Edge { cause, firings, to, ops: ops.into(), events, levels };
@@ -215,7 +224,8 @@ impl Table {
     /// Between instants a run is where it has been before if its state is the same.
     fn fork(&mut self, kind: Kind, causes: &[u32], situation: Situation) -> Result<Fork, Unfit> {
         let options = causes.len().try_into().map_err(|_| Unfit)?;
-        let fork = Fork { kind, options, first: self.edges.len() as u32 };
+        let fork =
+            Fork { kind, options, number: self.forks.len() as u32, first: self.edges.len() as u32 };
         if kind == Kind::Wait {
             if let Some(&known) = self.waits.get(&situation.state) {
                 return Ok(known);

@@ -5,9 +5,10 @@ use std::ops::Range;
 
 use super::board::Outcome;
 use crate::engine::Run;
-use crate::kernel::automaton::{Automaton, Unfit};
+use crate::kernel::automaton::{Automaton, Break, Reader};
+use crate::kernel::ledger::Figures;
+use crate::plan::Plan;
 use crate::plan::clock::LAST_TICK;
-use crate::plan::stream::Streams;
 use crate::study::Setback;
 use crate::study::launch::Launcher;
 use crate::study::reading::{Reading, Stop};
@@ -34,6 +35,24 @@ pub(super) struct Replicator<'a> {
     pub tabled: u64,
 }
 
+struct Filling<'a> {
+    plan: &'a Plan,
+    stops: &'a [Stop],
+    sample: &'a mut Sample,
+}
+
+impl Reader for Filling<'_> {
+    #[inline]
+    fn read(&mut self, stop: usize, batch: impl ExactSizeIterator<Item: Figures> + Clone) {
+        let (plan, at) = (self.plan, self.stops[stop]);
+        let batch = batch.map(move |figures| Reading::at(plan, figures, at));
+        match self.sample.grid.get_mut(stop) {
+            Some(snapshot) => snapshot.add(batch),
+            None => self.sample.add(batch),
+        }
+    }
+}
+
 impl<'a> Replicator<'a> {
     pub fn new(launcher: &'a Launcher<'a>, until: f64, is_over: &'a dyn Fn() -> bool) -> Self {
         let (job, plan) = (launcher.job, &launcher.plan);
@@ -42,8 +61,9 @@ impl<'a> Replicator<'a> {
         let may_table = job.most_replications() > 1
             && launcher.pick().engine == Engine::Seq
             && plan.clock.tick_at(until).is_some();
-        let automaton =
-            may_table.then(|| Automaton::new(plan, stops.iter().map(|x| x.tick))).flatten();
+        let automaton = may_table
+            .then(|| Automaton::new(plan, stops.iter().map(|x| x.tick).collect()))
+            .flatten();
         Self { launcher, is_over, stops, run: None, automaton, rest: (0, 0), tabled: 0 }
     }
 
@@ -83,26 +103,13 @@ impl<'a> Replicator<'a> {
         let Self { launcher, is_over, .. } = *self;
         let (automaton, seed) = (self.automaton.as_mut()?, launcher.job.options.seed);
         let may_go_on = || !is_over() && launcher.must_stop().is_none();
-        for replication in replications {
-            match automaton.replicate(Streams::new(seed, replication), may_go_on) {
-                Ok(true) => (self.rest.1, self.tabled) = (self.rest.1 / 2, self.tabled + 1),
-                Ok(false) => return self.must_stop(),
-                Err(Unfit) => {
-                    self.rest = (self.rest.1 + 1, (2 * self.rest.1 + 1).min(LONGEST_REST))
-                }
-            }
-            if self.rest.0 > 0 || automaton.is_batch_full() {
-                break;
-            }
+        let reader = &mut Filling { plan: &launcher.plan, stops: &self.stops, sample };
+        let (made, halt) = automaton.replicate(seed, replications, may_go_on, reader);
+        (self.rest.1, self.tabled) = (self.rest.1 >> made.min(63), self.tabled + made);
+        match halt? {
+            Break::Stopped => return self.must_stop(),
+            Break::Unfit => self.rest = (self.rest.1 + 1, (2 * self.rest.1 + 1).min(LONGEST_REST)),
         }
-        for (number, &stop) in self.stops.iter().enumerate() {
-            let batch = automaton.records(number).map(|x| Reading::at(&launcher.plan, x, stop));
-            match sample.grid.get_mut(number) {
-                Some(snapshot) => snapshot.add(batch),
-                None => sample.add(batch),
-            }
-        }
-        automaton.clear_batch();
         self.automaton.take_if(|automaton| automaton.is_full() && self.rest.0 > LONGEST_REST);
         None
     }
@@ -132,17 +139,12 @@ impl<'a> Replicator<'a> {
             if stopped.is_none() && stop.tick == LAST_TICK && run.death().is_none() {
                 return Err(Setback::OutOfTicks(until));
             }
-            let reading = Reading::at(plan, &**run, stop);
-            match sample.grid.get_mut(number) {
-                _ if stopped.is_some() => {}
-                None => sample.add(once(reading)),
-                Some(snapshot) => {
-                    snapshot.add(once(reading));
-                    // On a fine grid no step is long enough for the launcher to look.
-                    stopped = is_alone
-                        .then(|| launcher.must_stop().or_else(|| between(&**run)))
-                        .flatten();
-                }
+            if stopped.is_none() {
+                Filling { plan, stops: &self.stops, sample }.read(number, once(&**run));
+            }
+            // On a fine grid no step is long enough for the launcher to look.
+            if is_alone && number < sample.grid.len() {
+                stopped = stopped.or_else(|| launcher.must_stop()).or_else(|| between(&**run));
             }
             if stopped.is_some() {
                 sample.add(once(Reading::now(plan, &**run)));
