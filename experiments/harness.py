@@ -18,9 +18,9 @@ PARAPETRI = ROOT / "target" / "release" / "parapetri"
 YARDSTICK = ROOT / "target" / "yardstick"
 
 
-def build(gpu: bool = False) -> None:
-    features = ["--features", "gpu"] if gpu else []
-    subprocess.run(["cargo", "build", "--release", "--quiet", *features], cwd=ROOT, check=True)
+def build(features: str = "") -> None:
+    cargo = ["cargo", "build", "--release", "--quiet", f"--features={features}"]
+    subprocess.run(cargo, cwd=ROOT, check=True)
     source = ROOT / "experiments" / "yardstick.rs"
     flags = ["--edition=2021", "-O", "-Ccodegen-units=1"]
     subprocess.run(["rustc", *flags, str(source), "-o", str(YARDSTICK)], check=True)
@@ -115,3 +115,7 @@ def print_table(rows: list[list[str]]) -> None:
     for row in [rows[0], ["-" * width for width in widths], *rows[1:]]:
         cells = (cell.ljust(width) for cell, width in zip(row, widths, strict=True))
         print("| " + " | ".join(cells) + " |")
+
+
+def verdict(ratio: float, goal: float) -> list[str]:
+    return [f"{ratio:.2f}", f"{goal}" + ("" if ratio >= goal else " MISSED")]

@@ -203,7 +203,7 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", choices=[x.__name__ for x in everything])
     only = parser.parse_args().only
     chosen = [x for x in everything if only is None or x.__name__ in only]
-    build(gpu=any(x in on_device for x in chosen))
+    build("gpu" if any(x in on_device for x in chosen) else "")
     for experiment in chosen:
         experiment()
         print()

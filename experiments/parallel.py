@@ -7,7 +7,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from harness import Command, build, median_speeds, parapetri, print_table, shuffled_mesh
+from harness import Command, build, median_speeds, parapetri, print_table, shuffled_mesh, verdict
 
 RING = "nets/ring.ppn --set queues="
 IN_STEPS = "nets/philosophers.ppn --set steps=1 --set philosophers="
@@ -15,10 +15,6 @@ IN_STEPS = "nets/philosophers.ppn --set steps=1 --set philosophers="
 
 def on(job: str, engine: str, threads: int = 2) -> Command:
     return parapetri(f"{job} --engine {engine} --threads {threads}")
-
-
-def verdict(ratio: float, goal: float) -> list[str]:
-    return [f"{ratio:.2f}", f"{goal}" + ("" if ratio >= goal else " MISSED")]
 
 
 def over_seq(rounds: int) -> None:

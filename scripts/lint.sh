@@ -7,7 +7,7 @@ cd "$(dirname "$0")/.."
 cargo fmt --check
 cargo check --locked
 cargo clippy --locked --all-targets -- -D warnings
-cargo clippy --locked --all-targets --features gpu -- -D warnings
+cargo clippy --locked --all-targets --features gpu,mpi -- -D warnings
 RUSTDOCFLAGS="-D warnings" cargo doc --locked --no-deps --lib
 
 rustfmt --check --edition 2021 experiments/yardstick.rs

@@ -1,6 +1,6 @@
 //! Three ranks on this host give the results of one process, and a rank that fails ends the job.
 //!
-//! These need Open MPI, which `scripts/install-mpi.sh` installs.
+//! These need Open MPI, which `scripts/install-packages.sh mpi` installs.
 
 use std::fs;
 use std::os::unix::fs::MetadataExt;

@@ -1,6 +1,6 @@
 //! Replications on a graphics device agree with the CPU and with formulas, statistically.
 //!
-//! A missing adapter fails these. `scripts/install-vulkan.sh` installs one in software.
+//! A missing adapter fails these. `scripts/install-packages.sh gpu` installs one in software.
 
 use parapetri::{Engine, Estimate, Results, Simulation};
 

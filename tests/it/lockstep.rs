@@ -159,7 +159,7 @@ fn a_build_without_the_feature_says_how_to_get_it() {
     assert!(error.to_string().contains("--features gpu"), "{error}");
 }
 
-/// A missing adapter fails these. `scripts/install-vulkan.sh` installs one in software.
+/// A missing adapter fails these. `scripts/install-packages.sh gpu` installs one in software.
 #[cfg(feature = "gpu")]
 mod device {
     use super::*;
