@@ -71,7 +71,7 @@ impl Sketch {
 
     /// The `rank`-th least value, counted from 1. Those of a cell are taken to be evenly spread.
     fn ranked(&self, rank: f64) -> Option<f64> {
-        let mut rest = (rank >= 1.0).then_some(rank as u64 - 1)?;
+        let mut rest = (rank as u64).checked_sub(1)?;
         for &Cell { least, greatest, count } in &self.cells {
             match rest.checked_sub(count) {
                 Some(beyond) => rest = beyond,

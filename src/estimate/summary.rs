@@ -97,16 +97,18 @@ impl Summary {
     pub fn interval(&self, confidence: f64) -> (f64, f64) {
         let Self { moments, least, greatest, .. } = self;
         let (count, mean) = (moments.count as f64, moments.mean);
-        let rare = |usual: f64| {
-            let (sum, largest) = (count * (mean - usual).abs(), greatest.0 - least.0);
+        let rare = |(usual, usuals): (f64, u64)| {
+            let (sum, seen) = (count * (mean - usual).abs(), greatest.0 - least.0);
+            // The largest of a few amounts that vary freely is well below the largest possible.
+            let largest = if seen.fract() == 0.0 { seen } else { seen * (1.0 + 2.0 / (count - usuals as f64)) };
             let (low, high) = rare_sum(sum, moments.squares, largest, confidence);
             (low / count, high / count)
         };
         if least.1 as f64 >= USUAL_SHARE * count {
-            let (low, high) = rare(least.0);
+            let (low, high) = rare(*least);
             (least.0 + low, least.0 + high)
         } else if greatest.1 as f64 >= USUAL_SHARE * count {
-            let (low, high) = rare(greatest.0);
+            let (low, high) = rare(*greatest);
             (greatest.0 - high, greatest.0 - low)
         } else {
             let half_width = half_width(moments, confidence);

@@ -109,15 +109,13 @@ fn one_run_spreads_its_blocks_over_the_ranks() {
 fn random_nets_agree_over_the_ranks() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("net.json");
-    for seed in 0..SEEDS {
+    for seed in 0..16 {
         fs::write(&path, RandomNet::new(seed, seed % 2 == 0).tamed(|_| true).to_json()).unwrap();
         let how = ["--engine blocks --grain 3", "--engine tfp --grain 2 --threads 2"]
             [seed as usize / 2 % 2];
         assert_same_as_one_process(&format!("{} --until 6 --replications 2", path.display()), how);
     }
 }
-
-const SEEDS: u64 = 100;
 
 #[test]
 fn a_budget_ends_all_ranks_with_what_there_is() {

@@ -155,7 +155,7 @@ fn the_table_serves_the_small_nets_that_ship() {
         let simulation = Simulation::new(&shipped(name, &[])).until(20.0).replications(6000);
         assert!(assert_table_changes_nothing(simulation, name) > 3000, "{name}");
     }
-    let stopping = net("firing race \n place P \n stop #P == 4
+    let stopping = net("firing race \n place P \n stop when #P == 4
         transition T { delay exponential(mean = 1); out P }
         transition U { delay uniform(0, 2); memory age; inhibit P count 2; out P }");
     assert_eq!(
@@ -225,7 +225,7 @@ fn distributions_do_not_depend_on_the_threads() {
 fn intervals_for_rare_amounts_cover_as_often_as_they_say_or_more() {
     let downtime = 1.0 - (1.0 - (-0.01f64).exp()) / 0.01;
     let simulation = asset().until(0.1).threads(1).replications(300);
-    let simulation = simulation.measure("down", "mean(#Down)").measure("up", "mean(#Up)");
+    let simulation = simulation.measure("down", "mean(#Down)").measure("up", "busy(Fail)");
     let covered = (0..1000).filter(|&seed| {
         let results = simulation.clone().seed(seed).run().unwrap();
         let [down, up] = [0, 1].map(|measure| results.measures[measure].interval.unwrap());
