@@ -79,6 +79,35 @@ def six_nets() -> None:
     print_table(table)
 
 
+def model_size() -> None:
+    """Thomas's figures 8.3 to 8.6. His sizes are lost with the figures, so these are ours."""
+    series = {
+        "jobs": ("central-server", "disks=2", "CpuQueue", [1, 2, 4, 8, 16, 32, 64]),
+        "disks": ("central-server", "jobs=8", "CpuQueue", [1, 2, 3, 4, 6, 8, 10, 12]),
+        "processors": ("multiprocessor", "memories=4", "ReplyQueue", [1, 2, 4, 8, 12, 16, 24]),
+        "memories": ("multiprocessor", "processors=8", "ReplyQueue", [1, 2, 3, 4, 6, 8, 10]),
+    }
+    table = [["Net", "Size", "States", "`run`, ms", "Over size 1", "`solve`, ms", "Over size 1"]]
+    with figure("model-size", 2, 2) as panels:
+        for panel, (size, (net, other, place, sizes)) in zip(panels, series.items(), strict=True):
+            simulated, solved = [], []
+            for value in sizes:
+                job = f"nets/{net}.ppn --set {other} --set {size}={value}"
+                goal = f"--steady wait({place}) --confidence 0.99 --precision 0.2 --threads 1"
+                runs = [call(f"run {job} {goal} --summary --seed {seed}") for seed in range(9)]
+                simulated.append(1e3 * statistics.median(x["seconds"]["simulate"] for x in runs))
+                solutions = [call(f"solve {job}") for _ in range(3)]
+                solved.append(1e3 * statistics.median(x["seconds"]["solve"] for x in solutions))
+            for times, label, colour in [(simulated, "run", BLUE), (solved, "solve", ORANGE)]:
+                panel.semilogy(sizes, [x / times[0] for x in times], "o-", color=colour, label=label)
+            panel.set(title=net, xlabel=size, ylabel="time over that of size 1", ylim=(0.05, 1e6))
+            cells = [x for times in (simulated, solved) for x in (times[-1], times[-1] / times[0])]
+            shown = [f"{x:,.0f}" if x >= 100 else f"{x:.2g}" for x in cells]
+            table.append([net, f"{sizes[-1]} {size}", f"{solutions[0]['states']:,}", *shown])
+        panels[0].legend()
+    print_table(table)
+
+
 def conflict_resolution() -> None:
     policies = {
         "maximal sets, seq": ("--conflict maximal", ORANGE),
@@ -198,7 +227,7 @@ def torus_table() -> None:
 
 def main() -> None:
     on_device = [against_size, torus_table]
-    everything = [six_nets, conflict_resolution, risk, aggregation, *on_device]
+    everything = [six_nets, model_size, conflict_resolution, risk, aggregation, *on_device]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=[x.__name__ for x in everything])
     only = parser.parse_args().only

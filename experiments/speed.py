@@ -69,12 +69,24 @@ def rows() -> list[Row]:
             "seq, race", net, parapetri(f"{hold} --firing race"), "hold", parapetri(hold), 0.8
         )
 
+    def same_work(_: str) -> int:
+        """The firings of the bare central server, so that a ratio of speeds is one of times."""
+        return round(2e7 * 0.9564502 * 5 / 3)
+
     one = "tfp, 1 thread"
     small = tfp(f"{central} --until 4e6", 1)
     return [
         seq("central server", f"{central} --until 2e7", hand_central, 0.4, rebop_central),
         seq("ring of 1,000", f"{ring}1000 --until 2e4", hand_ring, 1.2, rebop_ring),
         seq("ring of 100,000", f"{ring}1e5 --until 200", yardstick("ring 100000 200"), 1.0, None),
+        Row(
+            "seq",
+            "central server as it ships, in its simulated time",
+            Command(parapetri("nets/central-server.ppn --until 2e7 --engine seq").words, same_work),
+            "the bare one",
+            Command(parapetri(f"{central} --until 2e7 --engine seq").words, same_work),
+            0.67,
+        ),
         race("central server", f"{central} --until 2e7"),
         race("ring of 1,000", f"{ring}1000 --until 2e4"),
         race("ring of 100,000", f"{ring}1e5 --until 200"),

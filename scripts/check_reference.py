@@ -11,6 +11,9 @@ The table has tab-separated columns named `file`, `parameters`, `formula` and `v
 Other rows are counted as skipped. Each value is estimated with several seeds. The check fails if
 a file that is not refused as unsupported cannot be run, or if intervals miss more often than
 their level allows.
+
+With --solve, each value is computed exactly instead, and so are these: `|RS|` or `count` for the
+tangible states, `|E|` for the edges, and `max over M,p of M(p)` and `max over M of sum_p M(p)`.
 """
 
 import argparse
@@ -22,6 +25,7 @@ import statistics
 import subprocess
 import sys
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -41,7 +45,10 @@ class Net:
     arguments: tuple[str, ...]
 
     def run(self, *arguments: str) -> Any:  # noqa: ANN401 (JSON)
-        words = [self.program, "run", *self.arguments, *arguments, "--json", "--summary"]
+        return self.call("run", *arguments, "--summary")
+
+    def call(self, command: str, *arguments: str) -> Any:  # noqa: ANN401 (JSON)
+        words = [self.program, command, *self.arguments, *arguments, "--json"]
         done = subprocess.run(words, capture_output=True, text=True, check=False)
         if not done.stdout:
             raise RuntimeError(done.stderr.strip().splitlines()[0])
@@ -99,6 +106,50 @@ def intervals(net: Net, formulas: list[str], seed: int, precision: str) -> dict[
     return found
 
 
+FIGURES: dict[str, Callable[[Any], float]] = {
+    "|RS|": lambda found: found["states"],
+    "count": lambda found: found["states"],
+    "|E|": lambda found: found["edges"],
+    "max over M,p of M(p)": lambda found: max(x["max"] for x in found["places"].values()),
+    "max over M of sum_p M(p)": lambda found: found["max_tokens"],
+    "E[T_dead]": lambda found: found["dead"]["time"],
+    "P(eventually no transition enabled)": lambda found: found["dead"]["probability"],
+}
+
+
+def solved(net: Net, formulas: list[str], limit: str) -> dict[str, float]:
+    measures = {formula: measure for formula in formulas if (measure := long_run(formula))}
+    flags = [word for at, x in enumerate(measures.values()) for word in ("--measure", f"_{at}={x}")]
+    solution = net.call("solve", "--max-states", limit, *flags)
+    found = {x: solution["measures"][f"_{at}"]["value"] for at, x in enumerate(measures)}
+    for formula in formulas:
+        if formula in FIGURES:
+            found[formula] = FIGURES[formula](solution)
+        elif time := re.fullmatch(r"P\(T_dead <= (.*)\)", formula):
+            found[formula] = net.call("solve", "--until", time[1])["dead"]["probability"]
+    return found
+
+
+def check_exactly(rows: dict[Net, dict[str, str]], limit: str, tolerance: float) -> int:
+    agreeing = failures = 0
+    for net, values in rows.items():
+        print(" ".join(net.arguments))
+        try:
+            found = solved(net, list(values), limit)
+        except RuntimeError as error:
+            print(f"  {error}")
+            failures += not re.search("cannot simulate|too large to solve", str(error))
+            continue
+        for formula, value in values.items():
+            low, high = bounds(value)
+            slack = 0 if isinstance(found[formula], int) else tolerance * abs(high)
+            fine = low - slack <= found[formula] <= high + slack
+            print(f"  {formula} = {value}: {found[formula]}{'' if fine else '  FAILED'}")
+            agreeing, failures = agreeing + fine, failures + (not fine)
+    print(f"{agreeing} values agree, and {failures} do not")
+    return int(failures > 0 or agreeing == 0)
+
+
 def bounds(value: str) -> Interval:
     """What a published value allows, given the digits to which it is printed."""
     if value.startswith("["):
@@ -127,6 +178,9 @@ def main() -> int:
     parser.add_argument("table", type=Path, nargs="?", help="default: FOLDER/REFERENCE.tsv")
     parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--precision", default="0.02")
+    parser.add_argument("--solve", action="store_true", help="compute the values exactly")
+    parser.add_argument("--max-states", default="3e6")
+    parser.add_argument("--tolerance", type=float, default=1e-6, help="of the table's own solver")
     built = Path(__file__).resolve().parent.parent / "target" / "release" / "parapetri"
     parser.add_argument("--program", default=str(built))
     given = parser.parse_args()
@@ -137,12 +191,16 @@ def main() -> int:
         for row in csv.DictReader(table, delimiter="\t", quoting=csv.QUOTE_NONE):
             path, flags = given.folder / row["file"], options(row["parameters"])
             formula = row["formula"]
-            if flags is None or not (long_run(formula) or is_about_death(formula)):
+            is_known = is_about_death(formula) or (given.solve and formula in FIGURES)
+            if flags is None or not (long_run(formula) or is_known):
                 skipped += 1
             elif row["file"].startswith("("):
                 skipped += 1
             else:
                 rows[Net(given.program, (str(path), *flags))][formula] = row["value"]
+    if given.solve:
+        print(f"{skipped} rows skipped")
+        return check_exactly(rows, given.max_states, given.tolerance)
 
     for net, values in rows.items():
         print(" ".join(net.arguments))

@@ -39,20 +39,27 @@ mod engine;
 
 mod estimate;
 
+mod markov;
+
+mod reduction;
+
 mod study;
 
 mod report;
 
+pub use analysis::warnings::{Warning, WarningKind};
 pub use engine::cluster::{Cluster, ClusterError};
 pub use engine::{DeviceWork, ProtocolCounts};
 pub use estimate::stopper::Stopper;
 pub use format::{Dialect, Format, Reader, Written};
 pub use net::{Delay, Firing, Memory, Net, NetBuilder, NetError, TransitionBuilder};
 pub use plan::Conflict;
+pub use reduction::{Condition, Program, Reduction, ReductionStep, Remnant, Rule, Statement, Unit};
 pub use report::Report;
 pub use study::{
-    Bin, Control, Curve, Death, Distribution, Engine, Estimate, Event, EventKind, GridPoint,
-    Measured, PlaceFigures, Predicted, Prediction, Progress, Quantile, Results, RunError,
-    Simulation, Speedup, Stopped, Sweep, SweepError, SweepPoint, SweepResults, Trace,
-    TransitionFigures,
+    Absorption, Bin, Check, Control, Curve, Death, Distribution, Engine, Estimate, Event,
+    EventKind, GridPoint, Invariant, Invariants, Measured, PlaceFigures, PlaceMeans, Predicted,
+    Prediction, Progress, Quantile, Results, RunError, Simulation, Solution, SolveError, Solver,
+    Speedup, Split, Stopped, Structure, Sweep, SweepError, SweepPoint, SweepResults, Trace,
+    TransitionFigures, TransitionMeans,
 };

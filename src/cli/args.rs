@@ -1,10 +1,11 @@
 //! The command line.
 
+use std::num::NonZero;
 use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::{Args, Parser, Subcommand, ValueEnum};
-use parapetri::{Conflict, Dialect, Engine, Firing, Net, Reader, Simulation, Stopper};
+use parapetri::{Conflict, Dialect, Engine, Firing, Net, Reader, Simulation, Solver, Stopper};
 
 use super::values::{
     List, count, list, microseconds, number, pair, seconds, setting, steps, variation,
@@ -49,12 +50,74 @@ pub enum Command {
     /// Time one run on 1, 2, ... threads, and predict its speedup on larger machines
     #[command(after_help = SPEEDUP_EXAMPLES, allow_negative_numbers = true, args_override_self = true)]
     Speedup(Box<SpeedupArgs>),
+    /// Validate a net, and report its structure, invariants and likely mistakes
+    #[command(
+        after_help = "Example:\n  parapetri check nets/multiprocessor.ppn --set buses=2",
+        args_override_self = true
+    )]
+    Check(CheckArgs),
+    /// Solve a small net of exponential and immediate transitions exactly
+    #[command(
+        after_help = "Examples:\n  parapetri solve nets/kanban.ppn --set cards=3\n  parapetri solve nets/central-server.ppn --until 10 --measure \"jobs=count(Cpu)\"",
+        allow_negative_numbers = true,
+        args_override_self = true
+    )]
+    Solve(SolveArgs),
+    /// Reduce a free-choice net, or concurrent processes, to one cycle of pseudo-code
+    #[command(after_help = "Example:\n  parapetri reduce nets/fft.proc", args_override_self = true)]
+    Reduce(ReduceArgs),
     /// Write a net as .ppn, JSON, PNML or a GreatSPN project
     #[command(
         after_help = "Example:\n  parapetri convert nets/kanban.ppn kanban.PNPRO --set cards=3",
         args_override_self = true
     )]
     Convert(ConvertArgs),
+}
+
+#[derive(Debug, Args)]
+pub struct CheckArgs {
+    #[command(flatten)]
+    pub net: NetArgs,
+
+    /// The threads to partition the net for [default: the machine's cores, and 2 at least]
+    #[arg(long, value_name = "N")]
+    pub threads: Option<NonZero<usize>>,
+
+    /// Print the structure as JSON
+    #[arg(long)]
+    pub json: bool,
+}
+
+#[derive(Debug, Args)]
+pub struct SolveArgs {
+    #[command(flatten)]
+    pub net: NetArgs,
+
+    /// One more measure, such as "queue=mean(#Queue)"; repeatable
+    #[arg(long, value_name = "NAME=FORMULA", value_parser = pair)]
+    pub measure: Vec<(String, String)>,
+
+    /// The means over all runs up to time T, in place of the long run
+    #[arg(long, value_name = "T", value_parser = number)]
+    pub until: Option<f64>,
+
+    /// Give up beyond this many tangible states
+    #[arg(long, value_name = "N", value_parser = count, default_value_t = Solver::MAX_STATES)]
+    pub max_states: u64,
+
+    /// Print the solution as JSON
+    #[arg(long)]
+    pub json: bool,
+}
+
+#[derive(Debug, Args)]
+pub struct ReduceArgs {
+    #[command(flatten)]
+    pub net: NetArgs,
+
+    /// Print the reduction as JSON
+    #[arg(long)]
+    pub json: bool,
 }
 
 #[derive(Debug, Args)]
@@ -74,7 +137,7 @@ pub struct ConvertArgs {
 /// How to read a net.
 #[derive(Debug, Args)]
 pub struct NetArgs {
-    /// A net: .ppn, JSON, GreatSPN (.PNPRO, .net), PNML, ANDL or Macchiato
+    /// A net: .ppn, JSON, GreatSPN (.PNPRO, .net), PNML, ANDL, Macchiato, or processes (.proc)
     #[arg(value_name = "NET")]
     pub path: PathBuf,
 

@@ -1,5 +1,6 @@
 //! The command line program. It uses the library as any other program would.
 
+mod analyse;
 mod args;
 mod run;
 mod shell;
@@ -39,6 +40,9 @@ pub fn main() -> ExitCode {
     let outcome = match Cli::parse().command {
         Command::Run(args) => run::run(&args),
         Command::Speedup(args) => speedup(&args),
+        Command::Check(args) => analyse::check(&args),
+        Command::Solve(args) => analyse::solve(&args),
+        Command::Reduce(args) => analyse::reduce(&args),
         Command::Convert(args) => convert(&args),
     };
     ExitCode::from(outcome.unwrap_or_else(|Failure(status, message)| {
@@ -205,8 +209,8 @@ fn as_flags(message: String) -> String {
         "distribution",
         "quantiles",
         "trace",
+        "max_states",
     ];
-    options
-        .iter()
-        .fold(message, |message, name| message.replace(&format!("`{name}`"), &format!("--{name}")))
+    let flag = |name: &str| format!("--{}", name.replace('_', "-"));
+    options.iter().fold(message, |message, name| message.replace(&format!("`{name}`"), &flag(name)))
 }

@@ -100,7 +100,11 @@ impl Summary {
         let rare = |(usual, usuals): (f64, u64)| {
             let (sum, seen) = (count * (mean - usual).abs(), greatest.0 - least.0);
             // The largest of a few amounts that vary freely is well below the largest possible.
-            let largest = if seen.fract() == 0.0 { seen } else { seen * (1.0 + 2.0 / (count - usuals as f64)) };
+            let largest = if seen.fract() == 0.0 {
+                seen
+            } else {
+                seen * (1.0 + 2.0 / (count - usuals as f64))
+            };
             let (low, high) = rare_sum(sum, moments.squares, largest, confidence);
             (low / count, high / count)
         };

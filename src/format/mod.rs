@@ -8,6 +8,7 @@ mod json;
 mod macchiato;
 mod pnml;
 mod ppn;
+mod processes;
 mod text;
 mod write;
 mod xml;
@@ -16,7 +17,7 @@ use std::path::{Path, PathBuf};
 
 use crate::net::draft::Draft;
 use crate::net::error::Problem;
-use crate::net::formula::{Scope, parse};
+use crate::net::formula::{Definition, Scope, Term, parse};
 use crate::net::names::{listing, suggestion};
 use crate::net::{Firing, Net, NetError};
 
@@ -38,7 +39,7 @@ pub enum Dialect {
     Pipe5,
 }
 
-/// Reads nets: `.ppn`, JSON, GreatSPN, PNML, ANDL and Macchiato. It tells them apart by content.
+/// Reads nets: `.ppn`, JSON, GreatSPN, PNML, ANDL, Macchiato and processes. It tells them apart by content.
 ///
 /// ```
 /// use parapetri::Reader;
@@ -181,6 +182,9 @@ impl Reader {
                 greatspn::netdef::read(text, def.as_deref(), self)
             }
             _ if andl::is_andl(text) => andl::read(text, self),
+            _ if has_extension(path, "proc") || processes::is_processes(text) => {
+                processes::read(text, self)
+            }
             _ if has_extension(path, "json") => json::read(text, self),
             _ if has_extension(path, "mpn") || macchiato::is_macchiato(text) => {
                 macchiato::read(text, self)
@@ -214,6 +218,20 @@ impl Reader {
         };
         let named = named.map(parse).transpose()?;
         Ok(self.firing.or(named).unwrap_or_default())
+    }
+
+    /// Adds the parameters of a text in one of our own languages, each with its byte and its value.
+    fn declare(
+        &self,
+        draft: &mut Draft,
+        params: &[(usize, String, Term)],
+        definitions: &[Definition],
+    ) -> Result<(), Problem> {
+        params.iter().try_for_each(|(at, name, term)| {
+            let written = Scope::with_definitions(&draft.model, definitions).number(term);
+            let written = written.map_err(|problem| problem.within("parameter", name))?;
+            draft.param(name, self.value(name).unwrap_or(written)).map_err(|x| x.or_at(*at))
+        })
     }
 
     /// Applies the settings to a draft that has its name, its parameters and its places.

@@ -1,11 +1,7 @@
 //! What a transition reads from the marking: its guard, counts, weight and delay.
 
 use super::fault::Cause;
-use crate::net::delay::{not_negative, whole};
-use crate::net::draft::MAX_COUNT;
-use crate::net::expr::holds;
-use crate::net::model::{ArcKind, VaryingCount};
-use crate::net::timing::Timing;
+use crate::net::enabling::Counts;
 use crate::plan::Plan;
 use crate::plan::clock::Tick;
 use crate::plan::sampler::Sampler;
@@ -22,9 +18,6 @@ pub(crate) struct Terms {
     pub sampler: Option<Sampler>,
     pub counts: Counts,
 }
-
-/// The values of a transition's varying counts, in their order.
-pub(crate) type Counts = smallvec::SmallVec<[u32; 4]>;
 
 /// The branches and counts of the firings under way whose counts vary.
 #[derive(Debug, Default)]
@@ -58,46 +51,21 @@ impl Loads {
     }
 }
 
-/// Whether a varying count deposits in a firing that takes the branch at `branch` of its row.
-pub(crate) fn deposits(varying: &VaryingCount, branch: u32) -> bool {
-    varying.kind == ArcKind::Output
-        || (varying.kind == ArcKind::Branch && varying.position == branch)
-}
-
-/// The varying counts of a transition, or `None` if its guard fails or it lacks tokens for them.
+/// See [`Model::admit`](crate::net::model::Model::admit).
 pub(crate) fn admit(
     plan: &Plan,
     number: u32,
     tokens: &impl Fn(&u32) -> f64,
 ) -> Result<Option<Counts>, Cause> {
-    let bad = |cause: String| Cause::BadValue(number, cause);
-    match plan.model.transition(number).guard.as_ref().map_or(1.0, |guard| guard.eval(tokens)) {
-        value if value.is_nan() => return Err(bad("its guard is not a number".into())),
-        value if !holds(value) => return Ok(None),
-        _ => {}
-    }
-    let mut counts = Counts::new();
-    for varying in &plan.model.varying[number] {
-        let count =
-            whole("an arc's count", varying.count.eval(tokens), 0.0, MAX_COUNT).map_err(bad)?;
-        if varying.kind == ArcKind::Input && count > tokens(&varying.place) {
-            return Ok(None);
-        }
-        counts.push(count as u32);
-    }
-    Ok(Some(counts))
+    plan.model.admit(number, tokens).map_err(|cause| Cause::BadValue(number, cause))
 }
 
-/// A transition's own factor of the conflict weight.
 pub(crate) fn own_weight(
     plan: &Plan,
     number: u32,
     tokens: &impl Fn(&u32) -> f64,
 ) -> Result<f64, Cause> {
-    let weight = plan.model.transition(number).weight.eval(tokens);
-    not_negative("the weight", weight)
-        .map(|()| weight)
-        .map_err(|cause| Cause::BadValue(number, cause))
+    plan.model.own_weight(number, tokens).map_err(|cause| Cause::BadValue(number, cause))
 }
 
 /// The sampler of a delay that reads the marking.
@@ -124,15 +92,11 @@ pub(crate) fn timer_mean(
     number: u32,
     tokens: &impl Fn(&u32) -> f64,
 ) -> Result<f64, Cause> {
-    let (what, value) = match (plan.model.timing(number), plan.sampler(number)) {
-        (Timing::Varying { form, arguments }, _) => (form.parameters[0], arguments[0].eval(tokens)),
-        (_, Some(&Sampler::Exponential { mean })) => return Ok(mean),
-        _ => unreachable!("the transition is exponential"),
-    };
-    match if what == "rate" { 1.0 / (value + 0.0) } else { value } {
-        mean if mean > 0.0 => Ok(mean * plan.clock.scale()),
-        _ => Err(Cause::BadValue(number, format!("the {what} of exponential cannot be {value}"))),
+    if let Some(&Sampler::Exponential { mean }) = plan.sampler(number) {
+        return Ok(mean);
     }
+    let mean = plan.model.timer_mean(number, tokens);
+    mean.map(|mean| mean * plan.clock.scale()).map_err(|cause| Cause::BadValue(number, cause))
 }
 
 /// A start, as a traced kernel notes it. Under `race` it is the whole firing.

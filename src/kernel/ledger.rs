@@ -101,7 +101,11 @@ pub(crate) trait Ledger {
             departures += u128::from(count) * u128::from(flow.count);
             area = area.wrapping_sub(flow.area(now).wrapping_mul(count.into()));
         }
-        PlaceAccount { tokens: (arrivals - departures) as u64, area, departures }
+        PlaceAccount {
+            tokens: (arrivals - departures).try_into().unwrap_or(u64::MAX),
+            area,
+            departures,
+        }
     }
 }
 

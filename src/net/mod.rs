@@ -1,8 +1,10 @@
 //! The model: places, transitions, arcs, delays, expressions and measures, with their checks.
 
 mod builder;
+pub(crate) mod code;
 pub(crate) mod delay;
 pub(crate) mod draft;
+pub(crate) mod enabling;
 pub(crate) mod error;
 pub(crate) mod expr;
 pub(crate) mod formula;

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::code::Code;
 use super::expr::{MarkingExpr, places_read};
 use super::measure::Measure;
 use super::names::Names;
@@ -99,12 +100,21 @@ pub(crate) struct Model {
     pub measures: Vec<Measure>,
     /// Whether its format asks for the figures of all nodes where it names no measure.
     pub measures_all: bool,
+    /// Its labels, if it was made from processes.
+    pub code: Option<Code>,
     pub notices: Vec<String>,
 }
 
 impl Model {
     pub fn nodes(&self) -> usize {
         self.tokens.len() + self.transitions.len()
+    }
+
+    pub fn arcs(&self) -> usize {
+        self.inputs.items().len()
+            + self.inhibitors.items().len()
+            + self.outputs.items().len()
+            + self.branches.items().len()
     }
 
     pub fn place_numbers(&self) -> Range<u32> {

@@ -27,17 +27,34 @@ fn widen(hash: u32) -> u64 {
 impl Names {
     /// Adds a name and returns its number, or `None` if it is taken.
     pub fn add(&mut self, name: &str) -> Option<u32> {
+        let (number, is_new) = self.find_or_add(name);
+        is_new.then_some(number)
+    }
+
+    /// The number of a name, and whether it had to be added.
+    #[inline]
+    pub fn find_or_add(&mut self, name: &str) -> (u32, bool) {
         let Self { text, ends, numbers, hasher } = self;
         let hash = hasher.hash_one(name) as u32;
-        let same = |&(number, _): &(u32, u32)| nth(text, ends, number) == name;
-        let Entry::Vacant(slot) = numbers.entry(widen(hash), same, |&(_, hash)| widen(hash)) else {
-            return None;
-        };
-        let number = ends.len() as u32;
-        slot.insert((number, hash));
-        text.push_str(name);
-        ends.push(text.len());
-        Some(number)
+        let same = |&(number, own): &(u32, u32)| own == hash && nth(text, ends, number) == name;
+        match numbers.entry(widen(hash), same, |&(_, hash)| widen(hash)) {
+            Entry::Occupied(slot) => (slot.get().0, false),
+            Entry::Vacant(slot) => {
+                slot.insert((ends.len() as u32, hash));
+                text.push_str(name);
+                ends.push(text.len());
+                (ends.len() as u32 - 1, true)
+            }
+        }
+    }
+
+    pub fn clear(&mut self) {
+        let count = self.len();
+        self.text.clear();
+        self.ends.clear();
+        self.numbers.clear();
+        // Clearing costs as much as the table is large.
+        self.numbers.shrink_to(4 * count + 64, |_| 0);
     }
 
     pub fn find(&self, name: &str) -> Option<u32> {

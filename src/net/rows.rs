@@ -56,6 +56,13 @@ impl<T> Rows<T> {
 }
 
 impl<T: Copy + Default> Rows<T> {
+    /// The same rows with only the items to keep.
+    pub fn filtered(&self, keep: impl Fn(&T) -> bool) -> Self {
+        let mut rows = Self::default();
+        (0..self.len() as u32).for_each(|row| rows.push(self[row].iter().copied().filter(&keep)));
+        rows
+    }
+
     /// Sorts `(row, item)` pairs into `rows` rows, keeping their order within each.
     pub fn group(rows: usize, pairs: impl Iterator<Item = (u32, T)> + Clone) -> Self {
         let mut starts = vec![0u32; rows + 1];

@@ -67,6 +67,11 @@ impl Blocks {
         blocks
     }
 
+    /// The nodes in each.
+    pub fn sizes(&self) -> Vec<usize> {
+        (0..self.len() as u32).map(|x| self.places[x].len() + self.transitions[x].len()).collect()
+    }
+
     pub fn len(&self) -> usize {
         self.places.len()
     }

@@ -16,6 +16,7 @@ use std::sync::{Arc, OnceLock};
 
 use crate::analysis::graph::Graph;
 use crate::analysis::loops;
+use crate::analysis::simplify::simplified;
 use crate::net::measure::Measure;
 use crate::net::model::Model;
 use crate::net::rows::Rows;
@@ -114,6 +115,24 @@ impl Plan {
             graph,
             model,
         }
+    }
+
+    /// A plan with the same runs and fewer arcs, if there is one. Its accounts are read with this plan.
+    pub fn simplified(&self) -> Option<Self> {
+        let model = simplified(&self.model, &self.graph, |place| self.is_observed(place))?;
+        Some(Self {
+            graph: Graph::of(&model),
+            model: Arc::new(model),
+            samplers: self.samplers.clone(),
+            usual: self.usual.clone(),
+            salts: self.salts.clone(),
+            choices: Arc::clone(&self.choices),
+            may_loop: self.may_loop.clone(),
+            patient: OnceLock::new(),
+            probes: self.probes.clone(),
+            watchers: self.watchers.clone(),
+            ..*self
+        })
     }
 
     /// A transition's sampler, unless its delay reads the marking.

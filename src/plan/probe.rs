@@ -43,7 +43,7 @@ pub(crate) struct Watch {
 }
 
 /// The measures of a study as arithmetic over numbered probes.
-#[derive(Debug, Default)]
+#[derive(Debug, Clone, Default)]
 pub(crate) struct Probes {
     /// One for each measure. A leaf is a place in `probes`.
     pub formulas: Vec<Expr<usize>>,

@@ -7,6 +7,7 @@
 
 use super::Plan;
 use super::order::Node;
+use crate::analysis::components::Forest;
 use crate::net::model::Model;
 use crate::net::{Firing, Memory};
 
@@ -26,31 +27,6 @@ pub(crate) fn is_due_at_once(model: &Model, t: u32) -> bool {
         || race.first == Some(0.0)
         || matches!(race.memory, Memory::Age | Memory::Redraw)
         || transition.weight.constant().is_none()
-}
-
-/// Disjoint sets of numbers. The root of each is its least member.
-pub(crate) struct Forest(Vec<u32>);
-
-impl Forest {
-    pub fn new(count: u32) -> Self {
-        Self((0..count).collect())
-    }
-
-    pub fn find(&mut self, mut member: u32) -> u32 {
-        while self.0[member as usize] != member {
-            self.0[member as usize] = self.0[self.0[member as usize] as usize];
-            member = self.0[member as usize];
-        }
-        member
-    }
-
-    pub fn join(&mut self, members: impl IntoIterator<Item = u32>) {
-        members.into_iter().reduce(|a, b| {
-            let (a, b) = (self.find(a), self.find(b));
-            self.0[a.max(b) as usize] = a.min(b);
-            a.min(b)
-        });
-    }
 }
 
 impl ConflictSets {
@@ -102,13 +78,7 @@ impl ConflictSets {
             }
         }
 
-        let (mut of_place, mut sizes) = (Vec::with_capacity(nodes as usize), Vec::new());
-        for node in 0..nodes {
-            let set = *of_place.get(forest.find(node) as usize).unwrap_or(&(sizes.len() as u32));
-            sizes.resize(sizes.len().max(set as usize + 1), 0);
-            sizes[set as usize] += 1;
-            of_place.push(set);
-        }
+        let (mut of_place, sizes) = forest.into_sets();
         Self { of_transition: of_place.split_off(places as usize), of_place, sizes }
     }
 }

@@ -3,7 +3,10 @@
 mod distribution;
 mod json;
 mod plot;
+mod reduction;
+mod solution;
 mod speedup;
+mod structure;
 mod sweep;
 mod table;
 mod text;

@@ -5,6 +5,7 @@ use std::fmt::{self, Display, Formatter};
 use super::Report;
 use super::distribution::{write_curves, write_distribution};
 use super::text::{counted, figure, grouped, rounded, write_rows};
+use crate::net::Net;
 use crate::study::{Estimate, Results, Stopped};
 
 /// A longer table is cut down to its most telling rows.
@@ -12,7 +13,7 @@ const MAX_ROWS: usize = 20;
 const ROWS_WHEN_CUT: usize = 10;
 
 /// Writes all nodes, or the ones with the largest `rank` and a line about the others.
-fn write_nodes<'a, T: Copy>(
+pub(super) fn write_nodes<'a, T: Copy>(
     f: &mut Formatter<'_>,
     heading: [&str; 4],
     nodes: impl Iterator<Item = (&'a str, T)>,
@@ -105,6 +106,12 @@ fn write_measures(f: &mut Formatter<'_>, results: &Results) -> fmt::Result {
     }
 }
 
+pub(super) fn write_heading(f: &mut Formatter<'_>, net: &Net) -> fmt::Result {
+    let places = counted(net.places().len() as u64, "place", "places");
+    let transitions = counted(net.transitions().len() as u64, "transition", "transitions");
+    writeln!(f, "{}: {places}, {transitions}", net.name().unwrap_or("Net").escape_debug())
+}
+
 fn write_outcome(f: &mut Formatter<'_>, results: &Results) -> fmt::Result {
     let outcome = match results.stopped {
         Stopped::Until | Stopped::Dead => "Ran to",
@@ -145,10 +152,7 @@ fn write_outcome(f: &mut Formatter<'_>, results: &Results) -> fmt::Result {
 impl Display for Report<'_> {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         let results = self.results;
-        let net = results.net();
-        let places = counted(net.places().len() as u64, "place", "places");
-        let transitions = counted(net.transitions().len() as u64, "transition", "transitions");
-        writeln!(f, "{}: {places}, {transitions}", net.name().unwrap_or("Net").escape_debug())?;
+        write_heading(f, results.net())?;
         write_outcome(f, results)?;
         write_measures(f, results)?;
         write_curves(f, results)?;

@@ -15,7 +15,15 @@ pub(super) fn rounded(value: f64, digits: i32) -> String {
 }
 
 pub(super) fn figure(value: f64) -> String {
-    let text = rounded(value, DIGITS);
+    trimmed(rounded(value, DIGITS))
+}
+
+/// For a value that is not an estimate.
+pub(super) fn precise(value: f64) -> String {
+    trimmed(rounded(value, 10))
+}
+
+fn trimmed(text: String) -> String {
     match text.contains('.') && !text.contains('e') {
         true => text.trim_end_matches('0').trim_end_matches('.').into(),
         false => text,
@@ -43,10 +51,27 @@ pub(super) fn write_rows<const N: usize>(
     let widths: [usize; N] = std::array::from_fn(width);
     writeln!(f)?;
     for row in rows {
-        let name: String = row[0].chars().map(|c| if c.is_control() { ' ' } else { c }).collect();
+        let name = plain(&row[0]);
         let cells = row.iter().zip(widths).skip(1).filter(|&(_, width)| width > 0);
         let cells: String = cells.map(|(cell, width)| format!("   {cell:>width$}")).collect();
         writeln!(f, "{}", format!("{name:<0$}{cells}", widths[0]).trim_end())?;
     }
     Ok(())
+}
+
+/// Text from a user's file, without what would steer a terminal.
+pub(super) fn plain(text: &str) -> String {
+    text.replace(char::is_control, " ")
+}
+
+/// Writes an indented line for each of the first `most` items, and one about the rest.
+pub(super) fn write_some<T>(
+    f: &mut Formatter<'_>,
+    items: impl ExactSizeIterator<Item = T>,
+    most: usize,
+    line: impl Fn(T) -> String,
+) -> fmt::Result {
+    let more = items.len().saturating_sub(most);
+    items.take(most).try_for_each(|item| writeln!(f, "  {}", plain(&line(item))))?;
+    if more > 0 { writeln!(f, "  ({} more; JSON has all)", grouped(more as u64)) } else { Ok(()) }
 }

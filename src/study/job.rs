@@ -11,6 +11,7 @@ use crate::net::draft::checked_risk;
 use crate::net::expr::{Binary, Expr};
 use crate::net::formula::{Scope, TermKind, parse};
 use crate::net::measure::{Measure, Statistic};
+use crate::net::model::Model;
 use crate::net::names::{listing, suggestion};
 use crate::plan::Conflict;
 use crate::plan::stream::Streams;
@@ -41,13 +42,40 @@ fn require(fine: bool, cause: impl Into<String>) -> Result<(), String> {
     if fine { Ok(()) } else { Err(cause.into()) }
 }
 
+pub(super) fn check_until(time: f64) -> Result<(), String> {
+    require(
+        (0.0..=1e300).contains(&time),
+        format!("`until` must be a time from 0 to 1e300, not {time}"),
+    )
+}
+
+fn compile(model: &Model, name: &str, text: &str) -> Result<Measure, String> {
+    let formula = parse(text).and_then(|term| Scope::new(model).measure(&term));
+    let formula = formula.map_err(|problem| problem.within("measure", name).cause)?;
+    Ok(Measure { name: name.into(), formula })
+}
+
+/// The net's own measures, and then those of some names and formulas.
+pub(super) fn measures_with(
+    model: &Model,
+    added: &[(String, String)],
+) -> Result<Vec<Measure>, String> {
+    let mut measures = model.measures.clone();
+    for (name, formula) in added {
+        require(
+            measures.iter().all(|other| other.name != *name),
+            format!("there is already a measure named `{name}`"),
+        )?;
+        require(!name.trim().is_empty(), "a measure needs a name")?;
+        measures.push(compile(model, name, formula)?);
+    }
+    Ok(measures)
+}
+
 fn check_ranges(options: &Simulation) -> Result<(), String> {
     let Simulation { until, precision, confidence, replications, .. } = *options;
     if let Some(time) = until {
-        require(
-            (0.0..=1e300).contains(&time),
-            format!("`until` must be a time from 0 to 1e300, not {time}"),
-        )?;
+        check_until(time)?;
         require(
             options.steady.is_empty(),
             "`until` and `steady` ask for different kinds of run; give one",
@@ -133,20 +161,12 @@ impl<'a> Job<'a> {
             threads: options.most_threads(),
             workers: options.most_threads().min(cores()),
             options,
-            measures: options.net.model.measures.clone(),
+            measures: measures_with(model, &options.measures)?,
             targets: Vec::new(),
             measures_all: false,
             control: options.control.clone().unwrap_or_default(),
             deadline: budget.and_then(|budget| start.checked_add(budget)),
         };
-        for (name, formula) in &options.measures {
-            require(
-                job.find(name).is_none(),
-                format!("there is already a measure named `{name}`"),
-            )?;
-            require(!name.trim().is_empty(), "a measure needs a name")?;
-            job.add(name, formula)?;
-        }
         for wanted in &options.distributions {
             let measure = job.find_or_add(wanted)?;
             job.sketched.extend(Some(measure).filter(|x| !job.sketched.contains(x)));
@@ -173,14 +193,6 @@ impl<'a> Job<'a> {
 
     fn find(&self, name: &str) -> Option<usize> {
         self.measures.iter().position(|measure| measure.name == name)
-    }
-
-    fn add(&mut self, name: &str, text: &str) -> Result<usize, String> {
-        let formula =
-            parse(text).and_then(|term| Scope::new(&self.options.net.model).measure(&term));
-        let formula = formula.map_err(|problem| problem.within("measure", name).cause)?;
-        self.measures.push(Measure { name: name.into(), formula });
-        Ok(self.measures.len() - 1)
     }
 
     /// The mean of each place that tokens leave, and the throughput of each transition; in a large
@@ -218,7 +230,8 @@ impl<'a> Job<'a> {
             return Ok(measure);
         }
         if !parse(wanted).is_ok_and(|term| matches!(term.kind, TermKind::Name(_))) {
-            return self.add(wanted, wanted);
+            self.measures.push(compile(&self.options.net.model, wanted, wanted)?);
+            return Ok(self.measures.len() - 1);
         }
         let names = self.measures.iter().map(|measure| measure.name.as_str());
         let hint = match suggestion(wanted, names.clone()) {

@@ -28,7 +28,9 @@ type DeviceStart = Box<dyn Fn(Streams) -> Box<dyn Run> + Sync>;
 
 pub(super) struct Launcher<'a> {
     pub job: &'a Job<'a>,
+    /// The net as it was written, with which accounts are read, and as the engine runs it.
     pub plan: Arc<Plan>,
+    simple: Arc<Plan>,
     pick: Mutex<Pick>,
     device: Option<DeviceStart>,
     /// Whether the pick of a single run may change.
@@ -60,8 +62,14 @@ fn open_device(_: &Job<'_>, _: &Arc<Plan>) -> Result<Option<DeviceStart>, RunErr
 }
 
 impl<'a> Launcher<'a> {
-    pub fn new(job: &'a Job<'a>, plan: Arc<Plan>) -> Result<Self, RunError> {
+    pub fn new(job: &'a Job<'a>, written: Arc<Plan>) -> Result<Self, RunError> {
         let options = job.options;
+        let is_kept =
+            options.engine == Engine::Tfp || options.conflict != Conflict::Weighted || options.gpu;
+        let plan = (!is_kept)
+            .then(|| written.simplified())
+            .flatten()
+            .map_or_else(|| Arc::clone(&written), Arc::new);
         let (threads, grain) = (job.threads, options.grain);
         let ranks = job.cluster_for_each_run().map_or(1, Cluster::ranks);
         let device = options.gpu.then(|| open_device(job, &plan)).transpose()?.flatten();
@@ -109,7 +117,8 @@ impl<'a> Launcher<'a> {
         Ok(Self {
             is_spread: ranks > 1 && pick.partition.as_ref().is_some_and(|x| x.tasks.len() > 1),
             job,
-            plan,
+            plan: written,
+            simple: plan,
             pick: Mutex::new(pick),
             device,
             provisional,
@@ -145,14 +154,14 @@ impl<'a> Launcher<'a> {
         let pick = self.pick();
         let run = self.start_on(&pick, replication);
         if self.provisional {
-            *self.review.lock() = Some(Review::first(pick.engine, &self.plan));
+            *self.review.lock() = Some(Review::first(pick.engine, &self.simple));
         }
         run
     }
 
     fn start_on(&self, pick: &Pick, replication: u64) -> Box<dyn Run> {
         let (options, Pick { engine, threads, partition, .. }) = (self.job.options, pick.clone());
-        let (plan, streams) = (Arc::clone(&self.plan), self.job.streams(replication));
+        let (plan, streams) = (Arc::clone(&self.simple), self.job.streams(replication));
         let (risk, shortcuts, message_work) =
             (options.risk, options.shortcuts, options.message_work);
         let settings = Settings { threads, risk, shortcuts, message_work, steps: 0 };
@@ -196,7 +205,7 @@ impl<'a> Launcher<'a> {
     fn review(&self, run: &mut Box<dyn Run>) {
         let Some(mut review) = self.review.lock().take_if(|review| review.is_due()) else { return };
         let (engine, start) = (self.pick().engine, |pick: &Pick| self.start_on(pick, 0));
-        let Some((better, tried)) = review.judge(self.job, &self.plan, engine, &mut **run, start)
+        let Some((better, tried)) = review.judge(self.job, &self.simple, engine, &mut **run, start)
         else {
             return *self.review.lock() = Some(review);
         };

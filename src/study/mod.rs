@@ -1,5 +1,7 @@
-//! What a user asks for: a transient run, replications of it, the steady state, a sweep, or a speedup curve.
+//! What a user asks for: a transient run, replications of it, the steady state, a sweep, a speedup
+//! curve, the net's structure, or an exact solution.
 
+mod check;
 mod choice;
 mod control;
 mod farm;
@@ -12,6 +14,7 @@ mod review;
 mod sample;
 mod simulation;
 mod snapshot;
+mod solve;
 mod speedup;
 mod steady;
 mod sweep;
@@ -26,6 +29,7 @@ use crate::kernel::fault::{Cause, Fault};
 use crate::net::Delay;
 use crate::plan::Plan;
 use crate::plan::clock::Span;
+pub use check::{Check, Invariant, Invariants, Split, Structure};
 pub use control::{Control, Progress};
 use job::Job;
 use launch::Launcher;
@@ -35,6 +39,7 @@ pub use results::{
 };
 use sample::Sample;
 pub use simulation::{Engine, RunError, Simulation};
+pub use solve::{Absorption, PlaceMeans, Solution, SolveError, Solver, TransitionMeans};
 pub use speedup::{Curve, Measured, Predicted, Prediction, Speedup};
 pub use sweep::{Sweep, SweepError, SweepPoint, SweepResults};
 pub use trace::{Event, EventKind, Trace};

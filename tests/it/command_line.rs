@@ -33,6 +33,17 @@ pub fn run(args: &[&str]) -> Finished {
     finished(command(&["run"]).args(args).output().unwrap())
 }
 
+pub fn call(args: &[&str]) -> Finished {
+    finished(command(args).output().unwrap())
+}
+
+/// What a command prints with `--json`.
+pub fn printed(args: &[&str]) -> Value {
+    let Finished { status, stdout, stderr } = call(&[args, &["--json"]].concat());
+    assert_eq!(status, 0, "{args:?}: {stderr}");
+    serde_json::from_str(&stdout).unwrap()
+}
+
 fn keys(object: &Value) -> Vec<&str> {
     object.as_object().unwrap().keys().map(String::as_str).collect()
 }

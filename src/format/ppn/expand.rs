@@ -12,11 +12,7 @@ pub(super) fn expand(source: &Source, reader: &Reader) -> Result<Draft, Refusal>
     draft.model.name.clone_from(&source.name);
     draft.model.firing =
         reader.rule(source.firing.as_ref().map(|(at, name)| (*at, name.as_str())))?;
-    for (at, name, term) in &source.params {
-        let written = Scope::with_definitions(&draft.model, &source.definitions).number(term);
-        let written = written.map_err(|problem| problem.within("parameter", name))?;
-        draft.param(name, reader.value(name).unwrap_or(written)).map_err(|x| x.or_at(*at))?;
-    }
+    reader.declare(&mut draft, &source.params, &source.definitions)?;
     let mut expansion = Expansion { source, draft };
     for (place, tokens) in &source.places {
         expansion.declare(

@@ -3,7 +3,6 @@
 use crate::net::draft::ArcKind;
 use crate::net::error::Problem;
 use crate::net::formula::{Definition, Parser, Reference, Term, Token};
-use crate::net::names::{listing, suggestion};
 use crate::net::{Memory, NetError};
 
 const STATEMENTS: [&str; 8] =
@@ -51,42 +50,24 @@ pub(super) struct Arc {
 pub(super) fn parse(text: &str) -> Result<Source, Problem> {
     let parser = &mut Parser::new(text, 0);
     let mut source = Source::default();
-    skip_blank(parser);
+    parser.skip_blank();
     while parser.token() != Some(Token::End) {
         statement(parser, &mut source)?;
-        end_of_line(parser)?;
+        parser.end_of_line()?;
     }
     Ok(source)
-}
-
-fn skip_blank(parser: &mut Parser<'_>) {
-    parser.skip_newlines();
-    while parser.eat_joining(";") {}
-}
-
-fn end_of_line(parser: &mut Parser<'_>) -> Result<(), Problem> {
-    let ends = matches!(parser.token(), Some(Token::Newline | Token::End));
-    if !ends && !matches!(parser.text(), ";" | "}") {
-        return Err(parser.expected("the end of the line"));
-    }
-    skip_blank(parser);
-    Ok(())
 }
 
 /// Takes one of the words that may start a line here.
 fn keyword(parser: &mut Parser<'_>, known: &[&'static str]) -> Result<&'static str, Problem> {
     let found = parser.text();
-    known.iter().copied().find(|word| parser.eat(word)).ok_or_else(|| {
-        let mut problem = parser.expected(&format!("one of {}", listing(known.iter().copied())));
-        problem.cause += &match found {
-            "#" => "; a comment starts with `//`".into(),
-            _ if known == CLAUSES && (found.is_empty() || STATEMENTS.contains(&found)) => {
-                "; is a `}` missing?".into()
-            }
-            _ => suggestion(found, known.iter().copied()),
-        };
-        problem
-    })
+    match known == CLAUSES
+        && !known.contains(&found)
+        && (found.is_empty() || STATEMENTS.contains(&found))
+    {
+        true => Err(parser.expected_one_of(known, "; is a `}` missing?")),
+        false => parser.keyword(known),
+    }
 }
 
 fn statement(parser: &mut Parser<'_>, source: &mut Source) -> Result<(), Problem> {
@@ -191,7 +172,7 @@ fn clauses(parser: &mut Parser<'_>) -> Result<Vec<Clause>, Problem> {
                 _ => Clause::Risk(parser.term()?),
             });
         }
-        end_of_line(parser)?;
+        parser.end_of_line()?;
     }
     clauses.shrink_to_fit();
     Ok(clauses)

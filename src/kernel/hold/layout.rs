@@ -18,6 +18,8 @@ use crate::plan::stream::Salt;
 /// A place with more transitions around it than this keeps lists of those that wait for it, so
 /// that the idle ones cost nothing.
 const HUB: usize = 8;
+/// The most relays in a row, each of which is a call deeper.
+const LONGEST_RELAY: usize = 4;
 
 /// Where a place's tokens are kept: in the station of its only consumer if that saves a step,
 /// otherwise in a cell.
@@ -149,6 +151,9 @@ impl Traits {
     pub const VARYING: Self = Self(128);
     /// It deposits in other blocks.
     pub const EXPORTS: Self = Self(256);
+    /// It is immediate and only passes single tokens on, to transitions that cannot tell in which
+    /// round they come. It fires the moment a token arrives, with no round at all.
+    pub const RELAY: Self = Self(512);
     /// It is on the list for the round.
     pub const LISTED: Self = Self(64);
 
@@ -227,8 +232,45 @@ impl Layout {
         }
         transitions.iter().for_each(|&transition| layout.add_station(plan, transition));
         share.places().iter().for_each(|&place| layout.add_cell(plan, place));
+        layout.find_relays(plan);
         layout.reset(plan);
         layout
+    }
+
+    /// Each pass finds those that lead to the ones before.
+    fn find_relays(&mut self, plan: &Plan) {
+        let (model, transitions) = (&plan.model, self.share.transitions());
+        let passes_on = |&station: &usize| {
+            let (Station { traits, needs, inputs, .. }, t) =
+                (&self.stations[station], transitions[station]);
+            traits.has(Traits::FREE)
+                && traits.has(Traits::IMMEDIATE)
+                && !traits.has(Traits::EXPORTS)
+                && !traits.has(Traits::LIMITED)
+                && *needs == 1
+                && inputs.is_empty()
+                && !plan.may_loop[t as usize]
+        };
+        let candidates = Vec::from_iter((0..transitions.len()).filter(passes_on));
+        for _ in 0..LONGEST_RELAY {
+            let is_heedless = |t: u32| {
+                let traits = self.stations[self.share.station(t) as usize].traits;
+                traits.has(Traits::RELAY)
+                    || (traits.has(Traits::FREE) && !model.timing(t).can_be_zero())
+            };
+            let is_relay = |&&station: &&usize| {
+                let t = transitions[station];
+                model.deposits(t).all(|arc| {
+                    !self.share.blocks.crosses(t, arc.place)
+                        && plan.is_private(arc.place)
+                        && plan.graph.consumers[arc.place].iter().all(|x| is_heedless(x.transition))
+                })
+            };
+            for station in Vec::from_iter(candidates.iter().filter(is_relay)) {
+                let traits = &mut self.stations[*station].traits;
+                *traits = traits.with(Traits::RELAY, true);
+            }
+        }
     }
 
     /// Goes back to time 0.

@@ -15,10 +15,11 @@ use std::sync::Arc;
 
 use super::calendar::Calendar;
 use super::fault::{Cause, Fault, LoopAlarm, MAX_UNDER_WAY};
-use super::firing::{Counts, Loads, Start, Terms, divide};
+use super::firing::{Loads, Start, Terms, divide};
 use super::ledger::{Flow, Ledger, Tally};
 use super::stamp::Stamp;
 use super::watch::{Followers, WatchReading};
+use crate::net::enabling::Counts;
 use crate::plan::blocks::Share;
 use crate::plan::choice::Choice;
 use crate::plan::clock::Tick;
@@ -148,11 +149,21 @@ impl HoldKernel {
             detail = self.unload(transition, detail);
         }
         let station = &mut self.net.stations[transition as usize];
-        let (branches, traits, more) =
-            (!station.branches.is_empty(), station.traits, station.more_outputs);
+        let traits = station.traits;
+        station.idle += if station.branches.is_empty() { detail } else { 1 };
+        self.end(transition, detail);
+        if traits.has(Traits::LIMITED) {
+            self.offer(transition);
+        }
+    }
+
+    /// Books the firings that end, and deposits their tokens.
+    #[inline(always)]
+    fn end(&mut self, transition: u32, detail: u32) {
+        let station = &mut self.net.stations[transition as usize];
+        let (branches, more) = (!station.branches.is_empty(), station.more_outputs);
         let count = if branches { 1 } else { detail };
         station.tally.ends.add(count, self.instant);
-        station.idle += count;
         self.firings += u64::from(count);
         let mut outlet = station.output;
         if branches {
@@ -168,9 +179,6 @@ impl HoldKernel {
         }
         for more in more.range() {
             self.deposit_apart(self.net.outlets[more], count);
-        }
-        if traits.has(Traits::LIMITED) {
-            self.offer(transition);
         }
     }
 
@@ -227,13 +235,27 @@ impl HoldKernel {
         }
         let (delay, detail) = (station.next_delay, station.next_branch);
         if delay == 0 {
-            return self.offer_slowly(transition);
+            return match station.traits.has(Traits::RELAY) && station.tokens == 1 {
+                true => self.relay(transition),
+                false => self.offer_slowly(transition),
+            };
         }
         station.tokens -= u64::from(station.needs);
         station.idle = 0;
         station.tally.starts.add(1, self.instant);
         self.calendar.push(self.instant + delay, End::new(transition, detail));
         draw_ahead(&self.plan, self.streams, &mut self.net, transition);
+    }
+
+    /// Starts and ends a firing of a relay.
+    #[inline(never)]
+    fn relay(&mut self, transition: u32) {
+        let station = &mut self.net.stations[transition as usize];
+        let branch =
+            pick_branch(&self.net.choices, self.streams, station, station.tally.starts.count);
+        station.tokens = 0;
+        station.tally.starts.add(1, self.instant);
+        self.end(transition, branch.unwrap_or(1));
     }
 
     #[inline(never)]

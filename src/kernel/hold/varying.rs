@@ -2,7 +2,7 @@
 
 use super::HoldKernel;
 use super::layout::Outlet;
-use crate::kernel::firing::{Counts, deposits};
+use crate::net::enabling::{Counts, deposits};
 use crate::net::model::ArcKind;
 
 impl HoldKernel {

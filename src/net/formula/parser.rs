@@ -5,6 +5,7 @@ use logos::Logos;
 use super::{Argument, Family, Index, Reference, Term, TermKind, Token};
 use crate::net::error::Problem;
 use crate::net::expr::{Binary, Unary};
+use crate::net::names::{listing, suggestion};
 
 /// Deeper expressions are refused, since each level costs stack here and in every later pass.
 pub(super) const MAX_DEPTH: usize = 200;
@@ -90,6 +91,34 @@ impl<'a> Parser<'a> {
         while self.token == Some(Token::Newline) {
             self.token = self.lexer.next().map_or(Some(Token::End), Result::ok);
         }
+    }
+
+    /// Steps over empty lines and statements.
+    pub fn skip_blank(&mut self) {
+        self.skip_newlines();
+        while self.eat_joining(";") {}
+    }
+
+    pub fn end_of_line(&mut self) -> Result<(), Problem> {
+        let ends = matches!(self.token, Some(Token::Newline | Token::End));
+        if !ends && !matches!(self.text(), ";" | "}") {
+            return Err(self.expected("the end of the line"));
+        }
+        self.skip_blank();
+        Ok(())
+    }
+
+    /// Takes one of the words that may come here.
+    pub fn keyword(&mut self, known: &[&'static str]) -> Result<&'static str, Problem> {
+        known.iter().copied().find(|word| self.eat(word)).ok_or_else(|| match self.text() {
+            "#" => self.expected_one_of(known, "; a comment starts with `//`"),
+            found => self.expected_one_of(known, &suggestion(found, known.iter().copied())),
+        })
+    }
+
+    pub fn expected_one_of(&self, known: &[&str], hint: &str) -> Problem {
+        let problem = self.expected(&format!("one of {}", listing(known.iter().copied())));
+        Problem { cause: problem.cause + hint, ..problem }
     }
 
     /// Steps over `text`, a sign or a keyword, if it comes next.

@@ -1,5 +1,6 @@
 //! What the tests share.
 
+pub mod program;
 pub mod random_net;
 pub mod reference;
 pub mod reference_race;

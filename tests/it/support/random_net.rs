@@ -75,18 +75,22 @@ pub struct RandomNet {
 }
 
 /// The flag says whether counts may read the marking.
-struct Dice(SplitMix, bool);
+pub struct Dice(SplitMix, bool);
 
 impl Dice {
-    fn below(&mut self, bound: usize) -> usize {
+    pub fn new(seed: u64) -> Self {
+        Self(SplitMix(seed), false)
+    }
+
+    pub fn below(&mut self, bound: usize) -> usize {
         (self.0.word() % bound as u64) as usize
     }
 
-    fn one_in(&mut self, odds: usize) -> bool {
+    pub fn one_in(&mut self, odds: usize) -> bool {
         self.below(odds) == 0
     }
 
-    fn pick<T: Clone>(&mut self, options: &[T]) -> T {
+    pub fn pick<T: Clone>(&mut self, options: &[T]) -> T {
         options[self.below(options.len())].clone()
     }
 
@@ -113,7 +117,7 @@ impl Dice {
 
 impl RandomNet {
     pub fn new(seed: u64, race: bool) -> Self {
-        let dice = &mut Dice(SplitMix(seed), false);
+        let dice = &mut Dice::new(seed);
         // Few places for many transitions make hubs; many for few make places without a choice.
         let (places, transitions) = match dice.below(8) {
             0 => (2 + dice.below(4), 10 + dice.below(14)),

@@ -5,9 +5,10 @@
 //! is a region by itself. Firings whose regions differ do not affect each other. A place whose
 //! Deposits [can wait](can_wait) has no listener here: its consumer is judged after each cycle.
 
+use crate::analysis::components::Forest;
 use crate::net::rows::Rows;
 use crate::plan::Plan;
-use crate::plan::sets::{Forest, immediate_at_start, is_due_at_once};
+use crate::plan::sets::{immediate_at_start, is_due_at_once};
 
 /// The most entries of all footprints together.
 const MOST_CLAIMS: usize = 1 << 27;

@@ -1,0 +1,44 @@
+//! The commands that study a net without running it: `check`, `reduce` and `solve`.
+
+use std::io::Write;
+
+use parapetri::{Check, Control, Reduction, SolveError, Solver};
+
+use super::args::{CheckArgs, ReduceArgs, SolveArgs};
+use super::{
+    DONE, FAULT, Failure, INTERRUPTED, NOT_REACHED, WRONG_CALL, as_flags, print, read, say, shell,
+};
+
+pub fn check(args: &CheckArgs) -> Result<u8, Failure> {
+    let check = Check::new(&read(&args.net)?);
+    let structure =
+        args.threads.iter().fold(check, |check, threads| check.threads(threads.get())).run();
+    print(|out| if args.json { structure.write_json(out) } else { write!(out, "{structure}") })?;
+    structure.notes.iter().for_each(|note| say("note", note));
+    Ok(DONE)
+}
+
+pub fn reduce(args: &ReduceArgs) -> Result<u8, Failure> {
+    let reduction = Reduction::of(&read(&args.net)?);
+    print(|out| if args.json { reduction.write_json(out) } else { write!(out, "{reduction}") })?;
+    reduction.notes.iter().for_each(|note| say("note", note));
+    Ok(DONE)
+}
+
+pub fn solve(args: &SolveArgs) -> Result<u8, Failure> {
+    let (control, path) = (Control::new(), args.net.path.display());
+    let solver = Solver::new(&read(&args.net)?).max_states(args.max_states).control(&control);
+    let solver = args.until.into_iter().fold(solver, Solver::until);
+    let solver =
+        args.measure.iter().fold(solver, |solver, (name, formula)| solver.measure(name, formula));
+    let solution = shell::supervise(&control, None, false, move || solver.solve())?.map_err(|error| match error {
+        SolveError::Options(cause) => Failure(WRONG_CALL, as_flags(cause)),
+        SolveError::Stopped => Failure(INTERRUPTED, error.to_string()),
+        SolveError::NotMarkovian(_) => Failure(FAULT, format!("{path}: {error}; simulate it with `parapetri run`")),
+        SolveError::TooLarge(_) => Failure(FAULT, format!("{path}: {error}; simulate it with `parapetri run`, or raise the limits with --max-states")),
+        _ => Failure(FAULT, format!("{path}: {error}")),
+    })?;
+    print(|out| if args.json { solution.write_json(out) } else { write!(out, "{solution}") })?;
+    solution.notes.iter().for_each(|note| say("note", note));
+    Ok(if solution.converged { DONE } else { NOT_REACHED })
+}

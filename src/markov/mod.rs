@@ -1,0 +1,20 @@
+//! The Markov chain of a net with exponential and immediate transitions, and its solution.
+
+pub(crate) mod chain;
+mod direct;
+mod instant;
+mod iterative;
+pub(crate) mod rule;
+pub(crate) mod space;
+mod state;
+pub(crate) mod transient;
+
+/// Why a chain was not built or not solved.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) enum Halt {
+    /// It is past a limit, which this describes.
+    TooLarge(String),
+    /// The net does something that a run would end at too.
+    Fault(String),
+    Stopped,
+}

@@ -1,0 +1,188 @@
+//! The reachable tangible states of a net, and the rates between them.
+
+use std::sync::atomic::AtomicBool;
+
+use super::Halt;
+use super::chain::{Chain, Effort};
+use super::instant::Instant;
+use super::rule::{Flows, Rule, Steps, rule_of};
+use super::state::{State, States};
+use crate::net::expr::MarkingExpr;
+use crate::net::model::Model;
+use crate::plan::probe::Total;
+
+/// The most tangible states. The limits on memory and work grow with it.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Limit(pub u64);
+
+impl Limit {
+    pub const DEFAULT: Self = Self(5_000_000);
+    /// States and edges are numbered in 32 bits.
+    pub const HIGHEST: Self = Self(100_000_000);
+
+    fn scale(self) -> u64 {
+        self.0.max(Self::DEFAULT.0)
+    }
+
+    pub(super) fn bytes(self) -> usize {
+        100 * self.scale() as usize
+    }
+
+    fn edges(self) -> u64 {
+        25 * self.scale()
+    }
+
+    /// In words of states that are copied.
+    pub(super) fn vanishing_work(self) -> u64 {
+        2000 * self.scale()
+    }
+}
+
+pub(crate) struct Space<'a> {
+    rule: Box<dyn Rule + 'a>,
+    instant: Instant<'a>,
+    states: States,
+    pub chain: Chain,
+    /// Where the first instant ends, and what flows in it.
+    pub initial: (Vec<(u32, f64)>, Flows),
+    /// One for each timed firing and each tangible state that it can lead to.
+    pub edges: u64,
+    /// The most tokens in each place, and in all together.
+    pub most_tokens: (Vec<u64>, u128),
+    pub dead: Vec<u32>,
+    state: State,
+    next: State,
+    timers: Steps,
+    flows: Flows,
+}
+
+/// Adds up the probabilities of equal states.
+fn merge(ends: &mut Vec<(u32, f64)>) {
+    ends.sort_unstable_by_key(|end| end.0);
+    ends.dedup_by(|next, kept| (next.0 == kept.0).then(|| kept.1 += next.1).is_some());
+}
+
+impl<'a> Space<'a> {
+    /// Explores breadth first. No state follows one in which `target` holds.
+    pub fn of(
+        model: &'a Model,
+        target: Option<&'a MarkingExpr>,
+        limit: Limit,
+        stop: &'a AtomicBool,
+    ) -> Result<Self, Halt> {
+        let (states, chain, initial, dead, state, next, timers, flows) = Default::default();
+        let (rule, instant) = (rule_of(model, target), Instant::new(model, limit, stop));
+        let most_tokens = (vec![0; model.tokens.len()], 0);
+        let mut space = Self {
+            rule,
+            instant,
+            states,
+            chain,
+            initial,
+            edges: 0,
+            most_tokens,
+            dead,
+            state,
+            next,
+            timers,
+            flows,
+        };
+        space.explore(limit, stop).map_err(|halt| match (halt, space.fullest(model)) {
+            (Halt::TooLarge(cause), Some(place)) => Halt::TooLarge(format!("{cause}, and {place}")),
+            (halt, _) => halt,
+        })?;
+        Ok(space)
+    }
+
+    /// The place that may be why the states do not end.
+    fn fullest(&self, model: &Model) -> Option<String> {
+        let (name, most) = model.place_names.iter().zip(&self.most_tokens.0).max_by_key(|x| x.1)?;
+        let given = model.tokens.iter().fold(0u64, |sum, &x| sum.saturating_add(x));
+        (*most > given.saturating_add(20)).then(|| format!("`{name}` has grown to {most} tokens"))
+    }
+
+    fn explore(&mut self, limit: Limit, stop: &AtomicBool) -> Result<(), Halt> {
+        let Self { rule, instant, states, chain, state, next, timers, flows, .. } = self;
+        let number = |states: &mut States, state: &State| match states.number(state) {
+            number if u64::from(number) >= limit.0 => {
+                Err(Halt::TooLarge(format!("there are more than {} states", limit.0)))
+            }
+            _ if states.bytes > limit.bytes() => Err(Halt::TooLarge(format!(
+                "the first {} states already take {} MB",
+                states.len(),
+                limit.bytes() / 1_000_000
+            ))),
+            number => Ok(number),
+        };
+        let (ends, first) = (&mut self.initial.0, &mut rule.initial());
+        instant.play(&mut **rule, first, &mut self.initial.1, ends, &mut |x| number(states, x))?;
+        let (mut row, mut ends) = (Vec::new(), Vec::new());
+        while chain.len() < states.len() {
+            Effort::new(stop).go_on()?;
+            states.load(chain.len() as u32, state);
+            let (most, tokens) = (self.most_tokens.0.iter_mut(), state.words.iter());
+            let sum = most.zip(tokens).map(|(most, &tokens)| {
+                *most = tokens.max(*most);
+                u128::from(tokens)
+            });
+            self.most_tokens.1 = self.most_tokens.1.max(sum.sum());
+            timers.clear();
+            rule.timers(state, timers, &mut |_, _| {}).map_err(Halt::Fault)?;
+            self.dead.extend(timers.is_empty().then_some(chain.len() as u32));
+            for &(step, rate) in timers.iter() {
+                next.copy_from(state);
+                flows.clear();
+                rule.take(next, step, flows).map_err(Halt::Fault)?;
+                instant.play(&mut **rule, next, flows, &mut ends, &mut |x| number(states, x))?;
+                merge(&mut ends);
+                self.edges += ends.len() as u64;
+                row.extend(ends.drain(..).map(|(end, chance)| (end, rate * chance)));
+            }
+            if !row.iter().map(|edge| edge.1).sum::<f64>().is_finite() {
+                return Err(Halt::Fault("the rates are too large to compute with".into()));
+            }
+            chain.push(&mut row);
+            if self.edges > limit.edges() {
+                return Err(Halt::TooLarge(format!(
+                    "there are more than {} edges between the states",
+                    limit.edges()
+                )));
+            }
+        }
+        // Reading the states later takes the same work again.
+        instant.forget_work();
+        Ok(())
+    }
+
+    /// A state's tokens, and more words after them.
+    pub fn marking(&mut self, number: u32) -> &[u64] {
+        self.states.load(number, &mut self.state);
+        &self.state.words
+    }
+
+    /// Tells `add` how fast firings end, tokens leave and busy time adds up in a state.
+    pub fn activity(&mut self, number: u32, mut add: impl FnMut(Total, f64)) -> Result<(), Halt> {
+        let Self { rule, instant, state, next, timers, flows, .. } = self;
+        self.states.load(number, state);
+        timers.clear();
+        rule.timers(state, timers, &mut |t, busy| add(Total::Busy(t), busy as f64))
+            .map_err(Halt::Fault)?;
+        let mut ends = Vec::new();
+        for &(step, rate) in timers.iter() {
+            next.copy_from(state);
+            flows.clear();
+            ends.clear();
+            rule.take(next, step, flows).map_err(Halt::Fault)?;
+            instant.play(&mut **rule, next, flows, &mut ends, &mut |_| Ok(0))?;
+            flows.iter().for_each(|&(total, amount)| add(total, rate * amount));
+        }
+        Ok(())
+    }
+
+    /// The probability of each state at time 0.
+    pub fn start(&self) -> Vec<f64> {
+        let mut mass = vec![0.0; self.chain.len()];
+        self.initial.0.iter().for_each(|&(state, chance)| mass[state as usize] += chance);
+        mass
+    }
+}
