@@ -1,0 +1,227 @@
+//! What a picture shows: a net's nodes and arcs, or one node for each family.
+
+use hashbrown::HashMap;
+
+use super::caption::{self, brief, short};
+use crate::format::spelling;
+use crate::net::Delay;
+use crate::net::model::{ArcKind, Model, UNLIMITED};
+use crate::net::names::Names;
+use crate::net::timing::Timing;
+use crate::study::Results;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Shape {
+    Place,
+    Immediate,
+    Exponential,
+    Deterministic,
+    General,
+}
+
+#[derive(Debug, Clone)]
+pub(super) struct Node {
+    pub shape: Shape,
+    pub name: String,
+    /// Short lines under the name.
+    pub captions: Vec<String>,
+    /// What a pointer on it shows after the name.
+    pub details: String,
+    /// At the start; in a family, the mean.
+    pub tokens: f64,
+    /// How many nodes of the net it stands for.
+    pub members: u32,
+    pub figure: Option<Figure>,
+}
+
+/// What a run found at a node.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Figure {
+    /// Mean tokens, or mean firings under way.
+    pub value: f64,
+    /// From 0 to 1.
+    pub shade: f64,
+}
+
+/// Its ends are positions in [`Diagram::nodes`].
+#[derive(Debug, Clone)]
+pub(super) struct Arc {
+    pub place: u32,
+    pub transition: u32,
+    pub kind: ArcKind,
+    /// An input arc that also stands for an output arc of the same count.
+    pub two_way: bool,
+    pub label: String,
+}
+
+impl Arc {
+    pub fn leaves_place(&self) -> bool {
+        matches!(self.kind, ArcKind::Input | ArcKind::Inhibitor)
+    }
+
+    pub fn ends(&self) -> (u32, u32) {
+        if self.leaves_place() { (self.place, self.transition) } else { (self.transition, self.place) }
+    }
+}
+
+pub(super) struct Diagram {
+    /// The places come first.
+    pub nodes: Vec<Node>,
+    pub places: u32,
+    pub arcs: Vec<Arc>,
+}
+
+fn shape(timing: &Timing) -> Shape {
+    match timing {
+        _ if timing.is_immediate() => Shape::Immediate,
+        _ if timing.is_exponential() => Shape::Exponential,
+        Timing::Fixed(Delay::Constant(_)) => Shape::Deterministic,
+        _ => Shape::General,
+    }
+}
+
+/// A node of the net, by its number among the places and then the transitions.
+fn node(model: &Model, number: usize) -> Node {
+    let (shape, name, (captions, details), tokens) = match number.checked_sub(model.tokens.len()) {
+        None => {
+            let tokens = model.tokens[number];
+            let words = (Vec::new(), format!("\ninitial tokens {tokens}"));
+            (Shape::Place, model.place_names.get(number as u32), words, tokens as f64)
+        }
+        Some(t) => {
+            let t = t as u32;
+            let words = caption::of_transition(model, t);
+            (shape(model.timing(t)), model.transition_names.get(t), words, 0.0)
+        }
+    };
+    Node { shape, name: name.into(), captions, details, tokens, members: 1, figure: None }
+}
+
+fn arcs(model: &Model, t: u32) -> impl Iterator<Item = Arc> {
+    let shares: f64 = model.branches[t].iter().map(|arc| arc.weight).sum();
+    spelling::arcs(model, t).into_iter().map(move |arc| {
+        let count = match arc.count.constant() {
+            Some(1.0) => String::new(),
+            _ => short(&spelling::marking(model, &arc.count)),
+        };
+        let label = match arc.kind {
+            ArcKind::Branch if count.is_empty() => format!("{}%", brief(100.0 * arc.weight / shares)),
+            ArcKind::Branch => format!("{count}, {}%", brief(100.0 * arc.weight / shares)),
+            _ => count,
+        };
+        let transition = model.tokens.len() as u32 + t;
+        Arc { place: arc.place, transition, kind: arc.kind, two_way: false, label }
+    })
+}
+
+/// Writes a name with its indices, or else its numbers, left out: `Queue[…]`, `Think_…`.
+fn family(name: &str, into: &mut String) {
+    into.clear();
+    match name.split_once('[').filter(|_| name.ends_with(']')) {
+        Some((stem, _)) => into.extend([stem, "[…]"]),
+        None => name.chars().for_each(|c| match c {
+            '0'..='9' if into.ends_with('…') => {}
+            '0'..='9' => into.push('…'),
+            _ => into.push(c),
+        }),
+    }
+}
+
+impl Diagram {
+    pub fn whole(model: &Model, results: Option<&Results>) -> Self {
+        let nodes = (0..model.nodes()).map(|number| node(model, number)).collect();
+        let arcs = model.transition_numbers().flat_map(|t| arcs(model, t)).collect();
+        let diagram = Self { nodes, places: model.tokens.len() as u32, arcs };
+        diagram.shaded(model, results, |number| number)
+    }
+
+    /// One node for each family, unless there are more than `most`.
+    pub fn folded(model: &Model, results: Option<&Results>, most: usize) -> Option<Self> {
+        let (mut nodes, mut owners, mut places) = (Vec::<Node>::new(), Vec::new(), 0);
+        let (mut key, mut firsts) = (String::new(), Vec::new());
+        for names in [&model.place_names, &model.transition_names] {
+            let mut families = Names::default();
+            places = nodes.len() as u32;
+            for name in names.iter() {
+                family(name, &mut key);
+                let ((own, is_new), number) = (families.find_or_add(&key), owners.len());
+                let own = (places + own) as usize;
+                owners.push(own as u32);
+                if is_new {
+                    (nodes.len() < most).then(|| nodes.push(node(model, number)))?;
+                    firsts.push(number);
+                    continue;
+                }
+                let shown = &mut nodes[own];
+                shown.members += 1;
+                shown.name.clone_from(&key);
+                shown.tokens += model.tokens.get(number).map_or(0.0, |&tokens| tokens as f64);
+                // Only what all members have in common is written beside them.
+                let transition = |number: usize| model.transitions.get(number.checked_sub(model.tokens.len())?);
+                if transition(number) != transition(firsts[own]) {
+                    shown.captions.clear();
+                }
+            }
+        }
+        for node in nodes.iter_mut().filter(|node| node.members > 1) {
+            node.tokens /= f64::from(node.members);
+            node.captions.insert(0, format!("× {}", node.members));
+            node.details = format!("\n{} members", node.members);
+        }
+        let (mut seen, mut kept) = (HashMap::new(), Vec::<Arc>::new());
+        for mut arc in model.transition_numbers().flat_map(|t| arcs(model, t)) {
+            (arc.place, arc.transition) = (owners[arc.place as usize], owners[arc.transition as usize]);
+            let next = kept.len();
+            match *seen.entry((arc.place, arc.transition, arc.kind as u8)).or_insert(next) {
+                at if at == next => kept.push(arc),
+                // The shares of several branches to one family would have to be added.
+                at if kept[at].label != arc.label || arc.kind == ArcKind::Branch => kept[at].label.clear(),
+                _ => {}
+            }
+        }
+        let diagram = Self { nodes, places, arcs: kept };
+        Some(diagram.shaded(model, results, |number| owners[number] as usize))
+    }
+
+    /// A place is shaded against the fullest, and a transition by the share of its servers that is
+    /// busy, or with no limit on those against the busiest.
+    fn shaded(mut self, model: &Model, results: Option<&Results>, owner: impl Fn(usize) -> usize) -> Self {
+        let Some(results) = results else { return self };
+        let busiest = results.transitions().map(|(_, x)| x.busy).fold(1.0, f64::max);
+        let places = results.places().map(|(_, x)| (x.mean, 0.0));
+        let transitions = results.transitions().zip(&model.transitions).map(|((_, x), own)| {
+            (x.busy, x.busy / if own.servers == UNLIMITED { busiest } else { own.servers.into() })
+        });
+        for (number, (value, shade)) in places.chain(transitions).enumerate() {
+            let node = &mut self.nodes[owner(number)];
+            let figure = node.figure.get_or_insert(Figure { value: 0.0, shade: 0.0 });
+            figure.value += value / f64::from(node.members);
+            figure.shade += shade / f64::from(node.members);
+        }
+        let places = &mut self.nodes[..self.places as usize];
+        let fullest = places.iter().filter_map(|x| x.figure).map(|x| x.value).fold(1.0, f64::max);
+        // The root keeps the others apart beside a place that only fills.
+        places.iter_mut().filter_map(|x| x.figure.as_mut()).for_each(|x| x.shade = (x.value / fullest).sqrt());
+        for node in &mut self.nodes {
+            let value = brief(node.figure.map_or(0.0, |x| x.value));
+            match node.shape {
+                Shape::Place => node.details += &format!("\nmean tokens {value}"),
+                Shape::Immediate => {}
+                _ => node.captions.push(format!("busy {value}")),
+            }
+        }
+        self
+    }
+
+    /// Makes one arc of an input and an output between the same nodes, if their counts are equal.
+    pub fn with_two_way_arcs(mut self) -> Self {
+        self.arcs.sort_by_key(|arc| (arc.transition, arc.place, arc.kind != ArcKind::Input, arc.kind != ArcKind::Output));
+        self.arcs.dedup_by(|next, kept| {
+            let is_pair = (kept.kind, next.kind) == (ArcKind::Input, ArcKind::Output)
+                && (kept.place, kept.transition, &kept.label) == (next.place, next.transition, &next.label);
+            kept.two_way |= is_pair;
+            is_pair
+        });
+        self
+    }
+}

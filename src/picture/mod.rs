@@ -1,0 +1,93 @@
+//! Pictures of nets: what to show (`diagram`), where (`layout`), and the two formats.
+
+mod caption;
+mod diagram;
+mod dot;
+mod layout;
+mod svg;
+
+use crate::format::Written;
+use crate::net::Net;
+use crate::study::Results;
+use diagram::Diagram;
+pub(crate) use svg::{LOAD, TOKENS};
+
+/// A net with more nodes than this is summarised.
+const MOST_NODES: usize = 600;
+/// So is one with more arcs than this for each of those.
+const ARCS_PER_NODE: usize = 3;
+
+/// A picture of a net, as SVG or DOT.
+///
+/// ```
+/// use parapetri::{Drawing, Reader};
+///
+/// let net = Reader::new().parse("place Up = 1  transition Fail { in Up }")?;
+/// assert!(Drawing::new(&net).svg().text.contains(">Fail<"));
+/// assert!(Drawing::new(&net).dot().text.contains("p0 -> t0"));
+/// # Ok::<(), parapetri::NetError>(())
+/// ```
+#[derive(Debug, Clone, Copy)]
+#[must_use]
+pub struct Drawing<'a> {
+    net: &'a Net,
+    results: Option<&'a Results>,
+    most_nodes: usize,
+    coordinates: bool,
+}
+
+impl<'a> Drawing<'a> {
+    /// The net with its initial marking.
+    pub fn new(net: &'a Net) -> Self {
+        Self { net, results: None, most_nodes: MOST_NODES, coordinates: true }
+    }
+
+    /// The net of a run, with its places shaded by their mean tokens and its transitions by their load.
+    pub fn shaded(results: &'a Results) -> Self {
+        Self { results: Some(results), ..Self::new(results.net()) }
+    }
+
+    /// Beyond this many nodes, 600 by default, the SVG shows each family as one node, and if those
+    /// are still too many, only the sizes.
+    pub fn max_nodes(self, nodes: usize) -> Self {
+        Self { most_nodes: nodes, ..self }
+    }
+
+    /// Whether to use the coordinates of the net's file where it has them, as is the default.
+    pub fn coordinates(self, coordinates: bool) -> Self {
+        Self { coordinates, ..self }
+    }
+
+    /// The picture, laid out. Its notices say if it is a summary.
+    pub fn svg(&self) -> Written {
+        let (model, most) = (&*self.net.model, self.most_nodes);
+        let fits = |nodes, arcs| nodes <= most && arcs <= most.saturating_mul(ARCS_PER_NODE);
+        let title = model.name.as_deref().unwrap_or("Net");
+        if fits(model.nodes(), model.arcs()) {
+            let diagram = Diagram::whole(model, self.results).with_two_way_arcs();
+            let given = self.coordinates.then(|| layout::given(&diagram, &model.geometry));
+            let layout = given.flatten().unwrap_or_else(|| layout::layered(&diagram));
+            return Written { text: svg::write(title, &diagram, &layout), notices: Vec::new() };
+        }
+        let (places, transitions) = (model.tokens.len(), model.transitions.len());
+        let sizes = format!("{places} places, {transitions} transitions and {} arcs", model.arcs());
+        let folded = Diagram::folded(model, self.results, most).map(Diagram::with_two_way_arcs);
+        let (text, shown) = match folded.filter(|x| fits(x.nodes.len(), x.arcs.len())) {
+            Some(diagram) => (
+                svg::write(title, &diagram, &layout::layered(&diagram)),
+                "so each family of nodes is drawn as one",
+            ),
+            None => (svg::card(title, &sizes), "and too few families to draw those"),
+        };
+        Written { text, notices: vec![format!("the net has {sizes}, {shown}")] }
+    }
+
+    /// Every node and arc, for Graphviz. Coordinates are `pos` attributes, which `neato -n` follows.
+    pub fn dot(&self) -> Written {
+        let model = &*self.net.model;
+        let diagram = Diagram::whole(model, self.results);
+        let given = self.coordinates.then(|| layout::given(&diagram, &model.geometry)).flatten();
+        let text = dot::write(model.name.as_deref().unwrap_or("Net"), &diagram, given.as_ref());
+        Written { text, notices: Vec::new() }
+    }
+}
