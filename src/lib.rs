@@ -45,6 +45,8 @@ mod reduction;
 
 mod study;
 
+mod picture;
+
 mod report;
 
 pub use analysis::warnings::{Warning, WarningKind};
@@ -53,9 +55,10 @@ pub use engine::{DeviceWork, ProtocolCounts};
 pub use estimate::stopper::Stopper;
 pub use format::{Dialect, Format, Reader, Written};
 pub use net::{Delay, Firing, Memory, Net, NetBuilder, NetError, TransitionBuilder};
+pub use picture::Drawing;
 pub use plan::Conflict;
 pub use reduction::{Condition, Program, Reduction, ReductionStep, Remnant, Rule, Statement, Unit};
-pub use report::Report;
+pub use report::{Page, Report};
 pub use study::{
     Absorption, Bin, Check, Control, Curve, Death, Distribution, Engine, Estimate, Event,
     EventKind, GridPoint, Invariant, Invariants, Measured, PlaceFigures, PlaceMeans, Predicted,

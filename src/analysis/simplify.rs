@@ -217,14 +217,14 @@ mod tests {
     #[test]
     fn room_that_is_never_used_up_needs_no_check() {
         for rule in ["hold", "race"] {
-            let line = |room| {
+            let line = |room, back| {
                 format!(
-                "firing {rule}\n place A = 3, B, Room = {room}
-                 transition T {{ in A, Room; out B }}\n transition U {{ in B; out Room; branch A, A }}"
-            )
+                    "firing {rule}\n place A = 3, B, Room = {room}
+                 transition T {{ in A, Room; out B }}\n transition U {{ in B; out Room; {back} }}"
+                )
             };
-            assert_eq!(dropped(&line(2)).0, "A", "{rule}");
-            assert_eq!(dropped(&line(4)).0, "Room", "{rule}");
+            assert_eq!(dropped(&line(2, "out A")).0, "A", "{rule}");
+            assert_eq!(dropped(&line(4, "branch A, A")).0, "Room", "{rule}");
         }
     }
 }

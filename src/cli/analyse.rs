@@ -5,9 +5,9 @@ use std::io::Write;
 use parapetri::{Check, Control, Reduction, SolveError, Solver};
 
 use super::args::{CheckArgs, ReduceArgs, SolveArgs};
-use super::{
-    DONE, FAULT, Failure, INTERRUPTED, NOT_REACHED, WRONG_CALL, as_flags, print, read, say, shell,
-};
+use super::input::{self, read};
+use super::output::{print, say};
+use super::{DONE, FAULT, Failure, INTERRUPTED, NOT_REACHED, WRONG_CALL, as_flags, shell};
 
 pub fn check(args: &CheckArgs) -> Result<u8, Failure> {
     let check = Check::new(&read(&args.net)?);
@@ -26,7 +26,7 @@ pub fn reduce(args: &ReduceArgs) -> Result<u8, Failure> {
 }
 
 pub fn solve(args: &SolveArgs) -> Result<u8, Failure> {
-    let (control, path) = (Control::new(), args.net.path.display());
+    let (control, path) = (Control::new(), input::name(&args.net));
     let solver = Solver::new(&read(&args.net)?).max_states(args.max_states).control(&control);
     let solver = args.until.into_iter().fold(solver, Solver::until);
     let solver =

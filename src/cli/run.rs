@@ -4,12 +4,15 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use parapetri::{Cluster, Control, Net, Report, Results, Simulation, Stopped, Sweep, SweepError};
+use parapetri::{
+    Cluster, Control, Net, Page, Report, Results, Simulation, Stopped, Sweep, SweepError,
+};
 use tracing::Level;
 
 use super::args::{Log, RunArgs};
-use super::{DONE, FAULT, Failure, INTERRUPTED, NOT_REACHED, WRONG_CALL};
-use super::{as_flags, check_outputs, failure, is_printed, print, put, say, say_notices, shell};
+use super::input::{Source, say_notices};
+use super::output::{check_outputs, is_printed, print, put, say};
+use super::{DONE, FAULT, Failure, INTERRUPTED, NOT_REACHED, WRONG_CALL, as_flags, failure, shell};
 
 /// A sweep with more notes than this leaves the rest to its JSON.
 const MOST_NOTES: usize = 20;
@@ -21,6 +24,16 @@ struct Call<'a> {
     speaks: bool,
     /// Whether something else is printed in place of the table.
     replaced: bool,
+}
+
+/// Words as a POSIX shell must be given them.
+fn command_line(words: &[String]) -> String {
+    let is_plain = |c: char| c.is_ascii_alphanumeric() || "-_./=,:+".contains(c);
+    let quoted = |word: &String| match !word.is_empty() && word.chars().all(is_plain) {
+        true => word.clone(),
+        false => format!("'{}'", word.replace('\'', r"'\''")),
+    };
+    Vec::from_iter(words.iter().map(quoted)).join(" ")
 }
 
 fn start_log(log: Log) {
@@ -48,7 +61,7 @@ impl Call<'_> {
     fn run(&mut self, cluster: Option<&Cluster>) -> Result<u8, Failure> {
         let (start, net) = (Instant::now(), self.prepare());
         let own = net.as_ref().err().map(|failure| failure.1.as_str());
-        let net = match cluster.and_then(|cluster| cluster.first_problem(own)) {
+        let (source, net) = match cluster.and_then(|cluster| cluster.first_problem(own)) {
             Some((rank, cause)) if net.is_ok() => {
                 Err(Failure(FAULT, format!("rank {rank}: {cause}")))
             }
@@ -65,7 +78,7 @@ impl Call<'_> {
         if self.args.sweep.is_empty() {
             self.simulate(simulation, load)
         } else {
-            self.sweep(simulation)
+            self.sweep(simulation, source, &net)
         }
     }
 
@@ -79,24 +92,37 @@ impl Call<'_> {
     }
 
     /// Checks the outputs, and reads the net; in a sweep, that of the first point.
-    fn prepare(&mut self) -> Result<Net, Failure> {
+    fn prepare(&mut self) -> Result<(Source, Net), Failure> {
         let (args, journal) = (self.args, self.journal().map(|x| x.0));
         args.trace_refusal().map_or(Ok(()), |cause| Err(Failure(WRONG_CALL, cause)))?;
         if journal.as_deref().is_some_and(is_printed) {
             return Err(Failure(WRONG_CALL, "--journal needs a file".into()));
         }
         if self.speaks {
-            let outputs = [("csv", &args.csv), ("trace", &args.trace), ("journal", &journal)];
+            let outputs = [
+                ("csv", &args.csv),
+                ("trace", &args.trace),
+                ("report", &args.report),
+                ("journal", &journal),
+            ];
             self.replaced =
                 check_outputs(&args.job, &outputs.map(|(flag, x)| (flag, x.as_deref())))?;
         }
         let firsts = args.sweep.iter().map(|(name, values)| (name, values.0[0]));
         let reader = firsts.fold(args.job.net.reader(), |reader, (name, x)| reader.set(name, x));
-        let net = reader.read(&args.job.net.path)?;
+        let (source, net) = Source::open(&args.job.net, &reader)?;
         if self.speaks {
             say_notices(&args.job.net, &net);
         }
-        Ok(net)
+        Ok((source, net))
+    }
+
+    /// Writes the page, if one is wanted.
+    fn report(&self, page: Page<'_>) -> Result<(), Failure> {
+        let Some(path) = &self.args.report else { return Ok(()) };
+        let words =
+            Vec::from_iter(std::env::args_os().skip(1).map(|x| x.to_string_lossy().into_owned()));
+        put(&page.command(&format!("parapetri {}", command_line(&words))).html(), path)
     }
 
     fn supervise<T: Send + 'static>(
@@ -123,7 +149,9 @@ impl Call<'_> {
             print(|out| if job.json { report.write_json(out) } else { write!(out, "{report}") })?;
         }
         results.notes.iter().for_each(|note| say("note", note));
+        job.idle_flags(results.engine).for_each(|note| say("note", &note));
         args.csv.iter().try_for_each(|path| put(&report.csv(), path))?;
+        self.report(Page::new(&results))?;
         let status = if results.complete { DONE } else { NOT_REACHED };
         match &args.trace {
             _ if results.stopped == Stopped::Interrupted => Ok(INTERRUPTED),
@@ -156,11 +184,12 @@ impl Call<'_> {
         })?
     }
 
-    fn sweep(&self, simulation: Simulation) -> Result<u8, Failure> {
+    fn sweep(&self, simulation: Simulation, source: Source, first: &Net) -> Result<u8, Failure> {
         let (args, journal) = (self.args, self.journal());
-        let (reader, path) = (args.job.net.reader(), args.job.net.path.clone());
+        let reader = args.job.net.reader();
         let sweep = Sweep::new(simulation, move |point| {
-            point.iter().fold(reader.clone(), |reader, &(name, x)| reader.set(name, x)).read(&path)
+            source
+                .read(&point.iter().fold(reader.clone(), |reader, &(name, x)| reader.set(name, x)))
         });
         let sweep = args.sweep.iter().fold(sweep, |sweep, (name, x)| sweep.vary(name, x.0.clone()));
         let sweep = journal.iter().fold(sweep, |sweep, (path, _)| sweep.journal(path));
@@ -182,6 +211,7 @@ impl Call<'_> {
             say("note", &format!("JSON has {} more notes", notes.len() - MOST_NOTES));
         }
         args.csv.iter().try_for_each(|path| put(&table.csv(), path))?;
+        self.report(Page::of_sweep(&table, first))?;
         let faults = table.points.iter().filter(|point| point.stopped.is_err()).count();
         let status = match table.cut_short {
             Some(Stopped::Interrupted) => INTERRUPTED,

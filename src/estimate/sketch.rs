@@ -162,7 +162,9 @@ mod tests {
 
     #[test]
     fn it_does_not_depend_on_how_the_values_were_split() {
-        let values = Vec::from_iter((0..100_000).map(|i| f64::from(i).sin() * 1e3));
+        let golden_angle = std::f64::consts::PI * (3.0 - 5f64.sqrt());
+        let values =
+            Vec::from_iter((0..100_000).map(|i| (golden_angle * f64::from(i)).sin() * 1e3));
         let mut merged = Sketch::default();
         values.rchunks(9_999).for_each(|part| merged.merge(sketch(part.iter().copied())));
         assert_eq!(merged, sketch(values));

@@ -1,5 +1,7 @@
 //! ANDL, the text format of Snoopy, Marcie and Spike.
 
+use hashbrown::HashSet;
+
 use super::dialect::{Function, for_each_part, translate_calls, truncate_divisions};
 use super::import::{Import, compare, unsupported};
 use super::{Reader, Refusal};
@@ -50,7 +52,8 @@ struct Transition<'a> {
 #[derive(Default)]
 struct Source<'a> {
     constants: Vec<(usize, String, Option<Term>)>,
-    integers: Vec<String>,
+    /// The constants that are no integers.
+    reals: HashSet<String>,
     places: Vec<(usize, String, Term)>,
     transitions: Vec<Transition<'a>>,
 }
@@ -99,7 +102,7 @@ fn parse<'a>(parser: &mut Parser<'a>) -> Result<Source<'a>, Problem> {
             }
             ("constants", _) if ["int", "double"].contains(&word) => {
                 let (at, name) = (parser.at(), parser.name("the constant's name")?);
-                source.integers.extend((word == "int").then(|| name.clone()));
+                source.reals.extend((word != "int").then(|| name.clone()));
                 source.constants.push((
                     at,
                     name,
@@ -157,9 +160,7 @@ pub(super) fn read(text: &str, reader: &Reader) -> Result<Draft, Refusal> {
     let name = (parser.text() == "[").then(|| parser.skip_past(']')).transpose()?;
     let mut source = parse(parser)?;
     let mut import = Import::new(reader, name.map(str::trim));
-    let is_integer = |name: &str| {
-        !source.constants.iter().any(|x| x.1 == name) || source.integers.iter().any(|x| x == name)
-    };
+    let is_integer = |name: &str| !source.reals.contains(name);
     let mut constants = source.constants.clone();
     for (_, name, term) in &mut constants {
         term.iter_mut()

@@ -1,6 +1,6 @@
 //! What the readers of other tools' formats have in common.
 
-use super::{Reader, Refusal};
+use super::{Reader, Refusal, params};
 use crate::net::draft::{ArcKind, Draft, TransitionDraft};
 use crate::net::error::Problem;
 use crate::net::expr::{Binary, Expr, MarkingExpr};
@@ -77,9 +77,9 @@ impl<'a> Import<'a> {
     /// Adds parameters that may use each other in any order. Those without a term must have been set.
     pub fn params(
         &mut self,
-        mut waiting: Vec<(usize, String, Option<Term>)>,
+        mut params: Vec<(usize, String, Option<Term>)>,
     ) -> Result<(), Refusal> {
-        let unbound = waiting
+        let unbound = params
             .iter()
             .filter(|(_, name, term)| term.is_none() && self.reader.value(name).is_none());
         if unbound.clone().next().is_some() {
@@ -88,31 +88,16 @@ impl<'a> Import<'a> {
                 "the net needs a value for {names}; give each with `--set NAME=VALUE`"
             )));
         }
-        while !waiting.is_empty() {
-            let (before, mut first_problem) = (waiting.len(), None);
-            for (at, name, term) in std::mem::take(&mut waiting).into_iter().rev() {
-                match self
-                    .reader
-                    .value(&name)
-                    .map(Ok)
-                    .or_else(|| Some(self.scope().number(term.as_ref()?)))
-                {
-                    Some(Err(problem)) => {
-                        first_problem =
-                            Some(Problem::at(at, problem.within("parameter", &name).cause));
-                        waiting.push((at, name, term));
-                    }
-                    value => self
-                        .draft
-                        .param(&name, value.transpose()?.unwrap_or_default())
-                        .map_err(|x| x.or_at(at))?,
-                }
-            }
-            if let Some(problem) = first_problem.filter(|_| waiting.len() == before) {
-                return Err(problem.into());
-            }
-        }
-        Ok(())
+        // One that was set waits for no other.
+        params.iter_mut().filter(|x| self.reader.value(&x.1).is_some()).for_each(|x| x.2 = None);
+        Ok(params::in_order(&params, |position| {
+            let (at, name, term) = &params[position];
+            let written = term.as_ref().map(|term| self.scope().number(term)).transpose();
+            let written =
+                written.map_err(|x| Problem::at(*at, x.within("parameter", name).cause))?;
+            let value = written.or(self.reader.value(name)).unwrap_or_default();
+            self.draft.param(name, value).map_err(|x| x.or_at(*at))
+        })?)
     }
 
     /// A value that was set for its name replaces the tokens, as these formats often lack parameters.

@@ -6,6 +6,7 @@ mod greatspn;
 mod import;
 mod json;
 mod macchiato;
+mod params;
 mod pnml;
 mod ppn;
 mod processes;
@@ -13,16 +14,17 @@ mod text;
 mod write;
 mod xml;
 
+use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use crate::net::draft::Draft;
 use crate::net::error::Problem;
-use crate::net::formula::{Definition, Scope, Term, parse};
+use crate::net::formula::{Definitions, Scope, Term, parse};
 use crate::net::names::{listing, suggestion};
 use crate::net::{Firing, Net, NetError};
 
-pub(crate) use write::save_whole;
 pub use write::{Format, Written};
+pub(crate) use write::{escape_xml, save_whole, spelling};
 use xml::Element;
 
 /// The tool that wrote a PNML file, where two write the same and mean different things.
@@ -148,6 +150,15 @@ impl Reader {
         net.map_err(|error| error.in_file(path.display().to_string()))
     }
 
+    /// Reads a stream, such as standard input. Errors call it `name`.
+    ///
+    /// # Errors
+    /// The first fault, with the line and the cause.
+    pub fn read_from(&self, source: impl Read, name: &str) -> Result<Net, NetError> {
+        let net = text::read_from(source, 0).and_then(|text| self.parse(&text));
+        net.map_err(|error| error.in_file(name.into()))
+    }
+
     /// Reads the text of a net.
     ///
     /// # Errors
@@ -225,7 +236,7 @@ impl Reader {
         &self,
         draft: &mut Draft,
         params: &[(usize, String, Term)],
-        definitions: &[Definition],
+        definitions: &Definitions,
     ) -> Result<(), Problem> {
         params.iter().try_for_each(|(at, name, term)| {
             let written = Scope::with_definitions(&draft.model, definitions).number(term);

@@ -1,7 +1,7 @@
 //! A file's bytes as text, however an editor saved them.
 
 use std::fs::File;
-use std::io::Read;
+use std::io::{self, Read};
 use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
@@ -10,20 +10,32 @@ use crate::net::NetError;
 
 const MAX_BYTES: u64 = 4 << 30;
 
+const NOT_TEXT: &str = "this is not a text file";
+
+fn unreadable(error: io::Error) -> NetError {
+    NetError::new(format!("cannot read it: {error}"))
+}
+
 pub(super) fn read(path: &Path) -> Result<String, NetError> {
-    let mut bytes = Vec::new();
-    let read = File::open(path).and_then(|file| {
-        let length = file.metadata()?.len();
-        if length <= MAX_BYTES {
-            bytes.try_reserve_exact(length as usize)?;
-            file.take(MAX_BYTES + 1).read_to_end(&mut bytes)?;
+    let file = File::open(path).map_err(unreadable)?;
+    read_from(&file, file.metadata().map_err(unreadable)?.len())
+}
+
+/// `length` is what is known to come.
+pub(super) fn read_from(source: impl Read, length: u64) -> Result<String, NetError> {
+    let (mut source, mut bytes) = (source.take(MAX_BYTES + 1), Vec::new());
+    source.by_ref().take(1 << 16).read_to_end(&mut bytes).map_err(unreadable)?;
+    if length <= MAX_BYTES {
+        // No text has these, even in UTF-16. A device or an archive is refused without reading on.
+        if bytes.windows(4).any(|four| four == [0; 4]) {
+            return Err(NetError::new(NOT_TEXT));
         }
-        Ok(length.max(bytes.len() as u64))
-    });
-    match read {
-        Ok(..=MAX_BYTES) => decode(bytes).map_err(NetError::new),
-        Ok(_) => Err(NetError::new("a net file may be 4 GiB at most")),
-        Err(error) => Err(NetError::new(format!("cannot read it: {error}"))),
+        bytes.reserve_exact((length as usize).saturating_sub(bytes.len()));
+        source.read_to_end(&mut bytes).map_err(unreadable)?;
+    }
+    match length.max(bytes.len() as u64) {
+        ..=MAX_BYTES => decode(bytes).map_err(NetError::new),
+        _ => Err(NetError::new("a net file may be 4 GiB at most")),
     }
 }
 
@@ -73,7 +85,7 @@ fn decode(bytes: Vec<u8>) -> Result<String, String> {
         }),
     };
     if text.contains('\0') {
-        return Err("this is not a text file".into());
+        return Err(NOT_TEXT.into());
     }
     Ok(if text.contains('\n') { text } else { text.replace('\r', "\n") })
 }

@@ -3,19 +3,13 @@
 use super::delay::{Delay, not_negative, whole};
 use super::error::Problem;
 use super::expr::{Binary, Expr, MarkingExpr};
+use super::limits::{MAX_ARCS, MAX_COUNT, MAX_INITIAL_TOKENS, MAX_NODES};
 use super::measure::{Measure, Statistic};
 pub(crate) use super::model::ArcKind;
 use super::model::{Arc, Model, RaceTerms, Transition, UNLIMITED, VaryingCount, WeightedArc};
 use super::names::Names;
 use super::rules::{Firing, Memory};
 use super::timing::Timing;
-
-/// The most places, and the most transitions, in one net.
-pub(crate) const MAX_NODES: usize = 100_000_000;
-const MAX_ARCS: usize = 1_000_000_000;
-/// Whole numbers above this one cannot all be told apart in a file.
-const MAX_INITIAL_TOKENS: f64 = (1u64 << 53) as f64;
-pub(crate) const MAX_COUNT: f64 = 4e9;
 
 /// The parts of one transition. Each setter checks its value.
 #[derive(Debug, Clone, Default)]
@@ -231,6 +225,7 @@ pub(crate) struct Draft {
     /// The delay of transitions that state none.
     pub default_timing: Option<Timing>,
     measure_names: Names,
+    stops: Vec<MarkingExpr>,
     arcs: usize,
 }
 
@@ -327,13 +322,16 @@ impl Draft {
         Ok(())
     }
 
+    pub fn has_measure(&self, name: &str) -> bool {
+        self.measure_names.find(name).is_some()
+    }
+
     /// Adds a condition that ends the run.
     pub fn stop_when(&mut self, condition: MarkingExpr) -> Result<(), Problem> {
         if self.model.firing == Firing::Hold {
             return Err(Problem::new("`stop` belongs to `race` nets; this one is `hold`"));
         }
-        self.model.stop =
-            Expr::join(Binary::Or, self.model.stop.take().into_iter().chain([condition]).collect());
+        self.stops.push(condition);
         Ok(())
     }
 
@@ -342,7 +340,7 @@ impl Draft {
     }
 
     pub fn finish(self) -> Result<Model, Problem> {
-        let model = self.model;
+        let model = Model { stop: Expr::join(Binary::Or, self.stops), ..self.model };
         if model.tokens.is_empty() && model.transitions.is_empty() {
             return Err(Problem::new("the net has no places and no transitions"));
         }

@@ -2,8 +2,8 @@
 
 use super::Delay;
 use super::delay::{not_negative, whole};
-use super::draft::MAX_COUNT;
 use super::expr::holds;
+use super::limits::MAX_COUNT;
 use super::model::{ArcKind, Model, VaryingCount};
 use super::timing::Timing;
 

@@ -112,7 +112,8 @@ impl fmt::Display for NetError {
             (Some(file), None) => write!(f, "{file}: ")?,
             (None, None) => {}
         }
-        f.write_str(&self.cause)?;
+        // A name from the file must not steer the terminal.
+        f.write_str(&self.cause.replace(|c: char| c.is_control() && c != '\n', " "))?;
         if let Some(Spot { line, excerpt, indent, .. }) = &self.spot {
             let margin = line.to_string().len();
             write!(f, "\n {line} | {}\n {:margin$} | {:indent$}^", excerpt.trim_end(), "", "")?;

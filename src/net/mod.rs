@@ -8,6 +8,8 @@ pub(crate) mod enabling;
 pub(crate) mod error;
 pub(crate) mod expr;
 pub(crate) mod formula;
+pub(crate) mod geometry;
+pub(crate) mod limits;
 pub(crate) mod measure;
 pub(crate) mod model;
 pub(crate) mod names;

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::code::Code;
 use super::expr::{MarkingExpr, places_read};
+use super::geometry::Geometry;
 use super::measure::Measure;
 use super::names::Names;
 use super::rows::Rows;
@@ -94,6 +95,7 @@ pub(crate) struct Model {
     pub inhibitors: Rows<Arc>,
     pub outputs: Rows<Arc>,
     pub branches: Rows<WeightedArc>,
+    /// Each row is in the order of kinds and positions.
     pub varying: Rows<VaryingCount>,
     /// In a `race` net: nothing fires any more once this holds.
     pub stop: Option<MarkingExpr>,
@@ -102,6 +104,7 @@ pub(crate) struct Model {
     pub measures_all: bool,
     /// Its labels, if it was made from processes.
     pub code: Option<Code>,
+    pub geometry: Geometry,
     pub notices: Vec<String>,
 }
 

@@ -1,9 +1,9 @@
 //! The words beside a node or an arc.
 
 use crate::format::spelling;
+use crate::net::Delay;
 use crate::net::model::Model;
 use crate::net::timing::Timing;
-use crate::net::Delay;
 
 const LONGEST: usize = 28;
 
@@ -61,7 +61,9 @@ pub(super) fn of_transition(model: &Model, t: u32) -> (Vec<String>, String) {
             ("delay", _) => {
                 // The names of the arguments would take most of the room.
                 let words = Vec::from_iter(value.split(" = "));
-                let unnamed = |x: &&'_ str| x.trim_end_matches(|c: char| c.is_alphabetic() || c == '_').to_string();
+                let unnamed = |x: &&'_ str| {
+                    x.trim_end_matches(|c: char| c.is_alphabetic() || c == '_').to_string()
+                };
                 let (last, others) = words.split_last()?;
                 match value.strip_prefix("exponential(").and_then(|x| x.strip_suffix(')')) {
                     Some(inner) => inner.replacen(" = ", " ", 1),

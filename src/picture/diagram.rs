@@ -60,7 +60,11 @@ impl Arc {
     }
 
     pub fn ends(&self) -> (u32, u32) {
-        if self.leaves_place() { (self.place, self.transition) } else { (self.transition, self.place) }
+        if self.leaves_place() {
+            (self.place, self.transition)
+        } else {
+            (self.transition, self.place)
+        }
     }
 }
 
@@ -105,7 +109,9 @@ fn arcs(model: &Model, t: u32) -> impl Iterator<Item = Arc> {
             _ => short(&spelling::marking(model, &arc.count)),
         };
         let label = match arc.kind {
-            ArcKind::Branch if count.is_empty() => format!("{}%", brief(100.0 * arc.weight / shares)),
+            ArcKind::Branch if count.is_empty() => {
+                format!("{}%", brief(100.0 * arc.weight / shares))
+            }
             ArcKind::Branch => format!("{count}, {}%", brief(100.0 * arc.weight / shares)),
             _ => count,
         };
@@ -157,7 +163,8 @@ impl Diagram {
                 shown.name.clone_from(&key);
                 shown.tokens += model.tokens.get(number).map_or(0.0, |&tokens| tokens as f64);
                 // Only what all members have in common is written beside them.
-                let transition = |number: usize| model.transitions.get(number.checked_sub(model.tokens.len())?);
+                let transition =
+                    |number: usize| model.transitions.get(number.checked_sub(model.tokens.len())?);
                 if transition(number) != transition(firsts[own]) {
                     shown.captions.clear();
                 }
@@ -170,12 +177,15 @@ impl Diagram {
         }
         let (mut seen, mut kept) = (HashMap::new(), Vec::<Arc>::new());
         for mut arc in model.transition_numbers().flat_map(|t| arcs(model, t)) {
-            (arc.place, arc.transition) = (owners[arc.place as usize], owners[arc.transition as usize]);
+            (arc.place, arc.transition) =
+                (owners[arc.place as usize], owners[arc.transition as usize]);
             let next = kept.len();
             match *seen.entry((arc.place, arc.transition, arc.kind as u8)).or_insert(next) {
                 at if at == next => kept.push(arc),
                 // The shares of several branches to one family would have to be added.
-                at if kept[at].label != arc.label || arc.kind == ArcKind::Branch => kept[at].label.clear(),
+                at if kept[at].label != arc.label || arc.kind == ArcKind::Branch => {
+                    kept[at].label.clear()
+                }
                 _ => {}
             }
         }
@@ -185,7 +195,12 @@ impl Diagram {
 
     /// A place is shaded against the fullest, and a transition by the share of its servers that is
     /// busy, or with no limit on those against the busiest.
-    fn shaded(mut self, model: &Model, results: Option<&Results>, owner: impl Fn(usize) -> usize) -> Self {
+    fn shaded(
+        mut self,
+        model: &Model,
+        results: Option<&Results>,
+        owner: impl Fn(usize) -> usize,
+    ) -> Self {
         let Some(results) = results else { return self };
         let busiest = results.transitions().map(|(_, x)| x.busy).fold(1.0, f64::max);
         let places = results.places().map(|(_, x)| (x.mean, 0.0));
@@ -201,7 +216,10 @@ impl Diagram {
         let places = &mut self.nodes[..self.places as usize];
         let fullest = places.iter().filter_map(|x| x.figure).map(|x| x.value).fold(1.0, f64::max);
         // The root keeps the others apart beside a place that only fills.
-        places.iter_mut().filter_map(|x| x.figure.as_mut()).for_each(|x| x.shade = (x.value / fullest).sqrt());
+        places
+            .iter_mut()
+            .filter_map(|x| x.figure.as_mut())
+            .for_each(|x| x.shade = (x.value / fullest).sqrt());
         for node in &mut self.nodes {
             let value = brief(node.figure.map_or(0.0, |x| x.value));
             match node.shape {
@@ -215,10 +233,13 @@ impl Diagram {
 
     /// Makes one arc of an input and an output between the same nodes, if their counts are equal.
     pub fn with_two_way_arcs(mut self) -> Self {
-        self.arcs.sort_by_key(|arc| (arc.transition, arc.place, arc.kind != ArcKind::Input, arc.kind != ArcKind::Output));
+        self.arcs.sort_by_key(|arc| {
+            (arc.transition, arc.place, arc.kind != ArcKind::Input, arc.kind != ArcKind::Output)
+        });
         self.arcs.dedup_by(|next, kept| {
             let is_pair = (kept.kind, next.kind) == (ArcKind::Input, ArcKind::Output)
-                && (kept.place, kept.transition, &kept.label) == (next.place, next.transition, &next.label);
+                && (kept.place, kept.transition, &kept.label)
+                    == (next.place, next.transition, &next.label);
             kept.two_way |= is_pair;
             is_pair
         });

@@ -18,7 +18,9 @@ fn quoted<'a>(lines: impl IntoIterator<Item = &'a str>) -> String {
 fn attributes(node: &Node) -> String {
     let form = match (node.shape, node.figure.map_or(node.tokens, |x| x.value)) {
         (Shape::Place, 0.0) => "shape=circle, width=0.42".into(),
-        (Shape::Place, 1.0) if node.figure.is_none() => "shape=circle, width=0.42, label=\"●\"".into(),
+        (Shape::Place, 1.0) if node.figure.is_none() => {
+            "shape=circle, width=0.42, label=\"●\"".into()
+        }
         (Shape::Place, tokens) => format!("shape=circle, width=0.42, label=\"{}\"", brief(tokens)),
         (Shape::Immediate, _) => "shape=box, width=0.06, height=0.42".into(),
         _ => "shape=box, width=0.17, height=0.42".into(),
@@ -40,7 +42,8 @@ pub(super) fn write(title: &str, diagram: &Diagram, layout: Option<&Layout>) -> 
     );
     for (number, node) in diagram.nodes.iter().enumerate() {
         let position = layout.map(|layout| layout.spots[number].centre);
-        let position = position.map_or(String::new(), |[x, y]| format!(", pos=\"{x:.0},{:.0}\"", -y));
+        let position =
+            position.map_or(String::new(), |[x, y]| format!(", pos=\"{x:.0},{:.0}\"", -y));
         text += &format!("  {} [{}{position}]\n", id(number as u32), attributes(node));
     }
     for arc in &diagram.arcs {

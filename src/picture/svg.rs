@@ -70,7 +70,8 @@ fn towards(from: Point, to: Point, length: f64) -> Point {
 fn border(node: &Node, spot: &Spot, to: Point) -> Point {
     let (centre, half) = (spot.centre, spot.half_size(node));
     let reach = |axis: usize| half[axis] * distance(centre, to) / (to[axis] - centre[axis]).abs();
-    let length = if node.shape == Shape::Place { RADIUS } else { reach(0).min(reach(1)).min(2.0 * RADIUS) };
+    let length =
+        if node.shape == Shape::Place { RADIUS } else { reach(0).min(reach(1)).min(2.0 * RADIUS) };
     towards(centre, to, length + 1.0)
 }
 
@@ -101,8 +102,10 @@ fn arc(arc: &Arc, bends: &[Point], diagram: &Diagram, layout: &Layout) -> (Strin
         _ => r#"marker-end="url(#head)""#,
     };
     // Arcs spread out from their transition, so there is most room nearer the place.
-    let (near, far) = if arc.leaves_place() { (last, points[points.len() - 2]) } else { (first, points[1]) };
-    let middle = towards(near, far, distance(near, far) * if bends.is_empty() { 0.55 } else { 0.75 });
+    let (near, far) =
+        if arc.leaves_place() { (last, points[points.len() - 2]) } else { (first, points[1]) };
+    let middle =
+        towards(near, far, distance(near, far) * if bends.is_empty() { 0.55 } else { 0.75 });
     let room = Frame::around(middle, [width(&arc.label, CAPTION_SIZE) / 2.0, LINE / 2.0]);
     let label = match arc.label.as_str() {
         "" => String::new(),
@@ -116,25 +119,37 @@ fn marking(node: &Node, [x, y]: Point) -> String {
     let tokens = node.figure.map_or(node.tokens, |figure| figure.value);
     if node.figure.is_none() && tokens.fract() == 0.0 && tokens <= 5.0 {
         let dot = |at: u8| {
-            let (sin, cos) = (TAU * (f64::from(at) / tokens + if tokens == 3.0 { 0.25 } else { 0.0 })).sin_cos();
+            let (sin, cos) =
+                (TAU * (f64::from(at) / tokens + if tokens == 3.0 { 0.25 } else { 0.0 })).sin_cos();
             let spread = if tokens == 1.0 { 0.0 } else { 3.5 + 0.8 * tokens };
-            format!("<circle cx=\"{:.1}\" cy=\"{:.1}\" r=\"3\" fill=\"{INK}\" stroke=\"none\"/>", x + spread * cos, y - spread * sin)
+            format!(
+                "<circle cx=\"{:.1}\" cy=\"{:.1}\" r=\"3\" fill=\"{INK}\" stroke=\"none\"/>",
+                x + spread * cos,
+                y - spread * sin
+            )
         };
         return (0..tokens as u8).map(dot).collect();
     }
-    let words = if node.figure.is_some() && tokens < 1.0 { format!("{tokens:.2}") } else { brief(tokens) };
+    let words =
+        if node.figure.is_some() && tokens < 1.0 { format!("{tokens:.2}") } else { brief(tokens) };
     let size = (1.8 * RADIUS / width(&words, 1.0)).min(NAME_SIZE);
-    let attributes = format!(" font-size=\"{size:.1}\" text-anchor=\"middle\" stroke=\"none\" fill=\"{INK}\"");
+    let attributes =
+        format!(" font-size=\"{size:.1}\" text-anchor=\"middle\" stroke=\"none\" fill=\"{INK}\"");
     text([x, y + 0.35 * size], &attributes, &words)
 }
 
 fn shape(node: &Node, spot: &Spot) -> String {
     let ([across, down], fill) = (spot.half_size(node), fill(node));
     let outline = |shift: f64| match (node.shape, spot.centre.map(|x| x + shift)) {
-        (Shape::Place, [x, y]) => format!("<circle cx=\"{x:.1}\" cy=\"{y:.1}\" r=\"{RADIUS}\" fill=\"{fill}\"/>"),
+        (Shape::Place, [x, y]) => {
+            format!("<circle cx=\"{x:.1}\" cy=\"{y:.1}\" r=\"{RADIUS}\" fill=\"{fill}\"/>")
+        }
         (_, [x, y]) => format!(
             "<rect x=\"{:.1}\" y=\"{:.1}\" width=\"{}\" height=\"{}\" fill=\"{fill}\"/>",
-            x - across, y - down, 2.0 * across, 2.0 * down
+            x - across,
+            y - down,
+            2.0 * across,
+            2.0 * down
         ),
     };
     let (class, inside) = match node.shape {

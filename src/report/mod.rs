@@ -2,6 +2,7 @@
 
 mod distribution;
 mod json;
+mod page;
 mod plot;
 mod reduction;
 mod solution;
@@ -14,6 +15,8 @@ mod tidy;
 mod trace;
 
 use std::time::Duration;
+
+pub use page::Page;
 
 /// Results as a table, as JSON or as CSV.
 ///

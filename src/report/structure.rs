@@ -152,10 +152,17 @@ impl Display for Split {
         );
         writeln!(f, "Partition for {threads}: {blocks}{}", sizes(&self.blocks))?;
         if let Some(lookahead) = self.lookahead {
-            let (border, lookahead) = (rounded(100.0 * self.border, 2), rounded(lookahead, 2));
+            let promise = match lookahead {
+                0.0 => "some with no lookahead".into(),
+                _ => format!(
+                    "each with a lookahead of at least {} of the shortest delay",
+                    rounded(lookahead, 2)
+                ),
+            };
             writeln!(
                 f,
-                "  {border}% of the output arcs cross, with a lookahead of {lookahead} of the shortest delay or more"
+                "  {}% of the output arcs cross, {promise}",
+                rounded(100.0 * self.border, 2)
             )?;
         }
         let (sets, largest) = (

@@ -112,7 +112,7 @@ pub(super) fn write_heading(f: &mut Formatter<'_>, net: &Net) -> fmt::Result {
     writeln!(f, "{}: {places}, {transitions}", net.name().unwrap_or("Net").escape_debug())
 }
 
-fn write_outcome(f: &mut Formatter<'_>, results: &Results) -> fmt::Result {
+pub(super) fn write_outcome(f: &mut Formatter<'_>, results: &Results) -> fmt::Result {
     let outcome = match results.stopped {
         Stopped::Until | Stopped::Dead => "Ran to",
         Stopped::Precision if results.replications > 1 => "Reached the precision with runs to",

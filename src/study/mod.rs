@@ -6,6 +6,7 @@ mod choice;
 mod control;
 mod farm;
 mod growth;
+pub(crate) mod illustration;
 mod job;
 mod launch;
 mod reading;
@@ -31,6 +32,7 @@ use crate::plan::Plan;
 use crate::plan::clock::Span;
 pub use check::{Check, Invariant, Invariants, Split, Structure};
 pub use control::{Control, Progress};
+use illustration::Illustration;
 use job::Job;
 use launch::Launcher;
 pub use results::{
@@ -58,11 +60,12 @@ struct Findings {
     protocol: Option<ProtocolCounts>,
     device: Option<DeviceWork>,
     notes: Vec<String>,
+    illustration: Illustration,
 }
 
 impl Findings {
     fn new(stopped: Stopped, sample: Sample, measures: Vec<Estimate>) -> Self {
-        let (grid, warm_up, protocol, device, notes) = Default::default();
+        let (grid, warm_up, protocol, device, notes, illustration) = Default::default();
         let (complete, workers, tabled) = (true, 1, 0);
         Self {
             stopped,
@@ -76,6 +79,7 @@ impl Findings {
             protocol,
             device,
             notes,
+            illustration,
         }
     }
 }
@@ -166,6 +170,7 @@ fn run(options: &Simulation) -> Result<Results, RunError> {
         protocol,
         device,
         notes,
+        illustration,
     } = findings;
     Ok(Results {
         engine: pick.engine,
@@ -188,6 +193,7 @@ fn run(options: &Simulation) -> Result<Results, RunError> {
         protocol,
         device,
         notes,
+        illustration,
         net: options.net.clone(),
         places: sample.places(),
         transitions: sample.transitions(),

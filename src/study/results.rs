@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use super::illustration::Illustration;
 use super::simulation::Engine;
 use crate::engine::{DeviceWork, ProtocolCounts};
 use crate::net::Net;
@@ -186,6 +187,7 @@ pub struct Results {
     pub notes: Vec<String>,
     /// The wall time of the simulation.
     pub elapsed: Duration,
+    pub(crate) illustration: Illustration,
     pub(super) net: Net,
     /// What else it takes to make the same runs again, if the CPU can.
     pub(super) replay: Option<(Conflict, Span)>,

@@ -101,6 +101,7 @@ pub struct Simulation {
     pub(super) grid: Vec<f64>,
     pub(super) distributions: Vec<String>,
     pub(super) quantiles: Vec<f64>,
+    pub(super) illustrated: bool,
     pub(super) cluster: Option<Cluster>,
     pub(super) engine: Engine,
     pub(super) gpu: bool,
@@ -130,6 +131,7 @@ impl Simulation {
             grid: Vec::new(),
             distributions: Vec::new(),
             quantiles: vec![0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99],
+            illustrated: false,
             cluster: None,
             engine: Engine::default(),
             gpu: false,
@@ -209,6 +211,12 @@ impl Simulation {
     /// The levels of those quantiles, in place of 0.01, 0.05, 0.25, 0.5, 0.75, 0.95 and 0.99.
     pub fn quantiles(self, levels: impl IntoIterator<Item = f64>) -> Self {
         Self { quantiles: levels.into_iter().collect(), ..self }
+    }
+
+    /// Also keeps what a [`Page`](crate::Page) shows beyond the results: how the intervals closed
+    /// in, and curves and histograms where none were asked for. It changes no figure.
+    pub fn illustrated(self, illustrated: bool) -> Self {
+        Self { illustrated, ..self }
     }
 
     /// Spreads the replications over the ranks of an MPI job, or if there are fewer of them than
@@ -308,6 +316,6 @@ impl Simulation {
     /// If the options are wrong, or the net faults. A precision that is not reached is no error;
     /// see [`Results::complete`].
     pub fn run(&self) -> Result<Results, RunError> {
-        super::run(self)
+        super::illustration::run(self)
     }
 }

@@ -6,10 +6,11 @@
 use std::iter::once;
 
 use super::growth::Growth;
+use super::illustration::{Illustration, MOST_MEASURES};
 use super::job::Job;
 use super::launch::Launcher;
 use super::reading::Reading;
-use super::results::{Estimate, Stopped};
+use super::results::{Estimate, GridPoint, Stopped};
 use super::sample::Sample;
 use super::{Findings, Setback};
 use crate::engine::Run;
@@ -63,6 +64,7 @@ pub(super) fn run(launcher: &Launcher<'_>) -> Result<Findings, Setback> {
         observations: Observations::new(2 * plan.probes.probes.len()),
         judges: vec![Judge::default(); job.measures.len()],
         growth: Growth::default(),
+        history: Vec::new(),
     };
     let stopped = match study.choose_slice()? {
         Some(stopped) => stopped,
@@ -82,6 +84,7 @@ struct Study<'a> {
     observations: Observations,
     judges: Vec<Judge>,
     growth: Growth,
+    history: Vec<(f64, Vec<Estimate>)>,
 }
 
 impl Study<'_> {
@@ -185,7 +188,7 @@ impl Study<'_> {
         let strict = self.goal.stopper == Stopper::Strict;
         let (first, mut drifting) = self.warm_up();
         let (mut settled, mut widest, mut constant) = (true, 0.0f64, false);
-        let floors = self.floors(first);
+        let (floors, mut seen) = (self.floors(first), Vec::new());
         for &target in &job.targets {
             let estimator = estimator(self.plan, target, self.slice);
             let Verdict { standing, value, half_width } =
@@ -198,6 +201,11 @@ impl Study<'_> {
                 ?standing,
                 "looked"
             );
+            if job.options.illustrated && seen.len() < MOST_MEASURES {
+                let interval =
+                    half_width.is_finite().then_some((value - half_width, value + half_width));
+                seen.push(Estimate { interval, ..self.plain_estimate(target, value) });
+            }
             let size = value.abs().max(floors[usize::from(is_throughput(job, target))]);
             widest = widest.max(half_width / size);
             constant |= standing == Standing::Constant;
@@ -213,6 +221,7 @@ impl Study<'_> {
                 _ => false,
             };
         }
+        self.history.push((self.plan.clock.time(self.run.now()), seen));
         if job.measures_all {
             drifting.retain(|&target| {
                 self.observations.estimate(first, &self.estimator(target)).abs()
@@ -235,6 +244,33 @@ impl Study<'_> {
         let hopeless = !drifting.is_empty() && self.growth.growing().next().is_some();
         (hopeless && job.options.budget.is_none() && firings >= FIRINGS_TO_GIVE_UP)
             .then_some(Stopped::Budget)
+    }
+
+    fn plain_estimate(&self, measure: usize, value: f64) -> Estimate {
+        let (name, value) =
+            (self.job.measures[measure].name.clone(), value.is_finite().then_some(value));
+        Estimate { name, value, interval: None, deviation: None, censored: 0, distribution: None }
+    }
+
+    /// The first targets in equal batches of the run, each at its middle.
+    fn course(&self) -> Vec<GridPoint> {
+        let (slices, count) = (self.observations.slices(), 2 * INTERVAL_BATCHES);
+        if !self.job.options.illustrated || slices < count {
+            return Vec::new();
+        }
+        let batches = |&target: &usize| {
+            (target, self.observations.batches(0, count, &self.estimator(target)))
+        };
+        let all = Vec::from_iter(self.job.targets.iter().take(MOST_MEASURES).map(batches));
+        let point = |batch: usize| GridPoint {
+            time: self.plan.clock.time(self.slice)
+                * (slices as f64 - (slices / count) as f64 * ((count - batch) as f64 - 0.5)),
+            measures: all
+                .iter()
+                .map(|(target, means)| self.plain_estimate(*target, means[batch]))
+                .collect(),
+        };
+        (0..count).map(point).collect()
     }
 
     /// Transitions that have started but are too slow to have shown their effect, each with the
@@ -315,6 +351,11 @@ impl Study<'_> {
             device: self.run.device(),
             warm_up,
             notes,
+            illustration: Illustration {
+                curves: self.course(),
+                history: self.history,
+                ..Illustration::default()
+            },
             ..Findings::new(stopped, sample, measures)
         }
     }

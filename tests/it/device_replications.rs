@@ -69,7 +69,11 @@ fn compare_random_nets(seeds: std::ops::Range<u64>, keeps: bool) {
     }
     // Those of one net go together, so there is room beyond the 5% that are due.
     let far = distances.iter().filter(|&&x| x > 1.96).count();
-    assert!(distances.len() as u64 > 4 * NETS && 8 * far < distances.len(), "{far} of {}", distances.len());
+    assert!(
+        distances.len() as u64 > 4 * NETS && 8 * far < distances.len(),
+        "{far} of {}",
+        distances.len()
+    );
 }
 
 #[test]

@@ -113,7 +113,7 @@ fn assert_same_actions(text: &str) -> usize {
     let reduction = Reduction::of(&net(text));
     let program = reduction.program.unwrap_or_else(|| panic!("{:?}\n{text}", reduction.stuck));
     assert!(program.playable, "{:?}\n{text}", reduction.notes);
-    let (mut cycle, processes) = (Machine::default(), interpret(text, 20_000));
+    let (mut cycle, processes) = (Machine::default(), interpret(text, 60_000));
     execute(&program, &mut cycle, 10_000);
     assert!(cycle.actions.keys().eq(processes.actions.keys()), "{text}\n{program}");
     let compared = cycle.actions.values().zip(processes.actions.values()).map(|(a, b)| {

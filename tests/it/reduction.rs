@@ -156,10 +156,10 @@ impl World for Game<'_> {
 #[test]
 fn on_random_free_choice_nets_all_three_methods_agree() {
     let (mut verdicts, mut played, mut live, mut with_flags) = ([0; 2], 0, 0, 0);
-    for seed in 0..300 {
+    for seed in 0..700 {
         let (dice, mut random) =
             (&mut Dice::new(seed), FreeChoice { places: vec![0], transitions: vec![(0, vec![0])] });
-        while random.places.len() + random.transitions.len() < 8 + seed as usize % 12 {
+        while random.places.len() + random.transitions.len() < 8 + seed as usize % 16 {
             // With a token in each place, a well-formed net is live.
             let next = random.changed(dice);
             let (full, sparse) = (

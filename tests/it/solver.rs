@@ -169,7 +169,7 @@ fn what_cannot_be_solved_points_to_run() {
     for (args, cause) in [
         (&["nets/pipe.ppn"][..], "is neither exponential nor immediate"),
         (&["nets/kanban.ppn", "--max-states", "4599"], "more than 4599 states"),
-        (&["nets/db-all-at-once.ppn", "--max-states", "1000"], "more than 1000 states"),
+        (&["nets/mesh.ppn", "--max-states", "1000"], "more than 1000 states"),
     ] {
         let done = call(&[&["solve"], args].concat());
         assert!(

@@ -55,7 +55,7 @@ impl Import<'_> {
     /// A measure that cannot be read does not change the net, so it is left out with a notice.
     fn greatspn_measure(&mut self, name: &str, formula: &str) {
         let formula = expression::measure(formula).and_then(|term| self.scope().measure(&term));
-        let known = self.draft.model.measures.iter().any(|measure| measure.name == name);
+        let known = self.draft.has_measure(name);
         match formula
             .and_then(|formula| if known { Ok(()) } else { self.draft.measure(name, formula) })
         {

@@ -11,6 +11,7 @@ use crate::net::draft::{ArcKind, Draft};
 use crate::net::error::Problem;
 use crate::net::expr::Expr;
 use crate::net::formula::Term;
+use crate::net::geometry::{Point, point};
 
 const UNBOUND: f64 = -7134.0;
 const IN_DEF: f64 = -510.0;
@@ -64,18 +65,28 @@ fn nth<'t, T>(
     found.ok_or_else(|| Problem::at(line.at, format!("there is no {what} number {position}")))
 }
 
+/// The coordinates from a word on, which are in inches.
+fn position(line: &Line<'_>, word: usize) -> Option<Point> {
+    let [x, y] = [word, word + 1].map(|word| line.words.get(word).copied());
+    point(x, y).map(|point| point.map(|x| 60.0 * x))
+}
+
 /// What follows a node's coordinates, from `first` on, and its list of layers.
 fn extras<'l, 'a>(line: &'l Line<'a>, first: usize) -> &'l [&'a str] {
     let layers = line.words.get(first..).unwrap_or_default();
     layers.iter().position(|word| *word == "0").map_or(&[], |last| &layers[last + 1..])
 }
 
-/// Names without their composition tags, made distinct.
-fn fresh_name(word: &str, taken: &mut HashSet<String>, import: &mut Import<'_>) -> String {
+/// Names without their composition tags, made distinct. `taken` has each with its copies so far.
+fn fresh_name(word: &str, taken: &mut HashMap<String, usize>, import: &mut Import<'_>) -> String {
     let stem = word.split('|').next().filter(|stem| !stem.is_empty()).unwrap_or(word);
-    let mut names =
-        [stem.to_string()].into_iter().chain((2..).map(|copy| format!("{stem}_{copy}")));
-    let name = names.find(|name| taken.insert(name.clone())).expect("there is no end of names");
+    let mut name = stem.to_string();
+    while taken.contains_key(&name) {
+        let copies = taken.entry_ref(stem).or_default();
+        *copies += 1;
+        name = format!("{stem}_{copies}");
+    }
+    taken.insert(name.clone(), 1);
     if name != stem {
         import.remark(&name, "the name without the number is taken by an earlier node");
     }
@@ -142,7 +153,7 @@ pub(in crate::format) fn read(
             model.param_names.find(name()?).map_or(0.0, |x| model.params[x as usize])
         })
     };
-    let mut taken = HashSet::new();
+    let mut taken = HashMap::new();
     for line in &places {
         let name = fresh_name(line.words[0], &mut taken, &mut import);
         if extras(line, 6).len() > 2 || value(line, 1)? < -10_000.0 {
@@ -150,14 +161,17 @@ pub(in crate::format) fn read(
                 unsupported(line.at, format!("place `{name}` holds coloured tokens")).into()
             );
         }
+        import.draft.model.geometry.node(position(line, 2));
         import.place(line.at, &name, resolve(&import, line, value(line, 1)?, &marking_params)?)?;
     }
     import.settle(true)?;
 
-    let (definitions, mut taken) = (definitions(def.unwrap_or_default()), HashSet::new());
+    let (definitions, mut taken) = (definitions(def.unwrap_or_default()), HashMap::new());
+    let integers: HashSet<&str> = marking_params.iter().map(|param| param.words[0]).collect();
     for number in 1..=count(&sizes, 4)? {
         let line = cursor.next("a transition", 5)?;
         let name = fresh_name(line.words[0], &mut taken, &mut import);
+        import.draft.model.geometry.node(position(&line, 6));
         import.transition(line.at, &name, |import| {
             let (written, servers, kind) = (value(&line, 1)?, value(&line, 2)?, count(&line, 3)?);
             let loads =
@@ -171,8 +185,7 @@ pub(in crate::format) fn read(
                 .map(|words| words.join(" "))
                 .filter(|guard| !guard.is_empty())
             {
-                let is_integer =
-                    |name: &str| marking_params.iter().any(|param| param.words[0] == name);
+                let is_integer = |name: &str| integers.contains(name);
                 let guard =
                     integer(&guard, &is_integer).and_then(|term| import.scope().marking(&term));
                 import.parts.guard(guard.map_err(at_whole(line.at))?);
@@ -235,7 +248,10 @@ fn read_arcs(
         let place = place.ok_or_else(|| {
             Problem::at(line.at, format!("there is no place number {}", line.words[1]))
         })? as u32;
-        cursor.several(count(&line, 2)?, "a bend of an arc", 2)?;
+        let bends = cursor.several(count(&line, 2)?, "a bend of an arc", 2)?;
+        let model = &mut import.draft.model;
+        let arc = (model.transitions.len() as u32, place, kind != ArcKind::Output);
+        model.geometry.arc(arc, bends.iter().filter_map(|bend| position(bend, 0)).collect());
         // A minus sign only draws the arc broken.
         let tokens = value(&line, 0)?.abs();
         import

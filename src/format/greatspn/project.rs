@@ -1,6 +1,8 @@
 //! GreatSPN projects: XML with a page for each net and for each set of measures.
 
-use hashbrown::HashMap;
+use std::cell::LazyCell;
+
+use hashbrown::{HashMap, HashSet};
 use roxmltree::Node;
 
 use super::expression::{integer, real};
@@ -11,6 +13,7 @@ use crate::format::{Reader, Refusal};
 use crate::net::draft::{ArcKind, Draft};
 use crate::net::error::Problem;
 use crate::net::formula::Term;
+use crate::net::geometry::{Point, point};
 
 /// Pages that are made from others by the editor.
 const DERIVED: [&str; 4] = ["multinet", "algebra", "unfolding", "composed-net"];
@@ -36,15 +39,15 @@ pub(in crate::format) fn read(project: Node<'_, '_>, reader: &Reader) -> Result<
     let mut import = Import::new(reader, page.get("name"));
     let kind = |node: Node<'_, '_>| node.get("consttype").or(node.get("type")) == Some("INTEGER");
     let params = || nodes().filter(|node| matches!(node.tag(), "constant" | "template"));
-    let integers: Vec<&str> =
+    let integers: HashSet<&str> =
         params().filter(|&node| kind(node)).filter_map(|node| node.get("name")).collect();
-    let whole = |text: &str| integer(text, &|name| integers.contains(&name));
-    let mut values = Vec::new();
+    let whole = |text: &str| integer(text, &|name| integers.contains(name));
+    let (mut values, used) = (Vec::new(), LazyCell::new(|| words(nodes().chain(arcs()))));
     for node in params() {
         let (name, value) =
             (node.need("name")?, node.get("value").filter(|_| node.tag() == "constant"));
         let term = value.map(|text| if kind(node) { whole(text) } else { real(text) }).transpose();
-        if value.is_some() || reader.value(name).is_some() || is_used(name, nodes().chain(arcs())) {
+        if value.is_some() || reader.value(name).is_some() || used.contains(name) {
             values.push((
                 node.at(),
                 name.into(),
@@ -56,6 +59,7 @@ pub(in crate::format) fn read(project: Node<'_, '_>, reader: &Reader) -> Result<
 
     for node in nodes().filter(|node| node.tag() == "place") {
         let name = node.need("name")?;
+        import.draft.model.geometry.node(position(node, [1.0, 1.0]));
         let tokens =
             whole(node.get("marking").unwrap_or("0")).and_then(|term| import.scope().number(&term));
         import.place(
@@ -91,14 +95,21 @@ pub(in crate::format) fn read(project: Node<'_, '_>, reader: &Reader) -> Result<
     }
     for node in transitions() {
         let name = node.need("name")?;
+        let (t, half) = (
+            import.draft.model.transitions.len() as u32,
+            if node.get("type") == Some("IMM") { 0.15 } else { 0.45 },
+        );
+        import.draft.model.geometry.node(position(node, [half, 1.0]));
         import.transition(node.at(), name, |import| {
             for &(arc, kind, place) in &arcs_of[name] {
                 let count = whole(arc.get("mult").or(arc.get("multiplicity")).unwrap_or("1"));
                 let count = count.and_then(|term| import.scope().marking(&term));
-                let added = import
-                    .scope()
-                    .place_named(place)
-                    .and_then(|place| import.arc(kind, place, count?));
+                let added = import.scope().place_named(place).and_then(|place| {
+                    let bends =
+                        arc.all("point").filter_map(|bend| position(bend, [0.0; 2])).collect();
+                    import.draft.model.geometry.arc((t, place, kind != ArcKind::Output), bends);
+                    import.arc(kind, place, count?)
+                });
                 added.map_err(at_whole(arc.at()))?;
             }
             read_timing(node, name, import, &whole).map_err(at_whole(node.at()))
@@ -119,6 +130,12 @@ pub(in crate::format) fn read(project: Node<'_, '_>, reader: &Reader) -> Result<
     Ok(import.finish())
 }
 
+/// The editor gives the corner of a node, in units of about ten pixels.
+fn position(node: Node<'_, '_>, to_centre: Point) -> Option<Point> {
+    point(node.get("x"), node.get("y"))
+        .map(|corner| [0, 1].map(|x| 10.0 * (corner[x] + to_centre[x])))
+}
+
 fn refuse_unsupported(node: Node<'_, '_>) -> Result<(), Problem> {
     let what = match (node.tag(), node.get("type")) {
         ("color-class", _) => "is a colour class",
@@ -131,8 +148,8 @@ fn refuse_unsupported(node: Node<'_, '_>) -> Result<(), Problem> {
     Err(unsupported(node.at(), format!("`{}` {what}", node.get("name").unwrap_or_default())))
 }
 
-/// Whether an expression of the page names a template.
-fn is_used<'a>(name: &str, mut nodes: impl Iterator<Item = Node<'a, 'a>>) -> bool {
+/// The words in the expressions of a page.
+fn words<'a>(nodes: impl Iterator<Item = Node<'a, 'a>>) -> HashSet<&'a str> {
     const EXPRESSIONS: [&str; 9] = [
         "marking",
         "delay",
@@ -144,10 +161,8 @@ fn is_used<'a>(name: &str, mut nodes: impl Iterator<Item = Node<'a, 'a>>) -> boo
         "mult",
         "multiplicity",
     ];
-    let names_it = |text: &str| {
-        text.split(|c: char| !c.is_alphanumeric() && c != '_').any(|word| word == name)
-    };
-    nodes.any(|node| EXPRESSIONS.iter().filter_map(|key| node.get(key)).any(names_it))
+    let texts = nodes.flat_map(|node| EXPRESSIONS.iter().filter_map(move |key| node.get(key)));
+    texts.flat_map(|text| text.split(|c: char| !c.is_alphanumeric() && c != '_')).collect()
 }
 
 fn with_last_bindings<'a>(refusal: Refusal, params: impl Iterator<Item = Node<'a, 'a>>) -> Refusal {

@@ -2,7 +2,7 @@
 
 mod value;
 
-use super::{Reader, Refusal};
+use super::{Reader, Refusal, params};
 use crate::net::NetError;
 use crate::net::draft::{ArcKind, Draft, TransitionDraft};
 use crate::net::error::Problem;
@@ -83,40 +83,22 @@ fn number(value: Option<Value<'_>>, default: f64, scope: &mut Scope<'_>) -> Resu
 
 /// The keys of an object have no order, so a parameter may use one that stands after it.
 fn add_params(params: Value<'_>, reader: &Reader, draft: &mut Draft) -> Result<(), Problem> {
-    let mut waiting: Vec<_> = params.members()?.collect();
-    loop {
-        let mut failed = Vec::new();
-        for &(key, value) in &waiting {
-            let name = key.string()?;
-            match number(Some(value), 0.0, &mut Scope::new(&draft.model)) {
-                Ok(written) => {
-                    let value = reader.value(&name).unwrap_or(written);
-                    draft.param(&name, value).map_err(|problem| problem.or_at(key.at))?;
-                }
-                Err(problem) => failed.push((key, value, problem.within("parameter", &name))),
-            }
-        }
-        if failed.is_empty() {
-            return Ok(());
-        }
-        if failed.len() == waiting.len() {
-            let waits = |cause: &str| {
-                let mut names = waiting.iter().filter_map(|(key, _)| key.string().ok());
-                names.any(|name| cause.contains(&format!("no parameter `{name}`")))
-            };
-            let root_cause = failed.iter().find(|(.., problem)| !waits(&problem.cause));
-            return Err(root_cause.map_or_else(
-                || {
-                    failed[0]
-                        .0
-                        .problem("this parameter depends on parameters that define each other")
-                },
-                |(.., problem)| problem.clone(),
-            ));
-        }
-        // Turning round settles a chain that was written backwards in one more pass.
-        waiting = failed.into_iter().rev().map(|(key, value, _)| (key, value)).collect();
+    let (mut declared, mut values) = (Vec::new(), Vec::new());
+    for (key, value) in params.members()? {
+        let name = key.string()?;
+        let term =
+            value.evaluate(|term| Ok(term.clone())).map_err(|x| x.within("parameter", &name))?;
+        declared.push((key.at, name.into(), Some(term)));
+        values.push(value);
     }
+    params::in_order(&declared, |position| {
+        let (at, name, _) = &declared[position];
+        let written = number(Some(values[position]), 0.0, &mut Scope::new(&draft.model));
+        let written = written.map_err(|problem| problem.within("parameter", name))?;
+        draft
+            .param(name, reader.value(name).unwrap_or(written))
+            .map_err(|problem| problem.or_at(*at))
+    })
 }
 
 /// Fills `parts`, and returns the name.

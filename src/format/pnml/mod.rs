@@ -1,5 +1,6 @@
 //! PNML: the ISO form for place/transition nets, and the dialects that add timing to it.
 
+mod graphics;
 mod outline;
 mod pipe;
 mod process_mining;
@@ -29,6 +30,8 @@ pub(super) fn read(root: Node<'_, '_>, reader: &Reader) -> Result<Draft, Refusal
     let outline = Outline::of(net)?;
 
     let mut import = Import::new(reader, reader.net.as_deref().or(Some(names[chosen][0])));
+    import.draft.model.geometry =
+        graphics::geometry(&outline, tools::block(net, "WoPeD").is_some());
     let own = tools::block(net, tools::OWN);
     if let Some(own) = own {
         import.draft.model.firing =

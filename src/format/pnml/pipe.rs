@@ -1,5 +1,7 @@
 //! The labels of PIPE and Storm: token classes, capacities, rates and their expressions.
 
+use std::collections::BTreeMap;
+
 use hashbrown::HashMap;
 use roxmltree::Node;
 
@@ -15,8 +17,12 @@ use crate::net::expr::{Binary, Expr, MarkingExpr, Unary};
 use crate::net::formula::{Term, parse, quoted};
 
 pub(super) struct Pipe<'a> {
-    net: Node<'a, 'a>,
     outline: &'a Outline<'a>,
+    /// The named rates, each with its byte and its expression.
+    definitions: BTreeMap<&'a str, (usize, &'a str)>,
+    /// Whether the net declares tokens, as PIPE 4 and 5 do.
+    has_tokens: bool,
+    from_older_pipe: bool,
     /// Places by id, which is how expressions name them.
     places: HashMap<&'a str, usize>,
     /// The one class of tokens that the net uses.
@@ -58,8 +64,16 @@ impl<'a> Pipe<'a> {
         let chosen =
             reader.dialect.filter(|dialect| matches!(dialect, Dialect::Pipe4 | Dialect::Pipe5));
         let version_five = chosen.map_or(marks_of_five, |dialect| dialect == Dialect::Pipe5);
+        let definitions = net.all("definition").filter_map(|node| {
+            Some((node.get("id").or(node.get("name"))?, (node.at(), node.get("expression")?)))
+        });
+        let has_tokens = net.child("token").is_some();
         Self {
-            net,
+            definitions: definitions.collect(),
+            has_tokens,
+            from_older_pipe: !version_five
+                && net.get("type") == Some("P/T net")
+                && (has_tokens || net.child("tokenclass").is_some()),
             outline,
             places: places.collect(),
             class: None,
@@ -72,19 +86,12 @@ impl<'a> Pipe<'a> {
         is_set(transition, "timed") || is_set(transition, "deterministic")
     }
 
-    fn definitions(&self) -> impl Iterator<Item = (Node<'a, 'a>, &'a str, &'a str)> {
-        self.net.all("definition").filter_map(|node| {
-            Some((node, node.get("id").or(node.get("name"))?, node.get("expression")?))
-        })
-    }
-
     /// The named rates that are plain numbers, as parameters.
     pub fn constant_definitions(&self) -> Vec<(usize, String, Option<Term>)> {
-        let constants = self.definitions().filter(|(_, _, text)| text.parse::<f64>().is_ok());
+        let constants =
+            self.definitions.iter().filter(|(_, (_, text))| text.parse::<f64>().is_ok());
         constants
-            .filter_map(|(node, name, text)| {
-                Some((node.at(), name.into(), Some(parse(text).ok()?)))
-            })
+            .filter_map(|(&name, &(at, text))| Some((at, name.into(), Some(parse(text).ok()?))))
             .collect()
     }
 
@@ -167,7 +174,7 @@ impl<'a> Pipe<'a> {
         transition: &str,
         import: &mut Import<'_>,
     ) -> MarkingExpr {
-        let from_pipe = self.net.child("token").is_some() || self.version_five;
+        let from_pipe = self.has_tokens || self.version_five;
         if self.guessed && from_pipe && weight.constant() != Some(1.0) {
             import.remark(transition, match self.version_five {
                 true => "the file looks like PIPE 5, where an inhibitor arc blocks at one token whatever its weight; `--dialect pipe4` uses the weight",
@@ -183,26 +190,25 @@ impl<'a> Pipe<'a> {
         changes: &[(u32, ArcKind, MarkingExpr)],
         import: &mut Import<'_>,
     ) -> Result<(), Problem> {
-        for (position, &(place, kind, _)) in changes.iter().enumerate() {
-            let first_output =
-                |&(other, kind, _): &(u32, ArcKind, _)| other == place && kind == ArcKind::Output;
-            let Some(capacity) = self.capacity(place as usize)?.filter(|_| kind == ArcKind::Output)
-            else {
-                continue;
-            };
-            if changes.iter().position(first_output) == Some(position) {
-                let room = changes.iter().filter(|change| change.0 == place).fold(
-                    Expr::Number(capacity),
-                    |room, (_, kind, count)| {
-                        let freed = if *kind == ArcKind::Input {
-                            count.clone()
-                        } else {
-                            Expr::unary(Unary::Negate, count.clone())
-                        };
-                        Expr::binary(Binary::Add, room, freed)
-                    },
+        let mut changes = Vec::from_iter(changes);
+        changes.sort_by_key(|change| change.0);
+        for own in changes.chunk_by(|a, b| a.0 == b.0) {
+            let (place, is_filled) =
+                (own[0].0, own.iter().any(|change| change.1 == ArcKind::Output));
+            if let Some(capacity) = self.capacity(place as usize)?.filter(|_| is_filled) {
+                let freed = own.iter().map(|(_, kind, count)| match kind {
+                    ArcKind::Input => count.clone(),
+                    _ => Expr::unary(Unary::Negate, count.clone()),
+                });
+                let room = Expr::join(
+                    Binary::Add,
+                    [Expr::Number(capacity)].into_iter().chain(freed).collect(),
                 );
-                import.parts.guard(compare(place, Binary::AtMost, room));
+                import.parts.guard(compare(
+                    place,
+                    Binary::AtMost,
+                    room.expect("it has the capacity"),
+                ));
             }
         }
         Ok(())
@@ -220,17 +226,16 @@ impl<'a> Pipe<'a> {
                 .delay(Delay::Constant(number(at, node.label("delay").unwrap_or("its delay"))?));
         }
         let named = node.all("toolspecific").find_map(|tool| tool.get("rateDefinition"));
-        let rate =
-            match named.map(|named| (named, self.definitions().find(|(_, id, _)| *id == named))) {
-                None => self.expression(at, node.label("rate").unwrap_or("1"), import)?,
-                Some((named, None)) => {
-                    return Err(Problem::new(format!("there is no rate named `{named}`")));
-                }
-                Some((named, Some((_, _, text)))) => import.reader.value(named).map_or_else(
-                    || self.expression(at, text, import),
-                    |set| Ok(Expr::Number(set)),
-                )?,
-            };
+        let rate = match named.map(|named| (named, self.definitions.get(named))) {
+            None => self.expression(at, node.label("rate").unwrap_or("1"), import)?,
+            Some((named, None)) => {
+                return Err(Problem::new(format!("there is no rate named `{named}`")));
+            }
+            Some((named, Some((_, text)))) => import
+                .reader
+                .value(named)
+                .map_or_else(|| self.expression(at, text, import), |set| Ok(Expr::Number(set)))?,
+        };
         if is_set(node, "timed") {
             import.rate(name, rate)?;
             return if is_set(node, "infiniteServer") {
@@ -239,12 +244,9 @@ impl<'a> Pipe<'a> {
                 Ok(())
             };
         }
-        let from_older_pipe = !self.version_five
-            && self.net.get("type") == Some("P/T net")
-            && self.net.child("token").or(self.net.child("tokenclass")).is_some();
         let priority = node
             .label("priority")
-            .map_or(Ok(f64::from(from_older_pipe)), |text| number(at, text))?;
+            .map_or(Ok(f64::from(self.from_older_pipe)), |text| number(at, text))?;
         import.parts.weight(rate).and(import.parts.priority(priority)).map_err(Problem::new)?;
         import.delay(Delay::Constant(0.0))
     }

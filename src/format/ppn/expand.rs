@@ -7,12 +7,18 @@ use crate::net::error::Problem;
 use crate::net::expr::Expr;
 use crate::net::formula::{Reference, Scope, spell};
 
+/// Calls of definitions cannot be counted ahead. So a family is given up if, after so many steps ...
+const STEPS_TO_JUDGE: f64 = 2e7;
+/// ... it is on course for more than these, which would take about an hour.
+const MOST_STEPS: f64 = 1e11;
+
 pub(super) fn expand(source: &Source, reader: &Reader) -> Result<Draft, Refusal> {
     let mut draft = Draft::default();
     draft.model.name.clone_from(&source.name);
     draft.model.firing =
         reader.rule(source.firing.as_ref().map(|(at, name)| (*at, name.as_str())))?;
     reader.declare(&mut draft, &source.params, &source.definitions)?;
+    super::size::check(source, &draft.model)?;
     let mut expansion = Expansion { source, draft };
     for (place, tokens) in &source.places {
         expansion.declare(
@@ -76,13 +82,19 @@ impl Expansion<'_> {
             .map_err(|problem| problem.within(kind, stem))?;
 
         let mut name = String::new();
-        let width = family.indices.len();
+        let (width, mut steps) = (family.indices.len(), 0.0);
         for member in 0..members {
             let values = &all_values[member * width..][..width];
             spell(&mut name, stem, values);
             let mut scope = Scope::with_definitions(&self.draft.model, definitions);
             scope.enter(family, values);
             evaluate(&mut scope, body).map_err(|problem| problem.within(kind, &name))?;
+            steps += scope.expanded as f64;
+            if steps > STEPS_TO_JUDGE && steps * members as f64 > MOST_STEPS * (member + 1) as f64 {
+                let cause =
+                    format!("its members would take more than {MOST_STEPS:e} steps to expand");
+                return Err(Problem::at(*at, cause).within(kind, stem));
+            }
             add(&mut self.draft, &name, body).map_err(|problem| problem.or_at(*at))?;
         }
         Ok(())

@@ -1,6 +1,7 @@
 //! The `.ppn` language: parsed into statements, whose families are then expanded into nodes.
 
 mod expand;
+mod size;
 mod statement;
 
 use super::{Reader, Refusal};

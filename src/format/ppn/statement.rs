@@ -2,7 +2,7 @@
 
 use crate::net::draft::ArcKind;
 use crate::net::error::Problem;
-use crate::net::formula::{Definition, Parser, Reference, Term, Token};
+use crate::net::formula::{Definition, Definitions, Parser, Reference, Term, Token};
 use crate::net::{Memory, NetError};
 
 const STATEMENTS: [&str; 8] =
@@ -18,7 +18,7 @@ pub(super) struct Source {
     pub name: Option<String>,
     pub firing: Option<(usize, String)>,
     pub params: Vec<(usize, String, Term)>,
-    pub definitions: Vec<Definition>,
+    pub definitions: Definitions,
     pub places: Vec<(Reference, Option<Term>)>,
     pub transitions: Vec<(Reference, Vec<Clause>)>,
     pub stops: Vec<Term>,
@@ -89,10 +89,10 @@ fn statement(parser: &mut Parser<'_>, source: &mut Source) -> Result<(), Problem
         "let" => {
             let definition = definition(parser)?;
             let name = &definition.name;
-            if Definition::is_reserved(name) || source.definitions.iter().any(|x| x.name == *name) {
+            if Definition::is_reserved(name) || source.definitions.contains_key(name) {
                 return Err(Problem::at(at, format!("there is already a function named `{name}`")));
             }
-            source.definitions.push(definition);
+            source.definitions.insert(name.clone(), definition);
         }
         "place" => source.places.extend(parser.list(|parser| {
             let place = parser.reference("the place's name")?;

@@ -13,7 +13,7 @@ use crate::net::delay::whole;
 use crate::net::draft::{ArcKind, Draft, TransitionDraft};
 use crate::net::error::Problem;
 use crate::net::expr::Expr;
-use crate::net::formula::{Scope, Term};
+use crate::net::formula::{Definitions, Scope, Term};
 use crate::net::names::{Names, listing, suggestion};
 use crate::net::timing::Timing;
 
@@ -55,7 +55,7 @@ pub(super) fn build(source: &Source, reader: &Reader) -> Result<Draft, Refusal> 
     let mut draft = Draft::default();
     draft.model.name.clone_from(&source.name);
     (draft.model.firing, draft.model.measures_all) = (reader.rule(None)?, true);
-    reader.declare(&mut draft, &source.params, &[])?;
+    reader.declare(&mut draft, &source.params, &Definitions::new())?;
     draft.default_timing = Some(Timing::Fixed(Delay::Constant(1.0)));
     reader.settle(&mut draft, false)?;
     let (code, process, counters, mailboxes, uses) = Default::default();

@@ -3,12 +3,14 @@
 mod own;
 mod pnml;
 mod pnpro;
-mod spelling;
+pub(crate) mod spelling;
 
 use std::fs::File;
 use std::io::{BufWriter, Write};
 use std::path::Path;
 
+use crate::net::geometry::Point;
+use crate::net::model::Model;
 use crate::net::{Net, NetError};
 
 /// A format that nets can be written in.
@@ -68,7 +70,7 @@ impl Format {
             .chain(model.transition_names.iter())
             .chain(measures)
             .chain(model.name.as_deref());
-        if let Some(name) = names.find(|name| name.contains(char::is_control)) {
+        if let Some(name) = names.find(|name| name.contains(is_unprintable)) {
             return Err(NetError::new(format!(
                 "the name `{}` has a control character",
                 name.escape_debug()
@@ -120,12 +122,21 @@ pub(crate) fn save_whole(
     file.persist(path).map(drop).map_err(|error| error.error)
 }
 
-fn escape_xml(text: &str) -> String {
-    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
+/// Whether a character has no place in XML, or would steer a terminal.
+fn is_unprintable(c: char) -> bool {
+    c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}')
 }
 
-/// A position on a grid, for editors that need one.
-fn grid(position: usize, nodes: usize) -> (usize, usize) {
-    let columns = nodes.isqrt() + 1;
-    (2 + 4 * (position % columns), 2 + 4 * (position / columns))
+/// Text for an element or a quoted attribute of XML or HTML.
+pub(crate) fn escape_xml(text: &str) -> String {
+    let text = text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;");
+    text.replace('"', "&quot;").replace(is_unprintable, " ")
+}
+
+/// The centre of each node for an editor: where the net's file had it, or else on a grid.
+fn centres(model: &Model) -> Vec<Point> {
+    let columns = model.nodes().isqrt() + 1;
+    let on_grid = |node: usize| [node % columns, node / columns].map(|x| 50.0 + 100.0 * x as f64);
+    let given = model.geometry.centres(model.nodes());
+    given.map_or_else(|| (0..model.nodes()).map(on_grid).collect(), Vec::from)
 }

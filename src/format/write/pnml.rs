@@ -1,7 +1,7 @@
 //! ISO PNML. What the standard has no label for goes into blocks of our own.
 
 use super::spelling::{arcs, fields, marking, measure, number};
-use super::{escape_xml, grid};
+use super::{centres, escape_xml};
 use crate::net::model::{ArcKind, Model};
 
 fn element(tag: &str, text: &str) -> String {
@@ -42,14 +42,12 @@ pub(super) fn write(model: &Model, notices: &mut Vec<String>) -> String {
         .map(|length| "_".repeat(length) + "id-")
         .find(|x| !names().any(|name| name.starts_with(x)))
         .unwrap_or_default();
-    let places = model.tokens.len();
+    let (places, centres) = (model.tokens.len(), centres(model));
     let head = |position: usize, name: &str| {
-        let (x, y) = grid(position, places + model.transitions.len());
+        let [x, y] = centres[position];
         format!(
-            r#"id="{prefix}{position}">{}<graphics><position x="{}" y="{}"/></graphics>"#,
-            label("name", name),
-            25 * x,
-            25 * y
+            r#"id="{prefix}{position}">{}<graphics><position x="{x:.0}" y="{y:.0}"/></graphics>"#,
+            label("name", name)
         )
     };
     for (position, (name, tokens)) in model.place_names.iter().zip(&model.tokens).enumerate() {

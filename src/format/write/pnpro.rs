@@ -3,7 +3,7 @@
 use hashbrown::HashSet;
 
 use super::spelling::{arcs, delay, is_identifier, number, sign};
-use super::{escape_xml, grid};
+use super::{centres, escape_xml};
 use crate::net::expr::{Binary, Expr, MarkingExpr, Unary};
 use crate::net::measure::Statistic;
 use crate::net::model::{ArcKind, Model, RaceTerms, UNLIMITED};
@@ -32,9 +32,12 @@ pub(super) fn write(model: &Model, notices: &mut Vec<String>) -> Result<String, 
     priorities.dedup();
     let writer = Writer { model, names: identifiers(model, notices), priorities };
 
+    let centres = centres(model);
     let position = |node: usize| {
-        let (x, y) = grid(node, writer.names.len());
-        format!(r#"name="{}" x="{x}.0" y="{y}.0""#, writer.names[node])
+        // The editor takes the corner of a node, in units of ten pixels.
+        let half = if node < model.tokens.len() { 1.0 } else { 0.45 };
+        let (x, y) = (centres[node][0] / 10.0 - half, centres[node][1] / 10.0 - 1.0);
+        format!(r#"name="{}" x="{x:.2}" y="{y:.2}""#, writer.names[node])
     };
     let mut nodes: String = model
         .tokens

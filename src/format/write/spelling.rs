@@ -3,7 +3,7 @@
 use crate::net::expr::{Binary, Expr, MarkingExpr, Unary};
 use crate::net::formula::{FUNCTIONS, quoted};
 use crate::net::measure::Statistic;
-use crate::net::model::{ArcKind, Model, UNLIMITED};
+use crate::net::model::{ArcKind, Model, UNLIMITED, VaryingCount};
 use crate::net::timing::Timing;
 use crate::net::{Delay, Firing, Memory};
 
@@ -21,7 +21,7 @@ pub(super) fn is_identifier(name: &str) -> bool {
 }
 
 /// A name as it stands if it reads back so, like `Queue[1,2]`; otherwise in quotes.
-pub(super) fn name(name: &str) -> String {
+pub(crate) fn name(name: &str) -> String {
     let is_index = |text: &str| text.parse::<i32>().is_ok_and(|index| index.to_string() == text);
     let member = name.strip_suffix(']').and_then(|rest| rest.split_once('['));
     let plain = member.map_or(is_identifier(name), |(stem, indices)| {
@@ -82,7 +82,7 @@ pub(super) fn expression<L>(expr: &Expr<L>, leaf: &impl Fn(&L) -> String) -> Str
     }
 }
 
-pub(super) fn marking(model: &Model, expr: &MarkingExpr) -> String {
+pub(crate) fn marking(model: &Model, expr: &MarkingExpr) -> String {
     expression(expr, &|&place| format!("#{}", name(model.place_names.get(place))))
 }
 
@@ -160,7 +160,7 @@ pub(super) fn delay(written: &Delay) -> String {
 }
 
 /// What a transition has beside its arcs and its defaults, by the keys of the JSON form.
-pub(super) fn fields(model: &Model, t: u32) -> Vec<(&'static str, String)> {
+pub(crate) fn fields(model: &Model, t: u32) -> Vec<(&'static str, String)> {
     let (transition, race) = (model.transition(t), model.transition(t).race());
     let timing = match model.timing(t) {
         Timing::Fixed(fixed) => delay(fixed),
@@ -201,7 +201,7 @@ pub(super) fn fields(model: &Model, t: u32) -> Vec<(&'static str, String)> {
     all.into_iter().filter_map(|(key, value)| Some((key, value?))).collect()
 }
 
-pub(super) struct Arc {
+pub(crate) struct Arc {
     pub kind: ArcKind,
     pub place: u32,
     pub count: MarkingExpr,
@@ -209,7 +209,7 @@ pub(super) struct Arc {
 }
 
 /// A transition's arcs by kind, with varying counts put back in.
-pub(super) fn arcs(model: &Model, t: u32) -> Vec<Arc> {
+pub(crate) fn arcs(model: &Model, t: u32) -> Vec<Arc> {
     let weighted = |kind, row: &[crate::net::model::WeightedArc]| {
         row.iter().map(|x| (kind, x.place, x.count, x.weight)).collect::<Vec<_>>()
     };
@@ -223,9 +223,9 @@ pub(super) fn arcs(model: &Model, t: u32) -> Vec<Arc> {
         weighted(ArcKind::Branch, &model.branches[t]),
     ];
     let arc = |((kind, place, count, weight), position): ((ArcKind, u32, u32, f64), u32)| {
-        let varying = model.varying[t]
-            .iter()
-            .find(|x| count == 0 && (x.kind, x.position) == (kind, position));
+        let key = |x: &VaryingCount| (x.kind as usize, x.position);
+        let varying = model.varying[t].binary_search_by_key(&(kind as usize, position), key).ok();
+        let varying = varying.filter(|_| count == 0).map(|at| &model.varying[t][at]);
         Arc {
             kind,
             place,

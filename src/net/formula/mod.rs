@@ -6,7 +6,7 @@ mod timing;
 mod token;
 
 pub(crate) use parser::{Parser, parse, quoted};
-pub(crate) use scope::{Definition, FUNCTIONS, Scope, spell};
+pub(crate) use scope::{Definition, Definitions, FUNCTIONS, Scope, spell};
 pub(crate) use token::Token;
 
 use super::expr::{Binary, Unary};
@@ -16,6 +16,31 @@ use super::expr::{Binary, Unary};
 pub(crate) struct Term {
     pub at: usize,
     pub kind: TermKind,
+}
+
+impl Term {
+    /// The terms that it is directly made of, without the indices of a node.
+    pub fn parts(&self) -> Vec<&Term> {
+        match &self.kind {
+            TermKind::Number(_) | TermKind::Name(_) | TermKind::Tokens(_) => Vec::new(),
+            TermKind::Unary(_, part) => vec![part],
+            TermKind::Binary(_, parts) => parts.iter().collect(),
+            TermKind::Chain(_, parts) => parts.iter().collect(),
+            TermKind::Call(_, arguments) => (arguments.iter())
+                .flat_map(|argument| match argument {
+                    Argument::Plain(part) | Argument::Named(_, part) => vec![part],
+                    Argument::Pair(first, second) => vec![first, second],
+                })
+                .collect(),
+            TermKind::Aggregate(_, parts) => {
+                let indices = parts.0.indices.iter().flat_map(|index| match index {
+                    Index::Value(value) => vec![value],
+                    Index::Range(_, low, high) => vec![low, high],
+                });
+                indices.chain(parts.0.condition.as_deref()).chain([&parts.1]).collect()
+            }
+        }
+    }
 }
 
 #[derive(Debug, Clone)]

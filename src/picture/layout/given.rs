@@ -15,7 +15,8 @@ pub(in crate::picture) fn given(diagram: &Diagram, geometry: &Geometry) -> Optio
     let mut spans = Vec::from_iter(diagram.arcs.iter().map(span).filter(|&span| span > 1e-3));
     spans.sort_by(f64::total_cmp);
     let scale = spans.get(spans.len() / 4).map_or(1.0, |span| SHORT_ARC / span);
-    let scaled = |points: &[Point]| Vec::from_iter(points.iter().map(|point| point.map(|x| x * scale)));
+    let scaled =
+        |points: &[Point]| Vec::from_iter(points.iter().map(|point| point.map(|x| x * scale)));
     let centres = scaled(centres);
 
     let mut sideways = vec![0.0; centres.len()];
@@ -25,7 +26,8 @@ pub(in crate::picture) fn given(diagram: &Diagram, geometry: &Geometry) -> Optio
         let (from, to) = (centres[from as usize], centres[to as usize]);
         // Editors differ in the end from which they list the bends.
         if let [first, .., last] = bends[..]
-            && distance(from, first) + distance(last, to) > distance(from, last) + distance(first, to)
+            && distance(from, first) + distance(last, to)
+                > distance(from, last) + distance(first, to)
         {
             bends.reverse();
         }
@@ -37,7 +39,11 @@ pub(in crate::picture) fn given(diagram: &Diagram, geometry: &Geometry) -> Optio
         sideways[arc.transition as usize] += (dx - dy) / (dx + dy).max(1e-9);
         bends
     }));
-    let spot = |(&centre, sideways): (&Point, f64)| Spot { centre, upright: sideways >= 0.0, side: Side::Below };
+    let spot = |(&centre, sideways): (&Point, f64)| Spot {
+        centre,
+        upright: sideways >= 0.0,
+        side: Side::Below,
+    };
     let spots = centres.iter().zip(sideways).map(spot).collect();
     let mut layout = Layout { spots, bends }.with_arcs_apart(diagram);
     if centres.len() + diagram.arcs.len() + layout.bends.iter().flatten().count() <= MOST_FOR_ROOM {
@@ -54,7 +60,8 @@ fn overlap(a: Frame, b: Frame) -> f64 {
 fn length_within(frame: Frame, [a, b]: [Point; 2]) -> f64 {
     let (mut enters, mut leaves) = (0.0f64, 1.0f64);
     for x in 0..2 {
-        let [low, high] = [frame.low[x], frame.high[x]].map(|edge| (edge - a[x]) / (b[x] - a[x] + 1e-9));
+        let [low, high] =
+            [frame.low[x], frame.high[x]].map(|edge| (edge - a[x]) / (b[x] - a[x] + 1e-9));
         (enters, leaves) = (enters.max(low.min(high)), leaves.min(low.max(high)));
     }
     (leaves - enters).max(0.0) * distance(a, b)
@@ -64,8 +71,11 @@ fn length_within(frame: Frame, [a, b]: [Point; 2]) -> f64 {
 fn find_room(diagram: &Diagram, layout: &mut Layout) {
     let mut lines = Vec::new();
     for (arc, bends) in diagram.arcs.iter().zip(&layout.bends) {
-        let [from, to] = <[u32; 2]>::from(arc.ends()).map(|node| layout.spots[node as usize].centre);
-        lines.extend([&[from], &bends[..], &[to]].concat().windows(2).map(|pair| [pair[0], pair[1]]));
+        let [from, to] =
+            <[u32; 2]>::from(arc.ends()).map(|node| layout.spots[node as usize].centre);
+        lines.extend(
+            [&[from], &bends[..], &[to]].concat().windows(2).map(|pair| [pair[0], pair[1]]),
+        );
     }
     let placed = || diagram.nodes.iter().zip(&layout.spots);
     let bodies = Vec::from_iter(placed().map(|(node, spot)| spot.body(node).grown(3.0)));
@@ -76,9 +86,12 @@ fn find_room(diagram: &Diagram, layout: &mut Layout) {
         let hidden = |spot: &Spot| {
             let room = spot.label(node);
             let covered = bodies.iter().chain(&labels).map(|&other| overlap(room, other));
-            (covered.sum::<f64>() + 3.0 * lines.iter().map(|&x| length_within(room, x)).sum::<f64>()) as u64
+            (covered.sum::<f64>()
+                + 3.0 * lines.iter().map(|&x| length_within(room, x)).sum::<f64>())
+                as u64
         };
-        let sides = [Side::Below, Side::Above, Side::Right, Side::Left].map(|side| Spot { side, ..spot });
+        let sides =
+            [Side::Below, Side::Above, Side::Right, Side::Left].map(|side| Spot { side, ..spot });
         layout.spots[own] = sides.into_iter().min_by_key(hidden).unwrap_or(spot);
         labels[own] = layout.spots[own].label(node).grown(2.0);
     }

@@ -114,13 +114,16 @@ impl Layout {
     fn with_arcs_apart(mut self, diagram: &Diagram) -> Self {
         let straight = (0..diagram.arcs.len()).filter(|&arc| self.bends[arc].is_empty());
         let ends = |&arc: &usize| [diagram.arcs[arc].place, diagram.arcs[arc].transition];
-        for bundle in Vec::from_iter(straight).chunk_by(|a, b| ends(a) == ends(b)).filter(|x| x.len() > 1) {
+        for bundle in
+            Vec::from_iter(straight).chunk_by(|a, b| ends(a) == ends(b)).filter(|x| x.len() > 1)
+        {
             let [a, b] = ends(&bundle[0]).map(|node| self.spots[node as usize].centre);
             let length = distance(a, b).max(1e-9);
             for (at, &arc) in bundle.iter().enumerate() {
                 let aside = 20.0 * (at as f64 - (bundle.len() - 1) as f64 / 2.0) / length;
                 let middle = [0, 1].map(|x| (a[x] + b[x]) / 2.0);
-                self.bends[arc] = vec![[middle[0] - aside * (b[1] - a[1]), middle[1] + aside * (b[0] - a[0])]];
+                self.bends[arc] =
+                    vec![[middle[0] - aside * (b[1] - a[1]), middle[1] + aside * (b[0] - a[0])]];
             }
         }
         self
@@ -138,7 +141,8 @@ impl Layout {
 pub(super) fn layered(diagram: &Diagram) -> Layout {
     let tries = ranks::candidates(diagram).into_iter().map(|ranks| Layers::new(diagram, &ranks));
     let layers = tries.min_by_key(|layers| layers.tangle).expect("there is always a candidate");
-    let [across, down] = [true, false].map(|is_across| spacing::lay_out(diagram, &layers, is_across));
+    let [across, down] =
+        [true, false].map(|is_across| spacing::lay_out(diagram, &layers, is_across));
     let layout = if across.excess(diagram) <= 1.15 * down.excess(diagram) { across } else { down };
     layout.with_arcs_apart(diagram)
 }

@@ -29,7 +29,8 @@ impl Layers {
         let mut used = ranks.to_vec();
         used.sort_unstable();
         used.dedup();
-        let mut layer = Vec::from_iter(ranks.iter().map(|rank| used.partition_point(|x| x < rank) as u32));
+        let mut layer =
+            Vec::from_iter(ranks.iter().map(|rank| used.partition_point(|x| x < rank) as u32));
         let (mut links, mut ways, mut backwards) = (Vec::new(), Vec::new(), 0);
         for arc in &diagram.arcs {
             let ((from, to), start) = (arc.ends(), layer.len() as u32);
@@ -74,7 +75,8 @@ impl Layers {
         let mut best = (self.crossings(), self.rows.clone());
         for pass in 0..passes {
             let (side, layers) = (pass % 2, self.rows.len());
-            (0..layers).for_each(|at| self.sort(if side == 0 { at } else { layers - 1 - at }, side));
+            (0..layers)
+                .for_each(|at| self.sort(if side == 0 { at } else { layers - 1 - at }, side));
             (0..3 * layers).for_each(|at| self.swap_neighbours(at % layers, pass % 4 >= 2));
             let crossings = self.crossings();
             if crossings < best.0 {
@@ -92,7 +94,9 @@ impl Layers {
     /// By the mean position of the neighbours on one side. A vertex that has none there stays.
     fn sort(&mut self, layer: usize, side: usize) {
         let degree = |vertex: u32| self.sides[side][vertex].len();
-        let mean = |vertex| self.positions(vertex, side).map(f64::from).sum::<f64>() / degree(vertex) as f64;
+        let mean = |vertex| {
+            self.positions(vertex, side).map(f64::from).sum::<f64>() / degree(vertex) as f64
+        };
         let moving = self.rows[layer].iter().copied().filter(|&vertex| degree(vertex) > 0);
         let mut sorted = Vec::from_iter(moving.clone().map(|vertex| (mean(vertex), vertex)));
         sorted.sort_by(|a, b| a.0.total_cmp(&b.0));

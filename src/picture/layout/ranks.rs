@@ -34,7 +34,8 @@ pub(super) fn candidates(diagram: &Diagram) -> Vec<Vec<i32>> {
     let is_marked = |node: u32| diagram.nodes[node as usize].tokens > 0.0;
     let sources = all().filter(|&node| has(node, 1) && !has(node, -1));
     let marked = all().filter(|&node| is_marked(node) && has(node, 1));
-    let roots = sources.chain(marked).chain(all().filter(|&node| has(node, 1))).chain(all()).collect();
+    let roots =
+        sources.chain(marked).chain(all().filter(|&node| has(node, 1))).chain(all()).collect();
     let ranker = Ranker { diagram, neighbours, roots };
     if diagram.arcs.len() > MOST_ARCS_FOR_FLOW {
         return vec![ranker.by_distance()];
@@ -51,7 +52,8 @@ impl Ranker<'_> {
 
     /// By the distance from a root along arcs in either direction. No arc then skips a layer.
     fn by_distance(&self) -> Vec<i32> {
-        let (mut ranks, mut queue) = (vec![-1; self.diagram.nodes.len()], std::collections::VecDeque::new());
+        let (mut ranks, mut queue) =
+            (vec![-1; self.diagram.nodes.len()], std::collections::VecDeque::new());
         for &root in &self.roots {
             if ranks[root as usize] < 0 {
                 ranks[root as usize] = self.parity(root);
@@ -74,7 +76,10 @@ impl Ranker<'_> {
     fn by_flow(&self, starts: &dyn Fn(u32) -> bool) -> Vec<i32> {
         let nodes = self.diagram.nodes.len();
         let onward = |node: u32| {
-            self.neighbours[node].iter().filter(move |&&(next, flow)| flow == 1 && !starts(next)).map(|x| x.0)
+            self.neighbours[node]
+                .iter()
+                .filter(move |&&(next, flow)| flow == 1 && !starts(next))
+                .map(|x| x.0)
         };
         let (mut seen, mut finished, mut stack) = (vec![false; nodes], Vec::new(), Vec::new());
         for &root in &self.roots {
@@ -111,11 +116,16 @@ impl Ranker<'_> {
             for node in (0..ranks.len()).rev() {
                 let near = &self.neighbours[node as u32];
                 let cost = |&rank: &i32| {
-                    let lengths = near.iter().map(|&(other, flow)| (ranks[other as usize] - rank, flow));
-                    lengths.map(|(x, flow)| x.abs() + BACKWARDS * i32::from(x * i32::from(flow) < 0)).sum::<i32>()
+                    let lengths =
+                        near.iter().map(|&(other, flow)| (ranks[other as usize] - rank, flow));
+                    lengths
+                        .map(|(x, flow)| x.abs() + BACKWARDS * i32::from(x * i32::from(flow) < 0))
+                        .sum::<i32>()
                 };
-                let beside = near.iter().take(32).flat_map(|x| [-1, 1].map(|by| ranks[x.0 as usize] + by));
-                ranks[node] = [ranks[node]].into_iter().chain(beside).min_by_key(cost).unwrap_or_default();
+                let beside =
+                    near.iter().take(32).flat_map(|x| [-1, 1].map(|by| ranks[x.0 as usize] + by));
+                ranks[node] =
+                    [ranks[node]].into_iter().chain(beside).min_by_key(cost).unwrap_or_default();
             }
             if ranks == before {
                 break;

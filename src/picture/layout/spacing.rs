@@ -41,15 +41,19 @@ fn within_layers(layers: &Layers, nodes: u32, room: impl Fn(u32) -> (f64, f64)) 
                 let own = at[vertex as usize];
                 let (mut sum, mut total) = (1e-6 * own, 1e-6);
                 for &other in layers.sides.iter().flat_map(|side| &side[vertex]) {
-                    let (theirs, passing) = (at[other as usize], u8::from(vertex.min(other) >= nodes));
+                    let (theirs, passing) =
+                        (at[other as usize], u8::from(vertex.min(other) >= nodes));
                     // Later the near neighbours count most, which makes some arcs quite straight.
-                    let nearness = if 2 * pass < passes { 1.0 } else { 1.0 / (own - theirs).abs().max(0.5) };
+                    let nearness =
+                        if 2 * pass < passes { 1.0 } else { 1.0 / (own - theirs).abs().max(0.5) };
                     let weight = nearness * f64::from(1 + 3 * passing);
                     (sum, total) = (sum + weight * theirs, total + weight);
                 }
                 (sum / total - packed[vertex as usize], total)
             };
-            for (&vertex, shift) in row.iter().zip(Vec::from_iter(ascending(row.iter().map(target)))) {
+            for (&vertex, shift) in
+                row.iter().zip(Vec::from_iter(ascending(row.iter().map(target))))
+            {
                 at[vertex as usize] = packed[vertex as usize] + shift;
             }
         }
@@ -62,9 +66,12 @@ pub(super) fn lay_out(diagram: &Diagram, layers: &Layers, is_across: bool) -> La
     let (along, side) = if is_across { (0, Side::Below) } else { (1, Side::Right) };
     let origin = Spot { centre: [0.0; 2], upright: is_across, side };
     let rooms = Vec::from_iter(diagram.nodes.iter().map(|x| origin.body(x).and(origin.label(x))));
-    let room = |vertex: u32| rooms.get(vertex as usize).copied().unwrap_or(Frame::around([0.0; 2], [1.0; 2]));
+    let room = |vertex: u32| {
+        rooms.get(vertex as usize).copied().unwrap_or(Frame::around([0.0; 2], [1.0; 2]))
+    };
     let nodes = rooms.len() as u32;
-    let within = within_layers(layers, nodes, |x| (-room(x).low[1 - along], room(x).high[1 - along]));
+    let within =
+        within_layers(layers, nodes, |x| (-room(x).low[1 - along], room(x).high[1 - along]));
 
     // Each layer's middle and half its depth. Steep arcs need more room between two.
     let (mut bands, mut edge) = (Vec::new(), 0.0);
@@ -72,9 +79,12 @@ pub(super) fn lay_out(diagram: &Diagram, layers: &Layers, is_across: bool) -> La
         let half = row.iter().map(|&vertex| room(vertex).high[along]).fold(RADIUS / 2.0, f64::max);
         let climbs = row.iter().flat_map(|&vertex| {
             let within = &within;
-            layers.sides[0][vertex].iter().map(move |&x| (within[x as usize] - within[vertex as usize]).abs())
+            layers.sides[0][vertex]
+                .iter()
+                .map(move |&x| (within[x as usize] - within[vertex as usize]).abs())
         });
-        let gap = (climbs.fold(0.0, f64::max) / 5.0).clamp(if is_across { 26.0 } else { 34.0 }, 220.0);
+        let gap =
+            (climbs.fold(0.0, f64::max) / 5.0).clamp(if is_across { 26.0 } else { 34.0 }, 220.0);
         bands.push((edge + gap + half, half));
         edge += gap + 2.0 * half;
     }

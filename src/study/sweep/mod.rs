@@ -167,6 +167,7 @@ impl Sweep {
             Ok(net) => net,
             Err(error) => return failed(error.to_string()),
         };
+        simulation.illustrated = false;
         let key = known.map(|_| simulation.fingerprint());
         if let Some(key) = key.filter(|key| known.is_some_and(|x| x.binary_search(key).is_ok())) {
             return Outcome::Known(key);

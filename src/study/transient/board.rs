@@ -9,6 +9,7 @@ use std::ops::Range;
 use crate::plan::Plan;
 use crate::study::Setback;
 use crate::study::farm::Dealer;
+use crate::study::illustration::MOST_MEASURES;
 use crate::study::job::Job;
 use crate::study::results::{Estimate, Stopped};
 use crate::study::sample::Sample;
@@ -35,6 +36,8 @@ pub(super) struct Board<'a> {
     most_early: usize,
     /// The precision is next checked at this many replications.
     next_look: u64,
+    /// The first measures at growing numbers of replications, if the results are to be illustrated.
+    pub history: Vec<(f64, Vec<Estimate>)>,
     pub sample: Sample,
     pub end: Option<Result<Stopped, Setback>>,
 }
@@ -60,6 +63,7 @@ impl<'a> Board<'a> {
                 .min(256 * workers)
                 .max(4 * workers),
             next_look: MIN_REPLICATIONS,
+            history: Vec::new(),
             sample: Sample::default(),
             end: None,
         }
@@ -69,6 +73,11 @@ impl<'a> Board<'a> {
     fn look(&mut self) -> Option<Stopped> {
         let (job, count) = (self.job, self.sample.replications());
         let limit = job.most_replications();
+        if job.options.illustrated && count as f64 >= self.history.last().map_or(8.0, |x| 1.2 * x.0)
+        {
+            let measures = self.sample.end.estimates(job, self.plan, self.random);
+            self.history.push((count as f64, measures.into_iter().take(MOST_MEASURES).collect()));
+        }
         let mut done = count as f64 / limit as f64;
         if let Some(goal) = job.options.precision {
             if count < self.next_look.min(limit) {

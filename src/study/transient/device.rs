@@ -59,6 +59,7 @@ pub(super) fn run(job: &Job<'_>, plan: &Arc<Plan>, until: f64) -> Result<Finding
         if board.sample.replications() == 0 { Sample::new(job, plan) } else { board.sample };
     let mut findings = findings(job, plan, sample, stopped);
     findings.notes.push("the device draws in 32-bit floats, so its results agree with the CPU's statistically, not to the bit".into());
+    findings.illustration.history = board.history;
     Ok(Findings { device: Some(device.work), ..findings })
 }
 

@@ -8,6 +8,7 @@ mod replicator;
 use parking_lot::Mutex;
 
 use super::farm::{Farm, MOST_WORKERS};
+use super::illustration::Illustration;
 use super::job::Job;
 use super::launch::Launcher;
 use super::results::{Estimate, GridPoint, Stopped};
@@ -33,17 +34,18 @@ pub(super) fn run(launcher: &Launcher<'_>, until: f64) -> Result<Findings, Setba
     let cluster = job.cluster().filter(|_| !launcher.is_spread());
     let board = Board::new(job, plan, workers * cluster.map_or(1, |x| x.ranks()));
     let work = Mutex::new((0, None, None));
-    let Board { sample, end, .. } = Farm::run(board, (cluster, workers), &job.control, |worker| {
-        let is_over = || worker.is_over();
-        let mut replicator = Replicator::new(launcher, until, &is_over);
-        worker.work(|chunk| replicator.simulate(chunk));
-        let (tabled, protocol, device) = &mut *work.lock();
-        *tabled += replicator.tabled;
-        // Only the engines that have one worker report these.
-        if let Some(run) = replicator.run {
-            (*protocol, *device) = (run.protocol(), run.device());
-        }
-    });
+    let Board { sample, end, history, .. } =
+        Farm::run(board, (cluster, workers), &job.control, |worker| {
+            let is_over = || worker.is_over();
+            let mut replicator = Replicator::new(launcher, until, &is_over);
+            worker.work(|chunk| replicator.simulate(chunk));
+            let (tabled, protocol, device) = &mut *work.lock();
+            *tabled += replicator.tabled;
+            // Only the engines that have one worker report these.
+            if let Some(run) = replicator.run {
+                (*protocol, *device) = (run.protocol(), run.device());
+            }
+        });
     let (mut tabled, mut protocol, device) = work.into_inner();
     let mut outcome = (sample, end);
     if let Some(cluster) = cluster {
@@ -54,7 +56,15 @@ pub(super) fn run(launcher: &Launcher<'_>, until: f64) -> Result<Findings, Setba
     }
     let stopped = outcome.1.expect("the last chunk ends the study")?;
     let tabled = tabled.min(outcome.0.replications().saturating_sub(1));
-    Ok(Findings { workers, tabled, protocol, device, ..findings(job, plan, outcome.0, stopped) })
+    let illustration = Illustration { history, ..Illustration::default() };
+    Ok(Findings {
+        workers,
+        illustration,
+        tabled,
+        protocol,
+        device,
+        ..findings(job, plan, outcome.0, stopped)
+    })
 }
 
 fn findings(job: &Job<'_>, plan: &Plan, sample: Sample, stopped: Stopped) -> Findings {

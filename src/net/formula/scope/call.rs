@@ -1,6 +1,7 @@
 //! Calls of functions: the language's own, statistics, and those that a file defines.
 
 use std::cell::RefCell;
+use std::collections::BTreeMap;
 
 use hashbrown::HashMap;
 use smallvec::SmallVec;
@@ -41,10 +42,16 @@ pub(crate) struct Definition {
     known: RefCell<HashMap<Arguments, f64>>,
 }
 
+/// By name.
+pub(crate) type Definitions = BTreeMap<String, Definition>;
+
 /// The bits of each value.
 type Arguments = SmallVec<[u64; 4]>;
 
 const MOST_KNOWN: usize = 1 << 10;
+/// Calls within this many others can multiply beyond any bound, so each counts as many steps.
+const DEEP: usize = 8;
+const STEPS_WHEN_DEEP: usize = 100;
 
 impl Scope<'_> {
     pub(super) fn call<L: Leaf>(
@@ -53,9 +60,10 @@ impl Scope<'_> {
         name: &str,
         given: &[Argument],
     ) -> Result<Expr<L>, Problem> {
-        if let Some(definition) = self.definitions.iter().find(|known| known.name == name) {
+        if let Some(definition) = self.definitions.get(name) {
             let arguments = plain_arguments(at, name, given, definition.parameters.len())?;
-            return self.nested(at, 1, |scope| scope.expand(definition, &arguments));
+            let steps = if self.calls < DEEP { 1 } else { STEPS_WHEN_DEEP };
+            return self.nested(at, steps, |scope| scope.expand(definition, &arguments));
         }
         let function = FUNCTIONS.iter().find(|(known, _)| *known == name);
         let wanted = match name {
@@ -99,10 +107,10 @@ impl Scope<'_> {
         let (outer, frame) = (self.visible, self.indices.len());
         let names = definition.parameters.iter().map(|name| SmallVec::from_slice(name.as_bytes()));
         self.indices.extend(names.zip(values.iter().copied().map(f64::from_bits)));
-        self.visible = frame;
+        (self.visible, self.calls) = (frame, self.calls + 1);
         let value = self.expr(&definition.body);
         self.indices.truncate(frame);
-        self.visible = outer;
+        (self.visible, self.calls) = (outer, self.calls - 1);
         if let (Ok(Expr::Number(number)), true) = (&value, L::IS_CONSTANT) {
             let mut known = definition.known.borrow_mut();
             if known.len() == MOST_KNOWN {
@@ -120,7 +128,7 @@ impl Scope<'_> {
         if AGGREGATES.contains(&name) {
             return format!("`{name}` runs over a family: `{name}(i in 1..n: ...)`");
         }
-        let defined = self.definitions.iter().map(|definition| definition.name.as_str());
+        let defined = self.definitions.keys().map(String::as_str);
         let known = built_in_names().chain(defined);
         format!("there is no function `{name}`{}", suggestion(name, known))
     }

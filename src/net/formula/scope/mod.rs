@@ -1,24 +1,24 @@
 //! Gives the names in a [`Term`] their meaning, and expands its families.
 
 mod call;
+mod census;
 
 use smallvec::SmallVec;
 
 pub(super) use call::plain_arguments;
-pub(crate) use call::{Definition, FUNCTIONS};
+pub(crate) use call::{Definition, Definitions, FUNCTIONS};
 
 use super::parser::MAX_DEPTH;
 use super::{Family, Index, Reference, Term, TermKind};
 use crate::net::delay::whole;
-use crate::net::draft::MAX_NODES;
 use crate::net::error::Problem;
 use crate::net::expr::{Binary, Expr, MarkingExpr, SHORT_LIST, holds};
+use crate::net::limits::{MAX_NODES, MAX_STEPS};
 use crate::net::measure::Statistic;
 use crate::net::model::Model;
 use crate::net::names::{Names, suggestion};
 
-/// The most index values and calls of definitions that one expression or declaration expands to.
-const MAX_EXPANSION: usize = MAX_NODES;
+const TOO_LARGE: &str = "this expands to more terms than any net may have";
 
 /// Is called with a scope and the index values of one member of a family.
 type Visitor<'v, S> = dyn FnMut(&mut S, &[f64]) -> Result<(), Problem> + 'v;
@@ -82,24 +82,41 @@ impl Leaf for Statistic {
 /// The names in force: the net so far, its definitions, and the indices of enclosing families.
 pub(crate) struct Scope<'a> {
     model: &'a Model,
-    definitions: &'a [Definition],
+    definitions: &'a Definitions,
     /// Innermost last. A definition's body sees only those from `visible` on.
     indices: Vec<(SmallVec<[u8; 16]>, f64)>,
     visible: usize,
-    expanded: usize,
+    /// The steps of expansion so far.
+    pub expanded: usize,
     depth: usize,
+    /// The calls of definitions, and the sums and their like, that are under way.
+    calls: usize,
+    aggregates: usize,
+    /// How many values a census may still try.
+    samples: usize,
     /// Reused for the names of family members.
     name: String,
 }
 
 impl<'a> Scope<'a> {
     pub fn new(model: &'a Model) -> Self {
-        Self::with_definitions(model, &[])
+        Self::with_definitions(model, const { &Definitions::new() })
     }
 
-    pub fn with_definitions(model: &'a Model, definitions: &'a [Definition]) -> Self {
+    pub fn with_definitions(model: &'a Model, definitions: &'a Definitions) -> Self {
         let (indices, name) = (Vec::new(), String::new());
-        Self { model, definitions, indices, visible: 0, expanded: 0, depth: 0, name }
+        Self {
+            model,
+            definitions,
+            indices,
+            visible: 0,
+            expanded: 0,
+            depth: 0,
+            calls: 0,
+            aggregates: 0,
+            samples: census::ALL_SAMPLES,
+            name,
+        }
     }
 
     /// Binds the indices of a family to the values of one of its [`members`](Self::members).
@@ -242,8 +259,8 @@ impl<'a> Scope<'a> {
         inner: impl FnOnce(&mut Self) -> Result<T, Problem>,
     ) -> Result<T, Problem> {
         self.expanded += copies;
-        if self.expanded > 2 * MAX_EXPANSION {
-            return Err(Problem::at(at, "this expands to more terms than any net may have"));
+        if self.expanded > MAX_STEPS {
+            return Err(Problem::at(at, TOO_LARGE));
         }
         if self.depth > 2 * MAX_DEPTH {
             return Err(Problem::at(at, "this nests too deeply; does a definition use itself?"));
@@ -313,13 +330,21 @@ impl<'a> Scope<'a> {
             "min" => (Binary::Min, Vec::new()),
             _ => (Binary::Max, Vec::new()),
         };
-        self.members(family, &mut |scope, _| {
+        // A single range is checked by its length, before its first member.
+        let may_be_large = self.aggregates == 0 && has_aggregate(body);
+        self.aggregates += 1;
+        if may_be_large && self.aggregate_size(family, body) > MAX_STEPS as f64 {
+            return Err(Problem::at(at, TOO_LARGE));
+        }
+        let expanded = self.members(family, &mut |scope, _| {
             match (terms.first_mut(), scope.expr(body)?) {
                 (Some(Expr::Number(total)), Expr::Number(x)) => *total = op.apply(*total, x),
                 (_, expr) => terms.push(expr),
             }
             Ok(())
-        })?;
+        });
+        self.aggregates -= 1;
+        expanded?;
         Expr::join(op, terms).ok_or_else(|| Problem::at(at, format!("`{name}` of an empty family")))
     }
 
@@ -372,6 +397,13 @@ pub(crate) fn spell(into: &mut String, name: &str, values: &[f64]) {
     }
     if !values.is_empty() {
         into.push(']');
+    }
+}
+
+fn has_aggregate(term: &Term) -> bool {
+    match &term.kind {
+        TermKind::Aggregate(..) => true,
+        _ => term.parts().into_iter().any(has_aggregate),
     }
 }
 

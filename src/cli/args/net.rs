@@ -1,0 +1,60 @@
+//! The options of every command that reads a net.
+
+use std::path::PathBuf;
+
+use clap::{Args, ValueEnum};
+use parapetri::{Dialect, Firing, Reader};
+
+use crate::cli::values::setting;
+
+/// How to read a net.
+#[derive(Debug, Args)]
+pub struct NetArgs {
+    /// A net: .ppn, JSON, GreatSPN (.PNPRO, .net), PNML, ANDL, Macchiato, or processes (.proc); `-` is standard input
+    #[arg(value_name = "NET")]
+    pub path: PathBuf,
+
+    /// Give a parameter of the net another value; repeatable
+    #[arg(long, value_name = "NAME=VALUE", value_parser = setting)]
+    set: Vec<(String, f64)>,
+
+    /// The name of the net to take from the file
+    #[arg(long = "net", value_name = "NAME")]
+    name: Option<String>,
+
+    /// The firing rule, in place of the file's: hold or race
+    #[arg(long, value_name = "RULE")]
+    firing: Option<Firing>,
+
+    /// A delay for the transitions that state none, such as "constant(1)"
+    #[arg(long, value_name = "DISTRIBUTION")]
+    delay: Option<String>,
+
+    /// The tool that wrote a PNML file, where the file does not show it
+    #[arg(long, value_name = "TOOL")]
+    dialect: Option<DialectName>,
+}
+
+#[derive(Debug, Clone, Copy, ValueEnum)]
+enum DialectName {
+    Prom,
+    Pm4py,
+    Pipe4,
+    Pipe5,
+}
+
+impl NetArgs {
+    pub fn reader(&self) -> Reader {
+        let reader =
+            self.set.iter().fold(Reader::new(), |reader, (name, value)| reader.set(name, *value));
+        let reader = self.name.iter().fold(reader, Reader::net);
+        let reader = self.firing.into_iter().fold(reader, Reader::firing);
+        let dialect = self.dialect.map(|name| match name {
+            DialectName::Prom => Dialect::Prom,
+            DialectName::Pm4py => Dialect::Pm4py,
+            DialectName::Pipe4 => Dialect::Pipe4,
+            DialectName::Pipe5 => Dialect::Pipe5,
+        });
+        self.delay.iter().fold(dialect.into_iter().fold(reader, Reader::dialect), Reader::delay)
+    }
+}

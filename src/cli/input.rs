@@ -1,0 +1,80 @@
+//! Reading the net that a command names.
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use parapetri::{Net, NetError, Reader};
+
+use super::args::NetArgs;
+use super::output::say;
+use super::{FAULT, Failure, example, memory};
+
+const STANDARD_INPUT: &str = "standard input";
+
+/// Where the text of a net comes from, as often as a sweep needs it.
+#[derive(Clone)]
+pub enum Source {
+    File(PathBuf),
+    /// What a pipe gave, which it gives only once.
+    Kept(String, Arc<Vec<u8>>),
+}
+
+/// Passes a stream on, and keeps a copy.
+struct Tee<R>(R, Vec<u8>);
+
+impl<R: Read> Read for Tee<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.0.read(buffer).inspect(|&length| self.1.extend(&buffer[..length]))
+    }
+}
+
+/// What messages call the net's file.
+pub fn name(args: &NetArgs) -> String {
+    if args.path == Path::new("-") {
+        STANDARD_INPUT.into()
+    } else {
+        args.path.display().to_string()
+    }
+}
+
+impl Source {
+    /// Reads the net for the first time.
+    pub fn open(args: &NetArgs, reader: &Reader) -> Result<(Self, Net), Failure> {
+        let (path, name) = (&args.path, name(args));
+        memory::blame(&name);
+        let stream: Box<dyn Read> = match path.metadata() {
+            _ if path == Path::new("-") => Box::new(io::stdin()),
+            Ok(kind)
+                if !kind.is_file()
+                    && let Ok(pipe) = File::open(path) =>
+            {
+                Box::new(pipe)
+            }
+            Ok(_) => return Ok((Self::File(path.clone()), reader.read(path)?)),
+            Err(error) => {
+                let hint = example::hint(path).unwrap_or_default();
+                return Err(Failure(FAULT, format!("{name}: cannot read it: {error}{hint}")));
+            }
+        };
+        let mut stream = Tee(stream, Vec::new());
+        let net = reader.read_from(&mut stream, &name)?;
+        Ok((Self::Kept(name, Arc::new(stream.1)), net))
+    }
+
+    pub fn read(&self, reader: &Reader) -> Result<Net, NetError> {
+        match self {
+            Self::File(path) => reader.read(path),
+            Self::Kept(name, bytes) => reader.read_from(&bytes[..], name),
+        }
+    }
+}
+
+pub fn read(args: &NetArgs) -> Result<Net, Failure> {
+    Source::open(args, &args.reader()).map(|(_, net)| net).inspect(|net| say_notices(args, net))
+}
+
+pub fn say_notices(args: &NetArgs, net: &Net) {
+    net.notices().iter().for_each(|notice| say("note", &format!("{}: {notice}", name(args))));
+}

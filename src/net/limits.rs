@@ -1,0 +1,11 @@
+//! How large a net may be. Each limit is well above real use, and well below what would wrap.
+
+/// The most places, the most transitions and the most measures.
+pub(crate) const MAX_NODES: usize = 100_000_000;
+pub(crate) const MAX_ARCS: usize = 1_000_000_000;
+/// The most index values and calls of definitions that one declaration or member expands to.
+pub(crate) const MAX_STEPS: usize = 200_000_000;
+/// Whole numbers above this one cannot all be told apart in a file.
+pub(crate) const MAX_INITIAL_TOKENS: f64 = (1u64 << 53) as f64;
+/// Of an arc, and of servers.
+pub(crate) const MAX_COUNT: f64 = 4e9;

@@ -1,0 +1,183 @@
+//! The plots of a page, as SVG.
+
+use plotters::coord::types::RangedCoordf64;
+use plotters::prelude::*;
+
+use crate::report::text::{figure, plain};
+use crate::study::{Bin, Estimate};
+
+const SIZE: (u32, u32) = (530, 280);
+/// Okabe and Ito's colours, which stay apart for the colour-blind.
+pub(super) const COLOURS: [[u8; 3]; 8] = [
+    [0, 114, 178],
+    [213, 94, 0],
+    [0, 158, 115],
+    [204, 121, 167],
+    [230, 159, 0],
+    [86, 180, 233],
+    [60, 60, 60],
+    [170, 160, 20],
+];
+/// A curve with more points is thinned out.
+const MOST_POINTS: usize = 400;
+
+type Chart<'a, 'b> = ChartContext<'a, SVGBackend<'b>, Cartesian2d<RangedCoordf64, RangedCoordf64>>;
+type Drawn = Result<(), DrawingAreaErrorKind<std::io::Error>>;
+
+/// An estimate at some `x`.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Dot {
+    x: f64,
+    value: f64,
+    interval: (f64, f64),
+}
+
+impl Dot {
+    pub fn new(x: f64, estimate: &Estimate) -> Option<Self> {
+        let value = estimate.value?;
+        let interval = estimate.interval.filter(|(low, high)| (high - low).is_finite());
+        Some(Self { x, value, interval: interval.unwrap_or((value, value)) })
+    }
+}
+
+/// How intervals are shown.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Spread {
+    Band,
+    Bars,
+}
+
+/// Maps values to a range of modest size, whatever theirs, since ticks are sought in that.
+#[derive(Debug, Clone, Copy)]
+struct Axis {
+    is_log: bool,
+    unit: f64,
+    range: (f64, f64),
+}
+
+impl Axis {
+    fn new(values: impl Iterator<Item = f64> + Clone, is_log: bool, margin: f64) -> Self {
+        let size = values.clone().fold(0.0, |size: f64, x| size.max(x.abs()));
+        let unit = if size > 1e-300 { 10f64.powi(size.log10().floor() as i32) } else { 1.0 };
+        let axis = Self { is_log, unit, range: (0.0, 0.0) };
+        let (low, high) =
+            values.map(|x| axis.at(x)).fold((f64::MAX, f64::MIN), |x, y| (x.0.min(y), x.1.max(y)));
+        let margin = if high - low > 1e-9 { margin * (high - low) } else { 0.5 };
+        Self { range: (low - margin, high + margin), ..axis }
+    }
+
+    fn at(self, value: f64) -> f64 {
+        if self.is_log { value.log10() } else { value / self.unit }
+    }
+
+    fn label(self, at: f64) -> String {
+        let value =
+            if self.is_log { 10f64.powf(at) } else { (at * 1e12).round() / 1e12 * self.unit };
+        match value.abs() {
+            _ if self.is_log && (at - at.round()).abs() > 1e-6 => String::new(),
+            1e6.. | ..1e-3 if value != 0.0 => {
+                let text = format!("{value:.5e}");
+                let (digits, exponent) = text.split_once('e').unwrap_or((&text, ""));
+                format!("{}e{exponent}", digits.trim_end_matches('0').trim_end_matches('.'))
+            }
+            _ => figure(value + 0.0),
+        }
+    }
+
+    fn ticks(self) -> usize {
+        if self.is_log { ((self.range.1 - self.range.0) as usize + 2).min(10) } else { 8 }
+    }
+}
+
+fn draw(
+    names: [&str; 2],
+    [x, y]: [Axis; 2],
+    fill: impl FnOnce(&mut Chart<'_, '_>) -> Drawn,
+) -> String {
+    let mut text = String::new();
+    let drawn = || -> Drawn {
+        let page = SVGBackend::with_string(&mut text, SIZE).into_drawing_area();
+        let mut chart = ChartBuilder::on(&page)
+            .margin(8)
+            .margin_right(24)
+            .x_label_area_size(42)
+            .y_label_area_size(if names[1].is_empty() { 58 } else { 70 })
+            .build_cartesian_2d(x.range.0..x.range.1, y.range.0..y.range.1)?;
+        chart
+            .configure_mesh()
+            .x_labels(x.ticks())
+            .y_labels(y.ticks())
+            .x_label_formatter(&|at| x.label(*at))
+            .y_label_formatter(&|at| y.label(*at))
+            .max_light_lines(0)
+            .bold_line_style(BLACK.mix(0.08))
+            .label_style(("sans-serif", 15))
+            .x_desc(plain(names[0]))
+            .y_desc(names[1])
+            .draw()?;
+        fill(&mut chart)?;
+        page.present()
+    };
+    drawn().expect("drawing into a string cannot fail");
+    text
+}
+
+/// Curves with their intervals. Nothing if none has a point.
+pub(super) fn curves(x_name: &str, all: &[Vec<Dot>], spread: Spread, may_be_log: bool) -> String {
+    let dots = || all.iter().flatten();
+    if dots().next().is_none() {
+        return String::new();
+    }
+    let (least, greatest) =
+        dots().fold((f64::MAX, 0.0f64), |x, dot| (x.0.min(dot.x), x.1.max(dot.x)));
+    let is_log = may_be_log && least > 0.0 && greatest >= 50.0 * least;
+    let x = Axis::new(dots().map(|dot| dot.x), is_log, 0.025);
+    let y =
+        Axis::new(dots().flat_map(|dot| [dot.value, dot.interval.0, dot.interval.1]), false, 0.06);
+    draw([x_name, ""], [x, y], |chart| {
+        for (dots, [r, g, b]) in all.iter().zip(COLOURS) {
+            let step = dots.len().div_ceil(MOST_POINTS).max(1);
+            let (dots, colour) = (dots.iter().rev().step_by(step), RGBColor(r, g, b));
+            let ends = dots
+                .clone()
+                .map(|dot| <[f64; 2]>::from(dot.interval).map(|end| (x.at(dot.x), y.at(end))));
+            let line = dots.map(|dot| (x.at(dot.x), y.at(dot.value)));
+            if spread == Spread::Band && line.len() > 1 {
+                let outline =
+                    ends.clone().map(|ends| ends[0]).chain(ends.rev().map(|ends| ends[1]));
+                chart.draw_series([Polygon::new(Vec::from_iter(outline), colour.mix(0.2))])?;
+            } else {
+                chart
+                    .draw_series(ends.map(|ends| PathElement::new(ends, colour.stroke_width(2))))?;
+                chart.draw_series(
+                    line.clone().map(|point| Circle::new(point, 3, colour.filled())),
+                )?;
+            }
+            let thickness = if spread == Spread::Band { 2 } else { 1 };
+            chart.draw_series(LineSeries::new(line, colour.stroke_width(thickness)))?;
+        }
+        Ok(())
+    })
+}
+
+/// Bins of the usual width. Returns also how many values lie in the wider ones for outliers.
+pub(super) fn histogram(names: [&str; 2], bins: &[Bin], [r, g, b]: [u8; 3]) -> (String, u64) {
+    let Some(usual) = bins.get(bins.len() / 2).map(|bin| bin.high - bin.low) else {
+        return (String::new(), 0);
+    };
+    let (shown, wide): (Vec<&Bin>, Vec<&Bin>) =
+        bins.iter().partition(|bin| bin.high - bin.low <= 1.5 * usual);
+    let x = Axis::new(shown.iter().flat_map(|bin| [bin.low, bin.high]), false, 0.025);
+    let mut y = Axis::new(shown.iter().map(|bin| bin.count as f64).chain([0.0]), false, 0.06);
+    y.range.0 = 0.0;
+    let svg = draw(names, [x, y], |chart| {
+        let bar = |bin: &&Bin| {
+            let corners = [(x.at(bin.low), 0.0), (x.at(bin.high), y.at(bin.count as f64))];
+            let mut bar = Rectangle::new(corners, RGBColor(r, g, b).filled());
+            bar.set_margin(0, 0, 1, 0);
+            bar
+        };
+        chart.draw_series(shown.iter().filter(|bin| bin.count > 0).map(bar)).map(drop)
+    });
+    (svg, wide.iter().map(|bin| bin.count).sum())
+}

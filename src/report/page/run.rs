@@ -1,0 +1,216 @@
+//! The sections of the page of one simulation.
+
+use std::fmt;
+
+use super::chart::{self, COLOURS, Dot, Spread};
+use super::html::{self, colour, element, section};
+use super::{MOST_NODES, picture};
+use crate::estimate::sketch::Sketch;
+use crate::picture::{Drawing, LOAD, TOKENS};
+use crate::report::table::{interval_heading, measure_row, write_outcome};
+use crate::report::text::{counted, figure, grouped, rounded};
+use crate::study::illustration::MOST_MEASURES;
+use crate::study::{Bin, Estimate, Results};
+
+const MOST_ROWS: usize = 40;
+
+pub(super) fn body(results: &Results) -> String {
+    let net = results.net();
+    let size = format!(
+        "{} and {} under the {} rule. {}",
+        counted(net.places().len() as u64, "place", "places"),
+        counted(net.transitions().len() as u64, "transition", "transitions"),
+        net.firing().name(),
+        fmt::from_fn(|f| write_outcome(f, results))
+    );
+    let work = format!(
+        "{} in {} s, on {} of the {} engine.",
+        counted(results.firings, "firing", "firings"),
+        rounded(results.elapsed.as_secs_f64().max(1e-4), 2),
+        counted((results.threads * results.ranks) as u64, "thread", "threads"),
+        results.engine.name()
+    );
+    let shades = [
+        (TOKENS, "mean tokens, up to the fullest place"),
+        (LOAD, "load: the share of servers that is busy"),
+    ];
+    let key = shades.map(|(full, meaning)| {
+        (format!("linear-gradient(to right, #fff, {})", colour(full)), meaning.into())
+    });
+    [
+        element("p", &format!("{} {work}", size.trim_end())),
+        html::notes(net.notices().iter().chain(&results.notes)),
+        estimates(results),
+        section("The net", "", &(picture(Drawing::shaded(results)) + &html::key(key))),
+        history(results),
+        curves(results),
+        distributions(results),
+        nodes(results),
+    ]
+    .concat()
+}
+
+fn estimates(results: &Results) -> String {
+    let measures = &results.measures;
+    let interval = interval_heading(measures, results.confidence);
+    let mut rows = vec![["measure", "value", &interval, "precision", ""].map(String::from).into()];
+    rows.extend(
+        measures.iter().take(5 * MOST_ROWS).map(|x| measure_row(x, results.replications).into()),
+    );
+    let about = match measures.len() {
+        all if all >= rows.len() => {
+            format!("The first {} of {}; JSON has all.", rows.len() - 1, grouped(all as u64))
+        }
+        _ if interval.is_empty() && results.warm_up.is_none() => {
+            "A single run has no intervals; replications give them.".into()
+        }
+        _ => String::new(),
+    };
+    section("Estimates", &about, &html::table(&rows))
+}
+
+/// A figure for each of the first measures of some points, which all have the same.
+fn figures(x_name: &str, points: &[(f64, &[Estimate])], may_be_log: bool) -> String {
+    let names = points.first().map_or(&[][..], |point| point.1).iter().take(MOST_MEASURES);
+    html::row(names.enumerate().map(|(at, first)| {
+        let dots =
+            points.iter().filter_map(|(x, measures)| Dot::new(*x, measures.get(at)?)).collect();
+        html::figure(&first.name, &chart::curves(x_name, &[dots], Spread::Band, may_be_log))
+    }))
+}
+
+fn history(results: &Results) -> String {
+    let (history, is_steady) = (&results.illustration.history, results.replications == 1);
+    let (x_name, end) = if is_steady {
+        ("simulated time", results.time)
+    } else {
+        ("replications", results.replications as f64)
+    };
+    let shown = history.first().map_or(&[][..], |look| &look.1);
+    let last = Vec::from_iter(shown.iter().filter_map(|x| results.measure(&x.name).cloned()));
+    let mut points = Vec::from_iter(
+        history.iter().filter(|look| look.0 < end).map(|look| (look.0, &look.1[..])),
+    );
+    points.push((end, &last));
+    let about = format!(
+        "Each estimate with its {}% interval, as the simulation went on.",
+        figure(100.0 * results.confidence)
+    );
+    section("How the intervals closed in", &about, &figures(x_name, &points, true))
+}
+
+/// Says so if a picture is from fewer replications than the estimates.
+fn source(results: &Results, is_own: bool) -> String {
+    match results.illustration.replications {
+        some if !is_own && (1..results.replications).contains(&some) => {
+            format!(" From the first {} replications.", grouped(some))
+        }
+        _ => String::new(),
+    }
+}
+
+fn curves(results: &Results) -> String {
+    let is_own = !results.grid.is_empty();
+    let grid = if is_own { &results.grid } else { &results.illustration.curves };
+    let about = match results.warm_up {
+        Some(_) => "Each measure within equal batches of the run, warm-up included.",
+        None if results.replications == 1 => "Each measure as if the run had ended at that time.",
+        None => "Each measure as if the runs had ended at that time, with its interval.",
+    };
+    let points = Vec::from_iter(grid.iter().map(|point| (point.time, &point.measures[..])));
+    section(
+        "Over time",
+        &format!("{about}{}", source(results, is_own)),
+        &figures("time", &points, false),
+    )
+}
+
+fn distribution(estimate: &Estimate) -> Option<String> {
+    let distribution = estimate.distribution.as_ref()?;
+    let (least, greatest) = distribution.range?;
+    let (svg, outliers) =
+        chart::histogram(["", "replications"], &distribution.histogram, COLOURS[0]);
+    let mut facts = format!("From {} to {}.", figure(least), figure(greatest));
+    if outliers > 0 {
+        facts += &format!(" Beyond the bars: {}.", grouped(outliers));
+    }
+    if estimate.censored > 0 {
+        facts += &format!(" Without a value: {}.", grouped(estimate.censored));
+    }
+    let quantiles = distribution.quantiles.iter().take(12);
+    let levels = ["quantile".into()].into_iter().chain(quantiles.clone().map(|x| figure(x.level)));
+    let values = quantiles.map(|x| x.value.map_or("later".into(), |value| rounded(value, 4)));
+    let table =
+        html::table(&[levels.collect(), ["value".into()].into_iter().chain(values).collect()]);
+    Some(html::figure(&estimate.name, &(svg + &element("p class=\"key\"", &facts) + &table)))
+}
+
+fn distributions(results: &Results) -> String {
+    let added = &results.illustration.distributions;
+    let figures = results.measures.iter().chain(added).filter_map(distribution).take(MOST_ROWS);
+    let about = format!(
+        "How each measure varies from one replication to another.{}",
+        source(results, added.is_empty())
+    );
+    section("Distributions", &about, &html::row(figures))
+}
+
+/// All nodes or those with the largest first figure, and in a large net a histogram of that figure.
+fn of_nodes<'a>(
+    heading: [&str; 4],
+    plural: &str,
+    nodes: impl Iterator<Item = (&'a str, [Option<f64>; 3])>,
+    shade: Option<[u8; 3]>,
+) -> String {
+    let mut nodes = Vec::from_iter(nodes);
+    let first = |node: &(&str, [Option<f64>; 3])| node.1[0].unwrap_or(0.0);
+    let (mut caption, mut chart) = (format!("All {plural}"), String::new());
+    if let Some(shade) = shade {
+        let mut sketch = Sketch::default();
+        nodes.iter().map(first).filter(|x| x.is_finite()).for_each(|x| sketch.add(x));
+        sketch.seal();
+        let bins =
+            sketch.histogram().into_iter().map(|(low, high, count)| Bin { low, high, count });
+        chart = chart::histogram([heading[1], plural], &Vec::from_iter(bins), shade).0;
+    }
+    if nodes.len() > MOST_ROWS {
+        caption = format!(
+            "{} {plural}, and the top {} by {}",
+            grouped(nodes.len() as u64),
+            MOST_ROWS / 2,
+            heading[1]
+        );
+        nodes.sort_by(|a, b| first(b).total_cmp(&first(a)));
+        nodes.truncate(MOST_ROWS / 2);
+    }
+    let cells = |(name, figures): (&str, [Option<f64>; 3])| {
+        [name.into()].into_iter().chain(figures.map(|x| x.map_or("-".into(), figure))).collect()
+    };
+    let rows = Vec::from_iter(
+        [heading.map(String::from).into()].into_iter().chain(nodes.into_iter().map(cells)),
+    );
+    html::figure(&caption, &(chart + &html::table(&rows)))
+}
+
+fn nodes(results: &Results) -> String {
+    let is_large = results.places().len() + results.transitions().len() > MOST_NODES;
+    let places =
+        results.places().map(|(name, x)| (name, [Some(x.mean), Some(x.final_tokens), x.wait]));
+    let transitions =
+        results.transitions().map(|(name, x)| (name, [x.busy, x.throughput, x.firings].map(Some)));
+    let figures = [
+        of_nodes(
+            ["place", "mean tokens", "final", "wait"],
+            "places",
+            places,
+            is_large.then_some(TOKENS),
+        ),
+        of_nodes(
+            ["transition", "busy", "throughput", "firings"],
+            "transitions",
+            transitions,
+            is_large.then_some(LOAD),
+        ),
+    ];
+    section("Places and transitions", "", &html::row(figures))
+}

@@ -1,0 +1,169 @@
+//! The sections of the page of a sweep.
+
+use hashbrown::HashSet;
+
+use super::chart::{self, COLOURS, Dot, Spread};
+use super::html::{self, colour, element, section};
+use super::picture;
+use crate::net::Net;
+use crate::picture::Drawing;
+use crate::report::table::{interval_heading, measure_row};
+use crate::report::text::{counted, figure, grouped, rounded};
+use crate::study::illustration::MOST_MEASURES;
+use crate::study::{SweepPoint, SweepResults};
+
+const MOST_ROWS: usize = 300;
+
+pub(super) fn body(results: &SweepResults, net: &Net) -> String {
+    let firings = results.points.iter().fold(0, |sum, point| point.firings.saturating_add(sum));
+    let outcome = format!(
+        "A sweep over {}: {} of {} finished, with {} in {} s.",
+        results.parameters.join(", "),
+        grouped(results.points.len() as u64),
+        counted(results.planned as u64, "point", "points"),
+        counted(firings, "firing", "firings"),
+        rounded(results.elapsed.as_secs_f64().max(1e-4), 2)
+    );
+    [
+        element("p", &outcome),
+        html::notes(net.notices().iter().chain(&results.all_notes())),
+        against_parameter(results),
+        over_time(results),
+        estimates(results),
+        section(
+            "The net",
+            "At the first point, with its initial marking.",
+            &picture(Drawing::new(net)),
+        ),
+    ]
+    .concat()
+}
+
+/// The names of the first measures. A family of them may differ from point to point.
+fn measures(results: &SweepResults) -> impl Iterator<Item = &str> {
+    let first = results.points.iter().find(|point| point.stopped.is_ok());
+    first.into_iter().flat_map(|point| &point.measures).take(MOST_MEASURES).map(|x| x.name.as_str())
+}
+
+/// As many as there are colours, evenly spread, with a sentence if some are left out.
+fn some_of<T>(all: Vec<T>) -> (Vec<T>, String) {
+    let (count, most) = (all.len(), COLOURS.len());
+    let is_shown =
+        |at: usize| count <= most || (0..most).any(|x| x * (count - 1) / (most - 1) == at);
+    let shown = all.into_iter().enumerate().filter(|x| is_shown(x.0)).map(|x| x.1).collect();
+    (
+        shown,
+        if count > most { format!(" {most} of {count} curves are shown.") } else { String::new() },
+    )
+}
+
+/// A figure for each measure, with a curve for each label.
+fn figures<T>(
+    results: &SweepResults,
+    curves: &[(String, T)],
+    chart: impl Fn(&[Vec<Dot>]) -> String,
+    dots: impl Fn(&T, &str) -> Vec<Dot>,
+) -> String {
+    let figures = html::row(measures(results).map(|name| {
+        html::figure(name, &chart(&Vec::from_iter(curves.iter().map(|curve| dots(&curve.1, name)))))
+    }));
+    match curves.iter().any(|curve| curve.0.is_empty()) || figures.is_empty() {
+        true => figures,
+        false => {
+            html::key(curves.iter().zip(COLOURS).map(|(curve, x)| (colour(x), curve.0.clone())))
+                + &figures
+        }
+    }
+}
+
+/// Against the parameter that has most values, with a curve for each combination of the others.
+fn against_parameter(results: &SweepResults) -> String {
+    let distinct = |&at: &usize| {
+        HashSet::<u64>::from_iter(results.points.iter().map(|x| x.values[at].to_bits())).len()
+    };
+    let Some(axis) = (0..results.parameters.len()).rev().max_by_key(distinct) else {
+        return String::new();
+    };
+    let others = || (0..results.parameters.len()).filter(move |&at| at != axis);
+    let mut points = Vec::from_iter(&results.points);
+    points.sort_by(|a, b| {
+        let orders = others().chain([axis]).map(|at| a.values[at].total_cmp(&b.values[at]));
+        orders.fold(std::cmp::Ordering::Equal, std::cmp::Ordering::then)
+    });
+    let label = |point: &SweepPoint| {
+        Vec::from_iter(
+            others().map(|at| format!("{}={}", results.parameters[at], point.values[at])),
+        )
+        .join(", ")
+    };
+    let curves = points.chunk_by(|a, b| others().all(|at| a.values[at] == b.values[at]));
+    let (curves, omission) = some_of(curves.map(|points| (label(points[0]), points)).collect());
+    // Values that were given by a factor crowd at the low end of a plain axis.
+    let is_skewed = curves.iter().all(|(_, points)| {
+        4.0 * points[points.len() / 2].values[axis] < points[points.len() - 1].values[axis]
+    });
+    let name = &results.parameters[axis];
+    let figures = figures(
+        results,
+        &curves,
+        |dots| chart::curves(name, dots, Spread::Bars, is_skewed),
+        |points, name| {
+            points.iter().filter_map(|x| Dot::new(x.values[axis], x.measure(name)?)).collect()
+        },
+    );
+    let about =
+        format!("The bars are {}% intervals.{omission}", figure(100.0 * results.confidence));
+    section(&format!("Against {name}"), &about, &figures)
+}
+
+fn over_time(results: &SweepResults) -> String {
+    let (points, omission) =
+        some_of(results.points.iter().filter(|point| !point.grid.is_empty()).collect());
+    let curves =
+        Vec::from_iter(points.into_iter().map(|point| (results.label(point), &point.grid)));
+    let figures = figures(
+        results,
+        &curves,
+        |dots| chart::curves("time", dots, Spread::Band, false),
+        |grid, name| {
+            grid.iter()
+                .filter_map(|x| Dot::new(x.time, x.measures.iter().find(|x| x.name == name)?))
+                .collect()
+        },
+    );
+    section(
+        "Over time",
+        &format!("Each measure as if the runs had ended at that time.{omission}"),
+        &figures,
+    )
+}
+
+fn estimates(results: &SweepResults) -> String {
+    let interval =
+        interval_heading(results.points.iter().flat_map(|x| &x.measures), results.confidence);
+    let heading =
+        results.parameters.iter().map(String::as_str).chain(["value", &interval, "precision", ""]);
+    let tables = measures(results).map(|name| {
+        let row = |point: &SweepPoint| {
+            let cells = match point.measure(name).map(|x| measure_row(x, point.replications)) {
+                Some([_, value, interval, width, _]) if !point.complete => {
+                    [value, interval, width, "not reached".into()]
+                }
+                Some([_, cells @ ..]) => cells,
+                None => [if point.stopped.is_err() { "fault" } else { "-" }, "", "", ""]
+                    .map(String::from),
+            };
+            point.values.iter().map(|&value| figure(value)).chain(cells).collect()
+        };
+        let rows = [heading.clone().map(String::from).collect()].into_iter();
+        html::figure(
+            name,
+            &html::table(&Vec::from_iter(
+                rows.chain(results.points.iter().take(MOST_ROWS).map(row)),
+            )),
+        )
+    });
+    let is_cut = results.points.len() > MOST_ROWS
+        || results.points.iter().any(|x| x.measures.len() > MOST_MEASURES);
+    section("Estimates", if is_cut { "CSV and JSON have more." } else { "" }, &html::row(tables))
+}
