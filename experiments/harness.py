@@ -32,12 +32,14 @@ class Command:
 
     words: tuple[str, ...]
     firings: Callable[[str], int]
+    keeps_output: bool = True
     peak_megabytes: list[float] = field(default_factory=list, compare=False)
 
     def speed(self) -> float:
         """Firings a second, from the start of the process to its end."""
         start = time.perf_counter()
-        with subprocess.Popen(self.words, cwd=ROOT, stdout=PIPE, stderr=DEVNULL) as process:
+        out = PIPE if self.keeps_output else DEVNULL
+        with subprocess.Popen(self.words, cwd=ROOT, stdout=out, stderr=DEVNULL) as process:
             output = process.stdout.read().decode() if process.stdout else ""
             _, status, usage = os.wait4(process.pid, 0)
         seconds = time.perf_counter() - start

@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Prints the tables for replications: Yianni's tables 2 and 3, and the speeds on threads and ranks."""
+"""Prints the tables for replications: Yianni's tables 2 and 3, and those for threads and ranks."""
 
 import argparse
 import os

@@ -99,7 +99,9 @@ def model_size() -> None:
                 solutions = [call(f"solve {job}") for _ in range(3)]
                 solved.append(1e3 * statistics.median(x["seconds"]["solve"] for x in solutions))
             for times, label, colour in [(simulated, "run", BLUE), (solved, "solve", ORANGE)]:
-                panel.semilogy(sizes, [x / times[0] for x in times], "o-", color=colour, label=label)
+                panel.semilogy(
+                    sizes, [x / times[0] for x in times], "o-", color=colour, label=label
+                )
             panel.set(title=net, xlabel=size, ylabel="time over that of size 1", ylim=(0.05, 1e6))
             cells = [x for times in (simulated, solved) for x in (times[-1], times[-1] / times[0])]
             shown = [f"{x:,.0f}" if x >= 100 else f"{x:.2g}" for x in cells]

@@ -1,7 +1,8 @@
 #!/usr/bin/env bash
-# Installs what the tests of some cargo features need, from Debian's packages:
-#   gpu  a Vulkan driver in software
-#   mpi  Open MPI, and libclang for its bindings
+# Installs what some of the tests need, from Debian's packages:
+#   gpu      a Vulkan driver in software
+#   mpi      Open MPI, and libclang for its bindings
+#   browser  Chromium for the report, and `script` for a terminal
 set -euo pipefail
 
 packages=()
@@ -9,7 +10,8 @@ for feature in "$@"; do
   case $feature in
     gpu) packages+=(mesa-vulkan-drivers libvulkan1) ;;
     mpi) packages+=(libopenmpi-dev openmpi-bin libclang-dev) ;;
-    *) echo "usage: $0 [gpu] [mpi]" >&2 && exit 2 ;;
+    browser) packages+=(chromium fonts-liberation bsdutils) ;;
+    *) echo "usage: $0 [gpu] [mpi] [browser]" >&2 && exit 2 ;;
   esac
 done
 

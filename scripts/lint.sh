@@ -4,9 +4,9 @@
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
-cargo fmt --check
+cargo fmt --all --check
 cargo check --locked
-cargo clippy --locked --all-targets -- -D warnings
+cargo clippy --locked --workspace --all-targets -- -D warnings
 cargo clippy --locked --all-targets --features gpu,mpi -- -D warnings
 RUSTDOCFLAGS="-D warnings" cargo doc --locked --no-deps --lib
 
@@ -20,4 +20,4 @@ tools=target/lint-tools
 "$tools/bin/ruff" check --no-cache experiments scripts
 "$tools/bin/ruff" format --no-cache --check experiments scripts
 "$tools/bin/mypy" --strict --cache-dir target/mypy experiments scripts
-"$tools/bin/shellcheck" .ci/run scripts/*.sh experiments/*.sh
+"$tools/bin/shellcheck" .ci/run scripts/*.sh experiments/*.sh fuzz/*.sh

@@ -47,35 +47,40 @@ fn with_brief_numbers(formula: &str) -> String {
     pieces.collect()
 }
 
+/// A distribution without the names of its arguments, which would take most of the room.
+fn of_delay(timing: &Timing, written: &str) -> String {
+    let inner = written.strip_prefix("exponential(").and_then(|rest| rest.strip_suffix(')'));
+    match (timing, inner) {
+        (Timing::Fixed(Delay::Constant(delay)), _) => format!("delay {}", brief(*delay)),
+        (Timing::Fixed(Delay::Exponential { mean }), _) => format!("rate {}", brief(mean.recip())),
+        (_, Some(inner)) => inner.replacen(" = ", " ", 1),
+        _ => {
+            let is_letter = |c: char| c.is_alphabetic() || c == '_';
+            written.split(" = ").map(|part| part.trim_end_matches(is_letter)).collect()
+        }
+    }
+}
+
 /// The lines under a transition's name, and all that it has beside its arcs.
 pub(super) fn of_transition(model: &Model, t: u32) -> (Vec<String>, String) {
     let fields = spelling::fields(model, t);
     let line = |(key, value): &(&str, String)| {
         let value = with_brief_numbers(value);
-        Some(short(&match (*key, model.timing(t)) {
-            ("delay", timing) if timing.is_immediate() => return None,
-            ("delay", Timing::Fixed(Delay::Constant(delay))) => format!("delay {}", brief(*delay)),
-            ("delay", Timing::Fixed(Delay::Exponential { mean })) => {
-                format!("rate {}", brief(mean.recip()))
-            }
-            ("delay", _) => {
-                // The names of the arguments would take most of the room.
-                let words = Vec::from_iter(value.split(" = "));
-                let unnamed = |x: &&'_ str| {
-                    x.trim_end_matches(|c: char| c.is_alphabetic() || c == '_').to_string()
-                };
-                let (last, others) = words.split_last()?;
-                match value.strip_prefix("exponential(").and_then(|x| x.strip_suffix(')')) {
-                    Some(inner) => inner.replacen(" = ", " ", 1),
-                    None => others.iter().map(unnamed).collect::<String>() + last,
-                }
-            }
-            ("guard", _) => format!("[{value}]"),
-            ("servers", _) if value == "1" => "1 server".into(),
-            ("servers", _) => format!("{} servers", value.replace("infinite", "∞")),
-            ("priority" | "weight", _) => format!("{key} {value}"),
+        let line = match *key {
+            "delay" if model.timing(t).is_immediate() => return None,
+            "delay" => of_delay(model.timing(t), &value),
+            "guard" => format!("[{value}]"),
+            "servers" if value == "1" => "1 server".into(),
+            "servers" => format!("{} servers", value.replace("infinite", "∞")),
+            "priority" | "weight" => format!("{key} {value}"),
             _ => return None,
-        }))
+        };
+        // The start of a long formula says nothing.
+        Some(match (short(&line) == line, *key) {
+            (true, _) => line,
+            (_, "guard") => "[guard]".into(),
+            _ => format!("{}(…)", line.split(['(', ' ']).next()?),
+        })
     };
     let all = fields.iter().map(|(key, value)| format!("\n{key} {value}"));
     (fields.iter().filter_map(line).collect(), all.collect())

@@ -22,7 +22,7 @@ const ARCS_PER_NODE: usize = 3;
 /// ```
 /// use parapetri::{Drawing, Reader};
 ///
-/// let net = Reader::new().parse("place Up = 1  transition Fail { in Up }")?;
+/// let net = Reader::new().parse("place Up = 1; transition Fail { in Up }")?;
 /// assert!(Drawing::new(&net).svg().text.contains(">Fail<"));
 /// assert!(Drawing::new(&net).dot().text.contains("p0 -> t0"));
 /// # Ok::<(), parapetri::NetError>(())

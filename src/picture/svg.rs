@@ -130,8 +130,11 @@ fn marking(node: &Node, [x, y]: Point) -> String {
         };
         return (0..tokens as u8).map(dot).collect();
     }
-    let words =
-        if node.figure.is_some() && tokens < 1.0 { format!("{tokens:.2}") } else { brief(tokens) };
+    let words = if node.figure.is_some() && tokens > 0.0 && tokens < 1.0 {
+        format!("{tokens:.2}")
+    } else {
+        brief(tokens)
+    };
     let size = (1.8 * RADIUS / width(&words, 1.0)).min(NAME_SIZE);
     let attributes =
         format!(" font-size=\"{size:.1}\" text-anchor=\"middle\" stroke=\"none\" fill=\"{INK}\"");

@@ -2,6 +2,7 @@
 
 use super::results::{Estimate, GridPoint, Results, Stopped};
 use super::simulation::{RunError, Simulation};
+use crate::format::spelling;
 
 /// The first so many measures are illustrated.
 pub(crate) const MOST_MEASURES: usize = 8;
@@ -31,17 +32,18 @@ fn with_more(options: &Simulation, until: f64) -> Simulation {
     if options.distributions.is_empty() && options.most_replications() > 1 {
         more.distributions = names.map(String::from).collect();
     }
-    if options.grid.is_empty() && count <= MOST_MEASURES_FOR_CURVES {
+    if count == 0
+        && options.grid.is_empty()
+        && options.distributions.is_empty()
+        && options.precision.is_none()
+    {
+        let tokens =
+            |place| (format!("tokens in {place}"), format!("final(#{})", spelling::name(place)));
+        more.measures = net.places().take(MOST_MEASURES).map(tokens).collect();
+    }
+    let followed = count.max(more.measures.len()).max(options.distributions.len());
+    if options.grid.is_empty() && (1..=MOST_MEASURES_FOR_CURVES).contains(&followed) {
         more.grid = (1..=STEPS).map(|step| until * (f64::from(step) / f64::from(STEPS))).collect();
-        if count == 0 && options.distributions.is_empty() && options.precision.is_none() {
-            let tokens = |place| {
-                (
-                    format!("tokens in {place}"),
-                    format!("final(#{})", crate::format::spelling::name(place)),
-                )
-            };
-            more.measures = net.places().take(MOST_MEASURES).map(tokens).collect();
-        }
     }
     more
 }

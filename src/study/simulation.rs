@@ -192,7 +192,7 @@ impl Simulation {
     /// ```
     /// use parapetri::{Reader, Simulation};
     ///
-    /// let net = Reader::new().parse("transition Tick { delay constant(1) } measure n = count(Tick)")?;
+    /// let net = Reader::new().parse("transition Tick { delay constant(1) }; measure n = count(Tick)")?;
     /// let results = Simulation::new(&net).until(9.0).grid([2.5, 7.0]).run()?;
     /// assert!(results.grid.iter().map(|point| point.measures[0].value).eq([Some(2.0), Some(7.0)]));
     /// # Ok::<(), Box<dyn std::error::Error>>(())

@@ -1,6 +1,6 @@
 //! Writing nets, and the `convert` command.
 
-use parapetri::{Format, Net, Simulation};
+use parapetri::{Format, Net, Reader, Simulation};
 
 use crate::command_line::{command, finished};
 use crate::support::{SURE, assert_covers, assert_same_run, net, shipped, statistics};
@@ -12,7 +12,7 @@ fn outcome(net: &Net) -> serde_json::Value {
 #[test]
 fn every_shipped_net_keeps_its_results_through_our_formats_and_pnml() {
     let files = std::fs::read_dir("nets").unwrap().map(|entry| entry.unwrap().path());
-    for original in files.map(|path| shipped(path.file_stem().unwrap().to_str().unwrap(), &[])) {
+    for original in files.map(|path| Reader::new().read(path).unwrap()) {
         let expected = outcome(&original);
         [Format::Ppn, Format::Json, Format::Pnml].into_iter().fold(original, |before, format| {
             let after = net(&format.write(&before).unwrap().text);

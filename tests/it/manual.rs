@@ -4,7 +4,7 @@ use std::path::Path;
 
 use parapetri::Simulation;
 
-use crate::command_line::{command, finished};
+use crate::first_use::{copy_nets, typed};
 use crate::support::net;
 
 fn pages() -> Vec<String> {
@@ -22,22 +22,13 @@ fn blocks(page: &str) -> Vec<(&str, &str)> {
     page.split("```").skip(1).step_by(2).map(|block| block.split_once('\n').unwrap()).collect()
 }
 
-fn words(line: &str) -> Vec<&str> {
-    let parts = line.split('"').enumerate();
-    parts
-        .flat_map(
-            |(at, part)| if at % 2 == 1 { vec![part] } else { part.split_whitespace().collect() },
-        )
-        .collect()
-}
-
 #[test]
 fn every_net_runs() {
     let pages = pages();
     let nets: Vec<_> = pages
         .iter()
         .flat_map(|page| blocks(page))
-        .filter(|block| ["ppn", "json"].contains(&block.0))
+        .filter(|block| ["ppn", "json", "proc"].contains(&block.0))
         .collect();
     assert!(nets.len() >= 3);
     for (_, text) in nets {
@@ -45,12 +36,18 @@ fn every_net_runs() {
     }
 }
 
+/// A net whose first line is a comment with a file's name is saved there for the commands after it.
 #[test]
 fn every_command_runs_and_prints_the_lines_shown_after_it() {
     let mut commands = 0;
     for page in pages() {
-        let mut output = String::new();
+        let (mut output, folder) = (String::new(), tempfile::tempdir().unwrap());
+        copy_nets(&folder.path().join("nets"));
         for (language, text) in blocks(&page) {
+            let name = text.lines().next().and_then(|line| line.strip_prefix("// "));
+            if let Some(name) = name.filter(|name| name.ends_with(&format!(".{language}"))) {
+                std::fs::write(folder.path().join(name), text).unwrap();
+            }
             if language == "text" && !output.is_empty() {
                 text.lines().for_each(|line| {
                     assert!(output.contains(line), "`{line}` is not in\n{output}")
@@ -62,12 +59,17 @@ fn every_command_runs_and_prints_the_lines_shown_after_it() {
                 .lines()
                 .filter_map(|line| prefixes.iter().find_map(|prefix| line.strip_prefix(prefix)))
             {
-                let done = finished(command(&words(line)).output().unwrap());
-                assert_eq!(done.status, 0, "{line}: {}", done.stderr);
+                let done = typed(line, folder.path());
                 output = done.stdout + &done.stderr;
                 commands += 1;
             }
         }
     }
     assert!(commands >= 6);
+}
+
+#[test]
+fn the_pictures_of_nets_are_what_the_program_draws() {
+    let drawn = typed("draw nets/central-server.ppn", Path::new(env!("CARGO_MANIFEST_DIR"))).stdout;
+    assert!(drawn.lines().eq(include_str!("../../docs/figures/central-server.svg").lines()));
 }

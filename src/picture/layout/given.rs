@@ -1,13 +1,15 @@
-//! The layout of the net's own file, scaled for our shapes, with each label where there is room.
+//! The layout of the net's own file, scaled for our shapes.
 
-use super::{Frame, Layout, Side, Spot, distance};
+use hashbrown::HashMap;
+
+use super::{Layout, Side, Spot, distance};
 use crate::net::geometry::{Geometry, Point};
 use crate::picture::diagram::{Arc, Diagram};
 
 /// The picture is scaled so that a quarter of the arcs join nodes this close.
 const SHORT_ARC: f64 = 72.0;
-/// Finding room compares each label with all else, so beyond this many items labels stay below.
-const MOST_FOR_ROOM: usize = 5000;
+/// Of nodes at the very same point, each is this much lower than the one before.
+const STACKED: f64 = 38.0;
 
 pub(in crate::picture) fn given(diagram: &Diagram, geometry: &Geometry) -> Option<Layout> {
     let centres = geometry.centres(diagram.nodes.len())?;
@@ -17,7 +19,11 @@ pub(in crate::picture) fn given(diagram: &Diagram, geometry: &Geometry) -> Optio
     let scale = spans.get(spans.len() / 4).map_or(1.0, |span| SHORT_ARC / span);
     let scaled =
         |points: &[Point]| Vec::from_iter(points.iter().map(|point| point.map(|x| x * scale)));
-    let centres = scaled(centres);
+    let (mut centres, mut heaps) = (scaled(centres), HashMap::new());
+    for centre in &mut centres {
+        let below = heaps.entry(centre.map(f64::to_bits)).or_insert(0.0);
+        (centre[1], *below) = (centre[1] + *below, *below + STACKED);
+    }
 
     let mut sideways = vec![0.0; centres.len()];
     let bends = Vec::from_iter(diagram.arcs.iter().map(|arc| {
@@ -45,54 +51,5 @@ pub(in crate::picture) fn given(diagram: &Diagram, geometry: &Geometry) -> Optio
         side: Side::Below,
     };
     let spots = centres.iter().zip(sideways).map(spot).collect();
-    let mut layout = Layout { spots, bends }.with_arcs_apart(diagram);
-    if centres.len() + diagram.arcs.len() + layout.bends.iter().flatten().count() <= MOST_FOR_ROOM {
-        find_room(diagram, &mut layout);
-    }
-    Some(layout)
-}
-
-fn overlap(a: Frame, b: Frame) -> f64 {
-    (0..2).map(|x| (a.high[x].min(b.high[x]) - a.low[x].max(b.low[x])).max(0.0)).product()
-}
-
-/// The length of the part of a line that lies in a frame.
-fn length_within(frame: Frame, [a, b]: [Point; 2]) -> f64 {
-    let (mut enters, mut leaves) = (0.0f64, 1.0f64);
-    for x in 0..2 {
-        let [low, high] =
-            [frame.low[x], frame.high[x]].map(|edge| (edge - a[x]) / (b[x] - a[x] + 1e-9));
-        (enters, leaves) = (enters.max(low.min(high)), leaves.min(low.max(high)));
-    }
-    (leaves - enters).max(0.0) * distance(a, b)
-}
-
-/// Gives each label the side on which it hides least.
-fn find_room(diagram: &Diagram, layout: &mut Layout) {
-    let mut lines = Vec::new();
-    for (arc, bends) in diagram.arcs.iter().zip(&layout.bends) {
-        let [from, to] =
-            <[u32; 2]>::from(arc.ends()).map(|node| layout.spots[node as usize].centre);
-        lines.extend(
-            [&[from], &bends[..], &[to]].concat().windows(2).map(|pair| [pair[0], pair[1]]),
-        );
-    }
-    let placed = || diagram.nodes.iter().zip(&layout.spots);
-    let bodies = Vec::from_iter(placed().map(|(node, spot)| spot.body(node).grown(3.0)));
-    let mut labels = bodies.clone();
-    for own in (0..2 * labels.len()).map(|turn| turn % diagram.nodes.len()) {
-        let (node, spot) = (&diagram.nodes[own], layout.spots[own]);
-        labels[own] = bodies[own];
-        let hidden = |spot: &Spot| {
-            let room = spot.label(node);
-            let covered = bodies.iter().chain(&labels).map(|&other| overlap(room, other));
-            (covered.sum::<f64>()
-                + 3.0 * lines.iter().map(|&x| length_within(room, x)).sum::<f64>())
-                as u64
-        };
-        let sides =
-            [Side::Below, Side::Above, Side::Right, Side::Left].map(|side| Spot { side, ..spot });
-        layout.spots[own] = sides.into_iter().min_by_key(hidden).unwrap_or(spot);
-        labels[own] = layout.spots[own].label(node).grown(2.0);
-    }
+    Some(Layout { spots, bends }.finished(diagram))
 }

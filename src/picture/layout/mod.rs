@@ -3,6 +3,7 @@
 //! The layers follow Sugiyama's steps, a file for each: `ranks`, `order` and `spacing`.
 
 mod given;
+mod labels;
 mod order;
 mod ranks;
 mod spacing;
@@ -110,8 +111,9 @@ pub(super) struct Layout {
 }
 
 impl Layout {
-    /// Bows out straight arcs between the same two nodes, which are neighbours in the diagram.
-    fn with_arcs_apart(mut self, diagram: &Diagram) -> Self {
+    /// Bows out straight arcs between the same two nodes, which are neighbours in the diagram, and
+    /// moves labels out of the way.
+    fn finished(mut self, diagram: &Diagram) -> Self {
         let straight = (0..diagram.arcs.len()).filter(|&arc| self.bends[arc].is_empty());
         let ends = |&arc: &usize| [diagram.arcs[arc].place, diagram.arcs[arc].transition];
         for bundle in
@@ -126,6 +128,7 @@ impl Layout {
                     vec![[middle[0] - aside * (b[1] - a[1]), middle[1] + aside * (b[0] - a[0])]];
             }
         }
+        labels::find_room(diagram, &mut self);
         self
     }
 
@@ -144,5 +147,5 @@ pub(super) fn layered(diagram: &Diagram) -> Layout {
     let [across, down] =
         [true, false].map(|is_across| spacing::lay_out(diagram, &layers, is_across));
     let layout = if across.excess(diagram) <= 1.15 * down.excess(diagram) { across } else { down };
-    layout.with_arcs_apart(diagram)
+    layout.finished(diagram)
 }

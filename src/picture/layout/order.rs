@@ -50,28 +50,39 @@ impl Layers {
         ];
         let (rows, position) = (vec![Vec::new(); used.len()], vec![0; layer.len()]);
         let mut layers = Self { rows, sides, ways, layer, tangle: 0, position };
-        layers.fill();
-        let crossings = layers.untangle((WORK / (links.len() + 1)).clamp(2, 24));
+        let (vertices, passes) =
+            (layers.layer.len() as u32, (WORK / (links.len() + 1)).clamp(2, 24));
+        // Where it does as well, the order of the declarations is the one that a reader expects.
+        let starts = [Vec::from_iter(0..vertices), layers.in_depth()];
+        let tries = starts.into_iter().map(|start| layers.untangle(start, passes));
+        let (crossings, rows) = tries.min_by_key(|tried| tried.0).expect("there are two");
+        layers.rows = rows;
         layers.tangle = CROSSING * crossings + links.len() as u64 + BACKWARDS as u64 * backwards;
         layers
     }
 
-    /// The first order is that of a search in depth, which keeps what belongs together close.
-    fn fill(&mut self) {
-        let mut seen = vec![false; self.layer.len()];
+    /// The order of a search in depth, which keeps what belongs together close.
+    fn in_depth(&self) -> Vec<u32> {
+        let (mut seen, mut order) = (vec![false; self.layer.len()], Vec::new());
         let mut stack = Vec::from_iter((0..self.layer.len() as u32).rev());
         while let Some(vertex) = stack.pop() {
             if !std::mem::replace(&mut seen[vertex as usize], true) {
-                let row = &mut self.rows[self.layer[vertex as usize] as usize];
-                self.position[vertex as usize] = row.len() as u32;
-                row.push(vertex);
+                order.push(vertex);
                 stack.extend(self.sides.iter().flat_map(|side| side[vertex].iter().rev()));
             }
         }
+        order
     }
 
-    /// Sorts the layers forwards and backwards in turn. Keeps the best order, and returns its crossings.
-    fn untangle(&mut self, passes: usize) -> u64 {
+    /// From a first order, sorts the layers forwards and backwards in turn. Returns the fewest
+    /// crossings that it has met, with their rows.
+    fn untangle(&mut self, start: Vec<u32>, passes: usize) -> (u64, Vec<Vec<u32>>) {
+        self.rows.iter_mut().for_each(Vec::clear);
+        for vertex in start {
+            let row = &mut self.rows[self.layer[vertex as usize] as usize];
+            self.position[vertex as usize] = row.len() as u32;
+            row.push(vertex);
+        }
         let mut best = (self.crossings(), self.rows.clone());
         for pass in 0..passes {
             let (side, layers) = (pass % 2, self.rows.len());
@@ -83,8 +94,7 @@ impl Layers {
                 best = (crossings, self.rows.clone());
             }
         }
-        self.rows = best.1;
-        best.0
+        best
     }
 
     fn positions(&self, vertex: u32, side: usize) -> impl Iterator<Item = u32> + Clone {

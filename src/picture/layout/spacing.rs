@@ -61,6 +61,34 @@ fn within_layers(layers: &Layers, nodes: u32, room: impl Fn(u32) -> (f64, f64)) 
     at
 }
 
+/// Gives each long arc as few steps aside as its neighbours leave room for.
+fn straighten(layers: &Layers, at: &mut [f64], room: impl Fn(u32) -> (f64, f64)) {
+    let mut beside = vec![[None; 2]; at.len()];
+    for pair in layers.rows.iter().flat_map(|row| row.windows(2)) {
+        (beside[pair[0] as usize][1], beside[pair[1] as usize][0]) = (Some(pair[1]), Some(pair[0]));
+    }
+    // Arcs side by side make way for each other in turn.
+    for way in [&layers.ways; 3].into_iter().flatten() {
+        let mut start = way.start as usize;
+        while start < way.end as usize {
+            let (mut low, mut high, mut end) = (f64::MIN, f64::MAX, start);
+            while end < way.end as usize {
+                let least = beside[end][0]
+                    .map_or(low, |x| low.max(at[x as usize] + room(x).1 + 0.7 * CLEARANCE));
+                let most = beside[end][1]
+                    .map_or(high, |x| high.min(at[x as usize] - room(x).0 - 0.7 * CLEARANCE));
+                if least > most && end > start {
+                    break;
+                }
+                (low, high, end) = (least, most, end + 1);
+            }
+            let middle = at[(start + end) / 2].max(low).min(high);
+            at[start..end].fill(middle);
+            start = end;
+        }
+    }
+}
+
 /// The layers run from left to right if `is_across`, and else downwards.
 pub(super) fn lay_out(diagram: &Diagram, layers: &Layers, is_across: bool) -> Layout {
     let (along, side) = if is_across { (0, Side::Below) } else { (1, Side::Right) };
@@ -70,8 +98,9 @@ pub(super) fn lay_out(diagram: &Diagram, layers: &Layers, is_across: bool) -> La
         rooms.get(vertex as usize).copied().unwrap_or(Frame::around([0.0; 2], [1.0; 2]))
     };
     let nodes = rooms.len() as u32;
-    let within =
-        within_layers(layers, nodes, |x| (-room(x).low[1 - along], room(x).high[1 - along]));
+    let reach = |vertex| (-room(vertex).low[1 - along], room(vertex).high[1 - along]);
+    let mut within = within_layers(layers, nodes, reach);
+    straighten(layers, &mut within, reach);
 
     // Each layer's middle and half its depth. Steep arcs need more room between two.
     let (mut bands, mut edge) = (Vec::new(), 0.0);

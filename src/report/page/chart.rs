@@ -40,6 +40,14 @@ impl Dot {
     }
 }
 
+/// Leaves out the first dots while their intervals are so wide that they would flatten the rest.
+pub(super) fn without_wild_start(mut dots: Vec<Dot>) -> Vec<Dot> {
+    let width = |dot: &Dot| dot.interval.1 - dot.interval.0;
+    let most = dots.last().map_or(0.0, |last| 10.0 * width(last).max(last.value.abs()));
+    dots.drain(..dots.iter().take_while(|dot| width(dot) > most).count());
+    dots
+}
+
 /// How intervals are shown.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Spread {
@@ -50,16 +58,17 @@ pub(super) enum Spread {
 /// Maps values to a range of modest size, whatever theirs, since ticks are sought in that.
 #[derive(Debug, Clone, Copy)]
 struct Axis {
-    is_log: bool,
+    /// That of its logarithms, if it has those.
+    base: Option<f64>,
     unit: f64,
     range: (f64, f64),
 }
 
 impl Axis {
-    fn new(values: impl Iterator<Item = f64> + Clone, is_log: bool, margin: f64) -> Self {
+    fn new(values: impl Iterator<Item = f64> + Clone, base: Option<f64>, margin: f64) -> Self {
         let size = values.clone().fold(0.0, |size: f64, x| size.max(x.abs()));
         let unit = if size > 1e-300 { 10f64.powi(size.log10().floor() as i32) } else { 1.0 };
-        let axis = Self { is_log, unit, range: (0.0, 0.0) };
+        let axis = Self { base, unit, range: (0.0, 0.0) };
         let (low, high) =
             values.map(|x| axis.at(x)).fold((f64::MAX, f64::MIN), |x, y| (x.0.min(y), x.1.max(y)));
         let margin = if high - low > 1e-9 { margin * (high - low) } else { 0.5 };
@@ -67,15 +76,14 @@ impl Axis {
     }
 
     fn at(self, value: f64) -> f64 {
-        if self.is_log { value.log10() } else { value / self.unit }
+        self.base.map_or(value / self.unit, |base| value.log(base))
     }
 
     fn label(self, at: f64) -> String {
-        let value =
-            if self.is_log { 10f64.powf(at) } else { (at * 1e12).round() / 1e12 * self.unit };
-        match value.abs() {
-            _ if self.is_log && (at - at.round()).abs() > 1e-6 => String::new(),
-            1e6.. | ..1e-3 if value != 0.0 => {
+        let value = self.base.map_or((at * 1e12).round() / 1e12 * self.unit, |base| base.powf(at));
+        match self.base.map_or(self.unit, |_| value) {
+            _ if self.base.is_some() && (at - at.round()).abs() > 1e-6 => String::new(),
+            1e6.. | ..5e-4 if value != 0.0 => {
                 let text = format!("{value:.5e}");
                 let (digits, exponent) = text.split_once('e').unwrap_or((&text, ""));
                 format!("{}e{exponent}", digits.trim_end_matches('0').trim_end_matches('.'))
@@ -85,7 +93,7 @@ impl Axis {
     }
 
     fn ticks(self) -> usize {
-        if self.is_log { ((self.range.1 - self.range.0) as usize + 2).min(10) } else { 8 }
+        if self.base.is_some() { ((self.range.1 - self.range.0) as usize + 2).min(10) } else { 8 }
     }
 }
 
@@ -131,9 +139,10 @@ pub(super) fn curves(x_name: &str, all: &[Vec<Dot>], spread: Spread, may_be_log:
     let (least, greatest) =
         dots().fold((f64::MAX, 0.0f64), |x, dot| (x.0.min(dot.x), x.1.max(dot.x)));
     let is_log = may_be_log && least > 0.0 && greatest >= 50.0 * least;
-    let x = Axis::new(dots().map(|dot| dot.x), is_log, 0.025);
+    let base = if dots().all(|dot| dot.x.log2().fract() == 0.0) { 2.0 } else { 10.0 };
+    let x = Axis::new(dots().map(|dot| dot.x), is_log.then_some(base), 0.025);
     let y =
-        Axis::new(dots().flat_map(|dot| [dot.value, dot.interval.0, dot.interval.1]), false, 0.06);
+        Axis::new(dots().flat_map(|dot| [dot.value, dot.interval.0, dot.interval.1]), None, 0.06);
     draw([x_name, ""], [x, y], |chart| {
         for (dots, [r, g, b]) in all.iter().zip(COLOURS) {
             let step = dots.len().div_ceil(MOST_POINTS).max(1);
@@ -167,8 +176,8 @@ pub(super) fn histogram(names: [&str; 2], bins: &[Bin], [r, g, b]: [u8; 3]) -> (
     };
     let (shown, wide): (Vec<&Bin>, Vec<&Bin>) =
         bins.iter().partition(|bin| bin.high - bin.low <= 1.5 * usual);
-    let x = Axis::new(shown.iter().flat_map(|bin| [bin.low, bin.high]), false, 0.025);
-    let mut y = Axis::new(shown.iter().map(|bin| bin.count as f64).chain([0.0]), false, 0.06);
+    let x = Axis::new(shown.iter().flat_map(|bin| [bin.low, bin.high]), None, 0.025);
+    let mut y = Axis::new(shown.iter().map(|bin| bin.count as f64).chain([0.0]), None, 0.06);
     y.range.0 = 0.0;
     let svg = draw(names, [x, y], |chart| {
         let bar = |bin: &&Bin| {

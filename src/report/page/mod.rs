@@ -19,7 +19,7 @@ const MOST_NODES: usize = 150;
 /// ```
 /// use parapetri::{Page, Reader, Simulation};
 ///
-/// let net = Reader::new().parse("transition Tick { delay uniform(1, 2) } measure n = count(Tick)")?;
+/// let net = Reader::new().parse("transition Tick { delay uniform(1, 2) }; measure n = count(Tick)")?;
 /// let results = Simulation::new(&net).until(9.0).replications(500).illustrated(true).run()?;
 /// assert!(Page::new(&results).html().text.contains("How the intervals closed in"));
 /// # Ok::<(), Box<dyn std::error::Error>>(())
@@ -92,5 +92,13 @@ impl<'a> Page<'a> {
 fn picture(drawing: Drawing<'_>) -> String {
     let svg = drawing.max_nodes(MOST_NODES).svg();
     let summary = svg.notices.iter().map(|notice| element("p", &format!("A summary: {notice}.")));
-    format!("{}<div class=\"net\">{}</div>\n", String::from_iter(summary), svg.text)
+    // A wide net scrolls rather than shrinks until its names cannot be read.
+    let width = svg
+        .text
+        .split(" width=\"")
+        .nth(1)
+        .and_then(|rest| rest.split('"').next()?.parse::<f64>().ok());
+    let frame =
+        format!("<div style=\"min-width: {:.0}px\">{}</div>", 0.7 * width.unwrap_or(0.0), svg.text);
+    format!("{}<div class=\"net\">{frame}</div>\n", String::from_iter(summary))
 }

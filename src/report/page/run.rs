@@ -30,10 +30,8 @@ pub(super) fn body(results: &Results) -> String {
         counted((results.threads * results.ranks) as u64, "thread", "threads"),
         results.engine.name()
     );
-    let shades = [
-        (TOKENS, "mean tokens, up to the fullest place"),
-        (LOAD, "load: the share of servers that is busy"),
-    ];
+    let shades =
+        [(TOKENS, "mean tokens, up to the fullest place"), (LOAD, "load, up to all servers busy")];
     let key = shades.map(|(full, meaning)| {
         (format!("linear-gradient(to right, #fff, {})", colour(full)), meaning.into())
     });
@@ -70,12 +68,13 @@ fn estimates(results: &Results) -> String {
 }
 
 /// A figure for each of the first measures of some points, which all have the same.
-fn figures(x_name: &str, points: &[(f64, &[Estimate])], may_be_log: bool) -> String {
+fn figures(x_name: &str, points: &[(f64, &[Estimate])], is_history: bool) -> String {
     let names = points.first().map_or(&[][..], |point| point.1).iter().take(MOST_MEASURES);
     html::row(names.enumerate().map(|(at, first)| {
         let dots =
             points.iter().filter_map(|(x, measures)| Dot::new(*x, measures.get(at)?)).collect();
-        html::figure(&first.name, &chart::curves(x_name, &[dots], Spread::Band, may_be_log))
+        let dots = if is_history { chart::without_wild_start(dots) } else { dots };
+        html::figure(&first.name, &chart::curves(x_name, &[dots], Spread::Band, is_history))
     }))
 }
 
@@ -128,8 +127,17 @@ fn curves(results: &Results) -> String {
 fn distribution(estimate: &Estimate) -> Option<String> {
     let distribution = estimate.distribution.as_ref()?;
     let (least, greatest) = distribution.range?;
-    let (svg, outliers) =
-        chart::histogram(["", "replications"], &distribution.histogram, COLOURS[0]);
+    // The bar of a whole number stands over it.
+    let is_count = least.fract() == 0.0
+        && greatest.fract() == 0.0
+        && distribution.histogram.iter().any(|bin| bin.high - bin.low == 1.0);
+    let shift = if is_count { 0.5 } else { 0.0 };
+    let bins = distribution.histogram.iter().map(|&bin| Bin {
+        low: bin.low - shift,
+        high: bin.high - shift,
+        ..bin
+    });
+    let (svg, outliers) = chart::histogram(["", "replications"], &Vec::from_iter(bins), COLOURS[0]);
     let mut facts = format!("From {} to {}.", figure(least), figure(greatest));
     if outliers > 0 {
         facts += &format!(" Beyond the bars: {}.", grouped(outliers));
@@ -139,10 +147,13 @@ fn distribution(estimate: &Estimate) -> Option<String> {
     }
     let quantiles = distribution.quantiles.iter().take(12);
     let levels = ["quantile".into()].into_iter().chain(quantiles.clone().map(|x| figure(x.level)));
-    let values = quantiles.map(|x| x.value.map_or("later".into(), |value| rounded(value, 4)));
+    let values = quantiles.map(|x| x.value.map_or("later".into(), |value| rounded(value, 3)));
     let table =
         html::table(&[levels.collect(), ["value".into()].into_iter().chain(values).collect()]);
-    Some(html::figure(&estimate.name, &(svg + &element("p class=\"key\"", &facts) + &table)))
+    Some(html::figure(
+        &estimate.name,
+        &format!("{svg}<div class=\"key\">{}{table}</div>", element("p", &facts)),
+    ))
 }
 
 fn distributions(results: &Results) -> String {

@@ -34,7 +34,7 @@ type NetAt = dyn Fn(&[(&str, f64)]) -> Result<Net, NetError> + Send + Sync;
 /// ```
 /// use parapetri::{Reader, Simulation, Sweep};
 ///
-/// let text = "param gap = 1 \n transition Tick { delay constant(gap) } measure n = count(Tick)";
+/// let text = "param gap = 1 \n transition Tick { delay constant(gap) }; measure n = count(Tick)";
 /// let simulation = Simulation::new(&Reader::new().parse(text)?).until(12.0);
 /// let net_at = move |point: &[(&str, f64)]| Reader::new().set(point[0].0, point[0].1).parse(text);
 /// let table = Sweep::new(simulation, net_at).vary("gap", [2.0, 3.0]).run()?;
