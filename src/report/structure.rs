@@ -153,7 +153,7 @@ impl Display for Split {
         writeln!(f, "Partition for {threads}: {blocks}{}", sizes(&self.blocks))?;
         if let Some(lookahead) = self.lookahead {
             let promise = match lookahead {
-                0.0 => "some with no lookahead".into(),
+                ..1e-3 => "some with next to no lookahead".into(),
                 _ => format!(
                     "each with a lookahead of at least {} of the shortest delay",
                     rounded(lookahead, 2)
