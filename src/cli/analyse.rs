@@ -35,6 +35,7 @@ pub fn solve(args: &SolveArgs) -> Result<u8, Failure> {
         SolveError::Options(cause) => Failure(WRONG_CALL, as_flags(cause)),
         SolveError::Stopped => Failure(INTERRUPTED, error.to_string()),
         SolveError::NotMarkovian(_) => Failure(FAULT, format!("{path}: {error}; simulate it with `parapetri run`")),
+        SolveError::Unbounded(_) => Failure(FAULT, format!("{path}: {error}, or simulate the net with `parapetri run`")),
         SolveError::TooLarge(_) => Failure(FAULT, format!("{path}: {error}; simulate it with `parapetri run`, or raise the limits with --max-states")),
         _ => Failure(FAULT, format!("{path}: {error}")),
     })?;

@@ -98,6 +98,15 @@ impl Call<'_> {
         if journal.as_deref().is_some_and(is_printed) {
             return Err(Failure(WRONG_CALL, "--journal needs a file".into()));
         }
+        let ending = args.report.as_ref().and_then(|path| path.extension()?.to_str());
+        if let Some(ending) =
+            ending.filter(|x| ["pdf", "png", "svg", "csv", "json", "md", "txt"].contains(x))
+        {
+            return Err(Failure(
+                WRONG_CALL,
+                format!("--report writes HTML, not .{ending}; name the file .html"),
+            ));
+        }
         if self.speaks {
             let outputs = [
                 ("csv", &args.csv),
@@ -148,7 +157,7 @@ impl Call<'_> {
         if !self.replaced {
             print(|out| if job.json { report.write_json(out) } else { write!(out, "{report}") })?;
         }
-        results.notes.iter().for_each(|note| say("note", note));
+        results.notes.iter().for_each(|note| say("note", &as_flags(note.clone())));
         job.idle_flags(results.engine).for_each(|note| say("note", &note));
         args.csv.iter().try_for_each(|path| put(&report.csv(), path))?;
         self.report(Page::new(&results))?;

@@ -39,6 +39,11 @@ pub fn setting(text: &str) -> Result<(String, f64), String> {
     Ok((name, number(&value).map_err(hint)?))
 }
 
+/// Also takes `5%`.
+pub fn share(text: &str) -> Result<f64, String> {
+    text.strip_suffix('%').map_or_else(|| number(text), |percent| Ok(number(percent)? / 100.0))
+}
+
 /// Also takes `1e6`.
 pub fn count(text: &str) -> Result<u64, String> {
     let whole = || text.parse().ok().filter(|x: &f64| x.fract() == 0.0 && (0.0..1e18).contains(x));
@@ -77,6 +82,10 @@ fn range(from: &str, rest: &str) -> Result<Vec<f64>, String> {
         None => decimal(from + step * f64::from(at), from.abs().max(to.abs())),
     };
     match steps {
+        0.0..1.0 if from != to && !rest.contains(':') => Err(format!(
+            "in steps of 1 this is only {from}; give a step, as in {from}..{to}:{}",
+            decimal((to - from) / 4.0, to)
+        )),
         0.0..MOST_VALUES if step.is_finite() => Ok((0..=steps as i32).map(value).collect()),
         MOST_VALUES..f64::INFINITY => Err(format!("a range may have {MOST_VALUES} values at most")),
         _ => Err(format!("the steps from {from} never get to {to}")),
@@ -87,6 +96,7 @@ fn range(from: &str, rest: &str) -> Result<Vec<f64>, String> {
 pub fn list(text: &str) -> Result<List, String> {
     let part = |text: &str| match text.split_once("..") {
         Some((from, rest)) => range(from, rest),
+        None if text.contains(':') => Err(format!("`{text}` is no range; write FROM..TO:STEP")),
         None => number(text.trim()).map(|value| vec![value]),
     };
     Ok(List(text.split(',').map(part).collect::<Result<Vec<_>, _>>()?.concat()))
@@ -120,7 +130,7 @@ mod tests {
         }
         for text in [
             "", "1,,2", "3..1", "1..2:0", "0..8:x2", "1..8:x1", "1..1e9", "1..inf", "1..2:inf",
-            "a..b",
+            "a..b", "0.1..0.5", "1:5:1",
         ] {
             assert!(list(text).is_err(), "{text}");
         }

@@ -2,6 +2,7 @@
 
 pub(crate) mod chain;
 mod direct;
+mod endless;
 mod instant;
 mod iterative;
 pub(crate) mod rule;
@@ -14,6 +15,8 @@ pub(crate) mod transient;
 pub(crate) enum Halt {
     /// It is past a limit, which this describes.
     TooLarge(String),
+    /// Its states never end, for this reason.
+    Endless(String),
     /// The net does something that a run would end at too.
     Fault(String),
     Stopped,

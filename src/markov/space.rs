@@ -2,11 +2,11 @@
 
 use std::sync::atomic::AtomicBool;
 
-use super::Halt;
 use super::chain::{Chain, Effort};
 use super::instant::Instant;
 use super::rule::{Flows, Rule, Steps, rule_of};
 use super::state::{State, States};
+use super::{Halt, endless};
 use crate::net::expr::MarkingExpr;
 use crate::net::model::Model;
 use crate::plan::probe::Total;
@@ -70,6 +70,9 @@ impl<'a> Space<'a> {
         limit: Limit,
         stop: &'a AtomicBool,
     ) -> Result<Self, Halt> {
+        endless::free_source(model)
+            .filter(|_| target.is_none())
+            .map_or(Ok(()), |cause| Err(Halt::Endless(cause)))?;
         let (states, chain, initial, dead, state, next, timers, flows) = Default::default();
         let (rule, instant) = (rule_of(model, target), Instant::new(model, limit, stop));
         let most_tokens = (vec![0; model.tokens.len()], 0);
@@ -87,9 +90,13 @@ impl<'a> Space<'a> {
             timers,
             flows,
         };
-        space.explore(limit, stop).map_err(|halt| match (halt, space.fullest(model)) {
-            (Halt::TooLarge(cause), Some(place)) => Halt::TooLarge(format!("{cause}, and {place}")),
-            (halt, _) => halt,
+        space.explore(model, target.is_none(), limit, stop).map_err(|halt| {
+            match (halt, space.fullest(model)) {
+                (Halt::TooLarge(cause), Some(place)) => {
+                    Halt::TooLarge(format!("{cause}, and {place}"))
+                }
+                (halt, _) => halt,
+            }
         })?;
         Ok(space)
     }
@@ -101,7 +108,14 @@ impl<'a> Space<'a> {
         (*most > given.saturating_add(20)).then(|| format!("`{name}` has grown to {most} tokens"))
     }
 
-    fn explore(&mut self, limit: Limit, stop: &AtomicBool) -> Result<(), Halt> {
+    /// `is_whole` says that no target cuts the ways short.
+    fn explore(
+        &mut self,
+        model: &Model,
+        is_whole: bool,
+        limit: Limit,
+        stop: &AtomicBool,
+    ) -> Result<(), Halt> {
         let Self { rule, instant, states, chain, state, next, timers, flows, .. } = self;
         let number = |states: &mut States, state: &State| match states.number(state) {
             number if u64::from(number) >= limit.0 => {
@@ -142,6 +156,10 @@ impl<'a> Space<'a> {
                 return Err(Halt::Fault("the rates are too large to compute with".into()));
             }
             chain.push(&mut row);
+            if is_whole && [1 << 14, 1 << 19].contains(&chain.len()) {
+                endless::counter(model, chain, states)
+                    .map_or(Ok(()), |cause| Err(Halt::Endless(cause)))?;
+            }
             if self.edges > limit.edges() {
                 return Err(Halt::TooLarge(format!(
                     "there are more than {} edges between the states",

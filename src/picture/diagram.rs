@@ -112,7 +112,7 @@ fn arcs(model: &Model, t: u32) -> impl Iterator<Item = Arc> {
             ArcKind::Branch if count.is_empty() => {
                 format!("{}%", brief(100.0 * arc.weight / shares))
             }
-            ArcKind::Branch => format!("{count}, {}%", brief(100.0 * arc.weight / shares)),
+            ArcKind::Branch => format!("{}% (×{count})", brief(100.0 * arc.weight / shares)),
             _ => count,
         };
         let transition = model.tokens.len() as u32 + t;
@@ -204,8 +204,14 @@ impl Diagram {
         let Some(results) = results else { return self };
         let busiest = results.transitions().map(|(_, x)| x.busy).fold(1.0, f64::max);
         let places = results.places().map(|(_, x)| (x.mean, 0.0));
-        let transitions = results.transitions().zip(&model.transitions).map(|((_, x), own)| {
-            (x.busy, x.busy / if own.servers == UNLIMITED { busiest } else { own.servers.into() })
+        let transitions = results.transitions().zip(0..).map(|((_, x), t)| {
+            // A source is always busy, and yet no bottleneck.
+            let (own, share) = (model.transition(t), f64::from(!model.inputs[t].is_empty()));
+            (
+                x.busy,
+                share * x.busy
+                    / if own.servers == UNLIMITED { busiest } else { own.servers.into() },
+            )
         });
         for (number, (value, shade)) in places.chain(transitions).enumerate() {
             let node = &mut self.nodes[owner(number)];
@@ -213,9 +219,14 @@ impl Diagram {
             figure.value += value / f64::from(node.members);
             figure.shade += shade / f64::from(node.members);
         }
+        // A place that only fills would leave all others white.
+        let drained =
+            self.arcs.iter().filter(|arc| arc.kind == ArcKind::Input).map(|arc| arc.place as usize);
+        let fullest = drained
+            .filter_map(|place| self.nodes[place].figure)
+            .map(|x| x.value)
+            .fold(1.0, f64::max);
         let places = &mut self.nodes[..self.places as usize];
-        let fullest = places.iter().filter_map(|x| x.figure).map(|x| x.value).fold(1.0, f64::max);
-        // The root keeps the others apart beside a place that only fills.
         places
             .iter_mut()
             .filter_map(|x| x.figure.as_mut())

@@ -101,11 +101,10 @@ fn arc(arc: &Arc, bends: &[Point], diagram: &Diagram, layout: &Layout) -> (Strin
         _ if arc.two_way => r#"marker-start="url(#tail)" marker-end="url(#head)""#,
         _ => r#"marker-end="url(#head)""#,
     };
-    // Arcs spread out from their transition, so there is most room nearer the place.
+    // The label is on the stretch next to the transition.
     let (near, far) =
         if arc.leaves_place() { (last, points[points.len() - 2]) } else { (first, points[1]) };
-    let middle =
-        towards(near, far, distance(near, far) * if bends.is_empty() { 0.55 } else { 0.75 });
+    let middle = towards(near, far, distance(near, far) / 2.0);
     let room = Frame::around(middle, [width(&arc.label, CAPTION_SIZE) / 2.0, LINE / 2.0]);
     let label = match arc.label.as_str() {
         "" => String::new(),

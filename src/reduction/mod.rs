@@ -116,7 +116,7 @@ impl Reduction {
             notes.extend(match reducer.is_live {
                 true => reducer.doubt.take(),
                 false => Some(
-                    "the initial marking is not live, so the cycle cannot be played from it".into(),
+                    "the initial marking is not live: the net deadlocks, and the cycle cannot be played".into(),
                 ),
             });
             program

@@ -76,6 +76,15 @@ pub(super) fn measure_row(estimate: &Estimate, replications: u64) -> [String; 5]
     [name, shown(value), format!("[{}, {}]", shown(low), shown(high)), share, remark]
 }
 
+/// In the steady state, a value without an interval must not be taken for an estimate.
+pub(super) fn estimate_row(estimate: &Estimate, results: &Results) -> [String; 5] {
+    let mut row = measure_row(estimate, results.replications);
+    if results.warm_up.is_some() && estimate.value.is_some() && estimate.interval.is_none() {
+        row[4] = "of this one run only".into();
+    }
+    row
+}
+
 /// Empty if none has an interval.
 pub(super) fn interval_heading<'a>(
     estimates: impl IntoIterator<Item = &'a Estimate>,
@@ -91,12 +100,7 @@ fn write_measures(f: &mut Formatter<'_>, results: &Results) -> fmt::Result {
     let measures = &results.measures;
     let interval = interval_heading(measures, results.confidence);
     let mut rows = vec![["measure".into(), "value".into(), interval, String::new(), String::new()]];
-    rows.extend(
-        measures
-            .iter()
-            .take(2 * MAX_ROWS)
-            .map(|estimate| measure_row(estimate, results.replications)),
-    );
+    rows.extend(measures.iter().take(2 * MAX_ROWS).map(|estimate| estimate_row(estimate, results)));
     if !measures.is_empty() {
         write_rows(f, &rows)?;
     }

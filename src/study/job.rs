@@ -168,9 +168,11 @@ impl<'a> Job<'a> {
             deadline: budget.and_then(|budget| start.checked_add(budget)),
         };
         for wanted in &options.distributions {
-            let measure = job.find_or_add(wanted)?;
-            job.sketched.extend(Some(measure).filter(|x| !job.sketched.contains(x)));
+            let measures = job.find_or_add(wanted)?;
+            job.sketched.extend(measures);
         }
+        job.sketched.sort_unstable();
+        job.sketched.dedup();
         require(
             job.grid.is_empty() || !job.measures.is_empty(),
             "a grid of times needs a measure to follow",
@@ -189,10 +191,6 @@ impl<'a> Job<'a> {
             )?,
         }
         Ok(job)
-    }
-
-    fn find(&self, name: &str) -> Option<usize> {
-        self.measures.iter().position(|measure| measure.name == name)
     }
 
     /// The mean of each place that tokens leave, and the throughput of each transition; in a large
@@ -224,14 +222,22 @@ impl<'a> Job<'a> {
         self.measures_all = true;
     }
 
-    /// The measure of this name, or else a new one of this formula.
-    fn find_or_add(&mut self, wanted: &str) -> Result<usize, String> {
-        if let Some(measure) = self.find(wanted) {
-            return Ok(measure);
+    /// The measure or the family of this name, or else a new measure of this formula.
+    fn find_or_add(&mut self, wanted: &str) -> Result<Vec<usize>, String> {
+        let with_rest = |fits: fn(&str) -> bool| {
+            let is_named =
+                |&at: &usize| self.measures[at].name.strip_prefix(wanted).is_some_and(fits);
+            Some(Vec::from_iter((0..self.measures.len()).filter(is_named)))
+                .filter(|found| !found.is_empty())
+        };
+        if let Some(found) =
+            with_rest(str::is_empty).or_else(|| with_rest(|rest| rest.starts_with('[')))
+        {
+            return Ok(found);
         }
         if !parse(wanted).is_ok_and(|term| matches!(term.kind, TermKind::Name(_))) {
             self.measures.push(compile(&self.options.net.model, wanted, wanted)?);
-            return Ok(self.measures.len() - 1);
+            return Ok(vec![self.measures.len() - 1]);
         }
         let names = self.measures.iter().map(|measure| measure.name.as_str());
         let hint = match suggestion(wanted, names.clone()) {
@@ -244,13 +250,13 @@ impl<'a> Job<'a> {
 
     fn choose_targets(&mut self) -> Result<(), String> {
         for wanted in &self.options.steady {
-            let target = self.find_or_add(wanted)?;
+            let targets = self.find_or_add(wanted)?;
             let cause = format!(
                 "`{wanted}` has no steady state: only `mean`, `throughput`, `busy` and `wait` are \
                  long-run averages; use `until` for the others"
             );
-            require(self.measures[target].has_steady_state(), cause)?;
-            self.targets.push(target);
+            require(targets.iter().all(|&x| self.measures[x].has_steady_state()), cause)?;
+            self.targets.extend(targets);
         }
         let model = &self.options.net.model;
         if self.options.steady.is_empty()
@@ -263,7 +269,7 @@ impl<'a> Job<'a> {
             self.targets
                 .extend((0..self.measures.len()).filter(|&x| self.measures[x].has_steady_state()));
         }
-        let cause = "the net has no measure with a steady state; name one with `steady`, or give a time with `until`";
+        let cause = "the net has no measure with a steady state; name one with `steady`, or give a time with `until`. In the file, a measure is a line such as `measure queue = mean(#Place)`";
         require(!self.targets.is_empty(), cause)
     }
 

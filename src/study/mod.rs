@@ -5,7 +5,6 @@ mod check;
 mod choice;
 mod control;
 mod farm;
-mod growth;
 pub(crate) mod illustration;
 mod job;
 mod launch;

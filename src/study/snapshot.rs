@@ -12,6 +12,7 @@ use crate::estimate::summary::Summary;
 use crate::kernel::automaton::BATCH;
 use crate::kernel::ledger::Figures;
 use crate::net::expr::Expr;
+use crate::net::measure::Statistic;
 use crate::plan::Plan;
 use crate::plan::probe::{Probe, Probes, Total};
 
@@ -104,11 +105,19 @@ impl Snapshot {
                 }
                 _ => Some(summary.interval(confidence)),
             };
+            // A passage that was seen lies within the run.
+            let interval = match measure.formula {
+                Expr::Leaf(Statistic::First(_)) => {
+                    interval.map(|(low, high)| (low.max(0.0), high.min(self.time.max(value))))
+                }
+                _ => interval,
+            };
+            // Sums of values near the largest float overflow.
             Estimate {
                 name: measure.name.clone(),
-                value: (count > 0).then_some(value),
-                interval,
-                deviation: (count > 1).then(|| moments.deviation()),
+                value: (count > 0 && value.is_finite()).then_some(value),
+                interval: interval.filter(|(low, high)| low.is_finite() && high.is_finite()),
+                deviation: (count > 1).then(|| moments.deviation()).filter(|x| x.is_finite()),
                 censored: self.replications - count,
                 distribution: None,
             }

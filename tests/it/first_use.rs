@@ -4,9 +4,10 @@ use std::io::Write;
 use std::path::Path;
 use std::process::Stdio;
 
-use parapetri::Reader;
+use parapetri::{Reader, Simulation};
 
 use crate::command_line::{Finished, call, command, finished, printed};
+use crate::support::net;
 
 const COMMANDS: [&str; 9] =
     ["run", "speedup", "check", "solve", "reduce", "convert", "draw", "example", "completions"];
@@ -180,4 +181,41 @@ fn a_flag_without_effect_is_pointed_out() {
     };
     assert!(notes(&[]).contains("--no-shortcuts has no effect"));
     assert_eq!(notes(&["--engine", "tfp"]), "");
+}
+
+#[test]
+fn the_slips_of_a_newcomer_get_a_hint() {
+    for (clause, hint) in [
+        ("guard #Q > 2 and #Q < 5", "`&&`"),
+        ("servers inf", "`servers infinite`"),
+        ("delay deterministic(1)", "`constant(...)`"),
+        ("delay lognormal(mean = 1, sd = 2)", "of the logarithm"),
+        ("branch Q 0.2", "`weight 0.2`"),
+        ("}; place R capacity 5", "`inhibit Place count N`"),
+        ("}; measure u = utilization(T); transition U {", "`busy`"),
+    ] {
+        let error =
+            Reader::new().parse(&format!("place Q; transition T {{ {clause} }}")).unwrap_err();
+        assert!(error.cause().contains(hint), "{error}");
+    }
+    let open = "place Q[i in 1..2]; measure w[i in 1..2] = wait(Q[i])
+        transition Arrive { delay exponential(mean = 1); out Q[i in 1..2] }
+        transition Serve[i in 1..2] { delay constant(0.5); in Q[i] }";
+    let open = net(open);
+    let notes = Simulation::new(&open).steady("w").run().unwrap().notes;
+    assert!(notes.len() == 2 && notes[1].contains("`Serve[2]` starts on every token"), "{notes:?}");
+}
+
+#[test]
+fn the_interval_of_a_rare_passage_stays_within_the_run() {
+    let rare =
+        net("firing race; place Up = 1; transition Fail { delay exponential(mean = 100); in Up }");
+    let widest = (0..40).filter_map(|seed| {
+        let simulation = Simulation::new(&rare).until(10.0).replications(20).seed(seed);
+        simulation.measure("t", "first(#Up == 0)").run().unwrap().measures[0].interval
+    });
+    assert_eq!(
+        widest.fold((5.0, 5.0), |x: (f64, f64), y| (x.0.min(y.0), x.1.max(y.1))),
+        (0.0, 10.0)
+    );
 }

@@ -56,7 +56,7 @@ mod with_300_megabytes {
             ("let f(x) = sum(i in 1..1e6: x)\n place P[i in 1..1e6] = f(i)", "steps to expand"),
             ("let f(x) = f(x + 1)\n place P = f(1)", "nests too deeply"),
             ("place P = 1e16", "initial tokens"),
-            ("place P = 1e15  transition T { delay uniform(1, 2); in P }", "firings under way"),
+            ("place P = 1e15; transition T { delay uniform(1, 2); in P }", "firings under way"),
         ] {
             assert_refused(text, cause);
         }

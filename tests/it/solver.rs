@@ -165,6 +165,30 @@ fn a_vanishing_loop_is_summed_up_and_an_endless_one_is_named() {
 }
 
 #[test]
+fn a_source_or_a_counter_without_bound_is_named() {
+    for rule in ["hold", "race"] {
+        let queue = |arrival, service| {
+            Solver::new(&net(&format!(
+                "firing {rule}; place Q, Done, Stock = 300
+                 transition Arrive {{ delay exponential(rate = 1); out Q; {arrival} }}
+                 transition Serve {{ delay exponential(rate = 2); servers 1; in Q; {service} }}"
+            )))
+            .solve()
+        };
+        for (arrival, service, cause) in [
+            ("", "", "`Arrive` can always add to `Q`"),
+            ("inhibit Q count 5", "out Done", "`Done` only fills"),
+        ] {
+            assert!(
+                matches!(queue(arrival, service), Err(SolveError::Unbounded(found)) if found.contains(cause))
+            );
+        }
+        // The same counter is bounded by the stock.
+        assert!(queue("servers 1; in Stock", "out Done").unwrap().states > 40_000);
+    }
+}
+
+#[test]
 fn what_cannot_be_solved_points_to_run() {
     for (args, cause) in [
         (&["nets/pipe.ppn"][..], "is neither exponential nor immediate"),
@@ -258,7 +282,7 @@ fn so_do_intervals_over_replications_for_every_node() {
         let (net, measures) = (net(&random.to_json()), Vec::from_iter(places.chain(transitions)));
         let solver = measures.iter().fold(Solver::new(&net), |solver, x| solver.measure(x, x));
         let solution = match solver.until(4.0).max_states(300).solve() {
-            Err(SolveError::TooLarge(_)) => return None,
+            Err(SolveError::TooLarge(_) | SolveError::Unbounded(_)) => return None,
             solution => solution.unwrap_or_else(|error| panic!("net {seed}: {error}")),
         };
         let simulation =

@@ -6,7 +6,7 @@ use clap::{Args, ValueEnum};
 use parapetri::{Conflict, Engine, Net, Simulation, Stopper};
 
 use super::NetArgs;
-use crate::cli::values::{count, microseconds, number, pair, seconds};
+use crate::cli::values::{count, microseconds, number, pair, seconds, share};
 
 /// What to simulate, and how.
 #[derive(Debug, Args)]
@@ -33,11 +33,11 @@ pub struct JobArgs {
 
     /// Half-width of the intervals, relative to the estimate; with --until, replicate until it is
     /// reached [default: 0.01 in the steady state]
-    #[arg(long, value_name = "G", help_heading = "What to estimate")]
+    #[arg(long, value_name = "G", value_parser = share, help_heading = "What to estimate")]
     pub(super) precision: Option<f64>,
 
     /// Level of the intervals
-    #[arg(long, value_name = "C", default_value_t = 0.95, help_heading = "What to estimate")]
+    #[arg(long, value_name = "C", value_parser = share, default_value_t = 0.95, help_heading = "What to estimate")]
     confidence: f64,
 
     /// The rule that ends a steady-state run

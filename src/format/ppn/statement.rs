@@ -193,6 +193,12 @@ fn arc(parser: &mut Parser<'_>, kind: ArcKind) -> Result<Arc, Problem> {
             "weight" => return Err(Problem::at(at, "only `in` and `branch` arcs have a weight")),
             "if" => &mut arc.condition,
             "*" => return Err(Problem::at(at, "several tokens are written `Place count 2`")),
+            _ if parser.token() == Some(Token::Number) => {
+                return Err(Problem::at(
+                    at,
+                    format!("write `count {word}` for tokens, or `weight {word}` for a share"),
+                ));
+            }
             _ => return Ok(arc),
         };
         parser.advance();

@@ -79,7 +79,7 @@ impl Format {
         let mut notices = Vec::new();
         if model.param_names.len() > 0 {
             let names = crate::net::names::listing(model.param_names.iter());
-            notices.push(format!("the parameters {names} are written as their values"));
+            notices.push(format!("parameters are written as their values: {names}"));
         }
         let text = match self {
             Self::Ppn => own::ppn(model),

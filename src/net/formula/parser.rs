@@ -148,7 +148,14 @@ impl<'a> Parser<'a> {
         let found = match (self.token, text.as_str()) {
             (Some(Token::End), _) => "the end".into(),
             (Some(Token::Newline), _) => "the end of the line".into(),
-            (Some(_), "=") => "`=` (a comparison is written `==`)".into(),
+            (Some(_), "=") if !what.starts_with("a number") && !what.starts_with("`(`") => {
+                "`=` (a comparison is written `==`)".into()
+            }
+            (Some(_), "and") => "`and` (write `&&`)".into(),
+            (Some(_), "or") => "`or` (write `||`)".into(),
+            (Some(_), "capacity") => {
+                "`capacity` (give the transitions that fill it `inhibit Place count N`)".into()
+            }
             (_, "&" | "|") => format!("`{text}` (write `{text}{text}`)"),
             (None, _) if text.starts_with('"') => "a quotation mark that is never closed".into(),
             (None, _) if text.starts_with("/*") => "a comment that is never closed".into(),

@@ -101,6 +101,10 @@ fn no_form(name: &str, given: &[Argument]) -> String {
     let forms = || Form::ALL.iter().filter(|form| form.name == name);
     if forms().next().is_none() {
         let hint = suggestion(name, Form::ALL.iter().map(|form| form.name).chain(COMPOUNDS));
+        let hint = match name {
+            "deterministic" | "det" | "fixed" => "; a fixed delay is `constant(...)`",
+            _ => &hint,
+        };
         return format!("there is no distribution `{name}`{hint}");
     }
     if forms().any(|form| form.parameters.is_empty()) {
@@ -123,5 +127,10 @@ fn no_form(name: &str, given: &[Argument]) -> String {
         }
         (None, _) => format!("these arguments do not fit `{name}`"),
     };
-    format!("{why}; write {}", spelt.collect::<Vec<_>>().join(" or "))
+    let caution = if name == "lognormal" {
+        ", which are the mean and the deviation of the logarithm"
+    } else {
+        ""
+    };
+    format!("{why}; write {}{caution}", spelt.collect::<Vec<_>>().join(" or "))
 }

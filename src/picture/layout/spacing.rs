@@ -1,7 +1,8 @@
 //! Coordinates for layers in order: arcs as straight as the room for nodes and labels allows.
 
 use super::order::Layers;
-use super::{Frame, Layout, RADIUS, Side, Spot};
+use super::{CAPTION_SIZE, Frame, Layout, RADIUS, Side, Spot};
+use crate::picture::caption::width;
 use crate::picture::diagram::Diagram;
 
 /// Between the rooms of two neighbours in a layer.
@@ -39,13 +40,16 @@ fn within_layers(layers: &Layers, nodes: u32, room: impl Fn(u32) -> (f64, f64)) 
             let row = &layers.rows[if pass % 2 == 0 { step } else { layers.rows.len() - 1 - step }];
             let target = |&vertex: &u32| {
                 let own = at[vertex as usize];
-                let (mut sum, mut total) = (1e-6 * own, 1e-6);
+                let (mut sum, mut total) = (1e-12 * own, 1e-12);
                 for &other in layers.sides.iter().flat_map(|side| &side[vertex]) {
                     let (theirs, passing) =
                         (at[other as usize], u8::from(vertex.min(other) >= nodes));
                     // Later the near neighbours count most, which makes some arcs quite straight.
-                    let nearness =
-                        if 2 * pass < passes { 1.0 } else { 1.0 / (own - theirs).abs().max(0.5) };
+                    let nearness = if 2 * pass < passes {
+                        1.0
+                    } else {
+                        (own - theirs).abs().max(0.5).powi(-2)
+                    };
                     let weight = nearness * f64::from(1 + 3 * passing);
                     (sum, total) = (sum + weight * theirs, total + weight);
                 }
@@ -102,9 +106,16 @@ pub(super) fn lay_out(diagram: &Diagram, layers: &Layers, is_across: bool) -> La
     let mut within = within_layers(layers, nodes, reach);
     straighten(layers, &mut within, reach);
 
+    // The label of an arc stands just before or after the layer of its transition.
+    let mut labels = vec![0.0f64; layers.rows.len()];
+    for arc in &diagram.arcs {
+        let [own, other] = [arc.transition, arc.place].map(|node| layers.layer[node as usize]);
+        let widest = &mut labels[own as usize + usize::from(other > own)];
+        *widest = widest.max(if is_across { width(&arc.label, CAPTION_SIZE) } else { 0.0 });
+    }
     // Each layer's middle and half its depth. Steep arcs need more room between two.
     let (mut bands, mut edge) = (Vec::new(), 0.0);
-    for row in &layers.rows {
+    for (row, label) in layers.rows.iter().zip(labels) {
         let half = row.iter().map(|&vertex| room(vertex).high[along]).fold(RADIUS / 2.0, f64::max);
         let climbs = row.iter().flat_map(|&vertex| {
             let within = &within;
@@ -112,8 +123,8 @@ pub(super) fn lay_out(diagram: &Diagram, layers: &Layers, is_across: bool) -> La
                 .iter()
                 .map(move |&x| (within[x as usize] - within[vertex as usize]).abs())
         });
-        let gap =
-            (climbs.fold(0.0, f64::max) / 5.0).clamp(if is_across { 26.0 } else { 34.0 }, 220.0);
+        let gap = label
+            + (climbs.fold(0.0, f64::max) / 5.0).clamp(if is_across { 26.0 } else { 34.0 }, 220.0);
         bands.push((edge + gap + half, half));
         edge += gap + 2.0 * half;
     }

@@ -35,8 +35,7 @@ pub(super) struct Dot {
 impl Dot {
     pub fn new(x: f64, estimate: &Estimate) -> Option<Self> {
         let value = estimate.value?;
-        let interval = estimate.interval.filter(|(low, high)| (high - low).is_finite());
-        Some(Self { x, value, interval: interval.unwrap_or((value, value)) })
+        Some(Self { x, value, interval: estimate.interval.unwrap_or((value, value)) })
     }
 }
 
@@ -61,16 +60,21 @@ struct Axis {
     /// That of its logarithms, if it has those.
     base: Option<f64>,
     unit: f64,
+    is_whole: bool,
     range: (f64, f64),
 }
 
 impl Axis {
     fn new(values: impl Iterator<Item = f64> + Clone, base: Option<f64>, margin: f64) -> Self {
+        let values = values.filter(|x| x.is_finite());
         let size = values.clone().fold(0.0, |size: f64, x| size.max(x.abs()));
-        let unit = if size > 1e-300 { 10f64.powi(size.log10().floor() as i32) } else { 1.0 };
-        let axis = Self { base, unit, range: (0.0, 0.0) };
+        let unit =
+            if size > 1e-300 { 10f64.powi(size.log10().floor().min(307.0) as i32) } else { 1.0 };
+        let is_whole = size > 0.0 && values.clone().all(|x| x.fract() == 0.0);
+        let axis = Self { base, is_whole, unit, range: (0.0, 0.0) };
         let (low, high) =
             values.map(|x| axis.at(x)).fold((f64::MAX, f64::MIN), |x, y| (x.0.min(y), x.1.max(y)));
+        let (low, high) = if low <= high { (low, high) } else { (0.0, 0.0) };
         let margin = if high - low > 1e-9 { margin * (high - low) } else { 0.5 };
         Self { range: (low - margin, high + margin), ..axis }
     }
@@ -83,6 +87,9 @@ impl Axis {
         let value = self.base.map_or((at * 1e12).round() / 1e12 * self.unit, |base| base.powf(at));
         match self.base.map_or(self.unit, |_| value) {
             _ if self.base.is_some() && (at - at.round()).abs() > 1e-6 => String::new(),
+            _ if self.is_whole && (value - value.round()).abs() > 1e-6 * self.unit.min(1e4) => {
+                String::new()
+            }
             1e6.. | ..5e-4 if value != 0.0 => {
                 let text = format!("{value:.5e}");
                 let (digits, exponent) = text.split_once('e').unwrap_or((&text, ""));
@@ -174,8 +181,9 @@ pub(super) fn histogram(names: [&str; 2], bins: &[Bin], [r, g, b]: [u8; 3]) -> (
     let Some(usual) = bins.get(bins.len() / 2).map(|bin| bin.high - bin.low) else {
         return (String::new(), 0);
     };
-    let (shown, wide): (Vec<&Bin>, Vec<&Bin>) =
-        bins.iter().partition(|bin| bin.high - bin.low <= 1.5 * usual);
+    let (shown, wide): (Vec<&Bin>, Vec<&Bin>) = bins
+        .iter()
+        .partition(|bin| (0.0..=(1.5 * usual).min(f64::MAX)).contains(&(bin.high - bin.low)));
     let x = Axis::new(shown.iter().flat_map(|bin| [bin.low, bin.high]), None, 0.025);
     let mut y = Axis::new(shown.iter().map(|bin| bin.count as f64).chain([0.0]), None, 0.06);
     y.range.0 = 0.0;

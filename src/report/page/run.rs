@@ -7,7 +7,7 @@ use super::html::{self, colour, element, section};
 use super::{MOST_NODES, picture};
 use crate::estimate::sketch::Sketch;
 use crate::picture::{Drawing, LOAD, TOKENS};
-use crate::report::table::{interval_heading, measure_row, write_outcome};
+use crate::report::table::{estimate_row, interval_heading, write_outcome};
 use crate::report::text::{counted, figure, grouped, rounded};
 use crate::study::illustration::MOST_MEASURES;
 use crate::study::{Bin, Estimate, Results};
@@ -52,9 +52,7 @@ fn estimates(results: &Results) -> String {
     let measures = &results.measures;
     let interval = interval_heading(measures, results.confidence);
     let mut rows = vec![["measure", "value", &interval, "precision", ""].map(String::from).into()];
-    rows.extend(
-        measures.iter().take(5 * MOST_ROWS).map(|x| measure_row(x, results.replications).into()),
-    );
+    rows.extend(measures.iter().take(5 * MOST_ROWS).map(|x| estimate_row(x, results).into()));
     let about = match measures.len() {
         all if all >= rows.len() => {
             format!("The first {} of {}; JSON has all.", rows.len() - 1, grouped(all as u64))

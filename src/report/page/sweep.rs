@@ -108,7 +108,17 @@ fn against_parameter(results: &SweepResults) -> String {
         &curves,
         |dots| chart::curves(name, dots, Spread::Bars, is_skewed),
         |points, name| {
-            points.iter().filter_map(|x| Dot::new(x.values[axis], x.measure(name)?)).collect()
+            {
+                // A figure that was still drifting would flatten the others.
+                let is_sound = |x: &&&SweepPoint| {
+                    x.complete || x.measure(name).is_some_and(|x| x.interval.is_some())
+                };
+                points
+                    .iter()
+                    .filter(is_sound)
+                    .filter_map(|x| Dot::new(x.values[axis], x.measure(name)?))
+                    .collect()
+            }
         },
     );
     let about =

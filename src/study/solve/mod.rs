@@ -49,6 +49,9 @@ pub enum SolveError {
     /// The chain is past a limit. The net can still be simulated.
     #[error("the chain is too large to solve: {0}")]
     TooLarge(String),
+    /// The net has no bound. It can still be simulated.
+    #[error("the states never end: {0}")]
+    Unbounded(String),
     /// The net can do something that would end a simulation too.
     #[error("{0}")]
     Fault(String),
@@ -111,6 +114,7 @@ impl Solver {
         match expectation::solve(self, &measures) {
             Ok(solution) => Ok(Solution { elapsed: start.elapsed(), ..solution }),
             Err(Halt::TooLarge(cause)) => Err(SolveError::TooLarge(cause)),
+            Err(Halt::Endless(cause)) => Err(SolveError::Unbounded(cause)),
             Err(Halt::Fault(cause)) => Err(SolveError::Fault(cause)),
             Err(Halt::Stopped) => Err(SolveError::Stopped),
         }

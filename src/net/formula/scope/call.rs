@@ -11,7 +11,7 @@ use crate::net::error::Problem;
 use crate::net::expr::{Binary, Expr, Unary, holds};
 use crate::net::formula::parser::AGGREGATES;
 use crate::net::formula::{Argument, Term};
-use crate::net::names::suggestion;
+use crate::net::names::{listing, suggestion};
 use crate::net::timing::Form;
 
 pub(crate) const FUNCTIONS: [(&str, Unary); 13] = [
@@ -130,7 +130,13 @@ impl Scope<'_> {
         }
         let defined = self.definitions.keys().map(String::as_str);
         let known = built_in_names().chain(defined);
-        format!("there is no function `{name}`{}", suggestion(name, known))
+        match suggestion(name, known) {
+            none if none.is_empty() => format!(
+                "there is no function `{name}`; measures are made of {}",
+                listing(STATISTICS)
+            ),
+            hint => format!("there is no function `{name}`{hint}"),
+        }
     }
 }
 

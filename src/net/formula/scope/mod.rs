@@ -376,6 +376,8 @@ impl<'a> Scope<'a> {
             format!(
                 "`{name}` is a measure, and measures cannot use one another; repeat its formula"
             )
+        } else if ["inf", "infinity", "unlimited"].contains(&name.as_str()) {
+            format!("there is no parameter `{name}`; no limit on servers is `servers infinite`")
         } else if !family.indices.is_empty() {
             format!("there is no family `{name}`; a parameter takes no index")
         } else {

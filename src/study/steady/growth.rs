@@ -1,7 +1,7 @@
 //! Spotting queues that grow without bound, which is the usual reason for a run that never settles.
 
-use super::reading::Reading;
 use crate::engine::Run;
+use crate::study::reading::Reading;
 
 /// From one look to the next the run gets longer by a third at least. A place counts as growing
 /// once its tokens have risen by a tenth at this many looks in a row.
