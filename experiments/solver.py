@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Times `solve` on the kanban line, beside Storm if the Python package `stormpy` is installed."""
+"""Times `solve` on the kanban line, beside Storm if the Python package `stormpy` 2 is installed."""
 
 import argparse
 import importlib
@@ -16,12 +16,12 @@ PROJECT = ROOT / "target" / "kanban.PNPRO"
 def storm() -> None:
     """Prints what `solve --json` would, with Storm's default methods."""
     stormpy, gspn = map(importlib.import_module, ["stormpy", "stormpy.gspn"])
-    program = gspn.GSPNToJaniBuilder(gspn.GSPNParser().parse(str(PROJECT))).build()
+    program, _ = gspn.build_jani_model(gspn.load_gspn_file(str(PROJECT)))
     # Parts enter at rate 1 while the first cell has a card.
-    properties = stormpy.parse_properties_for_jani_model("LRA=? [Cards_1>0]", program)
+    properties = stormpy.parse_properties("LRA=? [Cards_1>0]", program)
     model = stormpy.build_model(program, properties)
-    value = stormpy.model_checking(model, properties[0]).at(model.initial_states[0])
-    print(json.dumps({"states": model.nr_states, "measures": {"throughput": {"value": value}}}))
+    value = stormpy.model_checking(model, properties[0])[model.initial_states[0]]
+    print(json.dumps({"states": model.nr_states, "measures": {"throughput": {"value": value.value}}}))
 
 
 def row(name: str, words: tuple[str, ...]) -> list[str]:

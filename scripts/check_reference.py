@@ -51,7 +51,7 @@ class Net:
         words = [self.program, command, *self.arguments, *arguments, "--json"]
         done = subprocess.run(words, capture_output=True, text=True, check=False)
         if not done.stdout:
-            raise RuntimeError(done.stderr.strip().splitlines()[0])
+            raise RuntimeError(done.stderr.partition("error: ")[2].partition("\n")[0])
         return json.loads(done.stdout)
 
 
