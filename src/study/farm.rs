@@ -16,9 +16,9 @@ use super::results::Stopped;
 use crate::engine::cluster::{Cluster, Tag, wait};
 
 /// A thread that serves the workers of a cluster looks for mail this often.
-const ROUND: Duration = Duration::from_micros(500);
+const ROUND: Duration = Duration::from_millis(2);
 /// A bundle of tasks aims to last this long, beside which a round costs little.
-const BUNDLE: Duration = Duration::from_millis(40);
+const BUNDLE: Duration = Duration::from_millis(120);
 const MOST_IN_BUNDLE: usize = 256;
 /// Each worker has its own copy of the net.
 pub(super) const MOST_WORKERS: usize = 256;
@@ -173,7 +173,7 @@ impl<'a, D: Dealer> Farm<'a, D> {
     fn listen(&self, cluster: &Cluster, have_ended: impl Fn() -> bool) {
         let mut has_said = false;
         while !(has_said && self.over.load(Relaxed)) {
-            std::thread::sleep(10 * ROUND);
+            std::thread::sleep(3 * ROUND);
             if let Some((_, reason)) = cluster.poll::<Option<Stopped>>(Tag::Over) {
                 reason.into_iter().for_each(|reason| self.control.stop_as(reason));
                 self.over.store(true, Relaxed);

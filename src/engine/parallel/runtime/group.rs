@@ -109,8 +109,9 @@ impl<P: Process> Group<P> {
     }
 
     /// Runs until nothing more can be done without word from another group. It is `cold` if others
-    /// may have had the core since its last turn.
-    pub(super) fn run(&mut self, outside: &impl Surroundings, cold: bool) {
+    /// may have had the core since its last turn. If `brief`, it stops after one stretch, and returns
+    /// whether it has more to do.
+    pub(super) fn run(&mut self, outside: &impl Surroundings, cold: bool, brief: bool) -> bool {
         // Long enough that the promises between two stretches cost little.
         let stretch = 256 + 8 * self.frontier.len();
         let mut to_fetch = cold
@@ -120,7 +121,7 @@ impl<P: Process> Group<P> {
             let blocked =
                 self.run_stretch(if to_fetch { STEPS_BEFORE_FETCHING } else { stretch }, outside);
             if self.post.halt.is_some() {
-                return;
+                return false;
             }
             if std::mem::take(&mut to_fetch) && !blocked {
                 self.fetch();
@@ -128,10 +129,11 @@ impl<P: Process> Group<P> {
             }
             self.make_promises();
             self.dispatch(outside);
-            if blocked {
-                return;
+            if blocked || brief {
+                return !blocked;
             }
         }
+        false
     }
 
     /// Runs up to `steps` processes, and returns whether all are blocked.

@@ -6,6 +6,7 @@
 
 mod agenda;
 mod channel;
+mod gate;
 mod group;
 mod message;
 mod pool;
@@ -26,6 +27,7 @@ use std::time::{Duration, Instant};
 use crossbeam::utils::CachePadded;
 use parking_lot::Mutex;
 
+use gate::Gate;
 pub(crate) use group::Group;
 use group::{Mailbox, Surroundings};
 pub(crate) use message::Message;
@@ -60,6 +62,8 @@ struct Network<P: Process> {
     /// How long the groups go on towards their target after that, and when it was first seen.
     grace: (Duration, OnceLock<Instant>),
     recoveries: AtomicU64,
+    /// For each group, if they take turns on a rank of a cluster.
+    gates: Vec<Gate>,
 }
 
 impl<P: Process> Network<P> {
@@ -79,6 +83,12 @@ impl<P: Process> Network<P> {
                 waker.wake(own);
             }
         }
+    }
+
+    /// Delivers mail from another rank.
+    fn take_in(&self, group: usize, mail: &mut Vec<Envelope>, waker: &Waker<'_, Self>) {
+        self.gates.get(group - self.first).into_iter().for_each(Gate::put_on_border);
+        self.deliver(group, mail, waker);
     }
 
     fn first_wanted(&self) -> Stamp {
@@ -103,7 +113,7 @@ impl<P: Process> Surroundings for Outside<'_, P> {
 
     fn fetch_mail(&self) {
         if let Some(relay) = &self.network.relay {
-            relay.fetch(|group, mail| self.dispatch(group, mail));
+            relay.fetch(|group, mail| self.network.take_in(group, mail, self.waker));
         }
     }
 
@@ -114,8 +124,15 @@ impl<P: Process> Surroundings for Outside<'_, P> {
 
 impl<P: Process> Job for Network<P> {
     fn run(&self, task: usize, waker: &Waker<'_, Self>) {
-        let mut group = self.groups[task].lock();
-        group.run(&Outside { network: self, group: task, waker }, self.takes_turns);
+        let gate = self.gates.get(task).filter(|gate| gate.is_on_border());
+        if gate.is_some_and(|gate| !gate.enter()) {
+            return;
+        }
+        let (mut group, outside) =
+            (self.groups[task].lock(), Outside { network: self, group: task, waker });
+        if group.run(&outside, self.takes_turns, gate.is_some()) {
+            gate.into_iter().for_each(Gate::wait);
+        }
         if group.post.halt.is_some() {
             self.halted.store(true, Ordering::Relaxed);
         }
@@ -128,8 +145,13 @@ impl<P: Process> Job for Network<P> {
 
     /// No message is under way, so the earliest stamp that is waited for is safe everywhere.
     fn on_quiet(&self, waker: &Waker<'_, Self>) -> bool {
+        let waiting = Vec::from_iter((0..self.gates.len()).filter(|&task| self.gates[task].open()));
+        if !waiting.is_empty() {
+            waiting.into_iter().for_each(|task| waker.wake(task));
+            return true;
+        }
         let own = Standing { earliest: self.first_wanted(), halted: self.is_halted() };
-        let deliver = |group, mail: &mut _| self.deliver(group, mail, waker);
+        let deliver = |group, mail: &mut _| self.take_in(group, mail, waker);
         let all = self.relay.as_ref().map_or(Some(own), |relay| relay.wait(own, deliver));
         let Some(Standing { earliest, halted }) = all else { return true };
         if halted || earliest > *self.target.lock() {
@@ -201,12 +223,16 @@ impl<P: Process> Runtime<P> {
         relay: Option<Relay>,
     ) -> Self {
         let (tasks, first) = (groups.len(), relay.as_ref().map_or(0, |x| x.own_tasks().start));
+        let takes_turns = tasks > 2 * threads;
         let network = Network {
+            gates: (0..if takes_turns && relay.is_some() { tasks } else { 0 })
+                .map(|_| Gate::default())
+                .collect(),
             downstream_first: postorder(&groups, first),
             first,
             relay,
             target: Mutex::new(Stamp::ZERO),
-            takes_turns: tasks > 2 * threads,
+            takes_turns,
             groups: groups.into_iter().map(|group| CachePadded::new(Mutex::new(group))).collect(),
             mailboxes: (0..tasks).map(|_| CachePadded::default()).collect(),
             halted: AtomicBool::new(false),
