@@ -103,6 +103,24 @@ fn a_file_that_is_no_journal_is_left_alone() {
 }
 
 #[test]
+fn a_journal_may_have_been_saved_by_an_editor() {
+    let journal = tempfile::NamedTempFile::new().unwrap();
+    let run = || {
+        sweep("repair", |x| x.until(1.0))
+            .vary("failure_rate", [1.0, 2.0])
+            .journal(journal.path())
+            .run()
+            .unwrap()
+    };
+    let (first, text) = (run(), fs::read_to_string(&journal).unwrap());
+    for saved in [format!("\u{feff}{text}"), text.replace('\n', " \r\n")] {
+        fs::write(&journal, saved).unwrap();
+        let again = run();
+        assert_eq!((again.resumed, &again.points), (2, &first.points));
+    }
+}
+
+#[test]
 fn a_budget_is_for_the_whole_sweep() {
     let sweep = sweep("repair", |x| {
         x.until(1e6).replications(2).threads(1).budget(Duration::from_millis(300))

@@ -40,7 +40,12 @@ impl Journal {
         }
         let mut text = Vec::new();
         (&file).take(HEADING.len() as u64).read_to_end(&mut text).map_err(broken)?;
-        if !HEADING.as_bytes().starts_with(&text) || !file.metadata().map_err(broken)?.is_file() {
+        // An editor may have added a byte-order mark, or changed the ends of the lines.
+        let start = text.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&text).trim_ascii_end();
+        if !HEADING.as_bytes().starts_with(start)
+            || (start.is_empty() && !text.is_empty())
+            || !file.metadata().map_err(broken)?.is_file()
+        {
             return Err(fail(
                 &"this is not the journal of a sweep, or it is one of a later version",
             ));
