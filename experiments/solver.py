@@ -21,7 +21,9 @@ def storm() -> None:
     properties = stormpy.parse_properties("LRA=? [Cards_1>0]", program)
     model = stormpy.build_model(program, properties)
     value = stormpy.model_checking(model, properties[0])[model.initial_states[0]]
-    print(json.dumps({"states": model.nr_states, "measures": {"throughput": {"value": value.value}}}))
+    print(
+        json.dumps({"states": model.nr_states, "measures": {"throughput": {"value": value.value}}})
+    )
 
 
 def row(name: str, words: tuple[str, ...]) -> list[str]:
