@@ -170,9 +170,10 @@ mod tests {
         assert_eq!(merged, sketch(values));
         assert!(merged.cells.len() <= MOST_CELLS && !merged.is_exact());
         // The sine of an evenly spread angle has the quantile -cos(pi p).
-        for level in [0.01, 0.3, 0.9] {
+        // Its density has a pole at either end, so there only the cell is right, which is 1 wide.
+        for (level, error) in [(0.01, 1.0), (0.3, 0.1), (0.9, 0.1)] {
             let exact = -1e3 * (std::f64::consts::PI * level).cos();
-            assert!((merged.quantile(level, 0, 0.95).0.unwrap() - exact).abs() < 0.1);
+            assert!((merged.quantile(level, 0, 0.95).0.unwrap() - exact).abs() < error);
         }
     }
 

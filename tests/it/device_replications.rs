@@ -43,9 +43,9 @@ fn compare(simulation: Simulation, context: &str) -> (Results, Results, Vec<f64>
     (device, cpu, distances)
 }
 
-fn compare_random_nets(seeds: std::ops::Range<u64>, keeps: bool) {
-    let mut distances = Vec::new();
-    for seed in seeds {
+/// Many random nets hardly vary, so it takes the first in which five figures do.
+fn compare_random_nets(first_seed: u64, keeps: bool) {
+    let lively = (first_seed..).filter_map(|seed| {
         let mut random = RandomNet::new(seed, seed % 2 == 0).tamed(|_| keeps);
         random.transitions.truncate(8);
         for transition in &mut random.transitions {
@@ -65,8 +65,11 @@ fn compare_random_nets(seeds: std::ops::Range<u64>, keeps: bool) {
         for t in 0..random.transitions.len() {
             simulation = simulation.measure(format!("T{t}"), format!("count(T{t}) + busy(T{t})"));
         }
-        distances.extend(compare(simulation, &format!("net {seed}: {text}")).2);
-    }
+        let measures = simulation.run().unwrap().measures;
+        let varying = measures.iter().filter(|x| x.deviation > Some(0.0)).count();
+        (varying >= 5).then(|| compare(simulation, &format!("net {seed}: {text}")).2)
+    });
+    let distances = Vec::from_iter(lively.take(NETS as usize).flatten());
     // Those of one net go together, so there is room beyond the 5% that are due.
     let far = distances.iter().filter(|&&x| x > 1.96).count();
     assert!(
@@ -78,12 +81,12 @@ fn compare_random_nets(seeds: std::ops::Range<u64>, keeps: bool) {
 
 #[test]
 fn random_markovian_nets_agree_with_the_cpu_within_their_standard_errors() {
-    compare_random_nets(0..NETS, false);
+    compare_random_nets(0, false);
 }
 
 #[test]
 fn so_do_random_nets_with_ties_and_other_delays() {
-    compare_random_nets(1000..1000 + NETS, true);
+    compare_random_nets(1000, true);
 }
 
 #[test]
@@ -93,8 +96,15 @@ fn the_bridge_agrees_in_its_curves_its_nodes_and_its_distribution() {
         compare(simulation.grid([6.0, 30.0]).distribution("inspections"), "bridge");
     // The first inspection is at 6 exactly, though its delay reads the marking.
     assert_eq!(device.grid[0].measures[0].value, Some(1.0));
-    let median = |x: &Results| x.measures[0].distribution.as_ref().unwrap().quantiles[3].value;
-    assert_eq!(median(&device), median(&cpu));
+    let histogram = |x: &Results| x.measures[0].distribution.clone().unwrap().histogram;
+    assert!(histogram(&cpu).len() > 4);
+    for bin in histogram(&cpu) {
+        let own = histogram(&device).iter().find(|x| x.low == bin.low).map_or(0, |x| x.count);
+        assert!(
+            own.abs_diff(bin.count) as f64 <= 4.0 * ((own + bin.count) as f64).sqrt(),
+            "{own} in {bin:?}"
+        );
+    }
     let (waiting, inspect) =
         (device.place("Waiting").unwrap(), device.transition("Inspect").unwrap());
     assert!(

@@ -86,6 +86,8 @@ struct State {
 
 struct Stored {
     state: State,
+    // The ends of the timers of transitions that have several. They are used in place, since a
+    // private copy can take a driver minutes to compile.
     slots: array<Wide, SLOTS>,
 }
 
@@ -107,8 +109,6 @@ struct Column {
 
 // Only constants index this, so that it can stay in registers.
 var<private> s: State;
-// The timers of transitions that can have several, from the oldest.
-var<private> slots: array<Wide, SLOTS>;
 var<private> invocation: u32;
 var<private> until: Wide;
 var<private> is_there: bool;
@@ -189,7 +189,7 @@ fn area(account: u32) -> f32 {
 fn earliest(first: u32, count: u32) -> Wide {
     var due = NEVER;
     for (var slot = first; slot < first + count; slot++) {
-        due = earlier(due, slots[slot]);
+        due = earlier(due, stored[invocation].slots[slot]);
     }
     return due;
 }
@@ -198,9 +198,9 @@ fn earliest(first: u32, count: u32) -> Wide {
 fn close_slot(first: u32, count: u32) {
     var is_found = false;
     for (var slot = first; slot + 1u < first + count; slot++) {
-        is_found = is_found || all(slots[slot] == s.now);
+        is_found = is_found || all(stored[invocation].slots[slot] == s.now);
         if is_found {
-            slots[slot] = slots[slot + 1u];
+            stored[invocation].slots[slot] = stored[invocation].slots[slot + 1u];
         }
     }
 }
@@ -289,13 +289,13 @@ fn advance(@builtin(global_invocation_id) id: vec3<u32>) {
     if id.x >= job.count {
         return;
     }
+    invocation = id.x;
     until = job.until;
     if job.is_fresh == 1u {
         s.key = absorb(job.seed, add(job.first, Wide(id.x, 0u)));
         boot();
     } else {
         s = stored[id.x].state;
-        slots = stored[id.x].slots;
     }
     let steps = job.steps;
     for (var turn = 0u; turn < steps && !is_there && fault == 0u; turn++) {
@@ -304,7 +304,6 @@ fn advance(@builtin(global_invocation_id) id: vec3<u32>) {
         step();
     }
     stored[id.x].state = s;
-    stored[id.x].slots = slots;
     if fault != 0u && atomicMax(&job.fault, fault) < fault {
         job.fault_time = float(s.now) / TICKS;
     }

@@ -189,7 +189,7 @@ impl Source<'_> {
             }
             Keeping::Slots { first, capacity } => format!(
                 "if degree > {capacity}u {{ fail(OUT_OF_SLOTS, {t}u); }} else if degree != {level} {{\n\
-                 for (var slot = {level}; slot < degree; slot++) {{ {} slots[{first}u + slot] = add(s.now, delay); }}\n\
+                 for (var slot = {level}; slot < degree; slot++) {{ {} stored[invocation].slots[{first}u + slot] = add(s.now, delay); }}\n\
                  set_level({account}u, degree); {timer}.due = earliest({first}u, degree); }}",
                 delay(self, capacity)?
             ),
@@ -285,7 +285,7 @@ impl Source<'_> {
             Keeping::Slots { first, capacity } => (
                 format!(
                     "if {level} > {capacity}u {{ fail(OUT_OF_SLOTS, {t}u); }} else {{ let due = add(s.now, {});\n\
-                     slots[{first}u + {level} - 1u] = due; {timer}.due = earlier({timer}.due, due); }}\n",
+                     stored[invocation].slots[{first}u + {level} - 1u] = due; {timer}.due = earlier({timer}.due, due); }}\n",
                     self.delay(t, 1, seen)?
                 ),
                 false,
