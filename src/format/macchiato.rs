@@ -2,6 +2,8 @@
 
 use statrs::function::gamma::gamma;
 
+use hashbrown::HashSet;
+
 use super::import::{Import, compare, number, unsupported};
 use super::text::{Line, lines};
 use super::{Reader, Refusal};
@@ -203,6 +205,7 @@ fn add_arcs(clauses: &Clauses, bounds: &[Bounds], import: &mut Import<'_>) -> Re
     let times =
         |condition: MarkingExpr, count: f64| Expr::binary(Multiply, condition, Expr::Number(count));
     let voting = clauses.vote.is_some();
+    let voters: HashSet<u32> = clauses.inputs.iter().filter(|_| voting).map(|arc| arc.0).collect();
     for &(place, count) in &clauses.inputs {
         if let Some(min) = bounds[place as usize].min.filter(|&min| min > 0.0) {
             let too_few = Expr::binary(
@@ -237,8 +240,8 @@ fn add_arcs(clauses: &Clauses, bounds: &[Bounds], import: &mut Import<'_>) -> Re
             import.parts.guard(compare(place, AtMost, Expr::Number(max - count)));
         }
         // A vote gives nothing back to a voter that is short of tokens.
-        let voter = voting && clauses.inputs.iter().any(|arc| arc.0 == place);
-        if !clauses.resets.contains(&place) {
+        let voter = voters.contains(&place);
+        if clauses.resets.binary_search(&place).is_err() {
             import.arc(
                 ArcKind::Output,
                 place,

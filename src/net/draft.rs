@@ -24,6 +24,8 @@ pub(crate) struct TransitionDraft {
     weight: Option<MarkingExpr>,
     risk: Option<f64>,
     arcs: [Vec<WeightedArc>; 4],
+    /// The branches so far that can be picked.
+    branches: u32,
 }
 
 impl TransitionDraft {
@@ -46,11 +48,12 @@ impl TransitionDraft {
             }
             (None, ArcKind::Branch) if weight == 0.0 => 0.0,
             (None, _) => {
-                let position = arcs.iter().filter(|arc| arc.weight > 0.0).count() as u32;
-                self.varying.push(VaryingCount { kind, place, position, count });
+                // Other arcs get their position once they are merged.
+                self.varying.push(VaryingCount { kind, place, position: self.branches, count });
                 0.0
             }
         };
+        self.branches += u32::from(kind == ArcKind::Branch && weight > 0.0);
         arcs.push(WeightedArc { place, count: count as u32, weight });
         Ok(())
     }
@@ -66,21 +69,29 @@ impl TransitionDraft {
     }
 
     fn apply_resets(&mut self) -> Result<(), String> {
-        for place in std::mem::take(&mut self.resets) {
-            let fixed = self.arcs[ArcKind::Input as usize]
-                .extract_if(.., |arc| arc.place == place)
-                .map(|arc| Expr::Number(arc.count.into()));
-            let varying = self
-                .varying
-                .extract_if(.., |x| (x.kind, x.place) == (ArcKind::Input, place))
-                .map(|x| x.count);
-            let needed = Expr::join(Binary::Add, fixed.chain(varying).collect());
-            self.guard.extend(
-                needed.map(|needed| Expr::binary(Binary::AtLeast, Expr::Leaf(place), needed)),
-            );
-            self.arc(ArcKind::Input, place, Expr::Leaf(place), 1.0)?;
+        let mut resets = std::mem::take(&mut self.resets);
+        if resets.is_empty() {
+            return Ok(());
         }
-        Ok(())
+        resets.sort_unstable();
+        resets.dedup();
+        let is_reset = |place: u32| resets.binary_search(&place).is_ok();
+        let fixed = self.arcs[ArcKind::Input as usize].extract_if(.., |arc| is_reset(arc.place));
+        let mut needs =
+            Vec::from_iter(fixed.map(|arc| (arc.place, Expr::Number(arc.count.into()))));
+        let varying =
+            self.varying.extract_if(.., |x| x.kind == ArcKind::Input && is_reset(x.place));
+        needs.extend(varying.map(|x| (x.place, x.count)));
+        needs.sort_by_key(|need| need.0);
+        for own in needs.chunk_by(|a, b| a.0 == b.0) {
+            let needed = Expr::join(Binary::Add, own.iter().map(|need| need.1.clone()).collect());
+            self.guard.extend(
+                needed.map(|needed| Expr::binary(Binary::AtLeast, Expr::Leaf(own[0].0), needed)),
+            );
+        }
+        resets
+            .into_iter()
+            .try_for_each(|place| self.arc(ArcKind::Input, place, Expr::Leaf(place), 1.0))
     }
 
     pub fn has_inputs(&self) -> bool {

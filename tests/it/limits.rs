@@ -105,3 +105,14 @@ fn parameters_may_be_many_and_in_any_order() {
         assert!(written.unwrap().text.contains(&format!("place P = {}", COUNT + 4)));
     }
 }
+
+/// So would this.
+#[test]
+fn one_transition_may_reset_or_poll_many_places() {
+    let places = Vec::from_iter((0..200_000).map(|place| format!("P{place}")));
+    for last in ["RESET P*", "VOTE 2"] {
+        let (declared, all) = (places.join(" 1\n"), places.join(" "));
+        let text = format!("Places\n{declared}\nTransitions\nT:rate:1 IN {all} OUT {all} {last}");
+        assert_eq!(net(&text).places().len(), places.len());
+    }
+}
