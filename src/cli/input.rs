@@ -9,7 +9,7 @@ use parapetri::{Net, NetError, Reader};
 
 use super::args::NetArgs;
 use super::output::say;
-use super::{FAULT, Failure, example, memory};
+use super::{Failure, example, memory};
 
 const STANDARD_INPUT: &str = "standard input";
 
@@ -52,10 +52,13 @@ impl Source {
             {
                 Box::new(pipe)
             }
-            Ok(_) => return Ok((Self::File(path.clone()), reader.read(path)?)),
-            Err(error) => {
-                let hint = example::hint(path).unwrap_or_default();
-                return Err(Failure(FAULT, format!("{name}: cannot read it: {error}{hint}")));
+            found => {
+                let net = reader.read(path).map_err(|error| {
+                    let (Failure(status, message), hint) =
+                        (error.into(), found.err().and_then(|_| example::hint(path)));
+                    Failure(status, message + &hint.unwrap_or_default())
+                })?;
+                return Ok((Self::File(path.clone()), net));
             }
         };
         let mut stream = Tee(stream, Vec::new());

@@ -157,7 +157,7 @@ impl Call<'_> {
         if !self.replaced {
             print(|out| if job.json { report.write_json(out) } else { write!(out, "{report}") })?;
         }
-        results.notes.iter().for_each(|note| say("note", &as_flags(note.clone())));
+        results.notes.iter().for_each(|note| say("note", note));
         job.idle_flags(results.engine).for_each(|note| say("note", &note));
         args.csv.iter().try_for_each(|path| put(&report.csv(), path))?;
         self.report(Page::new(&results))?;

@@ -70,9 +70,11 @@ impl<'a> Space<'a> {
         limit: Limit,
         stop: &'a AtomicBool,
     ) -> Result<Self, Halt> {
-        endless::free_source(model)
-            .filter(|_| target.is_none())
-            .map_or(Ok(()), |cause| Err(Halt::Endless(cause)))?;
+        if target.is_none()
+            && let Some(cause) = endless::free_source(model)
+        {
+            return Err(Halt::Endless(cause));
+        }
         let (states, chain, initial, dead, state, next, timers, flows) = Default::default();
         let (rule, instant) = (rule_of(model, target), Instant::new(model, limit, stop));
         let most_tokens = (vec![0; model.tokens.len()], 0);

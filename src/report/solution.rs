@@ -8,7 +8,7 @@ use serde_json::json;
 
 use super::json::{FORMAT, Members, write};
 use super::table::{write_heading, write_nodes};
-use super::text::{counted, figure, precise, rounded, write_rows};
+use super::text::{counted, figure, precise, seconds, write_rows};
 use crate::study::{Absorption, Solution};
 
 #[derive(Serialize)]
@@ -128,11 +128,6 @@ impl Display for Solution {
             0 => "by elimination".into(),
             sweeps => format!("after {}", counted(sweeps, "sweep", "sweeps")),
         };
-        writeln!(
-            f,
-            "\nResidual {:.1e} {method}, in {} s",
-            self.residual,
-            rounded(self.elapsed.as_secs_f64().max(1e-4), 2)
-        )
+        writeln!(f, "\nResidual {:.1e} {method}, in {} s", self.residual, seconds(self.elapsed))
     }
 }

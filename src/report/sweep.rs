@@ -7,7 +7,7 @@ use serde::Serialize;
 
 use super::json::{self, FORMAT, Items, Members};
 use super::table::{interval_heading, measure_row};
-use super::text::{counted, figure, grouped, rounded, write_rows};
+use super::text::{counted, figure, grouped, seconds, write_rows};
 use super::tidy::Tidy;
 use crate::format::Written;
 use crate::study::{SweepPoint, SweepResults};
@@ -125,11 +125,6 @@ impl Display for SweepResults {
         }
         let firings =
             counted(self.points.iter().map(|point| point.firings).sum(), "firing", "firings");
-        writeln!(
-            f,
-            "\n{firings} in {} s (seed {})",
-            rounded(self.elapsed.as_secs_f64().max(1e-4), 2),
-            self.seed
-        )
+        writeln!(f, "\n{firings} in {} s (seed {})", seconds(self.elapsed), self.seed)
     }
 }

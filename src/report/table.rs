@@ -4,7 +4,7 @@ use std::fmt::{self, Display, Formatter};
 
 use super::Report;
 use super::distribution::{write_curves, write_distribution};
-use super::text::{counted, figure, grouped, rounded, write_rows};
+use super::text::{counted, figure, grouped, rounded, seconds, write_rows};
 use crate::net::Net;
 use crate::study::{Estimate, Results, Stopped};
 
@@ -181,7 +181,7 @@ impl Display for Report<'_> {
             f,
             "\n{} in {} s (engine {}, {}, seed {})",
             counted(results.firings, "firing", "firings"),
-            rounded(results.elapsed.as_secs_f64().max(1e-4), 2),
+            seconds(results.elapsed),
             results.engine.name(),
             match (counted(results.threads as u64, "thread", "threads"), results.ranks) {
                 (threads, 1) => threads,

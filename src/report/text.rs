@@ -1,6 +1,7 @@
 //! Numbers and columns as text.
 
 use std::fmt::{self, Formatter};
+use std::time::Duration;
 
 const DIGITS: i32 = 6;
 
@@ -21,6 +22,11 @@ pub(super) fn figure(value: f64) -> String {
 /// For a value that is not an estimate.
 pub(super) fn precise(value: f64) -> String {
     trimmed(rounded(value, 10))
+}
+
+/// A wall time in seconds.
+pub(super) fn seconds(elapsed: Duration) -> String {
+    rounded(elapsed.as_secs_f64().max(1e-4), 2)
 }
 
 fn trimmed(text: String) -> String {

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use parapetri::{Engine, Net, Simulation, Stopped};
 
 use crate::support::{
-    SURE, assert_covers, firings, net, on_every_engine, shipped, statistics, value,
+    CONFLICT_SETS, SURE, assert_covers, firings, net, on_every_engine, shipped, statistics, value,
 };
 
 fn steady(net: &Net) -> Simulation {
@@ -91,14 +91,7 @@ fn the_lattice_has_the_published_size_and_slows_down_as_it_grows() {
 /// Reads the arcs off the log of messages: a transition sends Requests to its input places.
 #[test]
 fn thomas_s_nets_have_his_conflict_sets() {
-    for (name, count) in [
-        ("pipe", 8),
-        ("comm-channel", 3),
-        ("multiprocessor", 6),
-        ("db-one-at-a-time", 6),
-        ("db-all-at-once", 2),
-        ("central-server", 5),
-    ] {
+    for (name, count) in CONFLICT_SETS {
         let path = format!("nets/{name}.ppn");
         let log = crate::command_line::run(&[
             &path,

@@ -5,7 +5,7 @@ use serde_json::json;
 
 use crate::command_line::{call, printed};
 use crate::support::random_net::{Dice, RandomNet};
-use crate::support::{net, reference, reference_race, shipped};
+use crate::support::{CONFLICT_SETS, net, reference, reference_race, shipped};
 
 fn check(text: &str) -> Structure {
     Check::new(&net(text)).run()
@@ -22,14 +22,7 @@ fn warned(text: &str, kind: WarningKind) -> Vec<String> {
 
 #[test]
 fn the_six_nets_have_the_conflict_sets_of_thomas() {
-    for (name, sets) in [
-        ("pipe", 8),
-        ("comm-channel", 3),
-        ("multiprocessor", 6),
-        ("db-one-at-a-time", 6),
-        ("db-all-at-once", 2),
-        ("central-server", 5),
-    ] {
+    for (name, sets) in CONFLICT_SETS {
         assert_eq!(
             printed(&["check", &format!("nets/{name}.ppn")])["conflict_sets"],
             sets,

@@ -37,8 +37,7 @@ fn size(clause: &Clause, scope: &mut Scope<'_>) -> f64 {
 /// `model` has the parameters.
 pub(super) fn check(source: &Source, model: &Model) -> Result<(), Problem> {
     let census = |node: &Reference, weigh: &mut dyn FnMut(&mut Scope<'_>) -> f64| {
-        Scope::with_definitions(model, &source.definitions)
-            .census(&node.family, &mut |scope| weigh(scope))
+        Scope::with_definitions(model, &source.definitions).census(&node.family, weigh)
     };
     let [mut places, mut transitions, mut measures] =
         ["places", "transitions", "measures"].map(|what| Stock(what, MAX_NODES, 0.0));

@@ -8,7 +8,7 @@ use super::{MOST_NODES, picture};
 use crate::estimate::sketch::Sketch;
 use crate::picture::{Drawing, LOAD, TOKENS};
 use crate::report::table::{estimate_row, interval_heading, write_outcome};
-use crate::report::text::{counted, figure, grouped, rounded};
+use crate::report::text::{counted, figure, grouped, rounded, seconds};
 use crate::study::illustration::MOST_MEASURES;
 use crate::study::{Bin, Estimate, Results};
 
@@ -26,7 +26,7 @@ pub(super) fn body(results: &Results) -> String {
     let work = format!(
         "{} in {} s, on {} of the {} engine.",
         counted(results.firings, "firing", "firings"),
-        rounded(results.elapsed.as_secs_f64().max(1e-4), 2),
+        seconds(results.elapsed),
         counted((results.threads * results.ranks) as u64, "thread", "threads"),
         results.engine.name()
     );

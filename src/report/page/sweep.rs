@@ -8,7 +8,7 @@ use super::picture;
 use crate::net::Net;
 use crate::picture::Drawing;
 use crate::report::table::{interval_heading, measure_row};
-use crate::report::text::{counted, figure, grouped, rounded};
+use crate::report::text::{counted, figure, grouped, seconds};
 use crate::study::illustration::MOST_MEASURES;
 use crate::study::{SweepPoint, SweepResults};
 
@@ -22,7 +22,7 @@ pub(super) fn body(results: &SweepResults, net: &Net) -> String {
         grouped(results.points.len() as u64),
         counted(results.planned as u64, "point", "points"),
         counted(firings, "firing", "firings"),
-        rounded(results.elapsed.as_secs_f64().max(1e-4), 2)
+        seconds(results.elapsed)
     );
     [
         element("p", &outcome),

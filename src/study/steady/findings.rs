@@ -88,7 +88,7 @@ impl Study<'_> {
                 }
             }
             if job.measures_all && job.measures.len() > 2 {
-                notes.push("no measure was named, so all nodes are measured, and the small figures to less relative precision; `steady` picks some".into());
+                notes.push("no measure was named, so all nodes are measured, and the small figures to less relative precision; name those that matter".into());
             }
             warm_up = Some(plan.clock.time(self.slice * first as Tick));
             notes.extend(self.growth_note().into_iter().chain(self.slowness_note()));

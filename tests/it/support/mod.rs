@@ -8,6 +8,16 @@ pub mod reference_race;
 use parapetri::{Engine, Net, Reader, Report, Results, Simulation};
 use serde_json::Value;
 
+/// Thomas's six nets, each with his number of conflict sets.
+pub const CONFLICT_SETS: [(&str, usize); 6] = [
+    ("pipe", 8),
+    ("comm-channel", 3),
+    ("multiprocessor", 6),
+    ("db-one-at-a-time", 6),
+    ("db-all-at-once", 2),
+    ("central-server", 5),
+];
+
 pub fn net(text: &str) -> Net {
     Reader::new().parse(text).unwrap_or_else(|error| panic!("{error}"))
 }

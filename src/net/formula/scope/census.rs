@@ -24,9 +24,9 @@ impl Scope<'_> {
         level: usize,
         weigh: &mut dyn FnMut(&mut Self) -> f64,
     ) -> f64 {
-        let ranges = family.indices.iter().enumerate().skip(level);
+        let mut ranges = family.indices.iter().enumerate().skip(level);
         let Some((level, Index::Range(name, low, high))) =
-            ranges.into_iter().find(|x| matches!(x.1, Index::Range(..)))
+            ranges.find(|x| matches!(x.1, Index::Range(..)))
         else {
             let is_member = family.condition.as_ref().is_none_or(|x| self.condition(x) == Ok(true));
             return if is_member { weigh(self) } else { 0.0 };
