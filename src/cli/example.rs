@@ -39,6 +39,10 @@ const EXAMPLES: &[Example] = examples! {
     "kanban.ppn": "a kanban line of four cells",
     "fms.ppn": "a flexible manufacturing system",
     "polling.ppn": "a server that visits stations in turn",
+    "line.ppn": "a production line whose machines break down",
+    "seir.ppn": "an epidemic in three age groups",
+    "habitat.ppn": "animals that breed, compete and wander on a torus",
+    "contagion.ppn": "an infection that spreads between neighbours",
     "fft.proc": "three concurrent processes, for `reduce`",
 };
 

@@ -3,7 +3,7 @@
 use parapetri::{Format, Net, Reader, Simulation};
 
 use crate::command_line::{command, finished};
-use crate::support::{SURE, assert_covers, assert_same_run, net, shipped, statistics};
+use crate::support::{SURE, assert_covers, assert_same_run, net, shipped, small_size, statistics};
 
 fn outcome(net: &Net) -> serde_json::Value {
     statistics(&Simulation::new(net).until(40.0).seed(3).run().unwrap())
@@ -12,7 +12,10 @@ fn outcome(net: &Net) -> serde_json::Value {
 #[test]
 fn every_shipped_net_keeps_its_results_through_our_formats_and_pnml() {
     let files = std::fs::read_dir("nets").unwrap().map(|entry| entry.unwrap().path());
-    for original in files.map(|path| Reader::new().read(path).unwrap()) {
+    for file in files {
+        let reader =
+            small_size(&file).map_or(Reader::new(), |(name, value)| Reader::new().set(name, value));
+        let original = reader.read(file).unwrap();
         let expected = outcome(&original);
         [Format::Ppn, Format::Json, Format::Pnml].into_iter().fold(original, |before, format| {
             let after = net(&format.write(&before).unwrap().text);

@@ -7,7 +7,7 @@ use std::process::Stdio;
 use parapetri::{Reader, Simulation};
 
 use crate::command_line::{Finished, call, command, finished, printed};
-use crate::support::net;
+use crate::support::{net, small_size};
 
 const COMMANDS: [&str; 9] =
     ["run", "speedup", "check", "solve", "reduce", "convert", "draw", "example", "completions"];
@@ -54,7 +54,8 @@ fn every_shipped_net_is_an_example() {
         assert!(list.lines().any(|line| line.starts_with(&format!("{name} "))));
         let text = typed(&format!("example {name} > n.ppn"), folder.path()).stdout;
         assert!(text.lines().eq(std::fs::read_to_string(&file).unwrap().lines()));
-        typed("run n.ppn --until 1", folder.path());
+        let size = small_size(&file).map(|(name, value)| format!("--set {name}={value}"));
+        typed(&format!("run n.ppn --until 1 {}", size.unwrap_or_default()), folder.path());
     }
 }
 

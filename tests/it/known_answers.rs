@@ -88,6 +88,66 @@ fn the_lattice_has_the_published_size_and_slows_down_as_it_grows() {
     assert!(interval(&shipped("lattice-boltzmann", &[("side", 5.0)])).1 < interval(&small).0);
 }
 
+/// The share of people who have recovered by day 300 in the differential equations of `seir.ppn`.
+fn attack_rate_of_the_equations(people: f64) -> f64 {
+    const STEPS_A_DAY: u32 = 1000;
+    let step = 1.0 / f64::from(STEPS_A_DAY);
+    let mut susceptible = [0.25, 0.55, 0.2].map(|share| people * share - 10.0);
+    let (mut exposed, mut infectious, mut recovered) = ([0.0; 3], [10.0; 3], 0.0);
+    for day in (0..300 * STEPS_A_DAY).map(|steps| steps / STEPS_A_DAY) {
+        let beta = if day < 30 { 0.5 } else { 0.5 * (1.0 - 0.4) };
+        let all_infectious: f64 = infectious.iter().sum();
+        for group in 0..3 {
+            let contacts = 1.5 * infectious[group] + 0.7 * (all_infectious - infectious[group]);
+            let infections = step * beta * susceptible[group] * contacts / people;
+            let (onsets, recoveries) =
+                (step * exposed[group] / 3.0, step * infectious[group] / 5.0);
+            susceptible[group] -= infections;
+            exposed[group] += infections - onsets;
+            infectious[group] += onsets - recoveries;
+            recovered += recoveries;
+        }
+    }
+    recovered / people
+}
+
+#[test]
+fn a_large_epidemic_has_the_attack_rate_of_its_differential_equations() {
+    let people = 1e5;
+    let simulation = Simulation::new(&shipped("seir", &[("people", people)])).confidence(SURE);
+    let results = simulation.until(300.0).replications(16).run().unwrap();
+    assert_covers(&results, "attack", attack_rate_of_the_equations(people));
+}
+
+#[test]
+fn a_line_of_one_machine_is_a_renewal_process() {
+    // An attempt at a part succeeds if no breakdown comes within its uniform working time.
+    let between_breakdowns: f64 = 40.0;
+    let survives = |time: f64| (-time / between_breakdowns).exp();
+    let success = between_breakdowns * (survives(0.7) - survives(1.3)) / 0.6;
+    // The mean of weibull(shape = 2, scale = 4).
+    let repair = 2.0 * std::f64::consts::PI.sqrt();
+    let output = success / ((1.0 - success) * (between_breakdowns + repair));
+    let results = steady(&shipped("line", &[("machines", 1.0)])).run().unwrap();
+    assert_covers(&results, "output", output);
+}
+
+#[test]
+fn a_habitat_of_one_patch_dies_out_as_a_birth_and_death_chain_does() {
+    // The mean time from n animals to n - 1 follows from that from n + 1 to n.
+    let (mut step_down, mut extinction) = (0.0, 0.0);
+    for animals in (1..100).rev().map(f64::from) {
+        let (births, deaths) = (0.5 * animals, 0.5 * animals * animals / 3.0);
+        step_down = (1.0 + births * step_down) / deaths;
+        extinction += if animals <= 3.0 { step_down } else { 0.0 };
+    }
+    let simulation = Simulation::new(&shipped("habitat", &[("side", 1.0), ("crowd", 3.0)]))
+        .measure("extinction", "first(#N[0, 0] == 0)")
+        .confidence(SURE);
+    let results = simulation.until(1e4).replications(10_000).run().unwrap();
+    assert_covers(&results, "extinction", extinction);
+}
+
 /// Reads the arcs off the log of messages: a transition sends Requests to its input places.
 #[test]
 fn thomas_s_nets_have_his_conflict_sets() {

@@ -5,6 +5,8 @@ pub mod random_net;
 pub mod reference;
 pub mod reference_race;
 
+use std::path::Path;
+
 use parapetri::{Engine, Net, Reader, Report, Results, Simulation};
 use serde_json::Value;
 
@@ -27,6 +29,15 @@ pub fn shipped(name: &str, params: &[(&str, f64)]) -> Net {
     let reader =
         params.iter().fold(Reader::new(), |reader, &(name, value)| reader.set(name, value));
     reader.read(format!("{}/nets/{name}.ppn", env!("CARGO_MANIFEST_DIR"))).unwrap()
+}
+
+/// A parameter that makes a large shipped net small, for tests that go over all of them.
+pub fn small_size(file: &Path) -> Option<(&'static str, f64)> {
+    match file.file_stem()?.to_str()? {
+        "habitat" | "contagion" => Some(("side", 6.0)),
+        "seir" => Some(("people", 2000.0)),
+        _ => None,
+    }
 }
 
 pub fn json(results: &Results) -> Value {
