@@ -27,6 +27,7 @@ mod pnml;
 mod processes;
 mod protocol;
 mod race;
+mod recorded;
 mod reduction;
 mod replications;
 mod simplification;
