@@ -10,7 +10,7 @@ cargo clippy --locked --workspace --all-targets -- -D warnings
 cargo clippy --locked --all-targets --features gpu,mpi -- -D warnings
 RUSTDOCFLAGS="-D warnings" cargo doc --locked --no-deps --lib
 
-rustfmt --check --edition 2021 experiments/yardstick.rs
+rustfmt --check --edition 2021 experiments/yardstick.rs experiments/net_yardstick.rs
 clippy-driver --edition 2021 -D warnings --emit metadata --out-dir target experiments/yardstick.rs
 
 tools=target/lint-tools
