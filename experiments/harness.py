@@ -1,15 +1,17 @@
 """Builds the programs, and times whole processes side by side."""
 
+import argparse
 import json
 import os
 import random
+import shlex
 import statistics
 import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from subprocess import DEVNULL, PIPE
 
@@ -18,12 +20,50 @@ PARAPETRI = ROOT / "target" / "release" / "parapetri"
 YARDSTICK = ROOT / "target" / "yardstick"
 
 
+@dataclass
+class Binaries:
+    """The builds of parapetri that the command line names."""
+
+    program: Path | None = None
+    baseline: Path | None = None
+
+    def timed(self) -> str:
+        return str(self.program or PARAPETRI)
+
+
+binaries = Binaries()
+_baseline_rows: list[list[str]] = []
+
+
+def parse_options(parser: argparse.ArgumentParser) -> argparse.Namespace:
+    """Reads the command line, with `--program` and `--baseline` added to the parser's options."""
+    for flag, purpose in [
+        ("--program", "time this parapetri binary, and do not build one"),
+        ("--baseline", "also time this parapetri binary, in the same rounds"),
+    ]:
+        parser.add_argument(flag, type=_executable, metavar="PATH", help=purpose)
+    options = parser.parse_intermixed_args()
+    binaries.program, binaries.baseline = options.program, options.baseline
+    return options
+
+
+def _executable(text: str) -> Path:
+    if not (os.path.isfile(text) and os.access(text, os.X_OK)):
+        raise argparse.ArgumentTypeError(f"{text} is not a program")
+    return Path(text).absolute()
+
+
 def build(features: str = "") -> None:
     cargo = ["cargo", "build", "--release", "--quiet", f"--features={features}"]
-    subprocess.run(cargo, cwd=ROOT, check=True)
-    source = ROOT / "experiments" / "yardstick.rs"
+    if binaries.program is None:
+        subprocess.run(cargo, cwd=ROOT, check=True)
+    compile_rust(ROOT / "experiments" / "yardstick.rs", YARDSTICK)
+
+
+def compile_rust(source: Path, program: Path) -> None:
+    program.parent.mkdir(parents=True, exist_ok=True)
     flags = ["--edition=2021", "-O", "-Ccodegen-units=1"]
-    subprocess.run(["rustc", *flags, str(source), "-o", str(YARDSTICK)], check=True)
+    subprocess.run(["rustc", *flags, str(source), "-o", str(program)], check=True)
 
 
 @dataclass(frozen=True)
@@ -49,6 +89,13 @@ class Command:
             usage.ru_maxrss / (1 << (20 if sys.platform == "darwin" else 10))
         )
         return self.firings(output) / seconds
+
+    def on_baseline(self) -> "Command | None":
+        """The same job for the baseline binary, if there is one and this is a job for parapetri."""
+        if binaries.baseline is None or binaries.timed() not in self.words:
+            return None
+        words = (str(binaries.baseline) if x == binaries.timed() else x for x in self.words)
+        return replace(self, words=tuple(words), peak_megabytes=[])
 
 
 def _first_word(output: str) -> int:
@@ -93,22 +140,39 @@ def _write_mesh(side: int) -> str:
     return str(path)
 
 
-def yardstick(arguments: str) -> Command:
-    return Command((str(YARDSTICK), *arguments.split()), _first_word)
+def yardstick(arguments: str, program: Path = YARDSTICK) -> Command:
+    return Command((str(program), *arguments.split()), _first_word)
 
 
 def parapetri(arguments: str) -> Command:
-    words = (str(PARAPETRI), "run", *arguments.split(), "--json", "--summary")
+    words = (binaries.timed(), "run", *shlex.split(arguments), "--json", "--summary")
     return Command(words, _json_firings)
 
 
 def median_speeds(commands: Iterable[Command], rounds: int) -> dict[Command, float]:
     """Runs the commands in turn, round after round, so that all see the same machine."""
-    speeds: dict[Command, list[float]] = {command: [] for command in commands}
+    twins = {command: command.on_baseline() for command in commands}
+    speeds: dict[Command, list[float]] = {x: [] for pair in twins.items() for x in pair if x}
     for _ in range(rounds):
         for command, seen in speeds.items():
             seen.append(command.speed())
-    return {command: statistics.median(seen) for command, seen in speeds.items()}
+    medians = {command: statistics.median(seen) for command, seen in speeds.items()}
+    for command, twin in twins.items():
+        if twin:
+            job = [x for x in command.words if x not in (binaries.timed(), "--json", "--summary")]
+            new, old = medians[command], medians[twin]
+            figures = [f"{new / 1e6:.3g}", f"{old / 1e6:.3g}", f"{new / old:.2f}"]
+            memory = [f"{max(x.peak_megabytes, default=0):.0f}" for x in (command, twin)]
+            _baseline_rows.append([" ".join(job), *figures, *memory])
+    return {command: medians[command] for command in twins}
+
+
+def print_over_baseline() -> None:
+    """Prints each parapetri command that was timed beside the same on the baseline binary."""
+    if _baseline_rows:
+        print()
+        heading = ["Command", "M/s", "Baseline, M/s", "Ratio", "MB", "Baseline, MB"]
+        print_table([heading, *_baseline_rows])
 
 
 def print_table(rows: list[list[str]]) -> None:

@@ -4,7 +4,17 @@
 import argparse
 import os
 
-from harness import Command, build, median_speeds, parapetri, print_table, verdict, yardstick
+from harness import (
+    Command,
+    build,
+    median_speeds,
+    parapetri,
+    parse_options,
+    print_over_baseline,
+    print_table,
+    verdict,
+    yardstick,
+)
 
 REPAIR = "nets/repair.ppn --until 100 --replications"
 BRIDGE = "nets/bridge.ppn --until 100 --replications"
@@ -66,12 +76,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=3, help="runs of each; the median counts")
     parser.add_argument("--only", choices=tables, help="yianni needs an adapter, ranks Open MPI")
-    options = parser.parse_args()
+    options = parse_options(parser)
     chosen = [table for name, table in tables.items() if options.only in (None, name)]
     build(" ".join(feature for _, feature in chosen))
     for table, _ in chosen:
         table(options.rounds)
         print()
+    print_over_baseline()
 
 
 if __name__ == "__main__":

@@ -7,7 +7,17 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from harness import Command, build, median_speeds, parapetri, print_table, shuffled_mesh, verdict
+from harness import (
+    Command,
+    build,
+    median_speeds,
+    parapetri,
+    parse_options,
+    print_over_baseline,
+    print_table,
+    shuffled_mesh,
+    verdict,
+)
 
 RING = "nets/ring.ppn --set queues="
 IN_STEPS = "nets/philosophers.ppn --set steps=1 --set philosophers="
@@ -104,12 +114,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=3, help="runs of each; the median counts")
     parser.add_argument("--only", choices=tables)
-    options = parser.parse_args()
+    options = parse_options(parser)
     build()
     for name, table in tables.items():
         if options.only in (None, name):
             table(options.rounds)
             print()
+    print_over_baseline()
 
 
 if __name__ == "__main__":

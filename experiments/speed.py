@@ -11,7 +11,16 @@ import statistics
 import time
 from dataclasses import dataclass
 
-from harness import Command, build, median_speeds, parapetri, print_table, yardstick
+from harness import (
+    Command,
+    build,
+    median_speeds,
+    parapetri,
+    parse_options,
+    print_over_baseline,
+    print_table,
+    yardstick,
+)
 
 
 @dataclass(frozen=True)
@@ -102,7 +111,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=5, help="runs of each; the median counts")
     parser.add_argument("--only", default="", help="time only rows whose engine or net has this")
-    options = parser.parse_args()
+    options = parse_options(parser)
     build()
     has_rebop = importlib.util.find_spec("rebop") is not None
     table = [["Engine", "Net", "M firings/s", "Baseline", "M firings/s", "Ratio", "Goal", "rebop"]]
@@ -120,6 +129,7 @@ def main() -> None:
     print_table(table)
     if not has_rebop:
         print("\nrebop is not installed (pip install rebop), so its column is empty.")
+    print_over_baseline()
 
 
 if __name__ == "__main__":
