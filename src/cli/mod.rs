@@ -5,6 +5,9 @@ mod args;
 mod example;
 mod export;
 mod input;
+#[path = "../net/math.rs"]
+#[allow(dead_code, unused_imports, reason = "only the ranges of sweeps need it here")]
+mod math;
 mod memory;
 mod output;
 mod run;

@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use super::math::{ln, log10, powi};
+
 const MOST_VALUES: f64 = 1e6;
 
 /// Some numbers, as one value of an option.
@@ -67,7 +69,7 @@ pub fn microseconds(text: &str) -> Result<Duration, String> {
 
 /// Rounds away what arithmetic has added to a decimal of about this `size`.
 fn decimal(value: f64, size: f64) -> f64 {
-    let digits = 14 - size.abs().max(1e-300).log10().floor() as i32;
+    let digits = 14 - log10(size.abs().max(1e-300)).floor() as i32;
     format!("{value:.*}", digits.max(0) as usize).parse::<f64>().unwrap_or(value) + 0.0
 }
 
@@ -76,9 +78,9 @@ fn range(from: &str, rest: &str) -> Result<Vec<f64>, String> {
     let (to, step) = rest.split_once(':').unwrap_or((rest, "1"));
     let (from, to, factor) = (number(from)?, number(to)?, step.trim().strip_prefix('x'));
     let step = number(factor.unwrap_or(step))?;
-    let steps = if factor.is_some() { (to / from).log(step) } else { (to - from) / step } + 1e-9;
+    let steps = if factor.is_some() { ln(to / from) / ln(step) } else { (to - from) / step } + 1e-9;
     let value = |at: i32| match factor {
-        Some(_) => decimal(from * step.powi(at), from * step.powi(at)),
+        Some(_) => decimal(from * powi(step, at), from * powi(step, at)),
         None => decimal(from + step * f64::from(at), from.abs().max(to.abs())),
     };
     match steps {

@@ -3,6 +3,7 @@
 use statrs::distribution::{Beta, ContinuousCDF, Gamma, Normal, StudentsT};
 
 use super::moments::Moments;
+use crate::net::math::{exp, exp_m1, ln, powi};
 
 /// From here on, a short series around the normal quantile is more exact than numerical inversion.
 const LARGE_SAMPLE: f64 = 1e4;
@@ -37,7 +38,7 @@ pub(crate) fn proportion(successes: u64, trials: u64, confidence: f64) -> (f64, 
     }
     let (k, n, tail) = (successes as f64, trials as f64, upper_tail(confidence));
     if successes == 0 {
-        return (0.0, -(tail.ln() / n).exp_m1());
+        return (0.0, -exp_m1(ln(tail) / n));
     }
     if k >= LARGE_SAMPLE {
         // Wilson's interval with a continuity correction agrees with it to many digits here.
@@ -59,9 +60,9 @@ fn bisect(distribution: &impl ContinuousCDF<f64, f64>, mut high: f64, probabilit
     let mut low = -100.0f64;
     for _ in 0..50 {
         let middle = low.midpoint(high);
-        *if distribution.cdf(middle.exp()) < probability { &mut low } else { &mut high } = middle;
+        *if distribution.cdf(exp(middle)) < probability { &mut low } else { &mut high } = middle;
     }
-    high.exp()
+    exp(high)
 }
 
 /// The interval of Fay and Feuer for the expected sum of rare amounts, from their `sum`, its
@@ -73,7 +74,7 @@ pub(crate) fn rare_sum(sum: f64, variance: f64, largest: f64, confidence: f64) -
         match Gamma::new(shape, shape) {
             Ok(gamma) if shape < LARGE_SAMPLE => mean * bisect(&gamma, 10.0, probability),
             // After Wilson and Hilferty.
-            _ => mean * (1.0 - 1.0 / (9.0 * shape) + z / (9.0 * shape).sqrt()).powi(3),
+            _ => mean * powi(1.0 - 1.0 / (9.0 * shape) + z / (9.0 * shape).sqrt(), 3),
         }
     };
     let high = quantile(sum + largest, variance + largest * largest, 1.0 - tail, z);
@@ -82,7 +83,7 @@ pub(crate) fn rare_sum(sum: f64, variance: f64, largest: f64, confidence: f64) -
 
 /// The upper end of the interval for the expected number of events, when none has been seen.
 pub(crate) fn unseen_events(confidence: f64) -> f64 {
-    -upper_tail(confidence).ln()
+    -ln(upper_tail(confidence))
 }
 
 #[cfg(test)]

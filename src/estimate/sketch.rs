@@ -7,6 +7,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::interval::normal_quantile;
+use crate::net::math::{log10, powi};
 
 const MOST_CELLS: usize = 8192;
 /// A histogram has up to about this many bins.
@@ -126,10 +127,10 @@ impl Sketch {
         let size = low.abs().max(high.abs());
         let finest = if low == high { size / 100.0 } else { high / BINS - low / BINS };
         let finest = finest.max(size * 1e-12).max(if is_whole { 1.0 } else { 1e-300 });
-        let power = finest.log10().floor() as i32;
+        let power = log10(finest).floor() as i32;
         // Dividing by a power of ten gives the nearest float to a decimal, and multiplying does not.
         let decimal =
-            |x: f64| if power < 0 { x / 10f64.powi(-power) } else { x * 10f64.powi(power) };
+            |x: f64| if power < 0 { x / powi(10.0, -power) } else { x * powi(10.0, power) };
         let step = [1.0, 2.0, 5.0].into_iter().find(|&x| decimal(x) >= finest).unwrap_or(10.0);
         let start = (low / decimal(step)).floor();
         let mut edges = Vec::from_iter(

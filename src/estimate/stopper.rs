@@ -2,6 +2,7 @@
 
 use super::batches::{BATCHES, Estimator, Observations};
 use super::interval::half_width;
+use crate::net::math::powi;
 
 /// Batches are long enough if the correlation of neighbours is below this and falling.
 const MAX_CORRELATION: f64 = 0.4;
@@ -71,7 +72,7 @@ pub(crate) fn warm_up(observations: &Observations, estimator: Estimator<'_>) -> 
     let count = BATCHES.min(observations.slices());
     let batches = observations.batches(0, count, estimator);
     let last = batches[count - 1];
-    let noise = (ROUNDING * largest(&batches)).powi(2);
+    let noise = powi(ROUNDING * largest(&batches), 2);
     let (mut sum, mut squares) = (0.0, 0.0);
     let (mut best, mut least) = (0, f64::INFINITY);
     for (dropped, batch) in batches.iter().enumerate().rev() {

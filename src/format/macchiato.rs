@@ -1,7 +1,5 @@
 //! Macchiato's `.mpn` files.
 
-use statrs::function::gamma::gamma;
-
 use hashbrown::HashSet;
 
 use super::import::{Import, compare, number, unsupported};
@@ -11,6 +9,7 @@ use crate::net::draft::{ArcKind, Draft};
 use crate::net::error::Problem;
 use crate::net::expr::Binary::{Add, And, AtLeast, AtMost, Divide, Equal, Greater, Less, Multiply};
 use crate::net::expr::{Expr, MarkingExpr, Unary};
+use crate::net::math::gamma;
 use crate::net::{Delay, Memory};
 
 const KINDS: [&str; 8] =

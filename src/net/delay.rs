@@ -1,5 +1,7 @@
 //! The distributions that a transition's delay can have.
 
+use super::math::exp;
+
 /// How long a firing takes.
 ///
 /// The parameters are checked when the net is built.
@@ -183,7 +185,7 @@ impl Delay {
             }
             Self::Geometric { p: 1.0 } => Self::Constant(1.0),
             Self::NoisyWeibull { shape, scale, scale_sd: 0.0 } => Self::Weibull { shape, scale },
-            Self::LogNormal { mu, sigma: 0.0 } => Self::Constant(mu.exp()),
+            Self::LogNormal { mu, sigma: 0.0 } => Self::Constant(exp(mu)),
             Self::Normal { mean, sd: 0.0 } => Self::Constant(mean),
             Self::Discrete(mut outcomes) => {
                 outcomes.retain(|&(_, weight)| weight > 0.0);
@@ -285,7 +287,7 @@ impl Delay {
             Self::Uniform { min, max } | Self::Triangular { min, max, .. } => min.midpoint(max),
             Self::Geometric { p } => return Some((1.0, 1.0 / p)),
             Self::Gamma { shape, scale } => shape * scale,
-            Self::LogNormal { mu, .. } => mu.exp(),
+            Self::LogNormal { mu, .. } => exp(mu),
             Self::Normal { mean, sd } => mean.max(sd),
             Self::Discrete(ref outcomes) => {
                 let lengths = outcomes.iter().map(|&(value, _)| value).filter(|&value| value > 0.0);

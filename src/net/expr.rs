@@ -1,5 +1,7 @@
 //! Arithmetic over leaves of any kind: places in a guard, statistics in a measure.
 
+use super::math;
+
 /// [`Expr::join`] joins up to this many terms from left to right.
 pub(crate) const SHORT_LIST: usize = 8;
 
@@ -71,14 +73,14 @@ impl Unary {
             Self::Ceil => x.ceil(),
             Self::Abs => x.abs(),
             Self::Sqrt => x.sqrt(),
-            Self::Exp => x.exp(),
-            Self::Log => x.ln(),
-            Self::Sin => x.sin(),
-            Self::Cos => x.cos(),
-            Self::Tan => x.tan(),
-            Self::Asin => x.asin(),
-            Self::Acos => x.acos(),
-            Self::Atan => x.atan(),
+            Self::Exp => math::exp(x),
+            Self::Log => math::ln(x),
+            Self::Sin => math::sin(x),
+            Self::Cos => math::cos(x),
+            Self::Tan => math::tan(x),
+            Self::Asin => math::asin(x),
+            Self::Acos => math::acos(x),
+            Self::Atan => math::atan(x),
             Self::Factorial if x >= 0.0 && x.fract() == 0.0 => {
                 statrs::function::factorial::factorial(x as u64)
             }
@@ -103,7 +105,7 @@ impl Binary {
                 rest if rest != 0.0 && (rest < 0.0) != (b < 0.0) => rest + b,
                 rest => rest + 0.0,
             },
-            Self::Power => a.powf(b),
+            Self::Power => math::pow(a, b),
             Self::Less => f64::from(a < b),
             Self::AtMost => f64::from(a <= b),
             Self::Equal => f64::from(a == b),

@@ -10,6 +10,7 @@ pub(crate) mod expr;
 pub(crate) mod formula;
 pub(crate) mod geometry;
 pub(crate) mod limits;
+pub(crate) mod math;
 pub(crate) mod measure;
 pub(crate) mod model;
 pub(crate) mod names;

@@ -3,6 +3,7 @@
 //! Whole numbers make ties exact, and make sums over time the same in any order of addition.
 
 use crate::net::Delay;
+use crate::net::math::powi;
 
 pub(crate) type Tick = u64;
 
@@ -10,9 +11,9 @@ pub(crate) type Tick = u64;
 pub(crate) const LAST_TICK: Tick = i64::MAX as Tick - 1;
 pub(crate) const NEVER: Tick = Tick::MAX;
 
-/// Nets with ordinary delays all get this scale, so that a change to one delay leaves the
-/// rounding of the others alone.
-const USUAL_SCALE: f64 = 1e8;
+/// Nets with ordinary delays all get this power of ten as their scale, so that a change to one
+/// delay leaves the rounding of the others alone.
+const USUAL_EXPONENT: i32 = 8;
 /// The ticks in the shortest usual delay, at least and at most.
 const RESOLUTION: (f64, f64) = (1e6, 1e9);
 /// The resolution may rise this far to hold constants exactly.
@@ -66,21 +67,21 @@ impl Clock {
     /// The clock for a net whose shortest usual delay is `shortest`.
     pub fn fit<'a>(delays: impl Iterator<Item = &'a Delay>, shortest: f64, span: Span) -> Self {
         let shortest = shortest.min(span.shortest).clamp(1e-290, 1e290);
-        let mut exponent = USUAL_SCALE.log10().round() as i32;
-        while shortest * 10f64.powi(exponent) > RESOLUTION.1 {
+        let mut exponent = USUAL_EXPONENT;
+        while shortest * powi(10.0, exponent) > RESOLUTION.1 {
             exponent -= 1;
         }
-        while shortest * 10f64.powi(exponent) < RESOLUTION.0 {
+        while shortest * powi(10.0, exponent) < RESOLUTION.0 {
             exponent += 1;
         }
-        let mut scale = 10f64.powi(exponent);
+        let mut scale = powi(10.0, exponent);
         for value in delays.flat_map(Delay::exact_values) {
             if is_whole(value * scale) {
                 continue;
             }
             let odd = [Some(1.0), odd_denominator(value)].into_iter().flatten();
             let scales =
-                odd.flat_map(|odd| (0..8).map(move |digits| scale * odd * 10f64.powi(digits)));
+                odd.flat_map(|odd| (0..8).map(move |digits| scale * odd * powi(10.0, digits)));
             let mut allowed = scales.filter(|scale| shortest * scale <= EXACT_RESOLUTION);
             match allowed.find(|scale| value * scale < 1e14 && is_whole(value * scale)) {
                 Some(finer) => scale = finer,

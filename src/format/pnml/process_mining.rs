@@ -8,6 +8,7 @@ use crate::format::import::{Import, number, unsupported};
 use crate::format::xml::Element;
 use crate::net::error::Problem;
 use crate::net::expr::Expr;
+use crate::net::math::ln;
 use crate::net::{Delay, Memory};
 
 pub(super) struct Mining {
@@ -124,7 +125,7 @@ impl Mining {
             }
             ("LOGNORMAL", &[mu, sigma], false) => Delay::LogNormal { mu, sigma },
             ("LOGNORMAL", &[sigma, by, median], true) => {
-                shifted(Delay::LogNormal { mu: median.ln(), sigma }, by)
+                shifted(Delay::LogNormal { mu: ln(median), sigma }, by)
             }
             ("GAMMA", &[shape, scale], false) => Delay::Gamma { shape, scale },
             ("GAMMA", &[shape, by, scale], true) => shifted(Delay::Gamma { shape, scale }, by),

@@ -8,6 +8,7 @@ use std::collections::BTreeMap;
 use super::round::Contender;
 use crate::kernel::conflict::class;
 use crate::kernel::fault::Cause;
+use crate::net::math::ln;
 use crate::plan::Plan;
 use crate::plan::stream::{RoundStreams, Salt};
 
@@ -95,7 +96,7 @@ fn draw_set(
         .iter()
         .fold(Salt::default(), |salt, x| salt.and(plan.salts[x.0.transition as usize]));
     let log_weight =
-        |contender: Contender| if contender.weight > 0.0 { contender.weight.ln() } else { 0.0 };
+        |contender: Contender| if contender.weight > 0.0 { ln(contender.weight) } else { 0.0 };
     let (mut best, mut best_key, mut sets) = (Vec::new(), f64::INFINITY, 0);
     let mut counts: Vec<u32> = Vec::new();
     let mut steps = 0;
@@ -112,7 +113,7 @@ fn draw_set(
             // The least of exponentials divided by weights falls on each in proportion to its weight.
             let weight: f64 =
                 conflict.iter().zip(&counts).map(|(x, &n)| f64::from(n) * log_weight(x.0)).sum();
-            let key = streams.exponential(salt, sets).ln() - weight;
+            let key = ln(streams.exponential(salt, sets)) - weight;
             sets += 1;
             if key < best_key {
                 (best, best_key) = (counts.clone(), key);

@@ -7,6 +7,7 @@ use crate::estimate::interval::unseen_events;
 use crate::estimate::stopper::{INTERVAL_BATCHES, Standing, Verdict, warm_up as warm_up_of};
 use crate::net::Firing;
 use crate::net::expr::Expr;
+use crate::net::math::powi;
 use crate::net::measure::{Measure, Statistic};
 use crate::net::model::UNLIMITED;
 use crate::net::names::listing;
@@ -197,7 +198,7 @@ impl Study<'_> {
             Standing::TooWide => format!(
                 "`{name}` is known to ±{:.3}%; the precision asked for takes a run about {:.0} times as long",
                 100.0 * width,
-                (width / self.goal.precision).powi(2).ceil()
+                powi(width / self.goal.precision, 2).ceil()
             ),
             Standing::Constant => {
                 format!("`{name}` never varied; events too rare to show in this run could move it")

@@ -18,6 +18,7 @@ use crate::estimate::moments::Moments;
 use crate::estimate::stopper::{Goal, Judge, Standing, Stopper, Verdict, warm_up as warm_up_of};
 use crate::kernel::ledger::Tally;
 use crate::net::expr::Expr;
+use crate::net::math::powi;
 use crate::net::measure::Statistic;
 use crate::plan::Plan;
 use crate::plan::clock::{LAST_TICK, Tick};
@@ -224,7 +225,7 @@ impl Study<'_> {
                     > floors[usize::from(is_throughput(job, target))]
             });
         }
-        let done = (self.goal.precision / widest).powi(2).min(0.99);
+        let done = powi(self.goal.precision / widest, 2).min(0.99);
         job.control.report(|progress| (progress.done, progress.precision) = (done, Some(widest)));
         let within_reach = |&(_, cycles): &(u32, f64)| {
             // A measure that has never moved may be waiting for just that transition.
