@@ -11,6 +11,9 @@ pub(crate) mod probe;
 pub(crate) mod sampler;
 pub(crate) mod sets;
 pub(crate) mod stream;
+mod uniform;
+mod variates;
+pub(crate) mod ziggurat;
 
 use std::sync::{Arc, OnceLock};
 

@@ -1,12 +1,15 @@
 //! Distributions made ready to draw delays in ticks.
 
-use rand_distr::{Beta, Distribution, Exp1, Gamma, StandardNormal, StandardUniform, Triangular};
 use statrs::distribution::{self as exact, ContinuousCDF};
 
 use super::choice::{self, Choice};
 use super::clock::{Clock, LAST_TICK, Tick, nearest_tick};
 use super::stream::Draw;
+use super::uniform::half_open_unit;
+use super::variates::{Beta, Gamma, triangular};
+use super::ziggurat::{self, normal};
 use crate::net::Delay;
+use crate::net::math::{exp, ln, ln_1p, pow};
 
 /// A checked [`Delay`] on one clock. Lengths are in ticks.
 #[derive(Debug, Clone)]
@@ -25,8 +28,7 @@ pub(crate) enum Sampler {
         unit: Tick,
     },
     Gamma {
-        standard: Gamma<f64>,
-        shape: f64,
+        standard: Gamma,
         scale: f64,
     },
     Weibull {
@@ -60,7 +62,7 @@ pub(crate) enum Sampler {
         phase: Tick,
     },
     Beta {
-        standard: Beta<f64>,
+        standard: Beta,
         scale: f64,
     },
     NoisyWeibull {
@@ -94,7 +96,7 @@ pub(crate) struct Discrete {
 
 #[inline(always)]
 pub(crate) fn unit_exponential(mut draw: Draw) -> f64 {
-    Exp1.sample(&mut draw)
+    ziggurat::exponential(&mut draw)
 }
 
 #[inline(always)]
@@ -105,7 +107,7 @@ pub(crate) fn exponential(mean: f64, draw: Draw) -> Tick {
 /// A geometric number by inversion, so that it rises with the word and a table can stand for it.
 fn trials(mean: f64, word: u64) -> f64 {
     let above = ((!word >> 11) + 1) as f64 / (1u64 << 53) as f64;
-    (-mean * above.ln()).floor() + 1.0
+    (-mean * ln(above)).floor() + 1.0
 }
 
 fn units(count: f64, unit: Tick) -> Tick {
@@ -115,9 +117,9 @@ fn units(count: f64, unit: Tick) -> Tick {
 impl Sampler {
     pub fn new(delay: &Delay, clock: Clock) -> Self {
         let ticks = |length: f64| (length * clock.scale()).min(f64::MAX);
-        let gamma = |shape: f64, scale: f64| {
-            let standard = Gamma::new(shape, 1.0).expect("the shape was checked");
-            Self::Gamma { standard, shape, scale: ticks(scale) }
+        let gamma = |shape: f64, scale: f64| Self::Gamma {
+            standard: Gamma::new(shape),
+            scale: ticks(scale),
         };
         match *delay {
             Delay::Constant(length) => Self::Constant(clock.delay(length)),
@@ -126,14 +128,14 @@ impl Sampler {
                 Self::Uniform { min: ticks(min), width: ticks(max - min) }
             }
             Delay::Geometric { p } => {
-                Self::Geometric { mean: -1.0 / (-p).ln_1p(), unit: clock.delay(1.0) }
+                Self::Geometric { mean: -1.0 / ln_1p(-p), unit: clock.delay(1.0) }
             }
             Delay::Erlang { k, mean } => gamma(k.into(), mean / f64::from(k)),
             Delay::Gamma { shape, scale } => gamma(shape, scale),
             Delay::Weibull { shape, scale } => {
                 Self::Weibull { power: 1.0 / shape, scale: ticks(scale) }
             }
-            Delay::LogNormal { mu, sigma } => Self::LogNormal { median: ticks(mu.exp()), sigma },
+            Delay::LogNormal { mu, sigma } => Self::LogNormal { median: ticks(exp(mu)), sigma },
             Delay::Normal { mean, sd } => Self::Normal { mean: ticks(mean), sd: ticks(sd) },
             Delay::Triangular { min, mode, max } => {
                 let peak = (mode - min) / (max - min);
@@ -152,10 +154,9 @@ impl Sampler {
                     outcomes: outcomes.collect(),
                 }))
             }
-            Delay::Beta { alpha, beta, scale } => Self::Beta {
-                standard: Beta::new(alpha, beta).expect("both were checked"),
-                scale: ticks(scale),
-            },
+            Delay::Beta { alpha, beta, scale } => {
+                Self::Beta { standard: Beta::new(alpha, beta), scale: ticks(scale) }
+            }
             Delay::NoisyWeibull { shape, scale, scale_sd } => {
                 Self::NoisyWeibull { power: 1.0 / shape, scale: ticks(scale), sd: ticks(scale_sd) }
             }
@@ -206,9 +207,6 @@ impl Sampler {
 
     #[inline(never)]
     fn sample_other(&self, mut draw: Draw, now: Tick) -> Tick {
-        let uniform = |draw: &mut Draw| -> f64 { StandardUniform.sample(draw) };
-        let unit = |draw: &mut Draw| -> f64 { Exp1.sample(draw) };
-        let normal = |draw: &mut Draw| -> f64 { StandardNormal.sample(draw) };
         nearest_tick(match *self {
             Self::Constant(_) | Self::Exponential { .. } => return self.sample(draw, now),
             Self::Geometric { mean, unit: step } => {
@@ -228,19 +226,16 @@ impl Sampler {
                     return length.min(LAST_TICK + 1);
                 }
             },
-            Self::Beta { standard, scale } => scale * standard.sample(&mut draw),
+            Self::Beta { ref standard, scale } => scale * standard.sample(&mut draw),
             Self::NoisyWeibull { power, scale, sd } => {
-                (scale + sd * normal(&mut draw)).max(0.0) * unit(&mut draw).powf(power)
+                (scale + sd * normal(&mut draw)).max(0.0) * pow(unit_exponential(draw), power)
             }
-            Self::Uniform { min, width } => min + width * uniform(&mut draw),
-            Self::Gamma { standard, scale, .. } => scale * standard.sample(&mut draw),
-            Self::Weibull { power, scale } => scale * unit(&mut draw).powf(power),
-            Self::LogNormal { median, sigma } => median * (sigma * normal(&mut draw)).exp(),
-            Self::Pareto { power, scale } => scale * (power * unit(&mut draw)).exp(),
-            Self::Triangular { min, width, peak } => {
-                let standard = Triangular::new(0.0, 1.0, peak).expect("the mode was checked");
-                min + width * standard.sample(&mut draw)
-            }
+            Self::Uniform { min, width } => min + width * half_open_unit(&mut draw),
+            Self::Gamma { ref standard, scale } => scale * standard.sample(&mut draw),
+            Self::Weibull { power, scale } => scale * pow(unit_exponential(draw), power),
+            Self::LogNormal { median, sigma } => median * exp(sigma * normal(&mut draw)),
+            Self::Pareto { power, scale } => scale * exp(power * unit_exponential(draw)),
+            Self::Triangular { min, width, peak } => min + width * triangular(peak, &mut draw),
             Self::Normal { mean, sd } => loop {
                 let length = mean + sd * normal(&mut draw);
                 if length >= 0.0 {
@@ -283,7 +278,7 @@ impl Sampler {
     pub fn minimum(&self, risk: f64) -> Tick {
         let standard_normal = exact::Normal::standard();
         // The matching quantile of a unit exponential.
-        let unit = -(-risk).ln_1p();
+        let unit = -ln_1p(-risk);
         let length = match *self {
             Self::Constant(length) => return length,
             Self::Cyclic { .. } | Self::Beta { .. } | Self::NoisyWeibull { .. } => return 1,
@@ -310,19 +305,19 @@ impl Sampler {
             }
             Self::Exponential { mean } => mean * unit,
             Self::Uniform { min, width } => min + width * risk,
-            Self::Weibull { power, scale } => scale * unit.powf(power),
-            Self::Pareto { power, scale } => scale * (power * unit).exp(),
+            Self::Weibull { power, scale } => scale * pow(unit, power),
+            Self::Pareto { power, scale } => scale * exp(power * unit),
             Self::Triangular { min, width, peak } => {
                 let standard = exact::Triangular::new(0.0, 1.0, peak);
                 min + width
                     * standard.map_or(0.0, |x| if risk > 0.0 { x.inverse_cdf(risk) } else { 0.0 })
             }
             _ if risk == 0.0 => 0.0,
-            Self::Gamma { shape, scale, .. } => {
+            Self::Gamma { standard: Gamma { shape, .. }, scale } => {
                 scale * exact::Gamma::new(shape, 1.0).map_or(0.0, |x| x.inverse_cdf(risk))
             }
             Self::LogNormal { median, sigma } => {
-                median * (sigma * standard_normal.inverse_cdf(risk)).exp()
+                median * exp(sigma * standard_normal.inverse_cdf(risk))
             }
             Self::Normal { mean, sd } => {
                 let negative = standard_normal.cdf(-mean / sd);

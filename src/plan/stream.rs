@@ -3,10 +3,6 @@
 //! The generator is SplitMix64 (Steele, Lea and Flood, 2014), whose n-th output is a hash of
 //! `start + n * GAMMA`. A stream is therefore only a starting point, and has no state to set up.
 
-use std::convert::Infallible;
-
-use rand::TryRng;
-
 use super::clock::Tick;
 
 const GAMMA: u64 = 0x9e37_79b9_7f4a_7c15;
@@ -140,7 +136,7 @@ pub(crate) struct Draw {
 
 impl Draw {
     #[inline(always)]
-    fn new(word: u64) -> Self {
+    pub(crate) fn new(word: u64) -> Self {
         Self { state: word, next: word }
     }
 
@@ -153,24 +149,6 @@ impl Draw {
     pub fn word(&mut self) -> u64 {
         self.state = self.state.wrapping_add(GAMMA);
         std::mem::replace(&mut self.next, mix(self.state))
-    }
-}
-
-impl TryRng for Draw {
-    type Error = Infallible;
-
-    #[inline(always)]
-    fn try_next_u32(&mut self) -> Result<u32, Infallible> {
-        Ok((self.word() >> 32) as u32)
-    }
-
-    #[inline(always)]
-    fn try_next_u64(&mut self) -> Result<u64, Infallible> {
-        Ok(self.word())
-    }
-
-    fn try_fill_bytes(&mut self, bytes: &mut [u8]) -> Result<(), Infallible> {
-        rand::rand_core::utils::fill_bytes_via_next_word(bytes, || self.try_next_u64())
     }
 }
 
