@@ -24,6 +24,8 @@
 //! a run that is cut short by the wall clock ends at a time that depends on the machine, and
 //! only replications on a [graphics device](Simulation::gpu) agree statistically rather than to the bit.
 
+#![cfg_attr(not(test), warn(clippy::disallowed_methods))]
+
 // Data flows down this list, and each module imports only from those above it.
 mod net;
 
@@ -45,8 +47,10 @@ mod reduction;
 
 mod study;
 
+#[allow(clippy::disallowed_methods, reason = "no figure depends on a drawing")]
 mod picture;
 
+#[allow(clippy::disallowed_methods, reason = "no figure depends on how it is shown")]
 mod report;
 
 pub use analysis::warnings::{Warning, WarningKind};

@@ -1,5 +1,7 @@
 //! The `parapetri` command.
 
+#![cfg_attr(not(test), warn(clippy::disallowed_methods))]
+
 mod cli;
 
 fn main() -> std::process::ExitCode {

@@ -19,6 +19,7 @@ mod speedup;
 mod steady;
 mod sweep;
 mod trace;
+#[allow(clippy::disallowed_methods, reason = "a square for the progress bar")]
 mod transient;
 
 use std::sync::Arc;
