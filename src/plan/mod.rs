@@ -3,7 +3,6 @@
 pub(crate) mod blocks;
 pub(crate) mod choice;
 pub(crate) mod clock;
-pub(crate) mod fingerprint;
 pub(crate) mod order;
 pub(crate) mod outlook;
 pub(crate) mod partition;

@@ -225,8 +225,11 @@ mod tests {
 
     #[test]
     fn beta_draws_as_rand_distr_does() {
-        let shapes = [1e-300, 0.05, 0.5, 1.0, 1.5, 4.0, 300.0, 1e300];
-        for (alpha, beta) in shapes.into_iter().flat_map(|alpha| shapes.map(|beta| (alpha, beta))) {
+        // The exact test multiplies a logarithm by the sum of the shapes, so beside a far larger
+        // shape a last bit would decide it.
+        let shapes = [1e-300, 0.05, 0.5, 1.0, 1.5, 4.0, 300.0, 1e6];
+        let pairs = shapes.into_iter().flat_map(|alpha| shapes.map(|beta| (alpha, beta)));
+        for (alpha, beta) in pairs.chain([(1e300, 1e300)]) {
             let (ours, theirs) = (Beta::new(alpha, beta), rand_distr::Beta::new(alpha, beta));
             let theirs = theirs.unwrap();
             assert_agree(20_000, |draw| ours.sample(draw), theirs);

@@ -5,6 +5,7 @@ mod check;
 mod choice;
 mod control;
 mod farm;
+mod fingerprint;
 pub(crate) mod illustration;
 mod job;
 mod launch;

@@ -10,7 +10,6 @@ use crate::engine::cluster::Cluster;
 use crate::estimate::stopper::Stopper;
 use crate::net::Net;
 use crate::plan::Conflict;
-use crate::plan::fingerprint::fingerprint;
 
 /// A way to run a net. All give the same results.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -298,16 +297,6 @@ impl Simulation {
     pub(super) fn most_replications(&self) -> u64 {
         let is_open = self.until.and(self.precision).is_some();
         self.replications.unwrap_or(if is_open { u64::MAX } else { 1 })
-    }
-
-    /// A hash of the net and of the options that the results depend on.
-    pub(super) fn fingerprint(&self) -> u64 {
-        let Self {
-            until, replications, precision, confidence, stopper, seed, conflict, gpu, ..
-        } = self;
-        let Self { steady, measures, grid, distributions, quantiles, .. } = self;
-        let numbers = (until, replications, precision, confidence, stopper, seed, conflict, gpu);
-        fingerprint(&self.net.model, &(numbers, steady, measures, grid, distributions, quantiles))
     }
 
     /// Runs the simulation.

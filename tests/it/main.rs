@@ -16,6 +16,7 @@ mod distributions;
 mod files;
 mod first_use;
 mod greatspn;
+mod journals;
 mod known_answers;
 mod limits;
 mod lockstep;

@@ -3,6 +3,7 @@
 //! A point is found by a hash of its net and its options, so one of another study is never taken
 //! for it, and a sweep can be widened later.
 
+use std::collections::BTreeMap;
 use std::fs::{File, TryLockError};
 use std::io::{Read, Write};
 use std::path::{Path, PathBuf};
@@ -11,6 +12,7 @@ use hashbrown::HashMap;
 use serde::{Deserialize, Serialize};
 
 use super::SweepPoint;
+use crate::study::simulation::Simulation;
 
 const HEADING: &str = "{\"format\":1,\"journal\":\"parapetri sweep\"}\n";
 
@@ -24,6 +26,26 @@ pub(super) struct Journal {
     path: PathBuf,
     file: File,
     pub points: HashMap<u64, SweepPoint>,
+}
+
+/// The keys in a journal, each with its point's values. Every thread and rank can have this.
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) struct Index(BTreeMap<u64, Vec<f64>>);
+
+impl Index {
+    /// The key under which the journal has the point with this `key` and these `values`.
+    pub fn find(&self, key: u64, simulation: &Simulation, values: &[f64]) -> Option<u64> {
+        if self.0.is_empty() {
+            return None;
+        }
+        if self.0.contains_key(&key) {
+            return Some(key);
+        }
+        let legacy = simulation.legacy_fingerprint();
+        // That key leaves out the parameters that the options read, so two points may share it.
+        let is_ambiguous = simulation.params_in_formulas().next().is_some();
+        (self.0.get(&legacy)? == values || !is_ambiguous).then_some(legacy)
+    }
 }
 
 impl Journal {
@@ -73,6 +95,10 @@ impl Journal {
             file.write_all(HEADING.as_bytes()).map_err(broken)?;
         }
         Ok(Self { path: path.into(), file, points })
+    }
+
+    pub fn index(&self) -> Index {
+        Index(self.points.iter().map(|(&key, point)| (key, point.values.clone())).collect())
     }
 
     pub fn add(&mut self, key: u64, point: &SweepPoint) -> Result<(), String> {

@@ -16,7 +16,7 @@ use super::job::Job;
 use super::results::Stopped;
 use super::simulation::{RunError, Simulation};
 use crate::net::{Net, NetError};
-use journal::Journal;
+use journal::{Index, Journal};
 pub use results::{SweepError, SweepPoint, SweepResults};
 
 const MOST_POINTS: usize = 1_000_000;
@@ -157,8 +157,8 @@ impl Sweep {
         }
     }
 
-    /// `known` has the keys in the journal, if there is one.
-    fn make(&self, number: usize, mut simulation: Simulation, known: Option<&[u64]>) -> Outcome {
+    /// `known` is there if a journal is.
+    fn make(&self, number: usize, mut simulation: Simulation, known: Option<&Index>) -> Outcome {
         let values = self.values(number);
         let names = self.parameters.iter().map(|parameter| parameter.0.as_str());
         let failed =
@@ -169,7 +169,7 @@ impl Sweep {
         };
         simulation.illustrated = false;
         let key = known.map(|_| simulation.fingerprint());
-        if let Some(key) = key.filter(|key| known.is_some_and(|x| x.binary_search(key).is_ok())) {
+        if let Some(key) = known.zip(key).and_then(|(x, key)| x.find(key, &simulation, &values)) {
             return Outcome::Known(key);
         }
         let start = Instant::now();
@@ -202,9 +202,10 @@ impl Sweep {
         let cluster = options.cluster.as_ref().filter(|cluster| cluster.ranks() > 1);
         let keeper = self.journal.as_deref().filter(|_| cluster.is_none_or(|x| x.rank() == 0));
         let journal = keeper.map(Journal::open).transpose();
-        let mut known = journal.as_ref().map_err(String::clone).map(|journal| {
-            journal.as_ref().map(|journal| Vec::from_iter(journal.points.keys().copied()))
-        });
+        let mut known = journal
+            .as_ref()
+            .map_err(String::clone)
+            .map(|journal| journal.as_ref().map(Journal::index));
         if let Some(cluster) = cluster {
             let all = cluster.gather(&(options.fingerprint(), self.parameters.clone()));
             if let Some(rank) = all.iter().position(|other| *other != all[0]) {
@@ -214,8 +215,7 @@ impl Sweep {
             }
             known = cluster.broadcast(0, || known);
         }
-        let mut known = known.map_err(SweepError::Journal)?;
-        known.iter_mut().for_each(|keys| keys.sort_unstable());
+        let known = known.map_err(SweepError::Journal)?;
 
         // Points that have replications enough, or are few, each get the whole machine or cluster.
         let (threads, ranks) = (options.most_threads(), cluster.map_or(1, |x| x.ranks()));
@@ -252,7 +252,7 @@ impl Sweep {
                 cluster: together.cloned(),
                 ..options.clone()
             };
-            let outcome = self.make(number, simulation, known.as_deref());
+            let outcome = self.make(number, simulation, known.as_ref());
             match together {
                 Some(cluster) => cluster.broadcast(0, || outcome),
                 None => outcome,
