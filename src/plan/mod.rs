@@ -3,7 +3,6 @@
 pub(crate) mod blocks;
 pub(crate) mod choice;
 pub(crate) mod clock;
-pub(crate) mod fingerprint;
 pub(crate) mod order;
 pub(crate) mod outlook;
 pub(crate) mod partition;
@@ -11,6 +10,9 @@ pub(crate) mod probe;
 pub(crate) mod sampler;
 pub(crate) mod sets;
 pub(crate) mod stream;
+mod uniform;
+mod variates;
+pub(crate) mod ziggurat;
 
 use std::sync::{Arc, OnceLock};
 

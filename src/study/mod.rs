@@ -5,6 +5,7 @@ mod check;
 mod choice;
 mod control;
 mod farm;
+mod fingerprint;
 pub(crate) mod illustration;
 mod job;
 mod launch;
@@ -19,6 +20,7 @@ mod speedup;
 mod steady;
 mod sweep;
 mod trace;
+#[allow(clippy::disallowed_methods, reason = "a square for the progress bar")]
 mod transient;
 
 use std::sync::Arc;
