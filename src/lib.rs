@@ -60,7 +60,7 @@ pub use estimate::stopper::Stopper;
 pub use format::{Dialect, Format, Reader, Written};
 pub use net::{Delay, Firing, Memory, Net, NetBuilder, NetError, TransitionBuilder};
 pub use picture::Drawing;
-pub use plan::Conflict;
+pub use plan::{Compilation, Conflict};
 pub use reduction::{Condition, Program, Reduction, ReductionStep, Remnant, Rule, Statement, Unit};
 pub use report::{Page, Report};
 pub use study::{

@@ -16,7 +16,7 @@ use crate::kernel::ledger::Ledger;
 use crate::plan::clock::Tick;
 use crate::plan::stream::Streams;
 pub use parallel::ProtocolCounts;
-pub(crate) use sequential::sequential;
+pub(crate) use sequential::{batched, sequential};
 pub use traffic::DeviceWork;
 
 /// One run of a net. The accounts at a given time depend on the plan and the streams alone: not on

@@ -5,8 +5,10 @@ use std::sync::Arc;
 use super::Run;
 use crate::kernel::fault::{Fault, LoopAlarm};
 use crate::kernel::firing::Start;
-use crate::kernel::hold::HoldKernel;
-use crate::kernel::race::RaceKernel;
+use crate::kernel::hold::Hold;
+use crate::kernel::race::Race;
+use crate::kernel::replications::Replications;
+use crate::kernel::whole::{Kernel, Whole};
 use crate::net::Firing;
 use crate::plan::Plan;
 use crate::plan::blocks::Share;
@@ -14,41 +16,41 @@ use crate::plan::clock::Tick;
 use crate::plan::stream::Streams;
 
 /// A few milliseconds of work.
-const EVENTS_PER_STEP: u64 = 1 << 16;
+const FIRINGS_PER_STEP: u64 = 1 << 16;
+/// A run of a larger net costs far more than reading its figures alone does.
+const MOST_BATCHED_NODES: usize = 2000;
 
 /// A run at time 0.
-pub(crate) fn sequential(plan: Arc<Plan>, streams: Streams) -> Box<dyn Run> {
-    let (share, alarm) = (Share::whole(&plan), LoopAlarm::new(&plan));
+pub(crate) fn sequential(plan: &Arc<Plan>, streams: Streams) -> Box<dyn Run> {
+    let (share, alarm) = (Share::whole(plan), LoopAlarm::new(plan));
     match plan.model.firing {
-        Firing::Hold => Box::new(HoldKernel::new(plan, share, streams, alarm)),
-        Firing::Race => Box::new(RaceKernel::new(plan, share, streams, alarm)),
+        Firing::Hold => Box::new(Whole::new(Hold::new(plan, &share, streams, alarm))),
+        Firing::Race => Box::new(Whole::new(Race::new(plan, &share, streams, alarm))),
     }
 }
 
-impl Run for HoldKernel {
-    fn restart(&mut self, streams: Streams) {
-        HoldKernel::restart(self, streams);
+/// Replications in batches, if the net is small. See [`Replications::new`].
+pub(crate) fn batched(plan: &Arc<Plan>, written: &Plan, stops: Vec<Tick>) -> Option<Replications> {
+    if plan.model.nodes() > MOST_BATCHED_NODES {
+        return None;
     }
-
-    fn advance(&mut self, until: Tick) -> Result<(), Fault> {
-        HoldKernel::advance(self, until, EVENTS_PER_STEP)
-    }
-
-    fn take_log(&mut self) -> Vec<Start> {
-        std::mem::take(&mut self.log)
+    let (share, streams, alarm) = (Share::whole(plan), Streams::default(), LoopAlarm::new(plan));
+    match plan.model.firing {
+        Firing::Hold => Replications::new(Hold::new(plan, &share, streams, alarm), written, stops),
+        Firing::Race => Replications::new(Race::new(plan, &share, streams, alarm), written, stops),
     }
 }
 
-impl Run for RaceKernel {
+impl<K: Kernel> Run for Whole<K> {
     fn restart(&mut self, streams: Streams) {
-        RaceKernel::restart(self, streams);
+        Whole::restart(self, streams);
     }
 
     fn advance(&mut self, until: Tick) -> Result<(), Fault> {
-        RaceKernel::advance(self, until, EVENTS_PER_STEP)
+        Whole::advance(self, until, FIRINGS_PER_STEP)
     }
 
     fn take_log(&mut self) -> Vec<Start> {
-        std::mem::take(self.log())
+        Whole::take_log(self)
     }
 }

@@ -1,6 +1,7 @@
 //! What a transition reads from the marking: its guard, counts, weight and delay.
 
 use super::fault::Cause;
+use crate::net::Delay;
 use crate::net::enabling::Counts;
 use crate::plan::Plan;
 use crate::plan::clock::Tick;
@@ -20,7 +21,7 @@ pub(crate) struct Terms {
 }
 
 /// The branches and counts of the firings under way whose counts vary.
-#[derive(Debug, Default)]
+#[derive(Debug, Clone, Default)]
 pub(crate) struct Loads {
     slots: Vec<(u32, Counts)>,
     free: Vec<u32>,
@@ -74,7 +75,16 @@ pub(crate) fn sampler_given(
     number: u32,
     tokens: &impl Fn(&u32) -> f64,
 ) -> Result<Sampler, Cause> {
-    let delay = plan.model.timing(number).given(tokens).map_err(|cause| {
+    checked_sampler(plan, number, plan.model.timing(number).given(tokens))
+}
+
+/// The same, from the distribution that the marking gives or the reason why it gives none.
+pub(crate) fn checked_sampler(
+    plan: &Plan,
+    number: u32,
+    delay: Result<Delay, String>,
+) -> Result<Sampler, Cause> {
+    let delay = delay.map_err(|cause| {
         Cause::BadValue(number, cause + "; a `guard` can keep it from starting then")
     })?;
     match delay.usual() {

@@ -36,8 +36,9 @@ impl Flow {
     }
 
     /// The integral of the count from 0 to `now`.
-    fn area(self, now: Tick) -> u128 {
-        u128::from(self.count) * u128::from(now) - self.times()
+    #[inline(always)]
+    pub fn area(self, now: Tick) -> u128 {
+        (u128::from(self.count) * u128::from(now)).wrapping_sub(self.times())
     }
 }
 
@@ -77,6 +78,10 @@ pub(crate) trait Ledger {
     }
     /// An arc's own account: the firings that took a branch, or the tokens of a varying count.
     fn arc(&self, account: u32) -> Flow;
+    /// The same where the arc's transition is known, which may save a search.
+    fn arc_of(&self, _transition: u32, account: u32) -> Flow {
+        self.arc(account)
+    }
     fn watch(&self, watch: u32) -> WatchReading;
     /// The firings that have ended.
     fn firings(&self) -> u64;
@@ -89,7 +94,10 @@ pub(crate) trait Ledger {
         // The parts may pass 2^128 where the whole does not, hence the wrapping.
         let (mut arrivals, mut departures, mut area) = (initial, 0, initial * u128::from(now));
         for arc in &plan.graph.producers[place] {
-            let flow = arc.account.map_or_else(|| self.tally(arc.transition).ends, |x| self.arc(x));
+            let flow = match arc.account {
+                Some(account) => self.arc_of(arc.transition, account),
+                None => self.tally(arc.transition).ends,
+            };
             arrivals += u128::from(arc.count) * u128::from(flow.count);
             area = area.wrapping_add(flow.area(now).wrapping_mul(arc.count.into()));
         }
@@ -136,8 +144,8 @@ pub(crate) trait Figures {
 }
 
 /// `as f64` is a library call for a `u128`.
-#[inline]
-fn float(number: u128) -> f64 {
+#[inline(always)]
+pub(super) fn float(number: u128) -> f64 {
     i64::try_from(number).map_or_else(|_| large_float(number), |small| small as f64)
 }
 

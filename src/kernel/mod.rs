@@ -1,13 +1,21 @@
 //! One thread's simulation of a net, and the parts of a run that every engine shares.
+//!
+//! Each transition is lowered once to short [programs](program), which say what its firing rule
+//! ([`hold`] or [`race`]) means for it. A [machine] interprets or compiles them, and they change a
+//! run's [state].
 
-pub(crate) mod automaton;
 pub(crate) mod calendar;
 pub(crate) mod conflict;
 pub(crate) mod fault;
 pub(crate) mod firing;
 pub(crate) mod hold;
 pub(crate) mod ledger;
+mod machine;
+mod program;
 pub(crate) mod race;
+pub(crate) mod replications;
 pub(crate) mod stamp;
+mod state;
 pub(crate) mod subnet;
 pub(crate) mod watch;
+pub(crate) mod whole;

@@ -6,7 +6,7 @@ use std::collections::BinaryHeap;
 use super::fault::Fault;
 use super::ledger::{Flow, Tally};
 use super::stamp::Stamp;
-use super::watch::Followers;
+use super::watch::WatchReading;
 use crate::plan::clock::Tick;
 use crate::plan::outlook::DRAWN_AHEAD;
 use crate::plan::stream::Streams;
@@ -26,7 +26,7 @@ pub(crate) struct Deposit {
 }
 
 /// Deposits that have come ahead of their time: by stamp, and then in the order of their coming.
-#[derive(Debug, Default)]
+#[derive(Debug, Clone, Default)]
 pub(super) struct Imports {
     waiting: BinaryHeap<Reverse<(Stamp, u64, Deposit)>>,
     received: u64,
@@ -114,19 +114,7 @@ pub(crate) trait Books {
     fn busy_of(&self, transition: u32) -> Tally;
     /// One of the transition's branch arcs or varying counts, by the number of its account.
     fn arc_of(&self, transition: u32, account: usize) -> Flow;
-    fn followers(&self) -> &Followers;
-}
-
-/// Where an account stands among a transition's branch arcs, or else among its varying counts.
-pub(super) fn position_of_arc(
-    plan: &Plan,
-    transition: u32,
-    account: usize,
-) -> Result<usize, usize> {
-    match account.checked_sub(plan.model.varying_accounts(transition).start) {
-        Some(position) => Err(position),
-        None => Ok(account - plan.model.branches.range(transition).start),
-    }
+    fn watch_of(&self, watch: u32, now: Tick) -> WatchReading;
 }
 
 /// # Laws

@@ -3,7 +3,6 @@
 use crate::net::expr::{Binary, Expr, MarkingExpr, Unary, choose, holds};
 use crate::net::rows::Rows;
 use crate::plan::Plan;
-use crate::plan::blocks::Share;
 use crate::plan::clock::Tick;
 use crate::plan::probe::Watch;
 
@@ -35,7 +34,7 @@ struct Node {
 
 /// An expression that keeps the value of each of its parts, so that a change to one place costs
 /// only the path from that place to the root.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub(crate) struct Follower {
     nodes: Vec<Node>,
     values: Vec<f64>,
@@ -47,7 +46,7 @@ pub(crate) struct Follower {
 /// Only the last value of an instant counts towards the integral, and only when it is a new one.
 /// So the sum has the same terms however an engine finds the changes.
 #[derive(Debug, Clone, Copy, Default)]
-struct History {
+pub(crate) struct History {
     /// The latest value that was seen, and when.
     seen: (f64, Tick),
     /// The value that has lasted, and since when.
@@ -56,6 +55,44 @@ struct History {
 }
 
 impl History {
+    /// The words that it takes. The first has the bits of the latest value.
+    pub const WORDS: usize = 6;
+
+    #[inline(always)]
+    pub fn from_words([seen, at, lasting, since, area, first]: [u64; Self::WORDS]) -> Self {
+        let reading = WatchReading { area: f64::from_bits(area), first: first.checked_sub(1) };
+        Self {
+            seen: (f64::from_bits(seen), at),
+            lasting: (f64::from_bits(lasting), since),
+            reading,
+        }
+    }
+
+    #[inline(always)]
+    pub fn to_words(self) -> [u64; Self::WORDS] {
+        let Self { seen, lasting, reading } = self;
+        let first = reading.first.map_or(0, |first| first + 1);
+        [seen.0.to_bits(), seen.1, lasting.0.to_bits(), lasting.1, reading.area.to_bits(), first]
+    }
+
+    /// Records the value in a marking at `now`.
+    #[inline(always)]
+    pub fn see(&mut self, value: f64, now: Tick) {
+        if now != self.seen.1 {
+            self.close_instant();
+        }
+        self.seen = (value, now);
+        if self.reading.first.is_none() && holds(value) {
+            self.reading.first = Some(now);
+        }
+    }
+
+    #[inline]
+    pub fn read(mut self, now: Tick) -> WatchReading {
+        self.close_instant();
+        WatchReading { area: self.area_at(now), ..self.reading }
+    }
+
     fn close_instant(&mut self) {
         if self.seen.0.to_bits() != self.lasting.0.to_bits() {
             self.reading.area = self.area_at(self.seen.1);
@@ -132,36 +169,30 @@ impl Follower {
 
     /// Records that the tokens as last set are the marking of a round at `now`.
     pub fn see(&mut self, now: Tick) {
-        let value = self.values[self.values.len() - 1];
-        let history = &mut self.history;
-        if now != history.seen.1 {
-            history.close_instant();
-        }
-        history.seen = (value, now);
-        if history.reading.first.is_none() && holds(value) {
-            history.reading.first = Some(now);
-        }
+        self.history.see(self.value(), now);
+    }
+
+    fn value(&self) -> f64 {
+        self.values[self.values.len() - 1]
     }
 
     pub fn read(&self, now: Tick) -> WatchReading {
-        let mut history = self.history;
-        history.close_instant();
-        WatchReading { area: history.area_at(now), ..history.reading }
+        self.history.read(now)
     }
 }
 
-/// The followers of a kernel's watches, each with its number, in ascending order.
-#[derive(Debug)]
+/// The followers of some watches, each with its number, in ascending order.
+#[derive(Debug, Clone)]
 pub(crate) struct Followers(Vec<(u32, Follower)>);
 
 impl Followers {
-    pub fn new(plan: &Plan, share: &Share) -> Self {
-        let mut own = share.blocks.watches.slice(share.range.clone()).to_vec();
-        own.sort_unstable();
+    /// The watches are in ascending order.
+    pub fn of(plan: &Plan, watches: &[u32]) -> Self {
         let follower = |x: u32| Follower::new(&plan.probes.watches[x as usize], &plan.model.tokens);
-        Self(own.into_iter().map(|watch| (watch, follower(watch))).collect())
+        Self(watches.iter().map(|&watch| (watch, follower(watch))).collect())
     }
 
+    #[inline]
     pub fn restart(&mut self) {
         self.0.iter_mut().for_each(|(_, follower)| follower.restart());
     }
@@ -173,6 +204,21 @@ impl Followers {
         }
     }
 
+    /// Tells those that read a place its tokens.
+    pub fn set(&mut self, plan: &Plan, place: u32, tokens: u64) {
+        for &(watch, position) in &plan.watchers[place] {
+            let at = self.position(watch);
+            if let Some((_, follower)) = self.0.get_mut(at).filter(|own| own.0 == watch) {
+                follower.set(position, tokens);
+            }
+        }
+    }
+
+    /// A watch's expression, for the tokens as last set.
+    pub fn value(&self, watch: u32) -> f64 {
+        self.0[self.position(watch)].1.value()
+    }
+
     /// Shows the watches a marking, in which some places have `changed` to these tokens.
     pub fn show(
         &mut self,
@@ -181,10 +227,7 @@ impl Followers {
         now: Tick,
     ) {
         for (place, tokens) in changed.clone() {
-            for &(watch, position) in &plan.watchers[place] {
-                let at = self.position(watch);
-                self.0[at].1.set(position, tokens);
-            }
+            self.set(plan, place, tokens);
         }
         for &(watch, _) in changed.flat_map(|(place, _)| &plan.watchers[place]) {
             let at = self.position(watch);

@@ -18,7 +18,7 @@ pub(crate) enum Expr<L> {
 /// An expression of the marking: each leaf is the number of a place.
 pub(crate) type MarkingExpr = Expr<u32>;
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) enum Unary {
     Negate,
     Not,
@@ -37,7 +37,7 @@ pub(crate) enum Unary {
     Factorial,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) enum Binary {
     Add,
     Multiply,
@@ -114,8 +114,10 @@ impl Binary {
             Self::Greater => f64::from(a > b),
             Self::And => 1.0,
             Self::Or => 0.0,
-            Self::Min => a.min(b),
-            Self::Max => a.max(b),
+            // Unlike `f64::min`, this says which of two zeros it gives.
+            Self::Min if b < a => b,
+            Self::Max if a < b => b,
+            Self::Min | Self::Max => a,
             Self::Binomial if b < 0.0 || b.fract() != 0.0 => f64::NAN,
             Self::Binomial if (0.0..b).contains(&a) => 0.0,
             // Beyond a thousand factors it has overflowed.

@@ -44,10 +44,6 @@ impl<T> Rows<T> {
             [self.starts[rows.start as usize] as usize..self.starts[rows.end as usize] as usize]
     }
 
-    pub fn items_mut(&mut self) -> &mut [T] {
-        &mut self.items
-    }
-
     /// All rows, end to end.
     #[inline]
     pub fn items(&self) -> &[T] {

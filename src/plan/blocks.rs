@@ -131,11 +131,6 @@ impl Share {
     }
 
     #[inline(always)]
-    pub fn transition(&self, station: u32) -> u32 {
-        self.blocks.transitions.items()[(self.first_transition + station) as usize]
-    }
-
-    #[inline(always)]
     pub fn cell(&self, place: u32) -> u32 {
         self.blocks.place_position[place as usize] - self.first_place
     }

@@ -42,12 +42,27 @@ pub enum Conflict {
     Maximal,
 }
 
+/// When the kernel compiles a net to machine code. It changes no figure.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Compilation {
+    /// Each part of the net, once it has run often enough to pay for that. Where the platform has
+    /// no code generator or allows no executable memory, the net is interpreted.
+    #[default]
+    Auto,
+    /// Each part before it first runs. It is an error if the platform cannot.
+    Always,
+    /// The net is interpreted.
+    Never,
+}
+
 /// What every engine needs to know about a net, worked out once.
 #[derive(Debug)]
 pub(crate) struct Plan {
     pub model: Arc<Model>,
     pub graph: Graph,
     pub conflict: Conflict,
+    pub compilation: Compilation,
     pub clock: Clock,
     /// The shortest usual delay, in the net's unit.
     pub shortest: f64,
@@ -112,6 +127,7 @@ impl Plan {
                 }),
             watchers: Rows::group(model.tokens.len(), watchers),
             is_traced: false,
+            compilation: Compilation::default(),
             patient: OnceLock::new(),
             probes,
             graph,

@@ -5,12 +5,17 @@
 
 use super::clock::Tick;
 
-const GAMMA: u64 = 0x9e37_79b9_7f4a_7c15;
+pub(crate) const GAMMA: u64 = 0x9e37_79b9_7f4a_7c15;
+/// Its inverse modulo 2^64.
+const INVERSE_GAMMA: u64 = 0xf1de_83e1_9937_733d;
+const _: () = assert!(GAMMA.wrapping_mul(INVERSE_GAMMA) == 1);
+/// The multipliers of [`mix`].
+pub(crate) const MIX: [u64; 2] = [0xbf58_476d_1ce4_e5b9, 0x94d0_49bb_1331_11eb];
 
 #[inline(always)]
 pub(crate) fn mix(mut z: u64) -> u64 {
-    z = (z ^ (z >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
-    z = (z ^ (z >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
+    z = (z ^ (z >> 30)).wrapping_mul(MIX[0]);
+    z = (z ^ (z >> 27)).wrapping_mul(MIX[1]);
     z ^ (z >> 31)
 }
 
@@ -34,8 +39,17 @@ impl Salt {
         Self(absorb(self.0, word))
     }
 
+    pub fn from_bits(bits: u64) -> Self {
+        Self(bits)
+    }
+
     pub fn bits(self) -> u64 {
         self.0
+    }
+
+    /// The salt of a transition's branches, from that of its delays.
+    pub fn of_branches(self) -> Self {
+        Self(self.0.rotate_left(32))
     }
 
     pub fn and(self, other: Self) -> Self {
@@ -72,12 +86,16 @@ impl Streams {
     /// The number that picks the branch of a transition's `n`-th firing.
     #[inline(always)]
     pub fn branch(self, salt: Salt, n: u64) -> u64 {
-        self.word(salt.0.rotate_left(32), n)
+        self.word(salt.of_branches().0, n)
     }
 
-    #[cfg(feature = "gpu")]
     pub fn bits(self) -> u64 {
         self.0
+    }
+
+    /// The number of the draw that comes from the hash of `position`.
+    pub fn draw_at(self, salt: Salt, position: u64) -> u64 {
+        position.wrapping_sub(self.0).wrapping_sub(salt.0).wrapping_mul(INVERSE_GAMMA)
     }
 
     /// The streams that settle conflicts in one round.

@@ -30,7 +30,7 @@ pub(super) struct Launcher<'a> {
     pub job: &'a Job<'a>,
     /// The net as it was written, with which accounts are read, and as the engine runs it.
     pub plan: Arc<Plan>,
-    simple: Arc<Plan>,
+    pub simple: Arc<Plan>,
     pick: Mutex<Pick>,
     device: Option<DeviceStart>,
     /// Whether the pick of a single run may change.
@@ -174,7 +174,7 @@ impl<'a> Launcher<'a> {
                 if self.is_spread { Box::new(SpreadRun::new(run)) } else { Box::new(run) }
             }
             _ if engine == Engine::Lockstep => lockstep(plan, threads, streams),
-            _ => sequential(plan, streams),
+            _ => sequential(&plan, streams),
         }
     }
 

@@ -57,7 +57,6 @@ struct Findings {
     measures: Vec<Estimate>,
     grid: Vec<GridPoint>,
     warm_up: Option<f64>,
-    tabled: u64,
     protocol: Option<ProtocolCounts>,
     device: Option<DeviceWork>,
     notes: Vec<String>,
@@ -67,7 +66,7 @@ struct Findings {
 impl Findings {
     fn new(stopped: Stopped, sample: Sample, measures: Vec<Estimate>) -> Self {
         let (grid, warm_up, protocol, device, notes, illustration) = Default::default();
-        let (complete, workers, tabled) = (true, 1, 0);
+        let (complete, workers) = (true, 1);
         Self {
             stopped,
             complete,
@@ -76,7 +75,6 @@ impl Findings {
             measures,
             grid,
             warm_up,
-            tabled,
             protocol,
             device,
             notes,
@@ -101,7 +99,9 @@ impl From<Fault> for Setback {
 
 fn plan_for(job: &Job<'_>, span: Span) -> Arc<Plan> {
     let options = job.options;
-    Arc::new(Plan::new(Arc::clone(&options.net.model), &job.measures, options.conflict, span))
+    let mut plan = Plan::new(Arc::clone(&options.net.model), &job.measures, options.conflict, span);
+    plan.compilation = options.compilation;
+    Arc::new(plan)
 }
 
 fn first_plan(job: &Job<'_>) -> (Arc<Plan>, Span) {
@@ -167,7 +167,6 @@ fn run(options: &Simulation) -> Result<Results, RunError> {
         measures,
         grid,
         warm_up,
-        tabled,
         protocol,
         device,
         notes,
@@ -183,7 +182,7 @@ fn run(options: &Simulation) -> Result<Results, RunError> {
         ranks: options.cluster.as_ref().map_or(1, |cluster| cluster.ranks()),
         time: sample.end.time,
         replications: sample.replications(),
-        tabled,
+        tabled: 0,
         grid,
         replay: (!job.replicates_on_device()).then_some((options.conflict, span)),
         firings: sample.firings,

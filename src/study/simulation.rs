@@ -9,7 +9,7 @@ use super::results::Results;
 use crate::engine::cluster::Cluster;
 use crate::estimate::stopper::Stopper;
 use crate::net::Net;
-use crate::plan::Conflict;
+use crate::plan::{Compilation, Conflict};
 
 /// A way to run a net. All give the same results.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -103,6 +103,7 @@ pub struct Simulation {
     pub(super) illustrated: bool,
     pub(super) cluster: Option<Cluster>,
     pub(super) engine: Engine,
+    pub(super) compilation: Compilation,
     pub(super) gpu: bool,
     pub(super) threads: Option<usize>,
     pub(super) seed: u64,
@@ -133,6 +134,7 @@ impl Simulation {
             illustrated: false,
             cluster: None,
             engine: Engine::default(),
+            compilation: Compilation::default(),
             gpu: false,
             threads: None,
             seed: 1,
@@ -227,6 +229,11 @@ impl Simulation {
     /// The engine.
     pub fn engine(self, engine: Engine) -> Self {
         Self { engine, ..self }
+    }
+
+    /// When the net is compiled to machine code. It changes no figure.
+    pub fn compilation(self, compilation: Compilation) -> Self {
+        Self { compilation, ..self }
     }
 
     /// Runs on a graphics device, which needs the cargo feature `gpu`.

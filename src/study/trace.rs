@@ -103,7 +103,7 @@ impl Results {
         let plan = Arc::new(plan);
         Ok(Trace {
             model: &self.net.model,
-            run: Some(sequential(Arc::clone(&plan), Streams::new(self.seed, replication - 1))),
+            run: Some(sequential(&plan, Streams::new(self.seed, replication - 1))),
             until: plan.clock.tick_at(self.time).unwrap_or(LAST_TICK),
             known: None,
             starts: VecDeque::new(),

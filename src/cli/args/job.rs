@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use clap::{Args, ValueEnum};
-use parapetri::{Conflict, Engine, Net, Simulation, Stopper};
+use parapetri::{Compilation, Conflict, Engine, Net, Simulation, Stopper};
 
 use super::NetArgs;
 use crate::cli::values::{count, microseconds, number, pair, seconds, share};
@@ -56,6 +56,10 @@ pub struct JobArgs {
     #[arg(long, default_value = "auto", help_heading = "How to run")]
     pub(super) engine: EngineName,
 
+    /// When to compile the net to machine code; the results are the same
+    #[arg(long, value_name = "WHEN", default_value = "auto", help_heading = "How to run")]
+    compile: CompilationName,
+
     /// Run replications, or the lockstep engine, on a graphics device (needs the cargo feature `gpu`)
     #[arg(long, help_heading = "How to run")]
     pub(super) gpu: bool,
@@ -87,6 +91,16 @@ pub struct JobArgs {
     /// Print the results as JSON
     #[arg(long, help_heading = "Output")]
     pub json: bool,
+}
+
+#[derive(Debug, Clone, Copy, ValueEnum)]
+enum CompilationName {
+    /// Each part of the net once that pays, where the platform allows it
+    Auto,
+    /// Each part before it first runs; an error if the platform cannot
+    Always,
+    /// Interpret the net
+    Never,
 }
 
 #[derive(Debug, Clone, Copy, ValueEnum)]
@@ -147,6 +161,11 @@ impl JobArgs {
             .gpu(self.gpu)
             .risk(self.risk)
             .shortcuts(!self.no_shortcuts)
+            .compilation(match self.compile {
+                CompilationName::Auto => Compilation::Auto,
+                CompilationName::Always => Compilation::Always,
+                CompilationName::Never => Compilation::Never,
+            })
             .message_work(self.message_work.unwrap_or_default())
             .engine(match self.engine {
                 EngineName::Auto => Engine::Auto,

@@ -11,10 +11,11 @@ use super::team::{Passes, Team};
 use crate::engine::Run;
 use crate::kernel::fault::{Fault, LoopAlarm};
 use crate::kernel::ledger::{Flow, Ledger, Tally};
-use crate::kernel::race::{Race, RaceBlock, Track};
+use crate::kernel::race::Race;
 use crate::kernel::stamp::Stamp;
 use crate::kernel::subnet::{Books, Deposit, Subnet};
 use crate::kernel::watch::WatchReading;
+use crate::kernel::whole::Kernel;
 use crate::plan::Plan;
 use crate::plan::blocks::{Blocks, Share};
 use crate::plan::clock::{NEVER, Tick};
@@ -33,7 +34,7 @@ const ALL_FIRINGS: u64 = u64::MAX / 2;
 struct Part {
     first: u32,
     race: Race,
-    tracks: Vec<Track>,
+    modules: u32,
     /// The Deposits that are for its modules, and those for other parts.
     inbox: Vec<Deposit>,
     outbox: Vec<Deposit>,
@@ -41,8 +42,7 @@ struct Part {
 
 impl Part {
     fn play(&mut self, module: usize, now: Tick) -> Result<Tick, Fault> {
-        let (race, track) = (&mut self.race, &mut self.tracks[module]);
-        let mut block = RaceBlock { race, track, number: self.first + module as u32 };
+        let mut block = self.race.block(self.first + module as u32);
         block.advance_to(Stamp::end_of(now), ALL_FIRINGS)?;
         Ok(block.next_step().time())
     }
@@ -61,7 +61,7 @@ impl Part {
             }
         }
         let own = self.first..self.first + times.len() as u32;
-        for deposit in self.race.take_exports() {
+        for deposit in self.race.exports().drain(..) {
             let is_own = own.contains(&blocks.of_place[deposit.place as usize]);
             if is_own { &mut self.inbox } else { &mut self.outbox }.push(deposit);
         }
@@ -70,12 +70,11 @@ impl Part {
 
     /// Returns the least time of its modules.
     #[inline(always)]
-    fn deliver(&mut self, times: &mut [Tick], now: Tick, blocks: &Blocks) -> Result<Tick, Fault> {
+    fn deliver(&mut self, times: &mut [Tick], blocks: &Blocks) -> Result<Tick, Fault> {
         while let Some(deposit) = self.inbox.pop() {
-            let module = (blocks.of_place[deposit.place as usize] - self.first) as usize;
-            let (race, track) = (&mut self.race, &mut self.tracks[module]);
-            times[module] = times[module]
-                .min(race.deliver(track, deposit).map_err(|cause| Fault { time: now, cause })?);
+            let module = blocks.of_place[deposit.place as usize];
+            let time = &mut times[(module - self.first) as usize];
+            *time = self.race.block(module).deliver(deposit)?.min(*time);
         }
         Ok(times.iter().fold(NEVER, |least, &time| least.min(time)))
     }
@@ -103,15 +102,14 @@ impl RaceSteps {
         // A net without nodes may still have a watch, which needs a module.
         let count = sizes.len().max(1);
         let blocks = Arc::new(Blocks::new(&plan, count, of_place, of_transition));
-        let (alarm, gap) = (LoopAlarm::new(&plan), plan.clock.delay(plan.shortest));
+        let alarm = LoopAlarm::new(&plan);
         let (mut parts, mut first, mut nodes) = (Vec::new(), 0, 0);
         for end in 1..=count as u32 {
             nodes += sizes.get(end as usize - 1).map_or(0, |&size| size as usize);
             if nodes >= PART.max(plan.model.nodes() / MOST_PARTS) || end as usize == count {
                 let share = Share::new(Arc::clone(&blocks), first..end);
-                let race = Race::new(Arc::clone(&plan), share, streams, alarm);
-                let tracks = (first..end).map(|_| Track::new(gap)).collect();
-                parts.push(Part { first, race, tracks, inbox: Vec::new(), outbox: Vec::new() });
+                let (race, modules) = (Race::new(&plan, &share, streams, alarm), end - first);
+                parts.push(Part { first, race, modules, inbox: Vec::new(), outbox: Vec::new() });
                 (first, nodes) = (end, 0);
             }
         }
@@ -129,7 +127,7 @@ impl Modules {
     }
 
     fn play_instant(&mut self, passes: Passes) -> Result<(), Fault> {
-        let (now, blocks, length) = (self.next, &*self.blocks, |part: &Part| part.tracks.len());
+        let (now, blocks, length) = (self.next, &*self.blocks, |part: &Part| part.modules as usize);
         let parts = (&mut self.parts[..], &mut self.times[..]);
         passes
             .run(
@@ -152,15 +150,15 @@ impl Modules {
             parts,
             length,
             #[inline(always)]
-            |x, times| x.deliver(times, now, blocks),
+            |x, times| x.deliver(times, blocks),
             least,
         );
         (self.reached, self.next) = (now, next.transpose()?.unwrap_or(NEVER));
         Ok(())
     }
 
-    fn books(&self, transition: u32) -> &Race {
-        &self.parts[self.part_of(self.blocks.of_transition[transition as usize])].race
+    fn books(&self, transition: u32) -> &dyn Books {
+        self.parts[self.part_of(self.blocks.of_transition[transition as usize])].race.books()
     }
 }
 
@@ -169,7 +167,6 @@ impl Run for RaceSteps {
         let net = &mut self.net;
         for part in &mut net.parts {
             part.race.restart(streams);
-            part.tracks.iter_mut().for_each(Track::restart);
         }
         net.times.fill(0);
         (net.next, net.reached) = (0, 0);
@@ -210,15 +207,18 @@ impl Ledger for RaceSteps {
 
     fn watch(&self, watch: u32) -> WatchReading {
         let module = self.net.blocks.of_watch(&self.net.plan.probes.watches[watch as usize]);
-        self.net.parts[self.net.part_of(module)].race.followers().read(watch, self.now())
+        self.net.parts[self.net.part_of(module)].race.books().watch_of(watch, self.now())
     }
 
     fn firings(&self) -> u64 {
-        self.net.parts.iter().map(|part| part.race.firings).sum()
+        self.net.parts.iter().map(|part| part.race.firings()).sum()
     }
 
     fn death(&self) -> Option<Tick> {
-        let mut lives = self.net.parts.iter().flat_map(|part| &part.tracks).map(Track::life);
+        let mut lives =
+            self.net.parts.iter().flat_map(|part| {
+                (part.first..part.first + part.modules).map(|x| part.race.life_of(x))
+            });
         lives.try_fold(0, |last, (alive, own)| (!alive).then_some(own.max(last)))
     }
 }

@@ -21,14 +21,14 @@ pub(super) struct Totals {
 
 impl Totals {
     /// Brings a process's accounts up to `now`, and counts them in.
-    pub fn add(&mut self, process: &mut NodeProcess) {
+    pub fn add(&mut self, process: &mut NodeProcess, context: &Context) {
         let (firings, (alive, last_event)) = match process {
             NodeProcess::Transition(transition) => {
                 let own = &mut transition.firings;
                 own.book_until(Stamp::end_of(self.now));
                 (own.tally.ends.count, (own.tally.under_way() > 0, own.last_end))
             }
-            NodeProcess::Block(block) => (block.exchange.firings, block.life()),
+            NodeProcess::Block(block) => (block.exchange.firings, block.life(context)),
             _ => return,
         };
         *self = self.and(Self { now: self.now, firings, alive, last_event });
@@ -93,7 +93,7 @@ impl Accounts {
                     plan.model.accounts(t).for_each(|x| self.arcs[x] = books.arc_of(t, x));
                 }
                 for &watch in &blocks.watches[block.number] {
-                    self.watches[watch as usize] = books.followers().read(watch, now);
+                    self.watches[watch as usize] = books.watch_of(watch, now);
                 }
             }
             NodeProcess::Place(_) | NodeProcess::Forwarder(_) => {}

@@ -143,7 +143,7 @@ impl ProtocolRun {
     /// After many windows towards one time, a copy costs little and is quicker to read.
     fn close_window(&mut self, now: Tick, is_last_of_many: bool) {
         let mut totals = Totals { now, ..Totals::default() };
-        self.runtime.for_each_process(|process, _| totals.add(process));
+        self.runtime.for_each_process(|process, context| totals.add(process, context));
         if let Some(relay) = self.runtime.relay() {
             totals = relay.cluster.gather(&totals).into_iter().fold(Totals::default(), Totals::and);
         }
@@ -258,7 +258,7 @@ impl Ledger for ProtocolRun {
     fn watch(&self, watch: u32) -> WatchReading {
         let Blueprint { plan, partition, .. } = &self.blueprint;
         let block = || partition.blocks.of_watch(&plan.probes.watches[watch as usize]);
-        self.in_place(block, |books| books.followers().read(watch, self.now()))
+        self.in_place(block, |books| books.watch_of(watch, self.now()))
             .unwrap_or_else(|| self.accounts.watches[watch as usize])
     }
 

@@ -6,7 +6,7 @@ use crate::plan::clock::{NEVER, Tick};
 
 const SLOTS: usize = 8;
 
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub(super) struct Few<T> {
     times: [Tick; SLOTS],
     items: [T; SLOTS],

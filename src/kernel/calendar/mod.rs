@@ -31,7 +31,7 @@ const MAX_DAYS: usize = 1 << 16;
 const WEEK: u32 = 10;
 
 /// Items by time, which is below [`NEVER`]. Those with equal times come out in no set order.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub(crate) struct Calendar<T> {
     few: Few<T>,
     /// Whether `few` has been too small, so that the rest is in use.
@@ -136,8 +136,18 @@ impl<T: Copy + Default + Ord> Calendar<T> {
     /// turn, so that the caller can fetch what they need from memory all at once.
     #[inline(always)]
     pub fn pop(&mut self, until: Tick, ahead: impl FnMut(&[(Tick, T)])) -> Option<(Tick, T)> {
+        self.pop_with_tie(until, ahead).map(|(time, item, _)| (time, item))
+    }
+
+    /// As [`Self::pop`], and whether another item may have the same time.
+    #[inline(always)]
+    pub fn pop_with_tie(
+        &mut self,
+        until: Tick,
+        ahead: impl FnMut(&[(Tick, T)]),
+    ) -> Option<(Tick, T, bool)> {
         if !self.grown {
-            return self.few.pop(until);
+            return self.few.pop(until).map(|(time, item)| (time, item, true));
         }
         if self.due.is_empty() && self.wheel.len() > 0 && self.countdown > 0 {
             let day = self.wheel.next_day();
@@ -149,10 +159,10 @@ impl<T: Copy + Default + Ord> Calendar<T> {
                 }
                 self.wheel.close(day, |_, _| ());
                 self.countdown -= 1;
-                return Some((time, item));
+                return Some((time, item, false));
             }
         }
-        self.pop_slowly(until, ahead)
+        self.pop_slowly(until, ahead).map(|(time, item)| (time, item, true))
     }
 
     #[inline(never)]
@@ -226,10 +236,11 @@ impl<T: Copy + Default + Ord> Calendar<T> {
     }
 
     /// Removes the entries that [`Self::cancel_if_cheap`] could not. None is before `now`.
-    pub fn retain(&mut self, now: Tick, keep: impl Fn(T) -> bool) {
+    pub fn retain(&mut self, now: Tick, mut keep: impl FnMut(Tick, T) -> bool) {
         self.gather();
         self.turn_to(now >> self.shift);
-        let kept = std::mem::take(&mut self.due).into_iter().filter(|&(_, item)| keep(item));
+        let kept =
+            std::mem::take(&mut self.due).into_iter().filter(|&(time, item)| keep(time, item));
         kept.for_each(|(time, item)| self.file(time, item));
     }
 

@@ -9,7 +9,7 @@ const NONE: u32 = u32::MAX;
 const CHUNK: u32 = 16;
 
 /// It covers a power of two of weeks, or none, from `first` on.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub(super) struct Weeks<T> {
     /// In chunks, which the weeks share so that the memory follows the number of entries.
     entries: Vec<(Tick, T)>,

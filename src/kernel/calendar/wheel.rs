@@ -12,7 +12,7 @@ struct Slot<T> {
 }
 
 /// It covers a power of two of days, from `today` on. Days are numbered from time 0.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub(super) struct Wheel<T> {
     slots: Vec<Slot<T>>,
     free: u32,

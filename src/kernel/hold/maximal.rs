@@ -5,7 +5,6 @@
 
 use std::collections::BTreeMap;
 
-use super::round::Contender;
 use crate::kernel::conflict::class;
 use crate::kernel::fault::Cause;
 use crate::net::math::ln;
@@ -14,6 +13,15 @@ use crate::plan::stream::{RoundStreams, Salt};
 
 /// Listing one conflict may take this many steps.
 const MAX_STEPS: u64 = 50_000_000;
+
+/// A transition that may start in this round.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Contender {
+    pub row: u32,
+    pub transition: u32,
+    /// Its whole weight.
+    pub weight: f64,
+}
 
 /// A contender with a number of starts.
 type Starts = (Contender, u32);

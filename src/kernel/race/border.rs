@@ -3,105 +3,115 @@
 //! Until a timer has run out it may be dropped, so Deposits are exported at the firing. They are
 //! stamped just after it, or at the end of its instant where their order does not matter.
 
+use smallvec::SmallVec;
+
 use super::contest::FIRST_ORDER;
-use super::layout::Target;
-use super::{Race, Track};
-use crate::kernel::fault::{Cause, Fault};
+use super::kind::Kind;
+use super::record::DUE;
+use super::{Failed, Race};
+use crate::kernel::fault::Fault;
 use crate::kernel::stamp::Stamp;
+use crate::kernel::state::words::{ENDS, NOW, RUNNING, Words};
 use crate::kernel::subnet::{Deposit, Source, Subnet};
+use crate::kernel::whole::Kernel;
 use crate::plan::clock::{NEVER, Tick};
 
 /// The step of an instant at which its timers run out. Only the Deposits of time 0 come before.
 const OPENING: u64 = FIRST_ORDER - 2;
 
-/// One of the blocks of a [`Race`].
+/// One of the blocks of a [`Race`], which has that block's clock for as long as this lives.
 pub(crate) struct RaceBlock<'a> {
-    pub race: &'a mut Race,
-    pub track: &'a mut Track,
-    pub number: u32,
+    race: &'a mut Race,
+    number: u32,
 }
 
 impl Race {
-    /// Must be called before the run for each transition whose firing can cause an export.
-    pub fn add_source(&mut self, transition: u32) {
-        let station = &mut self.net.stations[self.share.station(transition) as usize];
-        (station.source, station.quiet) = (true, false);
+    #[inline]
+    pub fn block(&mut self, number: u32) -> RaceBlock<'_> {
+        let state = self.state();
+        state.block.set((number - state.net.share.range.start) as usize);
+        state.words.write(NOW, self.with_track(|track| track.now));
+        RaceBlock { race: self, number }
     }
 
-    pub fn take_exports(&mut self) -> impl Iterator<Item = Deposit> {
-        self.exports.drain(..)
+    pub fn exports(&mut self) -> &mut Vec<Deposit> {
+        &mut self.executor.state.lists.get_mut().exports
     }
+}
 
-    fn import(&mut self, track: &mut Track, place: u32, tokens: u64) {
-        let keeper =
-            self.plan.graph.consumers[place].first().map(|arc| self.share.station(arc.transition));
-        let target = match keeper.filter(|&keeper| self.net.stations[keeper as usize].plain) {
-            Some(keeper) => Target::Station(keeper),
-            None => Target::Cell(self.share.cell(place)),
-        };
-        self.deposit(track, target, tokens);
-    }
-
-    /// Takes in a Deposit at the end of an instant that the block has played. Returns when its
-    /// next timer may run out.
-    pub fn deliver(&mut self, track: &mut Track, deposit: Deposit) -> Result<Tick, Cause> {
-        track.move_to(deposit.stamp.time());
-        self.import(track, deposit.place, deposit.tokens);
-        self.settle(track).map(|()| track.alarms.first())
-    }
-
-    pub(super) fn export(&mut self, track: &Track, place: u32, tokens: u64) {
-        let stamp = match self.plan.is_patient(place) {
-            true => Stamp::late(track.now),
-            false => Stamp::ordered(track.now, track.due.reached + 1),
-        };
-        self.exports.push(Deposit { stamp, place, firing: self.firings as u32, tokens });
+impl Drop for RaceBlock<'_> {
+    #[inline]
+    fn drop(&mut self) {
+        self.race.with_track(|track| track.now = self.race.state().now());
     }
 }
 
 impl RaceBlock<'_> {
+    /// Takes in a Deposit at the end of an instant that the block has played. Returns when its
+    /// next timer may run out.
+    pub fn deliver(&mut self, deposit: Deposit) -> Result<Tick, Fault> {
+        let (state, runner) = (self.race.state(), self.race.executor.runner());
+        state.words.write(NOW, deposit.stamp.time());
+        runner.run(state.import(deposit), 0);
+        self.race.settle(&runner).map_err(|failed| self.race.fault(failed))?;
+        Ok(self.first_timer())
+    }
+
+    fn first_timer(&self) -> Tick {
+        let state = self.race.state();
+        state.queues.borrow()[state.block.get()].first(&state.words)
+    }
+
     /// Its next step but for imports, and whether that is a firing.
-    fn own_step(&mut self) -> (Stamp, bool) {
-        match self.race.next_order(self.track) {
-            _ if !self.track.booted => (Stamp::ZERO, false),
-            Some(order) => (Stamp::ordered(self.track.now, order), true),
-            None if self.track.life().0 => {
-                (Stamp::ordered(self.track.alarms.first(), OPENING), false)
+    fn own_step(&self) -> (Stamp, bool) {
+        match self.race.state().next_order() {
+            _ if !self.race.with_track(|track| track.is_booted) => (Stamp::ZERO, false),
+            Some(order) => (Stamp::ordered(self.race.state().now(), order), true),
+            None if self.race.life_of(self.number).0 => {
+                (Stamp::ordered(self.first_timer(), OPENING), false)
             }
             None => (Stamp::NEVER, false),
         }
     }
 
     /// Timers are judged after the Deposits of each firing.
-    fn take_imports(&mut self, stamp: Stamp) -> Result<(), Cause> {
-        let (Self { race, track, .. }, mut last) = (self, None);
-        track.move_to(stamp.time());
-        while let Some(Deposit { place, firing, tokens, .. }) = track.imports.pop(stamp) {
-            if last.replace(firing).is_some_and(|last| last != firing) {
-                race.settle(track)?;
+    fn take_imports(&self, stamp: Stamp) -> Result<(), Failed> {
+        let (state, runner) = (self.race.state(), self.race.executor.runner());
+        state.words.write(NOW, stamp.time());
+        let next = || self.race.with_track(|track| track.imports.pop(stamp));
+        let mut upcoming = next();
+        while let Some(Deposit { firing, .. }) = upcoming {
+            let mut rows = SmallVec::<[u32; 8]>::new();
+            while let Some(deposit) = upcoming.filter(|deposit| deposit.firing == firing) {
+                rows.push(state.import(deposit));
+                upcoming = next();
             }
-            race.import(track, place, tokens);
+            for &row in &rows {
+                runner.run(row, 0);
+            }
+            self.race.settle(&runner)?;
         }
-        race.settle(track)
+        Ok(())
     }
 
-    fn run(&mut self, complete: Stamp, quota: u64) -> Result<(), Cause> {
-        if !self.track.booted {
-            self.race.boot(self.track, self.number)?;
+    fn run(&self, complete: Stamp, quota: u64) -> Result<(), Failed> {
+        let race = &*self.race;
+        if !race.with_track(|track| track.is_booted) {
+            race.boot()?;
         }
-        let enough = self.race.firings + quota;
-        while self.race.firings < enough {
-            let clear = self.track.imports.clear_until(complete);
-            if let Some(until) = clear.filter(|_| self.race.next_order(self.track).is_none())
-                && self.race.run(self.track, until, enough - self.race.firings)? != until
+        let enough = race.firings() + quota;
+        while race.firings() < enough {
+            let clear = race.with_track(|track| track.imports.clear_until(complete));
+            if let Some(until) = clear.filter(|_| race.state().next_order().is_none())
+                && race.run(until, enough - race.firings())? != until
             {
                 break;
             }
-            match (self.own_step(), self.track.imports.first()) {
+            match (self.own_step(), race.with_track(|track| track.imports.first())) {
                 ((own, _), import) if own.min(import) > complete => break,
                 ((own, _), import) if import < own => self.take_imports(import)?,
-                ((_, true), _) => self.race.fire_next(self.track)?,
-                ((own, false), _) => self.race.open(self.track, own.time())?,
+                ((_, true), _) => race.fire_next()?,
+                ((own, false), _) => race.open(own.time())?,
             }
         }
         Ok(())
@@ -110,33 +120,38 @@ impl RaceBlock<'_> {
 
 impl Subnet for RaceBlock<'_> {
     fn import(&mut self, deposit: Deposit) {
-        self.track.imports.push(deposit);
+        self.race.with_track(|track| track.imports.push(deposit));
     }
 
     fn next_step(&mut self) -> Stamp {
-        self.own_step().0.min(self.track.imports.first())
+        self.own_step().0.min(self.race.with_track(|track| track.imports.first()))
     }
 
     fn advance_to(&mut self, complete: Stamp, quota: u64) -> Result<(), Fault> {
-        self.run(complete, quota).map_err(|cause| Fault { time: self.track.now, cause })
+        self.run(complete, quota).map_err(|failed| self.race.fault(failed))
     }
 
     fn exports(&mut self) -> &mut Vec<Deposit> {
-        &mut self.race.exports
+        self.race.exports()
     }
 
     fn work(&self) -> u64 {
-        self.race.firings
+        self.race.firings()
     }
 
     fn next_export(&self, source: Source, now: Stamp, matters: impl Fn(u32) -> bool) -> Stamp {
-        let (race, number) = (&*self.race, self.race.share.station(source.transition) as usize);
-        let (station, state) = (&race.net.stations[number], &race.net.details[number].state);
-        let (due, drawn) = match station.plain {
-            true => (if station.running > 0 { state.since } else { NEVER }, station.set.count),
-            false => (race.timers.first_due(state.newest), state.drawn),
+        let (state, t) = (self.race.state(), source.transition);
+        let (record, words) = (state.net.record(t), &state.words);
+        // A transition whose delays can be foreseen has one timer.
+        let due = match words.read(record + RUNNING) {
+            0 => NEVER,
+            _ if source.servers.is_some() || Kind::of(state.plan(), t) != Kind::List => {
+                words.read(record + DUE)
+            }
+            _ => state.first_due(&state.rule.borrow().timers, record),
         };
-        let (draws, fired) = ((&*race.plan, race.streams), station.fired.count);
+        let (draws, drawn, fired) =
+            ((state.plan(), state.streams), state.draws(t, record), words.read(record + ENDS));
         let lookahead = |firing: u64| source.lookahead(draws, (drawn, firing), &matters);
         let time = match source.servers {
             Some(_) if due != NEVER && source.reaches(draws, fired, &matters) => due,

@@ -1,275 +1,306 @@
-//! Keeping each transition's timers in step with its enabling degree.
+//! Timers in the event queue, and the lists of timers of the transitions that a program does not
+//! serve by itself. Rows here are those that fire.
 
 use std::cmp::Reverse;
 
-use super::layout::Kind;
-use super::{Alarm, Race, Track};
+use super::part::{RacePart, RaceState, Timer, TimerMemory, Timers, Whereabouts};
+use super::record::{
+    DUE, HANDLE, LAST_FIRED, LISTED_TIMER, MEMORY, NEWEST, RIPE, RIPE_TIMERS, STREAM,
+};
+use crate::kernel::calendar::Calendar;
 use crate::kernel::fault::{Cause, MAX_UNDER_WAY};
-use crate::kernel::firing::{MIN_TICKS, sampler_given, timer_mean};
+use crate::kernel::firing::sampler_given;
+use crate::kernel::state::queue::Item;
+use crate::kernel::state::words::{MOMENT, RUNNING, Words};
 use crate::net::Memory;
-use crate::plan::clock::{Tick, nearest_tick};
-use crate::plan::sampler::{Sampler, unit_exponential};
+use crate::plan::clock::Tick;
+use crate::plan::sampler::Sampler;
+use crate::plan::stream::GAMMA;
 
-pub(super) const NO_TIMER: u32 = u32::MAX;
-
-/// A timer of a transition that is not plain, in a list from its oldest to its newest.
-#[derive(Debug, Clone, Copy, Default)]
-pub(super) struct Timer {
-    pub station: u32,
-    due: Tick,
-    /// Its number among all timers so far; 0 once it is gone. An alarm with another is stale.
-    pub birth: u64,
-    older: u32,
-    newer: u32,
-    /// It has run out, and waits for its turn in the instant.
-    ripe: bool,
+/// The number of an event's timer, if that is in a list.
+#[inline(always)]
+fn listed(item: Item) -> Option<u32> {
+    item.detail().checked_sub(LISTED_TIMER)
 }
 
-#[derive(Debug, Default)]
-pub(super) struct Timers {
-    pub slots: Vec<Timer>,
-    free: Vec<u32>,
-    births: u64,
-}
-
-impl Timers {
-    pub fn clear(&mut self) {
-        self.slots.clear();
-        self.free.clear();
-    }
-
-    /// When the first timer of the list that ends in `newest` runs out, or 0 if that is long to find.
-    pub fn first_due(&self, newest: u32) -> Tick {
-        const FEW: usize = 8;
-        let slot = |slot: u32| self.slots.get(slot as usize);
-        let timers = std::iter::successors(slot(newest), |timer| slot(timer.older));
-        let dues = timers.take(FEW + 1).enumerate().map(|(at, x)| if at < FEW { x.due } else { 0 });
-        dues.fold(Tick::MAX, Tick::min)
-    }
-
-    /// Whether an alarm still belongs to a timer.
+impl RaceState {
+    /// Queues a timer, and notes where it is.
     #[inline(always)]
-    pub fn is_live(&self, alarm: Alarm) -> bool {
-        alarm.timer().is_none_or(|slot| self.slots[slot as usize].birth as u32 == alarm.detail())
+    pub(super) fn enqueue(&self, part: &mut RacePart, time: Tick, item: Item) {
+        let queue = &mut self.queues.borrow_mut()[self.block.get()];
+        let mut moved = Vec::new();
+        if queue.calendar.is_none() {
+            match (queue.slots.of(&self.words).push(time, item), listed(item)) {
+                (Some(slot), Some(timer)) => {
+                    return part.timers.all[timer as usize].place = Whereabouts::Slot(slot);
+                }
+                (Some(slot), None) => {
+                    return self.words.write(self.record(item.row()) + HANDLE, slot.into());
+                }
+                (None, _) => moved = queue.outgrow_slots(&self.words),
+            }
+        }
+        let calendar = queue.calendar.as_mut().expect("the slots are outgrown");
+        if !moved.is_empty() {
+            std::hint::cold_path();
+            moved.into_iter().for_each(|(time, item)| self.file(part, calendar, time, item));
+        }
+        self.file(part, calendar, time, item);
     }
-}
 
-impl Race {
-    /// Gives a timed transition `degree` timers.
-    pub(super) fn set_timers(
-        &mut self,
-        track: &mut Track,
-        station: u32,
-        degree: u32,
-    ) -> Result<(), Cause> {
-        let details = &self.net.details[station as usize];
-        if details.kind == Kind::Pooled {
-            return self.set_pool(track, station, degree);
+    #[inline(always)]
+    fn file(&self, part: &mut RacePart, calendar: &mut Calendar<Item>, time: Tick, mut item: Item) {
+        if let Some(timer) = listed(item) {
+            part.timers.all[timer as usize].place = Whereabouts::Calendar;
+        } else {
+            part.serial = ((part.serial + 1) % LISTED_TIMER).max(RIPE + 1);
+            self.words.write(self.record(item.row()) + HANDLE, part.serial.into());
+            item = Item::new(item.row(), part.serial);
         }
-        if u64::from(degree) > MAX_UNDER_WAY {
-            return Err(Cause::TooManyFirings(self.net.stations[station as usize].number));
+        calendar.push(time, item);
+    }
+
+    /// Whether an event still belongs to a timer. If not, that timer's number is free again.
+    #[inline(always)]
+    pub(super) fn is_live(&self, timers: &mut Timers, time: Tick, item: Item) -> bool {
+        let Some(timer) = listed(item) else {
+            let record = self.record(item.row());
+            return self.words.read(record + HANDLE) == u64::from(item.detail())
+                && self.words.read(record + DUE) == time;
+        };
+        let is_gone = timers.all[timer as usize].place == Whereabouts::Gone;
+        if is_gone {
+            timers.free.push(timer);
         }
-        let memory = details.memory;
-        let mut running = self.net.stations[station as usize].running;
-        let mut origin = track.now;
+        !is_gone
+    }
+
+    /// Takes a dropped timer's entry out of the calendar if that is quick, and says whether it was.
+    #[inline(always)]
+    fn unfile(&self, part: &mut RacePart, time: Tick, item: Item) -> bool {
+        let queue = &mut self.queues.borrow_mut()[self.block.get()];
+        let calendar = queue.calendar.as_mut().expect("the timer is in it");
+        if calendar.cancel_if_cheap(time, item) {
+            return true;
+        }
+        let stale = &mut part.tracks[self.block.get()].stale;
+        *stale += 1;
+        if *stale > 64 && 2 * *stale > calendar.len() {
+            calendar.retain(self.now(), |time, item| self.is_live(&mut part.timers, time, item));
+            *stale = 0;
+        }
+        false
+    }
+
+    /// Drops the one timer of a transition, which is not in a slot.
+    #[inline(always)]
+    pub(super) fn cancel(&self, part: &mut RacePart, row: u32) {
+        let record = self.record(row);
+        match self.words[(record + HANDLE) as usize].replace(0) as u32 {
+            RIPE => self.withdraw_timed(row),
+            serial => _ = self.unfile(part, self.words.read(record + DUE), Item::new(row, serial)),
+        }
+    }
+
+    /// Notes that the timer of an event has run out, and bids for its transition.
+    pub(super) fn ripen(&self, part: &mut RacePart, item: Item) {
+        match listed(item) {
+            Some(timer) => self.ripen_listed(&mut part.timers, item.row(), timer),
+            None => self.words.write(self.record(item.row()) + HANDLE, RIPE.into()),
+        }
+        self.bid_timed(part, item.row());
+    }
+
+    fn ripen_listed(&self, timers: &mut Timers, row: u32, number: u32) {
+        let (timer, record) = (&mut timers.all[number as usize], self.record(row));
+        timer.place = Whereabouts::Ripe;
+        self.words.add(record + RIPE_TIMERS, 1);
+        if self.plan().model.transition(self.number(row)).servers > 1 {
+            let birth = timer.birth;
+            self.memory(timers, record).ripe.push(Reverse((birth, number)));
+        }
+    }
+
+    fn memory<'a>(&self, timers: &'a mut Timers, record: u32) -> &'a mut TimerMemory {
+        if self.words.read(record + MEMORY) == 0 {
+            timers.memories.push(TimerMemory::default());
+            self.words.write(record + MEMORY, timers.memories.len() as u64);
+        }
+        &mut timers.memories[self.words.read(record + MEMORY) as usize - 1]
+    }
+
+    fn newest(&self, record: u32) -> Option<u32> {
+        (self.words.read(record + NEWEST) as u32).checked_sub(1)
+    }
+
+    fn set_newest(&self, record: u32, timer: Option<u32>) {
+        self.words.write(record + NEWEST, timer.map_or(0, |timer| u64::from(timer) + 1));
+    }
+
+    /// Books that so many of a transition's timers run from now on.
+    pub(super) fn set_running(&self, record: u32, running: u64) {
+        let change = running.wrapping_sub(self.words[(record + RUNNING) as usize].replace(running));
+        self.words.add_product(record + MOMENT, change as i64, self.now());
+    }
+
+    /// Gives a transition with a list `degree` timers, and makes or withdraws its bid.
+    pub(super) fn set_timers(&self, part: &mut RacePart, row: u32, degree: u64) {
+        let (t, record, now) = (self.number(row), self.record(row), self.now());
+        if degree > MAX_UNDER_WAY {
+            return self.fail(Cause::TooManyFirings(t));
+        }
+        let memory = self.plan().model.transition(t).race().memory;
+        let (mut running, mut origin) = (self.words.read(record + RUNNING), now);
         if memory == Memory::Redraw && degree > 0 {
-            let (changed, enabled_at) = self.note_parameters(track.now, station);
+            let (changed, enabled_at) = self.note_parameters(&mut part.timers, t, record);
             if changed && running > 0 {
-                self.drop_newest(track, station);
+                self.drop_newest(part, row);
                 (running, origin) = (0, enabled_at);
             }
         }
         for _ in degree..running {
-            let remaining = self.drop_newest(track, station);
+            let remaining = self.drop_newest(part, row);
             if memory == Memory::Age {
-                self.net.details[station as usize]
-                    .state
-                    .rare
-                    .get_or_insert_default()
-                    .aged
-                    .push(remaining);
+                self.memory(&mut part.timers, record).aged.push(remaining);
             }
         }
-        for _ in running..degree {
-            let delay = self.draw(track.now, station)?;
-            self.add_timer(track, station, (origin + delay).max(track.now));
+        for running in running..degree {
+            let aged =
+                (memory == Memory::Age).then(|| self.memory(&mut part.timers, record).aged.pop());
+            let Some(delay) = aged.flatten().or_else(|| self.check(self.draw(t, record))) else {
+                return self.set_running(record, running);
+            };
+            self.add_timer(part, row, (origin + delay).max(now));
         }
-        self.count_running(track.now, station, degree);
-        Ok(())
+        self.set_running(record, degree);
+        match self.words.read(record + RIPE_TIMERS) {
+            0 => self.withdraw_timed(row),
+            _ => self.bid_timed(part, row),
+        }
     }
 
     /// Whether the parameters of the delay differ from those last noted, and since when it is enabled.
-    fn note_parameters(&mut self, now: Tick, station: u32) -> (bool, Tick) {
-        let arguments =
-            self.plan.model.timing(self.net.stations[station as usize].number).arguments();
-        let values: Vec<f64> =
-            arguments.iter().map(|argument| argument.eval(&self.marking())).collect();
-        let rare = self.net.details[station as usize].state.rare.get_or_insert_default();
-        let changed = rare.parameters != values;
-        rare.parameters = values;
-        (changed, *rare.enabled_at.get_or_insert(now))
+    fn note_parameters(&self, timers: &mut Timers, t: u32, record: u32) -> (bool, Tick) {
+        let (arguments, memory) =
+            (self.plan().model.timing(t).arguments(), self.memory(timers, record));
+        let mut changed = memory.parameters.len() != arguments.len();
+        memory.parameters.resize(arguments.len(), 0.0);
+        for (noted, argument) in memory.parameters.iter_mut().zip(arguments) {
+            let value = argument.eval(&self.marking());
+            changed |= std::mem::replace(noted, value) != value;
+        }
+        (changed, *memory.enabled_at.get_or_insert(self.now()))
     }
 
-    fn draw(&mut self, now: Tick, station: u32) -> Result<Tick, Cause> {
-        let (number, salt) =
-            (self.net.stations[station as usize].number, self.net.stations[station as usize].salt);
-        let state = &mut self.net.details[station as usize].state;
-        if let Some(remaining) = state.rare.as_mut().and_then(|rare| rare.aged.pop()) {
-            return Ok(remaining);
-        }
-        let (n, just_fired) = (state.drawn, now == 0 || state.last_fired == now);
-        state.drawn += 1;
-        if let (0, 0, Some(first)) = (n, now, self.plan.model.transition(number).race().first) {
-            return Ok(self.plan.clock.delay(first));
+    /// How many delays a transition has drawn.
+    pub(super) fn draws(&self, t: u32, record: u32) -> u64 {
+        self.streams.draw_at(self.plan().salts[t as usize], self.words.read(record + STREAM))
+    }
+
+    fn draw(&self, t: u32, record: u32) -> Result<Tick, Cause> {
+        let (plan, now, n) = (self.plan(), self.now(), self.draws(t, record));
+        self.words.add(record + STREAM, GAMMA);
+        if let (0, 0, Some(first)) = (n, now, plan.model.transition(t).race().first) {
+            return Ok(plan.clock.delay(first));
         }
         let given;
-        let sampler = match self.plan.sampler(number) {
+        let sampler = match plan.sampler(t) {
             Some(sampler) => sampler,
             None => {
-                given = sampler_given(&self.plan, number, &self.marking())?;
+                given = sampler_given(plan, t, &self.marking())?;
                 &given
             }
         };
-        Ok(match (sampler.sample(self.streams.delay(salt, n), now), sampler) {
-            (0, &Sampler::Timetable { period, .. }) if just_fired => period,
+        let has_just_fired = now == 0 || self.words.read(record + LAST_FIRED) == now + 1;
+        Ok(match (sampler.sample(self.streams.delay(plan.salts[t as usize], n), now), sampler) {
+            (0, &Sampler::Timetable { period, .. }) if has_just_fired => period,
             (delay, _) => delay,
         })
     }
 
-    /// The mean ticks of one timer of an exponential transition; infinite while its rate is 0.
-    fn mean(&self, station: u32) -> Result<f64, Cause> {
-        let station = &self.net.stations[station as usize];
-        if station.mean > 0.0 {
-            return Ok(station.mean);
+    fn add_timer(&self, part: &mut RacePart, row: u32, due: Tick) {
+        let (Timers { all, free, births, .. }, record) = (&mut part.timers, self.record(row));
+        *births += 1;
+        let older = self.newest(record);
+        let timer = Timer { due, birth: *births, older, newer: None, place: Whereabouts::Gone };
+        let number = free.pop().unwrap_or(all.len() as u32);
+        match all.get_mut(number as usize) {
+            Some(unused) => *unused = timer,
+            None => all.push(timer),
         }
-        timer_mean(&self.plan, station.number, &self.marking())
-    }
-
-    /// The pool works off one unit exponential, at the sum of the rates of its timers.
-    fn set_pool(&mut self, track: &mut Track, station: u32, degree: u32) -> Result<(), Cause> {
-        let mean =
-            if degree == 0 { f64::INFINITY } else { self.mean(station)? / f64::from(degree) };
-        let speed = 1.0 / mean;
-        let (number, salt) =
-            (self.net.stations[station as usize].number, self.net.stations[station as usize].salt);
-        let details = &mut self.net.details[station as usize];
-        let (state, now) = (&mut details.state, track.now);
-        if degree == 0 && details.memory != Memory::Age {
-            state.work = f64::NAN;
+        if let Some(older) = older {
+            all[older as usize].newer = Some(number);
         }
-        // One that has run out stays so for as long as any timer is left.
-        let keep =
-            state.newest != NO_TIMER && (speed == state.speed || (state.ripe > 0 && speed > 0.0));
-        if !keep {
-            if mean < MIN_TICKS {
-                return Err(Cause::ClockTooCoarse(number, mean / self.plan.clock.scale()));
-            }
-            state.work -= state.speed * (now - state.since) as f64;
-            if state.work.is_nan() && speed > 0.0 {
-                let first = self
-                    .plan
-                    .model
-                    .transition(number)
-                    .race()
-                    .first
-                    .filter(|_| (state.drawn, now) == (0, 0));
-                let drawn = || unit_exponential(self.streams.delay(salt, state.drawn));
-                state.work =
-                    first.map_or_else(drawn, |first| first * self.plan.clock.scale() * speed);
-                state.drawn += 1;
-            }
-            (state.speed, state.since) = (speed, now);
-            let (work, timer) = (state.work, state.newest);
-            if timer != NO_TIMER {
-                self.drop_newest(track, station);
-            }
-            if speed > 0.0 {
-                self.add_timer(track, station, now + nearest_tick(mean * work));
-            }
-        }
-        self.count_running(now, station, if speed > 0.0 { degree } else { 0 });
-        Ok(())
-    }
-
-    pub(super) fn count_running(&mut self, now: Tick, station: u32, running: u32) {
-        let (hot, state) = (
-            &mut self.net.stations[station as usize],
-            &mut self.net.details[station as usize].state,
-        );
-        let before = std::mem::replace(&mut hot.running, running);
-        hot.set.add(running.saturating_sub(before), now);
-        state.ceased.add(before.saturating_sub(running), now);
-    }
-
-    fn add_timer(&mut self, track: &mut Track, station: u32, due: Tick) {
-        let Timers { slots, free, births } = &mut self.timers;
-        // The low half of a birth names a timer in its alarm, and is never 0.
-        *births += 1 + u64::from(*births as u32 == u32::MAX);
-        let slot = free.pop().unwrap_or_else(|| {
-            slots.push(Timer::default());
-            slots.len() as u32 - 1
-        });
-        let older = std::mem::replace(&mut self.net.details[station as usize].state.newest, slot);
-        slots[slot as usize] =
-            Timer { station, due, birth: *births, older, newer: NO_TIMER, ripe: false };
-        if let Some(older) = slots.get_mut(older as usize) {
-            older.newer = slot;
-        }
-        if due == track.now {
-            self.ripen(slot);
+        self.set_newest(record, Some(number));
+        if due == self.now() {
+            self.ripen_listed(&mut part.timers, row, number);
         } else {
-            track.alarms.push(due, Alarm::of_timer(slot, *births));
+            self.enqueue(part, due, Item::new(row, LISTED_TIMER | number));
         }
     }
 
-    /// Notes that a timer has run out.
-    pub(super) fn ripen(&mut self, slot: u32) {
-        let timer = &mut self.timers.slots[slot as usize];
-        timer.ripe = true;
-        let details = &mut self.net.details[timer.station as usize];
-        details.state.ripe += 1;
-        if details.kind == Kind::Timed && details.servers > 1 {
-            details.state.rare.get_or_insert_default().ripe.push(Reverse((timer.birth, slot)));
+    /// Takes a timer out of its list.
+    fn unlink(&self, timers: &mut Timers, record: u32, number: u32) -> Timer {
+        let timer = timers.all[number as usize];
+        timers.all[number as usize].place = Whereabouts::Gone;
+        match timer.newer {
+            Some(newer) => timers.all[newer as usize].older = timer.older,
+            None => self.set_newest(record, timer.older),
         }
+        if let Some(older) = timer.older {
+            timers.all[older as usize].newer = timer.newer;
+        }
+        if timer.place == Whereabouts::Ripe {
+            self.words.add(record + RIPE_TIMERS, u64::MAX);
+        }
+        timer
     }
 
     /// Returns the time that the timer had left.
-    pub(super) fn drop_newest(&mut self, track: &mut Track, station: u32) -> Tick {
-        let slot = self.net.details[station as usize].state.newest;
-        let timer = self.remove(slot);
-        if !timer.ripe {
-            track.cancel(timer.due, Alarm::of_timer(slot, timer.birth), &self.timers);
-        }
-        timer.due - track.now
+    fn drop_newest(&self, part: &mut RacePart, row: u32) -> Tick {
+        let record = self.record(row);
+        let number = self.newest(record).expect("a timer runs");
+        let timer = self.unlink(&mut part.timers, record, number);
+        let is_out = match timer.place {
+            Whereabouts::Calendar => {
+                self.unfile(part, timer.due, Item::new(row, LISTED_TIMER | number))
+            }
+            Whereabouts::Slot(slot) => {
+                self.queues.borrow()[self.block.get()].slots.of(&self.words).free(slot);
+                true
+            }
+            Whereabouts::Ripe | Whereabouts::Gone => true,
+        };
+        part.timers.free.extend(is_out.then_some(number));
+        timer.due - self.now()
     }
 
-    /// Uses up the oldest timer that has run out, for a firing.
-    pub(super) fn spend_timer(&mut self, now: Tick, station: u32) {
-        let state = &mut self.net.details[station as usize].state;
-        let mut ripe = std::iter::from_fn(|| state.rare.as_mut()?.ripe.pop());
-        let oldest =
-            ripe.find(|&Reverse((birth, slot))| self.timers.slots[slot as usize].birth == birth);
-        let slot = oldest.map_or(state.newest, |Reverse((_, slot))| slot);
-        (state.work, state.last_fired) = (f64::NAN, now);
-        if let Some(rare) = &mut state.rare {
-            rare.enabled_at = None;
+    /// Uses up a timer of a list for a firing: that of the event, or else the oldest ripe one.
+    pub(super) fn spend_timer(&self, timers: &mut Timers, item: Item) {
+        let (record, mut number) = (self.record(item.row()), listed(item));
+        if let Some(memory) = (self.words.read(record + MEMORY) as usize).checked_sub(1) {
+            let (memory, all) = (&mut timers.memories[memory], &timers.all);
+            memory.enabled_at = None;
+            while number.is_none()
+                && let Some(Reverse((birth, ripe))) = memory.ripe.pop()
+            {
+                let timer = all[ripe as usize];
+                number = (timer.birth == birth && timer.place == Whereabouts::Ripe).then_some(ripe);
+            }
         }
-        self.remove(slot);
-        self.count_running(now, station, self.net.stations[station as usize].running - 1);
+        let number = number.or(self.newest(record)).expect("a timer has run out");
+        self.unlink(timers, record, number);
+        timers.free.push(number);
+        self.words.write(record + LAST_FIRED, self.now() + 1);
+        self.set_running(record, self.words.read(record + RUNNING) - 1);
     }
 
-    fn remove(&mut self, slot: u32) -> Timer {
-        let slots = &mut self.timers.slots;
-        let timer = slots[slot as usize];
-        let state = &mut self.net.details[timer.station as usize].state;
-        slots[slot as usize].birth = 0;
-        *slots.get_mut(timer.newer as usize).map_or(&mut state.newest, |newer| &mut newer.older) =
-            timer.older;
-        if let Some(older) = slots.get_mut(timer.older as usize) {
-            older.newer = timer.newer;
-        }
-        state.ripe -= u32::from(timer.ripe);
-        self.timers.free.push(slot);
-        timer
+    /// When the first timer of a list runs out, or 0 if that is long to find.
+    pub(super) fn first_due(&self, timers: &Timers, record: u32) -> Tick {
+        const FEW: usize = 8;
+        let timer = |number: u32| &timers.all[number as usize];
+        let list = std::iter::successors(self.newest(record).map(timer), |x| x.older.map(timer));
+        let dues = list.take(FEW + 1).enumerate().map(|(at, x)| if at < FEW { x.due } else { 0 });
+        dues.fold(Tick::MAX, Tick::min)
     }
 }

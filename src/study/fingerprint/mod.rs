@@ -45,6 +45,7 @@ impl Simulation {
             grain: _,
             shortcuts: _,
             message_work: _,
+            compilation: _,
             budget: _,
             control: _,
         } = self;

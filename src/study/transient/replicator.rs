@@ -1,12 +1,12 @@
-//! One thread's replications: from an automaton's table where that serves, and else on the engine.
+//! One thread's replications: in batches where the net is small, and else one by one on the engine.
 
 use std::iter::once;
 use std::ops::Range;
 
 use super::board::Outcome;
-use crate::engine::Run;
-use crate::kernel::automaton::{Automaton, Break, Reader};
+use crate::engine::{Run, batched};
 use crate::kernel::ledger::Figures;
+use crate::kernel::replications::{Reader, Replications};
 use crate::plan::Plan;
 use crate::plan::clock::LAST_TICK;
 use crate::study::Setback;
@@ -18,8 +18,6 @@ use crate::study::simulation::Engine;
 
 /// Within a chunk, the clock is looked at after this many firings and nodes.
 const WORK_BETWEEN_LOOKS: u64 = 1 << 20;
-/// After a failure the automaton sits out up to this many replications.
-const LONGEST_REST: u64 = 64;
 
 pub(super) struct Replicator<'a> {
     launcher: &'a Launcher<'a>,
@@ -28,11 +26,7 @@ pub(super) struct Replicator<'a> {
     /// The times of the grid, and then the end.
     stops: Vec<Stop>,
     pub run: Option<Box<dyn Run>>,
-    automaton: Option<Automaton>,
-    /// The replications that the automaton still sits out, and those of its next rest.
-    rest: (u64, u64),
-    /// The replications that it has made.
-    pub tabled: u64,
+    batches: Option<Replications>,
 }
 
 struct Filling<'a> {
@@ -58,13 +52,12 @@ impl<'a> Replicator<'a> {
         let (job, plan) = (launcher.job, &launcher.plan);
         let stops =
             Vec::from_iter(job.grid.iter().chain([&until]).map(|&time| Stop::new(plan, time)));
-        let may_table = job.most_replications() > 1
+        let may_batch = job.most_replications() > 1
             && launcher.pick().engine == Engine::Seq
             && plan.clock.tick_at(until).is_some();
-        let automaton = may_table
-            .then(|| Automaton::new(plan, stops.iter().map(|x| x.tick).collect()))
-            .flatten();
-        Self { launcher, is_over, stops, run: None, automaton, rest: (0, 0), tabled: 0 }
+        let ticks = stops.iter().map(|stop| stop.tick);
+        let batches = may_batch.then(|| batched(&launcher.simple, plan, ticks.collect())).flatten();
+        Self { launcher, is_over, stops, run: None, batches }
     }
 
     /// Nobody reads the reason once the study has ended.
@@ -85,8 +78,8 @@ impl<'a> Replicator<'a> {
                     return Ok((None, Some(stopped)));
                 }
             }
-            let stopped = match self.automaton.is_some() && self.rest.0 == 0 && start > 0 {
-                true => self.by_table(start..chunk.end, &mut sample),
+            let stopped = match self.batches.is_some() && start > 0 {
+                true => self.in_batch(start..chunk.end, &mut sample)?,
                 false => self.on_engine(start, &mut sample)?,
             };
             if stopped.is_some() {
@@ -98,20 +91,19 @@ impl<'a> Replicator<'a> {
         Ok((Some(sample), None))
     }
 
-    /// Makes a batch of the first of these replications. If the automaton fails, it rests for that one.
-    fn by_table(&mut self, replications: Range<u64>, sample: &mut Sample) -> Option<Stopped> {
+    /// Makes a batch of the first of these replications.
+    fn in_batch(
+        &mut self,
+        replications: Range<u64>,
+        sample: &mut Sample,
+    ) -> Result<Option<Stopped>, Setback> {
         let Self { launcher, is_over, .. } = *self;
-        let (automaton, seed) = (self.automaton.as_mut()?, launcher.job.options.seed);
+        let batches = self.batches.as_mut().expect("the net is small");
         let may_go_on = || !is_over() && launcher.must_stop().is_none();
         let reader = &mut Filling { plan: &launcher.plan, stops: &self.stops, sample };
-        let (made, halt) = automaton.replicate(seed, replications, may_go_on, reader);
-        (self.rest.1, self.tabled) = (self.rest.1 >> made.min(63), self.tabled + made);
-        match halt? {
-            Break::Stopped => return self.must_stop(),
-            Break::Unfit => self.rest = (self.rest.1 + 1, (2 * self.rest.1 + 1).min(LONGEST_REST)),
-        }
-        self.automaton.take_if(|automaton| automaton.is_full() && self.rest.0 > LONGEST_REST);
-        None
+        let is_done =
+            batches.replicate(launcher.job.options.seed, replications, &may_go_on, reader)?;
+        Ok(if is_done { None } else { self.must_stop() })
     }
 
     fn on_engine(
@@ -119,7 +111,6 @@ impl<'a> Replicator<'a> {
         replication: u64,
         sample: &mut Sample,
     ) -> Result<Option<Stopped>, Setback> {
-        self.rest.0 = self.rest.0.saturating_sub(1);
         let (launcher, until) = (self.launcher, self.stops[self.stops.len() - 1].time);
         let (job, plan) = (launcher.job, &*launcher.plan);
         if let Some(run) = &mut self.run {

@@ -20,7 +20,6 @@ use crate::kernel::ledger::{Flow, Ledger, Tally};
 use crate::kernel::watch::{Followers, WatchReading};
 use crate::net::names::listing;
 use crate::plan::Plan;
-use crate::plan::blocks::Share;
 use crate::plan::clock::{NEVER, Tick};
 use crate::plan::stream::{RoundStreams, Streams};
 use conflicts::{Rank, Standing, settle_in_order};
@@ -106,7 +105,7 @@ impl HoldSteps {
                 .place_numbers()
                 .filter(|&place| !plan.watchers[place].is_empty())
                 .collect(),
-            followers: Followers::new(&plan, &Share::whole(&plan)),
+            followers: Followers::of(&plan, &Vec::from_iter(0..plan.probes.watches.len() as u32)),
             may_loop: model.transition_numbers().filter(|&t| plan.may_loop[t as usize]).collect(),
             alarm: LoopAlarm::new(&plan),
             instant: 0,

@@ -6,8 +6,8 @@ use hashbrown::HashSet;
 
 use super::process::{Block, Destination, Exchange, Kernel, NodeProcess, Outlet};
 use super::{Blueprint, Directory, Minima, Wiring};
-use crate::kernel::hold::HoldKernel;
-use crate::kernel::race::{Race, Track};
+use crate::kernel::hold::Hold;
+use crate::kernel::race::Race;
 use crate::kernel::subnet::Source;
 use crate::net::Firing;
 use crate::net::rows::Rows;
@@ -126,11 +126,8 @@ impl Blueprint {
             return None;
         };
         let blocks = first..first + members.len() as u32;
-        let share = Share::new(Arc::clone(&self.partition.blocks), blocks.clone());
-        let mut race = Race::new(Arc::clone(&self.plan), share, streams, self.alarm);
-        let sources = self.blocks.links.slice(blocks).iter().filter_map(|link| link.source);
-        sources.for_each(|(transition, _)| race.add_source(transition));
-        Some(race)
+        let share = Share::new(Arc::clone(&self.partition.blocks), blocks);
+        Some(Race::new(&self.plan, &share, streams, self.alarm))
     }
 
     /// `frontier` has the processes of its task whose promises count for other tasks.
@@ -166,17 +163,9 @@ impl Blueprint {
         let kernel = match plan.model.firing {
             Firing::Hold => {
                 let share = Share::new(Arc::clone(blocks), number..number + 1);
-                Kernel::Hold(Box::new(HoldKernel::new(
-                    Arc::clone(plan),
-                    share,
-                    streams,
-                    self.alarm,
-                )))
+                Kernel::Hold(Box::new(Hold::new(plan, &share, streams, self.alarm)))
             }
-            Firing::Race => {
-                let transitions = blocks.transitions[number].len().max(1) as u64;
-                Kernel::Race(Box::new(Track::new(plan.clock.delay(plan.shortest) / transitions)))
-            }
+            Firing::Race => Kernel::Race,
         };
         NodeProcess::Block(Box::new(Block { number, kernel, exchange }))
     }

@@ -3,15 +3,15 @@
 use super::Context;
 use super::exchange::Exchange;
 use crate::engine::parallel::runtime::Ports;
-use crate::kernel::hold::HoldKernel;
-use crate::kernel::race::{Race, RaceBlock, Track};
+use crate::kernel::hold::Hold;
 use crate::kernel::subnet::Books;
+use crate::kernel::whole::Kernel as _;
 use crate::plan::clock::Tick;
 
 pub(in crate::engine::parallel) enum Kernel {
-    Hold(Box<HoldKernel>),
-    /// Its nodes are in the [`Race`] that the blocks of its group share.
-    Race(Box<Track>),
+    Hold(Box<Hold>),
+    /// Its nodes are in the [`Race`](crate::kernel::race::Race) that the blocks of its group share.
+    Race,
 }
 
 pub(in crate::engine::parallel) struct Block {
@@ -20,8 +20,8 @@ pub(in crate::engine::parallel) struct Block {
     pub exchange: Exchange,
 }
 
-fn race_block<'a>(number: u32, track: &'a mut Track, race: &'a mut Option<Race>) -> RaceBlock<'a> {
-    RaceBlock { race: race.as_mut().expect("a block's group has its nodes"), track, number }
+fn race<R>(race: Option<R>) -> R {
+    race.expect("a block's group has its nodes")
 }
 
 impl Block {
@@ -29,8 +29,8 @@ impl Block {
     pub fn run(&mut self, ports: &mut Ports<'_>, context: &mut Context) {
         match &mut self.kernel {
             Kernel::Hold(kernel) => self.exchange.run(&mut **kernel, ports),
-            Kernel::Race(track) => {
-                self.exchange.run(&mut race_block(self.number, track, &mut context.race), ports)
+            Kernel::Race => {
+                self.exchange.run(&mut race(context.race.as_mut()).block(self.number), ports)
             }
         }
     }
@@ -38,24 +38,24 @@ impl Block {
     pub fn look_ahead(&mut self, ports: &mut Ports<'_>, context: &mut Context) {
         match &mut self.kernel {
             Kernel::Hold(kernel) => self.exchange.look_ahead(&mut **kernel, ports),
-            Kernel::Race(track) => self
-                .exchange
-                .look_ahead(&mut race_block(self.number, track, &mut context.race), ports),
+            Kernel::Race => {
+                self.exchange.look_ahead(&mut race(context.race.as_mut()).block(self.number), ports)
+            }
         }
     }
 
     pub fn books<'a>(&'a self, context: &'a Context) -> &'a dyn Books {
         match &self.kernel {
-            Kernel::Hold(kernel) => &**kernel,
-            Kernel::Race(_) => context.race.as_ref().expect("a block's group has its nodes"),
+            Kernel::Hold(kernel) => kernel.books(),
+            Kernel::Race => race(context.race.as_ref()).books(),
         }
     }
 
     /// Whether a firing is under way or a timer runs, and the time of the last event.
-    pub fn life(&self) -> (bool, Tick) {
+    pub fn life(&self, context: &Context) -> (bool, Tick) {
         match &self.kernel {
             Kernel::Hold(kernel) => kernel.life(),
-            Kernel::Race(track) => track.life(),
+            Kernel::Race => race(context.race.as_ref()).life_of(self.number),
         }
     }
 }

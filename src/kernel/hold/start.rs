@@ -1,0 +1,328 @@
+//! The program that starts firings.
+//!
+//! Most transitions are *free*: nothing competes with them or looks at their places. They start
+//! as soon as they are offered tokens. The others go on a list, and start in a [round](super::round).
+
+use super::part::{HoldPart, HoldState, KEPT_WEIGHT, READ, READS, STREAM};
+use crate::kernel::fault::{Cause, MAX_UNDER_WAY};
+use crate::kernel::firing::Start as LoggedStart;
+use crate::kernel::machine::code::Link;
+use crate::kernel::machine::{Machine, Odds, Program};
+use crate::kernel::program::delay::{Delay, Pick};
+use crate::kernel::program::effect::{Direction, Effect, OFFER, transfers};
+use crate::kernel::program::enabling::{Enabling, Weight};
+use crate::kernel::program::lowering::Lowering;
+use crate::kernel::program::schedule::{Slots, append, list_once};
+use crate::kernel::stamp::Stamp;
+use crate::kernel::state::layout::{Operand, RECORD};
+use crate::kernel::state::queue::Item;
+use crate::kernel::state::words::{ENDS, List, ROUND, STARTS, Words};
+use crate::kernel::subnet::Deposit;
+use crate::net::enabling::deposits;
+use crate::net::model::{Arc, UNLIMITED};
+use crate::plan::Plan;
+
+pub(super) trait HoldMachine: Machine<Rule = HoldPart> {}
+impl<M: Machine<Rule = HoldPart>> HoldMachine for M {}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) enum Role {
+    Contender,
+    Free,
+    /// Free and immediate, and it only passes tokens on, to transitions that cannot tell in which
+    /// round they come. A single token goes through it at once.
+    Relay,
+}
+
+/// What the detail of the event at a firing's end says.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) enum Detail {
+    /// The position of the firing's branch.
+    Branch,
+    /// How many firings end together.
+    Firings,
+    /// Where the firing's branch and varying counts are stored.
+    Load,
+}
+
+/// Whether anything of a transition but its input arcs depends on the marking.
+fn reads(plan: &Plan, t: u32) -> bool {
+    let (model, transition) = (&plan.model, plan.model.transition(t));
+    !(model.inhibitors[t].is_empty() && model.varying[t].is_empty())
+        || transition.guard.is_some()
+        || transition.weight.constant().is_none()
+        || model.timing(t).fixed().is_none()
+}
+
+pub(super) fn is_free(plan: &Plan, t: u32) -> bool {
+    !plan.is_traced
+        && !reads(plan, t)
+        && plan.model.inputs[t].iter().all(|arc| plan.is_private(arc.place))
+}
+
+#[derive(Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Start {
+    role: Role,
+    enabling: Enabling,
+    servers: u32,
+    reads: bool,
+    weight: Option<Box<Weight>>,
+    delay: Delay,
+    may_be_zero: bool,
+    pick: Option<Pick>,
+    taking: Effect,
+    slots: Slots,
+    /// The row that ends its firings.
+    end: Operand,
+    pub(super) detail: Detail,
+    /// Whether a trace or another block has to hear of each start.
+    is_announced: bool,
+}
+
+impl Start {
+    pub(super) fn lower<P: Program>(lowering: &mut Lowering<'_, P>, t: u32, role: Role) -> Self {
+        let (plan, model) = (lowering.plan, &lowering.plan.model);
+        let (transition, reads) = (model.transition(t), role == Role::Contender && reads(plan, t));
+        let is_near_hub = lowering.begin_prompted(t);
+        if role == Role::Contender {
+            let shared = model.inputs[t].iter().filter(|arc| !plan.is_private(arc.place));
+            let weight =
+                transition.weight.constant().map(|own| (own * model.input_weight(t)).min(f64::MAX));
+            lowering.writer.plain(if reads { READS } else { 0 });
+            lowering.writer.plain(shared.fold(0, |bits, arc| bits | 1 << (arc.place % 32)));
+            lowering.writer.plain(transition.priority as u32);
+            lowering.writer.wide(plan.salts[t as usize].bits());
+            lowering.writer.number(weight.unwrap_or(f64::NAN));
+        }
+        let delay = Delay::lower(lowering, t, lowering.record(t) + STREAM);
+        let detail = match () {
+            () if !model.varying[t].is_empty() => Detail::Load,
+            () if delay.is_constant() && model.branches[t].is_empty() && transition.servers > 1 => {
+                Detail::Firings
+            }
+            () => Detail::Branch,
+        };
+        let link = if role == Role::Relay { Link::Runs } else { Link::Names };
+        Self {
+            enabling: Enabling::lower(lowering, t, is_near_hub),
+            servers: transition.servers,
+            weight: Weight::lower(lowering, t),
+            may_be_zero: model.timing(t).can_be_zero() || model.timing(t).fixed().is_none(),
+            pick: Pick::lower(lowering, t),
+            taking: Effect::lower(lowering, t, &transfers(lowering, t, Direction::Take), &[], None),
+            slots: Slots::lower(lowering, t),
+            end: lowering.writer.link(lowering.label(t) + 1, link),
+            is_announced: plan.is_traced || lowering.exports(t),
+            role,
+            reads,
+            delay,
+            detail,
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn run<M: HoldMachine>(&self, m: &M, row: M::Row, argument: M::Int) -> M::Int {
+        if self.role == Role::Contender {
+            let offer = || {
+                self.offer(m, row);
+                m.int(0)
+            };
+            return m.branch_int(m.is(argument, OFFER.into()), Odds::Even, offer, || {
+                self.take_turn(m, row, argument)
+            });
+        }
+        m.when(self.may_start(m, row), || self.start(m, row, self.degree(m, row, true)));
+        m.int(0)
+    }
+
+    #[inline(always)]
+    fn under_way<M: HoldMachine>(m: &M, row: M::Row) -> M::Int {
+        let record = m.address(row, RECORD);
+        m.load(record + STARTS) - m.load(record + ENDS)
+    }
+
+    #[inline(always)]
+    fn has_server<M: HoldMachine>(&self, m: &M, row: M::Row) -> M::Bool {
+        // So many firings are never under way.
+        if self.servers == UNLIMITED {
+            m.truth(true)
+        } else {
+            m.below(Self::under_way(m, row), m.int(self.servers.into()))
+        }
+    }
+
+    #[inline(always)]
+    fn may_start<M: HoldMachine>(&self, m: &M, row: M::Row) -> M::Bool {
+        self.enabling.has_tokens(m, row) & self.has_server(m, row)
+    }
+
+    /// How many firings the tokens and the servers allow.
+    #[inline(always)]
+    fn degree<M: HoldMachine>(&self, m: &M, row: M::Row, may_start: bool) -> M::Int {
+        let degree = match self.servers {
+            1 if may_start => return m.int(1),
+            1 => m.one_if(self.may_start(m, row)),
+            UNLIMITED => self.enabling.degree(m, row, m.int(UNLIMITED.into())),
+            servers => {
+                self.enabling.degree(m, row, m.int(servers.into()) - Self::under_way(m, row))
+            }
+        };
+        self.enabling.limit_by_counts(m, row, degree)
+    }
+
+    /// Puts a contender on the list if it has its tokens and a server.
+    #[inline(always)]
+    fn offer<M: HoldMachine>(&self, m: &M, row: M::Row) {
+        m.branch(self.may_start(m, row), Odds::Even, || list_once(m, row), || self.wait(m, row));
+    }
+
+    #[inline(always)]
+    fn wait<M: HoldMachine>(&self, m: &M, row: M::Row) {
+        if self.enabling.is_near_hub {
+            self.enabling.wait_at_hubs(m, row, self.has_server(m, row));
+        }
+    }
+
+    #[inline(always)]
+    fn take_turn<M: HoldMachine>(&self, m: &M, row: M::Row, argument: M::Int) -> M::Int {
+        let start = || {
+            let degree = self.degree(m, row, false);
+            let count = m.least(degree, argument >> 32);
+            m.when(!m.is(count, 0), || {
+                self.start(m, row, if self.servers == 1 { m.int(1) } else { count })
+            });
+            // It can start no more in this round. In the next its varying counts may be smaller.
+            if self.enabling.has_varying_counts() || self.enabling.is_near_hub {
+                m.when(m.equal(count, degree), || self.offer(m, row));
+            }
+            degree
+        };
+        if !self.reads {
+            return start();
+        }
+        let read = || {
+            let is_enabled = self.enabling.admit(m, row, self.may_start(m, row));
+            let keep_terms = || {
+                if let Some(weight) = &self.weight {
+                    m.store_real(m.address(row, RECORD) + KEPT_WEIGHT, weight.value(m, row));
+                }
+                self.delay.read(m, row);
+            };
+            m.branch(is_enabled, Odds::Even, keep_terms, || self.wait(m, row));
+            m.one_if(is_enabled)
+        };
+        let is_enabled =
+            m.branch_int(m.is(argument & m.int(READ), 0), Odds::Even, || m.int(1), read);
+        m.branch_int(m.is(is_enabled, 0), Odds::Even, || m.int(0), start)
+    }
+
+    /// Starts one or more firings.
+    #[inline(always)]
+    fn start<M: HoldMachine>(&self, m: &M, row: M::Row, count: M::Int) {
+        let one = m.int(1);
+        let all = || match self.detail {
+            Detail::Firings => self.start_alike(m, row, count, false),
+            _ => m.repeat(count, || self.start_alike(m, row, one, false)),
+        };
+        let checked = || match u64::from(self.servers) > MAX_UNDER_WAY {
+            true => {
+                let are_too_many = m.below(m.int(MAX_UNDER_WAY), Self::under_way(m, row) + count);
+                m.branch(are_too_many, Odds::Rare, || m.tell(too_many, row), all);
+            }
+            false => all(),
+        };
+        let is_relayed = m.truth(self.role == Role::Relay) & m.is(count, 1);
+        m.branch(is_relayed, Odds::Usual, || self.start_alike(m, row, one, true), checked);
+    }
+
+    /// Starts firings that have one delay and one branch, and perhaps ends them on the spot.
+    #[inline(always)]
+    fn start_alike<M: HoldMachine>(&self, m: &M, row: M::Row, firings: M::Int, ends_at_once: bool) {
+        let (record, zero) = (m.address(row, RECORD), m.int(0));
+        let ticks = self.delay.draw(m, row, record + STREAM);
+        let branch = self.pick.map_or(zero, |pick| pick.draw(m, row));
+        if self.is_announced {
+            m.serve(announce, [m.name(row), ticks, (branch << 32) | firings]);
+        }
+        let detail = match self.detail {
+            Detail::Branch => branch,
+            Detail::Firings => firings,
+            Detail::Load => m.ask(store_load, row, branch),
+        };
+        if !ends_at_once {
+            let item = (detail << 32) | m.operand(row, self.end);
+            let later = || {
+                let time = m.now() + ticks;
+                self.slots.push((m, row), (time, item), drop, || {
+                    _ = m.serve(enqueue, [item, time, zero])
+                });
+            };
+            let takes_no_time = m.truth(self.may_be_zero) & m.is(ticks, 0);
+            m.branch(takes_no_time, Odds::Even, || append(m, List::Ending, item), later);
+        }
+        m.book(record + STARTS, firings);
+        self.taking.apply(m, row, firings, zero);
+        self.delay.draw_ahead(m, row, record + STREAM);
+        if ends_at_once {
+            m.run(m.row(row, self.end), detail);
+        }
+    }
+}
+
+extern "C" fn enqueue(state: &HoldState, item: u64, time: u64, _: u64) -> u64 {
+    let queue = &mut state.queues.borrow_mut()[0];
+    if let Some(calendar) = &mut queue.calendar {
+        calendar.push(time, Item(item));
+    } else if queue.slots.of(&state.words).push(time, Item(item)).is_none() {
+        for (time, item) in
+            queue.outgrow_slots(&state.words).into_iter().chain([(time, Item(item))])
+        {
+            queue.calendar.as_mut().expect("the slots are outgrown").push(time, item);
+        }
+    }
+    0
+}
+
+extern "C" fn too_many(state: &HoldState, row: u64, _: u64, _: u64) -> u64 {
+    state.fail(Cause::TooManyFirings(state.number(row as u32)));
+    0
+}
+
+extern "C" fn store_load(state: &HoldState, row: u64, branch: u64, _: u64) -> u64 {
+    let counts = state.counts(state.number(row as u32));
+    state.rule.borrow_mut().loads.store(branch as u32, &counts).into()
+}
+
+/// A firing's delay, branch and counts are settled at its start, so its Deposits are exported then,
+/// with the stamp of its end.
+extern "C" fn announce(state: &HoldState, row: u64, delay: u64, branch_and_firings: u64) -> u64 {
+    let (plan, t, time) = (state.plan(), state.number(row as u32), state.now());
+    let (branch, firings) = ((branch_and_firings >> 32) as u32, branch_and_firings as u32);
+    let (round, counts, lists) =
+        (state.words.read(ROUND) as u32, state.counts(t), &mut *state.lists.borrow_mut());
+    if plan.is_traced {
+        lists.log.push(LoggedStart { time, round, transition: t, firings, delay, branch, counts });
+        return 0;
+    }
+    let (model, end) = (&plan.model, Stamp::new(time, round, 0).after(delay));
+    state.rule.borrow_mut().last_ends.insert(t, end);
+    let taken = model.branches[t]
+        .get(branch as usize)
+        .map(|arc| Arc { place: arc.place, count: arc.count });
+    let varying = model.varying[t].iter().zip(counts).filter(|(x, _)| deposits(x, branch));
+    let arcs = model.outputs[t]
+        .iter()
+        .copied()
+        .chain(taken)
+        .chain(varying.map(|(x, count)| Arc { place: x.place, count }));
+    let is_abroad = |&arc: &Arc| {
+        arc.count > 0 && state.net.share.blocks.crosses(t, arc.place) && plan.must_deliver(t, arc)
+    };
+    lists.exports.extend(arcs.filter(is_abroad).map(|arc| Deposit {
+        stamp: end.at(Stamp::DEPOSIT),
+        place: arc.place,
+        firing: 0,
+        tokens: u64::from(arc.count) * u64::from(firings),
+    }));
+    0
+}

@@ -1,0 +1,206 @@
+//! The programs of some blocks, and the writing of their rows.
+
+use std::hash::BuildHasher;
+
+use hashbrown::{DefaultHashBuilder, HashMap, HashTable};
+use smallvec::SmallVec;
+
+use super::Program;
+use crate::kernel::state::layout::{Operand, VARIANT};
+
+/// Stands for a row that may not be written yet.
+pub(crate) type Label = u32;
+
+/// What a program does with a row that is one of its operands.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Link {
+    /// It only passes its name on.
+    Names,
+    Runs,
+    /// It runs it as a part of itself. That row is written first.
+    Includes,
+}
+
+/// A program, and what is known of the operands in its rows.
+#[derive(Debug)]
+pub(crate) struct Shape<P> {
+    pub program: P,
+    pub length: u32,
+    pub links: Box<[(Operand, Link)]>,
+    pub addresses: Box<[Operand]>,
+}
+
+/// The rows of one program that also run the same programs in turn. It is compiled as one.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Variant {
+    pub shape: u32,
+    pub rows: u32,
+}
+
+#[derive(Debug)]
+pub(crate) struct Code<P> {
+    shapes: Vec<Shape<P>>,
+    pub variants: Vec<Variant>,
+}
+
+impl<P> Code<P> {
+    #[inline(always)]
+    pub fn shape(&self, variant: u32) -> &Shape<P> {
+        &self.shapes[self.variants[variant as usize].shape as usize]
+    }
+
+    /// Every row, with its variant.
+    pub fn rows<'a>(&'a self, operands: &'a [u32]) -> impl Iterator<Item = (u32, u32)> + Clone {
+        let variant_of = move |row: u32| Some((*operands.get(row as usize)?, row));
+        std::iter::successors(variant_of(0), move |&(variant, row)| {
+            variant_of(row + self.shape(variant).length)
+        })
+    }
+}
+
+/// Writes one row at a time: [`Self::begin`], its operands, and [`Self::end`].
+pub(crate) struct Writer<P> {
+    operands: Vec<u32>,
+    shapes: Vec<Shape<P>>,
+    known: HashTable<u32>,
+    hasher: DefaultHashBuilder,
+    /// Members of a family come in a row, so these shapes are tried before any is hashed.
+    recent: [u32; 4],
+    /// The row of each label.
+    labels: Vec<u32>,
+    row: u32,
+    links: Vec<(Operand, Link)>,
+    addresses: Vec<Operand>,
+}
+
+impl<P: Program> Writer<P> {
+    /// The labels from 0 up to this number are the caller's to give.
+    pub fn new(labels: usize) -> Self {
+        Self {
+            operands: Vec::new(),
+            shapes: Vec::new(),
+            known: HashTable::new(),
+            hasher: DefaultHashBuilder::default(),
+            recent: [u32::MAX; 4],
+            labels: vec![0; labels],
+            row: 0,
+            links: Vec::new(),
+            addresses: Vec::new(),
+        }
+    }
+
+    pub fn new_label(&mut self) -> Label {
+        self.labels.push(0);
+        self.labels.len() as Label - 1
+    }
+
+    /// The row of a label, once it is begun.
+    pub fn row(&self, label: Label) -> u32 {
+        self.labels[label as usize]
+    }
+
+    pub fn begin(&mut self, label: Label) {
+        self.row = self.operands.len().try_into().expect("the memory ends before the numbers do");
+        self.labels[label as usize] = self.row;
+        self.links.clear();
+        self.addresses.clear();
+        self.operands.push(0);
+    }
+
+    #[inline]
+    pub fn plain(&mut self, value: u32) -> Operand {
+        self.operands.push(value);
+        self.operands.len() as u32 - 1 - self.row
+    }
+
+    #[inline]
+    pub fn wide(&mut self, value: u64) -> Operand {
+        self.plain(value as u32);
+        self.plain((value >> 32) as u32) - 1
+    }
+
+    #[inline]
+    pub fn number(&mut self, value: f64) -> Operand {
+        self.wide(value.to_bits())
+    }
+
+    /// The address of words that a run of the program is likely to touch.
+    #[inline]
+    pub fn address(&mut self, address: u32) -> Operand {
+        let operand = self.plain(address);
+        self.addresses.push(operand);
+        operand
+    }
+
+    #[inline]
+    pub fn link(&mut self, label: Label, link: Link) -> Operand {
+        let operand = self.plain(label);
+        self.links.push((operand, link));
+        operand
+    }
+
+    pub fn end(&mut self, program: P) {
+        let length = self.operands.len() as u32 - self.row;
+        let (shapes, hasher) = (&mut self.shapes, &self.hasher);
+        let fits = |&number: &u32| {
+            shapes.get(number as usize).is_some_and(|x| x.length == length && x.program == program)
+        };
+        let number = self.recent.iter().copied().find(fits);
+        let number = number.unwrap_or_else(|| {
+            let hash = hasher.hash_one(&program);
+            let fits = |&number: &u32| {
+                let shape = &shapes[number as usize];
+                shape.length == length && shape.program == program
+            };
+            let number = self.known.find(hash, fits).copied().unwrap_or_else(|| {
+                let (links, addresses) = (self.links[..].into(), self.addresses[..].into());
+                shapes.push(Shape { program, length, links, addresses });
+                let rehash = |&number: &u32| hasher.hash_one(&shapes[number as usize].program);
+                *self.known.insert_unique(hash, shapes.len() as u32 - 1, rehash).get()
+            });
+            self.recent.rotate_right(1);
+            self.recent[0] = number;
+            number
+        });
+        self.operands[(self.row + VARIANT) as usize] = number;
+    }
+
+    /// Puts rows in the place of labels, and sorts the rows into variants.
+    pub fn finish(self) -> (Code<P>, Vec<u32>) {
+        let Self { mut operands, shapes, labels, .. } = self;
+        // Until a row is sorted, it has the variant whose number is that of its shape.
+        let mut variants =
+            Vec::from_iter((0..shapes.len() as u32).map(|shape| Variant { shape, rows: 0 }));
+        let mut known: HashMap<SmallVec<[u32; 6]>, u32> = HashMap::new();
+        // For each shape, the last key and its variant.
+        let mut latest = vec![(SmallVec::<[u32; 6]>::new(), 0); shapes.len()];
+        let (mut row, mut key) = (0, Vec::new());
+        while let Some(&number) = operands.get(row) {
+            let shape = &shapes[number as usize];
+            key.clear();
+            key.push(number);
+            for &(operand, link) in &shape.links {
+                let other = labels[operands[row + operand as usize] as usize];
+                operands[row + operand as usize] = other;
+                match link {
+                    Link::Names => {}
+                    Link::Runs => key.push(variants[operands[other as usize] as usize].shape),
+                    Link::Includes => key.push(operands[other as usize]),
+                }
+            }
+            let (last_key, variant) = &mut latest[number as usize];
+            if !last_key.iter().eq(&key) {
+                *last_key = key[..].into();
+                *variant = *known.entry(last_key.clone()).or_insert_with(|| {
+                    variants.push(Variant { shape: number, rows: 0 });
+                    variants.len() as u32 - 1
+                });
+            }
+            variants[*variant as usize].rows += 1;
+            operands[row] = *variant;
+            row += shape.length as usize;
+        }
+        operands.shrink_to_fit();
+        (Code { shapes, variants }, operands)
+    }
+}

@@ -1,0 +1,89 @@
+//! Compiling the programs of a variant to machine code, with Cranelift.
+//!
+//! Nothing from a net's file reaches the code but numbers, and indices that the [emitter] checks.
+
+mod emitter;
+mod values;
+
+use std::sync::atomic::AtomicPtr;
+
+use cranelift_codegen::Context;
+use cranelift_codegen::control::ControlPlane;
+use cranelift_codegen::settings::{self, Configurable};
+use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
+use cranelift_jit::{JITBuilder, JITModule};
+use cranelift_module::{Module, default_libcall_names};
+
+use super::Program;
+use super::code::Code;
+use crate::kernel::state::layout::Layout;
+use emitter::{emit, signature};
+
+/// Each function gets pages of its own. If all started at the top of one, they would compete for
+/// the same few sets of the instruction cache, so each starts where the last one ended.
+const PAGE: usize = 4096;
+const ALIGNMENT: usize = 64;
+
+pub(super) struct Compiler {
+    /// It is there until the drop.
+    module: Option<Box<JITModule>>,
+    offset: usize,
+}
+
+impl Compiler {
+    pub fn new() -> Result<Self, String> {
+        let mut flags = settings::builder();
+        let verifies = if cfg!(debug_assertions) { "true" } else { "false" };
+        for (name, value) in
+            [("opt_level", "speed"), ("enable_verifier", verifies), ("unwind_info", "false")]
+        {
+            flags.set(name, value).map_err(|cause| cause.to_string())?;
+        }
+        let isa = cranelift_native::builder()?.finish(settings::Flags::new(flags));
+        let builder =
+            JITBuilder::with_isa(isa.map_err(|x| x.to_string())?, default_libcall_names());
+        Ok(Self { module: Some(Box::new(JITModule::new(builder))), offset: 0 })
+    }
+
+    /// Returns the entry for these rows, which are all those of one variant. It lasts as long as
+    /// the compiler does, and `net` and `entries` must not move before.
+    pub fn compile<P: Program>(
+        &mut self,
+        code: &Code<P>,
+        net: &Layout,
+        entries: &[AtomicPtr<()>],
+        rows: &[u32],
+    ) -> Result<*const (), String> {
+        let module = self.module.as_mut().expect("it has not been dropped");
+        let (mut context, mut scratch) = (Context::new(), FunctionBuilderContext::new());
+        context.func.signature = signature(module.isa().default_call_conv());
+        let builder = FunctionBuilder::new(&mut context.func, &mut scratch);
+        emit(builder, code, net, entries, rows).finalize(module.target_config());
+
+        let compiled = context.compile(module.isa(), &mut ControlPlane::default());
+        let buffer = &compiled.map_err(|cause| cause.inner.to_string())?.buffer;
+        if !buffer.relocs().is_empty() {
+            return Err("this processor lacks an instruction that the net needs".into());
+        }
+        let (offset, bytes) = (self.offset, [&[0; PAGE][..self.offset], buffer.data()].concat());
+        self.offset = bytes.len().next_multiple_of(ALIGNMENT) % PAGE;
+        let function = module.declare_anonymous_function(&context.func.signature);
+        let function = function.map_err(|cause| cause.to_string())?;
+        module
+            .define_function_bytes(function, ALIGNMENT as u64, &bytes, &[])
+            .and_then(|()| module.finalize_definitions())
+            .map_err(|cause| format!("the system gives no executable memory ({cause})"))?;
+        Ok(module.get_finalized_function(function).wrapping_add(offset).cast())
+    }
+}
+
+impl Drop for Compiler {
+    #[allow(unsafe_code)]
+    fn drop(&mut self) {
+        if let Some(module) = self.module.take() {
+            // SAFETY: the entries are in the library that owns this compiler, and whatever runs
+            // one holds a reference to that library. Without this, a sweep would leak its code.
+            unsafe { module.free_memory() };
+        }
+    }
+}

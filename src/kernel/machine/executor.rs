@@ -1,0 +1,223 @@
+//! Running a row: by the interpreter at first, and as machine code once its variant has run often
+//! enough to pay for compiling it.
+
+use std::sync::atomic::{AtomicPtr, AtomicU32, Ordering};
+use std::sync::{Arc, OnceLock};
+
+use parking_lot::Mutex;
+
+use super::code::{Code, Link};
+use super::compiler::Compiler;
+use super::interpreter::Interpreter;
+use super::{Machine, Program};
+use crate::kernel::fault::Cause;
+use crate::kernel::state::State;
+use crate::kernel::state::layout::{Layout, RECORD, VARIANT};
+use crate::kernel::state::queue::{Event, Item, SlotWords};
+use crate::kernel::state::words::{Word, Words};
+use crate::net::rows::Rows;
+use crate::plan::Compilation;
+use crate::plan::clock::Tick;
+
+/// Interpreting a variant this often, and once more for each of its rows, takes about as long as
+/// compiling it.
+const RUNS_BEFORE_COMPILING: u32 = 8000;
+/// A longer row would take long to compile, and gain little.
+const LONGEST_COMPILED_ROW: u32 = 2000;
+/// A smaller state stays in the cache by itself.
+const WORDS_BEYOND_CACHE: u32 = 1 << 16;
+
+/// Runs a row with an argument. The first two parameters are an [`Executor`] and its words.
+type Entry = unsafe extern "C" fn(*const (), *const Word, u64, u64) -> u64;
+
+/// The programs of a layout, which all its runs share.
+struct Library<P> {
+    code: Code<P>,
+    net: Arc<Layout>,
+    /// For each variant its [`Entry`], and the runs that are left before it is compiled.
+    entries: Box<[AtomicPtr<()>]>,
+    countdowns: Box<[AtomicU32]>,
+    /// The rows of each variant.
+    members: OnceLock<Rows<u32>>,
+    /// It owns the machine code. An error stays, so that nothing is tried twice.
+    compiler: Mutex<Option<Result<Compiler, String>>>,
+}
+
+/// A state with the programs that change it.
+// Machine code hands its pointer to this on to services, which take it for the state.
+#[repr(C)]
+pub(crate) struct Executor<P: Program> {
+    pub state: State<P::Rule>,
+    library: Arc<Library<P>>,
+}
+
+impl<P: Program<Rule: Clone>> Clone for Executor<P> {
+    fn clone(&self) -> Self {
+        Self { state: self.state.clone(), library: Arc::clone(&self.library) }
+    }
+}
+
+/// An executor with its tables at hand, for a loop to keep in registers.
+pub(crate) struct Runner<'a, P: Program> {
+    executor: &'a Executor<P>,
+    pub words: &'a [Word],
+    operands: &'a [u32],
+    entries: &'a [AtomicPtr<()>],
+}
+
+impl<P: Program> Runner<'_, P> {
+    #[inline(always)]
+    pub fn record(&self, row: u32) -> u32 {
+        self.operands[(row + RECORD) as usize]
+    }
+
+    /// `row` must be the start of a row.
+    #[inline(always)]
+    #[allow(unsafe_code)]
+    pub fn run(&self, row: u32, argument: u64) -> u64 {
+        let variant = self.operands[(row + VARIANT) as usize];
+        // It pairs with the store in `compile`, before which the code is complete.
+        let entry = self.entries[variant as usize].load(Ordering::Acquire);
+        let (executor, words) = (std::ptr::from_ref(self.executor).cast(), self.words.as_ptr());
+        // SAFETY: an entry is `interpret::<P>`, or code that the library owns. For every row of
+        // the variant, the compiler has checked that the code stays within the operands and the
+        // words of this layout. The words are cells, so it may write them. Compiled programs are
+        // three to four times as fast as interpreted ones.
+        unsafe {
+            std::mem::transmute::<*mut (), Entry>(entry)(executor, words, row.into(), argument)
+        }
+    }
+}
+
+/// The entry of a variant that is not compiled.
+#[allow(unsafe_code)]
+unsafe extern "C" fn interpret<P: Program>(
+    executor: *const (),
+    _: *const Word,
+    row: u64,
+    argument: u64,
+) -> u64 {
+    // SAFETY: `Runner::run` passes a reference of this type, and machine code passes it on.
+    let executor = unsafe { &*executor.cast::<Executor<P>>() };
+    let (library, row) = (&*executor.library, row as u32);
+    let variant = library.net.operand(row, VARIANT);
+    // A count that another thread spoils only moves the time of compiling.
+    let countdown = &library.countdowns[variant as usize];
+    match countdown.load(Ordering::Relaxed) {
+        0 if executor.compile(variant) => return executor.runner().run(row, argument),
+        0 => {}
+        left => countdown.store(left - 1, Ordering::Relaxed),
+    }
+    let interpreter = Interpreter::new(&executor.state, &library.code);
+    interpreter.run(row, interpreter.int(argument)).0
+}
+
+impl<P: Program> Executor<P> {
+    pub fn new(code: Code<P>, state: State<P::Rule>) -> Self {
+        let net = Arc::clone(&state.net);
+        let runs = |rows: u32| match net.plan.compilation {
+            Compilation::Always => 0,
+            Compilation::Auto => RUNS_BEFORE_COMPILING.saturating_add(rows),
+            Compilation::Never => u32::MAX,
+        };
+        let interpreted = interpret::<P> as Entry as *mut ();
+        let library = Library {
+            entries: code.variants.iter().map(|_| AtomicPtr::new(interpreted)).collect(),
+            countdowns: code.variants.iter().map(|x| AtomicU32::new(runs(x.rows))).collect(),
+            members: OnceLock::new(),
+            compiler: Mutex::new(None),
+            code,
+            net,
+        };
+        Self { state, library: Arc::new(library) }
+    }
+
+    #[inline(always)]
+    pub fn runner(&self) -> Runner<'_, P> {
+        let (words, operands) = (&*self.state.words, &*self.state.net.operands);
+        Runner { executor: self, words, operands, entries: &self.library.entries }
+    }
+
+    #[inline(always)]
+    pub fn run(&self, row: u32, argument: u64) -> u64 {
+        self.runner().run(row, argument)
+    }
+
+    /// Returns whether the variant now has machine code.
+    #[cold]
+    #[inline(never)]
+    fn compile(&self, variant: u32) -> bool {
+        let Library { code, net, entries, countdowns, members, compiler } = &*self.library;
+        countdowns[variant as usize].store(u32::MAX, Ordering::Relaxed);
+        let compilation = net.plan.compilation;
+        if compilation == Compilation::Never || code.shape(variant).length > LONGEST_COMPILED_ROW {
+            return false;
+        }
+        let mut guard = compiler.lock();
+        let (start, is_first) = (std::time::Instant::now(), guard.is_none());
+        let compiler = guard.get_or_insert_with(Compiler::new);
+        let was_usable = is_first || compiler.is_ok();
+        let rows = || Rows::group(code.variants.len(), code.rows(&net.operands));
+        let entry = compiler.as_mut().map_err(|cause| cause.clone()).and_then(|compiler| {
+            compiler.compile(code, net, entries, &members.get_or_init(rows)[variant])
+        });
+        match entry {
+            Ok(entry) => {
+                entries[variant as usize].store(entry.cast_mut(), Ordering::Release);
+                let rows = code.variants[variant as usize].rows;
+                tracing::debug!(variant, rows, took = ?start.elapsed(), "compiled a program");
+            }
+            Err(ref cause) if compilation == Compilation::Always => {
+                self.state.fail(Cause::Engine(format!("cannot compile the net: {cause}")));
+            }
+            Err(ref cause) if was_usable => {
+                tracing::debug!(cause, "cannot compile, so it interprets")
+            }
+            Err(_) => {}
+        }
+        entry.is_ok()
+    }
+
+    /// The slots of the block at hand.
+    #[inline(always)]
+    pub fn slots(&self) -> SlotWords<'_> {
+        self.state.net.queues[self.state.block.get()].0.of(&self.state.words)
+    }
+
+    /// Removes an earliest event from its calendar, unless that is later than `until`.
+    #[inline(always)]
+    pub fn pop_calendar(&self, until: Tick) -> Option<Event> {
+        let queue = &mut self.state.queues.borrow_mut()[self.state.block.get()];
+        let calendar = queue.calendar.as_mut()?;
+        let (time, item, may_tie) = calendar.pop_with_tie(until, |soon| self.fetch(soon))?;
+        Some(Event { time, item, may_tie })
+    }
+
+    /// Reads what these events will touch. The loads of a pass do not depend on each other, so the
+    /// memory serves them side by side rather than one at each firing.
+    fn fetch(&self, soon: &[(Tick, Item)]) {
+        const MOST_OPERANDS: usize = 6;
+        let Library { code, net, .. } = &*self.library;
+        if net.size < WORDS_BEYOND_CACHE {
+            return;
+        }
+        let (words, operands) = (&*self.state.words, &*net.operands);
+        let operand = |row: u32, operand: u32| operands[(row + operand) as usize];
+        // A record spans two cache lines.
+        let touch = |address: u32| words.read(address) ^ words.read(address + 7);
+        let touch_all = |row: u32| {
+            let addresses = code.shape(operand(row, VARIANT)).addresses.iter().take(MOST_OPERANDS);
+            addresses.fold(0, |sum, &address| sum ^ touch(operand(row, address)))
+        };
+        let rows = soon.iter().map(|(_, item)| item.row());
+        let mut sum = rows.clone().fold(0, |sum, row| sum ^ u64::from(operand(row, VARIANT)));
+        for row in rows {
+            sum ^= touch_all(row);
+            let links = code.shape(operand(row, VARIANT)).links.iter().take(MOST_OPERANDS);
+            for &(link, _) in links.filter(|link| link.1 == Link::Includes) {
+                sum ^= touch_all(operand(row, link));
+            }
+        }
+        std::hint::black_box(sum);
+    }
+}

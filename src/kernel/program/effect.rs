@@ -1,0 +1,333 @@
+//! Moving tokens, and prompting the nodes that this concerns.
+
+use smallvec::SmallVec;
+
+use super::lowering::Lowering;
+use crate::kernel::fault::Cause;
+use crate::kernel::machine::code::{Label, Link};
+use crate::kernel::machine::{Machine, Program};
+use crate::kernel::stamp::Stamp;
+use crate::kernel::state::State;
+use crate::kernel::state::layout::Operand;
+use crate::kernel::state::words::{FIRINGS, FLOW, Words};
+use crate::kernel::subnet::Deposit;
+use crate::net::model::{Arc, ArcKind};
+use crate::net::{Firing, Memory};
+use crate::plan::Plan;
+
+/// The bits of a prompt, which is the argument of a prompted row. Under `race`: the transition may
+/// have become enabled, may have become disabled, and has just fired.
+pub(crate) const MAY_GAIN: u8 = 1;
+pub(crate) const MAY_LOSE: u8 = 2;
+pub(crate) const FIRED: u8 = 4;
+/// Under `hold`: it may be able to start.
+pub(crate) const OFFER: u8 = 8;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) enum Direction {
+    Take,
+    Give,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) enum Amount {
+    Fixed(u32),
+    /// The address of the arc's account, or the operand that has it. The count follows the flow.
+    Varying(u32),
+}
+
+/// Tokens that a firing moves, in terms of the net.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Transfer {
+    pub place: u32,
+    pub direction: Direction,
+    pub amount: Amount,
+}
+
+pub(crate) type Transfers = SmallVec<[Transfer; 8]>;
+
+/// What a transition takes, or what it gives whichever branch it takes. The fixed counts come
+/// first, in the order of their places.
+#[inline]
+pub(crate) fn transfers<P: Program>(
+    lowering: &Lowering<'_, P>,
+    t: u32,
+    direction: Direction,
+) -> Transfers {
+    let (model, mut all) = (&lowering.plan.model, Transfers::new());
+    let mut add = |place: u32, amount: Amount| all.push(Transfer { place, direction, amount });
+    let kind = match direction {
+        Direction::Take => {
+            model.inputs[t].iter().for_each(|arc| add(arc.place, Amount::Fixed(arc.count)));
+            ArcKind::Input
+        }
+        Direction::Give => {
+            model.outputs[t].iter().for_each(|arc| add(arc.place, Amount::Fixed(arc.count)));
+            ArcKind::Output
+        }
+    };
+    for (varying, account) in lowering.varying(t).filter(|x| x.0.kind == kind) {
+        add(varying.place, Amount::Varying(account));
+    }
+    all
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+enum Target {
+    Place {
+        address: Operand,
+        direction: Direction,
+        may_overflow: bool,
+        /// If large watches follow it, the next operand has its number.
+        is_followed: bool,
+    },
+    /// The number of a place of another block.
+    Export(Operand),
+    /// Only the arc's account needs to know.
+    Nowhere,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+struct Move {
+    target: Target,
+    amount: Amount,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+enum Prompt {
+    Row(Operand, u8),
+    /// The number of a hub's waiting list.
+    Waiting(Operand),
+}
+
+/// All tokens move before any node is prompted, so each sees only the new marking. A node that is
+/// prompted twice on it does nothing the second time.
+#[derive(Debug, Default, PartialEq, Eq, Hash)]
+pub(crate) struct Effect {
+    moves: SmallVec<[Move; 2]>,
+    /// The first of the rows of the branch arcs, and their number.
+    branches: Option<(Operand, u32)>,
+    prompts: SmallVec<[Prompt; 4]>,
+}
+
+/// Under `race`: whether all that a transition reads is a delay that counts only when it is drawn.
+fn reads_only_to_draw(plan: &Plan, t: u32) -> bool {
+    let (model, transition) = (&plan.model, plan.model.transition(t));
+    !model.timing(t).is_exponential()
+        && transition.race().memory != Memory::Redraw
+        && transition.guard.is_none()
+        && transition.weight.constant().is_some()
+        && model.varying[t].is_empty()
+}
+
+impl Effect {
+    /// `own` is the prompt for the transition itself, which replaces any other.
+    pub fn lower<P: Program>(
+        lowering: &mut Lowering<'_, P>,
+        t: u32,
+        transfers: &[Transfer],
+        branches: &[Label],
+        own: Option<u8>,
+    ) -> Self {
+        let mut effect = Self::default();
+        for &transfer in transfers.iter().filter(|x| x.amount != Amount::Fixed(0)) {
+            let target = effect.target(lowering, t, transfer);
+            let amount = match transfer.amount {
+                Amount::Varying(account) => Amount::Varying(lowering.writer.plain(account)),
+                Amount::Fixed(_) if target == Target::Nowhere => continue,
+                fixed => fixed,
+            };
+            effect.moves.push(Move { target, amount });
+        }
+        let rows = branches.iter().map(|&label| lowering.writer.link(label, Link::Includes));
+        effect.branches = rows.min().map(|first| (first, branches.len() as u32));
+        if let Some(own) = own {
+            let label = lowering.label(t);
+            *lowering.prompts.add(label, 0) = own;
+        }
+        effect.with_prompts(lowering)
+    }
+
+    fn target<P: Program>(
+        &mut self,
+        lowering: &mut Lowering<'_, P>,
+        t: u32,
+        transfer: Transfer,
+    ) -> Target {
+        let Transfer { place, direction, amount } = transfer;
+        if lowering.share.blocks.crosses(t, place) {
+            // Under `hold` a firing exports when it starts.
+            let count = if let Amount::Fixed(count) = amount { count } else { 1 };
+            let exports = lowering.plan.model.firing == Firing::Race
+                && lowering.plan.must_deliver(t, Arc { place, count });
+            return if exports {
+                Target::Export(lowering.writer.plain(place))
+            } else {
+                Target::Nowhere
+            };
+        }
+        let facts = lowering.facts(place);
+        if !facts.is_kept {
+            return Target::Nowhere;
+        }
+        let address = lowering.writer.address(lowering.place(place));
+        if facts.is_followed {
+            lowering.writer.plain(place);
+        }
+        self.concern(lowering, place, direction == Direction::Give);
+        Target::Place {
+            address,
+            direction,
+            may_overflow: facts.may_overflow,
+            is_followed: facts.is_followed,
+        }
+    }
+
+    /// What has to follow when tokens have come into a place.
+    pub fn after_rise<P: Program>(lowering: &mut Lowering<'_, P>, place: u32) -> Self {
+        let mut effect = Self::default();
+        effect.concern(lowering, place, true);
+        effect.with_prompts(lowering)
+    }
+
+    pub fn for_watchers<P: Program>(lowering: &mut Lowering<'_, P>, place: u32) -> Self {
+        Self::concern_watchers(lowering, place);
+        Self::default().with_prompts(lowering)
+    }
+
+    fn concern_watchers<P: Program>(lowering: &mut Lowering<'_, P>, place: u32) {
+        let prompt = if lowering.plan.model.firing == Firing::Hold { OFFER } else { 0 };
+        for &(watch, _) in &lowering.plan.watchers[place] {
+            let label = lowering.watch_label(watch);
+            lowering.prompts.add(label, prompt);
+        }
+    }
+
+    /// Notes the nodes that a change of a place concerns.
+    fn concern<P: Program>(&mut self, lowering: &mut Lowering<'_, P>, place: u32, rises: bool) {
+        let (plan, graph, facts) = (lowering.plan, &lowering.plan.graph, lowering.facts(place));
+        let is_race = plan.model.firing == Firing::Race;
+        if facts.is_hub {
+            self.prompts
+                .push(Prompt::Waiting(lowering.writer.plain(lowering.waiting_list(place, rises))));
+        } else {
+            let mut add = |t: u32, prompt: u8| {
+                let label = lowering.label(t);
+                if is_race || prompt & MAY_GAIN != 0 {
+                    lowering.prompts.add(label, if is_race { prompt } else { OFFER });
+                }
+            };
+            let (input, inhibitor) =
+                if rises { (MAY_GAIN, MAY_LOSE) } else { (MAY_LOSE, MAY_GAIN) };
+            graph.consumers[place].iter().for_each(|arc| add(arc.transition, input));
+            graph.inhibited[place].iter().for_each(|arc| add(arc.transition, inhibitor));
+            let readers =
+                graph.readers[place].iter().filter(|&&t| !(is_race && reads_only_to_draw(plan, t)));
+            readers.for_each(|&t| add(t, MAY_GAIN | MAY_LOSE));
+        }
+        match lowering.watchers_label(place) {
+            Some(label) => _ = lowering.prompts.add(label, 0),
+            None => Self::concern_watchers(lowering, place),
+        }
+        if facts.may_stop {
+            let label = lowering.stop_label();
+            lowering.prompts.add(label, 0);
+        }
+    }
+
+    /// The last that was noted is prompted first. The order only decides which of two faults in
+    /// one firing is found, but that may choose the clock on which the run starts again.
+    fn with_prompts<P: Program>(mut self, lowering: &mut Lowering<'_, P>) -> Self {
+        while let Some((label, prompt)) = lowering.prompts.list.pop() {
+            self.prompts.push(Prompt::Row(lowering.writer.link(label, Link::Runs), prompt));
+        }
+        self
+    }
+
+    /// Moves the tokens of this many firings, which take the branch at this position.
+    #[inline(always)]
+    pub fn apply<M: Machine>(&self, m: &M, row: M::Row, firings: M::Int, branch: M::Int) {
+        for step in &self.moves {
+            step.apply(m, row, firings);
+        }
+        if let Some((first, count)) = self.branches {
+            m.run(m.row_among(row, first, count, branch), m.int(0));
+        }
+        for &prompt in &self.prompts {
+            match prompt {
+                Prompt::Row(other, bits) => m.run(m.row(row, other), m.int(bits.into())),
+                Prompt::Waiting(list) => m.serve(wake, [m.operand(row, list), m.int(0), m.int(0)]),
+            };
+        }
+    }
+}
+
+impl Move {
+    #[inline(always)]
+    fn apply<M: Machine>(self, m: &M, row: M::Row, firings: M::Int) {
+        let tokens = match self.amount {
+            Amount::Fixed(count) => firings * m.int(count.into()),
+            Amount::Varying(account) => {
+                let account = m.address(row, account);
+                let tokens = firings * m.load(account + FLOW);
+                m.book(account, tokens);
+                tokens
+            }
+        };
+        let zero = m.int(0);
+        match self.target {
+            Target::Place { address, direction, may_overflow, is_followed } => {
+                let place = m.address(row, address);
+                let before = m.load(place);
+                let after =
+                    if direction == Direction::Give { before + tokens } else { before - tokens };
+                m.store(place, after);
+                if may_overflow && direction == Direction::Give {
+                    m.rarely(m.below(after, before), || {
+                        m.serve(overflow, [m.operand(row, address), zero, zero]);
+                    });
+                }
+                if is_followed {
+                    m.serve(follow, [m.operand(row, address + 1), zero, zero]);
+                }
+            }
+            Target::Export(place) => _ = m.serve(export, [m.operand(row, place), tokens, zero]),
+            Target::Nowhere => {}
+        }
+    }
+}
+
+extern "C" fn overflow<R>(state: &State<R>, address: u64, _: u64, _: u64) -> u64 {
+    let position = state.net.places.partition_point(|&other| u64::from(other) < address);
+    state.fail(Cause::TooManyTokens(state.net.share.place(position as u32)));
+    0
+}
+
+extern "C" fn follow<R>(state: &State<R>, place: u64, _: u64, _: u64) -> u64 {
+    state.follow(place as u32);
+    0
+}
+
+/// The Deposit is stamped at the end of its instant. Where its order in the instant matters, the
+/// kernel's loop is alerted to stamp it again.
+extern "C" fn export<R>(state: &State<R>, place: u64, tokens: u64, _: u64) -> u64 {
+    let (place, firing) = (place as u32, state.words.read(FIRINGS) as u32);
+    let lists = &mut *state.lists.borrow_mut();
+    if tokens > 0 {
+        if !state.plan().is_patient(place) {
+            lists.unordered_exports.push(lists.exports.len());
+            state.alert();
+        }
+        lists.exports.push(Deposit { stamp: Stamp::late(state.now()), place, firing, tokens });
+    }
+    0
+}
+
+extern "C" fn wake<R>(state: &State<R>, list: u64, _: u64, _: u64) -> u64 {
+    let lists = &mut *state.lists.borrow_mut();
+    lists.waiting.wake(&state.net.hubs, list as u32, &mut lists.woken);
+    if !lists.woken.is_empty() {
+        state.alert();
+    }
+    0
+}

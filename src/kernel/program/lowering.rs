@@ -1,0 +1,415 @@
+//! Giving the nodes of some blocks their addresses, before their programs are written.
+
+use std::sync::Arc;
+
+use hashbrown::HashMap;
+
+use crate::analysis::graph::Producer;
+use crate::kernel::machine::Program;
+use crate::kernel::machine::code::{Code, Label, Writer};
+use crate::kernel::state::hubs::{Hubs, Ticket};
+use crate::kernel::state::layout::{Layout, Purpose, Stream};
+use crate::kernel::state::queue::{GROUP, MOST_SLOTS, Slots};
+use crate::kernel::state::words::{FIRST_NODE, FLOW};
+use crate::kernel::watch::History;
+use crate::net::Firing;
+use crate::net::expr::places_read;
+use crate::net::model::VaryingCount;
+use crate::net::rows::Rows;
+use crate::plan::Plan;
+use crate::plan::blocks::Share;
+use crate::plan::sampler::Sampler;
+
+/// A place with more transitions around it than this is a [hub](crate::kernel::state::hubs). Each
+/// row lists the neighbours of its other places, so a large net gets the lower limit.
+const HUB: usize = 8;
+const HUB_OF_SMALL_NET: usize = 32;
+const SMALL_NET: usize = 1000;
+/// A watch that reads the marking more often than this is followed change by change.
+const LARGEST_EVALUATED_WATCH: usize = 24;
+/// With no more tokens than this in any event, no run lasts long enough to reach 2^63 of them.
+const FEW_TOKENS: u32 = 1 << 12;
+/// Words after all others, so that reading ahead needs no check.
+const PADDING: usize = 8;
+
+/// What is known of a place.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct PlaceFacts {
+    /// Whether anything needs its tokens while the net runs.
+    pub is_kept: bool,
+    pub may_overflow: bool,
+    pub is_hub: bool,
+    /// Whether a watch that is followed change by change reads it.
+    pub is_followed: bool,
+    /// Whether the condition that ends the run reads it.
+    pub may_stop: bool,
+}
+
+/// The nodes that a change of places concerns, each once, with the bits of its prompt.
+#[derive(Debug, Default)]
+pub(crate) struct Prompts {
+    pub list: Vec<(Label, u8)>,
+    /// By half of a label, its position if it is in the list.
+    positions: Vec<u32>,
+}
+
+impl Prompts {
+    #[inline]
+    pub fn add(&mut self, label: Label, prompt: u8) -> &mut u8 {
+        let position = &mut self.positions[label as usize / 2];
+        if self.list.get(*position as usize).is_none_or(|entry| entry.0 != label) {
+            *position = self.list.len() as u32;
+            self.list.push((label, 0));
+        }
+        let bits = &mut self.list[*position as usize].1;
+        *bits |= prompt;
+        bits
+    }
+}
+
+/// A transition has two labels. The first is for the row that is prompted when its places change,
+/// and the second for the row that its events run. Watches and the stop condition use only a first.
+pub(crate) struct Lowering<'a, P> {
+    pub plan: &'a Arc<Plan>,
+    pub share: &'a Share,
+    pub writer: Writer<P>,
+    pub prompts: Prompts,
+    places: Vec<u32>,
+    facts: Vec<PlaceFacts>,
+    records: Vec<u32>,
+    arcs: Vec<u32>,
+    pub watches: Vec<(u32, u32)>,
+    pub followed: Vec<u32>,
+    /// For each hub its list for a rise, which that for a fall follows.
+    hub_lists: HashMap<u32, u32>,
+    tickets: Rows<Ticket>,
+    /// For each place with many watches, the row that prompts them.
+    watchers: HashMap<u32, Label>,
+    streams: Vec<Stream>,
+    pub initial: Vec<(u32, u64)>,
+    /// Where the accounts end, and the words that the rule has asked for begin.
+    pub own_words: u32,
+    first_slots: Slots,
+}
+
+fn sum(address: u32, words: usize) -> u32 {
+    u32::try_from(address as usize + words).expect("the memory ends before the addresses do")
+}
+
+impl<'a, P: Program> Lowering<'a, P> {
+    /// The rule says how many words the record of each transition has, and how many more it needs.
+    pub fn new(
+        plan: &'a Arc<Plan>,
+        share: &'a Share,
+        record_words: impl Fn(u32) -> u32,
+        own_words: usize,
+    ) -> Self {
+        let Addresses { places, records, arcs, mut end } = Addresses::of(plan, share, record_words);
+        let watches = share.blocks.watches.slice(share.range.clone());
+        let mut watches = Vec::from_iter(watches.iter().map(|&watch| (watch, 0)));
+        watches.sort_unstable();
+        for (_, record) in &mut watches {
+            (*record, end) = (end, sum(end, 1 + History::WORDS));
+        }
+        let is_large = |&watch: &u32| {
+            let mut leaves = 0;
+            plan.probes.watches[watch as usize].expr.for_each_leaf(&mut |_| leaves += 1);
+            leaves > LARGEST_EVALUATED_WATCH
+        };
+        let followed = Vec::from_iter(watches.iter().map(|watch| watch.0).filter(is_large));
+        let stopping = places_read(&plan.model.stop);
+        let facts =
+            Vec::from_iter(share.places().iter().map(|&x| facts(plan, x, &followed, &stopping)));
+
+        let hubs = share.places().iter().zip(&facts).filter(|x| x.1.is_hub).map(|x| *x.0);
+        let much_watched = share.places().iter().copied().filter(|&x| plan.watchers[x].len() > HUB);
+        let first_free = 2 * (records.len() + watches.len() + 1) as Label;
+        let watchers: HashMap<u32, Label> = much_watched.zip((first_free..).step_by(2)).collect();
+        let labels = first_free as usize + 2 * watchers.len();
+        // Many small blocks get few slots each.
+        let blocks = share.range.len() as u32;
+        let usual = (records.len() as u32 / blocks).next_power_of_two().clamp(GROUP, MOST_SLOTS);
+        let count = if blocks == 1 { MOST_SLOTS } else { usual };
+        Self {
+            writer: Writer::new(labels),
+            prompts: Prompts { list: Vec::new(), positions: vec![0; labels / 2] },
+            hub_lists: hubs.zip((0..).step_by(2)).collect(),
+            tickets: Rows::default(),
+            streams: Vec::with_capacity(records.len()),
+            initial: Vec::new(),
+            own_words: end,
+            first_slots: Slots { address: sum(end, own_words), count },
+            plan,
+            share,
+            places,
+            facts,
+            records,
+            arcs,
+            watches,
+            followed,
+            watchers,
+        }
+    }
+
+    #[inline]
+    pub fn label(&self, t: u32) -> Label {
+        2 * self.share.station(t)
+    }
+
+    pub fn watch_label(&self, watch: u32) -> Label {
+        2 * (self.records.len() + self.watches.partition_point(|other| other.0 < watch)) as Label
+    }
+
+    pub fn stop_label(&self) -> Label {
+        2 * (self.records.len() + self.watches.len()) as Label
+    }
+
+    #[inline]
+    pub fn watchers_label(&self, place: u32) -> Option<Label> {
+        (self.plan.watchers[place].len() > HUB).then(|| self.watchers[&place])
+    }
+
+    #[inline]
+    pub fn place(&self, place: u32) -> u32 {
+        self.places[self.share.cell(place) as usize]
+    }
+
+    #[inline]
+    pub fn facts(&self, place: u32) -> PlaceFacts {
+        self.facts[self.share.cell(place) as usize]
+    }
+
+    #[inline]
+    pub fn record(&self, t: u32) -> u32 {
+        self.records[self.share.station(t) as usize]
+    }
+
+    pub fn branch_account(&self, t: u32, position: u32) -> u32 {
+        self.arcs[self.share.station(t) as usize] + FLOW * position
+    }
+
+    /// A transition's varying counts, each with the address of its account.
+    #[inline]
+    pub fn varying(&self, t: u32) -> impl Iterator<Item = (&'a VaryingCount, u32)> + use<'a, P> {
+        let model = &self.plan.model;
+        let first = self.branch_account(t, model.branches[t].len() as u32);
+        (0..).zip(&model.varying[t]).map(move |(at, count)| (count, first + (FLOW + 1) * at))
+    }
+
+    /// After the accounts of a transition's arcs come the arguments of its delay, if they read the
+    /// marking, and the stream of its branches, if it has a choice.
+    pub fn arguments(&self, t: u32) -> u32 {
+        self.arcs[self.share.station(t) as usize] + account_words(self.plan, t) as u32
+    }
+
+    pub fn add_stream(&mut self, transition: u32, address: u32, purpose: Purpose, mean: f64) {
+        self.streams.push(Stream { address, transition, purpose, mean });
+    }
+
+    /// The slots of a transition's block.
+    pub fn slots(&self, t: u32) -> Slots {
+        self.slots_of_block(self.share.blocks.of_transition[t as usize])
+    }
+
+    fn slots_of_block(&self, block: u32) -> Slots {
+        let Slots { address, count } = self.first_slots;
+        let before = (block - self.share.range.start) as usize * Slots::words(count) as usize;
+        Slots { address: sum(address, before), count }
+    }
+
+    /// A hub's waiting list for a rise or a fall.
+    pub fn waiting_list(&self, hub: u32, rises: bool) -> u32 {
+        self.hub_lists[&hub] + u32::from(!rises)
+    }
+
+    fn is_whole_net(&self) -> bool {
+        let model = &self.plan.model;
+        self.share.range.len() == 1 && self.records.len() + self.places.len() == model.nodes()
+    }
+
+    /// Whether a transition of another block deposits in a place.
+    pub fn is_imported(&self, place: u32) -> bool {
+        let mut producers = self.plan.graph.producers[place].iter();
+        !self.is_whole_net()
+            && producers.any(|arc| self.share.blocks.crosses(arc.transition, place))
+    }
+
+    /// Whether a transition deposits in another block.
+    pub fn exports(&self, t: u32) -> bool {
+        !self.is_whole_net() && self.share.blocks.exports(self.plan, t).next().is_some()
+    }
+
+    /// Begins the row of a transition that is prompted. Rows must come in the order of their
+    /// transitions. Returns whether it waits at hubs.
+    pub fn begin_prompted(&mut self, t: u32) -> bool {
+        self.begin(self.label(t), t);
+        if self.hub_lists.is_empty() {
+            return false;
+        }
+        let (model, row) = (&self.plan.model, self.writer.row(self.label(t)));
+        // Under `hold` nothing is ever called off, so only what may enable a transition matters.
+        let is_race = model.firing == Firing::Race;
+        let has_servers = is_race && model.transition(t).servers > 1;
+        let mut tickets = Vec::new();
+        let mut add = |place: u32, rises: bool, needs: Option<u32>, when_supplied: bool| {
+            if self.facts(place).is_hub && (when_supplied || needs.is_some()) {
+                let needs = needs.map(|count| (self.place(place), count));
+                tickets.push(Ticket {
+                    row,
+                    list: self.waiting_list(place, rises),
+                    needs,
+                    when_supplied,
+                });
+            }
+        };
+        for arc in &model.inputs[t] {
+            add(arc.place, true, Some(arc.count), has_servers);
+            add(arc.place, false, None, is_race);
+        }
+        for arc in &model.inhibitors[t] {
+            add(arc.place, true, None, is_race);
+            add(arc.place, false, None, true);
+        }
+        for place in model.reads(t) {
+            [true, false].into_iter().for_each(|rises| add(place, rises, None, true));
+        }
+        let is_near_hub = !tickets.is_empty();
+        self.tickets.push(tickets);
+        is_near_hub
+    }
+
+    /// Begins the row of a transition that its events run.
+    pub fn begin_event(&mut self, t: u32) {
+        self.begin(self.label(t) + 1, t);
+    }
+
+    fn begin(&mut self, label: Label, t: u32) {
+        self.writer.begin(label);
+        self.writer.address(self.record(t));
+        self.writer.plain(t);
+    }
+
+    /// For each block, the prompted rows of the transitions that may be enabled at time 0, or have
+    /// to wait at a hub. They are in descending order, as prompts are.
+    pub fn boot_rows(&self, first: Option<u32>) -> Rows<u32> {
+        let (model, mut rows) = (&self.plan.model, Rows::default());
+        let may_be_enabled = |&&t: &&u32| {
+            let mut inputs = model.inputs[t].iter();
+            inputs.all(|x| {
+                model.tokens[x.place as usize] >= x.count.into() || self.facts(x.place).is_hub
+            })
+        };
+        for block in self.share.range.clone() {
+            let transitions = &self.share.blocks.transitions[block];
+            let own = transitions
+                .iter()
+                .rev()
+                .filter(may_be_enabled)
+                .map(|&t| self.writer.row(self.label(t)));
+            rows.push(first.filter(|_| !transitions.is_empty()).into_iter().chain(own));
+        }
+        rows
+    }
+
+    pub fn into_layout(self, boot: Rows<u32>, imports: Vec<u32>) -> (Code<P>, Layout) {
+        let (plan, share) = (self.plan, self.share);
+        let gap = |block: u32| {
+            plan.clock.delay(plan.shortest) / share.blocks.transitions[block].len().max(1) as u64
+        };
+        let queues =
+            share.range.clone().map(|block| (self.slots_of_block(block), gap(block))).collect();
+        let size = sum(self.slots_of_block(share.range.end).address, PADDING);
+        let (code, operands) = self.writer.finish();
+        let layout = Layout {
+            plan: Arc::clone(plan),
+            share: share.clone(),
+            places: self.places,
+            records: self.records,
+            arcs: self.arcs,
+            watches: self.watches,
+            followed: self.followed,
+            hubs: Hubs { tickets: self.tickets, lists: 2 * self.hub_lists.len() as u32 },
+            streams: self.streams,
+            initial: self.initial,
+            accounts_end: self.own_words,
+            run_end: self.first_slots.address,
+            operands,
+            imports,
+            boot,
+            queues,
+            size,
+        };
+        (code, layout)
+    }
+}
+
+fn account_words(plan: &Plan, t: u32) -> usize {
+    FLOW as usize * plan.model.branches[t].len() + (FLOW as usize + 1) * plan.model.varying[t].len()
+}
+
+/// As in the [`Layout`].
+struct Addresses {
+    places: Vec<u32>,
+    records: Vec<u32>,
+    arcs: Vec<u32>,
+    end: u32,
+}
+
+impl Addresses {
+    /// A transition's words follow those of its first place, so that a firing touches few cache lines.
+    fn of(plan: &Plan, share: &Share, record_words: impl Fn(u32) -> u32) -> Self {
+        let model = &plan.model;
+        let first_place = |t: u32| {
+            let input = model.inputs[t].first().map(|arc| arc.place);
+            let place = input.or_else(|| model.depends_on(t).next());
+            place.map_or(share.places().len() as u32, |place| share.cell(place))
+        };
+        // At first these are counted from the place, and one more place stands for none.
+        let mut places = vec![1; share.places().len() + 1];
+        let homes = Vec::from_iter(share.transitions().iter().map(|&t| first_place(t)));
+        let [mut records, mut arcs] = [(); 2].map(|()| Vec::with_capacity(homes.len()));
+        for (&t, &home) in share.transitions().iter().zip(&homes) {
+            let end = &mut places[home as usize];
+            records.push(*end);
+            *end = sum(*end, record_words(t) as usize);
+            arcs.push(*end);
+            let others =
+                model.timing(t).arguments().len() + usize::from(model.branches[t].len() > 1);
+            *end = sum(*end, account_words(plan, t) + others);
+        }
+        let mut end = FIRST_NODE;
+        for words in &mut places {
+            (*words, end) = (end, sum(end, *words as usize));
+        }
+        for ((record, arcs), home) in records.iter_mut().zip(&mut arcs).zip(homes) {
+            *record += places[home as usize];
+            *arcs += places[home as usize];
+        }
+        places.pop();
+        Self { places, records, arcs, end }
+    }
+}
+
+fn facts(plan: &Plan, place: u32, followed: &[u32], stopping: &[u32]) -> PlaceFacts {
+    let (model, graph) = (&plan.model, &plan.graph);
+    let brings_many = |arc: &Producer| {
+        let t = arc.transition;
+        // Under `hold`, the firings of a constant delay that start together end as one event.
+        let is_bulk = model.firing == Firing::Hold
+            && matches!(plan.sampler(t), None | Some(Sampler::Constant(_)));
+        let firings = if is_bulk { model.transition(t).servers } else { 1 };
+        arc.count.saturating_mul(firings) > FEW_TOKENS || !model.varying[t].is_empty()
+    };
+    let may_overflow =
+        model.tokens[place as usize] > 1 << 53 || graph.producers[place].iter().any(brings_many);
+    let may_stop = stopping.binary_search(&place).is_ok();
+    let around =
+        graph.consumers[place].len() + graph.inhibited[place].len() + graph.readers[place].len();
+    PlaceFacts {
+        is_kept: may_overflow || may_stop || !plan.is_unheard(place),
+        is_hub: around > if model.transitions.len() <= SMALL_NET { HUB_OF_SMALL_NET } else { HUB },
+        is_followed: plan.watchers[place].iter().any(|x| followed.binary_search(&x.0).is_ok()),
+        may_overflow,
+        may_stop,
+    }
+}

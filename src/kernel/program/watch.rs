@@ -1,0 +1,64 @@
+//! Showing the marking to a measure that is not linear in it.
+
+use super::effect::OFFER;
+use super::formula::Formula;
+use super::lowering::Lowering;
+use super::schedule::list_once;
+use crate::kernel::machine::{Machine, Odds, Program};
+use crate::kernel::state::State;
+use crate::kernel::state::accounts::{HISTORY, history};
+use crate::kernel::state::layout::RECORD;
+use crate::kernel::state::words::Words;
+use crate::kernel::watch::History;
+
+#[derive(Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Watch {
+    /// Without one, a follower has the value.
+    formula: Option<Formula>,
+}
+
+impl Watch {
+    /// Begins and fills the row of the watch at this position.
+    pub fn lower<P: Program>(lowering: &mut Lowering<'_, P>, position: usize) -> Self {
+        let (plan, (watch, record)) = (lowering.plan, lowering.watches[position]);
+        let (expr, mut history) = (&plan.probes.watches[watch as usize].expr, History::default());
+        history.see(expr.eval(&|&place| plan.model.tokens[place as usize] as f64), 0);
+        lowering.initial.extend((record + HISTORY..).zip(history.to_words()).filter(|x| x.1 != 0));
+
+        lowering.writer.begin(lowering.watch_label(watch));
+        lowering.writer.address(record);
+        lowering.writer.plain(watch);
+        // With all flags set, a round has it read the marking as a transition does.
+        lowering.writer.plain(u32::MAX);
+        let is_followed = lowering.followed.binary_search(&watch).is_ok();
+        Self { formula: (!is_followed).then(|| Formula::lower(lowering, expr)) }
+    }
+
+    /// Under `hold` an offer puts it off until the round reads the marking. It returns 0, as a
+    /// transition does that cannot start.
+    #[inline(always)]
+    pub fn run<M: Machine>(&self, m: &M, row: M::Row, prompt: M::Int) -> M::Int {
+        extern "C" fn followed<R>(state: &State<R>, row: u64, _: u64, _: u64) -> u64 {
+            state.lists.borrow().followers.value(state.number(row as u32)).to_bits()
+        }
+        extern "C" fn see<R>(state: &State<R>, record: u64, value: u64, _: u64) -> u64 {
+            let mut history = history(&state.words, record as u32);
+            history.see(f64::from_bits(value), state.now());
+            (record as u32 + HISTORY..)
+                .zip(history.to_words())
+                .for_each(|(at, x)| state.words.write(at, x));
+            0
+        }
+        let look = || {
+            let value = match &self.formula {
+                Some(formula) => m.real_to_bits(formula.value(m, row)),
+                None => m.ask(followed, row, m.int(0)),
+            };
+            m.when(!m.equal(value, m.load(m.address(row, RECORD) + HISTORY)), || {
+                m.serve(see, [m.operand(row, RECORD), value, m.int(0)]);
+            });
+        };
+        m.branch(m.is(prompt, OFFER.into()), Odds::Even, || list_once(m, row), look);
+        m.int(0)
+    }
+}

@@ -1,0 +1,174 @@
+//! The program of a firing: it takes and deposits in one step, and has the transitions that this
+//! touches judged on the new marking.
+
+use super::judge::{Judge, RaceMachine};
+use super::kind::{Kind, commutes};
+use super::part::{RacePart, RaceState};
+use super::record::{COMMUTES, FIRE_ROW, IMMEDIATE_BID, SPEED, TICKET, WORK};
+use crate::kernel::fault::LoopAlarm;
+use crate::kernel::firing::Start;
+use crate::kernel::machine::code::Label;
+use crate::kernel::machine::{Machine, Program};
+use crate::kernel::program::delay::Pick;
+use crate::kernel::program::effect::{
+    Amount, Direction, Effect, FIRED, MAY_GAIN, MAY_LOSE, Transfers, transfers,
+};
+use crate::kernel::program::formula::Condition;
+use crate::kernel::program::lowering::Lowering;
+use crate::kernel::state::layout::RECORD;
+use crate::kernel::state::queue::Item;
+use crate::kernel::state::words::{ENDS, FIRINGS, MOMENT, RUNNING, Words};
+
+/// The programs of the `race` rule.
+#[derive(Debug, PartialEq, Eq, Hash)]
+pub(crate) enum RaceProgram {
+    /// Its argument is a prompt.
+    Judge(Judge),
+    /// Its argument is the detail of its event, if it has one.
+    Fire(Fire),
+    /// Ends the run if its condition holds.
+    Stop(Condition),
+}
+
+impl Program for RaceProgram {
+    type Rule = RacePart;
+
+    #[inline(always)]
+    fn run<M: Machine<Rule = RacePart>>(&self, m: &M, row: M::Row, argument: M::Int) -> M::Int {
+        match self {
+            Self::Judge(judge) => judge.run(m, row, argument),
+            Self::Fire(fire) => fire.run(m, row, argument),
+            Self::Stop(condition) => m.rarely(condition.holds(m, row), || m.tell(stop, row)),
+        }
+        m.int(0)
+    }
+}
+
+#[derive(Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Fire {
+    kind: Kind,
+    pick: Option<Pick>,
+    effect: Effect,
+    /// Whether a trace, the guard against loops, a resampling timer or the end of the run may
+    /// depend on it.
+    is_noted: bool,
+}
+
+/// What the row that fires a transition says of its bids.
+pub(super) struct Bidding {
+    pub address: u32,
+    pub class: u32,
+    pub weight: f64,
+}
+
+/// Leaves the net change of a place that is both an input and an output.
+fn offset(taken: &mut Transfers, given: &mut Transfers) {
+    let fixed = given.partition_point(|x| matches!(x.amount, Amount::Fixed(_)));
+    for take in taken {
+        if let Ok(at) = given[..fixed].binary_search_by_key(&take.place, |give| give.place)
+            && let (Amount::Fixed(a), Amount::Fixed(b)) = (&mut take.amount, &mut given[at].amount)
+        {
+            (*a, *b) = (a.saturating_sub(*b), b.saturating_sub(*a));
+        }
+    }
+}
+
+impl Fire {
+    pub(super) fn lower<P: Program>(
+        lowering: &mut Lowering<'_, P>,
+        (t, kind): (u32, Kind),
+        bidding: Bidding,
+        branches: &[Label],
+    ) -> Self {
+        let plan = lowering.plan;
+        lowering.begin_event(t);
+        let commutes = kind == Kind::Timer && commutes(plan, &lowering.share.blocks, t);
+        lowering.writer.plain(if commutes { COMMUTES } else { 0 });
+        lowering.writer.plain(bidding.address);
+        lowering.writer.plain(bidding.class);
+        lowering.writer.wide(plan.salts[t as usize].bits());
+        lowering.writer.number(bidding.weight);
+
+        let (mut moved, mut given) =
+            (transfers(lowering, t, Direction::Take), transfers(lowering, t, Direction::Give));
+        offset(&mut moved, &mut given);
+        moved.extend(given);
+        // Its own timer or bid is spent, so unless it has more it can only gain.
+        let own = if kind == Kind::List { MAY_GAIN | MAY_LOSE } else { MAY_GAIN | FIRED };
+        Self {
+            kind,
+            pick: Pick::lower(lowering, t),
+            effect: Effect::lower(lowering, t, &moved, branches, Some(own)),
+            is_noted: plan.is_traced || plan.ends_or_resamples || plan.may_loop[t as usize],
+        }
+    }
+
+    #[inline(always)]
+    fn run<M: RaceMachine>(&self, m: &M, row: M::Row, detail: M::Int) {
+        let (record, one) = (m.address(row, RECORD), m.int(1));
+        let branch = self.pick.map_or(m.int(0), |pick| pick.draw(m, row));
+        match self.kind {
+            Kind::Immediate => m.store(record + (IMMEDIATE_BID + TICKET), m.int(0)),
+            Kind::Timer => {
+                m.store(record + RUNNING, m.int(0));
+                m.store(record + MOMENT, m.load(record + MOMENT) - m.now());
+            }
+            Kind::Pool => {
+                m.store(record + WORK, m.int(f64::NAN.to_bits()));
+                m.store(record + SPEED, m.int(0));
+            }
+            Kind::List => _ = m.ask(spend_timer, row, detail),
+        }
+        m.book(record + ENDS, one);
+        m.add(m.fixed(FIRINGS), one);
+        if self.is_noted {
+            m.ask(note, row, branch);
+        }
+        self.effect.apply(m, row, one, branch);
+    }
+}
+
+extern "C" fn spend_timer(state: &RaceState, row: u64, detail: u64, _: u64) -> u64 {
+    state.spend_timer(&mut state.rule.borrow_mut().timers, Item::new(row as u32, detail as u32));
+    0
+}
+
+extern "C" fn stop(state: &RaceState, _: u64, _: u64, _: u64) -> u64 {
+    state.rule.borrow_mut().is_stopped = true;
+    state.alert();
+    0
+}
+
+/// A firing has been booked, and has yet to move its tokens.
+extern "C" fn note(state: &RaceState, row: u64, branch: u64, _: u64) -> u64 {
+    let (plan, transition, time) = (state.plan(), state.number(row as u32), state.now());
+    if plan.is_traced {
+        let (branch, counts) = (branch as u32, state.counts(transition));
+        let start = Start { time, round: 0, transition, firings: 1, delay: 0, branch, counts };
+        state.lists.borrow_mut().log.push(start);
+    }
+    if plan.may_loop[transition as usize] {
+        let counted = state.lists.borrow_mut().alarm.count(
+            plan,
+            transition,
+            1,
+            (time, LoopAlarm::FIRST_ROUND),
+        );
+        state.check(counted);
+    }
+    if plan.ends_or_resamples {
+        let part = &mut *state.rule.borrow_mut();
+        for position in 0..part.resampling.len() {
+            let judge = part.resampling[position];
+            state.set_timers(part, state.net.operand(judge, FIRE_ROW), 0);
+            state.lists.borrow_mut().woken.push(judge);
+            state.alert();
+        }
+        let firings = state.words.read(state.record(row as u32) + ENDS);
+        if plan.model.transition(transition).race().stops_after == Some(firings) {
+            part.is_stopped = true;
+            state.alert();
+        }
+    }
+    0
+}

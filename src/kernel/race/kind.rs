@@ -1,0 +1,92 @@
+//! How a transition waits for its turn.
+
+use super::record::{BID_WORDS, DUE, HAS_DRAWN, IMMEDIATE_BID, MEMORY, SINCE, TICKS_LEFT};
+use crate::kernel::firing::MIN_TICKS;
+use crate::net::Memory;
+use crate::plan::Plan;
+use crate::plan::blocks::Blocks;
+use crate::plan::sampler::Sampler;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) enum Kind {
+    Immediate,
+    /// It has one timer at most.
+    Timer,
+    /// Exponential: one timer stands for all, and runs as fast as they would together.
+    Pool,
+    /// Anything else has a list of timers.
+    List,
+}
+
+impl Kind {
+    pub fn of(plan: &Plan, t: u32) -> Self {
+        let (transition, timing) = (plan.model.transition(t), plan.model.timing(t));
+        let (terms, has_one_server) = (transition.race(), transition.servers == 1);
+        let is_pooled = timing.is_exponential()
+            && terms.memory != Memory::Redraw
+            && (terms.first.is_none() || timing.fixed().is_none());
+        if is_pooled {
+            // A pool that only ever has one speed is a timer like any other. Only a pool checks
+            // that the clock is fine enough, which a transition that nothing disturbs is spared.
+            let is_steady = |mean: f64| {
+                (mean >= MIN_TICKS && terms.memory != Memory::Age) || is_undisturbed(plan, t)
+            };
+            return match plan.sampler(t) {
+                Some(&Sampler::Exponential { mean }) if has_one_server && is_steady(mean) => {
+                    Self::Timer
+                }
+                _ => Self::Pool,
+            };
+        }
+        let is_simple = matches!(terms.memory, Memory::Enabling | Memory::Age)
+            && terms.first.is_none()
+            && !timing.is_timetable();
+        match timing.is_immediate() {
+            true => Self::Immediate,
+            false if has_one_server && is_simple => Self::Timer,
+            false => Self::List,
+        }
+    }
+
+    /// The words of a record.
+    pub fn words(self, plan: &Plan, t: u32) -> u32 {
+        let terms = plan.model.transition(t).race();
+        match self {
+            Self::Immediate => IMMEDIATE_BID + BID_WORDS,
+            Self::Timer if terms.memory == Memory::Age => TICKS_LEFT + 1,
+            Self::Timer => DUE + 1,
+            Self::Pool if terms.first.is_some() => HAS_DRAWN + 1,
+            Self::Pool => SINCE + 1,
+            Self::List => MEMORY + 1,
+        }
+    }
+}
+
+/// Whether a transition has one server, a delay that is never 0, and at most one input place, which
+/// nothing else looks at. Its timer is then never dropped, and no order of firings changes it.
+fn is_undisturbed(plan: &Plan, t: u32) -> bool {
+    let (model, transition) = (&plan.model, plan.model.transition(t));
+    !(plan.ends_or_resamples || plan.is_traced)
+        && transition.servers == 1
+        && transition.guard.is_none()
+        && transition.race().first.is_none()
+        && transition.weight.constant().is_some()
+        && model.inhibitors[t].is_empty()
+        && model.varying[t].is_empty()
+        && matches!(model.inputs[t], [] | [_])
+        && model.inputs[t].iter().all(|arc| plan.is_private(arc.place))
+        && model.timing(t).fixed().is_some_and(|delay| !delay.can_be_zero() && !delay.reads_clock())
+}
+
+/// Whether a transition's firings need no turn in their instant: it and all that it feeds are
+/// undisturbed, and no other block needs their order.
+pub(super) fn commutes(plan: &Plan, blocks: &Blocks, t: u32) -> bool {
+    let is_indifferent = |place: u32| match plan.graph.consumers[place].first() {
+        Some(arc) => {
+            is_undisturbed(plan, arc.transition)
+                && (!blocks.crosses(t, place) || plan.is_patient(place))
+        }
+        None => plan.is_unheard(place),
+    };
+    is_undisturbed(plan, t) && plan.model.deposits(t).all(|arc| is_indifferent(arc.place))
+}

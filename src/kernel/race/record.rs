@@ -1,0 +1,55 @@
+//! The words and the operands of a transition under `race`, beyond its accounts.
+
+use crate::kernel::state::layout::Operand;
+use crate::kernel::state::queue::MOST_SLOTS;
+
+/// The position in its stream of delays. The next word has what is drawn ahead.
+pub(super) const STREAM: u32 = 6;
+
+/// With one timer: its slot, or [`RIPE`], or the serial number of its entry in the calendar.
+pub(super) const HANDLE: u32 = 8;
+pub(super) const DUE: u32 = 9;
+/// With age memory: one more than the ticks that the timer had left when it was dropped, or 0.
+pub(super) const TICKS_LEFT: u32 = 10;
+
+/// A pool works off one unit exponential. This much was left of it at `SINCE`; NaN if none is drawn.
+pub(super) const WORK: u32 = 10;
+/// The share of it that one tick uses up; 0 exactly when the pool has no timer.
+pub(super) const SPEED: u32 = 11;
+pub(super) const SINCE: u32 = 12;
+pub(super) const HAS_DRAWN: u32 = 13;
+
+/// With a list of timers: how many are ripe, and, counted from 1 so that 0 is none, the newest,
+/// the tick of the last firing, and the transition's memory.
+pub(super) const RIPE_TIMERS: u32 = 8;
+pub(super) const NEWEST: u32 = 9;
+pub(super) const LAST_FIRED: u32 = 10;
+pub(super) const MEMORY: u32 = 11;
+
+/// A timer that has run out, and waits for its turn in the instant.
+pub(super) const RIPE: u32 = MOST_SLOTS;
+/// In the detail of an event: the rest is the number of a timer of a list.
+pub(super) const LISTED_TIMER: u32 = 1 << 31;
+
+/// An immediate transition has its bid in its record. Timed ones seldom bid, and have it apart.
+pub(super) const IMMEDIATE_BID: u32 = 6;
+pub(super) const BID_WORDS: u32 = 4;
+/// In a bid: 0 if there is none, [`UNKEYED`], or a number that tells it from withdrawn ones.
+pub(super) const TICKET: u32 = 0;
+pub(super) const UNKEYED: u64 = 1;
+pub(super) const BID_WEIGHT: u32 = 1;
+/// The instant of the transition's last key, and the keys that it drew then.
+pub(super) const KEY_INSTANT: u32 = 2;
+pub(super) const KEYS_DRAWN: u32 = 3;
+
+/// In the row that judges a transition: the row that fires it. Services get that one.
+pub(super) const FIRE_ROW: Operand = 3;
+
+/// In the row that fires it. The flag says that its firings can be made in any order.
+pub(super) const COMMUTES: u32 = 1;
+pub(super) const BID: Operand = 4;
+/// Twice the rank of its priority from the highest. Weight 0 adds one to the class of a bid.
+pub(super) const CLASS: Operand = 5;
+pub(super) const SALT: Operand = 6;
+/// Its whole weight, or NaN if that reads the marking.
+pub(super) const WEIGHT: Operand = 8;

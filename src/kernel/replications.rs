@@ -1,0 +1,239 @@
+//! Many short runs of a small net. The accounts of a batch are copied aside and then read figure by
+//! figure, which costs far less than going over the figures for each run.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::fault::Fault;
+use super::ledger::{Figures, Load, Stock, float};
+use super::state::accounts::{history, starts, timers};
+use super::state::layout::Layout;
+use super::state::words::{ALERT, ENDS, FIRINGS, NOW, STARTS, Word, Words};
+use super::watch::WatchReading;
+use super::whole::Kernel;
+use crate::net::Firing;
+use crate::net::rows::Rows;
+use crate::plan::Plan;
+use crate::plan::clock::Tick;
+use crate::plan::stream::Streams;
+
+/// The most replications in a batch.
+pub(crate) const BATCH: usize = 128;
+/// A batch has about this many words, so that it stays in the cache.
+const WORDS_OF_BATCH: usize = 1 << 12;
+/// The most words of one replication at all its stops.
+const MOST_WORDS: usize = 1 << 20;
+/// Whether to go on is asked after this many firings.
+const FIRINGS_PER_STEP: u64 = 1 << 16;
+/// In a copy, this word is 1 if the net is dead, and the word for the time says since when.
+const IS_DEAD: u32 = ALERT;
+
+/// Takes the figures of replications.
+pub(crate) trait Reader {
+    fn read(&mut self, stop: usize, batch: impl ExactSizeIterator<Item: Figures> + Clone);
+}
+
+/// What makes the replications, whatever its firing rule.
+trait Recorder {
+    /// Adds a copy of the accounts at each stop to those that are there. Returns whether it got to the end.
+    fn record(
+        &mut self,
+        streams: Streams,
+        stops: &mut [(Tick, Vec<Word>)],
+        may_go_on: &dyn Fn() -> bool,
+    ) -> Result<bool, Fault>;
+}
+
+impl<K: Kernel> Recorder for K {
+    fn record(
+        &mut self,
+        streams: Streams,
+        stops: &mut [(Tick, Vec<Word>)],
+        may_go_on: &dyn Fn() -> bool,
+    ) -> Result<bool, Fault> {
+        self.restart(streams);
+        let mut next_look = FIRINGS_PER_STEP;
+        for (until, copies) in stops {
+            loop {
+                let reached = self.advance(*until, FIRINGS_PER_STEP)?;
+                let firings = self.state().words.read(FIRINGS);
+                if firings >= next_look {
+                    next_look = firings + FIRINGS_PER_STEP;
+                    if !may_go_on() {
+                        return Ok(false);
+                    }
+                }
+                if reached == *until {
+                    break;
+                }
+            }
+            let (state, (is_alive, last_event), start) = (self.state(), self.life(), copies.len());
+            copies.extend_from_slice(&state.words[NOW as usize..state.net.accounts_end as usize]);
+            copies[start..].write(0, last_event);
+            copies[start..].write(IS_DEAD - NOW, (!is_alive).into());
+        }
+        Ok(true)
+    }
+}
+
+/// The flow at an address of a copy, and the tokens that each of its events moves.
+#[derive(Debug, Clone, Copy)]
+struct Term {
+    flow: u32,
+    count: u32,
+}
+
+/// Where the figures are in a copy of the accounts.
+struct Index {
+    net: Arc<Layout>,
+    /// By place.
+    initial: Vec<u64>,
+    arrivals: Rows<Term>,
+    departures: Rows<Term>,
+    /// By transition: its record, and whether it has one server.
+    transitions: Vec<(u32, bool)>,
+    firing: Firing,
+}
+
+pub(crate) struct Replications {
+    kernel: Box<dyn Recorder>,
+    index: Index,
+    /// The words of one copy.
+    width: usize,
+    /// The ticks at which runs are read, each with the copies of a batch.
+    stops: Vec<(Tick, Vec<Word>)>,
+}
+
+impl Replications {
+    /// For runs that are read at these ticks, in ascending order. `written` is the plan with all
+    /// its arcs. `None` if the copies would be too large.
+    pub fn new(kernel: impl Kernel + 'static, written: &Plan, stops: Vec<Tick>) -> Option<Self> {
+        let (net, model, graph) = (Arc::clone(&kernel.state().net), &written.model, &written.graph);
+        let width = (net.accounts_end - NOW) as usize;
+        if width * stops.len() > MOST_WORDS {
+            return None;
+        }
+        let term = |address: u32, count: u32| Term { flow: address - NOW, count };
+        let (mut arrivals, mut departures) = (Rows::default(), Rows::default());
+        for place in model.place_numbers() {
+            arrivals.push(graph.producers[place].iter().map(|arc| match arc.account {
+                Some(account) => term(net.account(arc.transition, account as usize), arc.count),
+                None => term(net.record(arc.transition) + ENDS, arc.count),
+            }));
+            let fixed = graph.consumers[place].iter().filter(|arc| arc.count > 0);
+            let fixed =
+                fixed.map(|arc| term(net.record(arc.transition) + starts(model.firing), arc.count));
+            let varying = graph.drains[place].iter().map(|&account| account as usize);
+            departures.push(fixed.chain(varying.map(|x| term(net.account(model.owner(x), x), 1))));
+        }
+        // The kernel's plan may have fewer servers than the written one.
+        let transition = |t: u32| (net.record(t) - NOW, net.plan.model.transition(t).servers == 1);
+        let (initial, transitions) =
+            (model.tokens.clone(), model.transition_numbers().map(transition).collect());
+        let index = Index { initial, arrivals, departures, transitions, firing: model.firing, net };
+        let stops = stops.into_iter().map(|tick| (tick, Vec::new())).collect();
+        Some(Self { kernel: Box::new(kernel), index, width, stops })
+    }
+
+    /// Makes a batch of the first of these replications, and has it read. Returns `false` if it was
+    /// told not to go on.
+    pub fn replicate(
+        &mut self,
+        seed: u64,
+        wanted: Range<u64>,
+        may_go_on: &dyn Fn() -> bool,
+        reader: &mut impl Reader,
+    ) -> Result<bool, Fault> {
+        let most = WORDS_OF_BATCH.div_ceil(self.width * self.stops.len()).clamp(8, BATCH);
+        let most = most.min(MOST_WORDS / (self.width * self.stops.len()));
+        self.stops.iter_mut().for_each(|(_, copies)| copies.clear());
+        let mut firings = 0;
+        for replication in wanted.take(most) {
+            if !self.kernel.record(Streams::new(seed, replication), &mut self.stops, may_go_on)? {
+                return Ok(false);
+            }
+            let copies = &self.stops[self.stops.len() - 1].1;
+            firings += copies[copies.len() - self.width..].read(FIRINGS - NOW);
+            if firings >= FIRINGS_PER_STEP {
+                break;
+            }
+        }
+        let index = &self.index;
+        for (stop, &(reached, ref copies)) in self.stops.iter().enumerate() {
+            reader.read(
+                stop,
+                copies.chunks_exact(self.width).map(|words| Record { index, words, reached }),
+            );
+        }
+        Ok(true)
+    }
+}
+
+/// One replication at one stop.
+#[derive(Clone, Copy)]
+struct Record<'a> {
+    index: &'a Index,
+    words: &'a [Word],
+    reached: Tick,
+}
+
+impl Record<'_> {
+    /// The tokens that some arcs have moved, and the integral of that number.
+    #[inline(always)]
+    fn moved(&self, terms: &[Term]) -> (u128, u128) {
+        terms.iter().fold((0, 0), |(tokens, area), term| {
+            let (flow, count) = (self.words.flow(term.flow), u128::from(term.count));
+            (
+                tokens + count * u128::from(flow.count),
+                flow.area(self.reached).wrapping_mul(count).wrapping_add(area),
+            )
+        })
+    }
+}
+
+impl Figures for Record<'_> {
+    #[inline(always)]
+    fn reached(&self) -> Tick {
+        self.reached
+    }
+
+    #[inline(always)]
+    fn stock(&self, _: &Plan, place: u32) -> Stock {
+        let initial = u128::from(self.index.initial[place as usize]);
+        let (arrivals, gained) = self.moved(&self.index.arrivals[place]);
+        let (departures, lost) = self.moved(&self.index.departures[place]);
+        // The parts may pass 2^128 where the whole does not, hence the wrapping.
+        let area = (initial * u128::from(self.reached)).wrapping_add(gained).wrapping_sub(lost);
+        let tokens = (initial + arrivals - departures).try_into().unwrap_or(u64::MAX);
+        Stock { tokens, area: float(area), departures: float(departures) }
+    }
+
+    #[inline(always)]
+    fn ends(&self, transition: u32) -> f64 {
+        self.words.read(self.index.transitions[transition as usize].0 + ENDS) as i64 as f64
+    }
+
+    #[inline(always)]
+    fn load(&self, transition: u32) -> Load {
+        let (record, has_one_server) = self.index.transitions[transition as usize];
+        let (under_way, area) = if self.index.firing == Firing::Hold {
+            let [starts, ends] = [STARTS, ENDS].map(|flow| self.words.flow(record + flow));
+            (starts.count - ends.count, starts.area(self.reached) - ends.area(self.reached))
+        } else {
+            let running = timers(self.words, record, has_one_server);
+            (running.count, running.area(self.reached))
+        };
+        Load { under_way, area: float(area) }
+    }
+
+    #[inline(always)]
+    fn watched(&self, watch: u32) -> WatchReading {
+        history(self.words, self.index.net.watches[watch as usize].1 - NOW).read(self.reached)
+    }
+
+    #[inline(always)]
+    fn life(&self) -> (u64, Option<Tick>) {
+        let word = |address: u32| self.words.read(address - NOW);
+        (word(FIRINGS), (word(IS_DEAD) == 1).then_some(word(NOW)))
+    }
+}

@@ -1,0 +1,70 @@
+//! Waiting lists at hubs: places with so many transitions around them that a firing cannot look
+//! at all. A blocked transition waits only where it is blocked, so idle ones cost nothing.
+
+use super::words::{Word, Words};
+use crate::net::rows::Rows;
+
+/// One transition's way onto one waiting list. A hub has a list for a rise and one for a fall.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Ticket {
+    /// The row that looks at the transition again.
+    pub row: u32,
+    pub list: u32,
+    /// For the rise of an input place, the address of its tokens and the arc's count.
+    pub needs: Option<(u32, u32)>,
+    /// Whether the change matters to a transition that has all its tokens.
+    pub when_supplied: bool,
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Hubs {
+    /// By transition, if there is any hub.
+    pub tickets: Rows<Ticket>,
+    pub lists: u32,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct WaitingLists {
+    /// By ticket.
+    is_waiting: Vec<bool>,
+    /// Numbers of tickets.
+    lists: Vec<Vec<u32>>,
+}
+
+impl WaitingLists {
+    pub fn new(hubs: &Hubs) -> Self {
+        let is_waiting = vec![false; hubs.tickets.items().len()];
+        Self { is_waiting, lists: vec![Vec::new(); hubs.lists as usize] }
+    }
+
+    #[inline]
+    pub fn clear(&mut self) {
+        for list in &mut self.lists {
+            list.drain(..).for_each(|ticket| self.is_waiting[ticket as usize] = false);
+        }
+    }
+
+    /// Lets a transition wait at the first hub at which it lacks tokens, or if it lacks none, for
+    /// every change that matters to it.
+    pub fn wait(&mut self, hubs: &Hubs, transition: u32, words: &[Word]) {
+        let (own, tickets) = (hubs.tickets.range(transition), hubs.tickets.items());
+        let mut join = |ticket: usize| {
+            if !std::mem::replace(&mut self.is_waiting[ticket], true) {
+                self.lists[tickets[ticket].list as usize].push(ticket as u32);
+            }
+        };
+        let lacks = |(address, count): (u32, u32)| words.read(address) < count.into();
+        match own.clone().find(|&ticket| tickets[ticket].needs.is_some_and(lacks)) {
+            Some(ticket) => join(ticket),
+            None => own.filter(|&ticket| tickets[ticket].when_supplied).for_each(join),
+        }
+    }
+
+    /// Empties a list, and adds the rows of its transitions to `woken`.
+    pub fn wake(&mut self, hubs: &Hubs, list: u32, woken: &mut Vec<u32>) {
+        for ticket in self.lists[list as usize].drain(..) {
+            self.is_waiting[ticket as usize] = false;
+            woken.push(hubs.tickets.items()[ticket as usize].row);
+        }
+    }
+}

@@ -1,0 +1,288 @@
+//! The state of a run, apart from the net.
+//!
+//! All that a firing usually changes lies in one array of [words](words), at addresses that the
+//! [`Layout`] fixes. The [`State`] has that array and the few lists beside it, so a clone of it is
+//! a saved run.
+
+pub(super) mod accounts;
+pub(super) mod hubs;
+pub(super) mod layout;
+pub(super) mod queue;
+pub(super) mod words;
+
+use std::cell::{Cell, RefCell};
+use std::sync::Arc;
+
+use smallvec::SmallVec;
+
+use super::fault::{Cause, LoopAlarm};
+use super::firing::Start;
+use super::ledger::{Flow, Tally};
+use super::subnet::{Books, Deposit};
+use super::watch::{Followers, WatchReading};
+use crate::net::enabling::Counts;
+use crate::plan::Plan;
+use crate::plan::clock::Tick;
+use crate::plan::sampler::{Sampler, exponential, unit_exponential};
+use crate::plan::stream::{Draw, Streams, mix};
+use accounts::Accounts;
+use hubs::WaitingLists;
+use layout::{Layout, NUMBER, Purpose, RECORD};
+use queue::Queue;
+use words::{ALERT, FIRST_WORD, LIST_CAPACITY, List, NOW, Word, Words};
+
+/// A run of some blocks. `R` is the part that belongs to its firing rule.
+#[derive(Debug, Clone)]
+pub(crate) struct State<R> {
+    pub(super) net: Arc<Layout>,
+    pub(super) words: Box<[Word]>,
+    pub(super) streams: Streams,
+    /// One for each block.
+    pub(super) queues: RefCell<Vec<Queue>>,
+    /// The position of the block that is being run.
+    pub(super) block: Cell<usize>,
+    pub(super) lists: RefCell<Lists>,
+    pub(super) rule: RefCell<R>,
+}
+
+/// What has no fixed size under either rule.
+#[derive(Debug, Clone)]
+pub(super) struct Lists {
+    /// The items for which each [`List`] had no room.
+    pub spilled: [Vec<u64>; 2],
+    /// Rows to look at again, since a hub has changed.
+    pub woken: Vec<u32>,
+    pub waiting: WaitingLists,
+    /// Of the watches that are too large to evaluate whole.
+    pub followers: Followers,
+    /// The last delay that was read from the marking: its timing, its arguments and its sampler.
+    pub last_read: Option<(u32, SmallVec<[f64; 4]>, Sampler)>,
+    pub alarm: LoopAlarm,
+    pub fault: Option<Cause>,
+    pub exports: Vec<Deposit>,
+    /// Under `race`, the positions of those that still need their order in the instant.
+    pub unordered_exports: Vec<usize>,
+    /// Filled if the plan is traced.
+    pub log: Vec<Start>,
+}
+
+impl<R> State<R> {
+    /// The blocks of a layout at time 0.
+    pub(super) fn new(net: Arc<Layout>, streams: Streams, alarm: LoopAlarm, rule: R) -> Self {
+        let lists = Lists {
+            spilled: Default::default(),
+            woken: Vec::new(),
+            waiting: WaitingLists::new(&net.hubs),
+            followers: Followers::of(&net.plan, &net.followed),
+            last_read: None,
+            alarm,
+            fault: None,
+            exports: Vec::new(),
+            unordered_exports: Vec::new(),
+            log: Vec::new(),
+        };
+        let words: Box<[Word]> = vec![Word::new(0); net.size as usize].into();
+        let queues = net.queues.iter().map(|&(slots, gap)| Queue::new(&words, slots, gap));
+        let mut state = Self {
+            queues: RefCell::new(queues.collect()),
+            block: Cell::new(0),
+            lists: RefCell::new(lists),
+            rule: RefCell::new(rule),
+            net,
+            words,
+            streams,
+        };
+        state.fill_in(streams);
+        state
+    }
+
+    /// Goes back to time 0, with other random numbers. The rule's part is left to the caller.
+    #[inline]
+    pub(super) fn restart(&mut self, streams: Streams) {
+        self.words[FIRST_WORD as usize..self.net.run_end as usize].fill(Word::new(0));
+        self.queues.get_mut().iter_mut().for_each(|queue| queue.clear(&self.words));
+        let lists = self.lists.get_mut();
+        lists.spilled.iter_mut().for_each(Vec::clear);
+        lists.woken.clear();
+        lists.waiting.clear();
+        lists.followers.restart();
+        lists.alarm.restart();
+        lists.fault = None;
+        self.fill_in(streams);
+    }
+
+    /// Writes the words that are not 0 at time 0.
+    #[inline(always)]
+    fn fill_in(&mut self, streams: Streams) {
+        let (net, words) = (&*self.net, &*self.words);
+        let tokens = &net.plan.model.tokens;
+        for (&place, &address) in net.share.places().iter().zip(&net.places) {
+            words.write(address, tokens[place as usize]);
+        }
+        net.initial.iter().for_each(|&(address, value)| words.write(address, value));
+        for stream in &net.streams {
+            let salt = net.plan.salts[stream.transition as usize];
+            let salt = if stream.purpose == Purpose::Branch { salt.of_branches() } else { salt };
+            words.write(stream.address, salt.bits());
+        }
+        self.streams = Streams::default();
+        self.reseed(streams);
+    }
+
+    /// Takes all further draws from other streams. Each transition keeps its count of draws, and
+    /// timers that run keep their times.
+    #[inline(always)]
+    pub(super) fn reseed(&mut self, streams: Streams) {
+        let (words, old) = (&*self.words, std::mem::replace(&mut self.streams, streams));
+        for stream in &self.net.streams {
+            words.add(stream.address, streams.bits().wrapping_sub(old.bits()));
+            let draw = Draw::new(mix(words.read(stream.address)));
+            let ahead = match stream.purpose {
+                Purpose::Ticks => exponential(stream.mean, draw),
+                Purpose::Unit => unit_exponential(draw).to_bits(),
+                Purpose::Delay | Purpose::Branch => continue,
+            };
+            words.write(stream.address + 1, ahead);
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn plan(&self) -> &Plan {
+        &self.net.plan
+    }
+
+    #[inline(always)]
+    pub(super) fn accounts(&self) -> Accounts<'_> {
+        Accounts { net: &self.net, words: &self.words }
+    }
+
+    #[inline(always)]
+    pub(super) fn now(&self) -> Tick {
+        self.words.read(NOW)
+    }
+
+    /// The number in the net of a row's transition.
+    #[inline(always)]
+    pub(super) fn number(&self, row: u32) -> u32 {
+        self.net.operand(row, NUMBER)
+    }
+
+    /// The address of the words of a row's transition.
+    #[inline(always)]
+    pub(super) fn record(&self, row: u32) -> u32 {
+        self.net.operand(row, RECORD)
+    }
+
+    pub(super) fn tokens(&self, place: u32) -> u64 {
+        self.words.read(self.net.place(place))
+    }
+
+    /// The tokens of each place that an expression of these blocks can read.
+    pub(super) fn marking(&self) -> impl Fn(&u32) -> f64 {
+        |&place| self.tokens(place) as f64
+    }
+
+    /// The varying counts of a transition, as it last read them.
+    pub(super) fn counts(&self, transition: u32) -> Counts {
+        self.net.count_words(transition).map(|address| self.words.read(address) as u32).collect()
+    }
+
+    pub(super) fn keep_counts(&self, transition: u32, counts: &Counts) {
+        for (address, &count) in self.net.count_words(transition).zip(counts) {
+            self.words.write(address, count.into());
+        }
+    }
+
+    /// Asks the kernel's loop to look at the lists before it goes on.
+    #[inline(always)]
+    pub(super) fn alert(&self) {
+        self.words.write(ALERT, 1);
+    }
+
+    /// Ends the run once the program at hand is through. The first cause counts.
+    #[cold]
+    pub(super) fn fail(&self, cause: Cause) {
+        self.lists.borrow_mut().fault.get_or_insert(cause);
+        self.alert();
+    }
+
+    /// The value of a result, unless it ends the run.
+    pub(super) fn check<T>(&self, result: Result<T, Cause>) -> Option<T> {
+        result.map_err(|cause| self.fail(cause)).ok()
+    }
+
+    /// Makes room in a full list. Two items stay, so that a length of 1 still means one item.
+    #[cold]
+    pub(super) fn spill(&self, list: List) {
+        let items = (2..LIST_CAPACITY).map(|at| self.words.read(list.items() + at));
+        self.lists.borrow_mut().spilled[list as usize].extend(items);
+        self.words.write(list.length(), 2);
+    }
+
+    /// Empties a list into `items`, in place of what was there.
+    #[inline(always)]
+    pub(super) fn take_list(&self, list: List, items: &mut Vec<u64>) {
+        let length = self.words[list.length() as usize].replace(0) as usize;
+        items.clear();
+        items.extend(self.words[list.items() as usize..][..length].iter().map(Word::get));
+        let spilled = &mut self.lists.borrow_mut().spilled[list as usize];
+        if !spilled.is_empty() {
+            items.append(spilled);
+        }
+    }
+
+    /// Empties a list, and visits its items. `visit` must not add to it.
+    #[inline(always)]
+    pub(super) fn drain_list(
+        &self,
+        list: List,
+        scratch: &mut Vec<u64>,
+        mut visit: impl FnMut(u64),
+    ) {
+        let length = self.words[list.length() as usize].replace(0) as usize;
+        let mut items = &self.words[list.items() as usize..][..length];
+        if !self.lists.borrow().spilled[list as usize].is_empty() {
+            self.words.write(list.length(), length as u64);
+            self.take_list(list, scratch);
+            items = Cell::from_mut(&mut scratch[..]).as_slice_of_cells();
+        }
+        items.iter().for_each(|item| visit(item.get()));
+    }
+
+    /// Adds the tokens of a Deposit from another block, and returns the row that tells the
+    /// transitions around the place.
+    pub(super) fn import(&self, deposit: Deposit) -> u32 {
+        let place = deposit.place;
+        match self.tokens(place).checked_add(deposit.tokens) {
+            Some(sum) => self.words.write(self.net.place(place), sum),
+            None => self.fail(Cause::TooManyTokens(place)),
+        }
+        if !self.net.followed.is_empty() {
+            self.follow(place);
+        }
+        self.net.imports[self.net.share.cell(place) as usize]
+    }
+
+    /// Tells the large watches the tokens of a place.
+    pub(super) fn follow(&self, place: u32) {
+        self.lists.borrow_mut().followers.set(self.plan(), place, self.tokens(place));
+    }
+}
+
+impl<R> Books for State<R> {
+    fn tally_of(&self, transition: u32) -> Tally {
+        self.accounts().tally(transition)
+    }
+
+    fn busy_of(&self, transition: u32) -> Tally {
+        self.accounts().busy(transition)
+    }
+
+    fn arc_of(&self, transition: u32, account: usize) -> Flow {
+        self.accounts().arc(transition, account)
+    }
+
+    fn watch_of(&self, watch: u32, now: Tick) -> WatchReading {
+        self.accounts().watch(watch, now)
+    }
+}
