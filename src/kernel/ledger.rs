@@ -150,6 +150,7 @@ pub(super) fn float(number: u128) -> f64 {
 }
 
 #[cold]
+#[inline(never)]
 fn large_float(number: u128) -> f64 {
     number as f64
 }

@@ -4,6 +4,7 @@
 //! ([`hold`] or [`race`]) means for it. A [machine] interprets or compiles them, and they change a
 //! run's [state].
 
+pub(crate) mod automaton;
 pub(crate) mod calendar;
 pub(crate) mod conflict;
 pub(crate) mod fault;

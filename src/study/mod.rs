@@ -20,7 +20,6 @@ mod speedup;
 mod steady;
 mod sweep;
 mod trace;
-#[allow(clippy::disallowed_methods, reason = "a square for the progress bar")]
 mod transient;
 
 use std::sync::Arc;
@@ -57,6 +56,7 @@ struct Findings {
     measures: Vec<Estimate>,
     grid: Vec<GridPoint>,
     warm_up: Option<f64>,
+    tabled: u64,
     protocol: Option<ProtocolCounts>,
     device: Option<DeviceWork>,
     notes: Vec<String>,
@@ -66,7 +66,7 @@ struct Findings {
 impl Findings {
     fn new(stopped: Stopped, sample: Sample, measures: Vec<Estimate>) -> Self {
         let (grid, warm_up, protocol, device, notes, illustration) = Default::default();
-        let (complete, workers) = (true, 1);
+        let (complete, workers, tabled) = (true, 1, 0);
         Self {
             stopped,
             complete,
@@ -75,6 +75,7 @@ impl Findings {
             measures,
             grid,
             warm_up,
+            tabled,
             protocol,
             device,
             notes,
@@ -167,6 +168,7 @@ fn run(options: &Simulation) -> Result<Results, RunError> {
         measures,
         grid,
         warm_up,
+        tabled,
         protocol,
         device,
         notes,
@@ -182,7 +184,7 @@ fn run(options: &Simulation) -> Result<Results, RunError> {
         ranks: options.cluster.as_ref().map_or(1, |cluster| cluster.ranks()),
         time: sample.end.time,
         replications: sample.replications(),
-        tabled: 0,
+        tabled,
         grid,
         replay: (!job.replicates_on_device()).then_some((options.conflict, span)),
         firings: sample.firings,

@@ -165,7 +165,7 @@ pub struct Results {
     pub time: f64,
     /// The number of replications.
     pub replications: u64,
-    /// Always 0: no engine makes replications from a table of markings. It stays for programs that read it.
+    /// About how many of them `seq` made from its table of markings, which changes no figure.
     pub tabled: u64,
     /// The firings that ended, in all replications together.
     pub firings: u64,

@@ -36,10 +36,10 @@ impl Subnet for Hold {
         let state = self.state();
         let own = if !self.is_booted.get() {
             Stamp::new(0, 0, Stamp::DEPOSIT)
-        } else if is_unsettled(&state.words) {
+        } else if is_unsettled(state.head()) {
             Stamp::new(state.now(), state.words.read(ROUND) as u32 + 1, Stamp::DEPOSIT)
         } else {
-            match state.queues.borrow()[0].first(&state.words) {
+            match state.first_queued() {
                 NEVER => Stamp::NEVER,
                 first => Stamp::new(first, 0, Stamp::DEPOSIT),
             }
@@ -50,7 +50,7 @@ impl Subnet for Hold {
     fn advance_to(&mut self, complete: Stamp, quota: u64) -> Result<(), Fault> {
         let enough = self.work() + quota;
         while self.work() < enough {
-            let is_between_instants = self.is_booted.get() && !is_unsettled(&self.state().words);
+            let is_between_instants = self.is_booted.get() && !is_unsettled(self.state().head());
             if let Some(until) = self.imports.clear_until(complete).filter(|_| is_between_instants)
             {
                 self.state().words.write(ROUND, 0);

@@ -30,6 +30,16 @@ impl Program for HoldProgram {
         }
         m.int(0)
     }
+
+    #[inline(always)]
+    fn foresee_branch<M: Machine<Rule = HoldPart>>(
+        &self,
+        _: &M,
+        _: M::Row,
+        detail: M::Int,
+    ) -> M::Int {
+        detail
+    }
 }
 
 #[derive(Debug, PartialEq, Eq, Hash)]

@@ -20,8 +20,8 @@ use super::program::effect::OFFER;
 use super::program::lowering::Lowering;
 use super::state::State;
 use super::state::layout::FLAGS;
-use super::state::queue::{Event, Item, SlotWords};
-use super::state::words::{ALERT, FIRINGS, FIRST_NODE, LISTED, List, NOW, ROUND, Word, Words};
+use super::state::queue::{Event, Item, Slots};
+use super::state::words::{ALERT, FIRINGS, Head, List, NOW, ROUND, Word, Words};
 use super::subnet::{Books, Imports};
 use super::whole::Kernel;
 use crate::net::model::UNLIMITED;
@@ -83,7 +83,7 @@ fn roles(plan: &Plan, share: &Share) -> Vec<Role> {
 
 /// Whether the instant has more rounds to play.
 #[inline(always)]
-fn is_unsettled(words: &[Word]) -> bool {
+fn is_unsettled(words: &Head) -> bool {
     words.read(List::Enabled.length()) | words.read(List::Ending.length()) | words.read(ALERT) != 0
 }
 
@@ -132,37 +132,57 @@ impl Hold {
     /// Runs whole instants as [`Kernel::advance`] does.
     #[inline(always)]
     fn run(&self, mut until: Tick, quota: u64) -> Result<Tick, Failed> {
-        let (runner, slots) = (self.executor.runner(), self.executor.slots());
-        let words = runner.words;
-        assert!(words.len() > FIRST_NODE as usize);
-        let enough = words.read(FIRINGS) + quota;
-        while let Some(Event { time, item, may_tie }) = self.next_end(slots, until) {
-            words.write(NOW, time);
+        let enough = self.state().head().read(FIRINGS) + quota;
+        if self.state().slots().are_in_use() {
+            until = self.run_while(until, enough, |head, until| {
+                Slots(head).are_in_use().then(|| Slots(head).pop(until))?
+            })?;
+        }
+        if !self.state().slots().are_in_use() {
+            until = self.run_while(until, enough, |_, until| self.next_in_calendar(until))?;
+        }
+        Ok(until)
+    }
+
+    /// A loop of its own for each kind of queue keeps its values in registers.
+    #[inline(never)]
+    fn run_while(
+        &self,
+        mut until: Tick,
+        enough: u64,
+        next: impl Fn(&Head, Tick) -> Option<Event>,
+    ) -> Result<Tick, Failed> {
+        let runner = self.executor.runner();
+        while let Some(Event { time, item, may_tie }) = next(runner.head, until) {
+            runner.head.write(NOW, time);
             runner.run(item.row(), item.detail().into());
-            if is_unsettled(words) {
+            if is_unsettled(runner.head) {
                 if may_tie {
                     self.end_due();
                 }
                 self.settle(&runner)?;
             }
-            if words.read(FIRINGS) >= enough {
-                until = time;
+            if runner.head.read(FIRINGS) >= enough {
+                std::hint::cold_path();
+                until = runner.head.read(NOW);
             }
         }
         Ok(until)
     }
 
     #[inline(always)]
-    fn next_end(&self, slots: SlotWords<'_>, until: Tick) -> Option<Event> {
-        if slots.are_in_use() { slots.pop(until) } else { self.executor.pop_calendar(until) }
+    fn next_in_calendar(&self, until: Tick) -> Option<Event> {
+        self.executor
+            .pop_calendar(until, |soon| self.executor.fetch(soon.iter().map(|event| event.1)))
     }
 
     /// Ends the firings of round 0.
     #[inline(never)]
     fn end_due(&self) {
         let (runner, slots, now) =
-            (self.executor.runner(), self.executor.slots(), self.state().now());
-        while let Some(Event { item, .. }) = self.next_end(slots, now) {
+            (self.executor.runner(), self.state().slots(), self.state().now());
+        let next = || if slots.are_in_use() { slots.pop(now) } else { self.next_in_calendar(now) };
+        while let Some(Event { item, .. }) = next() {
             runner.run(item.row(), item.detail().into());
         }
     }
@@ -171,7 +191,7 @@ impl Hold {
     #[inline(always)]
     fn settle(&self, runner: &HoldRunner<'_>) -> Result<(), Failed> {
         while self.start_round(runner)? {
-            runner.words.add(ROUND, 1);
+            runner.head.add(ROUND, 1);
             self.end_round(runner);
         }
         Ok(())
@@ -180,19 +200,19 @@ impl Hold {
     /// Ends the firings of the last round that took no time.
     #[inline(always)]
     fn end_round(&self, runner: &HoldRunner<'_>) {
-        match runner.words.read(List::Ending.length()) {
+        match runner.head.read(List::Ending.length()) {
             0 => {}
             1 => {
-                let item = Item(runner.words.take_only(List::Ending));
+                let item = Item(runner.head.take_only(List::Ending));
                 runner.run(item.row(), item.detail().into());
             }
-            _ => self.end_several(runner),
+            _ => self.end_several(),
         }
     }
 
     #[inline(never)]
-    fn end_several(&self, runner: &HoldRunner<'_>) {
-        let items = &mut self.scratch.borrow_mut().items;
+    fn end_several(&self) {
+        let (runner, items) = (self.executor.runner(), &mut self.scratch.borrow_mut().items);
         self.state().take_list(List::Ending, items);
         for item in items.drain(..).map(Item) {
             runner.run(item.row(), item.detail().into());
@@ -202,33 +222,30 @@ impl Hold {
     /// Makes the starts of a round, and returns whether another round follows.
     #[inline(always)]
     fn start_round(&self, runner: &HoldRunner<'_>) -> Result<bool, Failed> {
-        let (state, words) = (self.state(), runner.words);
-        if words.read(ALERT) != 0 {
+        let (state, head) = (self.state(), runner.head);
+        if head.read(ALERT) != 0 {
             self.attend()?;
         }
-        match words.read(List::Enabled.length()) {
+        match head.read(List::Enabled.length()) {
             0 => {}
-            1 => {
-                let row = words.take_only(List::Enabled) as u32;
-                words.write(runner.record(row) + LISTED, 0);
-                runner.run(row, READ | ALL);
-            }
-            _ => Round { state, runner }.start_listed(&mut self.scratch.borrow_mut()),
+            1 => _ = runner.run(head.take_only(List::Enabled) as u32, READ | ALL),
+            _ => Round { state, executor: &self.executor }.start_listed(&self.scratch),
         }
-        if !is_unsettled(words) {
-            words.write(ROUND, 0);
+        if !is_unsettled(head) {
+            head.write(ROUND, 0);
             return Ok(false);
         }
-        if words.read(ROUND) >= LoopAlarm::FIRST_ROUND.into() {
+        if head.read(ROUND) >= LoopAlarm::FIRST_ROUND.into() {
             self.check_for_loop();
         }
-        if words.read(ALERT) != 0 {
+        if head.read(ALERT) != 0 {
             self.attend()?;
         }
         Ok(true)
     }
 
     /// Offers tokens to those that a hub has woken, and looks for a fault.
+    #[cold]
     #[inline(never)]
     fn attend(&self) -> Result<(), Failed> {
         let state = self.state();
@@ -240,6 +257,7 @@ impl Hold {
         state.lists.borrow().fault.as_ref().map_or(Ok(()), |_| Err(Failed))
     }
 
+    #[cold]
     #[inline(never)]
     fn check_for_loop(&self) {
         let state = self.state();
@@ -295,6 +313,6 @@ impl Kernel for Hold {
     #[inline]
     fn life(&self) -> (bool, Tick) {
         let state = self.state();
-        (state.queues.borrow()[0].len(&state.words) > 0, state.now())
+        (state.queued() > 0, state.now())
     }
 }

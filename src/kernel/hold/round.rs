@@ -1,5 +1,6 @@
 //! The starts of a round in which several transitions are on the list.
 
+use std::cell::RefCell;
 use std::collections::BinaryHeap;
 use std::collections::binary_heap::PeekMut;
 
@@ -11,52 +12,52 @@ use super::part::{
     ALL, HoldState, KEPT_WEIGHT, ONE, PRIORITY, READ, READS, SALT, SHARED_PLACES, Scratch, WEIGHT,
 };
 use crate::kernel::conflict::Bid;
-use crate::kernel::machine::executor::Runner;
+use crate::kernel::machine::executor::Executor;
 use crate::kernel::program::Routine;
 use crate::kernel::state::layout::FLAGS;
-use crate::kernel::state::words::{ALERT, LISTED, List, ROUND, Words};
+use crate::kernel::state::words::{ALERT, List, ROUND, Words};
 use crate::net::model::ArcKind;
 use crate::plan::Conflict;
 use crate::plan::stream::{RoundStreams, Salt};
 
 /// After this many starts by key of transitions that want more, it pays to look for those whose
 /// places have enough for all.
-const STARTS_BEFORE_LOOKING: u32 = 32;
+const STARTS_BEFORE_LOOKING: i64 = 32;
 
 /// Rows here are those that start.
 pub(super) struct Round<'a> {
     pub state: &'a HoldState,
-    pub runner: &'a Runner<'a, Routine<HoldProgram>>,
+    pub executor: &'a Executor<Routine<HoldProgram>>,
 }
 
 impl Round<'_> {
     #[inline(never)]
-    pub fn start_listed(&self, scratch: &mut Scratch) {
-        let (state, contenders) = (self.state, &mut scratch.contenders);
-        let (mut shared, mut contested) = (0, 0);
-        contenders.clear();
+    pub fn start_listed(&self, scratch: &RefCell<Scratch>) {
+        let (state, head, scratch) = (self.state, self.state.head(), &mut *scratch.borrow_mut());
+        let reads = |row: u32| state.net.operand(row, FLAGS) & READS != 0;
         // All of them read the marking before any of them changes it.
-        state.drain_list(List::Enabled, &mut scratch.items, |row| {
-            let row = row as u32;
-            state.words.write(state.record(row) + LISTED, 0);
-            contenders.push(row);
-        });
-        contenders.retain(|&row| {
-            state.net.operand(row, FLAGS) & READS == 0 || self.runner.run(row, READ) > 0
-        });
-        for &row in &*contenders {
+        let may_start = |&row: &u32| !reads(row) || self.executor.run(row, READ) > 0;
+        if head.read(List::Enabled.length()) == 2 {
+            head.write(List::Enabled.length(), 0);
+            let [a, b] = [0, 1].map(|at| head.read(List::Enabled.items() + at) as u32);
+            return match (may_start(&a), may_start(&b)) {
+                (true, true) => self.start_pair(a, b, scratch),
+                (false, false) => {}
+                (is_a, _) => _ = self.executor.run(if is_a { a } else { b }, ALL),
+            };
+        }
+        state.take_list(List::Enabled, &mut scratch.items);
+        scratch.contenders.clear();
+        scratch.contenders.extend(scratch.items.iter().map(|&row| row as u32).filter(may_start));
+        let (mut shared, mut contested) = (0, 0);
+        for &row in &scratch.contenders {
             let own = state.net.operand(row, SHARED_PLACES);
             (shared, contested) = (shared | own, contested | (shared & own));
         }
-        let plan = state.plan();
         if contested == 0 {
-            contenders.iter().rev().for_each(|&row| _ = self.runner.run(row, ALL));
-        } else if plan.conflict == Conflict::Maximal {
-            self.start_maximal_set(contenders);
-        } else if let &[a, b] = &contenders[..] {
-            self.start_pair(a, b);
+            scratch.contenders.iter().rev().for_each(|&row| _ = self.executor.run(row, ALL));
         } else {
-            self.start_by_keys(scratch);
+            self.start_rivals(scratch);
         }
     }
 
@@ -82,55 +83,73 @@ impl Round<'_> {
         Bid::new(row, priority, self.weight(row), salt, streams)
     }
 
-    /// Settles the usual conflict, of two transitions and few starts, without a heap.
+    /// Settles the usual conflict, in which the winner of two wants only one start.
     #[inline(always)]
-    fn start_pair(&self, a: u32, b: u32) {
-        let streams = self.streams();
-        let (mut first, mut second) = (self.bid(a, streams), self.bid(b, streams));
-        for _ in 0..STARTS_BEFORE_LOOKING {
-            (first, second) =
-                std::hint::select_unpredictable(first > second, (first, second), (second, first));
-            if self.runner.run(first.bidder, ONE) <= 1 {
-                self.runner.run(second.bidder, ALL);
-                return;
-            }
-            first.advance(streams);
+    fn start_pair(&self, a: u32, b: u32, scratch: &mut Scratch) {
+        let (net, runner) = (&self.state.net, self.executor.runner());
+        if net.operand(a, SHARED_PLACES) & net.operand(b, SHARED_PLACES) == 0 {
+            return [b, a].into_iter().for_each(|row| _ = runner.run(row, ALL));
         }
-        self.settle(&mut [first, second].into(), streams);
+        if self.state.plan().conflict == Conflict::Maximal {
+            return self.start_maximal_set(&[a, b]);
+        }
+        let streams = self.streams();
+        let [of_a, of_b] = [self.bid(a, streams), self.bid(b, streams)].map(|bid| bid.order());
+        let is_a_first = if of_a.0.0 == of_b.0.0 && of_a.0.1 != of_b.0.1 {
+            of_a.0.1 < of_b.0.1
+        } else {
+            of_a < of_b
+        };
+        let (first, second) = std::hint::select_unpredictable(is_a_first, (a, b), (b, a));
+        if runner.run(first, ONE) <= 1 {
+            runner.run(second, ALL);
+        } else {
+            let mut next = self.bid(first, streams);
+            next.advance(streams);
+            scratch.bids.extend([next, self.bid(second, streams)]);
+            self.start_by_keys(&mut scratch.bids, streams);
+        }
     }
 
-    fn start_by_keys(&self, Scratch { contenders, bids, .. }: &mut Scratch) {
-        let streams = self.streams();
-        bids.extend(contenders.iter().map(|&row| self.bid(row, streams)));
-        self.settle(bids, streams);
+    /// Mostly each wants one start, so their first keys are sorted. A heap takes over if one wants more.
+    #[inline(never)]
+    fn start_rivals(&self, Scratch { contenders, first_starts, bids, .. }: &mut Scratch) {
+        if self.state.plan().conflict == Conflict::Maximal {
+            return self.start_maximal_set(contenders);
+        }
+        let (streams, runner) = (self.streams(), self.executor.runner());
+        first_starts.extend(contenders.iter().map(|&row| (self.bid(row, streams).order(), row)));
+        first_starts.sort_unstable();
+        let mut firsts = first_starts.drain(..);
+        while let Some((_, row)) = firsts.next() {
+            if runner.run(row, ONE) > 1 {
+                let mut next = self.bid(row, streams);
+                next.advance(streams);
+                bids.extend(firsts.by_ref().map(|(_, row)| self.bid(row, streams)).chain([next]));
+            }
+        }
+        self.start_by_keys(bids, streams);
     }
 
     /// Makes the starts in the order of their keys.
-    fn settle(&self, bids: &mut BinaryHeap<Bid>, streams: RoundStreams) {
-        let (mut losers, mut repeats, patience) =
-            (0, 0u64, u64::from(STARTS_BEFORE_LOOKING) + bids.len() as u64);
+    #[inline(never)]
+    fn start_by_keys(&self, bids: &mut BinaryHeap<Bid>, streams: RoundStreams) {
+        let mut patience = STARTS_BEFORE_LOOKING + bids.len() as i64;
         while bids.len() > 1 && !self.has_failed() {
             let mut first = bids.peek_mut().expect("there are two");
-            let degree = self.runner.run(first.bidder, ONE);
-            if degree > 1 {
-                first.advance(streams);
-                drop(first);
-                repeats += 1;
-                if repeats == patience {
-                    let opposed = self.start_unopposed(bids.iter().map(|bid| bid.bidder));
-                    bids.retain(|bid| opposed.binary_search(&bid.bidder).is_ok());
-                }
+            if self.executor.run(first.bidder, ONE) <= 1 {
+                PeekMut::pop(first);
                 continue;
             }
-            PeekMut::pop(first);
-            losers += usize::from(degree == 0);
-            // When many have lost, one pass drops the rest sooner than the heap would.
-            if losers > 2 && 16 * losers > bids.len() {
-                bids.retain(|bid| self.runner.run(bid.bidder, 0) > 0);
-                losers = 0;
+            first.advance(streams);
+            drop(first);
+            patience -= 1;
+            if patience == 0 {
+                let opposed = self.start_unopposed(bids.iter().map(|bid| bid.bidder));
+                bids.retain(|bid| opposed.binary_search(&bid.bidder).is_ok());
             }
         }
-        bids.drain().for_each(|last| _ = self.runner.run(last.bidder, ALL));
+        bids.drain().for_each(|last| _ = self.executor.run(last.bidder, ALL));
     }
 
     fn has_failed(&self) -> bool {
@@ -152,7 +171,7 @@ impl Round<'_> {
         };
         let mut demand: HashMap<u32, u64> = HashMap::new();
         for row in contenders.clone() {
-            let degree = self.runner.run(row, 0);
+            let degree = self.executor.run(row, 0);
             for (place, count) in inputs(row) {
                 let demand = demand.entry(place).or_default();
                 *demand = demand.saturating_add(degree * u64::from(count));
@@ -161,7 +180,7 @@ impl Round<'_> {
         let is_opposed =
             |&row: &u32| inputs(row).any(|(place, _)| demand[&place] > state.tokens(place));
         let (mut opposed, others): (Vec<u32>, Vec<u32>) = contenders.partition(is_opposed);
-        others.into_iter().for_each(|row| _ = self.runner.run(row, ALL));
+        others.into_iter().for_each(|row| _ = self.executor.run(row, ALL));
         opposed.sort_unstable();
         opposed
     }
@@ -172,14 +191,14 @@ impl Round<'_> {
         let weighed = opposed.iter().map(|&row| {
             let contender =
                 Contender { row, transition: state.number(row), weight: self.weight(row) };
-            (contender, self.runner.run(row, 0) as u32)
+            (contender, self.executor.run(row, 0) as u32)
         });
         let starts =
             maximal::choose(plan, weighed.collect(), |place| state.tokens(place), self.streams());
         for (contender, count) in state.check(starts).into_iter().flatten() {
-            self.runner.run(contender.row, ONE * u64::from(count));
+            self.executor.run(contender.row, ONE * u64::from(count));
         }
         // Those that were left out may have to wait at a hub.
-        opposed.into_iter().for_each(|row| _ = self.runner.run(row, 0));
+        opposed.into_iter().for_each(|row| _ = self.executor.run(row, 0));
     }
 }

@@ -12,11 +12,11 @@ use crate::kernel::program::delay::{Delay, Pick};
 use crate::kernel::program::effect::{Direction, Effect, OFFER, transfers};
 use crate::kernel::program::enabling::{Enabling, Weight};
 use crate::kernel::program::lowering::Lowering;
-use crate::kernel::program::schedule::{Slots, append, list_once};
+use crate::kernel::program::schedule::{append, list_once, push};
 use crate::kernel::stamp::Stamp;
 use crate::kernel::state::layout::{Operand, RECORD};
 use crate::kernel::state::queue::Item;
-use crate::kernel::state::words::{ENDS, List, ROUND, STARTS, Words};
+use crate::kernel::state::words::{ENDS, LISTED, List, ROUND, STARTS, Words};
 use crate::kernel::subnet::Deposit;
 use crate::net::enabling::deposits;
 use crate::net::model::{Arc, UNLIMITED};
@@ -71,7 +71,6 @@ pub(crate) struct Start {
     may_be_zero: bool,
     pick: Option<Pick>,
     taking: Effect,
-    slots: Slots,
     /// The row that ends its firings.
     end: Operand,
     pub(super) detail: Detail,
@@ -110,7 +109,6 @@ impl Start {
             may_be_zero: model.timing(t).can_be_zero() || model.timing(t).fixed().is_none(),
             pick: Pick::lower(lowering, t),
             taking: Effect::lower(lowering, t, &transfers(lowering, t, Direction::Take), &[], None),
-            slots: Slots::lower(lowering, t),
             end: lowering.writer.link(lowering.label(t) + 1, link),
             is_announced: plan.is_traced || lowering.exports(t),
             role,
@@ -122,16 +120,17 @@ impl Start {
 
     #[inline(always)]
     pub(super) fn run<M: HoldMachine>(&self, m: &M, row: M::Row, argument: M::Int) -> M::Int {
+        let known = m.known(argument).map_or(0, |argument| argument as u16);
         if self.role == Role::Contender {
             let offer = || {
-                self.offer(m, row);
+                self.offer(m, row, known);
                 m.int(0)
             };
-            return m.branch_int(m.is(argument, OFFER.into()), Odds::Even, offer, || {
-                self.take_turn(m, row, argument)
-            });
+            let is_turn = m.is(argument & m.int(OFFER.into()), 0);
+            return m.branch_int(is_turn, Odds::Usual, || self.take_turn(m, row, argument), offer);
         }
-        m.when(self.may_start(m, row), || self.start(m, row, self.degree(m, row, true)));
+        // An earlier offer may have let it take what this one says is there.
+        m.when(self.may_start(m, row, 0), || self.start(m, row, self.degree(m, row, true)));
         m.int(0)
     }
 
@@ -152,8 +151,8 @@ impl Start {
     }
 
     #[inline(always)]
-    fn may_start<M: HoldMachine>(&self, m: &M, row: M::Row) -> M::Bool {
-        self.enabling.has_tokens(m, row) & self.has_server(m, row)
+    fn may_start<M: HoldMachine>(&self, m: &M, row: M::Row, prompt: u16) -> M::Bool {
+        self.enabling.has_tokens(m, row, prompt) & self.has_server(m, row)
     }
 
     /// How many firings the tokens and the servers allow.
@@ -161,7 +160,7 @@ impl Start {
     fn degree<M: HoldMachine>(&self, m: &M, row: M::Row, may_start: bool) -> M::Int {
         let degree = match self.servers {
             1 if may_start => return m.int(1),
-            1 => m.one_if(self.may_start(m, row)),
+            1 => m.one_if(self.may_start(m, row, 0)),
             UNLIMITED => self.enabling.degree(m, row, m.int(UNLIMITED.into())),
             servers => {
                 self.enabling.degree(m, row, m.int(servers.into()) - Self::under_way(m, row))
@@ -172,8 +171,13 @@ impl Start {
 
     /// Puts a contender on the list if it has its tokens and a server.
     #[inline(always)]
-    fn offer<M: HoldMachine>(&self, m: &M, row: M::Row) {
-        m.branch(self.may_start(m, row), Odds::Even, || list_once(m, row), || self.wait(m, row));
+    fn offer<M: HoldMachine>(&self, m: &M, row: M::Row, prompt: u16) {
+        m.branch(
+            self.may_start(m, row, prompt),
+            Odds::Even,
+            || list_once(m, row),
+            || self.wait(m, row),
+        );
     }
 
     #[inline(always)]
@@ -185,6 +189,13 @@ impl Start {
 
     #[inline(always)]
     fn take_turn<M: HoldMachine>(&self, m: &M, row: M::Row, argument: M::Int) -> M::Int {
+        // One that reads does so in its first turn, and may be listed for the next round before its last.
+        let (is_first, listed) =
+            (!m.is(argument & m.int(READ), 0), m.address(row, RECORD) + LISTED);
+        m.store(
+            listed,
+            if self.reads { m.select(is_first, m.int(0), m.load(listed)) } else { m.int(0) },
+        );
         let start = || {
             let degree = self.degree(m, row, false);
             let count = m.least(degree, argument >> 32);
@@ -193,7 +204,7 @@ impl Start {
             });
             // It can start no more in this round. In the next its varying counts may be smaller.
             if self.enabling.has_varying_counts() || self.enabling.is_near_hub {
-                m.when(m.equal(count, degree), || self.offer(m, row));
+                m.when(m.equal(count, degree), || self.offer(m, row, 0));
             }
             degree
         };
@@ -201,7 +212,7 @@ impl Start {
             return start();
         }
         let read = || {
-            let is_enabled = self.enabling.admit(m, row, self.may_start(m, row));
+            let is_enabled = self.enabling.admit(m, row, self.may_start(m, row, 0));
             let keep_terms = || {
                 if let Some(weight) = &self.weight {
                     m.store_real(m.address(row, RECORD) + KEPT_WEIGHT, weight.value(m, row));
@@ -211,8 +222,7 @@ impl Start {
             m.branch(is_enabled, Odds::Even, keep_terms, || self.wait(m, row));
             m.one_if(is_enabled)
         };
-        let is_enabled =
-            m.branch_int(m.is(argument & m.int(READ), 0), Odds::Even, || m.int(1), read);
+        let is_enabled = m.branch_int(is_first, Odds::Even, read, || m.int(1));
         m.branch_int(m.is(is_enabled, 0), Odds::Even, || m.int(0), start)
     }
 
@@ -253,9 +263,7 @@ impl Start {
             let item = (detail << 32) | m.operand(row, self.end);
             let later = || {
                 let time = m.now() + ticks;
-                self.slots.push((m, row), (time, item), drop, || {
-                    _ = m.serve(enqueue, [item, time, zero])
-                });
+                push(m, time, item, drop, || _ = m.serve(enqueue, [item, time, zero]));
             };
             let takes_no_time = m.truth(self.may_be_zero) & m.is(ticks, 0);
             m.branch(takes_no_time, Odds::Even, || append(m, List::Ending, item), later);
@@ -270,15 +278,20 @@ impl Start {
 }
 
 extern "C" fn enqueue(state: &HoldState, item: u64, time: u64, _: u64) -> u64 {
-    let queue = &mut state.queues.borrow_mut()[0];
-    if let Some(calendar) = &mut queue.calendar {
-        calendar.push(time, Item(item));
-    } else if queue.slots.of(&state.words).push(time, Item(item)).is_none() {
-        for (time, item) in
-            queue.outgrow_slots(&state.words).into_iter().chain([(time, Item(item))])
-        {
-            queue.calendar.as_mut().expect("the slots are outgrown").push(time, item);
+    #[cold]
+    #[inline(never)]
+    fn in_slots(state: &HoldState, time: u64, item: Item) {
+        if state.slots().push(time, item).is_none() {
+            let (events, calendar) = (state.slots().close(), &mut state.calendar.borrow_mut());
+            events
+                .into_iter()
+                .chain([(time, item)])
+                .for_each(|(time, item)| calendar.push(time, item));
         }
+    }
+    match state.slots().are_in_use() {
+        true => in_slots(state, time, Item(item)),
+        false => state.calendar.borrow_mut().push(time, Item(item)),
     }
     0
 }

@@ -7,6 +7,7 @@ use smallvec::SmallVec;
 
 use super::Program;
 use crate::kernel::state::layout::{Operand, VARIANT};
+use crate::kernel::state::memory::roomy;
 
 /// Stands for a row that may not be written yet.
 pub(crate) type Label = u32;
@@ -26,8 +27,10 @@ pub(crate) enum Link {
 pub(crate) struct Shape<P> {
     pub program: P,
     pub length: u32,
-    pub links: Box<[(Operand, Link)]>,
+    links: Box<[(Operand, Link)]>,
     pub addresses: Box<[Operand]>,
+    /// The first of the rows that it includes, and their number.
+    pub included: (Operand, u32),
 }
 
 /// The rows of one program that also run the same programs in turn. It is compiled as one.
@@ -74,10 +77,10 @@ pub(crate) struct Writer<P> {
 }
 
 impl<P: Program> Writer<P> {
-    /// The labels from 0 up to this number are the caller's to give.
-    pub fn new(labels: usize) -> Self {
+    /// The labels from 0 up to this number are the caller's to give. `operands` is a guess.
+    pub fn new(labels: usize, operands: usize) -> Self {
         Self {
-            operands: Vec::new(),
+            operands: roomy(operands),
             shapes: Vec::new(),
             known: HashTable::new(),
             hasher: DefaultHashBuilder::default(),
@@ -154,7 +157,10 @@ impl<P: Program> Writer<P> {
             };
             let number = self.known.find(hash, fits).copied().unwrap_or_else(|| {
                 let (links, addresses) = (self.links[..].into(), self.addresses[..].into());
-                shapes.push(Shape { program, length, links, addresses });
+                let included = self.links.iter().filter(|link| link.1 == Link::Includes);
+                let included =
+                    (included.clone().next().map_or(0, |link| link.0), included.count() as u32);
+                shapes.push(Shape { program, length, links, addresses, included });
                 let rehash = |&number: &u32| hasher.hash_one(&shapes[number as usize].program);
                 *self.known.insert_unique(hash, shapes.len() as u32 - 1, rehash).get()
             });

@@ -6,15 +6,16 @@ use std::sync::{Arc, OnceLock};
 
 use parking_lot::Mutex;
 
-use super::code::{Code, Link};
+use super::code::Code;
 use super::compiler::Compiler;
+use super::fetch::fetch;
 use super::interpreter::Interpreter;
 use super::{Machine, Program};
 use crate::kernel::fault::Cause;
 use crate::kernel::state::State;
-use crate::kernel::state::layout::{Layout, RECORD, VARIANT};
-use crate::kernel::state::queue::{Event, Item, SlotWords};
-use crate::kernel::state::words::{Word, Words};
+use crate::kernel::state::layout::{Layout, VARIANT};
+use crate::kernel::state::queue::{Event, Item};
+use crate::kernel::state::words::{Head, Word};
 use crate::net::rows::Rows;
 use crate::plan::Compilation;
 use crate::plan::clock::Tick;
@@ -60,17 +61,12 @@ impl<P: Program<Rule: Clone>> Clone for Executor<P> {
 /// An executor with its tables at hand, for a loop to keep in registers.
 pub(crate) struct Runner<'a, P: Program> {
     executor: &'a Executor<P>,
-    pub words: &'a [Word],
+    pub head: &'a Head,
     operands: &'a [u32],
     entries: &'a [AtomicPtr<()>],
 }
 
 impl<P: Program> Runner<'_, P> {
-    #[inline(always)]
-    pub fn record(&self, row: u32) -> u32 {
-        self.operands[(row + RECORD) as usize]
-    }
-
     /// `row` must be the start of a row.
     #[inline(always)]
     #[allow(unsafe_code)]
@@ -78,7 +74,8 @@ impl<P: Program> Runner<'_, P> {
         let variant = self.operands[(row + VARIANT) as usize];
         // It pairs with the store in `compile`, before which the code is complete.
         let entry = self.entries[variant as usize].load(Ordering::Acquire);
-        let (executor, words) = (std::ptr::from_ref(self.executor).cast(), self.words.as_ptr());
+        let (executor, words) =
+            (std::ptr::from_ref(self.executor).cast(), self.executor.state.words.as_ptr());
         // SAFETY: an entry is `interpret::<P>`, or code that the library owns. For every row of
         // the variant, the compiler has checked that the code stays within the operands and the
         // words of this layout. The words are cells, so it may write them. Compiled programs are
@@ -134,8 +131,8 @@ impl<P: Program> Executor<P> {
 
     #[inline(always)]
     pub fn runner(&self) -> Runner<'_, P> {
-        let (words, operands) = (&*self.state.words, &*self.state.net.operands);
-        Runner { executor: self, words, operands, entries: &self.library.entries }
+        let (head, operands) = (self.state.head(), &*self.state.net.operands);
+        Runner { executor: self, head, operands, entries: &self.library.entries }
     }
 
     #[inline(always)]
@@ -159,7 +156,12 @@ impl<P: Program> Executor<P> {
         let was_usable = is_first || compiler.is_ok();
         let rows = || Rows::group(code.variants.len(), code.rows(&net.operands));
         let entry = compiler.as_mut().map_err(|cause| cause.clone()).and_then(|compiler| {
-            compiler.compile(code, net, entries, &members.get_or_init(rows)[variant])
+            compiler.compile(
+                code,
+                net,
+                entries,
+                (&members.get_or_init(rows)[variant], !self.state.slots().are_in_use()),
+            )
         });
         match entry {
             Ok(entry) => {
@@ -178,46 +180,21 @@ impl<P: Program> Executor<P> {
         entry.is_ok()
     }
 
-    /// The slots of the block at hand.
+    /// Removes an earliest event from the calendar, unless that is later than `until`. In a large
+    /// net, `ahead` is shown the events shortly before their turn.
     #[inline(always)]
-    pub fn slots(&self) -> SlotWords<'_> {
-        self.state.net.queues[self.state.block.get()].0.of(&self.state.words)
-    }
-
-    /// Removes an earliest event from its calendar, unless that is later than `until`.
-    #[inline(always)]
-    pub fn pop_calendar(&self, until: Tick) -> Option<Event> {
-        let queue = &mut self.state.queues.borrow_mut()[self.state.block.get()];
-        let calendar = queue.calendar.as_mut()?;
-        let (time, item, may_tie) = calendar.pop_with_tie(until, |soon| self.fetch(soon))?;
+    pub fn pop_calendar(&self, until: Tick, ahead: impl Fn(&[(Tick, Item)])) -> Option<Event> {
+        let ahead = |soon: &[(Tick, Item)]| {
+            if self.state.net.size >= WORDS_BEYOND_CACHE {
+                ahead(soon);
+            }
+        };
+        let (time, item, may_tie) = self.state.calendar.borrow_mut().pop_with_tie(until, ahead)?;
         Some(Event { time, item, may_tie })
     }
 
-    /// Reads what these events will touch. The loads of a pass do not depend on each other, so the
-    /// memory serves them side by side rather than one at each firing.
-    fn fetch(&self, soon: &[(Tick, Item)]) {
-        const MOST_OPERANDS: usize = 6;
-        let Library { code, net, .. } = &*self.library;
-        if net.size < WORDS_BEYOND_CACHE {
-            return;
-        }
-        let (words, operands) = (&*self.state.words, &*net.operands);
-        let operand = |row: u32, operand: u32| operands[(row + operand) as usize];
-        // A record spans two cache lines.
-        let touch = |address: u32| words.read(address) ^ words.read(address + 7);
-        let touch_all = |row: u32| {
-            let addresses = code.shape(operand(row, VARIANT)).addresses.iter().take(MOST_OPERANDS);
-            addresses.fold(0, |sum, &address| sum ^ touch(operand(row, address)))
-        };
-        let rows = soon.iter().map(|(_, item)| item.row());
-        let mut sum = rows.clone().fold(0, |sum, row| sum ^ u64::from(operand(row, VARIANT)));
-        for row in rows {
-            sum ^= touch_all(row);
-            let links = code.shape(operand(row, VARIANT)).links.iter().take(MOST_OPERANDS);
-            for &(link, _) in links.filter(|link| link.1 == Link::Includes) {
-                sum ^= touch_all(operand(row, link));
-            }
-        }
-        std::hint::black_box(sum);
+    /// See [`fetch`].
+    pub fn fetch(&self, items: impl Iterator<Item = Item>) {
+        fetch(&self.state, &self.library.code, items);
     }
 }

@@ -51,6 +51,8 @@ impl<P: Program> Machine for Interpreter<'_, P> {
         fn truth(&self, value: bool) -> bool { value }
         fn known(&self, value: Int) -> Option<u64> { Some(value.0) }
 
+        fn expects_calendar(&self) -> bool { false }
+
         fn operand(&self, row: u32, at: Operand) -> Int { Wrapping(self.address(row, at).into()) }
         fn wide(&self, row: u32, at: Operand) -> Int {
             self.operand(row, at + 1) << 32 | self.operand(row, at)

@@ -18,6 +18,7 @@ pub(super) mod code;
 )]
 mod compiler;
 pub(super) mod executor;
+pub(super) mod fetch;
 mod interpreter;
 
 use std::hash::Hash;
@@ -39,6 +40,14 @@ pub(crate) trait Program: Eq + Hash {
     ///   once, whichever way a run would go.
     /// - A value that is made in a closure leaves it only as its result.
     fn run<M: Machine<Rule = Self::Rule>>(&self, m: &M, row: M::Row, argument: M::Int) -> M::Int;
+
+    /// The position of the branch that a run would take, for fetching its words in time.
+    fn foresee_branch<M: Machine<Rule = Self::Rule>>(
+        &self,
+        m: &M,
+        row: M::Row,
+        argument: M::Int,
+    ) -> M::Int;
 }
 
 /// How often a condition holds. The compiler moves what is seldom run out of the way.
@@ -97,6 +106,9 @@ pub(crate) trait Machine {
     fn truth(&self, value: bool) -> Self::Bool;
     /// The value, if it is at hand. It may only be used to leave out work that has no effect.
     fn known(&self, value: Self::Int) -> Option<u64>;
+
+    /// Whether the slots are likely to be out of use. Services must cope if they are not.
+    fn expects_calendar(&self) -> bool;
 
     fn operand(&self, row: Self::Row, operand: Operand) -> Self::Int;
     fn wide(&self, row: Self::Row, operand: Operand) -> Self::Int;

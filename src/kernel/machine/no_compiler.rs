@@ -17,7 +17,7 @@ impl Compiler {
         _: &Code<P>,
         _: &Layout,
         _: &[AtomicPtr<()>],
-        _: &[u32],
+        _: (&[u32], bool),
     ) -> Result<*const (), String> {
         match *self {}
     }

@@ -16,7 +16,7 @@ use crate::plan::stream::{Draw, GAMMA, MIX};
 use crate::plan::ziggurat::EXPONENTIAL_EDGES;
 
 /// With more branches, a table finds the one that is taken.
-const MOST_COMPARED_BRANCHES: usize = 8;
+const MOST_COMPARED_BRANCHES: usize = 20;
 
 #[derive(Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Delay {
@@ -65,19 +65,17 @@ impl Delay {
     /// `stream` is the address of two words of the transition's record.
     pub fn lower<P: Program>(lowering: &mut Lowering<'_, P>, t: u32, stream: u32) -> Self {
         let (plan, writer) = (lowering.plan, &mut lowering.writer);
-        let (delay, purpose, mean) = match plan.sampler(t) {
+        let (delay, purpose) = match plan.sampler(t) {
             Some(Sampler::Constant(0)) => return Self::Zero,
             Some(&Sampler::Constant(ticks)) => return Self::Constant(writer.wide(ticks)),
             Some(&Sampler::Exponential { mean }) => {
-                (Self::Exponential(writer.number(mean)), Purpose::Ticks, mean)
+                (Self::Exponential(writer.number(mean)), Purpose::Ticks)
             }
             Some(&Sampler::Uniform { min, width }) => {
                 let (min, width) = (writer.number(min), writer.number(width));
-                (Self::Uniform { min, width }, Purpose::Delay, 0.0)
+                (Self::Uniform { min, width }, Purpose::Delay)
             }
-            Some(_) => {
-                (Self::Other(writer.plain(plan.model.transition(t).timing)), Purpose::Delay, 0.0)
-            }
+            Some(_) => (Self::Other(writer.plain(plan.model.transition(t).timing)), Purpose::Delay),
             None => {
                 let (timing, ticks_per_unit) =
                     (plan.model.timing(t), writer.number(plan.clock.scale()));
@@ -85,14 +83,10 @@ impl Delay {
                 let arguments =
                     timing.arguments().iter().map(|x| Formula::lower(lowering, x)).collect();
                 let purpose = if timing.is_exponential() { Purpose::Unit } else { Purpose::Delay };
-                (
-                    Self::Varying { form: Form::of(timing), arguments, kept, ticks_per_unit },
-                    purpose,
-                    0.0,
-                )
+                (Self::Varying { form: Form::of(timing), arguments, kept, ticks_per_unit }, purpose)
             }
         };
-        lowering.add_stream(t, stream, purpose, mean);
+        lowering.add_stream(t, stream, purpose);
         delay
     }
 
@@ -252,8 +246,8 @@ impl Pick {
         let (plan, model) = (lowering.plan, &lowering.plan.model);
         let table = Some(&plan.choices[model.branches.range(t)]).filter(|table| table.len() > 1)?;
         let address = lowering.arguments(t) + model.timing(t).arguments().len() as u32;
-        lowering.add_stream(t, address, Purpose::Branch, 0.0);
-        let stream = lowering.writer.address(address);
+        lowering.add_stream(t, address, Purpose::Branch);
+        let stream = lowering.writer.plain(address);
         let limits = (table.len() <= MOST_COMPARED_BRANCHES).then_some(stream + 1);
         let mut limit = 0;
         for choice in table[..table.len() - 1].iter().filter(|_| limits.is_some()) {
@@ -266,11 +260,21 @@ impl Pick {
     /// The position of the next branch.
     #[inline(always)]
     pub fn draw<M: Machine>(self, m: &M, row: M::Row) -> M::Int {
+        self.outcome(m, row, next_word(m, m.address(row, self.stream)))
+    }
+
+    /// The same without drawing it.
+    #[inline(always)]
+    pub fn foresee<M: Machine>(self, m: &M, row: M::Row) -> M::Int {
+        self.outcome(m, row, mix(m, m.load(m.address(row, self.stream))))
+    }
+
+    #[inline(always)]
+    fn outcome<M: Machine>(self, m: &M, row: M::Row, word: M::Int) -> M::Int {
         extern "C" fn pick<R>(state: &State<R>, row: u64, word: u64, _: u64) -> u64 {
             let (plan, t) = (state.plan(), state.number(row as u32));
             choice::pick(&plan.choices[plan.model.branches.range(t)], word) as u64
         }
-        let word = next_word(m, m.address(row, self.stream));
         let Some(limits) = self.limits else { return m.ask(pick, row, word) };
         let is_passed = |branch: u32| m.one_if(m.below(m.wide(row, limits + 2 * branch), word));
         (1..self.branches - 1).fold(is_passed(0), |passed, branch| passed + is_passed(branch))

@@ -17,11 +17,14 @@ use crate::plan::Plan;
 
 /// The bits of a prompt, which is the argument of a prompted row. Under `race`: the transition may
 /// have become enabled, may have become disabled, and has just fired.
-pub(crate) const MAY_GAIN: u8 = 1;
-pub(crate) const MAY_LOSE: u8 = 2;
-pub(crate) const FIRED: u8 = 4;
+pub(crate) const MAY_GAIN: u16 = 1;
+pub(crate) const MAY_LOSE: u16 = 2;
+pub(crate) const FIRED: u16 = 4;
 /// Under `hold`: it may be able to start.
-pub(crate) const OFFER: u8 = 8;
+pub(crate) const OFFER: u16 = 8;
+/// From this bit on, one for each of its first input arcs of fixed count that has just been given
+/// enough tokens, and needs no test.
+pub(crate) const SUPPLIED: u32 = 8;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) enum Direction {
@@ -95,7 +98,7 @@ struct Move {
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 enum Prompt {
-    Row(Operand, u8),
+    Row(Operand, u16),
     /// The number of a hub's waiting list.
     Waiting(Operand),
 }
@@ -127,7 +130,7 @@ impl Effect {
         t: u32,
         transfers: &[Transfer],
         branches: &[Label],
-        own: Option<u8>,
+        own: Option<u16>,
     ) -> Self {
         let mut effect = Self::default();
         for &transfer in transfers.iter().filter(|x| x.amount != Amount::Fixed(0)) {
@@ -174,7 +177,8 @@ impl Effect {
         if facts.is_followed {
             lowering.writer.plain(place);
         }
-        self.concern(lowering, place, direction == Direction::Give);
+        let given = if let Amount::Fixed(count) = amount { count } else { 0 };
+        self.concern(lowering, place, (direction == Direction::Give).then_some(given));
         Target::Place {
             address,
             direction,
@@ -186,7 +190,7 @@ impl Effect {
     /// What has to follow when tokens have come into a place.
     pub fn after_rise<P: Program>(lowering: &mut Lowering<'_, P>, place: u32) -> Self {
         let mut effect = Self::default();
-        effect.concern(lowering, place, true);
+        effect.concern(lowering, place, Some(0));
         effect.with_prompts(lowering)
     }
 
@@ -203,23 +207,40 @@ impl Effect {
         }
     }
 
-    /// Notes the nodes that a change of a place concerns.
-    fn concern<P: Program>(&mut self, lowering: &mut Lowering<'_, P>, place: u32, rises: bool) {
+    /// Notes the nodes that a change of a place concerns: a fall, or a rise by at least `given`.
+    fn concern<P: Program>(
+        &mut self,
+        lowering: &mut Lowering<'_, P>,
+        place: u32,
+        given: Option<u32>,
+    ) {
         let (plan, graph, facts) = (lowering.plan, &lowering.plan.graph, lowering.facts(place));
-        let is_race = plan.model.firing == Firing::Race;
+        let (is_race, rises) = (plan.model.firing == Firing::Race, given.is_some());
         if facts.is_hub {
             self.prompts
                 .push(Prompt::Waiting(lowering.writer.plain(lowering.waiting_list(place, rises))));
         } else {
-            let mut add = |t: u32, prompt: u8| {
+            let mut add = |t: u32, prompt: u16| {
                 let label = lowering.label(t);
                 if is_race || prompt & MAY_GAIN != 0 {
-                    lowering.prompts.add(label, if is_race { prompt } else { OFFER });
+                    lowering.prompts.add(
+                        label,
+                        if is_race { prompt } else { prompt & !(MAY_GAIN | MAY_LOSE) | OFFER },
+                    );
                 }
             };
             let (input, inhibitor) =
                 if rises { (MAY_GAIN, MAY_LOSE) } else { (MAY_LOSE, MAY_GAIN) };
-            graph.consumers[place].iter().for_each(|arc| add(arc.transition, input));
+            for arc in &graph.consumers[place] {
+                let first =
+                    plan.model.inputs[arc.transition].iter().take((u16::BITS - SUPPLIED) as usize);
+                let position = first.filter(|x| x.count > 0).position(|x| x.place == place);
+                let is_enough = given.is_some_and(|given| given >= arc.count);
+                add(
+                    arc.transition,
+                    input | position.filter(|_| is_enough).map_or(0, |at| 1 << SUPPLIED << at),
+                );
+            }
             graph.inhibited[place].iter().for_each(|arc| add(arc.transition, inhibitor));
             let readers =
                 graph.readers[place].iter().filter(|&&t| !(is_race && reads_only_to_draw(plan, t)));

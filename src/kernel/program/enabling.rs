@@ -5,6 +5,7 @@
 
 use smallvec::SmallVec;
 
+use super::effect::SUPPLIED;
 use super::formula::{Condition, Formula, holds};
 use super::lowering::Lowering;
 use crate::kernel::firing::{admit, own_weight};
@@ -80,10 +81,24 @@ impl Enabling {
         m.below(m.load(m.address(row, arc.place)), m.int(arc.count.into()))
     }
 
-    /// Whether the input arcs of fixed count have their tokens.
+    /// Whether the input arcs of fixed count have their tokens, but for those that a prompt says
+    /// are supplied.
     #[inline(always)]
-    pub fn has_tokens<M: Machine>(&self, m: &M, row: M::Row) -> M::Bool {
-        self.inputs.iter().fold(m.truth(true), |all, arc| all & !Self::lacks(m, row, arc))
+    pub fn has_tokens<M: Machine>(&self, m: &M, row: M::Row, prompt: u16) -> M::Bool {
+        let (mut supplied, mut has_all, mut fewest) = (prompt >> SUPPLIED, m.truth(true), None);
+        for arc in &self.inputs {
+            match (supplied & 1, arc.count) {
+                (1, _) => {}
+                // The least of several counts takes fewer instructions than a test of each.
+                (_, 1) => {
+                    let tokens = m.load(m.address(row, arc.place));
+                    fewest = Some(fewest.map_or(tokens, |fewest| m.least(fewest, tokens)));
+                }
+                _ => has_all = has_all & !Self::lacks(m, row, arc),
+            }
+            supplied >>= 1;
+        }
+        fewest.map_or(has_all, |fewest| has_all & !m.is(fewest, 0))
     }
 
     /// The firings that the input arcs of fixed count allow, up to a limit.

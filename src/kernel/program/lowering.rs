@@ -9,7 +9,6 @@ use crate::kernel::machine::Program;
 use crate::kernel::machine::code::{Code, Label, Writer};
 use crate::kernel::state::hubs::{Hubs, Ticket};
 use crate::kernel::state::layout::{Layout, Purpose, Stream};
-use crate::kernel::state::queue::{GROUP, MOST_SLOTS, Slots};
 use crate::kernel::state::words::{FIRST_NODE, FLOW};
 use crate::kernel::watch::History;
 use crate::net::Firing;
@@ -29,8 +28,6 @@ const SMALL_NET: usize = 1000;
 const LARGEST_EVALUATED_WATCH: usize = 24;
 /// With no more tokens than this in any event, no run lasts long enough to reach 2^63 of them.
 const FEW_TOKENS: u32 = 1 << 12;
-/// Words after all others, so that reading ahead needs no check.
-const PADDING: usize = 8;
 
 /// What is known of a place.
 #[derive(Debug, Clone, Copy)]
@@ -48,14 +45,14 @@ pub(crate) struct PlaceFacts {
 /// The nodes that a change of places concerns, each once, with the bits of its prompt.
 #[derive(Debug, Default)]
 pub(crate) struct Prompts {
-    pub list: Vec<(Label, u8)>,
+    pub list: Vec<(Label, u16)>,
     /// By half of a label, its position if it is in the list.
     positions: Vec<u32>,
 }
 
 impl Prompts {
     #[inline]
-    pub fn add(&mut self, label: Label, prompt: u8) -> &mut u8 {
+    pub fn add(&mut self, label: Label, prompt: u16) -> &mut u16 {
         let position = &mut self.positions[label as usize / 2];
         if self.list.get(*position as usize).is_none_or(|entry| entry.0 != label) {
             *position = self.list.len() as u32;
@@ -89,11 +86,12 @@ pub(crate) struct Lowering<'a, P> {
     pub initial: Vec<(u32, u64)>,
     /// Where the accounts end, and the words that the rule has asked for begin.
     pub own_words: u32,
-    first_slots: Slots,
+    size: u32,
 }
 
 fn sum(address: u32, words: usize) -> u32 {
-    u32::try_from(address as usize + words).expect("the memory ends before the addresses do")
+    // An event has 31 bits for an address.
+    i32::try_from(address as usize + words).expect("the memory ends before the addresses do") as u32
 }
 
 impl<'a, P: Program> Lowering<'a, P> {
@@ -126,19 +124,15 @@ impl<'a, P: Program> Lowering<'a, P> {
         let first_free = 2 * (records.len() + watches.len() + 1) as Label;
         let watchers: HashMap<u32, Label> = much_watched.zip((first_free..).step_by(2)).collect();
         let labels = first_free as usize + 2 * watchers.len();
-        // Many small blocks get few slots each.
-        let blocks = share.range.len() as u32;
-        let usual = (records.len() as u32 / blocks).next_power_of_two().clamp(GROUP, MOST_SLOTS);
-        let count = if blocks == 1 { MOST_SLOTS } else { usual };
         Self {
-            writer: Writer::new(labels),
+            writer: Writer::new(labels, 2 * end as usize),
             prompts: Prompts { list: Vec::new(), positions: vec![0; labels / 2] },
             hub_lists: hubs.zip((0..).step_by(2)).collect(),
             tickets: Rows::default(),
             streams: Vec::with_capacity(records.len()),
             initial: Vec::new(),
             own_words: end,
-            first_slots: Slots { address: sum(end, own_words), count },
+            size: sum(end, own_words),
             plan,
             share,
             places,
@@ -202,19 +196,8 @@ impl<'a, P: Program> Lowering<'a, P> {
         self.arcs[self.share.station(t) as usize] + account_words(self.plan, t) as u32
     }
 
-    pub fn add_stream(&mut self, transition: u32, address: u32, purpose: Purpose, mean: f64) {
-        self.streams.push(Stream { address, transition, purpose, mean });
-    }
-
-    /// The slots of a transition's block.
-    pub fn slots(&self, t: u32) -> Slots {
-        self.slots_of_block(self.share.blocks.of_transition[t as usize])
-    }
-
-    fn slots_of_block(&self, block: u32) -> Slots {
-        let Slots { address, count } = self.first_slots;
-        let before = (block - self.share.range.start) as usize * Slots::words(count) as usize;
-        Slots { address: sum(address, before), count }
+    pub fn add_stream(&mut self, transition: u32, address: u32, purpose: Purpose) {
+        self.streams.push(Stream::new(address, transition, purpose));
     }
 
     /// A hub's waiting list for a rise or a fall.
@@ -313,12 +296,6 @@ impl<'a, P: Program> Lowering<'a, P> {
 
     pub fn into_layout(self, boot: Rows<u32>, imports: Vec<u32>) -> (Code<P>, Layout) {
         let (plan, share) = (self.plan, self.share);
-        let gap = |block: u32| {
-            plan.clock.delay(plan.shortest) / share.blocks.transitions[block].len().max(1) as u64
-        };
-        let queues =
-            share.range.clone().map(|block| (self.slots_of_block(block), gap(block))).collect();
-        let size = sum(self.slots_of_block(share.range.end).address, PADDING);
         let (code, operands) = self.writer.finish();
         let layout = Layout {
             plan: Arc::clone(plan),
@@ -332,12 +309,10 @@ impl<'a, P: Program> Lowering<'a, P> {
             streams: self.streams,
             initial: self.initial,
             accounts_end: self.own_words,
-            run_end: self.first_slots.address,
+            size: self.size,
             operands,
             imports,
             boot,
-            queues,
-            size,
         };
         (code, layout)
     }

@@ -54,6 +54,20 @@ impl<T: Program> Program for Routine<T> {
         effect.apply(m, row, m.int(1), m.int(0));
         m.int(0)
     }
+
+    #[inline(always)]
+    fn foresee_branch<M: Machine<Rule = T::Rule>>(
+        &self,
+        m: &M,
+        row: M::Row,
+        argument: M::Int,
+    ) -> M::Int {
+        if let Self::Rule(program) = self {
+            program.foresee_branch(m, row, argument)
+        } else {
+            m.int(0)
+        }
+    }
 }
 
 impl<T: Program> Lowering<'_, Routine<T>> {
@@ -64,7 +78,7 @@ impl<T: Program> Lowering<'_, Routine<T>> {
         for (position, arc) in (0..).zip(&self.plan.model.branches[t]) {
             let label = self.writer.new_label();
             self.writer.begin(label);
-            let account = self.writer.address(self.branch_account(t, position));
+            let account = self.writer.plain(self.branch_account(t, position));
             let amount = match varying.next_if(|(count, _)| count.position == position) {
                 Some((_, account)) => Amount::Varying(account),
                 None => Amount::Fixed(arc.count),

@@ -1,11 +1,12 @@
-//! Putting work on the kernel's lists, and events in a block's [slots](crate::kernel::state::queue).
+//! Putting work on the kernel's lists, and events in the [slots](crate::kernel::state::queue).
 
-use super::lowering::Lowering;
-use crate::kernel::machine::{Machine, Odds, Program};
+use crate::kernel::machine::{Machine, Odds};
 use crate::kernel::state::State;
-use crate::kernel::state::layout::{Operand, RECORD};
-use crate::kernel::state::queue::{EPOCH, FREE, KEY_TICKS, KEYS, NO_KEY, SLOT_BITS};
-use crate::kernel::state::words::{LIST_CAPACITY, LISTED, List};
+use crate::kernel::state::layout::RECORD;
+use crate::kernel::state::queue::{KEY_TICKS, NO_KEY, SLOT_BITS};
+use crate::kernel::state::words::{
+    EPOCH, FREE_SLOTS, ITEMS, KEYS, LIST_CAPACITY, LISTED, List, SLOTS, TIMES,
+};
 
 #[inline(always)]
 pub(crate) fn append<M: Machine>(m: &M, list: List, item: M::Int) {
@@ -31,52 +32,38 @@ pub(crate) fn list_once<M: Machine>(m: &M, row: M::Row) {
     });
 }
 
-/// The slots of a transition's block.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub(crate) struct Slots {
-    address: Operand,
-    count: u32,
+/// Puts an event in a slot and shows `taken` its number; or calls `full`.
+#[inline(always)]
+pub(crate) fn push<M: Machine>(
+    m: &M,
+    time: M::Int,
+    item: M::Int,
+    taken: impl FnOnce(M::Int),
+    full: impl FnOnce(),
+) {
+    if m.expects_calendar() {
+        return full();
+    }
+    let free = m.load(m.fixed(FREE_SLOTS));
+    let take = || {
+        let slot = m.trailing_zeros(free) & m.int((SLOTS - 1).into());
+        m.store(m.fixed(FREE_SLOTS), free & (free - m.int(1)));
+        set_time(m, slot, time);
+        m.store(m.element(m.fixed(ITEMS), SLOTS, slot), item);
+        taken(slot);
+    };
+    m.branch(!m.is(free, 0), Odds::Usual, take, full);
 }
 
-impl Slots {
-    pub fn lower<P: Program>(lowering: &mut Lowering<'_, P>, t: u32) -> Self {
-        let slots = lowering.slots(t);
-        Self { address: lowering.writer.plain(slots.address), count: slots.count }
-    }
+#[inline(always)]
+pub(crate) fn set_time<M: Machine>(m: &M, slot: M::Int, time: M::Int) {
+    let ticks = m.least(time - m.load(m.fixed(EPOCH)), m.int(KEY_TICKS));
+    m.store(m.element(m.fixed(KEYS), SLOTS, slot), (ticks << SLOT_BITS) | slot);
+    m.store(m.element(m.fixed(TIMES), SLOTS, slot), time);
+}
 
-    /// Puts an event in a slot and shows `taken` its number; or calls `full`.
-    #[inline(always)]
-    pub fn push<M: Machine>(
-        self,
-        (m, row): (&M, M::Row),
-        (time, item): (M::Int, M::Int),
-        taken: impl FnOnce(M::Int),
-        full: impl FnOnce(),
-    ) {
-        let slots = m.address(row, self.address);
-        let free = m.load(slots + FREE);
-        let take = || {
-            let slot = m.trailing_zeros(free);
-            m.store(slots + FREE, free & (free - m.int(1)));
-            self.set_time(m, row, slot, time);
-            m.store(m.element(slots + (KEYS + 2 * self.count), self.count, slot), item);
-            taken(slot);
-        };
-        m.branch(!m.is(free, 0), Odds::Usual, take, full);
-    }
-
-    #[inline(always)]
-    pub fn set_time<M: Machine>(self, m: &M, row: M::Row, slot: M::Int, time: M::Int) {
-        let slots = m.address(row, self.address);
-        let ticks = m.least(time - m.load(slots + EPOCH), m.int(KEY_TICKS));
-        m.store(m.element(slots + KEYS, self.count, slot), (ticks << SLOT_BITS) | slot);
-        m.store(m.element(slots + (KEYS + self.count), self.count, slot), time);
-    }
-
-    #[inline(always)]
-    pub fn free<M: Machine>(self, m: &M, row: M::Row, slot: M::Int) {
-        let slots = m.address(row, self.address);
-        m.store(m.element(slots + KEYS, self.count, slot), m.int(NO_KEY));
-        m.store(slots + FREE, m.load(slots + FREE) | m.bit(slot));
-    }
+#[inline(always)]
+pub(crate) fn free<M: Machine>(m: &M, slot: M::Int) {
+    m.store(m.element(m.fixed(KEYS), SLOTS, slot), m.int(NO_KEY));
+    m.store(m.fixed(FREE_SLOTS), m.load(m.fixed(FREE_SLOTS)) | m.bit(slot));
 }

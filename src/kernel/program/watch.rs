@@ -8,7 +8,7 @@ use crate::kernel::machine::{Machine, Odds, Program};
 use crate::kernel::state::State;
 use crate::kernel::state::accounts::{HISTORY, history};
 use crate::kernel::state::layout::RECORD;
-use crate::kernel::state::words::Words;
+use crate::kernel::state::words::{LISTED, Words};
 use crate::kernel::watch::History;
 
 #[derive(Debug, PartialEq, Eq, Hash)]
@@ -50,6 +50,7 @@ impl Watch {
             0
         }
         let look = || {
+            m.store(m.address(row, RECORD) + LISTED, m.int(0));
             let value = match &self.formula {
                 Some(formula) => m.real_to_bits(formula.value(m, row)),
                 None => m.ask(followed, row, m.int(0)),

@@ -19,7 +19,7 @@ use crate::plan::clock::{NEVER, Tick};
 /// The step of an instant at which its timers run out. Only the Deposits of time 0 come before.
 const OPENING: u64 = FIRST_ORDER - 2;
 
-/// One of the blocks of a [`Race`], which has that block's clock for as long as this lives.
+/// One of the blocks of a [`Race`].
 pub(crate) struct RaceBlock<'a> {
     race: &'a mut Race,
     number: u32,
@@ -28,21 +28,19 @@ pub(crate) struct RaceBlock<'a> {
 impl Race {
     #[inline]
     pub fn block(&mut self, number: u32) -> RaceBlock<'_> {
-        let state = self.state();
-        state.block.set((number - state.net.share.range.start) as usize);
-        state.words.write(NOW, self.with_track(|track| track.now));
+        let state = &mut self.executor.state;
+        let position = (number - state.net.share.range.start) as usize;
+        let tracks = &mut state.rule.get_mut().tracks;
+        if let Some(calendar) = tracks[position].calendar.take() {
+            let left = std::mem::replace(&mut state.block, position);
+            tracks[left].calendar = Some(std::mem::replace(state.calendar.get_mut(), calendar));
+            tracks[left].now = state.words[NOW as usize].replace(tracks[position].now);
+        }
         RaceBlock { race: self, number }
     }
 
     pub fn exports(&mut self) -> &mut Vec<Deposit> {
         &mut self.executor.state.lists.get_mut().exports
-    }
-}
-
-impl Drop for RaceBlock<'_> {
-    #[inline]
-    fn drop(&mut self) {
-        self.race.with_track(|track| track.now = self.race.state().now());
     }
 }
 
@@ -53,13 +51,8 @@ impl RaceBlock<'_> {
         let (state, runner) = (self.race.state(), self.race.executor.runner());
         state.words.write(NOW, deposit.stamp.time());
         runner.run(state.import(deposit), 0);
-        self.race.settle(&runner).map_err(|failed| self.race.fault(failed))?;
-        Ok(self.first_timer())
-    }
-
-    fn first_timer(&self) -> Tick {
-        let state = self.race.state();
-        state.queues.borrow()[state.block.get()].first(&state.words)
+        self.race.settle().map_err(|failed| self.race.fault(failed))?;
+        Ok(self.race.state().first_queued())
     }
 
     /// Its next step but for imports, and whether that is a firing.
@@ -68,7 +61,7 @@ impl RaceBlock<'_> {
             _ if !self.race.with_track(|track| track.is_booted) => (Stamp::ZERO, false),
             Some(order) => (Stamp::ordered(self.race.state().now(), order), true),
             None if self.race.life_of(self.number).0 => {
-                (Stamp::ordered(self.first_timer(), OPENING), false)
+                (Stamp::ordered(self.race.state().first_queued(), OPENING), false)
             }
             None => (Stamp::NEVER, false),
         }
@@ -89,7 +82,7 @@ impl RaceBlock<'_> {
             for &row in &rows {
                 runner.run(row, 0);
             }
-            self.race.settle(&runner)?;
+            self.race.settle()?;
         }
         Ok(())
     }

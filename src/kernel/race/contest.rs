@@ -8,13 +8,15 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use super::part::{Bid, Due, RacePart, RaceState};
+use super::part::{Bid, Class, Due, Immediates, RacePart, RaceState};
 use super::record::{
-    BID, BID_WEIGHT, CLASS, KEY_INSTANT, KEYS_DRAWN, SALT, TICKET, UNKEYED, WEIGHT,
+    BID, BID_WEIGHT, CLASS, INVERSE_WEIGHT, KEY_INSTANT, KEYS_DRAWN, SALT, TICKET,
 };
 use crate::kernel::conflict::inverse;
 use crate::kernel::firing::own_weight;
-use crate::kernel::state::words::{KEYED_BIDS, List, UNKEYED_FIRING, Word, Words};
+use crate::kernel::state::words::{
+    KEYED_BIDS, LIST_CAPACITY, List, NOW, UNKEYED_FIRING, Word, Words,
+};
 use crate::plan::stream::{RoundStreams, Salt};
 
 /// Orders below this one are for what comes before the timed firings of an instant.
@@ -46,7 +48,7 @@ struct Bidder<'a> {
     words: &'a [Word; 4],
     class: u32,
     salt: Salt,
-    weight: f64,
+    inverse: f64,
 }
 
 impl Bidder<'_> {
@@ -56,7 +58,7 @@ impl Bidder<'_> {
         let is_same_instant = self.words[KEY_INSTANT as usize].replace(now) == now;
         let n = if is_same_instant { self.words.read(KEYS_DRAWN) } else { 0 };
         self.words.write(KEYS_DRAWN, n + 1);
-        streams.exponential(self.salt, n) * inverse(self.weight)
+        streams.exponential(self.salt, n) * self.inverse
     }
 
     #[inline(always)]
@@ -67,79 +69,120 @@ impl Bidder<'_> {
     }
 }
 
+/// From a row: the address of its bid, its class, its salt and the inverse of its weight.
+#[inline(always)]
+fn terms(operands: &[u32], row: u32) -> (u32, u32, Salt, f64) {
+    let own = &operands[row as usize..row as usize + INVERSE_WEIGHT as usize + 2];
+    let wide = |at: u32| u64::from(own[at as usize + 1]) << 32 | u64::from(own[at as usize]);
+    (
+        own[BID as usize],
+        own[CLASS as usize],
+        Salt::from_bits(wide(SALT)),
+        f64::from_bits(wide(INVERSE_WEIGHT)),
+    )
+}
+
 impl RaceState {
     #[inline(always)]
     fn bidder(&self, row: u32) -> Bidder<'_> {
-        let operands = &self.net.operands[row as usize..][..WEIGHT as usize + 2];
-        let wide =
-            |at: u32| u64::from(operands[at as usize + 1]) << 32 | u64::from(operands[at as usize]);
-        let address = operands[BID as usize];
+        let (address, class, salt, inverse_weight) = terms(&self.net.operands, row);
         let words: &[Word; 4] =
             self.words[address as usize..].first_chunk().expect("a bid has four");
-        let weight = match f64::from_bits(wide(WEIGHT)) {
-            varying if varying.is_nan() => f64::from_bits(words.read(BID_WEIGHT)),
-            weight => weight,
-        };
-        let class = operands[CLASS as usize] + u32::from(weight == 0.0);
-        Bidder { row, address, words, class, salt: Salt::from_bits(wide(SALT)), weight }
-    }
-
-    /// The address of the number of a class's keyed bids.
-    #[inline(always)]
-    fn bids_of_class(&self, class: u32) -> u32 {
-        self.net.accounts_end + class
+        let weight = f64::from_bits(words.read(BID_WEIGHT));
+        match inverse_weight.is_nan() {
+            true => Bidder {
+                row,
+                address,
+                words,
+                class: class + u32::from(weight == 0.0),
+                salt,
+                inverse: inverse(weight),
+            },
+            false => Bidder { row, address, words, class, salt, inverse: inverse_weight },
+        }
     }
 
     /// Gives keys to the immediate transitions that have become enabled, and takes the lowest bid.
     #[inline(never)]
-    pub(super) fn pick_immediate(&self) -> u32 {
-        let (words, now) = (&*self.words, self.now());
-        let RacePart { immediates, ticket, .. } = &mut *self.rule.borrow_mut();
-        let mut first = None;
-        if words.read(KEYED_BIDS) == 0 {
-            immediates.latest.clear();
-            immediates.earlier.clear();
-        } else {
-            let standing = immediates.latest.drain(..).filter(|bid| stands(bid, words));
-            standing.for_each(|bid| immediates.earlier.push(Reverse(bid)));
-            first = first_standing(&mut immediates.earlier, words);
+    pub(super) fn pick_immediate(&self, is_booked: bool) -> u32 {
+        let (head, part) = (self.head(), &mut *self.rule.borrow_mut());
+        let (now, count) = (head.read(NOW), head.read(List::Enabled.length()) as usize);
+        let is_first = part.immediates.instant.replace(now) != Some(now);
+        if !is_first || is_booked || self.has_spilled(List::Enabled) {
+            return self.pick_among_all(part, is_first);
         }
-        let order = |bid: &Bid| {
-            u128::from(bid.rank) << 96 | u128::from(bid.key) << 32 | u128::from(bid.row)
-        };
-        let mut least = first.as_ref().map_or(u128::MAX, order);
-        let streams = self.streams.round(now, 0);
-        self.drain_list(List::Enabled, &mut immediates.newcomers, |row| {
-            let bidder = self.bidder(row as u32);
-            let (bids, base) = (
-                &words[self.bids_of_class(bidder.class) as usize],
-                &mut immediates.bases[bidder.class as usize],
+        let (streams, opening) = (self.streams.round(now, 0), &mut part.immediates.opening);
+        let mut least = (u64::MAX, u64::MAX);
+        let rows = &head[List::Enabled.items() as usize..][..LIST_CAPACITY as usize];
+        for (row, bid) in rows.iter().zip(&mut opening.bids).take(count) {
+            let row = row.get() as u32;
+            let (_, class, salt, inverse_weight) = terms(&self.net.operands, row);
+            *bid = (row, streams.exponential(salt, 0) * inverse_weight);
+            // The class, the key and the row, in two words.
+            let order = (
+                u64::from(class) << 32 | bid.1.to_bits() >> 32,
+                bid.1.to_bits() << 32 | u64::from(row),
             );
-            if bids.replace(bids.get() + 1) == 0 {
-                *base = 0.0;
+            let is_less = (u128::from(order.0) << 64 | u128::from(order.1))
+                < (u128::from(least.0) << 64 | u128::from(least.1));
+            least = std::hint::select_unpredictable(is_less, order, least);
+        }
+        (opening.len, opening.winner) = (count, least.1 as u32);
+        head.write(List::Enabled.length(), 0);
+        head.write(KEYED_BIDS, count as u64 - 1);
+        opening.winner
+    }
+
+    #[inline(never)]
+    fn pick_among_all(
+        &self,
+        RacePart { immediates, ticket, .. }: &mut RacePart,
+        is_first: bool,
+    ) -> u32 {
+        let Immediates { opening, classes, bidding, newcomers, .. } = immediates;
+        let (words, now) = (&*self.words, self.now());
+        let any_stands = words.read(KEYED_BIDS) > 0;
+        if !any_stands || opening.len > 0 {
+            bidding.drain(..).for_each(|class| classes[class as usize].bids.clear());
+        }
+        let mut enter = |classes: &mut [Class], bidder: &Bidder<'_>, key: f64| {
+            if let Err(at) = bidding.binary_search_by(|other| bidder.class.cmp(other)) {
+                bidding.insert(at, bidder.class);
             }
-            words.add(KEYED_BIDS, 1);
-            let bid = bidder.bid(bidder.class.into(), *base + bidder.step(streams, now), ticket);
-            least = std::hint::select_unpredictable(order(&bid) < least, order(&bid), least);
-            immediates.latest.push(bid);
-        });
-        let class = (least >> 96) as u32;
-        immediates.bases[class as usize] = f64::from_bits((least >> 32) as u64);
-        self.count_out(class);
-        least as u32
-    }
-
-    #[inline(always)]
-    fn count_out(&self, class: u32) {
-        self.words.add(self.bids_of_class(class), u64::MAX);
-        self.words.add(KEYED_BIDS, u64::MAX);
-    }
-
-    /// For an immediate transition whose class depends on the marking.
-    pub(super) fn withdraw_immediate(&self, row: u32) {
-        let bidder = self.bidder(row);
-        if bidder.words[TICKET as usize].replace(0) > UNKEYED {
-            self.count_out(bidder.class);
+            classes[bidder.class as usize].bids.push(Reverse(bidder.bid(0, key, ticket)));
+        };
+        let noted = std::mem::take(&mut opening.len);
+        for &(row, key) in &opening.bids[..if is_first { 0 } else { noted }] {
+            let bidder = self.bidder(row);
+            bidder.words.write(KEY_INSTANT, now);
+            bidder.words.write(KEYS_DRAWN, 1);
+            if row == opening.winner {
+                classes[bidder.class as usize].base = key;
+            } else if any_stands && bidder.words.read(TICKET) != 0 {
+                // Only the winner has fired since, so this is still the same bid.
+                enter(classes, &bidder, key);
+            }
+        }
+        self.take_list(List::Enabled, newcomers);
+        words.add(KEYED_BIDS, (newcomers.len() as u64).wrapping_sub(1));
+        let streams = self.streams.round(now, 0);
+        for &row in &*newcomers {
+            let bidder = self.bidder(row as u32);
+            let class = &mut classes[bidder.class as usize];
+            if first_standing(&mut class.bids, words).is_none() {
+                class.base = 0.0;
+            }
+            let key = class.base + bidder.step(streams, now);
+            enter(classes, &bidder, key);
+        }
+        loop {
+            let class = &mut classes[*bidding.last().expect("a bid stands") as usize];
+            if let Some(first) = first_standing(&mut class.bids, words) {
+                class.bids.pop();
+                class.base = f64::from_bits(first.key);
+                return first.row;
+            }
+            bidding.pop();
         }
     }
 
@@ -149,7 +192,7 @@ impl RaceState {
 
     /// The timed bids of this instant. A firing that was alone so far draws its key only now.
     pub(super) fn due<'a>(&self, part: &'a mut RacePart) -> &'a mut Due {
-        let (due, now) = (&mut part.tracks[self.block.get()].due, self.now());
+        let (due, now) = (&mut part.tracks[self.block].due, self.now());
         if due.instant != now {
             due.reset(now);
         }
@@ -176,7 +219,7 @@ impl RaceState {
     /// Makes or keeps the bid of a timed transition that has a ripe timer.
     pub(super) fn bid_timed(&self, part: &mut RacePart, row: u32) {
         let address = self.net.operand(row, BID);
-        if f64::from_bits(self.net.wide(row, WEIGHT)).is_nan() {
+        if f64::from_bits(self.net.wide(row, INVERSE_WEIGHT)).is_nan() {
             let (plan, t) = (self.plan(), self.number(row));
             let Some(own) = self.check(own_weight(plan, t, &self.marking())) else { return };
             let weight = (own * plan.model.input_weight(t)).min(f64::MAX);
@@ -201,7 +244,7 @@ impl RaceState {
     /// The order of the timed firing that is next in this instant.
     #[inline]
     pub(super) fn next_order(&self) -> Option<u64> {
-        let due = &mut self.rule.borrow_mut().tracks[self.block.get()].due;
+        let due = &mut self.rule.borrow_mut().tracks[self.block].due;
         first_standing(&mut due.bids, &self.words).map(|bid| bid.rank)
     }
 
@@ -209,7 +252,7 @@ impl RaceState {
     /// that has fired in the instant.
     pub(super) fn pick_timed(&self) -> Option<(u32, u64)> {
         let (part, now) = (&mut *self.rule.borrow_mut(), self.now());
-        let track = &mut part.tracks[self.block.get()];
+        let track = &mut part.tracks[self.block];
         let (due, last_firing) = (&mut track.due, &mut track.last_firing);
         let Reverse(Bid { rank: order, key, row, address, .. }) = due.bids.pop()?;
         let class = self.bidder(row).class;

@@ -5,6 +5,7 @@ use super::judge::{Judge, RaceMachine};
 use super::kind::{Kind, commutes};
 use super::part::{RacePart, RaceState};
 use super::record::{COMMUTES, FIRE_ROW, IMMEDIATE_BID, SPEED, TICKET, WORK};
+use crate::kernel::conflict::inverse;
 use crate::kernel::fault::LoopAlarm;
 use crate::kernel::firing::Start;
 use crate::kernel::machine::code::Label;
@@ -41,6 +42,15 @@ impl Program for RaceProgram {
             Self::Stop(condition) => m.rarely(condition.holds(m, row), || m.tell(stop, row)),
         }
         m.int(0)
+    }
+
+    #[inline(always)]
+    fn foresee_branch<M: Machine<Rule = RacePart>>(&self, m: &M, row: M::Row, _: M::Int) -> M::Int {
+        if let Self::Fire(Fire { pick: Some(pick), .. }) = self {
+            pick.foresee(m, row)
+        } else {
+            m.int(0)
+        }
     }
 }
 
@@ -85,9 +95,9 @@ impl Fire {
         let commutes = kind == Kind::Timer && commutes(plan, &lowering.share.blocks, t);
         lowering.writer.plain(if commutes { COMMUTES } else { 0 });
         lowering.writer.plain(bidding.address);
-        lowering.writer.plain(bidding.class);
+        lowering.writer.plain(bidding.class + u32::from(bidding.weight == 0.0));
         lowering.writer.wide(plan.salts[t as usize].bits());
-        lowering.writer.number(bidding.weight);
+        lowering.writer.number(inverse(bidding.weight));
 
         let (mut moved, mut given) =
             (transfers(lowering, t, Direction::Take), transfers(lowering, t, Direction::Give));

@@ -4,8 +4,8 @@
 use super::kind::Kind;
 use super::part::{RacePart, RaceState};
 use super::record::{
-    BID_WEIGHT, DUE, FIRE_ROW, HANDLE, HAS_DRAWN, IMMEDIATE_BID, RIPE, RIPE_TIMERS, SINCE, SPEED,
-    STREAM, TICKET, TICKS_LEFT, UNKEYED, WORK,
+    BID_WEIGHT, DUE, FILED, FIRE_ROW, HANDLE, HAS_DRAWN, IMMEDIATE_BID, RIPE, RIPE_TIMERS, SINCE,
+    SPEED, STREAM, TICKET, TICKS_LEFT, UNKEYED, WORK,
 };
 use crate::kernel::fault::Cause;
 use crate::kernel::firing::{MIN_TICKS, timer_mean};
@@ -16,7 +16,7 @@ use crate::kernel::program::effect::{FIRED, MAY_GAIN, MAY_LOSE};
 use crate::kernel::program::enabling::{Enabling, Weight};
 use crate::kernel::program::formula::Formula;
 use crate::kernel::program::lowering::Lowering;
-use crate::kernel::program::schedule::{Slots, append};
+use crate::kernel::program::schedule::{self, append};
 use crate::kernel::state::layout::{Operand, Purpose, RECORD};
 use crate::kernel::state::queue::Item;
 use crate::kernel::state::words::{KEYED_BIDS, List, MOMENT, RUNNING, Words};
@@ -38,25 +38,18 @@ pub(crate) struct Judge {
 
 #[derive(Debug, PartialEq, Eq, Hash)]
 enum Action {
-    Immediate(Immediate),
+    Immediate(Option<Box<Weight>>),
     Timer(Timer),
     Pool(Pool),
     List { redraws: bool },
 }
 
 #[derive(Debug, PartialEq, Eq, Hash)]
-enum Immediate {
-    /// The address of the number of keyed bids in its class.
-    OfClass(Operand),
-    Weighed(Box<Weight>),
-}
-
-#[derive(Debug, PartialEq, Eq, Hash)]
 struct Timer {
     delay: Delay,
-    slots: Slots,
     ages: bool,
     may_be_due_at_once: bool,
+    may_be_dropped: bool,
 }
 
 #[derive(Debug, PartialEq, Eq, Hash)]
@@ -64,20 +57,13 @@ struct Pool {
     /// The mean ticks of one timer. With a formula for its rate or its mean, the ticks in a unit.
     ticks: Operand,
     formula: Option<(Form, Formula)>,
-    slots: Slots,
     ages: bool,
     /// The ticks of a timer that starts at time 0.
     first: Option<Operand>,
 }
 
 impl Judge {
-    /// `class` is that of its bids, unless its weight reads the marking.
-    pub(super) fn lower<P: Program>(
-        lowering: &mut Lowering<'_, P>,
-        t: u32,
-        kind: Kind,
-        class: u32,
-    ) -> Self {
+    pub(super) fn lower<P: Program>(lowering: &mut Lowering<'_, P>, t: u32, kind: Kind) -> Self {
         let is_near_hub = lowering.begin_prompted(t);
         lowering.writer.link(lowering.label(t) + 1, Link::Names);
         let enabling = Enabling::lower(lowering, t, is_near_hub);
@@ -85,18 +71,16 @@ impl Judge {
         let (transition, timing) = (plan.model.transition(t), plan.model.timing(t));
         let (terms, ages) = (transition.race(), transition.race().memory == Memory::Age);
         let action = match kind {
-            Kind::Immediate => Action::Immediate(match Weight::lower(lowering, t) {
-                Some(weight) => Immediate::Weighed(weight),
-                None => Immediate::OfClass(lowering.writer.plain(lowering.own_words + class)),
-            }),
+            Kind::Immediate => Action::Immediate(Weight::lower(lowering, t)),
             Kind::Timer => Action::Timer(Timer {
                 delay: Delay::lower(lowering, t, record + STREAM),
-                slots: Slots::lower(lowering, t),
+                may_be_dropped: enabling.has_tests()
+                    || !plan.model.inputs[t].iter().all(|arc| plan.is_private(arc.place)),
                 may_be_due_at_once: ages || timing.can_be_zero() || timing.fixed().is_none(),
                 ages,
             }),
             Kind::Pool => {
-                lowering.add_stream(t, record + STREAM, Purpose::Unit, 0.0);
+                lowering.add_stream(t, record + STREAM, Purpose::Unit);
                 lowering.initial.push((record + WORK, f64::NAN.to_bits()));
                 let ticks = match plan.sampler(t) {
                     Some(&Sampler::Exponential { mean }) => mean,
@@ -108,7 +92,6 @@ impl Judge {
                         .arguments()
                         .first()
                         .map(|x| (Form::of(timing), Formula::lower(lowering, x))),
-                    slots: Slots::lower(lowering, t),
                     first: terms
                         .first
                         .map(|first| lowering.writer.number(first * plan.clock.scale())),
@@ -116,7 +99,7 @@ impl Judge {
                 })
             }
             Kind::List => {
-                lowering.add_stream(t, record + STREAM, Purpose::Delay, 0.0);
+                lowering.add_stream(t, record + STREAM, Purpose::Delay);
                 Action::List { redraws: terms.memory == Memory::Redraw }
             }
         };
@@ -127,20 +110,22 @@ impl Judge {
 
     #[inline(always)]
     pub(super) fn run<M: RaceMachine>(&self, m: &M, row: M::Row, prompt: M::Int) {
-        let prompt = m.known(prompt).map_or(MAY_GAIN | MAY_LOSE | FIRED, |prompt| prompt as u8);
+        let prompt = m.known(prompt).map_or(MAY_GAIN | MAY_LOSE | FIRED, |prompt| prompt as u16);
         let record = m.address(row, RECORD);
         match &self.action {
-            Action::Immediate(immediate) => {
-                immediate.judge(m, row, self.is_enabled(m, row), prompt)
+            Action::Immediate(weight) => {
+                judge_immediate(m, row, weight.as_deref(), self.is_enabled(m, row, prompt), prompt)
             }
             Action::Timer(timer) => {
                 let is_running = !m.is(m.load(record + RUNNING), 0);
                 let (start, stop) = (|| timer.start(m, row), || timer.stop(m, row));
-                follow(m, (self.is_enabled(m, row), is_running), prompt, start, stop);
+                follow(m, (self.is_enabled(m, row, prompt), is_running), prompt, start, stop);
             }
-            Action::Pool(pool) => pool.judge(m, row, self.degree(m, row), (self.servers, prompt)),
+            Action::Pool(pool) => {
+                pool.judge(m, row, self.degree(m, row, prompt), (self.servers, prompt))
+            }
             &Action::List { redraws } => {
-                let degree = self.degree(m, row);
+                let degree = self.degree(m, row, prompt);
                 let is_in_step = m.equal(degree, m.load(record + RUNNING))
                     & m.is(m.load(record + RIPE_TIMERS), 0)
                     & (m.truth(!redraws) | m.is(degree, 0));
@@ -156,21 +141,21 @@ impl Judge {
     }
 
     #[inline(always)]
-    fn is_enabled<M: RaceMachine>(&self, m: &M, row: M::Row) -> M::Bool {
-        self.enabling.admit(m, row, self.enabling.has_tokens(m, row))
+    fn is_enabled<M: RaceMachine>(&self, m: &M, row: M::Row, prompt: u16) -> M::Bool {
+        self.enabling.admit(m, row, self.enabling.has_tokens(m, row, prompt))
     }
 
     /// The enabling degree, up to the servers.
     #[inline(always)]
-    fn degree<M: RaceMachine>(&self, m: &M, row: M::Row) -> M::Int {
+    fn degree<M: RaceMachine>(&self, m: &M, row: M::Row, prompt: u16) -> M::Int {
         let (enabling, servers) = (&self.enabling, m.int(self.servers.into()));
         if self.servers == 1 {
-            return m.one_if(self.is_enabled(m, row));
+            return m.one_if(self.is_enabled(m, row, prompt));
         }
         if !enabling.has_tests() && enabling.has_fixed_inputs() {
             return enabling.degree(m, row, servers);
         }
-        let is_enabled = self.is_enabled(m, row);
+        let is_enabled = self.is_enabled(m, row, prompt);
         let mut degree = enabling.limit_by_counts(m, row, enabling.degree(m, row, m.int(u64::MAX)));
         if self.servers == UNLIMITED && !enabling.has_fixed_inputs() {
             // With nothing to take, infinite servers count as one.
@@ -185,7 +170,7 @@ impl Judge {
 fn follow<M: Machine>(
     m: &M,
     (is_enabled, is_on): (M::Bool, M::Bool),
-    prompt: u8,
+    prompt: u16,
     start: impl FnOnce(),
     stop: impl FnOnce(),
 ) {
@@ -201,57 +186,73 @@ fn follow<M: Machine>(
     }
 }
 
-impl Immediate {
-    #[inline(always)]
-    fn judge<M: RaceMachine>(&self, m: &M, row: M::Row, is_enabled: M::Bool, prompt: u8) {
-        let bid = m.address(row, RECORD) + IMMEDIATE_BID;
-        let is_bidding = || !m.is(m.load(bid + TICKET), 0);
-        let withdraw = || match *self {
-            Self::Weighed(_) => m.tell(withdraw, m.row(row, FIRE_ROW)),
-            // Only a bid with a key can be withdrawn, since all get theirs before the next firing.
-            Self::OfClass(bids) => {
-                m.store(bid + TICKET, m.int(0));
-                m.add(m.address(row, bids), m.int(u64::MAX));
-                m.add(m.fixed(KEYED_BIDS), m.int(u64::MAX));
-            }
-        };
-        let mut prompt = prompt;
-        if let Self::Weighed(weight) = self {
-            prompt |= MAY_GAIN | MAY_LOSE;
-            m.when(is_enabled, || {
-                let weight = weight.value(m, row);
-                let differs = m.compare(Comparison::Unequal, weight, m.load_real(bid + BID_WEIGHT));
-                m.when(is_bidding() & differs, withdraw);
-                m.store_real(bid + BID_WEIGHT, weight);
-            });
-        }
-        let make = || {
-            m.store(bid + TICKET, m.int(UNKEYED));
-            append(m, List::Enabled, m.operand(row, FIRE_ROW));
-        };
-        follow(m, (is_enabled, is_bidding()), prompt, make, withdraw);
+#[inline(always)]
+fn judge_immediate<M: RaceMachine>(
+    m: &M,
+    row: M::Row,
+    weight: Option<&Weight>,
+    is_enabled: M::Bool,
+    mut prompt: u16,
+) {
+    let bid = m.address(row, RECORD) + IMMEDIATE_BID;
+    let is_bidding = || !m.is(m.load(bid + TICKET), 0);
+    // A bid is made on one marking, and gets its key before the next.
+    let withdraw = || {
+        m.store(bid + TICKET, m.int(0));
+        m.add(m.fixed(KEYED_BIDS), m.int(u64::MAX));
+    };
+    if let Some(weight) = weight {
+        prompt |= MAY_GAIN | MAY_LOSE;
+        m.when(is_enabled, || {
+            let weight = weight.value(m, row);
+            let differs = m.below(m.int(UNKEYED), m.load(bid + TICKET))
+                & m.compare(Comparison::Unequal, weight, m.load_real(bid + BID_WEIGHT));
+            m.when(differs, withdraw);
+            m.store_real(bid + BID_WEIGHT, weight);
+        });
     }
+    let make = || {
+        m.store(bid + TICKET, m.int(UNKEYED));
+        append(m, List::Enabled, m.operand(row, FIRE_ROW));
+    };
+    follow(m, (is_enabled, is_bidding()), prompt, make, withdraw);
 }
 
 /// Queues the one timer of a transition.
 #[inline(always)]
-fn set_timer<M: RaceMachine>(m: &M, row: M::Row, slots: Slots, due: M::Int) {
+fn set_timer<M: RaceMachine>(m: &M, row: M::Row, may_be_dropped: bool, due: M::Int) {
     let (record, item) = (m.address(row, RECORD), m.operand(row, FIRE_ROW));
-    let in_calendar = || _ = m.serve(enqueue, [item, due, m.int(0)]);
-    slots.push((m, row), (due, item), |slot| m.store(record + HANDLE, slot), in_calendar);
     m.store(record + DUE, due);
+    let in_slot = |slot| m.when(m.truth(may_be_dropped), || m.store(record + HANDLE, slot));
+    let elsewhere = || match may_be_dropped {
+        true => _ = m.serve(enqueue, [item, due, m.operand(row, RECORD)]),
+        false => _ = m.serve(enqueue_for_good, [item, due, m.int(0)]),
+    };
+    schedule::push(m, due, item, in_slot, elsewhere);
 }
 
 #[inline(always)]
-fn drop_timer<M: RaceMachine>(m: &M, row: M::Row, slots: Slots) {
+fn is_slot<M: Machine>(m: &M, handle: M::Int) -> M::Bool {
+    m.truth(!m.expects_calendar()) & m.below(handle, m.int(RIPE.into()))
+}
+
+#[inline(always)]
+fn drop_timer<M: RaceMachine>(m: &M, row: M::Row) {
     let handle = m.load(m.address(row, RECORD) + HANDLE);
-    let elsewhere = || m.tell(cancel, m.row(row, FIRE_ROW));
-    m.branch(
-        m.below(handle, m.int(RIPE.into())),
-        Odds::Usual,
-        || slots.free(m, row, handle),
-        elsewhere,
-    );
+    let elsewhere = || _ = m.ask(cancel, m.row(row, FIRE_ROW), m.operand(row, RECORD));
+    m.branch(is_slot(m, handle), Odds::Usual, || schedule::free(m, handle), elsewhere);
+}
+
+#[inline(always)]
+fn move_timer<M: RaceMachine>(m: &M, row: M::Row, handle: M::Int, due: M::Int) {
+    m.store(m.address(row, RECORD) + DUE, due);
+    let elsewhere = || {
+        // A handle below `FILED` wraps round to a time that no timer has.
+        m.when(m.below(due, handle - m.int(FILED)), || {
+            m.serve(requeue, [m.operand(row, FIRE_ROW), due, m.operand(row, RECORD)]);
+        });
+    };
+    m.branch(is_slot(m, handle), Odds::Usual, || schedule::set_time(m, handle, due), elsewhere);
 }
 
 impl Timer {
@@ -276,7 +277,9 @@ impl Timer {
             m.tell(ripen, m.row(row, FIRE_ROW));
         };
         let is_due = m.truth(self.may_be_due_at_once) & m.is(ticks, 0);
-        m.branch(is_due, Odds::Rare, at_once, || set_timer(m, row, self.slots, now + ticks));
+        m.branch(is_due, Odds::Rare, at_once, || {
+            set_timer(m, row, self.may_be_dropped, now + ticks)
+        });
         m.store(record + RUNNING, m.int(1));
         m.add(record + MOMENT, now);
         // One that ages and draws ahead is never dropped, so it has drawn here too.
@@ -291,7 +294,7 @@ impl Timer {
         if self.ages {
             m.store(record + TICKS_LEFT, m.load(record + DUE) - now + m.int(1));
         }
-        drop_timer(m, row, self.slots);
+        drop_timer(m, row);
     }
 }
 
@@ -302,7 +305,7 @@ impl Pool {
         m: &M,
         row: M::Row,
         degree: M::Int,
-        (servers, prompt): (u32, u8),
+        (servers, prompt): (u32, u16),
     ) {
         let (record, zero) = (m.address(row, RECORD), m.real(0.0));
         let running = m.load(record + RUNNING);
@@ -321,7 +324,7 @@ impl Pool {
                         m.store_real(record + WORK, work_left(m, record, speed));
                     }
                     m.store_real(record + SPEED, zero);
-                    drop_timer(m, row, self.slots);
+                    drop_timer(m, row);
                 });
                 set_running(m.int(0));
             });
@@ -381,11 +384,7 @@ impl Pool {
             let differs = m.compare(Comparison::Unequal, speed, before);
             // A timer that has run out stays so for as long as any is left.
             m.when(differs & !m.is(handle, RIPE.into()), || {
-                let due = finish(work_left(m, record, before));
-                let in_calendar = || _ = m.ask(move_timer, m.row(row, FIRE_ROW), due);
-                let in_slot = || self.slots.set_time(m, row, handle, due);
-                m.branch(m.below(handle, m.int(RIPE.into())), Odds::Usual, in_slot, in_calendar);
-                m.store(record + DUE, due);
+                move_timer(m, row, handle, finish(work_left(m, record, before)));
             });
         };
         let start = || {
@@ -397,7 +396,7 @@ impl Pool {
             };
             let is_new = m.truth(!self.ages && self.formula.is_none()) | m.is_nan(kept);
             let work = m.branch_real(is_new, Odds::Even, || self.new_work(m, row, speed), || kept);
-            set_timer(m, row, self.slots, finish(work));
+            set_timer(m, row, true, finish(work));
             m.when(is_new, || m.store_real(record + (STREAM + 1), unit_ahead(m, record + STREAM)));
         };
         m.branch(m.is(m.load(record + SPEED), 0), Odds::Even, start, change);
@@ -419,21 +418,31 @@ fn work_left<M: Machine>(m: &M, record: M::Address, speed: M::Real) -> M::Real {
     m.load_real(record + WORK) - speed * m.signed_to_real(m.now() - m.load(record + SINCE))
 }
 
-extern "C" fn enqueue(state: &RaceState, row: u64, due: u64, _: u64) -> u64 {
-    state.enqueue(&mut state.rule.borrow_mut(), due, Item(row));
+extern "C" fn enqueue(state: &RaceState, row: u64, due: u64, record: u64) -> u64 {
+    match state.slots().are_in_use() {
+        true => state.enqueue_in_slots(&mut state.rule.borrow_mut(), due, Item(row)),
+        false => state.file_only_timer(due, Item::new(row as u32, record as u32)),
+    }
     0
 }
 
-extern "C" fn cancel(state: &RaceState, row: u64, _: u64, _: u64) -> u64 {
-    state.cancel(&mut state.rule.borrow_mut(), row as u32);
+/// For a timer that is never dropped.
+extern "C" fn enqueue_for_good(state: &RaceState, row: u64, due: u64, _: u64) -> u64 {
+    match state.slots().are_in_use() {
+        true => state.enqueue_in_slots(&mut state.rule.borrow_mut(), due, Item(row)),
+        false => state.calendar.borrow_mut().push(due, Item(row)),
+    }
     0
 }
 
-extern "C" fn move_timer(state: &RaceState, row: u64, due: u64, _: u64) -> u64 {
-    let part = &mut *state.rule.borrow_mut();
-    state.cancel(part, row as u32);
-    state.enqueue(part, due, Item(row));
+extern "C" fn cancel(state: &RaceState, row: u64, record: u64, _: u64) -> u64 {
+    state.cancel(&mut state.rule.borrow_mut(), row as u32, record as u32);
     0
+}
+
+extern "C" fn requeue(state: &RaceState, row: u64, due: u64, record: u64) -> u64 {
+    state.cancel(&mut state.rule.borrow_mut(), row as u32, record as u32);
+    enqueue(state, row, due, record)
 }
 
 extern "C" fn ripen(state: &RaceState, row: u64, _: u64, _: u64) -> u64 {
@@ -443,11 +452,6 @@ extern "C" fn ripen(state: &RaceState, row: u64, _: u64, _: u64) -> u64 {
 
 extern "C" fn set_timers(state: &RaceState, row: u64, degree: u64, _: u64) -> u64 {
     state.set_timers(&mut state.rule.borrow_mut(), row as u32, degree);
-    0
-}
-
-extern "C" fn withdraw(state: &RaceState, row: u64, _: u64, _: u64) -> u64 {
-    state.withdraw_immediate(row as u32);
     0
 }
 

@@ -17,17 +17,16 @@ use std::sync::Arc;
 
 use super::fault::{Cause, Fault, LoopAlarm};
 use super::machine::executor::{Executor, Runner};
+use super::machine::fetch::prefetch;
 use super::program::Routine;
 use super::program::effect::{MAY_GAIN, MAY_LOSE};
 use super::program::formula::Formula;
 use super::program::lowering::Lowering;
 use super::stamp::Stamp;
-use super::state::State;
 use super::state::layout::FLAGS;
-use super::state::queue::{Event, Item, SlotWords};
-use super::state::words::{
-    ALERT, FIRINGS, FIRST_NODE, KEYED_BIDS, List, NOW, UNKEYED_FIRING, Words,
-};
+use super::state::queue::{Event, Item, Slots};
+use super::state::words::{ALERT, FIRINGS, Head, KEYED_BIDS, List, NOW, UNKEYED_FIRING, Words};
+use super::state::{State, new_calendar};
 use super::subnet::Books;
 use super::whole::Kernel;
 use crate::net::Memory;
@@ -41,7 +40,7 @@ use fire::{Bidding, Fire, RaceProgram};
 use judge::Judge;
 use kind::Kind;
 use part::{RacePart, RaceState, Track};
-use record::{BID_WORDS, COMMUTES, IMMEDIATE_BID};
+use record::{BID_WORDS, COMMUTES, DUE, FILED, HANDLE, IMMEDIATE_BID, LISTED_TIMER};
 
 /// A prompt that says nothing of what has changed.
 const ANY_CHANGE: u64 = (MAY_GAIN | MAY_LOSE) as u64;
@@ -54,6 +53,9 @@ pub(crate) struct Race {
     executor: Executor<Routine<RaceProgram>>,
     /// Whether a timed transition's weight reads the marking. It must then bid before it fires.
     always_bids: bool,
+    /// Whether each contest of immediate transitions is booked at once: if their weights read the
+    /// marking, or another block may come between two contests of an instant.
+    books_contests: bool,
 }
 
 impl Race {
@@ -65,9 +67,10 @@ impl Race {
         let (classes, timed) =
             (2 * priorities.len(), kinds.iter().filter(|&&x| x != Kind::Immediate).count());
         let words = |t: u32| kinds[share.station(t) as usize].words(plan, t);
-        let mut lowering = Lowering::new(plan, share, words, classes + BID_WORDS as usize * timed);
-        let mut timed_bids = (lowering.own_words + classes as u32..).step_by(BID_WORDS as usize);
-        let (mut resampling, mut always_bids) = (Vec::new(), false);
+        let mut lowering = Lowering::new(plan, share, words, BID_WORDS as usize * timed);
+        let mut timed_bids = (lowering.own_words..).step_by(BID_WORDS as usize);
+        let (mut resampling, mut always_bids, mut books_contests) =
+            (Vec::new(), false, share.range.len() > 1);
         for (&t, &kind) in transitions.iter().zip(&kinds) {
             let transition = model.transition(t);
             let class =
@@ -80,7 +83,7 @@ impl Race {
                 _ => timed_bids.next().expect("it is endless"),
             };
             let branches = lowering.branches(t);
-            let judge = Judge::lower(&mut lowering, t, kind, class + u32::from(weight == 0.0));
+            let judge = Judge::lower(&mut lowering, t, kind);
             lowering.writer.end(Routine::Rule(RaceProgram::Judge(judge)));
             let fire = Fire::lower(
                 &mut lowering,
@@ -89,6 +92,7 @@ impl Race {
                 &branches,
             );
             lowering.writer.end(Routine::Rule(RaceProgram::Fire(fire)));
+            books_contests |= kind == Kind::Immediate && weight.is_nan();
             always_bids |= kind != Kind::Immediate && weight.is_nan();
             if kind == Kind::List && transition.race().memory == Memory::Resample {
                 resampling.push(lowering.writer.row(lowering.label(t)));
@@ -101,9 +105,19 @@ impl Race {
             lowering.writer.end(Routine::Rule(RaceProgram::Stop(condition)));
             lowering.writer.row(lowering.stop_label())
         });
+        let calendar =
+            |block: u32| (block > share.range.start).then(|| new_calendar(plan, share, block));
+        let tracks = share
+            .range
+            .clone()
+            .map(|block| Track { calendar: calendar(block), ..Track::default() });
         let (boot, part) =
-            (lowering.boot_rows(stop), RacePart::new(share.range.len(), classes, resampling));
-        Self { executor: lowering.finish(boot, (streams, alarm), part), always_bids }
+            (lowering.boot_rows(stop), RacePart::new(tracks.collect(), classes, resampling));
+        Self {
+            executor: lowering.finish(boot, (streams, alarm), part),
+            always_bids,
+            books_contests,
+        }
     }
 
     pub fn books(&self) -> &dyn Books {
@@ -119,13 +133,15 @@ impl Race {
     pub fn life_of(&self, block: u32) -> (bool, Tick) {
         let state = self.state();
         let position = (block - state.net.share.range.start) as usize;
-        let Track { stale, last_firing, .. } = state.rule.borrow().tracks[position];
-        (state.queues.borrow()[position].len(&state.words) > stale, last_firing)
+        let track = &state.rule.borrow().tracks[position];
+        let queued =
+            track.calendar.as_ref().map_or_else(|| state.queued(), |calendar| calendar.len());
+        (queued > track.stale, track.last_firing)
     }
 
     #[inline(always)]
     fn with_track<T>(&self, change: impl FnOnce(&mut Track) -> T) -> T {
-        change(&mut self.state().rule.borrow_mut().tracks[self.state().block.get()])
+        change(&mut self.state().rule.borrow_mut().tracks[self.state().block])
     }
 
     #[cold]
@@ -136,59 +152,93 @@ impl Race {
 
     /// Sets the first timers of the block, and fires its immediate transitions.
     #[inline(always)]
-    fn boot(&self) -> Result<bool, Failed> {
+    fn boot(&self) -> Result<(), Failed> {
         let (state, runner) = (self.state(), self.executor.runner());
         self.with_track(|track| track.is_booted = true);
-        for &row in &state.net.boot[state.block.get() as u32] {
+        for &row in &state.net.boot[state.block as u32] {
             runner.run(row, ANY_CHANGE);
         }
-        self.settle(&runner)
+        self.settle()
     }
 
     /// Runs whole instants as [`Kernel::advance`] does. No bid may stand.
     #[inline(always)]
     fn run(&self, mut until: Tick, quota: u64) -> Result<Tick, Failed> {
-        let (runner, slots) = (self.executor.runner(), self.executor.slots());
-        let words = runner.words;
-        assert!(words.len() > FIRST_NODE as usize);
-        let (enough, mut last_firing) = (words.read(FIRINGS) + quota, None);
-        while let Some(Event { time, item, may_tie }) = self.next_event(slots, until) {
-            words.write(NOW, time);
-            last_firing = Some(time);
-            if !((may_tie | self.always_bids) && self.play_if_tied(item)?) {
-                words.write(UNKEYED_FIRING, item.row().into());
+        let (head, before) = (self.state().head(), self.firings());
+        if Slots(head).are_in_use() {
+            until = self.run_while(until, before + quota, |head, until| {
+                Slots(head).are_in_use().then(|| Slots(head).pop(until))?
+            })?;
+        }
+        if !Slots(head).are_in_use() {
+            until =
+                self.run_while(until, before + quota, |_, until| self.next_in_calendar(until))?;
+        }
+        head.write(UNKEYED_FIRING, 0);
+        if head.read(FIRINGS) > before {
+            self.with_track(|track| track.last_firing = head.read(NOW));
+        }
+        Ok(until)
+    }
+
+    /// A loop of its own for each kind of queue keeps its values in registers.
+    #[inline(never)]
+    fn run_while(
+        &self,
+        mut until: Tick,
+        enough: u64,
+        next: impl Fn(&Head, Tick) -> Option<Event>,
+    ) -> Result<Tick, Failed> {
+        let runner = self.executor.runner();
+        while let Some(Event { time, item, may_tie }) = next(runner.head, until) {
+            runner.head.write(NOW, time);
+            if !((may_tie || self.always_bids) && self.play_if_tied(item)?) {
+                runner.head.write(UNKEYED_FIRING, item.row().into());
                 runner.run(item.row(), item.detail().into());
-                if self.settle(&runner)? {
+                if !self.fire_immediates(&runner) {
+                    self.settle()?;
                     self.finish_instant()?;
                 }
             }
-            if words.read(FIRINGS) >= enough {
-                until = time;
+            if runner.head.read(FIRINGS) >= enough {
+                std::hint::cold_path();
+                until = runner.head.read(NOW);
             }
-        }
-        words.write(UNKEYED_FIRING, 0);
-        if let Some(time) = last_firing {
-            self.with_track(|track| track.last_firing = time);
         }
         Ok(until)
     }
 
     /// The next timer to run out, unless that is later than `until`.
-    #[inline(always)]
-    fn next_event(&self, slots: SlotWords<'_>, until: Tick) -> Option<Event> {
+    #[inline(never)]
+    fn next_event(&self, until: Tick) -> Option<Event> {
+        let slots = self.state().slots();
         if slots.are_in_use() { slots.pop(until) } else { self.next_in_calendar(until) }
     }
 
-    #[inline(never)]
+    #[inline(always)]
     fn next_in_calendar(&self, until: Tick) -> Option<Event> {
-        let (state, part) = (self.state(), &mut *self.state().rule.borrow_mut());
         loop {
-            let event = self.executor.pop_calendar(until)?;
-            if state.is_live(&mut part.timers, event.time, event.item) {
+            let event = self.executor.pop_calendar(until, |soon| self.fetch(soon))?;
+            if event.item.detail() == 0 || self.state().runs_out(event.time, event.item) {
                 return Some(event);
             }
-            part.tracks[state.block.get()].stale -= 1;
         }
+    }
+
+    /// Many entries are those of timers that were dropped or put off, and need only their handles.
+    fn fetch(&self, soon: &[(Tick, Item)]) {
+        let words = &*self.state().words;
+        let record =
+            |item: Item| Some(item.detail()).filter(|detail| (1..LISTED_TIMER).contains(detail));
+        soon.iter()
+            .filter_map(|event| record(event.1))
+            .for_each(|x| prefetch(words, (x + HANDLE) as usize));
+        let may_run_out = |&&(time, item): &&(Tick, Item)| {
+            record(item).is_none_or(|x| {
+                (words.read(x + HANDLE), words.read(x + DUE)) == (FILED + time, time)
+            })
+        };
+        self.executor.fetch(soon.iter().filter(may_run_out).map(|event| event.1));
     }
 
     /// Plays the whole instant of an event and returns `true`, unless the event needs no turn in it.
@@ -198,7 +248,7 @@ impl Race {
         if state.net.operand(first.row(), FLAGS) & COMMUTES != 0 {
             return Ok(false);
         }
-        let second = self.next_event(self.executor.slots(), state.now());
+        let second = self.next_event(state.now());
         if second.is_none() && !self.always_bids {
             return Ok(false);
         }
@@ -212,12 +262,11 @@ impl Race {
 
     /// Moves on to `time`, and lets the transitions whose timers run out then make their bids.
     fn open(&self, time: Tick) -> Result<(), Failed> {
-        let slots = self.executor.slots();
         self.state().words.write(NOW, time);
-        while let Some(event) = self.next_event(slots, time) {
+        while let Some(event) = self.next_event(time) {
             self.ring(event.item);
         }
-        self.settle(&self.executor.runner()).map(drop)
+        self.settle()
     }
 
     #[inline(always)]
@@ -245,7 +294,7 @@ impl Race {
         let (state, runner) = (self.state(), self.executor.runner());
         while let Some((row, reached)) = state.pick_timed() {
             runner.run(row, 0);
-            self.settle(&runner)?;
+            self.settle()?;
             if state.next_order().is_none_or(|order| order > reached) {
                 break;
             }
@@ -253,26 +302,31 @@ impl Race {
         Ok(())
     }
 
-    /// Fires immediate transitions until none is enabled. Returns whether a timed one may have bid.
+    /// Fires immediate transitions until none is enabled and returns `true`, or until an alert.
     #[inline(always)]
-    fn settle(&self, runner: &Runner<'_, Routine<RaceProgram>>) -> Result<bool, Failed> {
-        let (words, mut was_alerted) = (runner.words, false);
+    fn fire_immediates(&self, runner: &Runner<'_, Routine<RaceProgram>>) -> bool {
+        let head = runner.head;
         loop {
             let (newcomers, others) =
-                (words.read(List::Enabled.length()), words.read(KEYED_BIDS) | words.read(ALERT));
+                (head.read(List::Enabled.length()), head.read(KEYED_BIDS) | head.read(ALERT));
             let row = match (newcomers, others) {
-                (0, 0) => return Ok(was_alerted),
+                (0, 0) => return true,
                 // A bid without a rival needs no key.
-                (1, 0) => words.take_only(List::Enabled) as u32,
-                _ if words.read(ALERT) == 0 => self.state().pick_immediate(),
-                _ => {
-                    was_alerted = true;
-                    self.attend()?;
-                    continue;
-                }
+                (1, 0) => head.take_only(List::Enabled) as u32,
+                _ if head.read(ALERT) == 0 => self.state().pick_immediate(self.books_contests),
+                _ => return false,
             };
             runner.run(row, 0);
         }
+    }
+
+    /// Does all that follows from a change of the marking before the next timed firing.
+    #[inline(never)]
+    fn settle(&self) -> Result<(), Failed> {
+        while !self.fire_immediates(&self.executor.runner()) {
+            self.attend()?;
+        }
+        Ok(())
     }
 
     /// Does what the programs have left in the lists.
@@ -303,9 +357,9 @@ impl Race {
 
 /// Drops every timer and every bid, so that the net is dead.
 fn halt(state: &RaceState, part: &mut RacePart) {
-    let (block, words) = (state.block.get(), &*state.words);
+    let (block, words) = (state.block, &*state.words);
     state.net.records.iter().for_each(|&record| state.set_running(record, 0));
-    state.queues.borrow_mut()[block].clear(words);
+    state.clear_queue();
     part.tracks[block].stale = 0;
     part.tracks[block].due.bids.clear();
     words.write(List::Enabled.length(), 0);
@@ -328,7 +382,8 @@ impl Kernel for Race {
 
     fn advance(&mut self, until: Tick, quota: u64) -> Result<Tick, Fault> {
         let run = || {
-            if !self.with_track(|track| track.is_booted) && self.boot()? {
+            if !self.with_track(|track| track.is_booted) {
+                self.boot()?;
                 self.finish_instant()?;
             }
             self.run(until, quota)

@@ -6,7 +6,10 @@ use std::collections::BinaryHeap;
 use smallvec::SmallVec;
 
 use super::record::UNKEYED;
+use crate::kernel::calendar::Calendar;
 use crate::kernel::state::State;
+use crate::kernel::state::queue::Item;
+use crate::kernel::state::words::LIST_CAPACITY;
 use crate::kernel::subnet::Imports;
 use crate::plan::clock::{NEVER, Tick};
 
@@ -18,34 +21,37 @@ pub(crate) struct RacePart {
     pub(super) tracks: Vec<Track>,
     pub(super) immediates: Immediates,
     pub(super) timers: Timers,
-    /// The last ticket of a bid, and the last serial number of an entry in a calendar.
+    /// The last ticket of a bid.
     pub(super) ticket: u64,
-    pub(super) serial: u32,
     /// The rows that judge the transitions with `resample` memory.
     pub(super) resampling: Vec<u32>,
     pub(super) is_stopped: bool,
 }
 
 impl RacePart {
-    pub(super) fn new(blocks: usize, classes: usize, resampling: Vec<u32>) -> Self {
+    pub(super) fn new(tracks: Vec<Track>, classes: usize, resampling: Vec<u32>) -> Self {
         Self {
-            tracks: vec![Track::default(); blocks],
-            immediates: Immediates { bases: vec![0.0; classes], ..Immediates::default() },
+            tracks,
+            immediates: Immediates {
+                classes: vec![Class::default(); classes],
+                ..Immediates::default()
+            },
             timers: Timers::default(),
             ticket: UNKEYED,
-            serial: 0,
             resampling,
             is_stopped: false,
         }
     }
 
-    /// No import may be waiting. Tickets and serial numbers go on, so old bids stay withdrawn.
+    /// No import may be waiting. Tickets go on, so old bids stay withdrawn.
     #[inline]
     pub(super) fn restart(&mut self) {
         for track in &mut self.tracks {
             (track.now, track.last_firing, track.stale, track.is_booted) = (0, 0, 0, false);
             track.due.reset(NEVER);
+            track.calendar.iter_mut().for_each(|calendar| calendar.clear());
         }
+        self.immediates.instant = None;
         self.timers.all.clear();
         self.timers.free.clear();
         self.timers.memories.clear();
@@ -56,8 +62,9 @@ impl RacePart {
 /// One block's place in time.
 #[derive(Debug, Clone, Default)]
 pub(super) struct Track {
-    /// While the block runs, the word for the time is more recent.
+    /// The state has these two while the block is the one that is being run.
     pub now: Tick,
+    pub calendar: Option<Box<Calendar<Item>>>,
     pub last_firing: Tick,
     /// Entries of dropped timers that are still in the calendar.
     pub stale: usize,
@@ -69,7 +76,7 @@ pub(super) struct Track {
 /// A transition's wish to fire. The least goes first.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Bid {
-    /// For an immediate transition its class. For a timed one its order: class, key and transition
+    /// 0 for an immediate transition. For a timed one its order: class, key and transition
     /// in one number, which blocks can compare.
     pub rank: u64,
     /// Keys are never negative, so their bits order as they do.
@@ -103,12 +110,30 @@ impl Due {
 /// The keyed bids of immediate transitions. None stands between two timed firings.
 #[derive(Debug, Clone, Default)]
 pub(super) struct Immediates {
-    /// Those of the last contest. Mostly the winner disables all, so they are never sorted.
-    pub latest: Vec<Bid>,
-    pub earlier: BinaryHeap<Reverse<Bid>>,
-    /// For each class, the key of its last firing. It counts while the class has keyed bids.
-    pub bases: Vec<f64>,
+    /// The instant of the last contest.
+    pub instant: Option<Tick>,
+    pub opening: Opening,
+    pub classes: Vec<Class>,
+    /// The classes that may have bids, from the last to the first.
+    pub bidding: Vec<u32>,
     pub newcomers: Vec<u64>,
+}
+
+/// The first contest of an instant. Mostly its winner disables the others and no contest follows,
+/// so its bids are only noted.
+#[derive(Debug, Clone, Default)]
+pub(super) struct Opening {
+    /// The row and the key of each bid.
+    pub bids: [(u32, f64); LIST_CAPACITY as usize],
+    pub len: usize,
+    pub winner: u32,
+}
+
+#[derive(Debug, Clone, Default)]
+pub(super) struct Class {
+    pub bids: BinaryHeap<Reverse<Bid>>,
+    /// The key of its last firing, which counts for as long as one of its bids stands.
+    pub base: f64,
 }
 
 /// A timer in its transition's list, which goes from the oldest to the newest.
@@ -137,6 +162,16 @@ pub(super) struct Timers {
     pub free: Vec<u32>,
     pub births: u64,
     pub memories: Vec<TimerMemory>,
+}
+
+impl Timers {
+    /// Whether an entry of the calendar is still a timer's. If not, its number is free again.
+    #[inline]
+    pub fn keeps(&mut self, timer: u32) -> bool {
+        let is_gone = self.all[timer as usize].place == Whereabouts::Gone;
+        self.free.extend(is_gone.then_some(timer));
+        !is_gone
+    }
 }
 
 /// What few transitions with a list of timers need.

@@ -1,12 +1,12 @@
 //! The words and the operands of a transition under `race`, beyond its accounts.
 
 use crate::kernel::state::layout::Operand;
-use crate::kernel::state::queue::MOST_SLOTS;
+use crate::kernel::state::words::SLOTS;
 
 /// The position in its stream of delays. The next word has what is drawn ahead.
 pub(super) const STREAM: u32 = 6;
 
-/// With one timer: its slot, or [`RIPE`], or the serial number of its entry in the calendar.
+/// With one timer: its slot, or [`RIPE`], or [`FILED`] and a time.
 pub(super) const HANDLE: u32 = 8;
 pub(super) const DUE: u32 = 9;
 /// With age memory: one more than the ticks that the timer had left when it was dropped, or 0.
@@ -27,8 +27,12 @@ pub(super) const LAST_FIRED: u32 = 10;
 pub(super) const MEMORY: u32 = 11;
 
 /// A timer that has run out, and waits for its turn in the instant.
-pub(super) const RIPE: u32 = MOST_SLOTS;
-/// In the detail of an event: the rest is the number of a timer of a list.
+pub(super) const RIPE: u32 = SLOTS;
+/// Plus the time of the timer's entry in the calendar. A timer that is put off keeps its entry,
+/// and is filed again when that comes up.
+pub(super) const FILED: u64 = 2 * SLOTS as u64;
+/// In the detail of an event: the rest is the number of a timer of a list. Without it, the detail
+/// of an entry in the calendar is its transition's record, or 0 if the timer is never dropped.
 pub(super) const LISTED_TIMER: u32 = 1 << 31;
 
 /// An immediate transition has its bid in its record. Timed ones seldom bid, and have it apart.
@@ -48,8 +52,8 @@ pub(super) const FIRE_ROW: Operand = 3;
 /// In the row that fires it. The flag says that its firings can be made in any order.
 pub(super) const COMMUTES: u32 = 1;
 pub(super) const BID: Operand = 4;
-/// Twice the rank of its priority from the highest. Weight 0 adds one to the class of a bid.
+/// Twice the rank of its priority from the highest, and one more if its weight is 0.
 pub(super) const CLASS: Operand = 5;
 pub(super) const SALT: Operand = 6;
-/// Its whole weight, or NaN if that reads the marking.
-pub(super) const WEIGHT: Operand = 8;
+/// The [inverse](crate::kernel::conflict::inverse) of its whole weight, or NaN if that reads the marking.
+pub(super) const INVERSE_WEIGHT: Operand = 8;

@@ -5,7 +5,7 @@ use std::cmp::Reverse;
 
 use super::part::{RacePart, RaceState, Timer, TimerMemory, Timers, Whereabouts};
 use super::record::{
-    DUE, HANDLE, LAST_FIRED, LISTED_TIMER, MEMORY, NEWEST, RIPE, RIPE_TIMERS, STREAM,
+    DUE, FILED, HANDLE, LAST_FIRED, LISTED_TIMER, MEMORY, NEWEST, RIPE, RIPE_TIMERS, STREAM,
 };
 use crate::kernel::calendar::Calendar;
 use crate::kernel::fault::{Cause, MAX_UNDER_WAY};
@@ -13,7 +13,7 @@ use crate::kernel::firing::sampler_given;
 use crate::kernel::state::queue::Item;
 use crate::kernel::state::words::{MOMENT, RUNNING, Words};
 use crate::net::Memory;
-use crate::plan::clock::Tick;
+use crate::plan::clock::{LAST_TICK, Tick};
 use crate::plan::sampler::Sampler;
 use crate::plan::stream::GAMMA;
 
@@ -24,81 +24,108 @@ fn listed(item: Item) -> Option<u32> {
 }
 
 impl RaceState {
-    /// Queues a timer, and notes where it is.
+    /// Queues a timer that may be dropped, and notes where it is.
     #[inline(always)]
     pub(super) fn enqueue(&self, part: &mut RacePart, time: Tick, item: Item) {
-        let queue = &mut self.queues.borrow_mut()[self.block.get()];
-        let mut moved = Vec::new();
-        if queue.calendar.is_none() {
-            match (queue.slots.of(&self.words).push(time, item), listed(item)) {
-                (Some(slot), Some(timer)) => {
-                    return part.timers.all[timer as usize].place = Whereabouts::Slot(slot);
+        match self.slots().are_in_use() {
+            true => self.enqueue_in_slots(part, time, item),
+            false => self.file(part, time, item),
+        }
+    }
+
+    #[inline(never)]
+    pub(super) fn enqueue_in_slots(&self, part: &mut RacePart, time: Tick, item: Item) {
+        match (self.slots().push(time, item), listed(item)) {
+            (Some(slot), Some(timer)) => {
+                part.timers.all[timer as usize].place = Whereabouts::Slot(slot)
+            }
+            (Some(slot), None) => self.words.write(self.record(item.row()) + HANDLE, slot.into()),
+            (None, _) => {
+                for (time, item) in self.slots().close().into_iter().chain([(time, item)]) {
+                    self.file(part, time, item);
                 }
-                (Some(slot), None) => {
-                    return self.words.write(self.record(item.row()) + HANDLE, slot.into());
-                }
-                (None, _) => moved = queue.outgrow_slots(&self.words),
             }
         }
-        let calendar = queue.calendar.as_mut().expect("the slots are outgrown");
-        if !moved.is_empty() {
-            std::hint::cold_path();
-            moved.into_iter().for_each(|(time, item)| self.file(part, calendar, time, item));
-        }
-        self.file(part, calendar, time, item);
     }
 
     #[inline(always)]
-    fn file(&self, part: &mut RacePart, calendar: &mut Calendar<Item>, time: Tick, mut item: Item) {
-        if let Some(timer) = listed(item) {
-            part.timers.all[timer as usize].place = Whereabouts::Calendar;
-        } else {
-            part.serial = ((part.serial + 1) % LISTED_TIMER).max(RIPE + 1);
-            self.words.write(self.record(item.row()) + HANDLE, part.serial.into());
-            item = Item::new(item.row(), part.serial);
+    fn file(&self, part: &mut RacePart, time: Tick, item: Item) {
+        match listed(item) {
+            Some(timer) => {
+                part.timers.all[timer as usize].place = Whereabouts::Calendar;
+                self.calendar.borrow_mut().push(time, item);
+            }
+            None => self.file_only_timer(time, Item::new(item.row(), self.record(item.row()))),
         }
-        calendar.push(time, item);
     }
 
-    /// Whether an event still belongs to a timer. If not, that timer's number is free again.
+    /// The detail of the item is the record.
     #[inline(always)]
-    pub(super) fn is_live(&self, timers: &mut Timers, time: Tick, item: Item) -> bool {
-        let Some(timer) = listed(item) else {
-            let record = self.record(item.row());
-            return self.words.read(record + HANDLE) == u64::from(item.detail())
-                && self.words.read(record + DUE) == time;
-        };
-        let is_gone = timers.all[timer as usize].place == Whereabouts::Gone;
-        if is_gone {
-            timers.free.push(timer);
+    pub(super) fn file_only_timer(&self, time: Tick, item: Item) {
+        let time = time.min(LAST_TICK + 1);
+        self.words.write(item.detail() + HANDLE, FILED + time);
+        self.calendar.borrow_mut().push(time, item);
+    }
+
+    /// Whether an entry of the calendar with a detail is that of a timer which runs out then.
+    #[inline(always)]
+    pub(super) fn runs_out(&self, time: Tick, item: Item) -> bool {
+        let record = item.detail();
+        if listed(item).is_none() && self.words.read(record + HANDLE) == FILED + time {
+            let due = self.words.read(record + DUE);
+            match due == time {
+                // A dropped timer may have left an entry just like this one.
+                true => self.words.write(record + HANDLE, 0),
+                false => self.file_only_timer(due, item),
+            }
+            return due == time;
         }
-        !is_gone
+        let part = &mut *self.rule.borrow_mut();
+        let is_live = listed(item).is_some_and(|timer| part.timers.keeps(timer));
+        part.tracks[self.block].stale -= usize::from(!is_live);
+        is_live
     }
 
     /// Takes a dropped timer's entry out of the calendar if that is quick, and says whether it was.
     #[inline(always)]
     fn unfile(&self, part: &mut RacePart, time: Tick, item: Item) -> bool {
-        let queue = &mut self.queues.borrow_mut()[self.block.get()];
-        let calendar = queue.calendar.as_mut().expect("the timer is in it");
+        let calendar = &mut *self.calendar.borrow_mut();
         if calendar.cancel_if_cheap(time, item) {
             return true;
         }
-        let stale = &mut part.tracks[self.block.get()].stale;
+        let stale = &mut part.tracks[self.block].stale;
         *stale += 1;
-        if *stale > 64 && 2 * *stale > calendar.len() {
-            calendar.retain(self.now(), |time, item| self.is_live(&mut part.timers, time, item));
+        if *stale > 64 && 4 * *stale > 3 * calendar.len() {
             *stale = 0;
+            self.purge(&mut part.timers, calendar);
         }
         false
     }
 
-    /// Drops the one timer of a transition, which is not in a slot.
+    /// Removes the entries of dropped timers.
+    #[cold]
+    fn purge(&self, timers: &mut Timers, calendar: &mut Calendar<Item>) {
+        // A handle is cleared until the end, so that only one of two equal entries stays.
+        let mut handles = Vec::new();
+        calendar.retain(self.now(), |time, item| match (listed(item), item.detail()) {
+            (Some(timer), _) => timers.keeps(timer),
+            (None, 0) => true,
+            (None, record) if self.words.read(record + HANDLE) == FILED + time => {
+                handles.push((record + HANDLE, self.words[(record + HANDLE) as usize].replace(0)));
+                true
+            }
+            (None, _) => false,
+        });
+        handles.into_iter().for_each(|(address, handle)| self.words.write(address, handle));
+    }
+
+    /// Drops the one timer of a transition.
     #[inline(always)]
-    pub(super) fn cancel(&self, part: &mut RacePart, row: u32) {
-        let record = self.record(row);
-        match self.words[(record + HANDLE) as usize].replace(0) as u32 {
-            RIPE => self.withdraw_timed(row),
-            serial => _ = self.unfile(part, self.words.read(record + DUE), Item::new(row, serial)),
+    pub(super) fn cancel(&self, part: &mut RacePart, row: u32, record: u32) {
+        match self.words[(record + HANDLE) as usize].replace(0) {
+            filed @ FILED.. => _ = self.unfile(part, filed - FILED, Item::new(row, record)),
+            slot if slot < RIPE.into() => self.slots().free(slot as u32),
+            _ => self.withdraw_timed(row),
         }
     }
 
@@ -266,7 +293,7 @@ impl RaceState {
                 self.unfile(part, timer.due, Item::new(row, LISTED_TIMER | number))
             }
             Whereabouts::Slot(slot) => {
-                self.queues.borrow()[self.block.get()].slots.of(&self.words).free(slot);
+                self.slots().free(slot);
                 true
             }
             Whereabouts::Ripe | Whereabouts::Gone => true,

@@ -3,12 +3,10 @@
 use std::sync::Arc;
 
 use super::hubs::Hubs;
-use super::queue::Slots;
 use super::words::FLOW;
 use crate::net::rows::Rows;
 use crate::plan::Plan;
 use crate::plan::blocks::Share;
-use crate::plan::clock::Tick;
 
 /// A position in a row of operands. A row is named by its own position among all operands.
 pub(crate) type Operand = u32;
@@ -37,10 +35,24 @@ pub(crate) enum Purpose {
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Stream {
     pub address: u32,
-    pub transition: u32,
-    pub purpose: Purpose,
-    /// For [`Purpose::Ticks`].
-    pub mean: f64,
+    /// The transition, and in the two low bits the purpose. A large net has many streams.
+    tag: u32,
+}
+
+impl Stream {
+    pub fn new(address: u32, transition: u32, purpose: Purpose) -> Self {
+        Self { address, tag: transition << 2 | purpose as u32 }
+    }
+
+    #[inline(always)]
+    pub fn transition(self) -> u32 {
+        self.tag >> 2
+    }
+
+    #[inline(always)]
+    pub fn purpose(self) -> Purpose {
+        [Purpose::Branch, Purpose::Delay, Purpose::Ticks, Purpose::Unit][self.tag as usize % 4]
+    }
 }
 
 /// Tables by place and by transition go by their positions in the share.
@@ -68,11 +80,8 @@ pub(crate) struct Layout {
     pub initial: Vec<(u32, u64)>,
     /// For each block, the rows to run at time 0.
     pub boot: Rows<u32>,
-    /// For each block its slots, and a guess at the time between its events.
-    pub queues: Vec<(Slots, Tick)>,
-    /// Where the accounts end, where all that a restart clears ends, and where the words end.
+    /// Where the accounts end, and where the words do.
     pub accounts_end: u32,
-    pub run_end: u32,
     pub size: u32,
 }
 

@@ -7,14 +7,16 @@
 pub(super) mod accounts;
 pub(super) mod hubs;
 pub(super) mod layout;
+pub(super) mod memory;
 pub(super) mod queue;
 pub(super) mod words;
 
-use std::cell::{Cell, RefCell};
+use std::cell::RefCell;
 use std::sync::Arc;
 
 use smallvec::SmallVec;
 
+use super::calendar::Calendar;
 use super::fault::{Cause, LoopAlarm};
 use super::firing::Start;
 use super::ledger::{Flow, Tally};
@@ -22,14 +24,15 @@ use super::subnet::{Books, Deposit};
 use super::watch::{Followers, WatchReading};
 use crate::net::enabling::Counts;
 use crate::plan::Plan;
+use crate::plan::blocks::Share;
 use crate::plan::clock::Tick;
-use crate::plan::sampler::{Sampler, exponential, unit_exponential};
+use crate::plan::sampler::{Sampler, unit_exponential};
 use crate::plan::stream::{Draw, Streams, mix};
 use accounts::Accounts;
 use hubs::WaitingLists;
 use layout::{Layout, NUMBER, Purpose, RECORD};
-use queue::Queue;
-use words::{ALERT, FIRST_WORD, LIST_CAPACITY, List, NOW, Word, Words};
+use queue::{Item, Slots};
+use words::{ALERT, FIRST_WORD, Head, LIST_CAPACITY, List, NOW, Word, Words};
 
 /// A run of some blocks. `R` is the part that belongs to its firing rule.
 #[derive(Debug, Clone)]
@@ -37,10 +40,9 @@ pub(crate) struct State<R> {
     pub(super) net: Arc<Layout>,
     pub(super) words: Box<[Word]>,
     pub(super) streams: Streams,
-    /// One for each block.
-    pub(super) queues: RefCell<Vec<Queue>>,
-    /// The position of the block that is being run.
-    pub(super) block: Cell<usize>,
+    /// The position of the block that is being run, and its calendar.
+    pub(super) block: usize,
+    pub(super) calendar: RefCell<Box<Calendar<Item>>>,
     pub(super) lists: RefCell<Lists>,
     pub(super) rule: RefCell<R>,
 }
@@ -66,6 +68,12 @@ pub(super) struct Lists {
     pub log: Vec<Start>,
 }
 
+/// An empty calendar for a block.
+pub(super) fn new_calendar(plan: &Plan, share: &Share, block: u32) -> Box<Calendar<Item>> {
+    let transitions = share.blocks.transitions[block].len().max(1) as u64;
+    Box::new(Calendar::new(plan.clock.delay(plan.shortest) / transitions))
+}
+
 impl<R> State<R> {
     /// The blocks of a layout at time 0.
     pub(super) fn new(net: Arc<Layout>, streams: Streams, alarm: LoopAlarm, rule: R) -> Self {
@@ -81,17 +89,21 @@ impl<R> State<R> {
             unordered_exports: Vec::new(),
             log: Vec::new(),
         };
-        let words: Box<[Word]> = vec![Word::new(0); net.size as usize].into();
-        let queues = net.queues.iter().map(|&(slots, gap)| Queue::new(&words, slots, gap));
+        let mut words = memory::roomy(net.size as usize);
+        words.resize(net.size as usize, Word::new(0));
         let mut state = Self {
-            queues: RefCell::new(queues.collect()),
-            block: Cell::new(0),
+            block: 0,
+            calendar: RefCell::new(new_calendar(&net.plan, &net.share, net.share.range.start)),
             lists: RefCell::new(lists),
             rule: RefCell::new(rule),
             net,
-            words,
+            words: words.into(),
             streams,
         };
+        // Several blocks would have to take turns in the slots.
+        if state.net.share.range.len() == 1 {
+            state.slots().open();
+        }
         state.fill_in(streams);
         state
     }
@@ -99,8 +111,8 @@ impl<R> State<R> {
     /// Goes back to time 0, with other random numbers. The rule's part is left to the caller.
     #[inline]
     pub(super) fn restart(&mut self, streams: Streams) {
-        self.words[FIRST_WORD as usize..self.net.run_end as usize].fill(Word::new(0));
-        self.queues.get_mut().iter_mut().for_each(|queue| queue.clear(&self.words));
+        self.words[FIRST_WORD as usize..].fill(Word::new(0));
+        self.clear_queue();
         let lists = self.lists.get_mut();
         lists.spilled.iter_mut().for_each(Vec::clear);
         lists.woken.clear();
@@ -121,8 +133,8 @@ impl<R> State<R> {
         }
         net.initial.iter().for_each(|&(address, value)| words.write(address, value));
         for stream in &net.streams {
-            let salt = net.plan.salts[stream.transition as usize];
-            let salt = if stream.purpose == Purpose::Branch { salt.of_branches() } else { salt };
+            let salt = net.plan.salts[stream.transition() as usize];
+            let salt = if stream.purpose() == Purpose::Branch { salt.of_branches() } else { salt };
             words.write(stream.address, salt.bits());
         }
         self.streams = Streams::default();
@@ -137,8 +149,10 @@ impl<R> State<R> {
         for stream in &self.net.streams {
             words.add(stream.address, streams.bits().wrapping_sub(old.bits()));
             let draw = Draw::new(mix(words.read(stream.address)));
-            let ahead = match stream.purpose {
-                Purpose::Ticks => exponential(stream.mean, draw),
+            let ahead = match stream.purpose() {
+                Purpose::Ticks => {
+                    self.plan().sampler(stream.transition()).map_or(0, |x| x.sample(draw, 0))
+                }
                 Purpose::Unit => unit_exponential(draw).to_bits(),
                 Purpose::Delay | Purpose::Branch => continue,
             };
@@ -149,6 +163,41 @@ impl<R> State<R> {
     #[inline(always)]
     pub(super) fn plan(&self) -> &Plan {
         &self.net.plan
+    }
+
+    #[inline(always)]
+    pub(super) fn head(&self) -> &Head {
+        self.words.first_chunk().expect("every layout has these words")
+    }
+
+    #[inline(always)]
+    pub(super) fn slots(&self) -> Slots<'_> {
+        Slots(self.head())
+    }
+
+    #[inline]
+    pub(super) fn clear_queue(&self) {
+        if self.slots().are_in_use() {
+            self.slots().clear()
+        } else {
+            self.calendar.borrow_mut().clear()
+        }
+    }
+
+    /// The entries in the event queue.
+    #[inline]
+    pub(super) fn queued(&self) -> usize {
+        if self.slots().are_in_use() { self.slots().len() } else { self.calendar.borrow().len() }
+    }
+
+    /// The earliest time in the event queue, or `NEVER`.
+    #[inline]
+    pub(super) fn first_queued(&self) -> Tick {
+        if self.slots().are_in_use() {
+            self.slots().first()
+        } else {
+            self.calendar.borrow().first()
+        }
     }
 
     #[inline(always)]
@@ -211,12 +260,17 @@ impl<R> State<R> {
         result.map_err(|cause| self.fail(cause)).ok()
     }
 
-    /// Makes room in a full list. Two items stay, so that a length of 1 still means one item.
+    /// Makes room in a full list. Three items stay, so that a length of 1 or 2 is still the whole.
     #[cold]
     pub(super) fn spill(&self, list: List) {
-        let items = (2..LIST_CAPACITY).map(|at| self.words.read(list.items() + at));
+        let items = (3..LIST_CAPACITY).map(|at| self.words.read(list.items() + at));
         self.lists.borrow_mut().spilled[list as usize].extend(items);
-        self.words.write(list.length(), 2);
+        self.words.write(list.length(), 3);
+    }
+
+    #[inline(always)]
+    pub(super) fn has_spilled(&self, list: List) -> bool {
+        !self.lists.borrow().spilled[list as usize].is_empty()
     }
 
     /// Empties a list into `items`, in place of what was there.
@@ -229,24 +283,6 @@ impl<R> State<R> {
         if !spilled.is_empty() {
             items.append(spilled);
         }
-    }
-
-    /// Empties a list, and visits its items. `visit` must not add to it.
-    #[inline(always)]
-    pub(super) fn drain_list(
-        &self,
-        list: List,
-        scratch: &mut Vec<u64>,
-        mut visit: impl FnMut(u64),
-    ) {
-        let length = self.words[list.length() as usize].replace(0) as usize;
-        let mut items = &self.words[list.items() as usize..][..length];
-        if !self.lists.borrow().spilled[list as usize].is_empty() {
-            self.words.write(list.length(), length as u64);
-            self.take_list(list, scratch);
-            items = Cell::from_mut(&mut scratch[..]).as_slice_of_cells();
-        }
-        items.iter().for_each(|item| visit(item.get()));
     }
 
     /// Adds the tokens of a Deposit from another block, and returns the row that tells the

@@ -10,8 +10,20 @@ pub(crate) type Word = Cell<u64>;
 /// The items that a [`List`] holds in the words; a power of two.
 pub(crate) const LIST_CAPACITY: u32 = 32;
 
-/// The words before this one are the items of the lists, which mean nothing between instants.
-pub(crate) const FIRST_WORD: u32 = 2 * LIST_CAPACITY;
+/// The slots of the [event queue](super::queue); a power of two. Each has a key, a time and an item.
+pub(crate) const SLOTS: u32 = 32;
+pub(crate) const KEYS: u32 = 2 * LIST_CAPACITY;
+pub(crate) const TIMES: u32 = KEYS + SLOTS;
+pub(crate) const ITEMS: u32 = TIMES + SLOTS;
+/// A bit for each slot that is free.
+pub(crate) const FREE_SLOTS: u32 = ITEMS + SLOTS;
+/// How many are in use; 0 if the calendar is.
+pub(crate) const SLOTS_IN_USE: u32 = FREE_SLOTS + 1;
+/// The time from which keys count.
+pub(crate) const EPOCH: u32 = FREE_SLOTS + 2;
+
+/// A restart clears the words from this one on. Those before are the lists' items and the slots.
+pub(crate) const FIRST_WORD: u32 = EPOCH + 1;
 pub(crate) const NOW: u32 = FIRST_WORD;
 /// The firings that have ended.
 pub(crate) const FIRINGS: u32 = NOW + 1;
@@ -25,6 +37,9 @@ pub(crate) const KEYED_BIDS: u32 = NOW + 6;
 pub(crate) const UNKEYED_FIRING: u32 = NOW + 7;
 /// The first word for places and transitions.
 pub(crate) const FIRST_NODE: u32 = NOW + 8;
+
+/// The words before those. Its length spares the kernel's loop the checks of bounds.
+pub(crate) type Head = [Word; FIRST_NODE as usize];
 
 /// A transition's record starts with its accounts. This is the [`Flow`] of the firings that ended.
 pub(crate) const ENDS: u32 = 1;

@@ -89,7 +89,7 @@ impl<'a> Board<'a> {
             if widest < goal {
                 return Some(Stopped::Precision);
             }
-            done = done.max((goal / widest).powi(2));
+            done = done.max((goal / widest) * (goal / widest));
             job.control.report(|progress| progress.precision = Some(widest));
         }
         job.control.report(|x| (x.done, x.firings) = (done, self.sample.firings));

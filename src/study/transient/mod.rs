@@ -33,28 +33,34 @@ pub(super) fn run(launcher: &Launcher<'_>, until: f64) -> Result<Findings, Setba
     // A run that is itself spread needs all ranks in step.
     let cluster = job.cluster().filter(|_| !launcher.is_spread());
     let board = Board::new(job, plan, workers * cluster.map_or(1, |x| x.ranks()));
-    let work = Mutex::new((None, None));
+    let work = Mutex::new((0, None, None));
     let Board { sample, end, history, .. } =
         Farm::run(board, (cluster, workers), &job.control, |worker| {
             let is_over = || worker.is_over();
             let mut replicator = Replicator::new(launcher, until, &is_over);
             worker.work(|chunk| replicator.simulate(chunk));
+            let (tabled, protocol, device) = &mut *work.lock();
+            *tabled += replicator.tabled;
             // Only the engines that have one worker report these.
             if let Some(run) = replicator.run {
-                *work.lock() = (run.protocol(), run.device());
+                (*protocol, *device) = (run.protocol(), run.device());
             }
         });
-    let (mut protocol, device) = work.into_inner();
+    let (mut tabled, mut protocol, device) = work.into_inner();
     let mut outcome = (sample, end);
     if let Some(cluster) = cluster {
         outcome = cluster.broadcast(0, || outcome);
-        protocol = cluster.gather(&protocol).into_iter().flatten().reduce(ProtocolCounts::and);
+        let all = cluster.gather(&(tabled, protocol));
+        tabled = all.iter().map(|x| x.0).sum();
+        protocol = all.iter().filter_map(|x| x.1).reduce(ProtocolCounts::and);
     }
     let stopped = outcome.1.expect("the last chunk ends the study")?;
+    let tabled = tabled.min(outcome.0.replications().saturating_sub(1));
     let illustration = Illustration { history, ..Illustration::default() };
     Ok(Findings {
         workers,
         illustration,
+        tabled,
         protocol,
         device,
         ..findings(job, plan, outcome.0, stopped)

@@ -1,10 +1,12 @@
-//! One thread's replications: in batches where the net is small, and else one by one on the engine.
+//! One thread's replications: from an automaton's table where that serves, else in batches on the
+//! kernel if the net is small, and else one by one on the engine.
 
 use std::iter::once;
 use std::ops::Range;
 
 use super::board::Outcome;
 use crate::engine::{Run, batched};
+use crate::kernel::automaton::{Automaton, Break};
 use crate::kernel::ledger::Figures;
 use crate::kernel::replications::{Reader, Replications};
 use crate::plan::Plan;
@@ -18,6 +20,8 @@ use crate::study::simulation::Engine;
 
 /// Within a chunk, the clock is looked at after this many firings and nodes.
 const WORK_BETWEEN_LOOKS: u64 = 1 << 20;
+/// After a failure the automaton sits out up to this many replications.
+const LONGEST_REST: u64 = 64;
 
 pub(super) struct Replicator<'a> {
     launcher: &'a Launcher<'a>,
@@ -27,6 +31,11 @@ pub(super) struct Replicator<'a> {
     stops: Vec<Stop>,
     pub run: Option<Box<dyn Run>>,
     batches: Option<Replications>,
+    automaton: Option<Automaton>,
+    /// The replications that the automaton still sits out, and those of its next rest.
+    rest: (u64, u64),
+    /// The replications that it has made.
+    pub tabled: u64,
 }
 
 struct Filling<'a> {
@@ -55,9 +64,10 @@ impl<'a> Replicator<'a> {
         let may_batch = job.most_replications() > 1
             && launcher.pick().engine == Engine::Seq
             && plan.clock.tick_at(until).is_some();
-        let ticks = stops.iter().map(|stop| stop.tick);
-        let batches = may_batch.then(|| batched(&launcher.simple, plan, ticks.collect())).flatten();
-        Self { launcher, is_over, stops, run: None, batches }
+        let ticks = || stops.iter().map(|stop| stop.tick).collect();
+        let automaton = may_batch.then(|| Automaton::new(plan, ticks())).flatten();
+        let batches = may_batch.then(|| batched(&launcher.simple, plan, ticks())).flatten();
+        Self { launcher, is_over, stops, run: None, batches, automaton, rest: (0, 0), tabled: 0 }
     }
 
     /// Nobody reads the reason once the study has ended.
@@ -78,9 +88,12 @@ impl<'a> Replicator<'a> {
                     return Ok((None, Some(stopped)));
                 }
             }
-            let stopped = match self.batches.is_some() && start > 0 {
-                true => self.in_batch(start..chunk.end, &mut sample)?,
-                false => self.on_engine(start, &mut sample)?,
+            let stopped = match (&self.automaton, &self.batches) {
+                (Some(_), _) if start > 0 && self.rest.0 == 0 => {
+                    self.by_table(start..chunk.end, &mut sample)
+                }
+                (_, Some(_)) if start > 0 => self.in_batch(start..chunk.end, &mut sample)?,
+                _ => self.on_engine(start, &mut sample)?,
             };
             if stopped.is_some() {
                 sample.seal();
@@ -91,18 +104,38 @@ impl<'a> Replicator<'a> {
         Ok((Some(sample), None))
     }
 
-    /// Makes a batch of the first of these replications.
+    /// Makes a batch of the first of these replications. If the automaton fails, it rests for that one.
+    fn by_table(&mut self, replications: Range<u64>, sample: &mut Sample) -> Option<Stopped> {
+        let Self { launcher, is_over, .. } = *self;
+        let (automaton, seed) = (self.automaton.as_mut()?, launcher.job.options.seed);
+        let may_go_on = || !is_over() && launcher.must_stop().is_none();
+        let reader = &mut Filling { plan: &launcher.plan, stops: &self.stops, sample };
+        let (made, halt) = automaton.replicate(seed, replications, may_go_on, reader);
+        (self.rest.1, self.tabled) = (self.rest.1 >> made.min(63), self.tabled + made);
+        match halt? {
+            Break::Stopped => return self.must_stop(),
+            Break::Unfit => self.rest = (self.rest.1 + 1, (2 * self.rest.1 + 1).min(LONGEST_REST)),
+        }
+        self.automaton.take_if(|automaton| automaton.is_full() && self.rest.0 > LONGEST_REST);
+        None
+    }
+
+    /// Makes a batch of the first of these replications, but no more than the automaton sits out.
     fn in_batch(
         &mut self,
-        replications: Range<u64>,
+        mut replications: Range<u64>,
         sample: &mut Sample,
     ) -> Result<Option<Stopped>, Setback> {
-        let Self { launcher, is_over, .. } = *self;
+        let (launcher, is_over, before) = (self.launcher, self.is_over, sample.replications());
+        if self.automaton.is_some() {
+            replications.end = replications.end.min(replications.start + self.rest.0);
+        }
         let batches = self.batches.as_mut().expect("the net is small");
         let may_go_on = || !is_over() && launcher.must_stop().is_none();
         let reader = &mut Filling { plan: &launcher.plan, stops: &self.stops, sample };
         let is_done =
             batches.replicate(launcher.job.options.seed, replications, &may_go_on, reader)?;
+        self.rest.0 = self.rest.0.saturating_sub(sample.replications() - before);
         Ok(if is_done { None } else { self.must_stop() })
     }
 
@@ -111,6 +144,7 @@ impl<'a> Replicator<'a> {
         replication: u64,
         sample: &mut Sample,
     ) -> Result<Option<Stopped>, Setback> {
+        self.rest.0 = self.rest.0.saturating_sub(1);
         let (launcher, until) = (self.launcher, self.stops[self.stops.len() - 1].time);
         let (job, plan) = (launcher.job, &*launcher.plan);
         if let Some(run) = &mut self.run {

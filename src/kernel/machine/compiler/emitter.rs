@@ -6,7 +6,6 @@
 
 use std::cell::{Cell, RefCell};
 use std::ops::Add;
-use std::rc::Rc;
 use std::sync::atomic::AtomicPtr;
 
 use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
@@ -69,11 +68,16 @@ pub(super) struct Row {
     cases: usize,
 }
 
-/// The values that something can have. Those of the same `family` go by the same cases.
-#[derive(Debug, Clone)]
+/// The values that a row or an operand can have: for each case of the row at `parent`, the `count`
+/// operands from `first` on. Without a parent they are the rows of the variant.
+#[derive(Debug, Clone, Copy)]
 struct Cases {
+    parent: Option<usize>,
+    first: Operand,
+    count: u32,
+    len: usize,
+    /// Those of one family have the same cases in the same order.
     family: usize,
-    values: Rc<[u32]>,
 }
 
 struct Emitter<'a, 'f, P> {
@@ -81,6 +85,8 @@ struct Emitter<'a, 'f, P> {
     code: &'a Code<P>,
     net: &'a Layout,
     entries: &'a [AtomicPtr<()>],
+    rows: &'a [u32],
+    expects_calendar: bool,
     signature: SigRef,
     /// Only calls need the executor, so it waits on the stack rather than in a register.
     executor: StackSlot,
@@ -99,7 +105,7 @@ pub(super) fn emit<'f, P: Program>(
     code: &Code<P>,
     net: &Layout,
     entries: &[AtomicPtr<()>],
-    rows: &[u32],
+    (rows, expects_calendar): (&[u32], bool),
 ) -> FunctionBuilder<'f> {
     let block = builder.create_block();
     builder.append_block_params_for_function_params(block);
@@ -116,6 +122,8 @@ pub(super) fn emit<'f, P: Program>(
         code,
         net,
         entries,
+        rows,
+        expects_calendar,
         signature,
         executor,
         words,
@@ -124,7 +132,8 @@ pub(super) fn emit<'f, P: Program>(
         nesting,
         is_cold,
     };
-    let row = emitter.new_row(Cases { family: 0, values: rows.into() }, || row);
+    let row = emitter
+        .new_row(Cases { parent: None, first: 0, count: 1, len: rows.len(), family: 0 }, || row);
     let program = &code.shape(net.operand(rows[0], VARIANT)).program;
     let result = program.run(&emitter, row, emitter.staged(Computed(argument))).value();
     let mut builder = builder.into_inner();
@@ -174,44 +183,69 @@ impl<'a, 'f, P: Program> Emitter<'a, 'f, P> {
         self.builder.borrow_mut().ins().uload32(CONSTANT, pointer, bytes)
     }
 
-    /// The values of an operand. Reading them shows that it lies within the operands.
     fn cases_of(&self, row: Row, operand: Operand) -> Cases {
-        let rows = &self.cases.borrow()[row.cases];
-        let values = rows.values.iter().map(|&row| self.net.operand(row, operand));
-        Cases { family: rows.family, values: values.collect() }
+        Cases {
+            parent: Some(row.cases),
+            first: operand,
+            count: 1,
+            ..self.cases.borrow()[row.cases]
+        }
     }
 
-    /// The cheapest way to a value with these cases.
-    fn index(&self, cases: &Cases, load: impl FnOnce() -> Value) -> Index {
-        let values = &cases.values;
-        if values.iter().all(|&value| value == values[0]) {
-            return Index { varying: None, offset: values[0].into() };
+    /// Reading a value shows that its operand lies within the operands.
+    fn values(&self, cases: Cases) -> impl Iterator<Item = u32> + Clone {
+        let all = self.cases.borrow();
+        let mut path =
+            Vec::from_iter(std::iter::successors(Some(cases), |x| x.parent.map(|at| all[at])));
+        path.pop();
+        path.reverse();
+        let (rows, net, each) = (self.rows, self.net, cases.len / self.rows.len());
+        let value = move |row: u32, case: usize| {
+            let step = |(row, case): (u32, usize), step: &Cases| match step.count as usize {
+                1 => (net.operand(row, step.first), case),
+                count => (net.operand(row, step.first + (case % count) as u32), case / count),
+            };
+            path.iter().fold((row, case), step).0
+        };
+        rows.iter()
+            .flat_map(move |&row| (0..each).map(move |case| (row, case)))
+            .map(move |(row, case)| value(row, case))
+    }
+
+    /// The cheapest way to a value with these cases, and the highest of them.
+    fn index(&self, cases: Cases, load: impl FnOnce() -> Value) -> (Index, u32) {
+        let extremes =
+            |(lowest, highest): (u32, u32), value: u32| (lowest.min(value), highest.max(value));
+        let (lowest, highest) = self.values(cases).fold((u32::MAX, 0), extremes);
+        if lowest == highest {
+            return (Index { varying: None, offset: lowest.into() }, highest);
         }
-        for (other, value) in self.loaded.borrow().iter().filter(|x| x.0.family == cases.family) {
-            let mut distances =
-                values.iter().zip(&*other.values).map(|(&a, &b)| i64::from(a) - i64::from(b));
+        for &(other, value) in self.loaded.borrow().iter().filter(|x| x.0.family == cases.family) {
+            let pairs = self.values(cases).zip(self.values(other));
+            let mut distances = pairs.map(|(a, b)| i64::from(a) - i64::from(b));
             let offset = distances.next().expect("there are cases");
             if distances.all(|distance| distance == offset) {
-                return Index { varying: Some(*value), offset };
+                return (Index { varying: Some(value), offset }, highest);
             }
         }
         let value = load();
-        self.loaded.borrow_mut().push((cases.clone(), value));
-        Index { varying: Some(value), offset: 0 }
+        self.loaded.borrow_mut().push((cases, value));
+        (Index { varying: Some(value), offset: 0 }, highest)
     }
 
     fn new_row(&self, cases: Cases, load: impl FnOnce() -> Value) -> Row {
-        let index = self.index(&cases, load);
+        let (index, _) = self.index(cases, load);
         let mut all = self.cases.borrow_mut();
         all.push(cases);
         Row { index, cases: all.len() - 1 }
     }
 
     fn wide_source(&self, row: Row, operand: Operand, kind: Type) -> Source<u64> {
-        let rows = Rc::clone(&self.cases.borrow()[row.cases].values);
-        let first = self.net.wide(rows[0], operand);
+        let cases = self.cases.borrow()[row.cases];
+        let mut values = self.values(cases).map(|row| self.net.wide(row, operand));
+        let first = values.next().expect("there are cases");
         // Every row is read, which is the check of the index.
-        if rows.iter().filter(|&&row| self.net.wide(row, operand) != first).count() == 0 {
+        if values.filter(|&value| value != first).count() == 0 {
             return Known(first);
         }
         let (pointer, bytes) = self.operand_pointer(row.index, operand);
@@ -326,6 +360,10 @@ impl<'a, 'f, P: Program> Machine for Emitter<'a, 'f, P> {
         if let Known(value) = value.source { Some(value) } else { None }
     }
 
+    fn expects_calendar(&self) -> bool {
+        self.expects_calendar
+    }
+
     fn operand(&self, row: Row, operand: Operand) -> Self::Int {
         self.index_value(self.address(row, operand).index)
     }
@@ -342,9 +380,9 @@ impl<'a, 'f, P: Program> Machine for Emitter<'a, 'f, P> {
     }
 
     fn address(&self, row: Row, operand: Operand) -> Address {
-        let cases = self.cases_of(row, operand);
-        let highest = cases.values.iter().copied().max().unwrap_or(0).into();
-        Address { index: self.index(&cases, || self.load_operand(row.index, operand)), highest }
+        let (index, highest) =
+            self.index(self.cases_of(row, operand), || self.load_operand(row.index, operand));
+        Address { index, highest: highest.into() }
     }
 
     fn row(&self, row: Row, operand: Operand) -> Row {
@@ -352,9 +390,8 @@ impl<'a, 'f, P: Program> Machine for Emitter<'a, 'f, P> {
     }
 
     fn row_among(&self, row: Row, first: Operand, count: u32, index: Self::Int) -> Row {
-        let each = (first..first + count).map(|operand| self.cases_of(row, operand).values);
-        let (values, family) = (Vec::from_iter(each).concat().into(), self.cases.borrow().len());
-        self.new_row(Cases { family, values }, || {
+        let (one, family) = (self.cases_of(row, first), self.cases.borrow().len());
+        self.new_row(Cases { count, len: one.len * count as usize, family, ..one }, || {
             let index = self.least(index, self.int((count - 1).into()));
             let varying = Some((self.index_value(row.index) + index).value());
             self.load_operand(Index { varying, offset: 0 }, first)
@@ -557,10 +594,9 @@ impl<'a, 'f, P: Program> Machine for Emitter<'a, 'f, P> {
 
     fn run(&self, row: Row, argument: Self::Int) -> Self::Int {
         let variants = self.cases_of(row, VARIANT);
-        let shape_of = |&variant: &u32| self.code.variants[variant as usize].shape;
-        let shapes = variants.values.iter().map(shape_of);
-        let (shape, nesting) = (self.code.shape(variants.values[0]), self.nesting.get());
-        if shapes.clone().min() == shapes.max()
+        let mut shapes = self.values(variants).map(|variant| self.code.shape(variant));
+        let (shape, nesting) = (shapes.next().expect("there are cases"), self.nesting.get());
+        if shapes.all(|other| std::ptr::eq(other, shape))
             && shape.length <= LONGEST_INLINED_ROW
             && nesting < DEEPEST_NESTING
             && self.builder.borrow().func.dfg.num_insts() < MOST_INSTRUCTIONS
@@ -570,7 +606,7 @@ impl<'a, 'f, P: Program> Machine for Emitter<'a, 'f, P> {
             self.nesting.set(nesting);
             return result;
         }
-        let variant = self.index(&variants, || self.load_operand(row.index, VARIANT));
+        let (variant, _) = self.index(variants, || self.load_operand(row.index, VARIANT));
         let (pointer, bytes) = self.pointer(Known(self.entries.as_ptr() as u64), variant, 3);
         let entry = self.builder.borrow_mut().ins().load(I64, STATE, pointer, bytes);
         self.call(entry, [self.words, self.name(row).value(), argument.value()])

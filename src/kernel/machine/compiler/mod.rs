@@ -52,13 +52,14 @@ impl Compiler {
         code: &Code<P>,
         net: &Layout,
         entries: &[AtomicPtr<()>],
-        rows: &[u32],
+        (rows, expects_calendar): (&[u32], bool),
     ) -> Result<*const (), String> {
         let module = self.module.as_mut().expect("it has not been dropped");
         let (mut context, mut scratch) = (Context::new(), FunctionBuilderContext::new());
         context.func.signature = signature(module.isa().default_call_conv());
         let builder = FunctionBuilder::new(&mut context.func, &mut scratch);
-        emit(builder, code, net, entries, rows).finalize(module.target_config());
+        emit(builder, code, net, entries, (rows, expects_calendar))
+            .finalize(module.target_config());
 
         let compiled = context.compile(module.isa(), &mut ControlPlane::default());
         let buffer = &compiled.map_err(|cause| cause.inner.to_string())?.buffer;

@@ -1,0 +1,137 @@
+//! Many replications at a time. Those that stand at one fork go on together, so that looking an
+//! edge up is paid once for all, and no branch of the program depends on a random number.
+
+use std::collections::VecDeque;
+
+use super::lanes::Lanes;
+use super::record::{IS_DEAD, NOW};
+use super::table::{Edge, Fork, Kind, Table};
+use super::{Break, FIRINGS_PER_STEP};
+use crate::plan::Plan;
+use crate::plan::clock::Tick;
+
+pub(super) const LANES: usize = 128;
+
+/// Some of the lanes.
+#[derive(Clone)]
+struct Party {
+    lanes: [u8; LANES],
+    size: usize,
+}
+
+impl Party {
+    const NOBODY: Self = Self { lanes: [0; LANES], size: 0 };
+
+    #[inline(always)]
+    fn push(&mut self, lane: u8) {
+        self.lanes[self.size % LANES] = lane;
+        self.size += 1;
+    }
+
+    fn lanes(&self) -> &[u8] {
+        &self.lanes[..self.size]
+    }
+}
+
+pub(super) struct Crowd {
+    state: Lanes<LANES>,
+    /// By the number of a fork, the lanes that are to go on from it, and those that wait for the next stop.
+    ready: Vec<Party>,
+    waiting: Vec<Party>,
+    /// The forks that have such lanes.
+    queue: VecDeque<Fork>,
+    parked: Vec<Fork>,
+    /// The lanes of one fork by option, and after those the ones that wait.
+    options: Vec<Party>,
+}
+
+/// Adds lanes to the party of a fork, and returns whether they are its first.
+fn join(parties: &mut [Party], fork: Fork, more: &[u8]) -> bool {
+    let party = &mut parties[fork.number as usize];
+    party.lanes[party.size..][..more.len()].copy_from_slice(more);
+    party.size += more.len();
+    party.size == more.len() && party.size > 0
+}
+
+impl Crowd {
+    pub fn new(plan: &Plan) -> Self {
+        let (ready, waiting, queue, parked, options) = Default::default();
+        Self { state: Lanes::new(plan), ready, waiting, queue, parked, options }
+    }
+
+    /// Makes `count` replications from `first` on, and records them at each stop. It returns the mean
+    /// number that went along an edge together. After an error the crowd is of no more use.
+    pub fn run(
+        &mut self,
+        table: &Table,
+        (seed, first, count): (u64, u64, usize),
+        (stops, records): (&[Tick], &mut [Vec<[u64; LANES]>]),
+        may_go_on: &impl Fn() -> bool,
+    ) -> Result<u64, Break> {
+        self.state.restart(seed, first);
+        self.ready.resize(table.forks(), Party::NOBODY);
+        self.waiting.resize(table.forks(), Party::NOBODY);
+        self.parked.drain(..).for_each(|fork| self.waiting[fork.number as usize].size = 0);
+        self.waiting[0] = Party { lanes: std::array::from_fn(|lane| lane as u8), size: count };
+        self.parked.push(Fork::BOOT);
+        let (mut edges_taken, mut lanes_moved, mut enough) = (0, 0, FIRINGS_PER_STEP);
+        for (&until, records) in stops.iter().zip(records) {
+            std::mem::swap(&mut self.ready, &mut self.waiting);
+            self.queue.extend(self.parked.drain(..));
+            while let Some(fork) = self.queue.pop_front() {
+                let edges = &table.edges[fork.edges()];
+                self.sort(&table.plan, fork, edges, until)?;
+                if join(&mut self.waiting, fork, self.options[edges.len()].lanes()) {
+                    self.parked.push(fork);
+                }
+                for (edge, party) in edges.iter().zip(&self.options).filter(|x| x.1.size > 0) {
+                    if matches!(edge.to.kind, Kind::Unknown | Kind::Unfit) {
+                        return Err(Break::Unfit);
+                    }
+                    self.state.follow(table, edge, party.lanes());
+                    if join(&mut self.ready, edge.to, party.lanes()) {
+                        self.queue.push_back(edge.to);
+                    }
+                    (edges_taken, lanes_moved) = (edges_taken + 1, lanes_moved + party.size as u64);
+                }
+                if lanes_moved >= enough {
+                    enough += FIRINGS_PER_STEP;
+                    may_go_on().then_some(()).ok_or(Break::Stopped)?;
+                }
+            }
+            for fork in self.parked.iter().filter(|fork| fork.edges().is_empty()) {
+                let dead = self.waiting[fork.number as usize].lanes().iter();
+                dead.for_each(|&lane| self.state.columns[IS_DEAD][usize::from(lane)] = 1);
+            }
+            records.clear();
+            records.extend_from_slice(&self.state.columns[..self.state.width]);
+        }
+        Ok(lanes_moved / edges_taken)
+    }
+
+    /// Deals the lanes that are ready at a fork out to its options.
+    #[inline(never)]
+    fn sort(&mut self, plan: &Plan, fork: Fork, edges: &[Edge], until: Tick) -> Result<(), Break> {
+        let (state, party) = (&mut self.state, &mut self.ready[fork.number as usize]);
+        if self.options.len() <= edges.len() {
+            self.options.resize(edges.len() + 1, Party::NOBODY);
+        }
+        let options = &mut self.options[..=edges.len()];
+        options.iter_mut().for_each(|party| party.size = 0);
+        let (size, mut is_unfit) = (std::mem::take(&mut party.size), false);
+        for &lane in &party.lanes[..size] {
+            let at = usize::from(lane) % LANES;
+            let option = if fork.kind == Kind::Wait {
+                let (due, option, is_tied) = state.earliest(edges, at);
+                let (goes_on, now) = (due <= until, &mut state.columns[NOW][at]);
+                *now = std::hint::select_unpredictable(goes_on, due, *now);
+                is_unfit |= goes_on & is_tied;
+                std::hint::select_unpredictable(goes_on, option, edges.len())
+            } else {
+                state.decide(plan, fork.kind, edges, at)?
+            };
+            options[option].push(lane);
+        }
+        if is_unfit { Err(Break::Unfit) } else { Ok(()) }
+    }
+}

@@ -1,0 +1,173 @@
+//! The state of some replications side by side, and what forks and edges do to it.
+
+use super::Unfit;
+use super::record::{self, FIRINGS, LEVEL, MOMENT, NOW, read_watch};
+use super::script::{self, SLOTS};
+use super::table::{Edge, Kind, Op, Table};
+use crate::plan::clock::{NEVER, Tick, nearest_tick};
+use crate::plan::sampler::{exponential, unit_exponential};
+use crate::plan::stream::Streams;
+use crate::plan::{Plan, choice};
+
+pub(super) struct Lanes<const LANES: usize> {
+    streams: [Streams; LANES],
+    /// Those of a [record](record), and then by transition the delays and the branches that it has drawn.
+    pub columns: Vec<[u64; LANES]>,
+    pub width: usize,
+    /// By slot, when a timer runs out; or if it stands, the time that it has left.
+    timers: Vec<[Tick; LANES]>,
+    /// By transition, what is left of a pool's unit exponential, and since when.
+    pools: Vec<[(f64, Tick); LANES]>,
+    keys: Vec<[f64; LANES]>,
+}
+
+#[inline(always)]
+fn count_up(counter: &mut u64) -> u64 {
+    std::mem::replace(counter, *counter + 1)
+}
+
+impl<const LANES: usize> Lanes<LANES> {
+    pub fn new(plan: &Plan) -> Self {
+        let (transitions, width) = (plan.model.transitions.len(), record::width(plan));
+        Self {
+            streams: [Streams::default(); LANES],
+            columns: vec![[0; LANES]; width + 2 * transitions],
+            width,
+            timers: vec![[0; LANES]; SLOTS * transitions],
+            pools: vec![[(0.0, 0); LANES]; transitions],
+            keys: vec![[0.0; LANES]; script::keys(plan)],
+        }
+    }
+
+    /// Puts the replications from `first` on before time 0.
+    #[inline(always)]
+    pub fn restart(&mut self, seed: u64, first: u64) {
+        self.streams =
+            std::array::from_fn(|lane| Streams::new(seed, first.wrapping_add(lane as u64)));
+        self.columns.as_flattened_mut().fill(0);
+    }
+
+    /// When a lane's first timer runs out, which that is, and whether the table cannot go on from there.
+    #[inline(always)]
+    pub fn earliest(&self, edges: &[Edge], lane: usize) -> (Tick, usize, bool) {
+        let (now, due) =
+            (self.columns[NOW][lane], |edge: &Edge| self.timers[edge.cause as usize][lane]);
+        if let [only] = edges {
+            return (due(only), 0, due(only) == now);
+        }
+        let (mut first, mut second, mut option) = (NEVER, NEVER, 0);
+        for (number, due) in edges.iter().map(due).enumerate() {
+            second = second.min(due.max(first));
+            option = std::hint::select_unpredictable(due < first, number, option);
+            first = first.min(due);
+        }
+        (first, option, (first == second) | (first == now))
+    }
+
+    /// A lane's option at a fork within an instant.
+    #[inline]
+    pub fn decide(
+        &mut self,
+        plan: &Plan,
+        kind: Kind,
+        edges: &[Edge],
+        lane: usize,
+    ) -> Result<usize, Unfit> {
+        match kind {
+            Kind::Boot => Ok(0),
+            Kind::Branch => {
+                let t = edges[0].cause;
+                let n = count_up(&mut self.columns[self.width + 2 * t as usize + 1][lane]);
+                let word = self.streams[lane].branch(plan.salts[t as usize], n);
+                Ok(choice::pick(&plan.choices[plan.model.branches.range(t)], word))
+            }
+            Kind::Contest => {
+                let keys = edges.iter().map(|edge| self.keys[edge.cause as usize][lane]);
+                let least = keys.clone().fold(f64::INFINITY, f64::min);
+                let mut winners = keys.enumerate().filter(|&(_, key)| key == least);
+                winners.next().filter(|_| winners.next().is_none()).map(|x| x.0).ok_or(Unfit)
+            }
+            _ => Err(Unfit),
+        }
+    }
+
+    /// Takes these lanes along an edge, each step for all of them in turn.
+    #[inline(always)]
+    pub fn follow(&mut self, table: &Table, edge: &Edge, lanes: &[u8]) {
+        let lanes = || lanes.iter().map(|&lane| usize::from(lane) % LANES);
+        for op in &edge.ops {
+            let &Op::Exponential { slot, t, salt, mean } = op else {
+                lanes().for_each(|lane| self.perform(op, table, lane));
+                continue;
+            };
+            let (own, counters) = self.columns.split_at_mut(self.width);
+            let (now, drawn, due) =
+                (&own[NOW], &mut counters[2 * t as usize], &mut self.timers[slot as usize]);
+            for lane in lanes() {
+                due[lane] = now[lane]
+                    + exponential(mean, self.streams[lane].delay(salt, count_up(&mut drawn[lane])));
+            }
+        }
+        let (head, columns) = self.columns.split_at_mut(record::account(0));
+        lanes().for_each(|lane| head[FIRINGS][lane] += u64::from(edge.firings));
+        for &(column, events) in &edge.events {
+            let column = &mut columns[column as usize];
+            lanes().for_each(|lane| column[lane] += u64::from(events));
+        }
+        for &(column, change) in &edge.levels {
+            let account = &mut columns[column..][..3];
+            for lane in lanes() {
+                account[LEVEL][lane] = account[LEVEL][lane].wrapping_add(change);
+                account[MOMENT][lane] =
+                    account[MOMENT][lane].wrapping_add(change.wrapping_mul(head[NOW][lane]));
+            }
+        }
+    }
+
+    #[inline(never)]
+    fn perform(&mut self, op: &Op, table: &Table, lane: usize) {
+        let (plan, lane) = (&*table.plan, lane % LANES);
+        let (now, streams) = (self.columns[NOW][lane], self.streams[lane]);
+        let salt = |t: u32| plan.salts[t as usize];
+        let mut draw = |t: u32| {
+            streams.delay(salt(t), count_up(&mut self.columns[self.width + 2 * t as usize][lane]))
+        };
+        let (timers, pools, keys) = (&mut self.timers, &mut self.pools, &mut self.keys);
+        match *op {
+            Op::Exponential { .. } => unreachable!("the caller draws these"),
+            Op::Draw { slot, t, sampler } => {
+                timers[slot as usize][lane] =
+                    now + table.samplers[sampler as usize].sample(draw(t), now);
+            }
+            Op::Close { slot, end } => (slot as usize + 1..end as usize)
+                .for_each(|at| timers[at - 1][lane] = timers[at][lane]),
+            Op::Freeze { slot } => timers[slot as usize][lane] -= now,
+            Op::Resume { slot } => timers[slot as usize][lane] += now,
+            Op::Pool { t, fresh, speed, mean } => {
+                let (left, since) = pools[t as usize][lane];
+                let work = if fresh {
+                    unit_exponential(draw(t))
+                } else {
+                    left - speed * (now - since) as f64
+                };
+                pools[t as usize][lane] = (work, now);
+                timers[script::slot(t, 0) as usize][lane] = now + nearest_tick(mean * work);
+            }
+            Op::Bid { t, n, base, inverse } => {
+                let step = streams.round(now, 0).exponential(salt(t), n.into()) * inverse;
+                keys[t as usize][lane] = base.map_or(0.0, |x| keys[x as usize][lane]) + step;
+            }
+            Op::Base { t, base } => keys[base as usize][lane] = keys[t as usize][lane],
+            Op::Seen { watch } => {
+                let seen = &mut self.columns[record::watch(plan, watch as usize) + 3][lane];
+                *seen = if *seen == 0 { now + 1 } else { *seen };
+            }
+            Op::Level { watch, value } => {
+                let columns = &mut self.columns[record::watch(plan, watch as usize)..][..4];
+                let area = read_watch(std::array::from_fn(|at| columns[at][lane]), now).area;
+                [columns[0][lane], columns[1][lane], columns[2][lane]] =
+                    [value.to_bits(), now, area.to_bits()];
+            }
+        }
+    }
+}

@@ -1,0 +1,62 @@
+//! One replication at a time, which also makes the table grow.
+
+use super::lanes::Lanes;
+use super::record::{FIRINGS, IS_DEAD, NOW};
+use super::table::{Fork, Kind, Table};
+use super::{Break, FIRINGS_PER_STEP};
+use crate::plan::clock::Tick;
+
+/// A replication may add this many edges, and one more for each so many of its firings.
+const NEW_EDGES: (u64, u64) = (64, 32);
+
+impl Lanes<1> {
+    /// Makes a replication from its start, and adds its record at each stop to those that are there.
+    pub fn run(
+        &mut self,
+        table: &mut Table,
+        stops: &[Tick],
+        records: &mut [Vec<[u64; 1]>],
+        may_go_on: &impl Fn() -> bool,
+    ) -> Result<(), Break> {
+        let (mut fork, mut enough, mut new_edges) = (Fork::BOOT, FIRINGS_PER_STEP, 0);
+        for (&until, records) in stops.iter().zip(records) {
+            loop {
+                let (edges, [firings]) = (&table.edges[fork.edges()], self.columns[FIRINGS]);
+                let option = if fork.kind == Kind::Wait {
+                    let (due, option, is_unfit) = self.earliest(edges, 0);
+                    if due > until {
+                        break;
+                    }
+                    if is_unfit {
+                        return Err(Break::Unfit);
+                    }
+                    self.columns[NOW] = [due];
+                    option
+                } else {
+                    self.decide(&table.plan, fork.kind, edges, 0)?
+                };
+                let mut edge = &edges[option];
+                if (edge.to.kind == Kind::Unknown) | (firings >= enough) {
+                    std::hint::cold_path();
+                    if firings >= enough && !may_go_on() {
+                        return Err(Break::Stopped);
+                    }
+                    enough = firings + FIRINGS_PER_STEP;
+                    if edge.to.kind == Kind::Unknown {
+                        new_edges += 1;
+                        if new_edges > NEW_EDGES.0 + firings / NEW_EDGES.1 {
+                            return Err(Break::Unfit);
+                        }
+                        table.work_out(fork.edges().start + option)?;
+                    }
+                    edge = &table.edges[fork.edges().start + option];
+                }
+                self.follow(table, edge, &[0]);
+                fork = edge.to;
+            }
+            self.columns[IS_DEAD] = [fork.edges().is_empty().into()];
+            records.extend_from_slice(&self.columns[..self.width]);
+        }
+        Ok(())
+    }
+}
