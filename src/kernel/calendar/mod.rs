@@ -165,6 +165,12 @@ impl<T: Copy + Default + Ord> Calendar<T> {
         self.pop_slowly(until, ahead).map(|(time, item)| (time, item, true))
     }
 
+    /// An item whose turn is likely to be next.
+    #[inline(always)]
+    pub fn upcoming(&self) -> Option<T> {
+        self.wheel.peek()
+    }
+
     #[inline(never)]
     fn pop_slowly(&mut self, until: Tick, ahead: impl FnMut(&[(Tick, T)])) -> Option<(Tick, T)> {
         if self.due.is_empty() {

@@ -9,7 +9,7 @@ use crate::kernel::firing::Start as LoggedStart;
 use crate::kernel::machine::code::Link;
 use crate::kernel::machine::{Machine, Odds, Program};
 use crate::kernel::program::delay::{Delay, Pick};
-use crate::kernel::program::effect::{Direction, Effect, OFFER, transfers};
+use crate::kernel::program::effect::{Direction, Effect, OFFER, odds, transfers};
 use crate::kernel::program::enabling::{Enabling, Weight};
 use crate::kernel::program::lowering::Lowering;
 use crate::kernel::program::schedule::{append, list_once, push};
@@ -173,8 +173,7 @@ impl Start {
     #[inline(always)]
     fn offer<M: HoldMachine>(&self, m: &M, row: M::Row, prompt: u16) {
         m.branch(
-            self.may_start(m, row, prompt),
-            Odds::Even,
+            self.may_start(m, row, prompt), odds(prompt),
             || list_once(m, row),
             || self.wait(m, row),
         );

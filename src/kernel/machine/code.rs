@@ -27,7 +27,7 @@ pub(crate) enum Link {
 pub(crate) struct Shape<P> {
     pub program: P,
     pub length: u32,
-    links: Box<[(Operand, Link)]>,
+    pub links: Box<[(Operand, Link)]>,
     pub addresses: Box<[Operand]>,
     /// The first of the rows that it includes, and their number.
     pub included: (Operand, u32),

@@ -8,12 +8,12 @@ use parking_lot::Mutex;
 
 use super::code::Code;
 use super::compiler::Compiler;
-use super::fetch::fetch;
+use super::fetch::{fetch, prefetch};
 use super::interpreter::Interpreter;
 use super::{Machine, Program};
 use crate::kernel::fault::Cause;
 use crate::kernel::state::State;
-use crate::kernel::state::layout::{Layout, VARIANT};
+use crate::kernel::state::layout::{Layout, RECORD, VARIANT};
 use crate::kernel::state::queue::{Event, Item};
 use crate::kernel::state::words::{Head, Word};
 use crate::net::rows::Rows;
@@ -22,7 +22,7 @@ use crate::plan::clock::Tick;
 
 /// Interpreting a variant this often, and once more for each of its rows, takes about as long as
 /// compiling it.
-const RUNS_BEFORE_COMPILING: u32 = 8000;
+const RUNS_BEFORE_COMPILING: u32 = 6000;
 /// A longer row would take long to compile, and gain little.
 const LONGEST_COMPILED_ROW: u32 = 2000;
 /// A smaller state stays in the cache by itself.
@@ -189,7 +189,12 @@ impl<P: Program> Executor<P> {
                 ahead(soon);
             }
         };
-        let (time, item, may_tie) = self.state.calendar.borrow_mut().pop_with_tie(until, ahead)?;
+        let calendar = &mut *self.state.calendar.borrow_mut();
+        let (time, item, may_tie) = calendar.pop_with_tie(until, ahead)?;
+        // The words of the next event can come from the outer caches while this one runs.
+        if let Some(&record) = calendar.upcoming().and_then(|x| self.state.net.operands.get((x.row() + RECORD) as usize)) {
+            [0, 8, 16].into_iter().for_each(|word| prefetch(&self.state.words, record as usize + word));
+        }
         Some(Event { time, item, may_tie })
     }
 

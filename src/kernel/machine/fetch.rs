@@ -12,9 +12,10 @@ use crate::kernel::state::queue::Item;
 /// In a cache line.
 const WORDS: usize = 8;
 const OPERANDS: usize = 16;
-/// The most places of one row, and the most lines of one place.
-const MOST_PLACES: usize = 8;
+/// The most addresses or links of one row, and the most lines of one place.
+const MOST_OPERANDS: usize = 8;
 const MOST_LINES: usize = 8;
+const FEW_LINKS: usize = 3;
 
 /// Asks for the cache line of an element, without waiting for it.
 #[inline(always)]
@@ -43,28 +44,33 @@ pub(super) fn fetch<P: Program>(
     // The records of the transitions around a place follow its tokens.
     let lines =
         (net.accounts_end as usize / net.places.len().max(1)).div_ceil(WORDS).clamp(2, MOST_LINES);
-    let fetch_row = |row: u32| [0, OPERANDS - 1].map(|at| prefetch(operands, row as usize + at));
-    let fetch_words = |row: u32| {
-        let shape = code.shape(net.operand(row, VARIANT));
-        for &operand in shape.addresses.iter().take(MOST_PLACES) {
+    let fetch_row = |row: u32| [0, OPERANDS / 2].into_iter().for_each(|at| prefetch(operands, row as usize + at));
+    let shape_of = |row: u32| code.shape(net.operand(row, VARIANT));
+    let fetch_words = |row: u32, lines: usize| {
+        for &operand in shape_of(row).addresses.iter().take(MOST_OPERANDS) {
             let address = net.operand(row, operand) as usize;
             (0..lines).for_each(|line| prefetch(words, address + WORDS * line));
         }
-        shape.included.1 > 0
     };
-    let mut items =
-        SmallVec::<[Item; 256]>::from_iter(items.inspect(|item| _ = fetch_row(item.row())));
-    items.retain(|item| fetch_words(item.row()));
+    let mut items = SmallVec::<[Item; 256]>::from_iter(items.inspect(|item| fetch_row(item.row())));
+    let mut prompted = SmallVec::<[u32; 1024]>::new();
+    items.retain(|item| {
+        let shape = shape_of(item.row());
+        fetch_words(item.row(), lines);
+        // A few are the transitions of its own places, whose words have just been asked for.
+        if shape.links.len() > FEW_LINKS && shape.included.1 == 0 {
+            let rows = shape.links.iter().take(MOST_OPERANDS).map(|link| net.operand(item.row(), link.0));
+            prompted.extend(rows.inspect(|&row| fetch_row(row)));
+        }
+        shape.included.1 > 0
+    });
     let interpreter = Interpreter::new(state, code);
     for item in &mut items {
-        let (shape, detail) =
-            (code.shape(net.operand(item.row(), VARIANT)), interpreter.int(item.detail().into()));
+        let (shape, detail) = (shape_of(item.row()), interpreter.int(item.detail().into()));
         let branch = shape.program.foresee_branch(&interpreter, item.row(), detail);
-        *item = Item::new(
-            interpreter.row_among(item.row(), shape.included.0, shape.included.1, branch),
-            0,
-        );
+        *item = Item::new(interpreter.row_among(item.row(), shape.included.0, shape.included.1, branch), 0);
         prefetch(operands, item.row() as usize);
     }
-    items.iter().for_each(|item| _ = fetch_words(item.row()));
+    prompted.iter().for_each(|&row| fetch_words(row, 1));
+    items.iter().for_each(|item| fetch_words(item.row(), lines));
 }

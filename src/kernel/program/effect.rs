@@ -5,7 +5,7 @@ use smallvec::SmallVec;
 use super::lowering::Lowering;
 use crate::kernel::fault::Cause;
 use crate::kernel::machine::code::{Label, Link};
-use crate::kernel::machine::{Machine, Program};
+use crate::kernel::machine::{Machine, Odds, Program};
 use crate::kernel::stamp::Stamp;
 use crate::kernel::state::State;
 use crate::kernel::state::layout::Operand;
@@ -22,9 +22,18 @@ pub(crate) const MAY_LOSE: u16 = 2;
 pub(crate) const FIRED: u16 = 4;
 /// Under `hold`: it may be able to start.
 pub(crate) const OFFER: u16 = 8;
+/// It is one of so many that few of them will change.
+pub(crate) const UNLIKELY: u16 = 32;
+const MANY_PROMPTS: usize = 6;
 /// From this bit on, one for each of its first input arcs of fixed count that has just been given
 /// enough tokens, and needs no test.
 pub(crate) const SUPPLIED: u32 = 8;
+
+/// The odds that a prompt changes anything.
+#[inline(always)]
+pub(crate) fn odds(prompt: u16) -> Odds {
+    if prompt & UNLIKELY == 0 { Odds::Even } else { Odds::Rare }
+}
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) enum Direction {
@@ -259,8 +268,9 @@ impl Effect {
     /// The last that was noted is prompted first. The order only decides which of two faults in
     /// one firing is found, but that may choose the clock on which the run starts again.
     fn with_prompts<P: Program>(mut self, lowering: &mut Lowering<'_, P>) -> Self {
+        let odds = if lowering.prompts.list.len() >= MANY_PROMPTS { UNLIKELY } else { 0 };
         while let Some((label, prompt)) = lowering.prompts.list.pop() {
-            self.prompts.push(Prompt::Row(lowering.writer.link(label, Link::Runs), prompt));
+            self.prompts.push(Prompt::Row(lowering.writer.link(label, Link::Runs), prompt | odds));
         }
         self
     }

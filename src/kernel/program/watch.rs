@@ -59,7 +59,7 @@ impl Watch {
                 m.serve(see, [m.operand(row, RECORD), value, m.int(0)]);
             });
         };
-        m.branch(m.is(prompt, OFFER.into()), Odds::Even, || list_once(m, row), look);
+        m.branch(m.is(prompt & m.int(OFFER.into()), 0), Odds::Even, look, || list_once(m, row));
         m.int(0)
     }
 }

@@ -12,7 +12,7 @@ use crate::kernel::firing::{MIN_TICKS, timer_mean};
 use crate::kernel::machine::code::Link;
 use crate::kernel::machine::{Comparison, Machine, Odds, Program};
 use crate::kernel::program::delay::{Delay, Form, nearest_tick, unit_ahead};
-use crate::kernel::program::effect::{FIRED, MAY_GAIN, MAY_LOSE};
+use crate::kernel::program::effect::{FIRED, MAY_GAIN, MAY_LOSE, odds};
 use crate::kernel::program::enabling::{Enabling, Weight};
 use crate::kernel::program::formula::Formula;
 use crate::kernel::program::lowering::Lowering;
@@ -178,8 +178,8 @@ fn follow<M: Machine>(
         MAY_GAIN if prompt & FIRED != 0 => {
             m.when(is_enabled, || m.branch(!is_on, Odds::Usual, start, || ()))
         }
-        MAY_GAIN => m.when(is_enabled & !is_on, start),
-        MAY_LOSE => m.when(!is_enabled & is_on, stop),
+        MAY_GAIN => m.branch(is_enabled & !is_on, odds(prompt), start, || ()),
+        MAY_LOSE => m.branch(!is_enabled & is_on, odds(prompt), stop, || ()),
         _ => m.when(!m.equal(m.one_if(is_enabled), m.one_if(is_on)), || {
             m.branch(is_on, Odds::Even, stop, start)
         }),

@@ -110,9 +110,11 @@ impl Slots<'_> {
             return None;
         }
         let item = Item(self.0.read(ITEMS + slot));
+        let is_now = |key: u64| u32::from(key <= first | u64::from(SLOTS - 1));
+        let group = groups[(slot / GROUP) as usize].iter();
+        let may_tie = group.fold(is_now(second), |count, key| count + is_now(key.get())) > 1;
         self.free(slot);
-        let second = second.min(least(&groups[(slot / GROUP) as usize]));
-        Some(Event { time, item, may_tie: second ^ first < SLOTS.into() })
+        Some(Event { time, item, may_tie })
     }
 
     /// The keys say no more than that all events are far off. Moves the epoch up to the first, and

@@ -80,6 +80,33 @@ struct Cases {
     family: usize,
 }
 
+/// The operands that lead from a row of the variant to a value.
+struct Path<'a> {
+    operands: &'a [u32],
+    steps: Vec<Cases>,
+}
+
+impl Path<'_> {
+    /// Reading a value shows that its operand lies within the operands.
+    #[inline(always)]
+    fn value(&self, mut row: u32, mut case: u32) -> u32 {
+        for step in &self.steps {
+            let mut operand = step.first;
+            if step.count > 1 {
+                (operand, case) = (operand + case % step.count, case / step.count);
+            }
+            row = self.operands[row as usize + operand as usize];
+        }
+        row
+    }
+}
+
+struct Loaded {
+    cases: Cases,
+    value: Value,
+    highest: u32,
+}
+
 struct Emitter<'a, 'f, P> {
     builder: &'a Builder<'f>,
     code: &'a Code<P>,
@@ -93,7 +120,7 @@ struct Emitter<'a, 'f, P> {
     words: Value,
     cases: RefCell<Vec<Cases>>,
     /// The operands that have been loaded on every path to the present block.
-    loaded: RefCell<Vec<(Cases, Value)>>,
+    loaded: RefCell<Vec<Loaded>>,
     nesting: Cell<u32>,
     /// Whether the present block is seldom run.
     is_cold: Cell<bool>,
@@ -192,44 +219,42 @@ impl<'a, 'f, P: Program> Emitter<'a, 'f, P> {
         }
     }
 
-    /// Reading a value shows that its operand lies within the operands.
-    fn values(&self, cases: Cases) -> impl Iterator<Item = u32> + Clone {
+    fn path(&self, cases: Cases) -> Path<'a> {
         let all = self.cases.borrow();
-        let mut path =
-            Vec::from_iter(std::iter::successors(Some(cases), |x| x.parent.map(|at| all[at])));
-        path.pop();
-        path.reverse();
-        let (rows, net, each) = (self.rows, self.net, cases.len / self.rows.len());
-        let value = move |row: u32, case: usize| {
-            let step = |(row, case): (u32, usize), step: &Cases| match step.count as usize {
-                1 => (net.operand(row, step.first), case),
-                count => (net.operand(row, step.first + (case % count) as u32), case / count),
-            };
-            path.iter().fold((row, case), step).0
-        };
-        rows.iter()
-            .flat_map(move |&row| (0..each).map(move |case| (row, case)))
-            .map(move |(row, case)| value(row, case))
+        let mut steps = Vec::from_iter(std::iter::successors(Some(cases), |x| x.parent.map(|at| all[at])));
+        steps.pop();
+        steps.reverse();
+        Path { operands: &self.net.operands, steps }
+    }
+
+    /// Whether something holds in every case, which is given by a row of the variant and a number.
+    fn in_all_cases(&self, cases: Cases, mut holds: impl FnMut(u32, u32) -> bool) -> bool {
+        let each = (cases.len / self.rows.len()) as u32;
+        self.rows.iter().all(|&row| (0..each).all(|case| holds(row, case)))
     }
 
     /// The cheapest way to a value with these cases, and the highest of them.
     fn index(&self, cases: Cases, load: impl FnOnce() -> Value) -> (Index, u32) {
-        let extremes =
-            |(lowest, highest): (u32, u32), value: u32| (lowest.min(value), highest.max(value));
-        let (lowest, highest) = self.values(cases).fold((u32::MAX, 0), extremes);
-        if lowest == highest {
-            return (Index { varying: None, offset: lowest.into() }, highest);
+        let path = self.path(cases);
+        let first = path.value(self.rows[0], 0);
+        if self.in_all_cases(cases, |row, case| path.value(row, case) == first) {
+            return (Index { varying: None, offset: first.into() }, first);
         }
-        for &(other, value) in self.loaded.borrow().iter().filter(|x| x.0.family == cases.family) {
-            let pairs = self.values(cases).zip(self.values(other));
-            let mut distances = pairs.map(|(a, b)| i64::from(a) - i64::from(b));
-            let offset = distances.next().expect("there are cases");
-            if distances.all(|distance| distance == offset) {
-                return (Index { varying: Some(value), offset }, highest);
+        for loaded in self.loaded.borrow().iter().filter(|x| x.cases.family == cases.family) {
+            let other = self.path(loaded.cases);
+            let distance = |row, case| i64::from(path.value(row, case)) - i64::from(other.value(row, case));
+            let offset = distance(self.rows[0], 0);
+            if self.in_all_cases(cases, |row, case| distance(row, case) == offset) {
+                return (Index { varying: Some(loaded.value), offset }, (i64::from(loaded.highest) + offset) as u32);
             }
         }
+        let mut highest = 0;
+        self.in_all_cases(cases, |row, case| {
+            highest = highest.max(path.value(row, case));
+            true
+        });
         let value = load();
-        self.loaded.borrow_mut().push((cases, value));
+        self.loaded.borrow_mut().push(Loaded { cases, value, highest });
         (Index { varying: Some(value), offset: 0 }, highest)
     }
 
@@ -242,10 +267,14 @@ impl<'a, 'f, P: Program> Emitter<'a, 'f, P> {
 
     fn wide_source(&self, row: Row, operand: Operand, kind: Type) -> Source<u64> {
         let cases = self.cases.borrow()[row.cases];
-        let mut values = self.values(cases).map(|row| self.net.wide(row, operand));
-        let first = values.next().expect("there are cases");
+        let path = self.path(cases);
+        let (first, mut is_constant) = (self.net.wide(path.value(self.rows[0], 0), operand), true);
         // Every row is read, which is the check of the index.
-        if values.filter(|&value| value != first).count() == 0 {
+        self.in_all_cases(cases, |row, case| {
+            is_constant &= self.net.wide(path.value(row, case), operand) == first;
+            true
+        });
+        if is_constant {
             return Known(first);
         }
         let (pointer, bytes) = self.operand_pointer(row.index, operand);
@@ -594,9 +623,9 @@ impl<'a, 'f, P: Program> Machine for Emitter<'a, 'f, P> {
 
     fn run(&self, row: Row, argument: Self::Int) -> Self::Int {
         let variants = self.cases_of(row, VARIANT);
-        let mut shapes = self.values(variants).map(|variant| self.code.shape(variant));
-        let (shape, nesting) = (shapes.next().expect("there are cases"), self.nesting.get());
-        if shapes.all(|other| std::ptr::eq(other, shape))
+        let (path, nesting) = (self.path(variants), self.nesting.get());
+        let shape = self.code.shape(path.value(self.rows[0], 0));
+        if self.in_all_cases(variants, |row, case| std::ptr::eq(self.code.shape(path.value(row, case)), shape))
             && shape.length <= LONGEST_INLINED_ROW
             && nesting < DEEPEST_NESTING
             && self.builder.borrow().func.dfg.num_insts() < MOST_INSTRUCTIONS

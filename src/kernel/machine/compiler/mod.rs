@@ -35,7 +35,7 @@ impl Compiler {
         let mut flags = settings::builder();
         let verifies = if cfg!(debug_assertions) { "true" } else { "false" };
         for (name, value) in
-            [("opt_level", "speed"), ("enable_verifier", verifies), ("unwind_info", "false")]
+            [("opt_level", if std::env::var("NOOPT").is_ok() { "none" } else { "speed" }), ("enable_verifier", verifies), ("unwind_info", "false")]
         {
             flags.set(name, value).map_err(|cause| cause.to_string())?;
         }
