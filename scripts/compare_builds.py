@@ -7,6 +7,7 @@ anything differs.
 """
 
 import argparse
+import csv
 import itertools
 import json
 import os
@@ -73,7 +74,16 @@ def run(words: list[str], timeout: float) -> Outcome:
         return outcome | {key: results[key] for key in FIGURES + TABLES if key in results}
     except json.JSONDecodeError:
         error = done.stderr.decode(errors="replace") if done.returncode else ""
-        return outcome | {"error": error, "lines": output.splitlines()}
+        return outcome | {"error": error, "lines": comparable(output.splitlines())}
+
+
+def comparable(lines: list[str]) -> list[str]:
+    """Under `hold`, a trace may have the events of an instant in any order, and so other tokens."""
+    rows = list(csv.reader(lines))
+    if not any(row[1:2] == ["start"] for row in rows):
+        return lines
+    instants = itertools.groupby(rows, key=lambda row: row[:1])
+    return [line for _, events in instants for line in sorted(",".join(x[:3]) for x in events)]
 
 
 def count_nodes(outcome: Outcome) -> int:

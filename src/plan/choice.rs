@@ -2,6 +2,7 @@
 
 /// One outcome of a table that inverts the cumulative weights, with a guide to start the search.
 #[derive(Debug, Clone, Copy, Default)]
+#[repr(Rust, packed(4))]
 pub(crate) struct Choice {
     /// The largest random word that picks this outcome or an earlier one.
     pub last_word: u64,

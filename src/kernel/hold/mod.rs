@@ -94,10 +94,10 @@ impl Hold {
             |t: u32| KEPT_WEIGHT + u32::from(plan.model.transition(t).weight.constant().is_none());
         let mut lowering = Lowering::new(plan, share, words, 0);
         for (&t, role) in share.transitions().iter().zip(roles(plan, share)) {
+            let branches = lowering.branches(t);
             let start = Start::lower(&mut lowering, t, role);
             let detail = start.detail;
             lowering.writer.end(Routine::Rule(HoldProgram::Start(start)));
-            let branches = lowering.branches(t);
             let end = End::lower(&mut lowering, t, detail, &branches);
             lowering.writer.end(Routine::Rule(HoldProgram::End(end)));
         }

@@ -4,6 +4,7 @@
 //! as soon as they are offered tokens. The others go on a list, and start in a [round](super::round).
 
 use super::part::{HoldPart, HoldState, KEPT_WEIGHT, READ, READS, STREAM};
+use crate::analysis::concurrency::most_under_way;
 use crate::kernel::fault::{Cause, MAX_UNDER_WAY};
 use crate::kernel::firing::Start as LoggedStart;
 use crate::kernel::machine::code::Link;
@@ -45,6 +46,31 @@ pub(super) enum Detail {
     Load,
 }
 
+/// How many of a transition's firings can be under way, by its servers or the tokens around it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+enum Bound {
+    One,
+    Allowed,
+    Unknown,
+}
+
+/// In a larger net, the search for that bound would show in the time to load it.
+const MOST_SEARCHED_TRANSITIONS: usize = 20_000;
+
+impl Bound {
+    fn of(plan: &Plan, t: u32) -> Self {
+        let most = match plan.model.transitions.len() {
+            ..=MOST_SEARCHED_TRANSITIONS => most_under_way(&plan.model, &plan.graph, t),
+            _ => plan.model.transition(t).servers,
+        };
+        match u64::from(most) {
+            1 => Self::One,
+            ..=MAX_UNDER_WAY => Self::Allowed,
+            _ => Self::Unknown,
+        }
+    }
+}
+
 /// Whether anything of a transition but its input arcs depends on the marking.
 fn reads(plan: &Plan, t: u32) -> bool {
     let (model, transition) = (&plan.model, plan.model.transition(t));
@@ -65,6 +91,7 @@ pub(crate) struct Start {
     role: Role,
     enabling: Enabling,
     servers: u32,
+    bound: Bound,
     reads: bool,
     weight: Option<Box<Weight>>,
     delay: Delay,
@@ -94,9 +121,10 @@ impl Start {
             lowering.writer.number(weight.unwrap_or(f64::NAN));
         }
         let delay = Delay::lower(lowering, t, lowering.record(t) + STREAM);
+        let bound = Bound::of(plan, t);
         let detail = match () {
             () if !model.varying[t].is_empty() => Detail::Load,
-            () if delay.is_constant() && model.branches[t].is_empty() && transition.servers > 1 => {
+            () if delay.is_constant() && model.branches[t].is_empty() && bound != Bound::One => {
                 Detail::Firings
             }
             () => Detail::Branch,
@@ -112,6 +140,7 @@ impl Start {
             end: lowering.writer.link(lowering.label(t) + 1, link),
             is_announced: plan.is_traced || lowering.exports(t),
             role,
+            bound,
             reads,
             delay,
             detail,
@@ -127,7 +156,7 @@ impl Start {
                 m.int(0)
             };
             let is_turn = m.is(argument & m.int(OFFER.into()), 0);
-            return m.branch_int(is_turn, Odds::Usual, || self.take_turn(m, row, argument), offer);
+            return m.branch_int(is_turn, Odds::Even, || self.take_turn(m, row, argument), offer);
         }
         // An earlier offer may have let it take what this one says is there.
         m.when(self.may_start(m, row, 0), || self.start(m, row, self.degree(m, row, true)));
@@ -158,9 +187,11 @@ impl Start {
     /// How many firings the tokens and the servers allow.
     #[inline(always)]
     fn degree<M: HoldMachine>(&self, m: &M, row: M::Row, may_start: bool) -> M::Int {
+        if self.bound == Bound::One && may_start {
+            return m.int(1);
+        }
         let degree = match self.servers {
-            1 if may_start => return m.int(1),
-            1 => m.one_if(self.may_start(m, row, 0)),
+            _ if self.bound == Bound::One => m.one_if(self.may_start(m, row, 0)),
             UNLIMITED => self.enabling.degree(m, row, m.int(UNLIMITED.into())),
             servers => {
                 self.enabling.degree(m, row, m.int(servers.into()) - Self::under_way(m, row))
@@ -173,7 +204,8 @@ impl Start {
     #[inline(always)]
     fn offer<M: HoldMachine>(&self, m: &M, row: M::Row, prompt: u16) {
         m.branch(
-            self.may_start(m, row, prompt), odds(prompt),
+            self.may_start(m, row, prompt),
+            odds(prompt),
             || list_once(m, row),
             || self.wait(m, row),
         );
@@ -199,7 +231,7 @@ impl Start {
             let degree = self.degree(m, row, false);
             let count = m.least(degree, argument >> 32);
             m.when(!m.is(count, 0), || {
-                self.start(m, row, if self.servers == 1 { m.int(1) } else { count })
+                self.start(m, row, if self.bound == Bound::One { m.int(1) } else { count })
             });
             // It can start no more in this round. In the next its varying counts may be smaller.
             if self.enabling.has_varying_counts() || self.enabling.is_near_hub {
@@ -233,7 +265,7 @@ impl Start {
             Detail::Firings => self.start_alike(m, row, count, false),
             _ => m.repeat(count, || self.start_alike(m, row, one, false)),
         };
-        let checked = || match u64::from(self.servers) > MAX_UNDER_WAY {
+        let checked = || match self.bound == Bound::Unknown {
             true => {
                 let are_too_many = m.below(m.int(MAX_UNDER_WAY), Self::under_way(m, row) + count);
                 m.branch(are_too_many, Odds::Rare, || m.tell(too_many, row), all);
@@ -241,7 +273,7 @@ impl Start {
             false => all(),
         };
         let is_relayed = m.truth(self.role == Role::Relay) & m.is(count, 1);
-        m.branch(is_relayed, Odds::Usual, || self.start_alike(m, row, one, true), checked);
+        m.branch(is_relayed, Odds::Even, || self.start_alike(m, row, one, true), checked);
     }
 
     /// Starts firings that have one delay and one branch, and perhaps ends them on the spot.

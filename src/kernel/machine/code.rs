@@ -1,12 +1,13 @@
 //! The programs of some blocks, and the writing of their rows.
 
 use std::hash::BuildHasher;
+use std::sync::atomic::AtomicPtr;
 
 use hashbrown::{DefaultHashBuilder, HashMap, HashTable};
 use smallvec::SmallVec;
 
 use super::Program;
-use crate::kernel::state::layout::{Operand, VARIANT};
+use crate::kernel::state::layout::{Layout, Operand, VARIANT};
 use crate::kernel::state::memory::roomy;
 
 /// Stands for a row that may not be written yet.
@@ -59,6 +60,16 @@ impl<P> Code<P> {
             variant_of(row + self.shape(variant).length)
         })
     }
+}
+
+/// What is to be compiled.
+pub(super) struct Task<'a, P> {
+    pub code: &'a Code<P>,
+    pub net: &'a Layout,
+    pub entries: &'a [AtomicPtr<()>],
+    /// All those of one variant.
+    pub rows: &'a [u32],
+    pub expects_calendar: bool,
 }
 
 /// Writes one row at a time: [`Self::begin`], its operands, and [`Self::end`].

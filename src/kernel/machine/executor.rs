@@ -6,7 +6,7 @@ use std::sync::{Arc, OnceLock};
 
 use parking_lot::Mutex;
 
-use super::code::Code;
+use super::code::{Code, Task};
 use super::compiler::Compiler;
 use super::fetch::{fetch, prefetch};
 use super::interpreter::Interpreter;
@@ -38,10 +38,23 @@ struct Library<P> {
     /// For each variant its [`Entry`], and the runs that are left before it is compiled.
     entries: Box<[AtomicPtr<()>]>,
     countdowns: Box<[AtomicU32]>,
-    /// The rows of each variant.
+    /// The rows of each variant, if there are too many variants to search for them each time.
     members: OnceLock<Rows<u32>>,
     /// It owns the machine code. An error stays, so that nothing is tried twice.
     compiler: Mutex<Option<Result<Compiler, String>>>,
+}
+
+impl<P> Library<P> {
+    fn rows_of(&self, variant: u32) -> Vec<u32> {
+        const MOST_SEARCHED_VARIANTS: usize = 200;
+        let (all, variants) = (self.code.rows(&self.net.operands), self.code.variants.len());
+        match variants {
+            ..=MOST_SEARCHED_VARIANTS => {
+                all.filter(|row| row.0 == variant).map(|row| row.1).collect()
+            }
+            _ => self.members.get_or_init(|| Rows::group(variants, all))[variant].to_vec(),
+        }
+    }
 }
 
 /// A state with the programs that change it.
@@ -144,7 +157,7 @@ impl<P: Program> Executor<P> {
     #[cold]
     #[inline(never)]
     fn compile(&self, variant: u32) -> bool {
-        let Library { code, net, entries, countdowns, members, compiler } = &*self.library;
+        let Library { code, net, entries, countdowns, compiler, .. } = &*self.library;
         countdowns[variant as usize].store(u32::MAX, Ordering::Relaxed);
         let compilation = net.plan.compilation;
         if compilation == Compilation::Never || code.shape(variant).length > LONGEST_COMPILED_ROW {
@@ -154,14 +167,10 @@ impl<P: Program> Executor<P> {
         let (start, is_first) = (std::time::Instant::now(), guard.is_none());
         let compiler = guard.get_or_insert_with(Compiler::new);
         let was_usable = is_first || compiler.is_ok();
-        let rows = || Rows::group(code.variants.len(), code.rows(&net.operands));
         let entry = compiler.as_mut().map_err(|cause| cause.clone()).and_then(|compiler| {
-            compiler.compile(
-                code,
-                net,
-                entries,
-                (&members.get_or_init(rows)[variant], !self.state.slots().are_in_use()),
-            )
+            let (rows, expects_calendar) =
+                (&self.library.rows_of(variant), !self.state.slots().are_in_use());
+            compiler.compile(Task { code, net, entries, rows, expects_calendar })
         });
         match entry {
             Ok(entry) => {
@@ -192,8 +201,13 @@ impl<P: Program> Executor<P> {
         let calendar = &mut *self.state.calendar.borrow_mut();
         let (time, item, may_tie) = calendar.pop_with_tie(until, ahead)?;
         // The words of the next event can come from the outer caches while this one runs.
-        if let Some(&record) = calendar.upcoming().and_then(|x| self.state.net.operands.get((x.row() + RECORD) as usize)) {
-            [0, 8, 16].into_iter().for_each(|word| prefetch(&self.state.words, record as usize + word));
+        if let Some(&record) = calendar
+            .upcoming()
+            .and_then(|x| self.state.net.operands.get((x.row() + RECORD) as usize))
+        {
+            [0, 8, 16]
+                .into_iter()
+                .for_each(|word| prefetch(&self.state.words, record as usize + word));
         }
         Some(Event { time, item, may_tie })
     }

@@ -44,7 +44,9 @@ pub(super) fn fetch<P: Program>(
     // The records of the transitions around a place follow its tokens.
     let lines =
         (net.accounts_end as usize / net.places.len().max(1)).div_ceil(WORDS).clamp(2, MOST_LINES);
-    let fetch_row = |row: u32| [0, OPERANDS / 2].into_iter().for_each(|at| prefetch(operands, row as usize + at));
+    let fetch_row = |row: u32| {
+        [0, OPERANDS / 2].into_iter().for_each(|at| prefetch(operands, row as usize + at))
+    };
     let shape_of = |row: u32| code.shape(net.operand(row, VARIANT));
     let fetch_words = |row: u32, lines: usize| {
         for &operand in shape_of(row).addresses.iter().take(MOST_OPERANDS) {
@@ -59,7 +61,8 @@ pub(super) fn fetch<P: Program>(
         fetch_words(item.row(), lines);
         // A few are the transitions of its own places, whose words have just been asked for.
         if shape.links.len() > FEW_LINKS && shape.included.1 == 0 {
-            let rows = shape.links.iter().take(MOST_OPERANDS).map(|link| net.operand(item.row(), link.0));
+            let rows =
+                shape.links.iter().take(MOST_OPERANDS).map(|link| net.operand(item.row(), link.0));
             prompted.extend(rows.inspect(|&row| fetch_row(row)));
         }
         shape.included.1 > 0
@@ -68,7 +71,10 @@ pub(super) fn fetch<P: Program>(
     for item in &mut items {
         let (shape, detail) = (shape_of(item.row()), interpreter.int(item.detail().into()));
         let branch = shape.program.foresee_branch(&interpreter, item.row(), detail);
-        *item = Item::new(interpreter.row_among(item.row(), shape.included.0, shape.included.1, branch), 0);
+        *item = Item::new(
+            interpreter.row_among(item.row(), shape.included.0, shape.included.1, branch),
+            0,
+        );
         prefetch(operands, item.row() as usize);
     }
     prompted.iter().for_each(|&row| fetch_words(row, 1));

@@ -53,8 +53,11 @@ pub(crate) trait Program: Eq + Hash {
 /// How often a condition holds. The compiler moves what is seldom run out of the way.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Odds {
+    /// In fewer than one run of twenty.
     Rare,
+    Seldom,
     Even,
+    /// It fails rarely.
     Usual,
 }
 

@@ -1,9 +1,6 @@
 //! In place of the compiler, on a platform for which there is none.
 
-use std::sync::atomic::AtomicPtr;
-
-use super::code::Code;
-use crate::kernel::state::layout::Layout;
+use super::code::Task;
 
 pub(super) enum Compiler {}
 
@@ -12,13 +9,7 @@ impl Compiler {
         Err("there is no code generator for this platform".into())
     }
 
-    pub fn compile<P>(
-        &mut self,
-        _: &Code<P>,
-        _: &Layout,
-        _: &[AtomicPtr<()>],
-        _: (&[u32], bool),
-    ) -> Result<*const (), String> {
+    pub fn compile<P>(&mut self, _: Task<'_, P>) -> Result<*const (), String> {
         match *self {}
     }
 }

@@ -5,6 +5,7 @@ use smallvec::SmallVec;
 use super::formula::Formula;
 use super::lowering::Lowering;
 use crate::kernel::firing::{MIN_TICKS, checked_sampler, sampler_given};
+use crate::kernel::machine::code::Link;
 use crate::kernel::machine::{Comparison, Machine, Odds, Program};
 use crate::kernel::state::State;
 use crate::kernel::state::layout::{Operand, Purpose};
@@ -16,7 +17,7 @@ use crate::plan::stream::{Draw, GAMMA, MIX};
 use crate::plan::ziggurat::EXPONENTIAL_EDGES;
 
 /// With more branches, a table finds the one that is taken.
-const MOST_COMPARED_BRANCHES: usize = 20;
+pub(super) const MOST_COMPARED_BRANCHES: usize = 20;
 
 #[derive(Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Delay {
@@ -236,24 +237,21 @@ pub(crate) fn nearest_tick<M: Machine>(m: &M, ticks: M::Real) -> M::Int {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) struct Pick {
     stream: Operand,
-    /// If the branches are few: from this operand on, the last word of each but the last.
+    /// If the branches are few: the row that has the last word of each but the last.
     limits: Option<Operand>,
     branches: u32,
 }
 
 impl Pick {
+    /// The rows of its branches must have been written last.
     pub fn lower<P: Program>(lowering: &mut Lowering<'_, P>, t: u32) -> Option<Self> {
         let (plan, model) = (lowering.plan, &lowering.plan.model);
         let table = Some(&plan.choices[model.branches.range(t)]).filter(|table| table.len() > 1)?;
         let address = lowering.arguments(t) + model.timing(t).arguments().len() as u32;
         lowering.add_stream(t, address, Purpose::Branch);
         let stream = lowering.writer.plain(address);
-        let limits = (table.len() <= MOST_COMPARED_BRANCHES).then_some(stream + 1);
-        let mut limit = 0;
-        for choice in table[..table.len() - 1].iter().filter(|_| limits.is_some()) {
-            limit = choice.last_word.max(limit);
-            lowering.writer.wide(limit);
-        }
+        let limits = (table.len() <= MOST_COMPARED_BRANCHES)
+            .then(|| lowering.writer.link(lowering.limits.0, Link::Names));
         Some(Self { stream, limits, branches: table.len() as u32 })
     }
 
@@ -276,7 +274,8 @@ impl Pick {
             choice::pick(&plan.choices[plan.model.branches.range(t)], word) as u64
         }
         let Some(limits) = self.limits else { return m.ask(pick, row, word) };
-        let is_passed = |branch: u32| m.one_if(m.below(m.wide(row, limits + 2 * branch), word));
+        let limits = m.row(row, limits);
+        let is_passed = |branch: u32| m.one_if(m.below(m.wide(limits, 1 + 2 * branch), word));
         (1..self.branches - 1).fold(is_passed(0), |passed, branch| passed + is_passed(branch))
     }
 }

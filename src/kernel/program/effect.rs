@@ -32,7 +32,7 @@ pub(crate) const SUPPLIED: u32 = 8;
 /// The odds that a prompt changes anything.
 #[inline(always)]
 pub(crate) fn odds(prompt: u16) -> Odds {
-    if prompt & UNLIKELY == 0 { Odds::Even } else { Odds::Rare }
+    if prompt & UNLIKELY == 0 { Odds::Even } else { Odds::Seldom }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]

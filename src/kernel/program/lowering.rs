@@ -71,6 +71,8 @@ pub(crate) struct Lowering<'a, P> {
     pub share: &'a Share,
     pub writer: Writer<P>,
     pub prompts: Prompts,
+    /// The last row of limits between branches, which the members of a family mostly share.
+    pub limits: (Label, Vec<u64>),
     places: Vec<u32>,
     facts: Vec<PlaceFacts>,
     records: Vec<u32>,
@@ -127,6 +129,7 @@ impl<'a, P: Program> Lowering<'a, P> {
         Self {
             writer: Writer::new(labels, 2 * end as usize),
             prompts: Prompts { list: Vec::new(), positions: vec![0; labels / 2] },
+            limits: (0, Vec::new()),
             hub_lists: hubs.zip((0..).step_by(2)).collect(),
             tickets: Rows::default(),
             streams: Vec::with_capacity(records.len()),

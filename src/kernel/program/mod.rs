@@ -22,6 +22,7 @@ use super::state::layout::Operand;
 use crate::net::model::ArcKind;
 use crate::net::rows::Rows;
 use crate::plan::stream::Streams;
+use delay::MOST_COMPARED_BRANCHES;
 use effect::{Amount, Direction, Effect, Transfer};
 use lowering::Lowering;
 use watch::Watch;
@@ -35,6 +36,8 @@ pub(crate) enum Routine<T> {
     /// Prompts the transitions and watches around a place.
     Notice(Effect),
     Watch(Watch),
+    /// So many numbers for other rows to read. It is never run.
+    Table(usize),
 }
 
 impl<T: Program> Program for Routine<T> {
@@ -50,6 +53,7 @@ impl<T: Program> Program for Routine<T> {
                 effect
             }
             Self::Notice(effect) => effect,
+            Self::Table(_) => return m.int(0),
         };
         effect.apply(m, row, m.int(1), m.int(0));
         m.int(0)
@@ -71,7 +75,7 @@ impl<T: Program> Program for Routine<T> {
 }
 
 impl<T: Program> Lowering<'_, Routine<T>> {
-    /// Writes a row for each of a transition's branch arcs.
+    /// Writes a row for each of a transition's branch arcs, and one for the choice among them.
     pub fn branches(&mut self, t: u32) -> SmallVec<[Label; 8]> {
         let mut labels = SmallVec::new();
         let mut varying = self.varying(t).filter(|x| x.0.kind == ArcKind::Branch).peekable();
@@ -88,7 +92,24 @@ impl<T: Program> Lowering<'_, Routine<T>> {
             self.writer.end(Routine::Branch(account, effect));
             labels.push(label);
         }
+        if (2..=MOST_COMPARED_BRANCHES).contains(&labels.len()) {
+            self.write_limits(t);
+        }
         labels
+    }
+
+    fn write_limits(&mut self, t: u32) {
+        let table = &self.plan.choices[self.plan.model.branches.range(t)];
+        let limits = table[..table.len() - 1].iter().scan(0, |limit, choice| {
+            *limit = u64::max(*limit, choice.last_word);
+            Some(*limit)
+        });
+        if !limits.clone().eq(self.limits.1.iter().copied()) {
+            self.limits = (self.writer.new_label(), limits.clone().collect());
+            self.writer.begin(self.limits.0);
+            limits.for_each(|limit| _ = self.writer.wide(limit));
+            self.writer.end(Routine::Table(table.len()));
+        }
     }
 
     /// Writes the rows that belong to no transition, and returns the blocks at time 0. `boot` has

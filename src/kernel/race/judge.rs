@@ -49,7 +49,8 @@ struct Timer {
     delay: Delay,
     ages: bool,
     may_be_due_at_once: bool,
-    may_be_dropped: bool,
+    /// Whether it may be dropped, or has to bid again.
+    needs_handle: bool,
 }
 
 #[derive(Debug, PartialEq, Eq, Hash)]
@@ -74,7 +75,8 @@ impl Judge {
             Kind::Immediate => Action::Immediate(Weight::lower(lowering, t)),
             Kind::Timer => Action::Timer(Timer {
                 delay: Delay::lower(lowering, t, record + STREAM),
-                may_be_dropped: enabling.has_tests()
+                needs_handle: enabling.has_tests()
+                    || transition.weight.constant().is_none()
                     || !plan.model.inputs[t].iter().all(|arc| plan.is_private(arc.place)),
                 may_be_due_at_once: ages || timing.can_be_zero() || timing.fixed().is_none(),
                 ages,
@@ -133,8 +135,10 @@ impl Judge {
             }
         }
         if self.is_weighed {
+            // A pool's count of timers is out of date between its firing and its own prompt.
+            let has_timer = if matches!(self.action, Action::Pool(_)) { SPEED } else { RUNNING };
             let is_ripe =
-                !m.is(m.load(record + RUNNING), 0) & m.is(m.load(record + HANDLE), RIPE.into());
+                !m.is(m.load(record + has_timer), 0) & m.is(m.load(record + HANDLE), RIPE.into());
             m.rarely(is_ripe, || m.tell(ripen, m.row(row, FIRE_ROW)));
         }
         self.enabling.wait_at_hubs(m, row, m.truth(true));
@@ -220,11 +224,11 @@ fn judge_immediate<M: RaceMachine>(
 
 /// Queues the one timer of a transition.
 #[inline(always)]
-fn set_timer<M: RaceMachine>(m: &M, row: M::Row, may_be_dropped: bool, due: M::Int) {
+fn set_timer<M: RaceMachine>(m: &M, row: M::Row, needs_handle: bool, due: M::Int) {
     let (record, item) = (m.address(row, RECORD), m.operand(row, FIRE_ROW));
     m.store(record + DUE, due);
-    let in_slot = |slot| m.when(m.truth(may_be_dropped), || m.store(record + HANDLE, slot));
-    let elsewhere = || match may_be_dropped {
+    let in_slot = |slot| m.when(m.truth(needs_handle), || m.store(record + HANDLE, slot));
+    let elsewhere = || match needs_handle {
         true => _ = m.serve(enqueue, [item, due, m.operand(row, RECORD)]),
         false => _ = m.serve(enqueue_for_good, [item, due, m.int(0)]),
     };
@@ -277,9 +281,7 @@ impl Timer {
             m.tell(ripen, m.row(row, FIRE_ROW));
         };
         let is_due = m.truth(self.may_be_due_at_once) & m.is(ticks, 0);
-        m.branch(is_due, Odds::Rare, at_once, || {
-            set_timer(m, row, self.may_be_dropped, now + ticks)
-        });
+        m.branch(is_due, Odds::Rare, at_once, || set_timer(m, row, self.needs_handle, now + ticks));
         m.store(record + RUNNING, m.int(1));
         m.add(record + MOMENT, now);
         // One that ages and draws ahead is never dropped, so it has drawn here too.

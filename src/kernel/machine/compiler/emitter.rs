@@ -19,7 +19,7 @@ use cranelift_frontend::FunctionBuilder;
 
 use super::values::Source::{Computed, Known};
 use super::values::{Builder, Constant, Source, Staged};
-use crate::kernel::machine::code::Code;
+use crate::kernel::machine::code::{Code, Task};
 use crate::kernel::machine::{Comparison, Exact, Machine, Odds, Program, Service};
 use crate::kernel::state::layout::{Layout, Operand, VARIANT};
 
@@ -36,6 +36,30 @@ const CONSTANT: MemFlagsData = MemFlagsData::new().with_notrap().with_readonly()
 pub(super) fn signature(convention: CallConv) -> Signature {
     let word = AbiParam::new(I64);
     Signature { params: vec![word; 4], returns: vec![word], call_conv: convention }
+}
+
+/// A function that calls a service and keeps all registers, so that a rare call costs the usual
+/// path nothing. It takes the service's arguments, the service, and where to put its result.
+fn detour_signature() -> Signature {
+    Signature {
+        params: vec![AbiParam::new(I64); 6],
+        returns: Vec::new(),
+        call_conv: CallConv::PreserveAll,
+    }
+}
+
+/// Writes that function.
+pub(super) fn emit_detour(builder: &mut FunctionBuilder<'_>) {
+    let service = std::mem::replace(&mut builder.func.signature, detour_signature());
+    let (block, service) = (builder.create_block(), builder.import_signature(service));
+    builder.append_block_params_for_function_params(block);
+    builder.switch_to_block(block);
+    let parameters = builder.block_params(block).to_vec();
+    let call = builder.ins().call_indirect(service, parameters[4], &parameters[..4]);
+    let result = builder.inst_results(call)[0];
+    builder.ins().store(STATE, result, parameters[5], 0);
+    builder.ins().return_(&[]);
+    builder.seal_all_blocks();
 }
 
 /// A constant, plus a value that differs from row to row if there is one.
@@ -115,7 +139,9 @@ struct Emitter<'a, 'f, P> {
     rows: &'a [u32],
     expects_calendar: bool,
     signature: SigRef,
-    /// Only calls need the executor, so it waits on the stack rather than in a register.
+    detour: (SigRef, usize),
+    /// Only calls need the executor, so it waits on the stack rather than in a register. The
+    /// result of a detour comes after it.
     executor: StackSlot,
     words: Value,
     cases: RefCell<Vec<Cases>>,
@@ -124,26 +150,27 @@ struct Emitter<'a, 'f, P> {
     nesting: Cell<u32>,
     /// Whether the present block is seldom run.
     is_cold: Cell<bool>,
+    /// Whether it is run so rarely that its calls may be slow.
+    is_rare: Cell<bool>,
 }
 
 /// Writes the function for these rows, which have one variant.
 pub(super) fn emit<'f, P: Program>(
     mut builder: FunctionBuilder<'f>,
-    code: &Code<P>,
-    net: &Layout,
-    entries: &[AtomicPtr<()>],
-    (rows, expects_calendar): (&[u32], bool),
+    Task { code, net, entries, rows, expects_calendar }: Task<'_, P>,
+    detour: usize,
 ) -> FunctionBuilder<'f> {
     let block = builder.create_block();
     builder.append_block_params_for_function_params(block);
     builder.switch_to_block(block);
     let [pointer, words, row, argument] = [0, 1, 2, 3].map(|at| builder.block_params(block)[at]);
     let executor =
-        builder.create_sized_stack_slot(StackSlotData::new(StackSlotKind::ExplicitSlot, 8, 3));
+        builder.create_sized_stack_slot(StackSlotData::new(StackSlotKind::ExplicitSlot, 16, 3));
     builder.ins().stack_store(I64, pointer, executor, 0);
     let signature = builder.import_signature(builder.func.signature.clone());
+    let detour = (builder.import_signature(detour_signature()), detour);
     let builder = RefCell::new(builder);
-    let (cases, loaded, nesting, is_cold) = Default::default();
+    let (cases, loaded, nesting, is_cold, is_rare) = Default::default();
     let emitter = Emitter {
         builder: &builder,
         code,
@@ -152,12 +179,14 @@ pub(super) fn emit<'f, P: Program>(
         rows,
         expects_calendar,
         signature,
+        detour,
         executor,
         words,
         cases,
         loaded,
         nesting,
         is_cold,
+        is_rare,
     };
     let row = emitter
         .new_row(Cases { parent: None, first: 0, count: 1, len: rows.len(), family: 0 }, || row);
@@ -221,7 +250,8 @@ impl<'a, 'f, P: Program> Emitter<'a, 'f, P> {
 
     fn path(&self, cases: Cases) -> Path<'a> {
         let all = self.cases.borrow();
-        let mut steps = Vec::from_iter(std::iter::successors(Some(cases), |x| x.parent.map(|at| all[at])));
+        let mut steps =
+            Vec::from_iter(std::iter::successors(Some(cases), |x| x.parent.map(|at| all[at])));
         steps.pop();
         steps.reverse();
         Path { operands: &self.net.operands, steps }
@@ -242,10 +272,14 @@ impl<'a, 'f, P: Program> Emitter<'a, 'f, P> {
         }
         for loaded in self.loaded.borrow().iter().filter(|x| x.cases.family == cases.family) {
             let other = self.path(loaded.cases);
-            let distance = |row, case| i64::from(path.value(row, case)) - i64::from(other.value(row, case));
+            let distance =
+                |row, case| i64::from(path.value(row, case)) - i64::from(other.value(row, case));
             let offset = distance(self.rows[0], 0);
             if self.in_all_cases(cases, |row, case| distance(row, case) == offset) {
-                return (Index { varying: Some(loaded.value), offset }, (i64::from(loaded.highest) + offset) as u32);
+                return (
+                    Index { varying: Some(loaded.value), offset },
+                    (i64::from(loaded.highest) + offset) as u32,
+                );
             }
         }
         let mut highest = 0;
@@ -294,6 +328,16 @@ impl<'a, 'f, P: Program> Emitter<'a, 'f, P> {
     fn call(&self, function: Value, [a, b, c]: [Value; 3]) -> Staged<'a, 'f, u64> {
         self.write(|builder| {
             let executor = builder.ins().stack_load(I64, I64, self.executor, 0);
+            if self.is_rare.get() {
+                let (signature, detour) = (self.detour.0, (self.detour.1 as u64).write(builder));
+                let result = builder.ins().stack_addr(I64, self.executor, 8);
+                builder.ins().call_indirect(
+                    signature,
+                    detour,
+                    &[executor, a, b, c, function, result],
+                );
+                return builder.ins().stack_load(I64, I64, self.executor, 8);
+            }
             let call = builder.ins().call_indirect(self.signature, function, &[executor, a, b, c]);
             builder.inst_results(call)[0]
         })
@@ -313,13 +357,18 @@ impl<'a, 'f, P: Program> Emitter<'a, 'f, P> {
         builder.ins().brif(test, yes, &[], no, &[]);
         drop(builder);
         let (was_cold, loaded) = (self.is_cold.get(), self.loaded.borrow().len());
-        for ((block, seldom), way) in [(yes, Odds::Rare), (no, Odds::Usual)].into_iter().zip(ways) {
-            self.enter(block, was_cold || odds == seldom);
+        let was_rare = self.is_rare.get();
+        let blocks =
+            [(yes, odds == Odds::Rare, odds == Odds::Seldom), (no, odds == Odds::Usual, false)];
+        for ((block, is_rare, is_seldom), way) in blocks.into_iter().zip(ways) {
+            self.enter(block, was_cold || is_rare || is_seldom);
+            self.is_rare.set(was_rare || is_rare);
             let arguments = Vec::from_iter(way().map(BlockArg::Value));
             self.builder.borrow_mut().ins().jump(join, &arguments);
             self.loaded.borrow_mut().truncate(loaded);
         }
         self.enter(join, was_cold);
+        self.is_rare.set(was_rare);
         result
     }
 
@@ -625,8 +674,9 @@ impl<'a, 'f, P: Program> Machine for Emitter<'a, 'f, P> {
         let variants = self.cases_of(row, VARIANT);
         let (path, nesting) = (self.path(variants), self.nesting.get());
         let shape = self.code.shape(path.value(self.rows[0], 0));
-        if self.in_all_cases(variants, |row, case| std::ptr::eq(self.code.shape(path.value(row, case)), shape))
-            && shape.length <= LONGEST_INLINED_ROW
+        if self.in_all_cases(variants, |row, case| {
+            std::ptr::eq(self.code.shape(path.value(row, case)), shape)
+        }) && shape.length <= LONGEST_INLINED_ROW
             && nesting < DEEPEST_NESTING
             && self.builder.borrow().func.dfg.num_insts() < MOST_INSTRUCTIONS
         {

@@ -5,8 +5,6 @@
 mod emitter;
 mod values;
 
-use std::sync::atomic::AtomicPtr;
-
 use cranelift_codegen::Context;
 use cranelift_codegen::control::ControlPlane;
 use cranelift_codegen::settings::{self, Configurable};
@@ -15,9 +13,8 @@ use cranelift_jit::{JITBuilder, JITModule};
 use cranelift_module::{Module, default_libcall_names};
 
 use super::Program;
-use super::code::Code;
-use crate::kernel::state::layout::Layout;
-use emitter::{emit, signature};
+use super::code::Task;
+use emitter::{emit, emit_detour, signature};
 
 /// Each function gets pages of its own. If all started at the top of one, they would compete for
 /// the same few sets of the instruction cache, so each starts where the last one ended.
@@ -28,6 +25,8 @@ pub(super) struct Compiler {
     /// It is there until the drop.
     module: Option<Box<JITModule>>,
     offset: usize,
+    /// The address of the [function for rare calls](emit_detour).
+    detour: usize,
 }
 
 impl Compiler {
@@ -35,31 +34,39 @@ impl Compiler {
         let mut flags = settings::builder();
         let verifies = if cfg!(debug_assertions) { "true" } else { "false" };
         for (name, value) in
-            [("opt_level", if std::env::var("NOOPT").is_ok() { "none" } else { "speed" }), ("enable_verifier", verifies), ("unwind_info", "false")]
+            [("opt_level", "speed"), ("enable_verifier", verifies), ("unwind_info", "false")]
         {
             flags.set(name, value).map_err(|cause| cause.to_string())?;
         }
         let isa = cranelift_native::builder()?.finish(settings::Flags::new(flags));
         let builder =
             JITBuilder::with_isa(isa.map_err(|x| x.to_string())?, default_libcall_names());
-        Ok(Self { module: Some(Box::new(JITModule::new(builder))), offset: 0 })
+        let mut compiler =
+            Self { module: Some(Box::new(JITModule::new(builder))), offset: 0, detour: 0 };
+        let detour = compiler.define(|mut builder| {
+            emit_detour(&mut builder);
+            builder
+        });
+        compiler.detour = detour? as usize;
+        Ok(compiler)
     }
 
-    /// Returns the entry for these rows, which are all those of one variant. It lasts as long as
-    /// the compiler does, and `net` and `entries` must not move before.
-    pub fn compile<P: Program>(
+    /// Returns the entry for a variant. It lasts as long as the compiler does, and the layout and
+    /// the entries must not move before.
+    pub fn compile<P: Program>(&mut self, task: Task<'_, P>) -> Result<*const (), String> {
+        let detour = self.detour;
+        self.define(|builder| emit(builder, task, detour))
+    }
+
+    fn define(
         &mut self,
-        code: &Code<P>,
-        net: &Layout,
-        entries: &[AtomicPtr<()>],
-        (rows, expects_calendar): (&[u32], bool),
+        write: impl FnOnce(FunctionBuilder<'_>) -> FunctionBuilder<'_>,
     ) -> Result<*const (), String> {
         let module = self.module.as_mut().expect("it has not been dropped");
         let (mut context, mut scratch) = (Context::new(), FunctionBuilderContext::new());
         context.func.signature = signature(module.isa().default_call_conv());
         let builder = FunctionBuilder::new(&mut context.func, &mut scratch);
-        emit(builder, code, net, entries, (rows, expects_calendar))
-            .finalize(module.target_config());
+        write(builder).finalize(module.target_config());
 
         let compiled = context.compile(module.isa(), &mut ControlPlane::default());
         let buffer = &compiled.map_err(|cause| cause.inner.to_string())?.buffer;
