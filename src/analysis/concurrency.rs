@@ -9,8 +9,10 @@ use crate::net::model::Model;
 const MAX_PLACES: usize = 12;
 const MAX_DEGREE: usize = 8;
 const MAX_STEPS: u32 = 40;
+/// A net of up to this many transitions can afford a search four times as wide.
+const SMALL_NET: usize = 100;
 
-/// An upper bound: the transition's servers, or fewer where the tokens around it allow no more.
+/// An upper bound, also on the timers under `race`: the transition's servers, or fewer where the tokens around it allow no more.
 ///
 /// It looks for a small set of places, with one of the inputs among them, to which no firing
 /// gives more than it took from them. Such a set never has more tokens than it started with.
@@ -41,6 +43,7 @@ impl Search<'_> {
     /// Grows the set until no transition adds to it.
     fn close(&mut self) -> bool {
         self.steps += 1;
+        let width = if self.model.transitions.len() <= SMALL_NET { 4 } else { 1 };
         let producers = |&place: &u32| &self.graph.producers[place];
         let crowded = |place| {
             let arcs = producers(place);
@@ -50,13 +53,13 @@ impl Search<'_> {
                         || !self.model.varying[arc.transition].is_empty()
                 })
         };
-        if self.steps > MAX_STEPS || self.places.iter().any(crowded) {
+        if self.steps > MAX_STEPS * width as u32 || self.places.iter().any(crowded) {
             return false;
         }
         let mut feeders = self.places.iter().flat_map(producers).map(|arc| arc.transition);
         let Some(feeder) = feeders.find(|&feeder| self.adds_tokens(feeder)) else { return true };
         for arc in &self.model.inputs[feeder] {
-            if self.places.len() < MAX_PLACES && !self.places.contains(&arc.place) {
+            if self.places.len() < MAX_PLACES * width && !self.places.contains(&arc.place) {
                 self.places.push(arc.place);
                 if self.close() {
                     return true;

@@ -48,12 +48,6 @@ impl Bid {
         // Keys are never negative, so their bits order as they do.
         (self.class, self.key.to_bits())
     }
-
-    /// Lower goes first.
-    #[inline]
-    pub fn order(&self) -> ((i64, u64), Salt) {
-        (self.rank(), self.salt)
-    }
 }
 
 /// What a key is multiplied by. Transitions of weight 0 are equals in a class of their own.
@@ -70,7 +64,7 @@ pub(crate) fn class(priority: i32, weight: f64) -> i64 {
 impl Ord for Bid {
     #[inline]
     fn cmp(&self, other: &Self) -> Ordering {
-        other.order().cmp(&self.order())
+        (other.rank(), other.salt).cmp(&(self.rank(), self.salt))
     }
 }
 

@@ -10,14 +10,23 @@ use crate::plan::clock::Tick;
 use crate::plan::stream::Streams;
 
 /// The kernel of a firing rule. A clone is a saved run: it copies the state, and shares the
-/// programs and their machine code.
+/// programs and their machine code. [`State::reseed`] gives it a future of its own.
 pub(crate) trait Kernel: Clone {
     type Rule;
 
     fn state(&self) -> &State<Self::Rule>;
 
+    fn state_mut(&mut self) -> &mut State<Self::Rule>;
+
+    /// Takes what the firing rule keeps of a run back to time 0.
+    fn restart_rule(&mut self);
+
     /// Goes back to time 0, with other random numbers.
-    fn restart(&mut self, streams: Streams);
+    #[inline]
+    fn restart(&mut self, streams: Streams) {
+        self.state_mut().restart(streams);
+        self.restart_rule();
+    }
 
     /// Runs up to and including `until`, or to the end of the instant in which the `quota`-th
     /// firing falls if that is sooner. Returns the time up to which the run is complete.
@@ -88,5 +97,66 @@ impl<K: Kernel> Ledger for Whole<K> {
     fn death(&self) -> Option<Tick> {
         let (is_alive, last_event) = self.kernel.life();
         (self.reached.is_some() && !is_alive).then_some(last_event)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Arc;
+
+    use super::*;
+    use crate::Reader;
+    use crate::kernel::fault::LoopAlarm;
+    use crate::kernel::hold::Hold;
+    use crate::kernel::race::Race;
+    use crate::plan::blocks::Share;
+    use crate::plan::clock::Span;
+    use crate::plan::stream::Salt;
+    use crate::plan::{Conflict, Plan};
+
+    type Make<K> = fn(&Arc<Plan>, &Share, Streams, LoopAlarm) -> K;
+
+    /// `Tick` is a renewal process. The rest has conflicts, and more events than the slots hold.
+    const NET: &str = "place Jobs = 100, Done, Cpu = 3
+        transition Tick { delay exponential(mean = 1) }
+        transition Think { delay weibull(shape = 2, scale = 9); servers infinite; in Jobs; branch Jobs, Done }
+        transition Fast { delay exponential(rate = #Done); in Done, Cpu; out Jobs, Cpu }
+        transition Slow { delay uniform(0, 1); in Done, Cpu; out Jobs, Cpu }";
+
+    fn saved_runs_go_on_alike_or_with_fresh_streams<K: Kernel>(rule: &str, make: Make<K>) {
+        let model = Reader::new().parse(&format!("firing {rule}\n{NET}")).unwrap().model;
+        let plan = Arc::new(Plan::new(model, &[], Conflict::Weighted, Span::default()));
+        let (old, fresh) = (Streams::new(1, 0), Streams::new(2, 7));
+        let mut run = Whole::new(make(&plan, &Share::whole(&plan), old, LoopAlarm::new(&plan)));
+        let [middle, end] = [50.0, 5000.0].map(|time| plan.clock.delay(time));
+        let finish = |mut run: Whole<K>| {
+            run.advance(end, u64::MAX / 2).unwrap();
+            [0, 1, 2, 3].map(|t| (run.tally(t), run.busy(t)))
+        };
+        let unbroken = finish(run.clone());
+        run.advance(middle, u64::MAX / 2).unwrap();
+        let mut other = run.clone();
+        other.kernel.state_mut().reseed(fresh);
+        assert_eq!(finish(run.clone()), unbroken);
+
+        // The delay that is under way stays, and each later one is that of the fresh streams.
+        let (kept, mut expected, mut time) = (run.tally(0).ends.count, Flow::NONE, 0);
+        for n in 0.. {
+            let draw = if n <= kept { old } else { fresh }.delay(Salt::of("Tick"), n);
+            time += plan.sampler(0).unwrap().sample(draw, 0);
+            if time > end {
+                break;
+            }
+            expected.add(1, time);
+        }
+        let found = finish(other);
+        assert_eq!(found[0].0.ends, expected);
+        assert!(found.iter().zip(&unbroken).all(|(a, b)| a != b));
+    }
+
+    #[test]
+    fn a_run_can_be_saved_restored_and_given_fresh_streams() {
+        saved_runs_go_on_alike_or_with_fresh_streams("hold", Hold::new);
+        saved_runs_go_on_alike_or_with_fresh_streams("race", Race::new);
     }
 }

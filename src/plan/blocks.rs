@@ -95,7 +95,7 @@ impl Blocks {
     }
 }
 
-/// The nodes of some consecutive blocks, numbered from 0 as a kernel's *cells* and *stations*.
+/// The nodes of some consecutive blocks, numbered from 0 for a kernel.
 #[derive(Debug, Clone)]
 pub(crate) struct Share {
     pub blocks: std::sync::Arc<Blocks>,
@@ -115,28 +115,26 @@ impl Share {
         Self { blocks, range, first_place, first_transition }
     }
 
-    /// The place of each cell.
     pub fn places(&self) -> &[u32] {
         self.blocks.places.slice(self.range.clone())
     }
 
-    /// The transition of each station.
     pub fn transitions(&self) -> &[u32] {
         self.blocks.transitions.slice(self.range.clone())
     }
 
     #[inline(always)]
-    pub fn place(&self, cell: u32) -> u32 {
-        self.blocks.places.items()[(self.first_place + cell) as usize]
+    pub fn place(&self, position: u32) -> u32 {
+        self.blocks.places.items()[(self.first_place + position) as usize]
     }
 
     #[inline(always)]
-    pub fn cell(&self, place: u32) -> u32 {
+    pub fn place_position(&self, place: u32) -> u32 {
         self.blocks.place_position[place as usize] - self.first_place
     }
 
     #[inline(always)]
-    pub fn station(&self, transition: u32) -> u32 {
+    pub fn transition_position(&self, transition: u32) -> u32 {
         self.blocks.transition_position[transition as usize] - self.first_transition
     }
 }

@@ -32,6 +32,16 @@ impl Plan {
             || u64::from(arc.count) * u64::from(at_once()) > HARMLESS_TOKENS
     }
 
+    /// A bound on a transition's firings under way or timers. It is searched for only in a net in
+    /// which that does not show in the time to load it.
+    pub fn most_at_once(&self, t: u32) -> u32 {
+        const MOST_SEARCHED_TRANSITIONS: usize = 20_000;
+        match self.model.transitions.len() {
+            ..=MOST_SEARCHED_TRANSITIONS => most_under_way(&self.model, &self.graph, t),
+            _ => self.model.transition(t).servers,
+        }
+    }
+
     /// The most firings of a transition that can be under way, if each delay that it draws is used
     /// whole and does not depend on when it is drawn.
     pub fn foreseeable_servers(&self, t: u32) -> Option<u32> {

@@ -8,7 +8,7 @@ use crate::support::random_net::RandomNet;
 use crate::support::reference::{self, Outcome, TICKS_PER_UNIT};
 use crate::support::{net, reference_race, shipped, statistics};
 
-const UNTIL: f64 = 22.0;
+pub const UNTIL: f64 = 22.0;
 /// Nets that loop in zero time, or whose tokens multiply, are left out beyond this many starts.
 const STARTS: u64 = 600;
 
@@ -179,6 +179,10 @@ fn the_shipped_nets_agree_on_long_runs() {
         ("fms", &[], 3000.0),
         ("polling", &[], 100.0),
         ("bridge", &[], 3000.0),
+        ("line", &[], 3000.0),
+        ("seir", &[("people", 1e4)], 100.0),
+        ("habitat", &[("side", 12.0)], 10.0),
+        ("contagion", &[("side", 12.0)], 30.0),
         ("comm-channel", &[], 3000.0),
         ("db-all-at-once", &[], 3000.0),
         ("db-one-at-a-time", &[], 3000.0),

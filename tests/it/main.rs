@@ -7,6 +7,8 @@ mod blocks;
 #[cfg(feature = "mpi")]
 mod cluster;
 mod command_line;
+#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+mod compilation;
 mod conflicts;
 mod convert;
 mod curves;

@@ -5,7 +5,7 @@
 
 use std::path::Path;
 
-use parapetri::{Reader, Results, Simulation};
+use parapetri::{Compilation, Reader, Results, Simulation};
 
 const TABLE: &str = include_str!("recorded/runs.txt");
 
@@ -62,6 +62,17 @@ fn assert_runs_as_recorded(configure: impl Fn(Simulation) -> Simulation) {
 #[test]
 fn every_run_has_its_recorded_figures() {
     assert_runs_as_recorded(|simulation| simulation);
+}
+
+#[test]
+fn so_it_has_when_it_is_interpreted_throughout() {
+    assert_runs_as_recorded(|simulation| simulation.compilation(Compilation::Never));
+}
+
+#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+#[test]
+fn and_when_it_is_compiled_from_the_start() {
+    assert_runs_as_recorded(|simulation| simulation.compilation(Compilation::Always));
 }
 
 #[test]

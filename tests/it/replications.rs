@@ -123,7 +123,7 @@ fn assert_table_changes_nothing(simulation: Simulation, context: &str) -> u64 {
 }
 
 #[test]
-fn the_table_of_markings_gives_random_nets_the_runs_of_the_general_kernel() {
+fn batches_and_the_table_of_markings_give_random_nets_the_runs_of_the_general_kernel() {
     const NETS: u64 = 1200;
     for race in [false, true] {
         let tabled = (0..NETS).map(|seed| {
@@ -135,7 +135,7 @@ fn the_table_of_markings_gives_random_nets_the_runs_of_the_general_kernel() {
             assert_table_changes_nothing(simulation.seed(seed), &format!("net {seed}: {text}"))
         });
         let tabled: u64 = tabled.sum();
-        assert!(tabled > NETS * 25 / 3, "only {tabled} came from a table");
+        assert!(if race { tabled > NETS * 25 / 3 } else { tabled == 0 }, "{tabled} from a table");
     }
 }
 
@@ -151,9 +151,13 @@ fn so_it_does_with_many_replications_in_lanes() {
 
 #[test]
 fn the_table_serves_the_small_nets_that_ship() {
-    for name in ["repair", "bridge", "central-server", "fms", "polling"] {
+    for name in ["repair", "bridge", "fms", "polling"] {
         let simulation = Simulation::new(&shipped(name, &[])).until(20.0).replications(6000);
         assert!(assert_table_changes_nothing(simulation, name) > 3000, "{name}");
+    }
+    for name in ["central-server", "multiprocessor", "db-one-at-a-time", "line", "kanban"] {
+        let simulation = Simulation::new(&shipped(name, &[])).until(20.0).grid([7.0]);
+        assert_table_changes_nothing(simulation.replications(6000), name);
     }
     let stopping = net("firing race \n place P \n stop when #P == 4
         transition T { delay exponential(mean = 1); out P }

@@ -165,6 +165,12 @@ impl<T: Copy + Default + Ord> Calendar<T> {
         self.pop_slowly(until, ahead).map(|(time, item)| (time, item, true))
     }
 
+    /// In a large queue, the items that `ahead` will be shown next, as far as they are known.
+    pub fn next_week(&self) -> impl Iterator<Item = &[(Tick, T)]> {
+        let week = (self.weeks.len() > 0).then(|| self.weeks.next_week());
+        week.into_iter().flat_map(|week| self.weeks.chunks(week))
+    }
+
     /// An item whose turn is likely to be next.
     #[inline(always)]
     pub fn upcoming(&self) -> Option<T> {
@@ -255,7 +261,7 @@ impl<T: Copy + Default + Ord> Calendar<T> {
         let near = match self.due.last() {
             Some(&(time, _)) => Some(time),
             None if self.wheel.len() > 0 => self.wheel.times(self.wheel.next_day()).min(),
-            None if self.weeks.len() > 0 => self.weeks.times(self.weeks.next_week()).min(),
+            None if self.weeks.len() > 0 => self.next_week().flatten().map(|entry| entry.0).min(),
             None => None,
         };
         near.unwrap_or(NEVER).min(self.outside_first).min(self.few.first().0)

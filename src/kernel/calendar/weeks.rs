@@ -85,14 +85,11 @@ impl<T: Copy> Weeks<T> {
             .expect("there is an entry")
     }
 
-    pub fn times(&self, week: u64) -> impl Iterator<Item = Tick> {
+    pub fn chunks(&self, week: u64) -> impl Iterator<Item = &[(Tick, T)]> {
         let tails = std::iter::successors(Some(self.tails[self.index(week)]), |&tail| {
             self.links.get((tail / CHUNK) as usize).copied()
         });
-        tails
-            .take_while(|&tail| tail != NONE)
-            .flat_map(|tail| self.chunk(tail))
-            .map(|entry| entry.0)
+        tails.take_while(|&tail| tail != NONE).map(|tail| self.chunk(tail))
     }
 
     fn chunk(&self, tail: u32) -> &[(Tick, T)] {

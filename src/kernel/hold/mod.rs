@@ -15,6 +15,7 @@ use std::sync::Arc;
 
 use super::fault::{Fault, LoopAlarm};
 use super::machine::executor::{Executor, Runner};
+use super::machine::fetch::Events;
 use super::program::Routine;
 use super::program::effect::OFFER;
 use super::program::lowering::Lowering;
@@ -63,7 +64,7 @@ fn roles(plan: &Plan, share: &Share) -> Vec<Role> {
     };
     let candidates = Vec::from_iter(transitions.iter().zip(&roles).filter(passes_on).map(|x| *x.0));
     for _ in 0..LONGEST_RELAY {
-        let ignores_rounds = |t: u32| match roles[share.station(t) as usize] {
+        let ignores_rounds = |t: u32| match roles[share.transition_position(t) as usize] {
             Role::Free => !model.timing(t).can_be_zero(),
             role => role == Role::Relay,
         };
@@ -75,7 +76,7 @@ fn roles(plan: &Plan, share: &Share) -> Vec<Role> {
             })
         };
         for t in Vec::from_iter(candidates.iter().filter(is_relay)) {
-            roles[share.station(*t) as usize] = Role::Relay;
+            roles[share.transition_position(*t) as usize] = Role::Relay;
         }
     }
     roles
@@ -139,6 +140,7 @@ impl Hold {
             })?;
         }
         if !self.state().slots().are_in_use() {
+            self.executor.expect_calendar();
             until = self.run_while(until, enough, |_, until| self.next_in_calendar(until))?;
         }
         Ok(until)
@@ -172,8 +174,7 @@ impl Hold {
 
     #[inline(always)]
     fn next_in_calendar(&self, until: Tick) -> Option<Event> {
-        self.executor
-            .pop_calendar(until, |soon| self.executor.fetch(soon.iter().map(|event| event.1)))
+        self.executor.pop_calendar(until, self)
     }
 
     /// Ends the firings of round 0.
@@ -229,6 +230,7 @@ impl Hold {
         match head.read(List::Enabled.length()) {
             0 => {}
             1 => _ = runner.run(head.take_only(List::Enabled) as u32, READ | ALL),
+            2 => Round { state, executor: &self.executor }.start_two(&self.scratch),
             _ => Round { state, executor: &self.executor }.start_listed(&self.scratch),
         }
         if !is_unsettled(head) {
@@ -283,6 +285,9 @@ impl Hold {
     }
 }
 
+/// Every event runs.
+impl Events for Hold {}
+
 impl Kernel for Hold {
     type Rule = HoldPart;
 
@@ -291,9 +296,13 @@ impl Kernel for Hold {
         &self.executor.state
     }
 
+    #[inline(always)]
+    fn state_mut(&mut self) -> &mut State<HoldPart> {
+        &mut self.executor.state
+    }
+
     #[inline]
-    fn restart(&mut self, streams: Streams) {
-        self.executor.state.restart(streams);
+    fn restart_rule(&mut self) {
         self.executor.state.rule.get_mut().loads.clear();
         self.is_booted.set(false);
     }

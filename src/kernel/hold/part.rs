@@ -9,7 +9,6 @@ use crate::kernel::firing::Loads;
 use crate::kernel::stamp::Stamp;
 use crate::kernel::state::State;
 use crate::kernel::state::layout::Operand;
-use crate::plan::stream::Salt;
 
 /// In a record, after the accounts: the position in the stream of delays, what is drawn ahead, and
 /// a weight that reads the marking.
@@ -49,7 +48,7 @@ pub(crate) struct HoldPart {
 pub(super) struct Scratch {
     pub items: Vec<u64>,
     pub contenders: Vec<u32>,
-    /// The rank and the salt of the first start of each, and its row.
-    pub first_starts: Vec<(((i64, u64), Salt), u32)>,
+    /// The rank of the first start of each, and its row.
+    pub first_starts: Vec<u128>,
     pub bids: BinaryHeap<Bid>,
 }

@@ -15,7 +15,7 @@ use crate::kernel::conflict::Bid;
 use crate::kernel::machine::executor::Executor;
 use crate::kernel::program::Routine;
 use crate::kernel::state::layout::FLAGS;
-use crate::kernel::state::words::{ALERT, List, ROUND, Words};
+use crate::kernel::state::words::{ALERT, List, NOW, ROUND, Words};
 use crate::net::model::ArcKind;
 use crate::plan::Conflict;
 use crate::plan::stream::{RoundStreams, Salt};
@@ -24,28 +24,63 @@ use crate::plan::stream::{RoundStreams, Salt};
 /// places have enough for all.
 const STARTS_BEFORE_LOOKING: i64 = 32;
 
+/// The rank of a bid as one number, whose lowest 32 bits are free.
+#[inline(always)]
+fn packed(bid: Bid) -> u128 {
+    // A class has 33 bits, and a key has no sign.
+    let (class, key) = bid.rank();
+    ((class + (1 << 32) - 2) as u128) << 95 | u128::from(key) << 32
+}
+
 /// Rows here are those that start.
+#[derive(Clone, Copy)]
 pub(super) struct Round<'a> {
     pub state: &'a HoldState,
     pub executor: &'a Executor<Routine<HoldProgram>>,
 }
 
 impl Round<'_> {
+    /// The usual case: two are listed, which read nothing.
     #[inline(never)]
-    pub fn start_listed(&self, scratch: &RefCell<Scratch>) {
-        let (state, head, scratch) = (self.state, self.state.head(), &mut *scratch.borrow_mut());
+    pub fn start_two(self, scratch: &RefCell<Scratch>) {
+        let (runner, operands) = (self.executor.runner(), &*self.state.net.operands);
+        let [a, b] = [0, 1].map(|at| runner.head.read(List::Enabled.items() + at) as u32);
+        let own = |row: u32| operands[row as usize..].first_chunk::<{ WEIGHT as usize + 2 }>();
+        let reads = |own: &&[u32; _]| own[FLAGS as usize] & READS != 0;
+        let (Some(of_a), Some(of_b)) = (own(a).filter(|x| !reads(x)), own(b).filter(|x| !reads(x)))
+        else {
+            return self.start_listed(scratch);
+        };
+        let (mut first, mut second, mut most) = (b, a, ALL);
+        if of_a[SHARED_PLACES as usize] & of_b[SHARED_PLACES as usize] != 0 {
+            let streams =
+                self.state.streams.round(runner.head.read(NOW), runner.head.read(ROUND) as u32);
+            let rank = |own: &[u32; WEIGHT as usize + 2]| {
+                let wide =
+                    |at: u32| u64::from(own[at as usize + 1]) << 32 | u64::from(own[at as usize]);
+                let (weight, salt) = (f64::from_bits(wide(WEIGHT)), Salt::from_bits(wide(SALT)));
+                packed(Bid::new(0, own[PRIORITY as usize] as i32, weight, salt, streams))
+            };
+            let (rank_a, rank_b) = (rank(of_a), rank(of_b));
+            if rank_a == rank_b || self.state.plan().conflict == Conflict::Maximal {
+                return self.start_listed(scratch);
+            }
+            (first, second) = std::hint::select_unpredictable(rank_a < rank_b, (a, b), (b, a));
+            most = ONE;
+        }
+        runner.head.write(List::Enabled.length(), 0);
+        if runner.run(first, most) > 1 && most == ONE {
+            return self.go_on_by_keys(first, [second].into_iter(), &mut scratch.borrow_mut().bids);
+        }
+        runner.run(second, ALL);
+    }
+
+    #[inline(never)]
+    pub fn start_listed(self, scratch: &RefCell<Scratch>) {
+        let (state, scratch) = (self.state, &mut *scratch.borrow_mut());
         let reads = |row: u32| state.net.operand(row, FLAGS) & READS != 0;
         // All of them read the marking before any of them changes it.
         let may_start = |&row: &u32| !reads(row) || self.executor.run(row, READ) > 0;
-        if head.read(List::Enabled.length()) == 2 {
-            head.write(List::Enabled.length(), 0);
-            let [a, b] = [0, 1].map(|at| head.read(List::Enabled.items() + at) as u32);
-            return match (may_start(&a), may_start(&b)) {
-                (true, true) => self.start_pair(a, b, scratch),
-                (false, false) => {}
-                (is_a, _) => _ = self.executor.run(if is_a { a } else { b }, ALL),
-            };
-        }
         state.take_list(List::Enabled, &mut scratch.items);
         scratch.contenders.clear();
         scratch.contenders.extend(scratch.items.iter().map(|&row| row as u32).filter(may_start));
@@ -83,34 +118,6 @@ impl Round<'_> {
         Bid::new(row, priority, self.weight(row), salt, streams)
     }
 
-    /// Settles the usual conflict, in which the winner of two wants only one start.
-    #[inline(always)]
-    fn start_pair(&self, a: u32, b: u32, scratch: &mut Scratch) {
-        let (net, runner) = (&self.state.net, self.executor.runner());
-        if net.operand(a, SHARED_PLACES) & net.operand(b, SHARED_PLACES) == 0 {
-            return [b, a].into_iter().for_each(|row| _ = runner.run(row, ALL));
-        }
-        if self.state.plan().conflict == Conflict::Maximal {
-            return self.start_maximal_set(&[a, b]);
-        }
-        let streams = self.streams();
-        let [of_a, of_b] = [self.bid(a, streams), self.bid(b, streams)].map(|bid| bid.order());
-        let is_a_first = if of_a.0.0 == of_b.0.0 && of_a.0.1 != of_b.0.1 {
-            of_a.0.1 < of_b.0.1
-        } else {
-            of_a < of_b
-        };
-        let (first, second) = std::hint::select_unpredictable(is_a_first, (a, b), (b, a));
-        if runner.run(first, ONE) <= 1 {
-            runner.run(second, ALL);
-        } else {
-            let mut next = self.bid(first, streams);
-            next.advance(streams);
-            scratch.bids.extend([next, self.bid(second, streams)]);
-            self.start_by_keys(&mut scratch.bids, streams);
-        }
-    }
-
     /// Mostly each wants one start, so their first keys are sorted. A heap takes over if one wants more.
     #[inline(never)]
     fn start_rivals(&self, Scratch { contenders, first_starts, bids, .. }: &mut Scratch) {
@@ -118,22 +125,31 @@ impl Round<'_> {
             return self.start_maximal_set(contenders);
         }
         let (streams, runner) = (self.streams(), self.executor.runner());
-        first_starts.extend(contenders.iter().map(|&row| (self.bid(row, streams).order(), row)));
+        first_starts
+            .extend(contenders.iter().map(|&row| packed(self.bid(row, streams)) | u128::from(row)));
         first_starts.sort_unstable();
-        let mut firsts = first_starts.drain(..);
-        while let Some((_, row)) = firsts.next() {
-            if runner.run(row, ONE) > 1 {
-                let mut next = self.bid(row, streams);
-                next.advance(streams);
-                bids.extend(firsts.by_ref().map(|(_, row)| self.bid(row, streams)).chain([next]));
-            }
+        for equals in first_starts.chunk_by_mut(|a, b| a >> 32 == b >> 32).filter(|x| x.len() > 1) {
+            equals.sort_unstable_by_key(|&start| self.state.net.wide(start as u32, SALT));
         }
-        self.start_by_keys(bids, streams);
+        let mut rows = first_starts.drain(..).map(|start| start as u32);
+        if let Some(row) = rows.find(|&row| runner.run(row, ONE) > 1) {
+            self.go_on_by_keys(row, rows, bids);
+        }
     }
 
-    /// Makes the starts in the order of their keys.
+    /// Makes the starts in the order of their keys, where one contender has made its first and the
+    /// others none.
     #[inline(never)]
-    fn start_by_keys(&self, bids: &mut BinaryHeap<Bid>, streams: RoundStreams) {
+    fn go_on_by_keys(
+        &self,
+        started: u32,
+        others: impl Iterator<Item = u32>,
+        bids: &mut BinaryHeap<Bid>,
+    ) {
+        let streams = self.streams();
+        let mut next = self.bid(started, streams);
+        next.advance(streams);
+        bids.extend(others.map(|row| self.bid(row, streams)).chain([next]));
         let mut patience = STARTS_BEFORE_LOOKING + bids.len() as i64;
         while bids.len() > 1 && !self.has_failed() {
             let mut first = bids.peek_mut().expect("there are two");

@@ -4,7 +4,6 @@
 //! as soon as they are offered tokens. The others go on a list, and start in a [round](super::round).
 
 use super::part::{HoldPart, HoldState, KEPT_WEIGHT, READ, READS, STREAM};
-use crate::analysis::concurrency::most_under_way;
 use crate::kernel::fault::{Cause, MAX_UNDER_WAY};
 use crate::kernel::firing::Start as LoggedStart;
 use crate::kernel::machine::code::Link;
@@ -54,16 +53,9 @@ enum Bound {
     Unknown,
 }
 
-/// In a larger net, the search for that bound would show in the time to load it.
-const MOST_SEARCHED_TRANSITIONS: usize = 20_000;
-
 impl Bound {
     fn of(plan: &Plan, t: u32) -> Self {
-        let most = match plan.model.transitions.len() {
-            ..=MOST_SEARCHED_TRANSITIONS => most_under_way(&plan.model, &plan.graph, t),
-            _ => plan.model.transition(t).servers,
-        };
-        match u64::from(most) {
+        match u64::from(plan.most_at_once(t)) {
             1 => Self::One,
             ..=MAX_UNDER_WAY => Self::Allowed,
             _ => Self::Unknown,

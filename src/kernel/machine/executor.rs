@@ -1,16 +1,18 @@
 //! Running a row: by the interpreter at first, and as machine code once its variant has run often
 //! enough to pay for compiling it.
 
-use std::sync::atomic::{AtomicPtr, AtomicU32, Ordering};
+use std::cell::{Cell, RefCell};
+use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU32, Ordering};
 use std::sync::{Arc, OnceLock};
 
 use parking_lot::Mutex;
 
-use super::code::{Code, Task};
+use super::code::{Code, Task, Variant};
 use super::compiler::Compiler;
-use super::fetch::{fetch, prefetch};
+use super::fetch::{Events, Fetcher, prefetch};
 use super::interpreter::Interpreter;
 use super::{Machine, Program};
+use crate::kernel::calendar::Calendar;
 use crate::kernel::fault::Cause;
 use crate::kernel::state::State;
 use crate::kernel::state::layout::{Layout, RECORD, VARIANT};
@@ -26,7 +28,7 @@ const RUNS_BEFORE_COMPILING: u32 = 6000;
 /// A longer row would take long to compile, and gain little.
 const LONGEST_COMPILED_ROW: u32 = 2000;
 /// A smaller state stays in the cache by itself.
-const WORDS_BEYOND_CACHE: u32 = 1 << 16;
+const WORDS_BEYOND_CACHE: usize = 1 << 16;
 
 /// Runs a row with an argument. The first two parameters are an [`Executor`] and its words.
 type Entry = unsafe extern "C" fn(*const (), *const Word, u64, u64) -> u64;
@@ -40,8 +42,18 @@ struct Library<P> {
     countdowns: Box<[AtomicU32]>,
     /// The rows of each variant, if there are too many variants to search for them each time.
     members: OnceLock<Rows<u32>>,
+    /// Whether code has been compiled for events in slots.
+    expects_slots: AtomicBool,
     /// It owns the machine code. An error stays, so that nothing is tried twice.
     compiler: Mutex<Option<Result<Compiler, String>>>,
+}
+
+fn runs_to_interpret(net: &Layout, variant: &Variant) -> u32 {
+    match net.plan.compilation {
+        Compilation::Always => 0,
+        Compilation::Auto => RUNS_BEFORE_COMPILING.saturating_add(variant.rows),
+        Compilation::Never => u32::MAX,
+    }
 }
 
 impl<P> Library<P> {
@@ -63,11 +75,15 @@ impl<P> Library<P> {
 pub(crate) struct Executor<P: Program> {
     pub state: State<P::Rule>,
     library: Arc<Library<P>>,
+    fetcher: RefCell<Fetcher>,
+    /// Since the fetcher last moved on.
+    pops: Cell<u8>,
 }
 
 impl<P: Program<Rule: Clone>> Clone for Executor<P> {
     fn clone(&self) -> Self {
-        Self { state: self.state.clone(), library: Arc::clone(&self.library) }
+        let (fetcher, pops) = Default::default();
+        Self { state: self.state.clone(), library: Arc::clone(&self.library), fetcher, pops }
     }
 }
 
@@ -125,21 +141,21 @@ unsafe extern "C" fn interpret<P: Program>(
 impl<P: Program> Executor<P> {
     pub fn new(code: Code<P>, state: State<P::Rule>) -> Self {
         let net = Arc::clone(&state.net);
-        let runs = |rows: u32| match net.plan.compilation {
-            Compilation::Always => 0,
-            Compilation::Auto => RUNS_BEFORE_COMPILING.saturating_add(rows),
-            Compilation::Never => u32::MAX,
-        };
         let interpreted = interpret::<P> as Entry as *mut ();
         let library = Library {
             entries: code.variants.iter().map(|_| AtomicPtr::new(interpreted)).collect(),
-            countdowns: code.variants.iter().map(|x| AtomicU32::new(runs(x.rows))).collect(),
+            countdowns: code
+                .variants
+                .iter()
+                .map(|x| AtomicU32::new(runs_to_interpret(&net, x)))
+                .collect(),
             members: OnceLock::new(),
+            expects_slots: AtomicBool::new(false),
             compiler: Mutex::new(None),
             code,
             net,
         };
-        Self { state, library: Arc::new(library) }
+        Self { state, library: Arc::new(library), fetcher: RefCell::default(), pops: Cell::new(0) }
     }
 
     #[inline(always)]
@@ -170,6 +186,7 @@ impl<P: Program> Executor<P> {
         let entry = compiler.as_mut().map_err(|cause| cause.clone()).and_then(|compiler| {
             let (rows, expects_calendar) =
                 (&self.library.rows_of(variant), !self.state.slots().are_in_use());
+            self.library.expects_slots.fetch_or(!expects_calendar, Ordering::Relaxed);
             compiler.compile(Task { code, net, entries, rows, expects_calendar })
         });
         match entry {
@@ -189,31 +206,55 @@ impl<P: Program> Executor<P> {
         entry.is_ok()
     }
 
-    /// Removes an earliest event from the calendar, unless that is later than `until`. In a large
-    /// net, `ahead` is shown the events shortly before their turn.
-    #[inline(always)]
-    pub fn pop_calendar(&self, until: Tick, ahead: impl Fn(&[(Tick, Item)])) -> Option<Event> {
-        let ahead = |soon: &[(Tick, Item)]| {
-            if self.state.net.size >= WORDS_BEYOND_CACHE {
-                ahead(soon);
+    /// The slots are outgrown. Code that was compiled for them is still right, but reaches the
+    /// calendar by a slow way, so it is compiled again.
+    #[inline]
+    pub fn expect_calendar(&self) {
+        let Library { code, net, entries, countdowns, expects_slots, .. } = &*self.library;
+        if expects_slots.load(Ordering::Relaxed) {
+            expects_slots.store(false, Ordering::Relaxed);
+            for ((entry, countdown), variant) in entries.iter().zip(countdowns).zip(&code.variants)
+            {
+                countdown.store(runs_to_interpret(net, variant), Ordering::Relaxed);
+                entry.store(interpret::<P> as Entry as *mut (), Ordering::Release);
             }
-        };
-        let calendar = &mut *self.state.calendar.borrow_mut();
-        let (time, item, may_tie) = calendar.pop_with_tie(until, ahead)?;
+        }
+    }
+
+    /// Removes an earliest event from the calendar, unless that is later than `until`.
+    #[inline(always)]
+    pub fn pop_calendar(&self, until: Tick, rule: &impl Events) -> Option<Event> {
+        let (state, calendar, mut is_new_week) =
+            (&self.state, &mut *self.state.calendar.borrow_mut(), false);
+        let (time, item, may_tie) = calendar.pop_with_tie(until, |_| is_new_week = true)?;
+        if state.words.len() >= WORDS_BEYOND_CACHE {
+            self.fetch(is_new_week.then_some(&**calendar), rule);
+        }
         // The words of the next event can come from the outer caches while this one runs.
-        if let Some(&record) = calendar
-            .upcoming()
-            .and_then(|x| self.state.net.operands.get((x.row() + RECORD) as usize))
+        if let Some(&record) =
+            calendar.upcoming().and_then(|x| state.net.operands.get((x.row() + RECORD) as usize))
         {
-            [0, 8, 16]
-                .into_iter()
-                .for_each(|word| prefetch(&self.state.words, record as usize + word));
+            [0, 8, 16].into_iter().for_each(|word| prefetch(&state.words, record as usize + word));
         }
         Some(Event { time, item, may_tie })
     }
 
-    /// See [`fetch`].
-    pub fn fetch(&self, items: impl Iterator<Item = Item>) {
-        fetch(&self.state, &self.library.code, items);
+    /// `new_week` is the calendar if one has begun.
+    #[inline(always)]
+    fn fetch(&self, new_week: Option<&Calendar<Item>>, rule: &impl Events) {
+        let (state, code) = (&self.state, &self.library.code);
+        if let Some(calendar) = new_week {
+            std::hint::cold_path();
+            let fetcher = &mut *self.fetcher.borrow_mut();
+            while !fetcher.is_done() {
+                fetcher.advance(state, code, rule);
+            }
+            fetcher.begin(&state.net, calendar.next_week());
+        }
+        // It goes a third faster than the events, so that it is mostly done when the week is.
+        self.pops.set(if self.pops.get() == 2 { 0 } else { self.pops.get() + 1 });
+        if self.pops.get() == 0 && !self.fetcher.borrow().is_done() {
+            self.fetcher.borrow_mut().advance(state, code, rule);
+        }
     }
 }

@@ -175,7 +175,7 @@ impl Enabling {
     #[inline(always)]
     pub fn wait_at_hubs<M: Machine>(&self, m: &M, row: M::Row, may_start: M::Bool) {
         extern "C" fn wait<R>(state: &State<R>, row: u64, _: u64, _: u64) -> u64 {
-            let transition = state.net.share.station(state.number(row as u32));
+            let transition = state.net.share.transition_position(state.number(row as u32));
             state.lists.borrow_mut().waiting.wait(&state.net.hubs, transition, &state.words);
             0
         }

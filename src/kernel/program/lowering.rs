@@ -150,7 +150,7 @@ impl<'a, P: Program> Lowering<'a, P> {
 
     #[inline]
     pub fn label(&self, t: u32) -> Label {
-        2 * self.share.station(t)
+        2 * self.share.transition_position(t)
     }
 
     pub fn watch_label(&self, watch: u32) -> Label {
@@ -168,21 +168,21 @@ impl<'a, P: Program> Lowering<'a, P> {
 
     #[inline]
     pub fn place(&self, place: u32) -> u32 {
-        self.places[self.share.cell(place) as usize]
+        self.places[self.share.place_position(place) as usize]
     }
 
     #[inline]
     pub fn facts(&self, place: u32) -> PlaceFacts {
-        self.facts[self.share.cell(place) as usize]
+        self.facts[self.share.place_position(place) as usize]
     }
 
     #[inline]
     pub fn record(&self, t: u32) -> u32 {
-        self.records[self.share.station(t) as usize]
+        self.records[self.share.transition_position(t) as usize]
     }
 
     pub fn branch_account(&self, t: u32, position: u32) -> u32 {
-        self.arcs[self.share.station(t) as usize] + FLOW * position
+        self.arcs[self.share.transition_position(t) as usize] + FLOW * position
     }
 
     /// A transition's varying counts, each with the address of its account.
@@ -196,7 +196,7 @@ impl<'a, P: Program> Lowering<'a, P> {
     /// After the accounts of a transition's arcs come the arguments of its delay, if they read the
     /// marking, and the stream of its branches, if it has a choice.
     pub fn arguments(&self, t: u32) -> u32 {
-        self.arcs[self.share.station(t) as usize] + account_words(self.plan, t) as u32
+        self.arcs[self.share.transition_position(t) as usize] + account_words(self.plan, t) as u32
     }
 
     pub fn add_stream(&mut self, transition: u32, address: u32, purpose: Purpose) {
@@ -340,7 +340,7 @@ impl Addresses {
         let first_place = |t: u32| {
             let input = model.inputs[t].first().map(|arc| arc.place);
             let place = input.or_else(|| model.depends_on(t).next());
-            place.map_or(share.places().len() as u32, |place| share.cell(place))
+            place.map_or(share.places().len() as u32, |place| share.place_position(place))
         };
         // At first these are counted from the place, and one more place stands for none.
         let mut places = vec![1; share.places().len() + 1];

@@ -137,7 +137,7 @@ impl<T: Program> Lowering<'_, Routine<T>> {
                 let effect = Effect::after_rise(&mut self, place);
                 self.writer.end(Routine::Notice(effect));
                 imports.resize(self.share.places().len(), 0);
-                imports[self.share.cell(place) as usize] = self.writer.row(label);
+                imports[self.share.place_position(place) as usize] = self.writer.row(label);
             }
         }
         let (code, layout) = self.into_layout(boot, imports);

@@ -135,13 +135,10 @@ impl Subnet for RaceBlock<'_> {
     fn next_export(&self, source: Source, now: Stamp, matters: impl Fn(u32) -> bool) -> Stamp {
         let (state, t) = (self.race.state(), source.transition);
         let (record, words) = (state.net.record(t), &state.words);
-        // A transition whose delays can be foreseen has one timer.
-        let due = match words.read(record + RUNNING) {
-            0 => NEVER,
-            _ if source.servers.is_some() || Kind::of(state.plan(), t) != Kind::List => {
-                words.read(record + DUE)
-            }
-            _ => state.first_due(&state.rule.borrow().timers, record),
+        let due = match self.race.kinds[state.net.share.transition_position(t) as usize] {
+            _ if words.read(record + RUNNING) == 0 => NEVER,
+            Kind::List => state.first_due(&state.rule.borrow().timers, record),
+            _ => words.read(record + DUE),
         };
         let (draws, drawn, fired) =
             ((state.plan(), state.streams), state.draws(t, record), words.read(record + ENDS));

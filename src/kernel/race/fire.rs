@@ -1,7 +1,7 @@
 //! The program of a firing: it takes and deposits in one step, and has the transitions that this
 //! touches judged on the new marking.
 
-use super::judge::{Judge, RaceMachine};
+use super::judge::{Judge, RaceMachine, set_running};
 use super::kind::{Kind, commutes};
 use super::part::{RacePart, RaceState};
 use super::record::{COMMUTES, FIRE_ROW, IMMEDIATE_BID, SPEED, TICKET, WORK};
@@ -18,7 +18,7 @@ use crate::kernel::program::formula::Condition;
 use crate::kernel::program::lowering::Lowering;
 use crate::kernel::state::layout::RECORD;
 use crate::kernel::state::queue::Item;
-use crate::kernel::state::words::{ENDS, FIRINGS, MOMENT, RUNNING, Words};
+use crate::kernel::state::words::{ENDS, FIRINGS, Words};
 
 /// The programs of the `race` rule.
 #[derive(Debug, PartialEq, Eq, Hash)]
@@ -57,6 +57,7 @@ impl Program for RaceProgram {
 #[derive(Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Fire {
     kind: Kind,
+    has_one_server: bool,
     pick: Option<Pick>,
     effect: Effect,
     /// Whether a trace, the guard against loops, a resampling timer or the end of the run may
@@ -107,6 +108,7 @@ impl Fire {
         let own = if kind == Kind::List { MAY_GAIN | MAY_LOSE } else { MAY_GAIN | FIRED };
         Self {
             kind,
+            has_one_server: plan.model.transition(t).servers == 1,
             pick: Pick::lower(lowering, t),
             effect: Effect::lower(lowering, t, &moved, branches, Some(own)),
             is_noted: plan.is_traced || plan.ends_or_resamples || plan.may_loop[t as usize],
@@ -119,10 +121,7 @@ impl Fire {
         let branch = self.pick.map_or(m.int(0), |pick| pick.draw(m, row));
         match self.kind {
             Kind::Immediate => m.store(record + (IMMEDIATE_BID + TICKET), m.int(0)),
-            Kind::Timer => {
-                m.store(record + RUNNING, m.int(0));
-                m.store(record + MOMENT, m.load(record + MOMENT) - m.now());
-            }
+            Kind::Timer => set_running(m, record, false, self.has_one_server),
             Kind::Pool => {
                 m.store(record + WORK, m.int(f64::NAN.to_bits()));
                 m.store(record + SPEED, m.int(0));

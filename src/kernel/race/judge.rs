@@ -48,6 +48,7 @@ enum Action {
 struct Timer {
     delay: Delay,
     ages: bool,
+    has_one_server: bool,
     may_be_due_at_once: bool,
     /// Whether it may be dropped, or has to bid again.
     needs_handle: bool,
@@ -78,6 +79,7 @@ impl Judge {
                 needs_handle: enabling.has_tests()
                     || transition.weight.constant().is_none()
                     || !plan.model.inputs[t].iter().all(|arc| plan.is_private(arc.place)),
+                has_one_server: transition.servers == 1,
                 may_be_due_at_once: ages || timing.can_be_zero() || timing.fixed().is_none(),
                 ages,
             }),
@@ -222,6 +224,19 @@ fn judge_immediate<M: RaceMachine>(
     follow(m, (is_enabled, is_bidding()), prompt, make, withdraw);
 }
 
+/// Books that the one timer of a transition starts or ends.
+#[inline(always)]
+pub(super) fn set_running<M: Machine>(m: &M, record: M::Address, runs: bool, has_one_server: bool) {
+    let (before, now) = (m.load(record + MOMENT), m.now());
+    let moment = if runs { before + now } else { before - now };
+    m.store(record + RUNNING, m.int(runs.into()));
+    m.store(record + MOMENT, moment);
+    if !has_one_server {
+        // The sum still fits one word, but is read from two.
+        m.store(record + (MOMENT + 1), m.int(0) - (moment >> 63));
+    }
+}
+
 /// Queues the one timer of a transition.
 #[inline(always)]
 fn set_timer<M: RaceMachine>(m: &M, row: M::Row, needs_handle: bool, due: M::Int) {
@@ -282,8 +297,7 @@ impl Timer {
         };
         let is_due = m.truth(self.may_be_due_at_once) & m.is(ticks, 0);
         m.branch(is_due, Odds::Rare, at_once, || set_timer(m, row, self.needs_handle, now + ticks));
-        m.store(record + RUNNING, m.int(1));
-        m.add(record + MOMENT, now);
+        set_running(m, record, true, self.has_one_server);
         // One that ages and draws ahead is never dropped, so it has drawn here too.
         delay.draw_ahead(m, row, record + STREAM);
     }
@@ -291,8 +305,7 @@ impl Timer {
     #[inline(always)]
     fn stop<M: RaceMachine>(&self, m: &M, row: M::Row) {
         let (record, now) = (m.address(row, RECORD), m.now());
-        m.store(record + RUNNING, m.int(0));
-        m.store(record + MOMENT, m.load(record + MOMENT) - now);
+        set_running(m, record, false, self.has_one_server);
         if self.ages {
             m.store(record + TICKS_LEFT, m.load(record + DUE) - now + m.int(1));
         }
@@ -311,7 +324,7 @@ impl Pool {
     ) {
         let (record, zero) = (m.address(row, RECORD), m.real(0.0));
         let running = m.load(record + RUNNING);
-        let set_running = |timers: M::Int| {
+        let book = |timers: M::Int| {
             m.store(record + RUNNING, timers);
             match servers {
                 1 => m.add(record + MOMENT, (timers - running) * m.now()),
@@ -328,7 +341,7 @@ impl Pool {
                     m.store_real(record + SPEED, zero);
                     drop_timer(m, row);
                 });
-                set_running(m.int(0));
+                book(m.int(0));
             });
             if !keeps_work {
                 m.store_real(record + WORK, m.real(f64::NAN));
@@ -346,7 +359,7 @@ impl Pool {
                 || halt(true),
                 || {
                     self.set_speed(m, row, mean);
-                    set_running(degree);
+                    book(degree);
                 },
             );
         };

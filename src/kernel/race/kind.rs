@@ -21,7 +21,7 @@ pub(super) enum Kind {
 impl Kind {
     pub fn of(plan: &Plan, t: u32) -> Self {
         let (transition, timing) = (plan.model.transition(t), plan.model.timing(t));
-        let (terms, has_one_server) = (transition.race(), transition.servers == 1);
+        let (terms, has_one_timer) = (transition.race(), || plan.most_at_once(t) == 1);
         let is_pooled = timing.is_exponential()
             && terms.memory != Memory::Redraw
             && (terms.first.is_none() || timing.fixed().is_none());
@@ -32,7 +32,7 @@ impl Kind {
                 (mean >= MIN_TICKS && terms.memory != Memory::Age) || is_undisturbed(plan, t)
             };
             return match plan.sampler(t) {
-                Some(&Sampler::Exponential { mean }) if has_one_server && is_steady(mean) => {
+                Some(&Sampler::Exponential { mean }) if has_one_timer() && is_steady(mean) => {
                     Self::Timer
                 }
                 _ => Self::Pool,
@@ -43,7 +43,7 @@ impl Kind {
             && !timing.is_timetable();
         match timing.is_immediate() {
             true => Self::Immediate,
-            false if has_one_server && is_simple => Self::Timer,
+            false if has_one_timer() && is_simple => Self::Timer,
             false => Self::List,
         }
     }

@@ -17,7 +17,7 @@ use std::sync::Arc;
 
 use super::fault::{Cause, Fault, LoopAlarm};
 use super::machine::executor::{Executor, Runner};
-use super::machine::fetch::prefetch;
+use super::machine::fetch::{Events, prefetch};
 use super::program::Routine;
 use super::program::effect::{MAY_GAIN, MAY_LOSE};
 use super::program::formula::Formula;
@@ -51,6 +51,8 @@ struct Failed;
 #[derive(Clone)]
 pub(crate) struct Race {
     executor: Executor<Routine<RaceProgram>>,
+    /// Of its transitions.
+    kinds: Arc<[Kind]>,
     /// Whether a timed transition's weight reads the marking. It must then bid before it fires.
     always_bids: bool,
     /// Whether each contest of immediate transitions is booked at once: if their weights read the
@@ -63,15 +65,15 @@ impl Race {
     pub fn new(plan: &Arc<Plan>, share: &Share, streams: Streams, alarm: LoopAlarm) -> Self {
         let (model, priorities, transitions) =
             (&plan.model, &share.blocks.priorities, share.transitions());
-        let kinds = Vec::from_iter(transitions.iter().map(|&t| Kind::of(plan, t)));
+        let kinds = Arc::<[Kind]>::from_iter(transitions.iter().map(|&t| Kind::of(plan, t)));
         let (classes, timed) =
             (2 * priorities.len(), kinds.iter().filter(|&&x| x != Kind::Immediate).count());
-        let words = |t: u32| kinds[share.station(t) as usize].words(plan, t);
+        let words = |t: u32| kinds[share.transition_position(t) as usize].words(plan, t);
         let mut lowering = Lowering::new(plan, share, words, BID_WORDS as usize * timed);
         let mut timed_bids = (lowering.own_words..).step_by(BID_WORDS as usize);
         let (mut resampling, mut always_bids, mut books_contests) =
             (Vec::new(), false, share.range.len() > 1);
-        for (&t, &kind) in transitions.iter().zip(&kinds) {
+        for (&t, &kind) in transitions.iter().zip(&*kinds) {
             let transition = model.transition(t);
             let class =
                 2 * priorities.partition_point(|&higher| higher > transition.priority) as u32;
@@ -115,6 +117,7 @@ impl Race {
             (lowering.boot_rows(stop), RacePart::new(tracks.collect(), classes, resampling));
         Self {
             executor: lowering.finish(boot, (streams, alarm), part),
+            kinds,
             always_bids,
             books_contests,
         }
@@ -171,6 +174,7 @@ impl Race {
             })?;
         }
         if !Slots(head).are_in_use() {
+            self.executor.expect_calendar();
             until =
                 self.run_while(until, before + quota, |_, until| self.next_in_calendar(until))?;
         }
@@ -218,27 +222,11 @@ impl Race {
     #[inline(always)]
     fn next_in_calendar(&self, until: Tick) -> Option<Event> {
         loop {
-            let event = self.executor.pop_calendar(until, |soon| self.fetch(soon))?;
+            let event = self.executor.pop_calendar(until, self)?;
             if event.item.detail() == 0 || self.state().runs_out(event.time, event.item) {
                 return Some(event);
             }
         }
-    }
-
-    /// Many entries are those of timers that were dropped or put off, and need only their handles.
-    fn fetch(&self, soon: &[(Tick, Item)]) {
-        let words = &*self.state().words;
-        let record =
-            |item: Item| Some(item.detail()).filter(|detail| (1..LISTED_TIMER).contains(detail));
-        soon.iter()
-            .filter_map(|event| record(event.1))
-            .for_each(|x| prefetch(words, (x + HANDLE) as usize));
-        let may_run_out = |&&(time, item): &&(Tick, Item)| {
-            record(item).is_none_or(|x| {
-                (words.read(x + HANDLE), words.read(x + DUE)) == (FILED + time, time)
-            })
-        };
-        self.executor.fetch(soon.iter().filter(may_run_out).map(|event| event.1));
     }
 
     /// Plays the whole instant of an event and returns `true`, unless the event needs no turn in it.
@@ -366,6 +354,29 @@ fn halt(state: &RaceState, part: &mut RacePart) {
     words.write(KEYED_BIDS, 0);
 }
 
+/// The record that an entry of the calendar names, if its transition has one timer that may be dropped.
+#[inline(always)]
+fn named_record(item: Item) -> Option<u32> {
+    Some(item.detail()).filter(|detail| (1..LISTED_TIMER).contains(detail))
+}
+
+/// Many entries are those of timers that were dropped or put off, and need only their handles.
+impl Events for Race {
+    #[inline(always)]
+    fn announce(&self, item: Item) {
+        named_record(item)
+            .inspect(|record| prefetch(&self.state().words, (record + HANDLE) as usize));
+    }
+
+    #[inline(always)]
+    fn will_run(&self, time: Tick, item: Item) -> bool {
+        let word = |address: u32| self.state().words.read(address);
+        named_record(item).is_none_or(|record| {
+            word(record + HANDLE) == FILED + time && word(record + DUE) == time
+        })
+    }
+}
+
 impl Kernel for Race {
     type Rule = RacePart;
 
@@ -374,9 +385,13 @@ impl Kernel for Race {
         &self.executor.state
     }
 
+    #[inline(always)]
+    fn state_mut(&mut self) -> &mut State<RacePart> {
+        &mut self.executor.state
+    }
+
     #[inline]
-    fn restart(&mut self, streams: Streams) {
-        self.executor.state.restart(streams);
+    fn restart_rule(&mut self) {
         self.executor.state.rule.get_mut().restart();
     }
 

@@ -99,12 +99,12 @@ impl Layout {
 
     #[inline(always)]
     pub fn place(&self, place: u32) -> u32 {
-        self.places[self.share.cell(place) as usize]
+        self.places[self.share.place_position(place) as usize]
     }
 
     #[inline(always)]
     pub fn record(&self, transition: u32) -> u32 {
-        self.records[self.share.station(transition) as usize]
+        self.records[self.share.transition_position(transition) as usize]
     }
 
     pub fn watch(&self, watch: u32) -> u32 {
@@ -120,7 +120,7 @@ impl Layout {
             Some(varying) => FLOW * branches.len() as u32 + (FLOW + 1) * varying as u32,
             None => FLOW * (account - branches.start) as u32,
         };
-        self.arcs[self.share.station(transition) as usize] + offset
+        self.arcs[self.share.transition_position(transition) as usize] + offset
     }
 
     /// The addresses of the latest values of a transition's varying counts.

@@ -296,7 +296,7 @@ impl<R> State<R> {
         if !self.net.followed.is_empty() {
             self.follow(place);
         }
-        self.net.imports[self.net.share.cell(place) as usize]
+        self.net.imports[self.net.share.place_position(place) as usize]
     }
 
     /// Tells the large watches the tokens of a place.
