@@ -11,8 +11,8 @@ use crate::plan::clock::Tick;
 
 /// About what cutting a net and laying out its blocks costs for each node.
 const SET_UP_PER_NODE: Duration = Duration::from_nanos(1000);
-/// The pace of another engine than `seq` is first judged after this long.
-const FIRST_REVIEW: Duration = Duration::from_millis(8);
+/// For about this long a kernel interprets and compiles, so its pace says nothing yet.
+const WARM_UP: Duration = Duration::from_millis(12);
 /// `seq` never takes less for a firing of a net that `lockstep` is picked for.
 const LEAST_SEQ_PACE: f64 = 10e-9;
 /// Blocks whose kernels keep this many cores at work are ahead of `seq` without a trial.
@@ -46,7 +46,7 @@ fn pace(run: &mut dyn Run, until: Tick, seconds: f64) -> Option<f64> {
         run.advance(until / STRIDES * stride).ok()?;
         let done = (start.elapsed().as_secs_f64() / seconds).max(stride as f64 / STRIDES as f64);
         match warm {
-            None if done >= 0.25 => warm = Some((Instant::now(), run.firings())),
+            None if done >= 0.5 => warm = Some((Instant::now(), run.firings())),
             Some((_, firings)) if done >= 1.0 && run.firings() > firings => break,
             _ => {}
         }
@@ -59,8 +59,7 @@ impl Review {
     /// For a run that starts now.
     pub fn first(engine: Engine, plan: &Plan) -> Self {
         let (last, zero) = (Instant::now(), Duration::ZERO);
-        let wait =
-            if engine == Engine::Seq { set_up(plan) / 20 } else { FIRST_REVIEW + set_up(plan) };
+        let wait = if engine == Engine::Seq { set_up(plan) / 20 } else { WARM_UP + set_up(plan) };
         let due = last + wait;
         Self { due, last, time: 0.0, busy: zero, spent: zero, firings: 0, seq_pace: None }
     }
@@ -86,12 +85,13 @@ impl Review {
         let left = options.until.map_or(2.0 * spent, |end| lap * (end - time) / (time - self.time));
         let firings = run.firings().saturating_sub(self.firings).max(1) as f64;
         let at_work = busy.saturating_sub(self.busy).as_secs_f64() / lap;
+        // Another engine than `seq` is not judged by its first lap.
         if engine == Engine::Seq {
             // Blocks would at least halve the time.
             if left > spent + 2.0 * set_up {
                 return Some((blocks_or_seq(plan, job.workers, options.grain), None));
             }
-        } else {
+        } else if lap < spent {
             let pick = seq(format!("`{}` was tried, and was slower", engine.name()));
             let is_worth_trying = match engine {
                 Engine::Lockstep => lap > LEAST_SEQ_PACE * firings && left > 30.0 * set_up,
@@ -99,7 +99,8 @@ impl Review {
             };
             let mut tried = (is_worth_trying && self.seq_pace.is_none()).then(|| start(&pick));
             if let Some(other) = &mut tried {
-                self.seq_pace = pace(&mut **other, run.now(), TRIAL_SHARE * left);
+                let trial = (TRIAL_SHARE * left).max((2.0 * WARM_UP.as_secs_f64()).min(0.1 * left));
+                self.seq_pace = pace(&mut **other, run.now(), trial);
             }
             // In a large net one kernel takes about as long as those of the blocks have been at work.
             let otherwise = if engine == Engine::Blocks { at_work } else { 1.0 };

@@ -171,12 +171,6 @@ impl<T: Copy + Default + Ord> Calendar<T> {
         week.into_iter().flat_map(|week| self.weeks.chunks(week))
     }
 
-    /// An item whose turn is likely to be next.
-    #[inline(always)]
-    pub fn upcoming(&self) -> Option<T> {
-        self.wheel.peek()
-    }
-
     #[inline(never)]
     fn pop_slowly(&mut self, until: Tick, ahead: impl FnMut(&[(Tick, T)])) -> Option<(Tick, T)> {
         if self.due.is_empty() {

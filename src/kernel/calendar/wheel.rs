@@ -21,15 +21,13 @@ pub(super) struct Wheel<T> {
     occupied: Vec<u64>,
     /// It may be moved to any day that leaves all entries covered.
     pub today: u64,
-    /// The first occupied day, or `u64::MAX`. It is found ahead, so that a pop need not wait for it.
-    first: u64,
     len: usize,
 }
 
 impl<T: Copy> Wheel<T> {
     pub fn new(days: usize) -> Self {
         let (occupied, days) = (vec![0; days / 64], vec![NONE; days]);
-        Self { slots: Vec::new(), free: NONE, days, occupied, today: 0, first: u64::MAX, len: 0 }
+        Self { slots: Vec::new(), free: NONE, days, occupied, today: 0, len: 0 }
     }
 
     #[inline(always)]
@@ -69,7 +67,7 @@ impl<T: Copy> Wheel<T> {
         (entry.time, entry.item, entry.next) =
             (time, item, std::mem::replace(&mut self.days[index], slot));
         self.occupied[index / 64] |= 1 << (index % 64);
-        (self.first, self.len) = (self.first.min(day), self.len + 1);
+        self.len += 1;
     }
 
     #[cold]
@@ -81,17 +79,9 @@ impl<T: Copy> Wheel<T> {
     /// The first occupied day. There must be one.
     #[inline(always)]
     pub fn next_day(&self) -> u64 {
-        self.first
-    }
-
-    /// The first occupied day from `day` on, or `u64::MAX` if the wheel is empty.
-    #[inline(always)]
-    fn search(&self, mut day: u64) -> u64 {
-        if self.len == 0 {
-            return u64::MAX;
-        }
         let word =
             |day: u64| u128::from(self.occupied[(day / 64) as usize & (self.occupied.len() - 1)]);
+        let mut day = self.today;
         loop {
             let ahead = ((word(day + 64) << 64 | word(day)) >> (day % 64)) as u64;
             if ahead != 0 {
@@ -106,13 +96,6 @@ impl<T: Copy> Wheel<T> {
     pub fn only_entry(&self, day: u64) -> Option<(Tick, T)> {
         let entry = &self.slots[self.days[self.index(day)] as usize];
         (entry.next == NONE).then_some((entry.time, entry.item))
-    }
-
-    /// An entry of the first occupied day.
-    #[inline(always)]
-    pub fn peek(&self) -> Option<T> {
-        let slot = self.days.get(self.first as usize & self.days.len().wrapping_sub(1))?;
-        self.slots.get(*slot as usize).map(|entry| entry.item)
     }
 
     pub fn times(&self, day: u64) -> impl Iterator<Item = Tick> {
@@ -135,7 +118,6 @@ impl<T: Copy> Wheel<T> {
             (self.free, slot) = (slot, next);
             self.len -= 1;
         }
-        self.first = self.search(day + 1);
     }
 
     /// Removes an entry if it is the latest to have been added to its day, and says whether it was.
@@ -153,9 +135,6 @@ impl<T: Copy> Wheel<T> {
         self.days[index] = std::mem::replace(&mut entry.next, self.free);
         self.occupied[index / 64] &= !(u64::from(self.days[index] == NONE) << (index % 64));
         (self.free, self.len) = (slot, self.len - 1);
-        if day == self.first {
-            self.first = self.search(day);
-        }
         true
     }
 

@@ -12,7 +12,6 @@ use crate::net::model::UNLIMITED;
 
 /// The programs of the `hold` rule.
 #[derive(Debug, PartialEq, Eq, Hash)]
-#[expect(clippy::large_enum_variant, reason = "a box would cost an allocation for each transition")]
 pub(crate) enum HoldProgram {
     Start(Start),
     /// Its argument is the detail of its event.

@@ -9,13 +9,13 @@ use parking_lot::Mutex;
 
 use super::code::{Code, Task, Variant};
 use super::compiler::Compiler;
-use super::fetch::{Events, Fetcher, prefetch};
+use super::fetch::{Events, Fetcher};
 use super::interpreter::Interpreter;
 use super::{Machine, Program};
 use crate::kernel::calendar::Calendar;
 use crate::kernel::fault::Cause;
 use crate::kernel::state::State;
-use crate::kernel::state::layout::{Layout, RECORD, VARIANT};
+use crate::kernel::state::layout::{Layout, VARIANT};
 use crate::kernel::state::queue::{Event, Item};
 use crate::kernel::state::words::{Head, Word};
 use crate::net::rows::Rows;
@@ -108,7 +108,7 @@ impl<P: Program> Runner<'_, P> {
         // SAFETY: an entry is `interpret::<P>`, or code that the library owns. For every row of
         // the variant, the compiler has checked that the code stays within the operands and the
         // words of this layout. The words are cells, so it may write them. Compiled programs are
-        // three to four times as fast as interpreted ones.
+        // about four times as fast as interpreted ones.
         unsafe {
             std::mem::transmute::<*mut (), Entry>(entry)(executor, words, row.into(), argument)
         }
@@ -229,12 +229,6 @@ impl<P: Program> Executor<P> {
         let (time, item, may_tie) = calendar.pop_with_tie(until, |_| is_new_week = true)?;
         if state.words.len() >= WORDS_BEYOND_CACHE {
             self.fetch(is_new_week.then_some(&**calendar), rule);
-        }
-        // The words of the next event can come from the outer caches while this one runs.
-        if let Some(&record) =
-            calendar.upcoming().and_then(|x| state.net.operands.get((x.row() + RECORD) as usize))
-        {
-            [0, 8, 16].into_iter().for_each(|word| prefetch(&state.words, record as usize + word));
         }
         Some(Event { time, item, may_tie })
     }

@@ -17,8 +17,8 @@ const MOST_LINES: usize = 8;
 const FEW_LINKS: usize = 3;
 /// The events that a stage takes at a time, and that lie between two stages.
 const LAG: usize = 4;
-/// With more, the first would be out of the cache again before their turn.
-const MOST_EVENTS: usize = 1000;
+/// With more events, the first would be out of the cache again before their turn.
+const MOST_CHUNKS: usize = 64;
 
 /// Asks for the cache line of an element, without waiting for it.
 #[inline(always)]
@@ -65,8 +65,9 @@ impl Fetcher {
 
     pub fn begin<'a>(&mut self, net: &Layout, week: impl Iterator<Item = &'a [(Tick, Item)]>) {
         self.events.clear();
-        self.events
-            .extend(week.flatten().take(MOST_EVENTS).map(|&(time, item)| (time, Some(item))));
+        for chunk in week.take(MOST_CHUNKS) {
+            self.events.extend(chunk.iter().map(|&(time, item)| (time, Some(item))));
+        }
         self.next = 0;
         self.lines = (net.accounts_end as usize / net.places.len().max(1))
             .div_ceil(WORDS)
@@ -90,7 +91,10 @@ impl Fetcher {
         let fetch_words = |row: u32, shape: &Shape<P>, lines: usize| {
             for &operand in shape.addresses.iter().take(MOST_OPERANDS) {
                 let address = net.operand(row, operand) as usize;
-                [0, WORDS].into_iter().for_each(|word| prefetch(words, address + word));
+                // From the place before a record to the end of a short record after a place.
+                [address - 1, address + 4, address + 9]
+                    .into_iter()
+                    .for_each(|x| prefetch(words, x));
                 (2..lines).for_each(|line| prefetch(words, address + WORDS * line));
             }
         };

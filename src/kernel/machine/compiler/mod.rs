@@ -77,10 +77,9 @@ impl Compiler {
         self.offset = bytes.len().next_multiple_of(ALIGNMENT) % PAGE;
         let function = module.declare_anonymous_function(&context.func.signature);
         let function = function.map_err(|cause| cause.to_string())?;
-        module
-            .define_function_bytes(function, ALIGNMENT as u64, &bytes, &[])
-            .and_then(|()| module.finalize_definitions())
-            .map_err(|cause| format!("the system gives no executable memory ({cause})"))?;
+        let refusal = |cause| format!("the system gives no executable memory ({cause})");
+        module.define_function_bytes(function, ALIGNMENT as u64, &bytes, &[]).map_err(refusal)?;
+        module.finalize_definitions().map_err(refusal)?;
         Ok(module.get_finalized_function(function).wrapping_add(offset).cast())
     }
 }
