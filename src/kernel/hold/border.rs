@@ -23,7 +23,7 @@ impl Hold {
         while let Some(deposit) = self.imports.pop(step) {
             runner.run(state.import(deposit), 0);
         }
-        self.start_round(&runner).map(drop).map_err(|failed| self.fault(failed))
+        self.start_round(&runner).map(drop).map_err(|failed| self.state().fault(failed))
     }
 }
 

@@ -19,10 +19,10 @@ use super::machine::fetch::Events;
 use super::program::Routine;
 use super::program::effect::OFFER;
 use super::program::lowering::Lowering;
-use super::state::State;
 use super::state::layout::FLAGS;
 use super::state::queue::{Event, Item, Slots};
 use super::state::words::{ALERT, FIRINGS, Head, List, NOW, ROUND, Word, Words};
+use super::state::{Failed, State};
 use super::subnet::{Books, Imports};
 use super::whole::Kernel;
 use crate::net::model::UNLIMITED;
@@ -39,9 +39,6 @@ use start::{Role, Start, is_free};
 const LONGEST_RELAY: usize = 4;
 
 type HoldRunner<'a> = Runner<'a, Routine<HoldProgram>>;
-
-/// The run has a fault, which waits in its lists.
-struct Failed;
 
 #[derive(Clone)]
 pub(crate) struct Hold {
@@ -114,12 +111,6 @@ impl Hold {
 
     pub fn books(&self) -> &dyn Books {
         &self.executor.state
-    }
-
-    #[cold]
-    fn fault(&self, _: Failed) -> Fault {
-        let cause = self.state().lists.borrow_mut().fault.take().expect("a fault was noted");
-        Fault { time: self.state().now(), cause }
     }
 
     #[inline(always)]
@@ -316,7 +307,7 @@ impl Kernel for Hold {
             }
             self.run(until, quota)
         };
-        run().map_err(|failed| self.fault(failed))
+        run().map_err(|failed| self.state().fault(failed))
     }
 
     #[inline]

@@ -5,12 +5,13 @@
 
 use smallvec::SmallVec;
 
+use super::Race;
 use super::contest::FIRST_ORDER;
 use super::kind::Kind;
 use super::record::DUE;
-use super::{Failed, Race};
 use crate::kernel::fault::Fault;
 use crate::kernel::stamp::Stamp;
+use crate::kernel::state::Failed;
 use crate::kernel::state::words::{ENDS, NOW, RUNNING, Words};
 use crate::kernel::subnet::{Deposit, Source, Subnet};
 use crate::kernel::whole::Kernel;
@@ -51,7 +52,7 @@ impl RaceBlock<'_> {
         let (state, runner) = (self.race.state(), self.race.executor.runner());
         state.words.write(NOW, deposit.stamp.time());
         runner.run(state.import(deposit), 0);
-        self.race.settle().map_err(|failed| self.race.fault(failed))?;
+        self.race.settle().map_err(|failed| self.race.state().fault(failed))?;
         Ok(self.race.state().first_queued())
     }
 
@@ -121,7 +122,7 @@ impl Subnet for RaceBlock<'_> {
     }
 
     fn advance_to(&mut self, complete: Stamp, quota: u64) -> Result<(), Fault> {
-        self.run(complete, quota).map_err(|failed| self.race.fault(failed))
+        self.run(complete, quota).map_err(|failed| self.race.state().fault(failed))
     }
 
     fn exports(&mut self) -> &mut Vec<Deposit> {

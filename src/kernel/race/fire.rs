@@ -1,10 +1,11 @@
 //! The program of a firing: it takes and deposits in one step, and has the transitions that this
 //! touches judged on the new marking.
 
-use super::judge::{Judge, RaceMachine, set_running};
+use super::judge::Judge;
 use super::kind::{Kind, commutes};
-use super::part::{RacePart, RaceState};
+use super::part::{RaceMachine, RacePart, RaceState};
 use super::record::{COMMUTES, FIRE_ROW, IMMEDIATE_BID, SPEED, TICKET, WORK};
+use super::timer::set_running;
 use crate::kernel::conflict::inverse;
 use crate::kernel::fault::LoopAlarm;
 use crate::kernel::firing::Start;

@@ -9,9 +9,12 @@ mod contest;
 mod fire;
 mod judge;
 mod kind;
+mod list;
 mod part;
+mod pool;
+mod queue;
 mod record;
-mod timers;
+mod timer;
 
 use std::sync::Arc;
 
@@ -26,7 +29,7 @@ use super::stamp::Stamp;
 use super::state::layout::FLAGS;
 use super::state::queue::{Event, Item, Slots};
 use super::state::words::{ALERT, FIRINGS, Head, KEYED_BIDS, List, NOW, UNKEYED_FIRING, Words};
-use super::state::{State, new_calendar};
+use super::state::{Failed, State, new_calendar};
 use super::subnet::Books;
 use super::whole::Kernel;
 use crate::net::Memory;
@@ -44,9 +47,6 @@ use record::{BID_WORDS, COMMUTES, DUE, FILED, HANDLE, IMMEDIATE_BID, LISTED_TIME
 
 /// A prompt that says nothing of what has changed.
 const ANY_CHANGE: u64 = (MAY_GAIN | MAY_LOSE) as u64;
-
-/// The run has a fault, which waits in its lists.
-struct Failed;
 
 #[derive(Clone)]
 pub(crate) struct Race {
@@ -145,12 +145,6 @@ impl Race {
     #[inline(always)]
     fn with_track<T>(&self, change: impl FnOnce(&mut Track) -> T) -> T {
         change(&mut self.state().rule.borrow_mut().tracks[self.state().block])
-    }
-
-    #[cold]
-    fn fault(&self, _: Failed) -> Fault {
-        let cause = self.state().lists.borrow_mut().fault.take().expect("a fault was noted");
-        Fault { time: self.state().now(), cause }
     }
 
     /// Sets the first timers of the block, and fires its immediate transitions.
@@ -403,7 +397,7 @@ impl Kernel for Race {
             }
             self.run(until, quota)
         };
-        run().map_err(|failed| self.fault(failed))
+        run().map_err(|failed| self.state().fault(failed))
     }
 
     #[inline]

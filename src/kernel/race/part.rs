@@ -7,6 +7,7 @@ use smallvec::SmallVec;
 
 use super::record::UNKEYED;
 use crate::kernel::calendar::Calendar;
+use crate::kernel::machine::Machine;
 use crate::kernel::state::State;
 use crate::kernel::state::queue::Item;
 use crate::kernel::state::words::LIST_CAPACITY;
@@ -14,6 +15,9 @@ use crate::kernel::subnet::Imports;
 use crate::plan::clock::{NEVER, Tick};
 
 pub(super) type RaceState = State<RacePart>;
+
+pub(super) trait RaceMachine: Machine<Rule = RacePart> {}
+impl<M: Machine<Rule = RacePart>> RaceMachine for M {}
 
 #[derive(Debug, Clone)]
 pub(crate) struct RacePart {

@@ -17,7 +17,7 @@ use std::sync::Arc;
 use smallvec::SmallVec;
 
 use super::calendar::Calendar;
-use super::fault::{Cause, LoopAlarm};
+use super::fault::{Cause, Fault, LoopAlarm};
 use super::firing::Start;
 use super::ledger::{Flow, Tally};
 use super::subnet::{Books, Deposit};
@@ -67,6 +67,9 @@ pub(super) struct Lists {
     /// Filled if the plan is traced.
     pub log: Vec<Start>,
 }
+
+/// The run has a fault, which waits in its lists.
+pub(super) struct Failed;
 
 /// An empty calendar for a block.
 pub(super) fn new_calendar(plan: &Plan, share: &Share, block: u32) -> Box<Calendar<Item>> {
@@ -253,6 +256,12 @@ impl<R> State<R> {
     pub(super) fn fail(&self, cause: Cause) {
         self.lists.borrow_mut().fault.get_or_insert(cause);
         self.alert();
+    }
+
+    #[cold]
+    pub(super) fn fault(&self, _: Failed) -> Fault {
+        let cause = self.lists.borrow_mut().fault.take().expect("a fault was noted");
+        Fault { time: self.now(), cause }
     }
 
     /// The value of a result, unless it ends the run.

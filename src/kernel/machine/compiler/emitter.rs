@@ -1,8 +1,5 @@
 //! The machine that writes a program's operations down as one function for all rows of a variant.
-//!
-//! It sees the value that an operand has in each of those rows. One that is the same in all becomes
-//! a constant, and one that keeps a fixed distance from an earlier one becomes an offset. Only the
-//! rest are loaded. Seeing all values also lets it check every address before any code runs.
+//! It checks every address, for all those rows, before any code runs.
 
 use std::cell::{Cell, RefCell};
 use std::ops::Add;
@@ -17,6 +14,7 @@ use cranelift_codegen::ir::{
 use cranelift_codegen::isa::CallConv;
 use cranelift_frontend::FunctionBuilder;
 
+use super::operands::{Index, Operands, Row};
 use super::values::Source::{Computed, Known};
 use super::values::{Builder, Constant, Source, Staged};
 use crate::kernel::machine::code::{Code, Task};
@@ -62,13 +60,6 @@ pub(super) fn emit_detour(builder: &mut FunctionBuilder<'_>) {
     builder.seal_all_blocks();
 }
 
-/// A constant, plus a value that differs from row to row if there is one.
-#[derive(Debug, Clone, Copy)]
-struct Index {
-    varying: Option<Value>,
-    offset: i64,
-}
-
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Address {
     index: Index,
@@ -85,58 +76,11 @@ impl Add<u32> for Address {
     }
 }
 
-#[derive(Debug, Clone, Copy)]
-pub(super) struct Row {
-    index: Index,
-    /// The position in [`Emitter::cases`] of the rows that it can be.
-    cases: usize,
-}
-
-/// The values that a row or an operand can have: for each case of the row at `parent`, the `count`
-/// operands from `first` on. Without a parent they are the rows of the variant.
-#[derive(Debug, Clone, Copy)]
-struct Cases {
-    parent: Option<usize>,
-    first: Operand,
-    count: u32,
-    len: usize,
-    /// Those of one family have the same cases in the same order.
-    family: usize,
-}
-
-/// The operands that lead from a row of the variant to a value.
-struct Path<'a> {
-    operands: &'a [u32],
-    steps: Vec<Cases>,
-}
-
-impl Path<'_> {
-    /// Reading a value shows that its operand lies within the operands.
-    #[inline(always)]
-    fn value(&self, mut row: u32, mut case: u32) -> u32 {
-        for step in &self.steps {
-            let mut operand = step.first;
-            if step.count > 1 {
-                (operand, case) = (operand + case % step.count, case / step.count);
-            }
-            row = self.operands[row as usize + operand as usize];
-        }
-        row
-    }
-}
-
-struct Loaded {
-    cases: Cases,
-    value: Value,
-    highest: u32,
-}
-
 struct Emitter<'a, 'f, P> {
     builder: &'a Builder<'f>,
     code: &'a Code<P>,
     net: &'a Layout,
     entries: &'a [AtomicPtr<()>],
-    rows: &'a [u32],
     expects_calendar: bool,
     signature: SigRef,
     detour: (SigRef, usize),
@@ -144,9 +88,7 @@ struct Emitter<'a, 'f, P> {
     /// result of a detour comes after it.
     executor: StackSlot,
     words: Value,
-    cases: RefCell<Vec<Cases>>,
-    /// The operands that have been loaded on every path to the present block.
-    loaded: RefCell<Vec<Loaded>>,
+    operands: Operands<'a>,
     nesting: Cell<u32>,
     /// Whether the present block is seldom run.
     is_cold: Cell<bool>,
@@ -170,26 +112,23 @@ pub(super) fn emit<'f, P: Program>(
     let signature = builder.import_signature(builder.func.signature.clone());
     let detour = (builder.import_signature(detour_signature()), detour);
     let builder = RefCell::new(builder);
-    let (cases, loaded, nesting, is_cold, is_rare) = Default::default();
+    let (nesting, is_cold, is_rare) = Default::default();
     let emitter = Emitter {
         builder: &builder,
         code,
         net,
         entries,
-        rows,
+        operands: Operands::new(net, rows),
         expects_calendar,
         signature,
         detour,
         executor,
         words,
-        cases,
-        loaded,
         nesting,
         is_cold,
         is_rare,
     };
-    let row = emitter
-        .new_row(Cases { parent: None, first: 0, count: 1, len: rows.len(), family: 0 }, || row);
+    let row = emitter.operands.first_row(row);
     let program = &code.shape(net.operand(rows[0], VARIANT)).program;
     let result = program.run(&emitter, row, emitter.staged(Computed(argument))).value();
     let mut builder = builder.into_inner();
@@ -239,77 +178,9 @@ impl<'a, 'f, P: Program> Emitter<'a, 'f, P> {
         self.builder.borrow_mut().ins().uload32(CONSTANT, pointer, bytes)
     }
 
-    fn cases_of(&self, row: Row, operand: Operand) -> Cases {
-        Cases {
-            parent: Some(row.cases),
-            first: operand,
-            count: 1,
-            ..self.cases.borrow()[row.cases]
-        }
-    }
-
-    fn path(&self, cases: Cases) -> Path<'a> {
-        let all = self.cases.borrow();
-        let mut steps =
-            Vec::from_iter(std::iter::successors(Some(cases), |x| x.parent.map(|at| all[at])));
-        steps.pop();
-        steps.reverse();
-        Path { operands: &self.net.operands, steps }
-    }
-
-    /// Whether something holds in every case, which is given by a row of the variant and a number.
-    fn in_all_cases(&self, cases: Cases, mut holds: impl FnMut(u32, u32) -> bool) -> bool {
-        let each = (cases.len / self.rows.len()) as u32;
-        self.rows.iter().all(|&row| (0..each).all(|case| holds(row, case)))
-    }
-
-    /// The cheapest way to a value with these cases, and the highest of them.
-    fn index(&self, cases: Cases, load: impl FnOnce() -> Value) -> (Index, u32) {
-        let path = self.path(cases);
-        let first = path.value(self.rows[0], 0);
-        if self.in_all_cases(cases, |row, case| path.value(row, case) == first) {
-            return (Index { varying: None, offset: first.into() }, first);
-        }
-        for loaded in self.loaded.borrow().iter().filter(|x| x.cases.family == cases.family) {
-            let other = self.path(loaded.cases);
-            let distance =
-                |row, case| i64::from(path.value(row, case)) - i64::from(other.value(row, case));
-            let offset = distance(self.rows[0], 0);
-            if self.in_all_cases(cases, |row, case| distance(row, case) == offset) {
-                return (
-                    Index { varying: Some(loaded.value), offset },
-                    (i64::from(loaded.highest) + offset) as u32,
-                );
-            }
-        }
-        let mut highest = 0;
-        self.in_all_cases(cases, |row, case| {
-            highest = highest.max(path.value(row, case));
-            true
-        });
-        let value = load();
-        self.loaded.borrow_mut().push(Loaded { cases, value, highest });
-        (Index { varying: Some(value), offset: 0 }, highest)
-    }
-
-    fn new_row(&self, cases: Cases, load: impl FnOnce() -> Value) -> Row {
-        let (index, _) = self.index(cases, load);
-        let mut all = self.cases.borrow_mut();
-        all.push(cases);
-        Row { index, cases: all.len() - 1 }
-    }
-
     fn wide_source(&self, row: Row, operand: Operand, kind: Type) -> Source<u64> {
-        let cases = self.cases.borrow()[row.cases];
-        let path = self.path(cases);
-        let (first, mut is_constant) = (self.net.wide(path.value(self.rows[0], 0), operand), true);
-        // Every row is read, which is the check of the index.
-        self.in_all_cases(cases, |row, case| {
-            is_constant &= self.net.wide(path.value(row, case), operand) == first;
-            true
-        });
-        if is_constant {
-            return Known(first);
+        if let Some(constant) = self.operands.wide_constant(row, operand) {
+            return Known(constant);
         }
         let (pointer, bytes) = self.operand_pointer(row.index, operand);
         Computed(self.builder.borrow_mut().ins().load(kind, CONSTANT, pointer, bytes))
@@ -356,7 +227,7 @@ impl<'a, 'f, P: Program> Emitter<'a, 'f, P> {
         let result = kind.map(|kind| builder.append_block_param(join, kind));
         builder.ins().brif(test, yes, &[], no, &[]);
         drop(builder);
-        let (was_cold, loaded) = (self.is_cold.get(), self.loaded.borrow().len());
+        let (was_cold, loaded) = (self.is_cold.get(), self.operands.loaded());
         let was_rare = self.is_rare.get();
         let blocks =
             [(yes, odds == Odds::Rare, odds == Odds::Seldom), (no, odds == Odds::Usual, false)];
@@ -365,7 +236,7 @@ impl<'a, 'f, P: Program> Emitter<'a, 'f, P> {
             self.is_rare.set(was_rare || is_rare);
             let arguments = Vec::from_iter(way().map(BlockArg::Value));
             self.builder.borrow_mut().ins().jump(join, &arguments);
-            self.loaded.borrow_mut().truncate(loaded);
+            self.operands.forget_since(loaded);
         }
         self.enter(join, was_cold);
         self.is_rare.set(was_rare);
@@ -458,18 +329,19 @@ impl<'a, 'f, P: Program> Machine for Emitter<'a, 'f, P> {
     }
 
     fn address(&self, row: Row, operand: Operand) -> Address {
-        let (index, highest) =
-            self.index(self.cases_of(row, operand), || self.load_operand(row.index, operand));
+        let (index, highest) = self
+            .operands
+            .index(self.operands.cases(row, operand), || self.load_operand(row.index, operand));
         Address { index, highest: highest.into() }
     }
 
     fn row(&self, row: Row, operand: Operand) -> Row {
-        self.new_row(self.cases_of(row, operand), || self.load_operand(row.index, operand))
+        self.operands
+            .row(self.operands.cases(row, operand), || self.load_operand(row.index, operand))
     }
 
     fn row_among(&self, row: Row, first: Operand, count: u32, index: Self::Int) -> Row {
-        let (one, family) = (self.cases_of(row, first), self.cases.borrow().len());
-        self.new_row(Cases { count, len: one.len * count as usize, family, ..one }, || {
+        self.operands.row(self.operands.among(row, first, count), || {
             let index = self.least(index, self.int((count - 1).into()));
             let varying = Some((self.index_value(row.index) + index).value());
             self.load_operand(Index { varying, offset: 0 }, first)
@@ -671,12 +543,10 @@ impl<'a, 'f, P: Program> Machine for Emitter<'a, 'f, P> {
     }
 
     fn run(&self, row: Row, argument: Self::Int) -> Self::Int {
-        let variants = self.cases_of(row, VARIANT);
-        let (path, nesting) = (self.path(variants), self.nesting.get());
-        let shape = self.code.shape(path.value(self.rows[0], 0));
-        if self.in_all_cases(variants, |row, case| {
-            std::ptr::eq(self.code.shape(path.value(row, case)), shape)
-        }) && shape.length <= LONGEST_INLINED_ROW
+        let (variants, nesting) = (self.operands.cases(row, VARIANT), self.nesting.get());
+        let shape = self.code.shape(self.operands.first(variants));
+        if self.operands.all(variants, |variant| std::ptr::eq(self.code.shape(variant), shape))
+            && shape.length <= LONGEST_INLINED_ROW
             && nesting < DEEPEST_NESTING
             && self.builder.borrow().func.dfg.num_insts() < MOST_INSTRUCTIONS
         {
@@ -685,7 +555,7 @@ impl<'a, 'f, P: Program> Machine for Emitter<'a, 'f, P> {
             self.nesting.set(nesting);
             return result;
         }
-        let (variant, _) = self.index(variants, || self.load_operand(row.index, VARIANT));
+        let (variant, _) = self.operands.index(variants, || self.load_operand(row.index, VARIANT));
         let (pointer, bytes) = self.pointer(Known(self.entries.as_ptr() as u64), variant, 3);
         let entry = self.builder.borrow_mut().ins().load(I64, STATE, pointer, bytes);
         self.call(entry, [self.words, self.name(row).value(), argument.value()])

@@ -3,6 +3,7 @@
 //! Nothing from a net's file reaches the code but numbers, and indices that the [emitter] checks.
 
 mod emitter;
+mod operands;
 mod values;
 
 use cranelift_codegen::Context;
