@@ -288,7 +288,7 @@ fn the_firing_that_ends_a_run_starts_no_timers() {
              transition T {{ delay constant(1); in A; out B count 1e8; {clause} }}
              transition U {{ delay uniform(1, 2); servers infinite; in B }}"
         );
-        let results = parapetri::Simulation::new(&net(&text)).until(10.0).run().unwrap();
+        let results = Simulation::new(&net(&text)).until(10.0).run().unwrap();
         assert_eq!((results.firings, results.death.map(|death| death.time)), (1, Some(1.0)));
     }
 }
@@ -296,9 +296,9 @@ fn the_firing_that_ends_a_run_starts_no_timers() {
 /// Its branch gives back to its input place, so it is judged once before its own prompt.
 #[test]
 fn a_spent_timer_does_not_bid_again() {
-    let text = "firing race \n place P = 3, W = 1
+    let text = "firing race \n place P = 5, W = 1
         transition T { delay exponential(mean = 1); servers 2; weight #W; in P count 2; branch P }";
-    let results = parapetri::Simulation::new(&net(text)).until(1000.0).run().unwrap();
-    let first = results.trace(1).unwrap().next().unwrap().unwrap().time;
-    assert!(results.firings == 2 && results.death.unwrap().time > first);
+    let results = Simulation::new(&net(text)).until(1000.0).run().unwrap();
+    let times = Vec::from_iter(results.trace(1).unwrap().map(|event| event.unwrap().time));
+    assert!(times.len() == 4 && times.is_sorted_by(|a, b| a < b), "{times:?}");
 }
