@@ -26,7 +26,7 @@ const MOST_CHUNKS: usize = 64;
 pub(crate) fn prefetch<T: Clone>(array: &[T], index: usize) {
     #[cfg(target_arch = "x86_64")]
     // SAFETY: every x86-64 has the instruction, and it faults at no address. Unlike a load it
-    // holds up no later work. It makes a large spatial model more than twice as fast.
+    // holds up no later work.
     unsafe {
         use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
         _mm_prefetch::<_MM_HINT_T0>(array.as_ptr().wrapping_add(index).cast());
