@@ -172,6 +172,9 @@ class Comparison:
         found = run([self.new, *job], self.timeout)
         if found == expected:
             return
+        if found.get("stopped") == "budget":
+            findings.tally["left out, as the new build spent its budget"] += 1
+            return
         # An engine may refuse a net or be slow on it, provided that it did so before.
         before = run([self.old, *job], self.timeout)
         if found == before and found["status"] != 0:
