@@ -3,12 +3,13 @@
 use std::sync::Arc;
 
 use super::Run;
+use crate::kernel::event_loop::Kernel;
 use crate::kernel::fault::{Fault, LoopAlarm};
 use crate::kernel::firing::Start;
 use crate::kernel::hold::Hold;
 use crate::kernel::race::Race;
 use crate::kernel::replications::Replications;
-use crate::kernel::whole::{Kernel, Whole};
+use crate::kernel::whole::Whole;
 use crate::net::Firing;
 use crate::plan::Plan;
 use crate::plan::blocks::Share;

@@ -7,11 +7,13 @@
 pub(crate) mod automaton;
 pub(crate) mod calendar;
 pub(crate) mod conflict;
+pub(crate) mod event_loop;
 pub(crate) mod fault;
 pub(crate) mod firing;
 pub(crate) mod hold;
 pub(crate) mod ledger;
 mod machine;
+mod memory;
 mod program;
 pub(crate) mod race;
 pub(crate) mod replications;

@@ -4,13 +4,13 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::event_loop::Kernel;
 use super::fault::Fault;
 use super::ledger::{Figures, Load, Stock, float};
 use super::state::accounts::{history, starts, timers};
 use super::state::layout::Layout;
 use super::state::words::{ALERT, ENDS, FIRINGS, NOW, STARTS, Word, Words};
 use super::watch::WatchReading;
-use super::whole::Kernel;
 use crate::net::Firing;
 use crate::net::rows::Rows;
 use crate::plan::Plan;

@@ -1,40 +1,13 @@
 //! A kernel over the whole net, whose nodes keep their numbers.
 
+use super::event_loop::Kernel;
 use super::fault::Fault;
 use super::firing::Start;
 use super::ledger::{Flow, Ledger, Tally};
-use super::state::State;
 use super::state::words::{FIRINGS, Words};
 use super::watch::WatchReading;
 use crate::plan::clock::Tick;
 use crate::plan::stream::Streams;
-
-/// The kernel of a firing rule. A clone is a saved run: it copies the state, and shares the
-/// programs and their machine code. [`State::reseed`] gives it a future of its own.
-pub(crate) trait Kernel: Clone {
-    type Rule;
-
-    fn state(&self) -> &State<Self::Rule>;
-
-    fn state_mut(&mut self) -> &mut State<Self::Rule>;
-
-    /// Takes what the firing rule keeps of a run back to time 0.
-    fn restart_rule(&mut self);
-
-    /// Goes back to time 0, with other random numbers.
-    #[inline]
-    fn restart(&mut self, streams: Streams) {
-        self.state_mut().restart(streams);
-        self.restart_rule();
-    }
-
-    /// Runs up to and including `until`, or to the end of the instant in which the `quota`-th
-    /// firing falls if that is sooner. Returns the time up to which the run is complete.
-    fn advance(&mut self, until: Tick, quota: u64) -> Result<Tick, Fault>;
-
-    /// Whether anything can still happen, and the time of the last event.
-    fn life(&self) -> (bool, Tick);
-}
 
 #[derive(Clone)]
 pub(crate) struct Whole<K> {

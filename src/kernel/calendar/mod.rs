@@ -3,32 +3,37 @@
 //! | Entries | Where they wait |
 //! |---|---|
 //! | a handful | in [`Few`] |
-//! | up to a thousand or so | on a [`Wheel`] with so many days that most hold one entry at most |
-//! | more | in [`Weeks`], of which one at a time is poured onto the wheel |
+//! | up to a thousand or so | in [`Bins`] for days, each of which is sorted when its turn comes |
+//! | more | in bins for weeks, of which one at a time is poured into the days |
 //!
 //! Whatever these do not cover waits in a binary heap, which also bounds the worst case.
 
+mod bins;
 mod few;
-mod weeks;
-mod wheel;
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use crate::plan::clock::{NEVER, Tick};
+use bins::{Bins, CHUNK};
 use few::Few;
-use weeks::Weeks;
-use wheel::Wheel;
 
-/// The calendar covers at least this many days for each entry ...
-const DAYS_PER_ENTRY: usize = 32;
-/// ... and about this many pass between two events.
-const DAYS_PER_EVENT: u64 = 8;
-const MIN_DAYS: usize = 512;
-/// A larger wheel would fall out of the cache.
-const MAX_DAYS: usize = 1 << 16;
+/// A day has about this many events, ...
+const EVENTS_PER_DAY: u64 = 7;
+/// ... and the calendar covers this many events for each entry.
+const EVENTS_PER_ENTRY: usize = 4;
+const MIN_DAYS: usize = 32;
+/// More would fall out of the cache.
+const MAX_DAYS: usize = 1 << 10;
 /// A week is `1 << WEEK` days.
-const WEEK: u32 = 10;
+const WEEK: u32 = 4;
+/// The least number of pops between two looks at the tuning.
+const MIN_PERIOD: usize = 512;
+/// How many items a queue with days alone can tell in advance, and one with weeks.
+const FORESIGHT_OF_DAYS: usize = 2;
+pub(crate) const FORESIGHT: usize = 16;
+/// An entry for the day under way is sorted in if it passes no more than this many others.
+const MOST_PASSED: usize = 2 * FORESIGHT;
 
 /// Items by time, which is below [`NEVER`]. Those with equal times come out in no set order.
 #[derive(Debug, Clone)]
@@ -38,12 +43,12 @@ pub(crate) struct Calendar<T> {
     grown: bool,
     /// A day is `1 << shift` ticks.
     shift: u32,
-    wheel: Wheel<T>,
-    /// The first day that belongs to `weeks`.
-    weeks_from: u64,
-    weeks: Weeks<T>,
-    /// The rest of the last day that was taken off the wheel, latest first.
+    /// Entries before the first of the days, latest first.
     due: Vec<(Tick, T)>,
+    /// So many are kept there if the next days have them; see [`Self::upcoming`].
+    foresight: usize,
+    days: Bins<T>,
+    weeks: Bins<T>,
     outside: BinaryHeap<Reverse<(Tick, T)>>,
     /// The earliest time in `outside`.
     outside_first: Tick,
@@ -53,31 +58,48 @@ pub(crate) struct Calendar<T> {
     period: (Tick, usize),
 }
 
+/// Puts the entries of a day, fewer than a chunk, into `sorted`, latest first. Each one's position
+/// is the number of later ones, which takes no branch and few vector instructions. Returns `false`
+/// if two times are too close for that.
+#[inline(always)]
+fn sort_by_counting<T: Copy>(entries: &[(Tick, T)], shift: u32, sorted: &mut [(Tick, T)]) -> bool {
+    let (mut keys, mut filled) = ([-1i16; CHUNK as usize], 0u32);
+    for (key, (time, _)) in keys.iter_mut().zip(entries) {
+        *key = (time << (63 - shift) << 1 >> 49) as i16;
+    }
+    for (&entry, &key) in entries.iter().zip(&keys) {
+        let position: u16 = keys.iter().map(|&other| u16::from(other > key)).sum();
+        sorted[usize::from(position)] = entry;
+        filled |= 1 << position;
+    }
+    filled + 1 == 1 << entries.len()
+}
+
 impl<T: Copy + Default + Ord> Calendar<T> {
     /// `gap` is a guess at the time between events.
     pub fn new(gap: Tick) -> Self {
         Self {
             few: Few::new(),
             grown: false,
-            shift: (gap / DAYS_PER_EVENT).max(1).ilog2(),
-            wheel: Wheel::new(0),
-            weeks_from: u64::MAX,
-            weeks: Weeks::new(0),
+            shift: gap.saturating_mul(EVENTS_PER_DAY).max(1).ilog2(),
             due: Vec::new(),
+            foresight: 1,
+            days: Bins::new(0),
+            weeks: Bins::new(0),
             outside: BinaryHeap::new(),
             outside_first: NEVER,
-            countdown: MIN_DAYS,
-            period: (0, MIN_DAYS),
+            countdown: MIN_PERIOD,
+            period: (0, MIN_PERIOD),
         }
     }
 
     pub fn len(&self) -> usize {
-        self.few.len() + self.wheel.len() + self.weeks.len() + self.due.len() + self.outside.len()
+        self.few.len() + self.due.len() + self.days.len() + self.weeks.len() + self.outside.len()
     }
 
     /// Brings the near future into the cache.
     pub fn fetch(&self) {
-        std::hint::black_box(self.wheel.touch());
+        std::hint::black_box(self.days.touch());
     }
 
     /// Empties the queue for a run from time 0, and keeps its tuning.
@@ -94,10 +116,35 @@ impl<T: Copy + Default + Ord> Calendar<T> {
 
     #[inline(always)]
     pub fn push(&mut self, time: Tick, item: T) {
-        if self.grown {
-            self.file(time, item);
-        } else if !self.few.push(time, item) {
-            self.grow(time, item);
+        let day = time >> self.shift;
+        if self.weeks.covers(day >> WEEK) {
+            self.weeks.push(day >> WEEK, time, item);
+        } else if self.days.covers(day) {
+            self.days.push(day, time, item);
+        } else {
+            self.push_elsewhere(time, item);
+        }
+    }
+
+    #[inline(never)]
+    fn push_elsewhere(&mut self, time: Tick, item: T) {
+        let is_near =
+            |due: &[(Tick, T)]| due.iter().nth_back(MOST_PASSED).is_none_or(|x| x.0 >= time);
+        if !self.grown {
+            if !self.few.push(time, item) {
+                self.grow(time, item);
+            }
+        } else if time >> self.shift < self.days.first && is_near(&self.due) {
+            let mut at = self.due.len();
+            self.due.push((time, item));
+            while at > 0 && self.due[at - 1].0 < time {
+                self.due[at] = self.due[at - 1];
+                at -= 1;
+            }
+            self.due[at] = (time, item);
+        } else {
+            self.outside.push(Reverse((time, item)));
+            self.outside_first = self.outside_first.min(time);
         }
     }
 
@@ -110,154 +157,139 @@ impl<T: Copy + Default + Ord> Calendar<T> {
         self.rebuild(MIN_DAYS, self.shift, now);
     }
 
-    #[inline(always)]
-    fn file(&mut self, time: Tick, item: T) {
-        let day = time >> self.shift;
-        if day < self.weeks_from && self.wheel.covers(day) {
-            self.wheel.push(day, time, item);
-        } else {
-            self.file_far(time, item);
-        }
-    }
-
-    #[inline(never)]
-    fn file_far(&mut self, time: Tick, item: T) {
-        let week = time >> self.shift >> WEEK;
-        if self.weeks.covers(week) {
-            return self.weeks.push(week, time, item);
-        }
-        self.outside.push(Reverse((time, item)));
-        self.outside_first = self.outside_first.min(time);
-    }
-
     /// Removes an earliest item, unless it is later than `until`.
-    ///
-    /// In a large queue, `ahead` is shown the items a hundred or so at a time shortly before their
-    /// turn, so that the caller can fetch what they need from memory all at once.
     #[inline(always)]
-    pub fn pop(&mut self, until: Tick, ahead: impl FnMut(&[(Tick, T)])) -> Option<(Tick, T)> {
-        self.pop_with_tie(until, ahead).map(|(time, item, _)| (time, item))
+    pub fn pop(&mut self, until: Tick) -> Option<(Tick, T)> {
+        self.pop_with_tie(until).map(|(time, item, _)| (time, item))
     }
 
     /// As [`Self::pop`], and whether another item may have the same time.
     #[inline(always)]
-    pub fn pop_with_tie(
-        &mut self,
-        until: Tick,
-        ahead: impl FnMut(&[(Tick, T)]),
-    ) -> Option<(Tick, T, bool)> {
-        if !self.grown {
-            return self.few.pop(until).map(|(time, item)| (time, item, true));
-        }
-        if self.due.is_empty() && self.wheel.len() > 0 && self.countdown > 0 {
-            let day = self.wheel.next_day();
-            if let Some((time, item)) =
-                self.wheel.only_entry(day).filter(|x| x.0 < self.outside_first)
+    pub fn pop_with_tie(&mut self, until: Tick) -> Option<(Tick, T, bool)> {
+        match self.due[..] {
+            [.., next, (time, item)]
+                if self.due.len() > self.foresight
+                    && time < self.outside_first
+                    && self.countdown > 0 =>
             {
                 if time > until {
                     return None;
                 }
-                self.wheel.close(day, |_, _| ());
+                self.due.pop();
                 self.countdown -= 1;
-                return Some((time, item, false));
+                Some((time, item, next.0 == time))
             }
+            _ if !self.grown => self.few.pop(until).map(|(time, item)| (time, item, true)),
+            _ => self.pop_slowly(until),
         }
-        self.pop_slowly(until, ahead).map(|(time, item)| (time, item, true))
     }
 
-    /// In a large queue, the items that `ahead` will be shown next, as far as they are known.
-    pub fn next_week(&self) -> impl Iterator<Item = &[(Tick, T)]> {
-        let week = (self.weeks.len() > 0).then(|| self.weeks.next_week());
-        week.into_iter().flat_map(|week| self.weeks.chunks(week))
+    /// The entry that is likely to come out after so many others, so that the caller can fetch what
+    /// it needs from memory. A large queue mostly knows [`FORESIGHT`] of them.
+    #[inline(always)]
+    pub fn upcoming(&self, others: usize) -> Option<(Tick, T)> {
+        self.due.iter().nth_back(others).copied()
+    }
+
+    #[inline(always)]
+    pub fn is_large(&self) -> bool {
+        self.foresight == FORESIGHT
     }
 
     #[inline(never)]
-    fn pop_slowly(&mut self, until: Tick, ahead: impl FnMut(&[(Tick, T)])) -> Option<(Tick, T)> {
+    fn pop_slowly(&mut self, until: Tick) -> Option<(Tick, T, bool)> {
+        let last_day = until.min(self.outside_first) >> self.shift;
         if self.due.is_empty() {
-            self.open_day(until.min(self.outside_first) >> self.shift, ahead);
+            self.open_day(last_day);
         }
-        let first = match self.due.last() {
+        let (time, item) = match self.due.last() {
             Some(&(time, _)) if time <= self.outside_first => self.due.pop_if(|_| time <= until)?,
             _ if self.outside_first > until => return None,
             _ => {
                 let Reverse(first) = self.outside.pop()?;
                 self.outside_first = self.outside.peek().map_or(NEVER, |next| next.0.0);
-                if self.due.is_empty() && first.0 >> self.shift > self.wheel.today {
-                    // No day before this one is occupied, so the calendar can follow the clock.
-                    self.turn_to(first.0 >> self.shift);
+                if self.due.is_empty() && last_day >= self.days.first {
+                    // No day up to this one is occupied, so the calendar can follow the clock.
+                    self.turn_to(last_day);
                 }
                 first
             }
         };
+        let may_tie = self.outside_first == time || self.due.last().is_some_and(|x| x.0 == time);
         match self.countdown {
-            0 => self.tune(first.0),
+            0 => self.tune(time),
             _ => self.countdown -= 1,
         }
-        Some(first)
+        // A day that is further off stays shut, since many entries may yet come before it.
+        let near = (time >> self.shift).saturating_add(1 + self.foresight as u64 / 2);
+        while self.due.len() <= self.foresight && self.open_day(near) {}
+        Some((time, item, may_tie))
     }
 
-    /// Moves the first occupied day to `due`, unless it is after `last`.
-    #[inline(always)]
-    fn open_day(&mut self, last: u64, mut ahead: impl FnMut(&[(Tick, T)])) {
-        if self.wheel.len() == 0 && self.weeks.len() > 0 {
-            let week = self.weeks.next_week();
-            if week << WEEK > last {
-                return;
-            }
-            self.weeks.close(week, &mut self.due);
-            self.turn_to(week << WEEK);
-            ahead(&self.due);
-            self.due
-                .drain(..)
-                .for_each(|(time, item)| self.wheel.push(time >> self.shift, time, item));
+    /// Moves the first occupied day to `due` and returns `true`, unless it is after `last`.
+    #[inline(never)]
+    fn open_day(&mut self, last: u64) -> bool {
+        if self.days.len() == 0 {
+            self.open_week(last >> WEEK);
         }
-        if let Some(day) =
-            (self.wheel.len() > 0).then(|| self.wheel.next_day()).filter(|&day| day <= last)
-        {
-            self.wheel.close(day, |time, item| self.due.push((time, item)));
-            match &mut self.due[..] {
-                [a, b] => (*a, *b) = std::hint::select_unpredictable(a.0 < b.0, (*b, *a), (*a, *b)),
-                due => due.sort_unstable_by_key(|&(time, _)| Reverse(time)),
+        let Some(day) = self.days.next(last) else { return false };
+        let (earlier, shift) = (self.due.len(), self.shift);
+        let is_sorted = self.days.only_chunk(day).is_some_and(|entries| {
+            self.due.extend_from_slice(entries);
+            self.due.copy_within(..earlier, entries.len());
+            sort_by_counting(entries, shift, &mut self.due) || {
+                self.due.drain(..entries.len());
+                false
             }
+        });
+        if !is_sorted {
+            self.days.chunks(day).for_each(|chunk| self.due.extend_from_slice(chunk));
+            self.due[earlier..].sort_unstable_by_key(|&(time, _)| Reverse(time));
+            self.due.rotate_left(earlier);
         }
+        self.days.close(day);
+        true
     }
 
-    /// Makes `day` the first of the wheel. No entry of the wheel or the weeks may be earlier, and
-    /// none of the weeks may be in the same week.
+    /// Pours the first occupied week into the days, which are empty, unless it is after `last`.
+    #[inline(never)]
+    fn open_week(&mut self, last: u64) {
+        let Some(week) = self.weeks.next(last) else { return };
+        self.days.first = week << WEEK;
+        for chunk in self.weeks.chunks(week) {
+            chunk.iter().for_each(|&(time, item)| self.days.push(time >> self.shift, time, item));
+        }
+        self.weeks.close(week);
+    }
+
+    /// Makes `day` the first. No entry of the days may be earlier, and none of the weeks may be in
+    /// the same week or before.
     fn turn_to(&mut self, day: u64) {
-        self.wheel.today = day;
-        if self.weeks.weeks() > 0 {
-            self.weeks.first = (day >> WEEK) + 1;
-            self.weeks_from = self.weeks.first.saturating_mul(1 << WEEK);
-        }
+        (self.days.first, self.weeks.first) = (day, (day >> WEEK) + 1);
     }
 
-    /// Removes an entry if that takes no search, and says whether it did.
+    /// Removes an entry if that takes no long search, and says whether it did.
     pub fn cancel_if_cheap(&mut self, time: Tick, item: T) -> bool {
-        if self.grown {
-            self.wheel.remove_head(time >> self.shift, time, item)
-        } else {
-            self.few.remove(time, item)
+        let day = time >> self.shift;
+        match self.grown {
+            true => self.days.covers(day) && self.days.remove(day, time, item),
+            false => self.few.remove(time, item),
         }
     }
 
     /// Removes the entries that [`Self::cancel_if_cheap`] could not. None is before `now`.
     pub fn retain(&mut self, now: Tick, mut keep: impl FnMut(Tick, T) -> bool) {
         self.gather();
-        self.turn_to(now >> self.shift);
-        let kept =
-            std::mem::take(&mut self.due).into_iter().filter(|&(time, item)| keep(time, item));
-        kept.for_each(|(time, item)| self.file(time, item));
+        self.due.retain(|&(time, item)| keep(time, item));
+        self.file_anew(now);
     }
 
     /// The earliest time in the queue.
     pub fn first(&self) -> Tick {
-        let near = match self.due.last() {
-            Some(&(time, _)) => Some(time),
-            None if self.wheel.len() > 0 => self.wheel.times(self.wheel.next_day()).min(),
-            None if self.weeks.len() > 0 => self.next_week().flatten().map(|entry| entry.0).min(),
-            None => None,
-        };
+        let first_of =
+            |bins: &Bins<T>| bins.chunks(bins.next(u64::MAX)?).flatten().map(|x| x.0).min();
+        let near = self.due.last().map(|entry| entry.0);
+        let near = near.or_else(|| first_of(&self.days)).or_else(|| first_of(&self.weeks));
         near.unwrap_or(NEVER).min(self.outside_first).min(self.few.first().0)
     }
 
@@ -265,13 +297,17 @@ impl<T: Copy + Default + Ord> Calendar<T> {
     #[cold]
     fn tune(&mut self, now: Tick) {
         let ((since, pops), entries) = (self.period, self.len());
-        let days = (entries * DAYS_PER_ENTRY).next_power_of_two().max(MIN_DAYS);
-        let day = now.saturating_sub(since) / pops as u64 / DAYS_PER_EVENT;
-        let shift = if now > since { (day + day / 2).max(1).ilog2() } else { self.shift };
-        let covered = self.wheel.days().max(self.weeks.weeks() << WEEK);
-        let fits = (days / 2..=days * 2).contains(&covered) && shift.abs_diff(self.shift) <= 1;
+        let days = entries * EVENTS_PER_ENTRY / EVENTS_PER_DAY as usize;
+        let days = days.next_power_of_two().max(MIN_DAYS);
+        let day = now.saturating_sub(since) as f64 / pops as f64 * EVENTS_PER_DAY as f64;
+        let shift = if now > since { ((1.4 * day) as u64).max(1).ilog2() } else { self.shift };
+        let covered = self.days.bins().max(self.weeks.bins() << WEEK);
+        let has_length =
+            shift == self.shift || (0.6..1.7).contains(&(day / (1u64 << self.shift) as f64));
+        let fits = (days / 2..=days * 2).contains(&covered) && has_length;
         // A look costs nothing, but a change costs a pass over all entries.
-        self.countdown = if fits { (entries / 4).max(4 * MIN_DAYS) } else { entries.max(MIN_DAYS) };
+        self.countdown =
+            if fits { (entries / 4).max(4 * MIN_PERIOD) } else { entries.max(MIN_PERIOD) };
         self.period = (now, self.countdown);
         if !fits {
             self.gather();
@@ -281,21 +317,24 @@ impl<T: Copy + Default + Ord> Calendar<T> {
 
     /// Moves every entry to `due`, in no order.
     fn gather(&mut self) {
-        self.wheel.drain(|time, item| self.due.push((time, item)));
-        while self.weeks.len() > 0 {
-            self.weeks.close(self.weeks.next_week(), &mut self.due);
-        }
+        self.days.drain_into(&mut self.due);
+        self.weeks.drain_into(&mut self.due);
         self.due.extend(self.outside.drain().map(|entry| entry.0));
         self.outside_first = NEVER;
     }
 
-    /// Files the entries of `due` anew.
+    /// Files the entries of `due` in a new set of days.
     fn rebuild(&mut self, days: usize, shift: u32, now: Tick) {
         let (days, weeks) = if days <= MAX_DAYS { (days, 0) } else { (1 << WEEK, days >> WEEK) };
-        (self.wheel, self.weeks, self.weeks_from) = (Wheel::new(days), Weeks::new(weeks), u64::MAX);
+        (self.days, self.weeks) = (Bins::new(days), Bins::new(weeks));
+        self.foresight = if weeks > 0 { FORESIGHT } else { FORESIGHT_OF_DAYS };
         (self.shift, self.outside) = (shift, BinaryHeap::new());
-        self.turn_to(now >> shift);
-        std::mem::take(&mut self.due).into_iter().for_each(|(time, item)| self.file(time, item));
+        self.file_anew(now);
+    }
+
+    fn file_anew(&mut self, now: Tick) {
+        self.turn_to(now >> self.shift);
+        std::mem::take(&mut self.due).into_iter().for_each(|(time, item)| self.push(time, item));
     }
 }
 
@@ -331,7 +370,7 @@ mod tests {
                 assert_eq!((calendar.first(), calendar.len()), (first, expected.len()));
                 let until =
                     if draw.word().is_multiple_of(4) { now + draw.word() % 64 } else { NEVER - 1 };
-                let popped = calendar.pop(until, |_| ());
+                let popped = calendar.pop(until);
                 assert_eq!(popped.map(|(time, _)| time), (first <= until).then_some(first));
                 if let Some(entry) = popped {
                     assert!(expected.remove(&entry));

@@ -1,11 +1,11 @@
 //! The `hold` kernel as one block among others.
 
 use super::{Hold, is_unsettled};
+use crate::kernel::event_loop::Kernel;
 use crate::kernel::fault::Fault;
 use crate::kernel::stamp::Stamp;
 use crate::kernel::state::words::{FIRINGS, NOW, ROUND, STARTS, Words};
 use crate::kernel::subnet::{Deposit, Source, Subnet};
-use crate::kernel::whole::Kernel;
 use crate::plan::clock::NEVER;
 
 impl Hold {
@@ -15,7 +15,7 @@ impl Hold {
         state.words.write(NOW, step.time());
         state.words.write(ROUND, step.round().into());
         match step.round() {
-            0 if !self.is_booted.get() => self.boot(&runner),
+            0 if !self.is_booted() => self.boot(&runner),
             0 => self.end_due(),
             // If rounds are skipped, no firing of its own ends in this one.
             _ => self.end_round(&runner),
@@ -34,7 +34,7 @@ impl Subnet for Hold {
 
     fn next_step(&mut self) -> Stamp {
         let state = self.state();
-        let own = if !self.is_booted.get() {
+        let own = if !self.is_booted() {
             Stamp::new(0, 0, Stamp::DEPOSIT)
         } else if is_unsettled(state.head()) {
             Stamp::new(state.now(), state.words.read(ROUND) as u32 + 1, Stamp::DEPOSIT)
@@ -50,7 +50,7 @@ impl Subnet for Hold {
     fn advance_to(&mut self, complete: Stamp, quota: u64) -> Result<(), Fault> {
         let enough = self.work() + quota;
         while self.work() < enough {
-            let is_between_instants = self.is_booted.get() && !is_unsettled(self.state().head());
+            let is_between_instants = self.is_booted() && !is_unsettled(self.state().head());
             if let Some(until) = self.imports.clear_until(complete).filter(|_| is_between_instants)
             {
                 self.state().words.write(ROUND, 0);

@@ -1,7 +1,7 @@
 //! The `hold` rule on one thread.
 //!
 //! Each transition has two programs: one [starts](start) its firings, and one [ends](end) them. The
-//! loops here go from event to event, and through the rounds of an instant.
+//! loops here go through the rounds of an instant.
 
 mod border;
 mod end;
@@ -10,21 +10,21 @@ mod part;
 mod round;
 mod start;
 
-use std::cell::{Cell, RefCell};
+use std::cell::RefCell;
 use std::sync::Arc;
 
-use super::fault::{Fault, LoopAlarm};
+use super::event_loop::Kernel;
+use super::fault::LoopAlarm;
 use super::machine::executor::{Executor, Runner};
 use super::machine::fetch::Events;
 use super::program::Routine;
 use super::program::effect::OFFER;
 use super::program::lowering::Lowering;
 use super::state::layout::FLAGS;
-use super::state::queue::{Event, Item, Slots};
-use super::state::words::{ALERT, FIRINGS, Head, List, NOW, ROUND, Word, Words};
+use super::state::queue::{Event, Item};
+use super::state::words::{ALERT, Head, List, ROUND, Word, Words};
 use super::state::{Failed, State};
 use super::subnet::{Books, Imports};
-use super::whole::Kernel;
 use crate::net::model::UNLIMITED;
 use crate::plan::Plan;
 use crate::plan::blocks::Share;
@@ -44,7 +44,6 @@ type HoldRunner<'a> = Runner<'a, Routine<HoldProgram>>;
 pub(crate) struct Hold {
     executor: Executor<Routine<HoldProgram>>,
     scratch: RefCell<Scratch>,
-    is_booted: Cell<bool>,
     imports: Imports,
 }
 
@@ -101,12 +100,7 @@ impl Hold {
         }
         let boot = lowering.boot_rows(None);
         let executor = lowering.finish(boot, (streams, alarm), HoldPart::default());
-        Self {
-            executor,
-            scratch: RefCell::default(),
-            is_booted: Cell::new(false),
-            imports: Imports::default(),
-        }
+        Self { executor, scratch: RefCell::default(), imports: Imports::default() }
     }
 
     pub fn books(&self) -> &dyn Books {
@@ -114,67 +108,23 @@ impl Hold {
     }
 
     #[inline(always)]
+    fn is_booted(&self) -> bool {
+        self.state().rule.borrow().is_booted
+    }
+
+    #[inline(always)]
     fn boot(&self, runner: &HoldRunner<'_>) {
-        self.is_booted.set(true);
+        self.state().rule.borrow_mut().is_booted = true;
         for &row in self.state().net.boot.items() {
             runner.run(row, OFFER.into());
         }
     }
 
-    /// Runs whole instants as [`Kernel::advance`] does.
-    #[inline(always)]
-    fn run(&self, mut until: Tick, quota: u64) -> Result<Tick, Failed> {
-        let enough = self.state().head().read(FIRINGS) + quota;
-        if self.state().slots().are_in_use() {
-            until = self.run_while(until, enough, |head, until| {
-                Slots(head).are_in_use().then(|| Slots(head).pop(until))?
-            })?;
-        }
-        if !self.state().slots().are_in_use() {
-            self.executor.expect_calendar();
-            until = self.run_while(until, enough, |_, until| self.next_in_calendar(until))?;
-        }
-        Ok(until)
-    }
-
-    /// A loop of its own for each kind of queue keeps its values in registers.
-    #[inline(never)]
-    fn run_while(
-        &self,
-        mut until: Tick,
-        enough: u64,
-        next: impl Fn(&Head, Tick) -> Option<Event>,
-    ) -> Result<Tick, Failed> {
-        let runner = self.executor.runner();
-        while let Some(Event { time, item, may_tie }) = next(runner.head, until) {
-            runner.head.write(NOW, time);
-            runner.run(item.row(), item.detail().into());
-            if is_unsettled(runner.head) {
-                if may_tie {
-                    self.end_due();
-                }
-                self.settle(&runner)?;
-            }
-            if runner.head.read(FIRINGS) >= enough {
-                std::hint::cold_path();
-                until = runner.head.read(NOW);
-            }
-        }
-        Ok(until)
-    }
-
-    #[inline(always)]
-    fn next_in_calendar(&self, until: Tick) -> Option<Event> {
-        self.executor.pop_calendar(until, self)
-    }
-
     /// Ends the firings of round 0.
     #[inline(never)]
     fn end_due(&self) {
-        let (runner, slots, now) =
-            (self.executor.runner(), self.state().slots(), self.state().now());
-        let next = || if slots.are_in_use() { slots.pop(now) } else { self.next_in_calendar(now) };
-        while let Some(Event { item, .. }) = next() {
+        let (runner, now) = (self.executor.runner(), self.state().now());
+        while let Some(Event { item, .. }) = self.next_event(now) {
             runner.run(item.row(), item.detail().into());
         }
     }
@@ -241,13 +191,8 @@ impl Hold {
     #[cold]
     #[inline(never)]
     fn attend(&self) -> Result<(), Failed> {
-        let state = self.state();
-        let next_woken = || state.lists.borrow_mut().woken.pop();
-        while let Some(row) = next_woken() {
-            self.executor.run(row, OFFER.into());
-        }
-        state.words.write(ALERT, 0);
-        state.lists.borrow().fault.as_ref().map_or(Ok(()), |_| Err(Failed))
+        self.prompt_woken(OFFER.into());
+        self.state().lists.borrow().fault.as_ref().map_or(Ok(()), |_| Err(Failed))
     }
 
     #[cold]
@@ -281,10 +226,11 @@ impl Events for Hold {}
 
 impl Kernel for Hold {
     type Rule = HoldPart;
+    type Program = Routine<HoldProgram>;
 
     #[inline(always)]
-    fn state(&self) -> &State<HoldPart> {
-        &self.executor.state
+    fn executor(&self) -> &Executor<Self::Program> {
+        &self.executor
     }
 
     #[inline(always)]
@@ -294,20 +240,31 @@ impl Kernel for Hold {
 
     #[inline]
     fn restart_rule(&mut self) {
-        self.executor.state.rule.get_mut().loads.clear();
-        self.is_booted.set(false);
+        let part = self.executor.state.rule.get_mut();
+        part.loads.clear();
+        part.is_booted = false;
     }
 
-    fn advance(&mut self, until: Tick, quota: u64) -> Result<Tick, Fault> {
-        let run = || {
-            if !self.is_booted.get() {
-                let runner = self.executor.runner();
-                self.boot(&runner);
-                self.settle(&runner)?;
+    #[inline(always)]
+    fn play_start(&self) -> Result<(), Failed> {
+        if self.is_booted() {
+            return Ok(());
+        }
+        let runner = self.executor.runner();
+        self.boot(&runner);
+        self.settle(&runner)
+    }
+
+    #[inline(always)]
+    fn play(&self, runner: &HoldRunner<'_>, event: Event) -> Result<(), Failed> {
+        runner.run(event.item.row(), event.item.detail().into());
+        if is_unsettled(runner.head) {
+            if event.may_tie {
+                self.end_due();
             }
-            self.run(until, quota)
-        };
-        run().map_err(|failed| self.state().fault(failed))
+            self.settle(runner)?;
+        }
+        Ok(())
     }
 
     #[inline]

@@ -38,6 +38,7 @@ pub(super) type HoldState = State<HoldPart>;
 
 #[derive(Debug, Clone, Default)]
 pub(crate) struct HoldPart {
+    pub(super) is_booted: bool,
     pub(super) loads: Loads,
     /// For each transition that exports, the end of the firing that it started last.
     pub(super) last_ends: HashMap<u32, Stamp>,

@@ -7,8 +7,8 @@ use hashbrown::{DefaultHashBuilder, HashMap, HashTable};
 use smallvec::SmallVec;
 
 use super::Program;
+use crate::kernel::memory::roomy;
 use crate::kernel::state::layout::{Layout, Operand, VARIANT};
-use crate::kernel::state::memory::roomy;
 
 /// Stands for a row that may not be written yet.
 pub(crate) type Label = u32;
@@ -29,6 +29,7 @@ pub(crate) struct Shape<P> {
     pub program: P,
     pub length: u32,
     pub links: Box<[(Operand, Link)]>,
+    /// Those that are worth fetching ahead.
     pub addresses: Box<[Operand]>,
     /// The first of the rows that it includes, and their number.
     pub included: (Operand, u32),
@@ -45,6 +46,9 @@ pub(crate) struct Variant {
 pub(crate) struct Code<P> {
     shapes: Vec<Shape<P>>,
     pub variants: Vec<Variant>,
+    /// Of any shape.
+    pub most_links: usize,
+    pub has_branches: bool,
 }
 
 impl<P> Code<P> {
@@ -70,6 +74,20 @@ pub(super) struct Task<'a, P> {
     /// All those of one variant.
     pub rows: &'a [u32],
     pub expects_calendar: bool,
+}
+
+/// Those addresses of a row that are not next to an earlier one, which would be fetched with them.
+/// The first row of a shape stands for all.
+fn far_apart(addresses: &[Operand], row: &[u32]) -> Box<[Operand]> {
+    const MOST_FETCHED: usize = 8;
+    let mut kept: Vec<Operand> = Vec::new();
+    for &operand in addresses {
+        let is_near = |&other: &Operand| row[other as usize].abs_diff(row[operand as usize]) <= 1;
+        if kept.len() < MOST_FETCHED && !kept.iter().any(is_near) {
+            kept.push(operand);
+        }
+    }
+    kept.into()
 }
 
 /// Writes one row at a time: [`Self::begin`], its operands, and [`Self::end`].
@@ -167,7 +185,8 @@ impl<P: Program> Writer<P> {
                 shape.length == length && shape.program == program
             };
             let number = self.known.find(hash, fits).copied().unwrap_or_else(|| {
-                let (links, addresses) = (self.links[..].into(), self.addresses[..].into());
+                let row = &self.operands[self.row as usize..];
+                let (links, addresses) = (self.links[..].into(), far_apart(&self.addresses, row));
                 let included = self.links.iter().filter(|link| link.1 == Link::Includes);
                 let included =
                     (included.clone().next().map_or(0, |link| link.0), included.count() as u32);
@@ -218,6 +237,8 @@ impl<P: Program> Writer<P> {
             row += shape.length as usize;
         }
         operands.shrink_to_fit();
-        (Code { shapes, variants }, operands)
+        let most_links = shapes.iter().map(|shape| shape.links.len()).max().unwrap_or(0);
+        let has_branches = shapes.iter().any(|shape| shape.included.1 > 0);
+        (Code { shapes, variants, most_links, has_branches }, operands)
     }
 }

@@ -1,7 +1,6 @@
 //! Running a row: by the interpreter at first, and as machine code once its variant has run often
 //! enough to pay for compiling it.
 
-use std::cell::{Cell, RefCell};
 use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU32, Ordering};
 use std::sync::{Arc, OnceLock};
 
@@ -9,14 +8,13 @@ use parking_lot::Mutex;
 
 use super::code::{Code, Task, Variant};
 use super::compiler::Compiler;
-use super::fetch::{Events, Fetcher};
+use super::fetch::{Events, fetch_from_cache, fetch_from_memory};
 use super::interpreter::Interpreter;
 use super::{Machine, Program};
-use crate::kernel::calendar::Calendar;
 use crate::kernel::fault::Cause;
 use crate::kernel::state::State;
 use crate::kernel::state::layout::{Layout, VARIANT};
-use crate::kernel::state::queue::{Event, Item};
+use crate::kernel::state::queue::Event;
 use crate::kernel::state::words::{Head, Word};
 use crate::net::rows::Rows;
 use crate::plan::Compilation;
@@ -75,15 +73,11 @@ impl<P> Library<P> {
 pub(crate) struct Executor<P: Program> {
     pub state: State<P::Rule>,
     library: Arc<Library<P>>,
-    fetcher: RefCell<Fetcher>,
-    /// Since the fetcher last moved on.
-    pops: Cell<u8>,
 }
 
 impl<P: Program<Rule: Clone>> Clone for Executor<P> {
     fn clone(&self) -> Self {
-        let (fetcher, pops) = Default::default();
-        Self { state: self.state.clone(), library: Arc::clone(&self.library), fetcher, pops }
+        Self { state: self.state.clone(), library: Arc::clone(&self.library) }
     }
 }
 
@@ -96,6 +90,22 @@ pub(crate) struct Runner<'a, P: Program> {
 }
 
 impl<P: Program> Runner<'_, P> {
+    /// Removes an earliest event from the calendar, unless that is later than `until`.
+    #[inline(always)]
+    pub fn pop_calendar(&self, until: Tick, rule: &impl Events) -> Option<Event> {
+        let Executor { state, library } = self.executor;
+        let calendar = &mut **state.calendar.borrow_mut();
+        let (time, item, may_tie) = calendar.pop_with_tie(until)?;
+        // Events of one time come in the order of their words, which the processor foresees.
+        if !may_tie {
+            match calendar.is_large() && state.words.len() >= WORDS_BEYOND_CACHE {
+                true => fetch_from_memory(state, &library.code, calendar, rule),
+                false => fetch_from_cache(self.operands, &state.words, calendar),
+            }
+        }
+        Some(Event { time, item, may_tie })
+    }
+
     /// `row` must be the start of a row.
     #[inline(always)]
     #[allow(unsafe_code)]
@@ -155,7 +165,7 @@ impl<P: Program> Executor<P> {
             code,
             net,
         };
-        Self { state, library: Arc::new(library), fetcher: RefCell::default(), pops: Cell::new(0) }
+        Self { state, library: Arc::new(library) }
     }
 
     #[inline(always)]
@@ -218,37 +228,6 @@ impl<P: Program> Executor<P> {
                 countdown.store(runs_to_interpret(net, variant), Ordering::Relaxed);
                 entry.store(interpret::<P> as Entry as *mut (), Ordering::Release);
             }
-        }
-    }
-
-    /// Removes an earliest event from the calendar, unless that is later than `until`.
-    #[inline(always)]
-    pub fn pop_calendar(&self, until: Tick, rule: &impl Events) -> Option<Event> {
-        let (state, calendar, mut is_new_week) =
-            (&self.state, &mut *self.state.calendar.borrow_mut(), false);
-        let (time, item, may_tie) = calendar.pop_with_tie(until, |_| is_new_week = true)?;
-        if state.words.len() >= WORDS_BEYOND_CACHE {
-            self.fetch(is_new_week.then_some(&**calendar), rule);
-        }
-        Some(Event { time, item, may_tie })
-    }
-
-    /// `new_week` is the calendar if one has begun.
-    #[inline(always)]
-    fn fetch(&self, new_week: Option<&Calendar<Item>>, rule: &impl Events) {
-        let (state, code) = (&self.state, &self.library.code);
-        if let Some(calendar) = new_week {
-            std::hint::cold_path();
-            let fetcher = &mut *self.fetcher.borrow_mut();
-            while !fetcher.is_done() {
-                fetcher.advance(state, code, rule);
-            }
-            fetcher.begin(&state.net, calendar.next_week());
-        }
-        // It goes a third faster than the events, so that it is mostly done when the week is.
-        self.pops.set(if self.pops.get() == 2 { 0 } else { self.pops.get() + 1 });
-        if self.pops.get() == 0 && !self.fetcher.borrow().is_done() {
-            self.fetcher.borrow_mut().advance(state, code, rule);
         }
     }
 }

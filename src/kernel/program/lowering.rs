@@ -303,6 +303,7 @@ impl<'a, P: Program> Lowering<'a, P> {
         let layout = Layout {
             plan: Arc::clone(plan),
             share: share.clone(),
+            lines_of_place: (self.own_words as usize / self.places.len().max(1)).div_ceil(8).min(8),
             places: self.places,
             records: self.records,
             arcs: self.arcs,

@@ -9,12 +9,12 @@ use super::Race;
 use super::contest::FIRST_ORDER;
 use super::kind::Kind;
 use super::record::DUE;
+use crate::kernel::event_loop::Kernel;
 use crate::kernel::fault::Fault;
 use crate::kernel::stamp::Stamp;
 use crate::kernel::state::Failed;
 use crate::kernel::state::words::{ENDS, NOW, RUNNING, Words};
 use crate::kernel::subnet::{Deposit, Source, Subnet};
-use crate::kernel::whole::Kernel;
 use crate::plan::clock::{NEVER, Tick};
 
 /// The step of an instant at which its timers run out. Only the Deposits of time 0 come before.

@@ -18,20 +18,21 @@ mod timer;
 
 use std::sync::Arc;
 
-use super::fault::{Cause, Fault, LoopAlarm};
+use super::event_loop::Kernel;
+use super::fault::{Cause, LoopAlarm};
 use super::machine::executor::{Executor, Runner};
-use super::machine::fetch::{Events, prefetch};
+use super::machine::fetch::Events;
+use super::memory::prefetch;
 use super::program::Routine;
 use super::program::effect::{MAY_GAIN, MAY_LOSE};
 use super::program::formula::Formula;
 use super::program::lowering::Lowering;
 use super::stamp::Stamp;
 use super::state::layout::FLAGS;
-use super::state::queue::{Event, Item, Slots};
-use super::state::words::{ALERT, FIRINGS, Head, KEYED_BIDS, List, NOW, UNKEYED_FIRING, Words};
+use super::state::queue::{Event, Item};
+use super::state::words::{ALERT, FIRINGS, KEYED_BIDS, List, NOW, UNKEYED_FIRING, Words};
 use super::state::{Failed, State, new_calendar};
 use super::subnet::Books;
-use super::whole::Kernel;
 use crate::net::Memory;
 use crate::plan::Plan;
 use crate::plan::blocks::Share;
@@ -158,71 +159,6 @@ impl Race {
         self.settle()
     }
 
-    /// Runs whole instants as [`Kernel::advance`] does. No bid may stand.
-    #[inline(always)]
-    fn run(&self, mut until: Tick, quota: u64) -> Result<Tick, Failed> {
-        let (head, before) = (self.state().head(), self.firings());
-        if Slots(head).are_in_use() {
-            until = self.run_while(until, before + quota, |head, until| {
-                Slots(head).are_in_use().then(|| Slots(head).pop(until))?
-            })?;
-        }
-        if !Slots(head).are_in_use() {
-            self.executor.expect_calendar();
-            until =
-                self.run_while(until, before + quota, |_, until| self.next_in_calendar(until))?;
-        }
-        head.write(UNKEYED_FIRING, 0);
-        if head.read(FIRINGS) > before {
-            self.with_track(|track| track.last_firing = head.read(NOW));
-        }
-        Ok(until)
-    }
-
-    /// A loop of its own for each kind of queue keeps its values in registers.
-    #[inline(never)]
-    fn run_while(
-        &self,
-        mut until: Tick,
-        enough: u64,
-        next: impl Fn(&Head, Tick) -> Option<Event>,
-    ) -> Result<Tick, Failed> {
-        let runner = self.executor.runner();
-        while let Some(Event { time, item, may_tie }) = next(runner.head, until) {
-            runner.head.write(NOW, time);
-            if !((may_tie || self.always_bids) && self.play_if_tied(item)?) {
-                runner.head.write(UNKEYED_FIRING, item.row().into());
-                runner.run(item.row(), item.detail().into());
-                if !self.fire_immediates(&runner) {
-                    self.settle()?;
-                    self.finish_instant()?;
-                }
-            }
-            if runner.head.read(FIRINGS) >= enough {
-                std::hint::cold_path();
-                until = runner.head.read(NOW);
-            }
-        }
-        Ok(until)
-    }
-
-    /// The next timer to run out, unless that is later than `until`.
-    #[inline(never)]
-    fn next_event(&self, until: Tick) -> Option<Event> {
-        let slots = self.state().slots();
-        if slots.are_in_use() { slots.pop(until) } else { self.next_in_calendar(until) }
-    }
-
-    #[inline(always)]
-    fn next_in_calendar(&self, until: Tick) -> Option<Event> {
-        loop {
-            let event = self.executor.pop_calendar(until, self)?;
-            if event.item.detail() == 0 || self.state().runs_out(event.time, event.item) {
-                return Some(event);
-            }
-        }
-    }
-
     /// Plays the whole instant of an event and returns `true`, unless the event needs no turn in it.
     #[inline(never)]
     fn play_if_tied(&self, first: Item) -> Result<bool, Failed> {
@@ -315,11 +251,7 @@ impl Race {
     #[inline(never)]
     fn attend(&self) -> Result<(), Failed> {
         let state = self.state();
-        let next_woken = || state.lists.borrow_mut().woken.pop();
-        while let Some(row) = next_woken() {
-            self.executor.run(row, ANY_CHANGE);
-        }
-        state.words.write(ALERT, 0);
+        self.prompt_woken(ANY_CHANGE);
         let (lists, part) = (&mut *state.lists.borrow_mut(), &mut *state.rule.borrow_mut());
         while let Some(position) = lists.unordered_exports.pop() {
             lists.exports[position].stamp =
@@ -373,10 +305,11 @@ impl Events for Race {
 
 impl Kernel for Race {
     type Rule = RacePart;
+    type Program = Routine<RaceProgram>;
 
     #[inline(always)]
-    fn state(&self) -> &State<RacePart> {
-        &self.executor.state
+    fn executor(&self) -> &Executor<Self::Program> {
+        &self.executor
     }
 
     #[inline(always)]
@@ -389,15 +322,41 @@ impl Kernel for Race {
         self.executor.state.rule.get_mut().restart();
     }
 
-    fn advance(&mut self, until: Tick, quota: u64) -> Result<Tick, Fault> {
-        let run = || {
-            if !self.with_track(|track| track.is_booted) {
-                self.boot()?;
+    #[inline(always)]
+    fn play_start(&self) -> Result<(), Failed> {
+        if self.with_track(|track| track.is_booted) {
+            return Ok(());
+        }
+        self.boot()?;
+        self.finish_instant()
+    }
+
+    /// No bid may stand.
+    #[inline(always)]
+    fn play(&self, runner: &Runner<'_, Self::Program>, event: Event) -> Result<(), Failed> {
+        let Event { item, may_tie, .. } = event;
+        if !((may_tie || self.always_bids) && self.play_if_tied(item)?) {
+            runner.head.write(UNKEYED_FIRING, item.row().into());
+            runner.run(item.row(), item.detail().into());
+            if !self.fire_immediates(runner) {
+                self.settle()?;
                 self.finish_instant()?;
             }
-            self.run(until, quota)
-        };
-        run().map_err(|failed| self.state().fault(failed))
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn is_live(&self, Event { time, item, .. }: Event) -> bool {
+        item.detail() == 0 || self.state().runs_out(time, item)
+    }
+
+    #[inline(always)]
+    fn pause(&self, has_fired: bool) {
+        self.state().head().write(UNKEYED_FIRING, 0);
+        if has_fired {
+            self.with_track(|track| track.last_firing = self.state().now());
+        }
     }
 
     #[inline]

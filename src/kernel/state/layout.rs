@@ -80,6 +80,8 @@ pub(crate) struct Layout {
     pub initial: Vec<(u32, u64)>,
     /// For each block, the rows to run at time 0.
     pub boot: Rows<u32>,
+    /// The cache lines from the tokens of a usual place to the end of the records that follow them.
+    pub lines_of_place: usize,
     /// Where the accounts end, and where the words do.
     pub accounts_end: u32,
     pub size: u32,

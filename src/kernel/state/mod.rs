@@ -7,7 +7,6 @@
 pub(super) mod accounts;
 pub(super) mod hubs;
 pub(super) mod layout;
-pub(super) mod memory;
 pub(super) mod queue;
 pub(super) mod words;
 
@@ -20,6 +19,7 @@ use super::calendar::Calendar;
 use super::fault::{Cause, Fault, LoopAlarm};
 use super::firing::Start;
 use super::ledger::{Flow, Tally};
+use super::memory;
 use super::subnet::{Books, Deposit};
 use super::watch::{Followers, WatchReading};
 use crate::net::enabling::Counts;
@@ -69,7 +69,7 @@ pub(super) struct Lists {
 }
 
 /// The run has a fault, which waits in its lists.
-pub(super) struct Failed;
+pub(crate) struct Failed;
 
 /// An empty calendar for a block.
 pub(super) fn new_calendar(plan: &Plan, share: &Share, block: u32) -> Box<Calendar<Item>> {

@@ -3,9 +3,9 @@
 use super::Context;
 use super::exchange::Exchange;
 use crate::engine::parallel::runtime::Ports;
+use crate::kernel::event_loop::Kernel as _;
 use crate::kernel::hold::Hold;
 use crate::kernel::subnet::Books;
-use crate::kernel::whole::Kernel as _;
 use crate::plan::clock::Tick;
 
 pub(in crate::engine::parallel) enum Kernel {

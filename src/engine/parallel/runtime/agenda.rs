@@ -80,14 +80,14 @@ impl Agenda {
                 }
                 self.soon.pop();
             }
-            let mut entry = self.later.pop(until, |_| ())?;
+            let mut entry = self.later.pop(until)?;
             self.opened = entry.0;
             loop {
                 let stamp = self.wanted(entry.1);
                 if stamp.time() == entry.0 {
                     self.soon.push(Reverse((stamp, entry.1)));
                 }
-                let Some(next) = self.later.pop(entry.0, |_| ()) else { break };
+                let Some(next) = self.later.pop(entry.0) else { break };
                 entry = next;
             }
         }

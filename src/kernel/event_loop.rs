@@ -1,0 +1,137 @@
+//! The loop from event to event, which is the same under both firing rules.
+
+use super::fault::Fault;
+use super::machine::Program;
+use super::machine::executor::{Executor, Runner};
+use super::machine::fetch::Events;
+use super::state::queue::{Event, Slots};
+use super::state::words::{ALERT, FIRINGS, NOW, Words};
+use super::state::{Failed, State};
+use crate::plan::clock::Tick;
+use crate::plan::stream::Streams;
+
+/// The kernel of a firing rule. A clone is a saved run: it copies the state, and shares the
+/// programs and their machine code. [`State::reseed`] gives it a future of its own.
+pub(crate) trait Kernel: Clone + Events {
+    /// What the firing rule keeps of a run outside the words.
+    type Rule;
+    type Program: Program<Rule = Self::Rule>;
+
+    fn executor(&self) -> &Executor<Self::Program>;
+
+    fn state_mut(&mut self) -> &mut State<Self::Rule>;
+
+    /// Takes the rule's part of the state back to time 0.
+    fn restart_rule(&mut self);
+
+    /// Plays the instant of time 0, unless it has been played.
+    fn play_start(&self) -> Result<(), Failed>;
+
+    /// Plays an event of the present time, and all that follows from it in its instant.
+    fn play(&self, runner: &Runner<'_, Self::Program>, event: Event) -> Result<(), Failed>;
+
+    /// Whether an entry of the calendar still stands for an event.
+    #[inline(always)]
+    fn is_live(&self, _: Event) -> bool {
+        true
+    }
+
+    /// Called when the loop ends, with whether anything has fired in it.
+    fn pause(&self, _: bool) {}
+
+    /// Whether anything can still happen, and the time of the last event.
+    fn life(&self) -> (bool, Tick);
+
+    #[inline(always)]
+    fn state(&self) -> &State<Self::Rule> {
+        &self.executor().state
+    }
+
+    /// Goes back to time 0, with other random numbers.
+    #[inline]
+    fn restart(&mut self, streams: Streams) {
+        self.state_mut().restart(streams);
+        self.restart_rule();
+    }
+
+    /// Runs up to and including `until`, or to the end of the instant in which the `quota`-th
+    /// firing falls if that is sooner. Returns the time up to which the run is complete.
+    fn advance(&mut self, until: Tick, quota: u64) -> Result<Tick, Fault> {
+        let reached = self.play_start().and_then(|()| self.run(until, quota));
+        reached.map_err(|failed| self.state().fault(failed))
+    }
+
+    /// As [`Self::advance`], from between two instants.
+    #[inline(always)]
+    fn run(&self, mut until: Tick, quota: u64) -> Result<Tick, Failed> {
+        let head = self.state().head();
+        let before = head.read(FIRINGS);
+        if Slots(head).are_in_use() {
+            until = run_while(self, until, before + quota, |runner, until| {
+                Slots(runner.head).are_in_use().then(|| Slots(runner.head).pop(until))?
+            })?;
+        }
+        if !Slots(head).are_in_use() {
+            self.executor().expect_calendar();
+            until = run_while(self, until, before + quota, |runner, until| {
+                next_in_calendar(self, runner, until)
+            })?;
+        }
+        self.pause(head.read(FIRINGS) > before);
+        Ok(until)
+    }
+
+    /// Removes an earliest event, unless it is later than `until`.
+    #[inline(always)]
+    fn next_event(&self, until: Tick) -> Option<Event> {
+        let slots = self.state().slots();
+        if slots.are_in_use() {
+            slots.pop(until)
+        } else {
+            next_in_calendar(self, &self.executor().runner(), until)
+        }
+    }
+
+    /// Prompts the rows that a hub has woken, and ends the alert.
+    fn prompt_woken(&self, prompt: u64) {
+        let next_woken = || self.state().lists.borrow_mut().woken.pop();
+        while let Some(row) = next_woken() {
+            self.executor().run(row, prompt);
+        }
+        self.state().words.write(ALERT, 0);
+    }
+}
+
+/// A loop of its own for each kind of queue keeps its values in registers.
+#[inline(never)]
+fn run_while<K: Kernel>(
+    kernel: &K,
+    mut until: Tick,
+    enough: u64,
+    next: impl Fn(&Runner<'_, K::Program>, Tick) -> Option<Event>,
+) -> Result<Tick, Failed> {
+    let runner = kernel.executor().runner();
+    while let Some(event) = next(&runner, until) {
+        runner.head.write(NOW, event.time);
+        kernel.play(&runner, event)?;
+        if runner.head.read(FIRINGS) >= enough {
+            std::hint::cold_path();
+            until = runner.head.read(NOW);
+        }
+    }
+    Ok(until)
+}
+
+#[inline(always)]
+fn next_in_calendar<K: Kernel>(
+    kernel: &K,
+    runner: &Runner<'_, K::Program>,
+    until: Tick,
+) -> Option<Event> {
+    loop {
+        let event = runner.pop_calendar(until, kernel)?;
+        if kernel.is_live(event) {
+            return Some(event);
+        }
+    }
+}
