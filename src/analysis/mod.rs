@@ -5,6 +5,7 @@ pub(crate) mod class;
 pub(crate) mod components;
 pub(crate) mod concurrency;
 pub(crate) mod graph;
+pub(crate) mod influence;
 pub(crate) mod invariants;
 pub(crate) mod loops;
 pub(crate) mod partition;

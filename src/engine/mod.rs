@@ -21,13 +21,18 @@ pub use traffic::DeviceWork;
 
 /// One run of a net. The accounts at a given time depend on the plan and the streams alone: not on
 /// the engine, its threads, or the steps in which it got there.
-pub(crate) trait Run: Ledger {
+pub(crate) trait Run: Ledger + Send {
     /// Goes back to time 0, with other random numbers.
     fn restart(&mut self, streams: Streams);
 
     /// Moves towards `until` by a bounded amount of work. Once it has been told to stop, it may
     /// return without moving.
     fn advance(&mut self, until: Tick) -> Result<(), Fault>;
+
+    /// Another like it, if the engine can make one more cheaply than from the plan.
+    fn copy(&self) -> Option<Box<dyn Run>> {
+        None
+    }
 
     /// The wall time for which the kernels of large blocks have run since time 0, all together.
     fn busy_time(&mut self) -> Duration {

@@ -42,7 +42,11 @@ pub(crate) fn batched(plan: &Arc<Plan>, written: &Plan, stops: Vec<Tick>) -> Opt
     }
 }
 
-impl<K: Kernel> Run for Whole<K> {
+impl<K: Kernel + Send + 'static> Run for Whole<K> {
+    fn copy(&self) -> Option<Box<dyn Run>> {
+        Some(Box::new(self.clone()))
+    }
+
     fn restart(&mut self, streams: Streams) {
         Whole::restart(self, streams);
     }

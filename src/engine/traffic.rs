@@ -24,6 +24,18 @@ pub struct DeviceWork {
 }
 
 impl DeviceWork {
+    /// That of two runs on one device.
+    pub(crate) fn and(self, other: Self) -> Self {
+        Self {
+            steps: self.steps + other.steps,
+            submissions: self.submissions + other.submissions,
+            setup_bytes: self.setup_bytes + other.setup_bytes,
+            control_bytes: self.control_bytes + other.control_bytes,
+            account_bytes: self.account_bytes + other.account_bytes,
+            ..self
+        }
+    }
+
     /// The bytes moved between host and device for each step, the set-up aside.
     pub fn bytes_per_step(&self) -> f64 {
         (self.control_bytes + self.account_bytes) as f64 / self.steps.max(1) as f64

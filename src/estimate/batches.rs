@@ -1,5 +1,7 @@
 //! The observations of one long run, kept in constant memory, and their batch means.
 
+use std::ops::Range;
+
 /// Law and Carson's procedure works with this many batches, and then with half and a tenth.
 pub(crate) const BATCHES: usize = 400;
 
@@ -49,9 +51,22 @@ impl Observations {
         self.slices == 2 * BATCHES || self.slices == 3 * BATCHES
     }
 
+    /// The slices at the next such time. At 1600 they are joined.
+    pub fn next_look(&self) -> usize {
+        (self.slices / BATCHES + 1).max(2) * BATCHES
+    }
+
+    pub(super) fn sums_of(
+        &self,
+        columns: Range<usize>,
+        slices: Range<usize>,
+    ) -> impl Iterator<Item = f64> {
+        let row = |slice: usize| &self.totals[slice * self.width..][columns.clone()];
+        row(slices.end).iter().zip(row(slices.start)).map(|(end, start)| end - start)
+    }
+
     fn sums(&self, from: usize, to: usize) -> impl Iterator<Item = f64> {
-        let row = |slice: usize| &self.totals[slice * self.width..][..self.width];
-        row(to).iter().zip(row(from)).map(|(end, start)| end - start)
+        self.sums_of(0..self.width, from..to)
     }
 
     /// The figure over all slices from `first` on.
@@ -59,22 +74,13 @@ impl Observations {
         estimator(&self.sums(first, self.slices).collect::<Vec<_>>(), (self.slices - first) as f64)
     }
 
-    /// How much the figure would change if each sum in turn doubled: the size of its terms.
+    /// See [`size_of_terms`].
     pub fn size_of_terms(&self, first: usize, estimator: Estimator<'_>) -> f64 {
-        const NUDGE: f64 = 1e-6;
-        /// Each term costs an evaluation of them all.
-        const MOST_TERMS: usize = 256;
-        let mut sums: Vec<f64> = self.sums(first, self.slices).collect();
-        let slices = (self.slices - first) as f64;
-        let whole = estimator(&sums, slices);
-        let term = |column: usize| {
-            let sum = sums[column];
-            sums[column] *= 1.0 + NUDGE;
-            let nudged = estimator(&sums, slices);
-            sums[column] = sum;
-            (nudged - whole).abs() / NUDGE
-        };
-        (0..self.width.min(MOST_TERMS)).map(term).sum()
+        size_of_terms(
+            self.sums(first, self.slices).collect(),
+            (self.slices - first) as f64,
+            estimator,
+        )
     }
 
     /// The values of `count` equal batches that end with the run and start no earlier than `first`.
@@ -95,4 +101,20 @@ impl Observations {
         };
         (0..count).map(batch).collect()
     }
+}
+
+/// How much a figure would change if each sum in turn doubled.
+pub(super) fn size_of_terms(mut sums: Vec<f64>, slices: f64, estimator: Estimator<'_>) -> f64 {
+    const NUDGE: f64 = 1e-6;
+    /// Each term costs an evaluation of them all.
+    const MOST_TERMS: usize = 256;
+    let (whole, terms) = (estimator(&sums, slices), sums.len().min(MOST_TERMS));
+    let term = |column: usize| {
+        let sum = sums[column];
+        sums[column] *= 1.0 + NUDGE;
+        let nudged = estimator(&sums, slices);
+        sums[column] = sum;
+        (nudged - whole).abs() / NUDGE
+    };
+    (0..terms).map(term).sum()
 }

@@ -29,6 +29,15 @@ pub(crate) fn half_width(sample: &Moments, confidence: f64) -> f64 {
     quantile * sample.standard_error()
 }
 
+/// The longer side of Willink's interval for an estimate of this skewness, from the usual half-width.
+pub(crate) fn skewed_half_width(half_width: f64, skewness: f64, confidence: f64) -> f64 {
+    let (z, bend) = (normal_quantile(confidence), skewness.abs().min(1.0) / 6.0);
+    if bend < 1e-9 {
+        return half_width;
+    }
+    half_width * (1.0 - libm::cbrt(1.0 - 6.0 * bend * (z + bend))) / (2.0 * bend * z)
+}
+
 /// The interval of Clopper and Pearson for a probability, which never covers less than it says.
 pub(crate) fn proportion(successes: u64, trials: u64, confidence: f64) -> (f64, f64) {
     let failures = trials - successes;

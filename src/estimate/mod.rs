@@ -1,6 +1,7 @@
 //! Confidence intervals and stopping rules. Nothing here knows of nets; it sees numbers only.
 
 pub(crate) mod batches;
+pub(crate) mod chains;
 pub(crate) mod interval;
 pub(crate) mod moments;
 pub(crate) mod sketch;

@@ -1,4 +1,4 @@
-//! When a steady-state run has gone on long enough: Law and Carson (1979), and a stricter default.
+//! When a steady-state run has gone on long enough: Law and Carson (1979), and a stricter form of it.
 
 use super::batches::{BATCHES, Estimator, Observations};
 use super::interval::half_width;
@@ -8,23 +8,26 @@ use crate::net::math::powi;
 const MAX_CORRELATION: f64 = 0.4;
 /// The interval comes from this many batches.
 pub(crate) const INTERVAL_BATCHES: usize = BATCHES / 10;
-/// The default goes on until the correlation test has passed this often. One pass is often luck,
+/// `strict` goes on until the correlation test has passed this often. One pass is often luck,
 /// and then the interval is too narrow.
 const PASSES: u32 = 7;
 /// Differences below this share of a figure are rounding errors.
-const ROUNDING: f64 = 1e-10;
+pub(super) const ROUNDING: f64 = 1e-10;
 
 /// The rule that ends a steady-state run.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Stopper {
     /// Law and Carson's procedure, after dropping the warm-up, and with more evidence that the
-    /// batches are independent. Its intervals cover as often as they say.
-    #[default]
+    /// batches are independent. It is one long run, and knows nothing of heavy tails.
     Strict,
     /// Law and Carson's procedure as published, with Thomas's amendments for constant samples and
     /// means near zero. It stops sooner, and covers less often than it says.
     LawCarson,
+    /// Independent chains, which share the threads and ranks. It also waits for skewed measures,
+    /// heavy tails and slow transitions, and says so where it cannot settle.
+    #[default]
+    Chains,
 }
 
 /// How far one figure has come, from worst to best.
@@ -34,8 +37,16 @@ pub(crate) enum Standing {
     Undefined,
     /// It is still moving in the second half of the run.
     Drifting,
+    /// Each chain keeps to a level of its own.
+    Apart,
+    /// No run can see enough of a delay's tail.
+    HeavyTailed,
+    /// It has stayed 0, though chance can reach it.
+    Unseen,
     /// Its batches are not yet known to be independent.
     Correlated,
+    /// A few of them carry it.
+    Skewed,
     TooWide,
     /// All its batches are equal.
     Constant,
@@ -66,13 +77,21 @@ pub(crate) struct Judge {
     size: Option<f64>,
 }
 
-/// The slices at the start that belong to the warm-up, by White's marginal standard error rule
-/// (MSER): those whose removal makes the standard error of the rest smallest.
+/// The slices at the start that belong to the warm-up.
 pub(crate) fn warm_up(observations: &Observations, estimator: Estimator<'_>) -> usize {
-    let count = BATCHES.min(observations.slices());
-    let batches = observations.batches(0, count, estimator);
+    let (slices, count) = (observations.slices(), BATCHES.min(observations.slices()));
+    match settled_from(&observations.batches(0, count, estimator)) {
+        0 => 0,
+        dropped => slices - (count - dropped) * (slices / count),
+    }
+}
+
+/// White's marginal standard error rule (MSER): the number of batches at the start whose removal
+/// makes the standard error of the rest smallest.
+pub(super) fn settled_from(batches: &[f64]) -> usize {
+    let count = batches.len();
     let last = batches[count - 1];
-    let noise = powi(ROUNDING * largest(&batches), 2);
+    let noise = powi(ROUNDING * largest(batches), 2);
     let (mut sum, mut squares) = (0.0, 0.0);
     let (mut best, mut least) = (0, f64::INFINITY);
     for (dropped, batch) in batches.iter().enumerate().rev() {
@@ -85,8 +104,7 @@ pub(crate) fn warm_up(observations: &Observations, estimator: Estimator<'_>) -> 
             (best, least) = (dropped, error.min(least));
         }
     }
-    let size = observations.slices() / count;
-    if best == 0 { 0 } else { observations.slices() - (count - best) * size }
+    best
 }
 
 fn largest(values: &[f64]) -> f64 {
@@ -100,7 +118,7 @@ fn lag_one_correlation(values: &[f64]) -> f64 {
     if squares > 0.0 { products / squares } else { 0.0 }
 }
 
-fn jackknifed_correlation(values: &[f64]) -> f64 {
+pub(super) fn jackknifed_correlation(values: &[f64]) -> f64 {
     let (first, second) = values.split_at(values.len() / 2);
     2.0 * lag_one_correlation(values)
         - lag_one_correlation(first).midpoint(lag_one_correlation(second))

@@ -16,6 +16,7 @@ pub(crate) mod model;
 pub(crate) mod names;
 pub(crate) mod rows;
 mod rules;
+pub(crate) mod tail;
 pub(crate) mod timing;
 
 use std::fmt;

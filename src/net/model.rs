@@ -137,6 +137,13 @@ impl Model {
         &self.timings[self.transition(transition).timing as usize]
     }
 
+    /// Whether a firing can concern the whole net.
+    pub fn ends_or_resamples(&self) -> bool {
+        let concerns_all =
+            |terms: RaceTerms| terms.stops_after.is_some() || terms.memory == Memory::Resample;
+        self.stop.is_some() || self.transitions.iter().map(Transition::race).any(concerns_all)
+    }
+
     /// The places that a transition's guard, weight, delay and counts read, and those of which it
     /// takes a varying count.
     pub fn reads(&self, transition: u32) -> Vec<u32> {

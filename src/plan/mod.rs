@@ -17,12 +17,13 @@ pub(crate) mod ziggurat;
 use std::sync::{Arc, OnceLock};
 
 use crate::analysis::graph::Graph;
+use crate::analysis::influence::Nodes;
 use crate::analysis::loops;
 use crate::analysis::simplify::simplified;
 use crate::net::measure::Measure;
 use crate::net::model::Model;
 use crate::net::rows::Rows;
-use crate::net::{Delay, Memory};
+use crate::net::{Delay, Firing};
 use choice::Choice;
 use clock::{Clock, Span, Tick};
 use probe::Probes;
@@ -80,6 +81,8 @@ pub(crate) struct Plan {
     pub is_traced: bool,
     /// By place; see [`Self::is_patient`].
     patient: OnceLock<Vec<bool>>,
+    /// By measure; see [`Self::is_measure_random`].
+    random: OnceLock<Vec<bool>>,
     pub probes: Probes,
     /// For each place, the watches that read it, and its position among the places of each.
     pub watchers: Rows<(u32, u32)>,
@@ -120,15 +123,12 @@ impl Plan {
             salts: model.transition_names.iter().map(Salt::of).collect(),
             choices: choices.collect(),
             may_loop: loops::may_loop(&model, &graph),
-            ends_or_resamples: model.stop.is_some()
-                || model.transitions.iter().any(|transition| {
-                    let terms = transition.race();
-                    terms.stops_after.is_some() || terms.memory == Memory::Resample
-                }),
+            ends_or_resamples: model.ends_or_resamples(),
             watchers: Rows::group(model.tokens.len(), watchers),
             is_traced: false,
             compilation: Compilation::default(),
             patient: OnceLock::new(),
+            random: OnceLock::new(),
             probes,
             graph,
             model,
@@ -147,6 +147,7 @@ impl Plan {
             choices: Arc::clone(&self.choices),
             may_loop: self.may_loop.clone(),
             patient: OnceLock::new(),
+            random: OnceLock::new(),
             probes: self.probes.clone(),
             watchers: self.watchers.clone(),
             ..*self
@@ -182,13 +183,39 @@ impl Plan {
         self.model.branches.items().len() + self.model.varying.items().len()
     }
 
+    /// The longest usual delay of a transition in the initial marking, in the net's unit.
+    pub fn usual_length(&self, transition: u32) -> f64 {
+        match self.model.timing(transition).fixed() {
+            Some(delay) => delay.usual().map_or(0.0, |(_, longest)| longest),
+            None => self.clock.time(self.usual_delay(transition)),
+        }
+    }
+
+    /// The transitions at which chance comes in: by a delay, a branch, a conflict or a tie.
+    fn random_transitions(&self) -> impl Iterator<Item = u32> {
+        let (model, graph) = (&self.model, &self.graph);
+        let is_race = model.firing == Firing::Race;
+        let is_watched_in_ties = move |place: u32| is_race && !self.watchers[place].is_empty();
+        model.transition_numbers().filter(move |&t| {
+            let mut taken = model.inputs[t].iter().map(|arc| arc.place);
+            model.timing(t).fixed().is_none_or(Delay::is_random)
+                || model.branches[t].len() > 1
+                || (is_race && model.depends_on(t).count() > model.inputs[t].len())
+                || taken.any(|place| graph.consumers[place].len() > 1 || is_watched_in_ties(place))
+                || model.deposits(t).any(|arc| is_watched_in_ties(arc.place))
+        })
+    }
+
     /// Whether two runs can differ at all.
     pub fn is_random(&self) -> bool {
-        let model = &self.model;
-        model.timings.iter().any(|timing| timing.fixed().is_none_or(Delay::is_random))
-            || model.firing == crate::net::Firing::Race
-                && model.place_numbers().any(|place| self.is_observed(place))
-            || model.transition_numbers().any(|t| model.branches[t].len() > 1)
-            || model.place_numbers().any(|place| self.graph.consumers[place].len() > 1)
+        self.random_transitions().next().is_some()
+    }
+
+    /// Whether they can differ in a measure.
+    pub fn is_measure_random(&self, measure: usize) -> bool {
+        self.random.get_or_init(|| {
+            let random = Nodes::downstream(&self.model, &self.graph, self.random_transitions());
+            (0..self.probes.formulas.len()).map(|x| self.probes.reads_any(x, &random)).collect()
+        })[measure]
     }
 }

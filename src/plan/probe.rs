@@ -1,5 +1,8 @@
 //! Measures taken apart into probes: figures that an engine accumulates as time goes on.
 
+use std::ops::Range;
+
+use crate::analysis::influence::Nodes;
 use crate::net::expr::{Binary, Expr, MarkingExpr, places_read};
 use crate::net::measure::{Measure, Statistic};
 
@@ -59,6 +62,63 @@ impl Probes {
             probes.formulas.push(formula);
         }
         probes
+    }
+
+    /// The probes of a measure, which no other shares.
+    pub fn range(&self, measure: usize) -> Range<usize> {
+        let (mut start, mut end) = (usize::MAX, 0);
+        self.formulas[measure]
+            .for_each_leaf(&mut |&x| (start, end) = (start.min(x), end.max(x + 1)));
+        start.min(end)..end
+    }
+
+    /// The places and the transitions that some measures read.
+    pub fn nodes(&self, measures: impl Iterator<Item = usize>) -> (Vec<u32>, Vec<u32>) {
+        let (mut places, mut transitions) = (Vec::new(), Vec::new());
+        let watched = |watch: u32| &self.watches[watch as usize].places;
+        for probe in measures.flat_map(|measure| &self.probes[self.range(measure)]) {
+            match *probe {
+                Probe::Sum(ref terms) | Probe::Rate(ref terms) => {
+                    for &(_, total) in terms {
+                        match total {
+                            Total::Area(place) | Total::Departures(place) => places.push(place),
+                            Total::Ends(t) | Total::Busy(t) => transitions.push(t),
+                            Total::Watched(watch) => places.extend(watched(watch)),
+                        }
+                    }
+                }
+                Probe::Wait(place) => places.push(place),
+                Probe::Final(ref expr) => places.extend(places_read([expr])),
+                Probe::First(watch) | Probe::Ever(watch) => places.extend(watched(watch)),
+            }
+        }
+        (places, transitions)
+    }
+
+    pub fn reads_any(&self, measure: usize, nodes: &Nodes) -> bool {
+        let (places, transitions) = self.nodes([measure].into_iter());
+        nodes.has_any(&places, &transitions)
+    }
+
+    /// The places whose tokens a measure averages, other than by a condition on them.
+    pub fn counted_places(&self, measure: usize) -> Vec<u32> {
+        let mut places = Vec::new();
+        for probe in &self.probes[self.range(measure)] {
+            let terms = if let Probe::Rate(terms) = probe { &terms[..] } else { &[] };
+            places.extend(if let Probe::Wait(place) = *probe { Some(place) } else { None });
+            for &(_, total) in terms {
+                match total {
+                    Total::Area(place) => places.push(place),
+                    Total::Watched(watch) => {
+                        let watch = &self.watches[watch as usize];
+                        let is_condition = watch.expr.is_condition(&|_| false);
+                        places.extend(watch.places.iter().filter(|_| !is_condition));
+                    }
+                    _ => {}
+                }
+            }
+        }
+        places
     }
 
     /// Folds the linear part of a formula into two probes, so that a sum over a large family

@@ -80,7 +80,9 @@ pub(super) fn measure_row(estimate: &Estimate, replications: u64) -> [String; 5]
 pub(super) fn estimate_row(estimate: &Estimate, results: &Results) -> [String; 5] {
     let mut row = measure_row(estimate, results.replications);
     if results.warm_up.is_some() && estimate.value.is_some() && estimate.interval.is_none() {
-        row[4] = "of this one run only".into();
+        row[4] =
+            if results.replications == 1 { "of this one run only" } else { "of these runs only" }
+                .into();
     }
     row
 }
@@ -119,7 +121,9 @@ pub(super) fn write_heading(f: &mut Formatter<'_>, net: &Net) -> fmt::Result {
 pub(super) fn write_outcome(f: &mut Formatter<'_>, results: &Results) -> fmt::Result {
     let outcome = match results.stopped {
         Stopped::Until | Stopped::Dead => "Ran to",
-        Stopped::Precision if results.replications > 1 => "Reached the precision with runs to",
+        Stopped::Precision if !results.is_steady() && results.replications > 1 => {
+            "Reached the precision with runs to"
+        }
         Stopped::Precision => "Reached the precision at",
         Stopped::Interrupted => "Interrupted at",
         Stopped::Budget => "Stopped short at",
@@ -131,7 +135,10 @@ pub(super) fn write_outcome(f: &mut Formatter<'_>, results: &Results) -> fmt::Re
     };
     write!(f, "{outcome} time {time}")?;
     if results.replications > 1 {
-        write!(f, ", {} replications", grouped(results.replications))?;
+        match results.is_steady() {
+            true => write!(f, " in each of {} chains", results.replications)?,
+            false => write!(f, ", {} replications", grouped(results.replications))?,
+        }
     }
     if let Some(warm_up) = results.warm_up.filter(|&time| time > 0.0) {
         write!(f, "; the measures leave out a warm-up of {}", figure(warm_up))?;

@@ -110,16 +110,17 @@ fn has_local_ties(plan: &Plan) -> bool {
 /// The engine, and whether a single run should be watched in case another turns out faster.
 pub(super) fn choose(job: &Job<'_>, plan: &Plan) -> (Pick, bool) {
     let (options, nodes) = (job.options, plan.model.nodes());
-    let (workers, replicated) = (job.workers, job.most_replications() > 1);
+    let (workers, replicated) = (job.workers, job.most_runs() > 1);
     if let Some(cluster) = job.cluster_for_each_run() {
         let pick = blocks_or_seq(plan, workers * cluster.ranks(), options.grain);
         return (Pick { threads: pick.threads.min(workers), ..pick }, false);
     }
-    let shared = job.most_replications() >= workers as u64;
+    let shared = job.most_runs() >= workers as u64;
     let is_long = |firings: f64| {
         options.until.is_none_or(|until| until * initial_pace(plan) >= firings * nodes as f64)
     };
-    let by_replications = || (seq("whole replications share the threads best"), false);
+    let runs = if job.chains > 1 { "chains" } else { "replications" };
+    let by_replications = || (seq(format!("whole {runs} share the threads best")), false);
     // Replications of `lockstep` each take a thread too.
     if let Some(pick) = lockstep_if_clocked(plan, if shared { 1 } else { workers })
         && is_long(2.0)

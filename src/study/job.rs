@@ -31,6 +31,8 @@ pub(super) struct Job<'a> {
     pub grid: Vec<f64>,
     /// The measures whose distribution is wanted.
     pub sketched: Vec<usize>,
+    /// The independent runs of a steady-state study; else 1.
+    pub chains: usize,
     pub threads: usize,
     /// The threads that can work at once on each rank.
     pub workers: usize,
@@ -158,6 +160,7 @@ impl<'a> Job<'a> {
         let mut job = Self {
             grid,
             sketched: Vec::new(),
+            chains: 1,
             threads: options.most_threads(),
             workers: options.most_threads().min(cores()),
             options,
@@ -281,6 +284,11 @@ impl<'a> Job<'a> {
         self.options.most_replications()
     }
 
+    /// The replications or the chains.
+    pub fn most_runs(&self) -> u64 {
+        self.most_replications().max(self.chains as u64)
+    }
+
     /// Whether each replication is an invocation on the device.
     pub fn replicates_on_device(&self) -> bool {
         let Simulation { gpu, engine, .. } = *self.options;
@@ -294,7 +302,8 @@ impl<'a> Job<'a> {
 
     /// The cluster, if the replications are too few to fill it.
     pub fn cluster_for_each_run(&self) -> Option<&'a Cluster> {
-        self.cluster().filter(|cluster| self.most_replications() < cluster.ranks() as u64)
+        let are_few = |cluster: &&Cluster| self.most_replications() < cluster.ranks() as u64;
+        self.cluster().filter(are_few).filter(|_| self.chains == 1)
     }
 
     /// Checks that all ranks have this job. If they share runs, they must also cut the net alike.

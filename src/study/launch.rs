@@ -107,9 +107,7 @@ impl<'a> Launcher<'a> {
             }
             (Engine::Lockstep, _) => match lockstep::refusal(&plan) {
                 Some(cause) => return Err(RunError::Options(cause)),
-                None if job.most_replications() >= threads as u64 => {
-                    given(Engine::Lockstep, 1, None)
-                }
+                None if job.most_runs() >= threads as u64 => given(Engine::Lockstep, 1, None),
                 None => given(Engine::Lockstep, lockstep::useful_threads(&plan, threads), None),
             },
             (Engine::Auto, _) => choose(job, &plan),
@@ -147,6 +145,12 @@ impl<'a> Launcher<'a> {
     pub fn is_single_threaded(&self) -> bool {
         let Pick { threads, partition, .. } = self.pick();
         threads == 1 && partition.is_none() && self.device.is_none()
+    }
+
+    /// Whether a run has no use for a second thread, though it may have processes.
+    pub fn is_one_task(&self) -> bool {
+        let Pick { threads, partition, .. } = self.pick();
+        self.device.is_none() && partition.map_or(threads, |x| x.tasks.len().min(threads)) == 1
     }
 
     /// A run at time 0.

@@ -56,6 +56,8 @@ struct Findings {
     measures: Vec<Estimate>,
     grid: Vec<GridPoint>,
     warm_up: Option<f64>,
+    /// The replication of each chain, if those are not simply the first.
+    starts: Vec<u64>,
     tabled: u64,
     protocol: Option<ProtocolCounts>,
     device: Option<DeviceWork>,
@@ -65,7 +67,7 @@ struct Findings {
 
 impl Findings {
     fn new(stopped: Stopped, sample: Sample, measures: Vec<Estimate>) -> Self {
-        let (grid, warm_up, protocol, device, notes, illustration) = Default::default();
+        let (grid, warm_up, starts, protocol, device, notes, illustration) = Default::default();
         let (complete, workers, tabled) = (true, 1, 0);
         Self {
             stopped,
@@ -75,6 +77,7 @@ impl Findings {
             measures,
             grid,
             warm_up,
+            starts,
             tabled,
             protocol,
             device,
@@ -117,8 +120,9 @@ fn first_plan(job: &Job<'_>) -> (Arc<Plan>, Span) {
 fn run(options: &Simulation) -> Result<Results, RunError> {
     let start = Instant::now();
     let mut job = Job::new(options, start).map_err(RunError::Options)?;
-    job.meet_other_ranks().map_err(RunError::Options)?;
     let (mut plan, mut span) = first_plan(&job);
+    job.chains = steady::count_chains(options, &plan);
+    job.meet_other_ranks().map_err(RunError::Options)?;
     if options.until.is_none() {
         steady::check_size(&job, &plan).map_err(RunError::Options)?;
     }
@@ -156,7 +160,7 @@ fn run(options: &Simulation) -> Result<Results, RunError> {
             "{adapter} is a software adapter, so its speed says nothing about a real GPU"
         ));
     }
-    if job.cluster().is_some() && !is_spread && job.most_replications() == 1 {
+    if job.cluster().is_some() && !is_spread && job.most_runs() == 1 {
         findings.notes.push("this run cannot be spread, so the other ranks add nothing; that takes replications, a sweep, or a net that `blocks` can cut".into());
     }
     drop(plan);
@@ -168,6 +172,7 @@ fn run(options: &Simulation) -> Result<Results, RunError> {
         measures,
         grid,
         warm_up,
+        starts,
         tabled,
         protocol,
         device,
@@ -176,7 +181,8 @@ fn run(options: &Simulation) -> Result<Results, RunError> {
     } = findings;
     Ok(Results {
         engine: pick.engine,
-        threads: pick.threads * workers,
+        threads: (pick.threads * workers).min(job.threads.max(workers)),
+        starts,
         reason: pick.reason,
         seed: options.seed,
         stopped,

@@ -163,7 +163,7 @@ pub struct Results {
     pub complete: bool,
     /// The simulated time of each replication.
     pub time: f64,
-    /// The number of replications.
+    /// The number of replications, or in the steady state of chains.
     pub replications: u64,
     /// About how many of them `seq` made from its table of markings, which changes no figure.
     pub tabled: u64,
@@ -191,6 +191,8 @@ pub struct Results {
     pub(super) net: Net,
     /// What else it takes to make the same runs again, if the CPU can.
     pub(super) replay: Option<(Conflict, Span)>,
+    /// In the steady state, the replication whose random numbers each chain has.
+    pub(super) starts: Vec<u64>,
     pub(super) places: Vec<PlaceFigures>,
     pub(super) transitions: Vec<TransitionFigures>,
 }
@@ -199,6 +201,11 @@ impl Results {
     /// The net that was run.
     pub fn net(&self) -> &Net {
         &self.net
+    }
+
+    /// Whether it was a run for the steady state.
+    pub(crate) fn is_steady(&self) -> bool {
+        !self.starts.is_empty()
     }
 
     /// Whether all is the same that must not depend on the engine or the threads.

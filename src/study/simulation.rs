@@ -66,7 +66,7 @@ pub enum RunError {
 
 /// A job for the simulator: a net, what to find out, and how.
 ///
-/// With [`until`](Self::until) it is a transient run, or several. Without, it is one long run that
+/// With [`until`](Self::until) it is a transient run, or several. Without, it
 /// estimates the steady state.
 ///
 /// ```

@@ -82,8 +82,7 @@ impl Snapshot {
         self.sketches.iter_mut().for_each(|(_, sketch)| sketch.seal());
     }
 
-    /// `random` says whether replications can differ at all.
-    pub fn estimates(&self, job: &Job<'_>, plan: &Plan, random: bool) -> Vec<Estimate> {
+    pub fn estimates(&self, job: &Job<'_>, plan: &Plan) -> Vec<Estimate> {
         let confidence = job.options.confidence;
         let estimate = |(number, summary): (usize, &Summary)| {
             let (measure, moments) = (&job.measures[number], summary.moments);
@@ -91,7 +90,7 @@ impl Snapshot {
             let is_constant = summary.least.0 == summary.greatest.0;
             let interval = match count {
                 ..2 => None,
-                _ if !random => Some((value, value)),
+                _ if is_constant && !plan.is_measure_random(number) => Some((value, value)),
                 _ if measure.is_event() => {
                     let successes = if summary.greatest.0 == 1.0 { summary.greatest.1 } else { 0 };
                     value = successes as f64 / count as f64;

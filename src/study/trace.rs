@@ -101,9 +101,11 @@ impl Results {
         let mut plan = Plan::new(Arc::clone(&self.net.model), &[], conflict, span);
         plan.is_traced = true;
         let plan = Arc::new(plan);
+        let start =
+            self.starts.get(replication as usize - 1).map_or(replication - 1, |&start| start);
         Ok(Trace {
             model: &self.net.model,
-            run: Some(sequential(&plan, Streams::new(self.seed, replication - 1))),
+            run: Some(sequential(&plan, Streams::new(self.seed, start))),
             until: plan.clock.tick_at(self.time).unwrap_or(LAST_TICK),
             known: None,
             starts: VecDeque::new(),

@@ -41,7 +41,7 @@ pub struct JobArgs {
     confidence: f64,
 
     /// The rule that ends a steady-state run
-    #[arg(long, value_name = "NAME", default_value = "strict", help_heading = "What to estimate")]
+    #[arg(long, value_name = "NAME", default_value = "chains", help_heading = "What to estimate")]
     stopper: StopperName,
 
     /// Stop after this much wall time and report what there is [default: 120 when running to a precision]
@@ -114,7 +114,11 @@ pub(super) enum EngineName {
 
 #[derive(Debug, Clone, Copy, ValueEnum)]
 enum StopperName {
+    /// Several independent chains, with tests for skew, heavy tails and disagreement
+    Chains,
+    /// One long run, with its warm-up removed
     Strict,
+    /// One long run, as Law and Carson published it
     LawCarson,
 }
 
@@ -136,7 +140,7 @@ impl JobArgs {
         let flags = [
             (
                 "--stopper",
-                !matches!(self.stopper, StopperName::Strict) && self.until.is_some(),
+                !matches!(self.stopper, StopperName::Chains) && self.until.is_some(),
                 "steady-state runs",
             ),
             ("--no-shortcuts", self.no_shortcuts && !is_tfp, tfp),
@@ -175,6 +179,7 @@ impl JobArgs {
                 EngineName::Lockstep => Engine::Lockstep,
             })
             .stopper(match self.stopper {
+                StopperName::Chains => Stopper::Chains,
                 StopperName::Strict => Stopper::Strict,
                 StopperName::LawCarson => Stopper::LawCarson,
             })

@@ -42,6 +42,8 @@ struct Library<P> {
     members: OnceLock<Rows<u32>>,
     /// Whether code has been compiled for events in slots.
     expects_slots: AtomicBool,
+    /// Whether any run has outgrown them. The others then share its code.
+    expects_calendar: AtomicBool,
     /// It owns the machine code. An error stays, so that nothing is tried twice.
     compiler: Mutex<Option<Result<Compiler, String>>>,
 }
@@ -161,6 +163,7 @@ impl<P: Program> Executor<P> {
                 .collect(),
             members: OnceLock::new(),
             expects_slots: AtomicBool::new(false),
+            expects_calendar: AtomicBool::new(false),
             compiler: Mutex::new(None),
             code,
             net,
@@ -194,8 +197,11 @@ impl<P: Program> Executor<P> {
         let compiler = guard.get_or_insert_with(Compiler::new);
         let was_usable = is_first || compiler.is_ok();
         let entry = compiler.as_mut().map_err(|cause| cause.clone()).and_then(|compiler| {
-            let (rows, expects_calendar) =
-                (&self.library.rows_of(variant), !self.state.slots().are_in_use());
+            let (rows, expects_calendar) = (
+                &self.library.rows_of(variant),
+                !self.state.slots().are_in_use()
+                    || self.library.expects_calendar.load(Ordering::Relaxed),
+            );
             self.library.expects_slots.fetch_or(!expects_calendar, Ordering::Relaxed);
             compiler.compile(Task { code, net, entries, rows, expects_calendar })
         });
@@ -223,6 +229,7 @@ impl<P: Program> Executor<P> {
         let Library { code, net, entries, countdowns, expects_slots, .. } = &*self.library;
         if expects_slots.load(Ordering::Relaxed) {
             expects_slots.store(false, Ordering::Relaxed);
+            self.library.expects_calendar.store(true, Ordering::Relaxed);
             for ((entry, countdown), variant) in entries.iter().zip(countdowns).zip(&code.variants)
             {
                 countdown.store(runs_to_interpret(net, variant), Ordering::Relaxed);

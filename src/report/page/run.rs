@@ -77,7 +77,7 @@ fn figures(x_name: &str, points: &[(f64, &[Estimate])], is_history: bool) -> Str
 }
 
 fn history(results: &Results) -> String {
-    let (history, is_steady) = (&results.illustration.history, results.replications == 1);
+    let (history, is_steady) = (&results.illustration.history, results.is_steady());
     let (x_name, end) = if is_steady {
         ("simulated time", results.time)
     } else {

@@ -70,7 +70,8 @@ fn record(f: &mut Formatter, name: &str, fields: &[(&str, &dyn Debug)]) -> Resul
 
 fn options(x: &Simulation) -> impl Debug {
     let stopper = bare(match x.stopper {
-        Stopper::Strict => "Strict",
+        // Each is the default of its time.
+        Stopper::Chains | Stopper::Strict => "Strict",
         Stopper::LawCarson => "LawCarson",
     });
     let conflict = bare(match x.conflict {

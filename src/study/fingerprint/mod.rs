@@ -50,7 +50,9 @@ impl Simulation {
             control: _,
         } = self;
         let stopper = match stopper {
-            Stopper::Strict => "strict",
+            Stopper::Chains if until.is_none() => "chains",
+            // A transient run has no stopper, and keeps the key that it had with this default.
+            Stopper::Chains | Stopper::Strict => "strict",
             Stopper::LawCarson => "law-carson",
         };
         let conflict = match conflict {

@@ -1,16 +1,16 @@
 //! The estimates at the end of a steady-state run, and the notes that say how far to trust them.
 
-use std::iter::once;
-
-use super::Study;
+use super::{Rule, Study};
 use crate::estimate::interval::unseen_events;
-use crate::estimate::stopper::{INTERVAL_BATCHES, Standing, Verdict, warm_up as warm_up_of};
+use crate::estimate::moments::Moments;
+use crate::estimate::stopper::{INTERVAL_BATCHES, Standing, Verdict};
 use crate::net::Firing;
 use crate::net::expr::Expr;
 use crate::net::math::powi;
 use crate::net::measure::{Measure, Statistic};
 use crate::net::model::UNLIMITED;
 use crate::net::names::listing;
+use crate::plan::Plan;
 use crate::plan::clock::Tick;
 use crate::plan::probe::{Probe, Total};
 use crate::study::Findings;
@@ -18,19 +18,28 @@ use crate::study::illustration::{Illustration, MOST_MEASURES};
 use crate::study::results::{Estimate, GridPoint, Stopped};
 use crate::study::sample::Sample;
 
+const EARLY_LUCK: &str =
+    "the long run depends on early luck, so use replications up to a time, or `solve`";
+
+pub(super) fn slowness_note(plan: &Plan, slow: impl Iterator<Item = u32>) -> Option<String> {
+    let names = Vec::from_iter(slow.map(|t| plan.model.transition_names.get(t)));
+    (!names.is_empty()).then(|| {
+        let names = listing(names);
+        format!("the run is short beside the delay of {names}, whose effect the estimates may miss")
+    })
+}
+
 impl Study<'_> {
     /// The first targets in equal batches of the run, each at its middle.
     fn course(&self) -> Vec<GridPoint> {
-        let (slices, count) = (self.observations.slices(), 2 * INTERVAL_BATCHES);
+        let (slices, count) = (self.chains.slices(), 2 * INTERVAL_BATCHES);
         if !self.job.options.illustrated || slices < count {
             return Vec::new();
         }
-        let batches = |&target: &usize| {
-            (target, self.observations.batches(0, count, &self.estimator(target)))
-        };
+        let batches = |&target: &usize| (target, self.with_series(target, |x| x.course(count)));
         let all = Vec::from_iter(self.job.targets.iter().take(MOST_MEASURES).map(batches));
         let point = |batch: usize| GridPoint {
-            time: self.plan.clock.time(self.slice)
+            time: self.plan.clock.time(self.chains.slice)
                 * (slices as f64 - (slices / count) as f64 * ((count - batch) as f64 - 0.5)),
             measures: all
                 .iter()
@@ -40,77 +49,59 @@ impl Study<'_> {
         (0..count).map(point).collect()
     }
 
-    pub(super) fn findings(self, stopped: Stopped) -> Findings {
-        let (job, plan, reading) = (self.job, self.plan, self.reading());
-        let mut sample = Sample::new(job, plan);
-        sample.add(once(reading));
-        sample.seal();
-        let mut measures = sample.end.estimates(job, plan, true);
-        let averages =
-            measures.iter_mut().enumerate().filter(|(x, _)| job.measures[*x].has_steady_state());
-        let (mut notes, mut warm_up) = (Vec::new(), None);
+    pub(super) fn findings(self, rule: &dyn Rule, stopped: Stopped) -> Findings {
+        let (job, plan, chains, mut sample) =
+            (self.job, self.plan, &self.chains, Sample::default());
+        chains.positions.iter().for_each(|position| sample.merge(position.sample.clone()));
+        let mut measures = sample.end.estimates(job, plan);
+        let mut averages = Vec::from_iter(
+            measures.iter_mut().enumerate().filter(|(x, _)| job.measures[*x].has_steady_state()),
+        );
+        for (_, estimate) in &mut averages {
+            (estimate.interval, estimate.deviation) = (None, None);
+        }
+        let (mut complete, mut notes, mut warm_up) =
+            (stopped == Stopped::Precision, Vec::new(), None);
         if stopped == Stopped::Dead {
-            averages.for_each(|(measure, estimate)| self.set_dead_value(measure, estimate));
-            notes.push(
-                "the net died, so its long-run values are those of the marking that it died in; \
-                 another seed may die in another, which replications up to a time would show"
-                    .into(),
-            );
-        } else if self.observations.slices() < 2 * INTERVAL_BATCHES {
+            complete = self.set_last_values(averages);
+            notes.push(match (complete, chains.count()) {
+                (true, 1) => "the net died, so its long-run values are those of the marking that it died in; \
+                 another seed may die in another, which replications up to a time would show".into(),
+                (true, _) => "the net died, so its long-run values are those of the marking that it died in".into(),
+                (false, _) => format!("the chains died with different values; {EARLY_LUCK}"),
+            });
+        } else if chains.slices() < 2 * INTERVAL_BATCHES {
             notes.push("the run was stopped before it was long enough for an interval".into());
         } else {
-            let (first, _) = self.warm_up();
+            let (first, drifting) = rule.warm_up(&self);
             for (measure, estimate) in averages {
-                let drifts = || {
-                    warm_up_of(&self.observations, &self.estimator(measure))
-                        > self.observations.slices() / 2
-                };
-                let verdict = self.judges[measure].verdict(
-                    self.goal,
-                    &self.observations,
-                    first,
-                    &self.estimator(measure),
-                );
-                let standing = match verdict.standing {
-                    _ if (stopped != Stopped::Precision || !job.targets.contains(&measure))
-                        && drifts() =>
-                    {
-                        Standing::Drifting
-                    }
-                    standing => standing,
-                };
-                self.set_value(measure, Verdict { standing, ..verdict }, first, estimate);
+                let verdict = rule.verdict(&self, measure, first, stopped);
+                self.set_value(measure, verdict, first, estimate);
                 if job.targets.contains(&measure)
-                    && !(job.measures_all && (stopped == Stopped::Precision || notes.len() >= 5))
+                    && !(job.measures_all && (complete || notes.len() >= 5))
                 {
-                    let cause =
-                        self.never_waits(measure).filter(|_| standing == Standing::Constant);
-                    notes.extend(cause.or_else(|| self.explain(&estimate.name, standing, verdict)));
+                    let is_flat = matches!(verdict.standing, Standing::Constant | Standing::Unseen);
+                    let cause = self.never_waits(measure).filter(|_| is_flat);
+                    notes.extend(cause.or_else(|| self.explain(measure, first, verdict)));
                 }
             }
             if job.measures_all && job.measures.len() > 2 {
                 notes.push("no measure was named, so all nodes are measured, and the small figures to less relative precision; name those that matter".into());
             }
-            warm_up = Some(plan.clock.time(self.slice * first as Tick));
-            notes.extend(self.growth_note().into_iter().chain(self.slowness_note()));
-        }
-        if stopped == Stopped::Budget {
-            let gave_up =
-                "the run was given up before its budget ran out, as more time would not help";
-            notes.insert(
-                0,
-                if job.must_stop().is_some() {
-                    "the budget ran out before the precision was reached"
-                } else {
-                    gave_up
-                }
-                .into(),
+            warm_up = Some(plan.clock.time(chains.slice * first as Tick));
+            notes.extend(
+                self.growth_note(!drifting.is_empty()).into_iter().chain(rule.doubts(&self)),
             );
         }
+        if stopped == Stopped::Budget {
+            notes.insert(0, self.why_short().into());
+        }
         Findings {
-            complete: matches!(stopped, Stopped::Precision | Stopped::Dead),
-            protocol: self.run.protocol(),
-            device: self.run.device(),
+            complete,
+            workers: chains.workers(),
+            protocol: chains.protocol(),
+            device: chains.device(),
+            starts: chains.starts.clone(),
             warm_up,
             notes,
             illustration: Illustration {
@@ -122,15 +113,33 @@ impl Study<'_> {
         }
     }
 
-    fn set_dead_value(&self, measure: usize, estimate: &mut Estimate) {
-        let (reading, probes) = (self.reading(), &self.plan.probes);
-        let value = probes.formulas[measure].eval(&|&probe| match &probes.probes[probe] {
-            Probe::Rate(terms) => {
-                terms.iter().map(|&(factor, total)| factor * reading.level(total)).sum()
-            }
-            other => reading.probe(other),
-        });
-        estimate.value = value.is_finite().then_some(value);
+    fn why_short(&self) -> &'static str {
+        if self.chains.is_out_of_ticks {
+            "the clock has run out, and a coarser one would distort the shortest delay; make that delay longer or immediate, ask for less precision, or use `solve`"
+        } else if self.job.must_stop().is_some() {
+            "the budget ran out before the precision was reached"
+        } else {
+            "the run was given up before its budget ran out, as more time would not help"
+        }
+    }
+
+    /// For a net that died. Returns whether each target has the same value in all chains.
+    fn set_last_values(&self, estimates: Vec<(usize, &mut Estimate)>) -> bool {
+        let mut are_alike = true;
+        for (measure, estimate) in estimates {
+            let all = self.chains.positions.iter().filter_map(|x| x.last_values.as_ref());
+            let Moments { mean, squares, .. } = all.map(|values| values[measure]).collect();
+            estimate.value = mean.is_finite().then_some(mean);
+            // A wait is an average of the time before the death.
+            let has_wait = self.plan.probes.probes[self.plan.probes.range(measure)]
+                .iter()
+                .any(|probe| matches!(probe, Probe::Wait(_)));
+            are_alike &= squares == 0.0
+                || squares.is_nan()
+                || has_wait
+                || !self.job.targets.contains(&measure);
+        }
+        are_alike
     }
 
     fn set_value(&self, measure: usize, verdict: Verdict, first: usize, estimate: &mut Estimate) {
@@ -149,12 +158,15 @@ impl Study<'_> {
         estimate.value = value.is_finite().then_some(value);
         estimate.censored = 0;
         estimate.interval = match standing {
-            Standing::Undefined => None,
+            Standing::Undefined | Standing::Apart => None,
+            Standing::HeavyTailed if half_width >= value.abs() => None,
             Standing::Drifting if self.growth.growing().next().is_some() => None,
             // A transition that has not fired may be rare rather than dead.
-            Standing::Constant if value == 0.0 && self.plan.is_random() => {
+            Standing::Unseen if counted.is_empty() => Some((0.0, half_width)),
+            Standing::Constant | Standing::Unseen if value == 0.0 && self.plan.is_random() => {
+                let slices = (self.chains.slices() - first) as Tick;
                 let time =
-                    self.plan.clock.time(self.slice * (self.observations.slices() - first) as Tick);
+                    self.plan.clock.time(self.chains.slice * slices) * self.chains.count() as f64;
                 let step = counted.iter().map(|&(factor, _)| factor).fold(0.0, f64::max);
                 Some((0.0, step * unseen_events(self.goal.confidence) / time))
             }
@@ -179,11 +191,12 @@ impl Study<'_> {
         ))
     }
 
-    fn explain(&self, name: &str, standing: Standing, verdict: Verdict) -> Option<String> {
-        let width = verdict.half_width / verdict.value.abs();
-        Some(match standing {
+    fn explain(&self, measure: usize, first: usize, verdict: Verdict) -> Option<String> {
+        let (name, width) =
+            (&self.job.measures[measure].name, verdict.half_width / verdict.value.abs());
+        Some(match verdict.standing {
             Standing::Precise => return None,
-            Standing::Constant if !self.plan.is_random() => return None,
+            Standing::Constant if !self.plan.is_measure_random(measure) => return None,
             Standing::Undefined => {
                 format!("`{name}` has no value: it divides by something that is still 0")
             }
@@ -193,6 +206,33 @@ impl Study<'_> {
             Standing::Correlated => {
                 format!(
                     "`{name}` changes too slowly for a run this short, so its interval may be too narrow"
+                )
+            }
+            Standing::Apart => {
+                let slices = first..self.chains.slices();
+                let of = |x: usize| {
+                    self.with_series(measure, |all| all.value_of(x..x + 1, slices.clone()))
+                };
+                let values = || (0..self.chains.count()).map(of);
+                let (least, most) =
+                    (values().fold(f64::MAX, f64::min), values().fold(f64::MIN, f64::max));
+                format!(
+                    "the chains disagree on `{name}`, from {least:.3e} to {most:.3e}; either the net changes its ways too seldom for this run, or {EARLY_LUCK}"
+                )
+            }
+            Standing::Skewed => {
+                format!(
+                    "`{name}` rests on a few rare excursions, so its interval may be too narrow"
+                )
+            }
+            Standing::HeavyTailed => {
+                format!(
+                    "`{name}` depends on a heavy tail, of which no run can see enough for this precision"
+                )
+            }
+            Standing::Unseen => {
+                format!(
+                    "`{name}` stayed 0, so it is impossible or too rare for this run; its interval allows for both"
                 )
             }
             Standing::TooWide => format!(
@@ -210,11 +250,10 @@ impl Study<'_> {
     }
 
     /// A place that nothing takes from is usually a counter, and worth a word only if the run failed.
-    fn growth_note(&self) -> Option<String> {
+    fn growth_note(&self, is_drifting: bool) -> Option<String> {
         let (plan, growing) = (self.plan, self.growth.growing());
         let queues = growing.clone().filter(|&(place, _)| !plan.graph.consumers[place].is_empty());
-        let drifting = || !self.warm_up().1.is_empty();
-        let places: Vec<_> = if queues.clone().next().is_none() && drifting() {
+        let places: Vec<_> = if queues.clone().next().is_none() && is_drifting {
             growing.collect()
         } else {
             queues.collect()
@@ -224,16 +263,5 @@ impl Study<'_> {
         Some(format!(
             "the net is unstable: the queue in {names} grows without bound ({most} tokens and rising)"
         ))
-    }
-
-    fn slowness_note(&self) -> Option<String> {
-        let names: Vec<&str> =
-            self.slow_transitions().map(|(t, _)| self.plan.model.transition_names.get(t)).collect();
-        (!names.is_empty()).then(|| {
-            format!(
-                "the run is short beside the delay of {}, whose effect the estimates may miss",
-                listing(names)
-            )
-        })
     }
 }

@@ -1,7 +1,6 @@
 //! Spotting queues that grow without bound, which is the usual reason for a run that never settles.
 
-use crate::engine::Run;
-use crate::study::reading::Reading;
+use super::chains::Position;
 
 /// From one look to the next the run gets longer by a third at least. A place counts as growing
 /// once its tokens have risen by a tenth at this many looks in a row.
@@ -15,10 +14,12 @@ pub(super) struct Growth {
 }
 
 impl Growth {
-    pub fn look(&mut self, reading: &Reading<'_, &dyn Run>) {
-        self.places.resize(reading.plan.model.tokens.len(), (0, 0));
-        for (place, (before, rises)) in (0..).zip(&mut self.places) {
-            let tokens = reading.tokens(place);
+    /// It goes by the mean of the chains.
+    pub fn look(&mut self, chains: &[Position]) {
+        self.places.resize(chains[0].sample.places.len(), (0, 0));
+        for (place, (before, rises)) in self.places.iter_mut().enumerate() {
+            let sum: f64 = chains.iter().map(|chain| chain.sample.places[place][1]).sum();
+            let tokens = (sum / chains.len() as f64) as u64;
             *rises = if tokens > before.saturating_add(*before / 10) {
                 rises.saturating_add(1)
             } else {

@@ -27,8 +27,6 @@ pub(super) type Outcome = Result<Chunk, Setback>;
 pub(super) struct Board<'a> {
     job: &'a Job<'a>,
     plan: &'a Plan,
-    /// Whether replications can differ at all.
-    random: bool,
     /// The first replication that no worker has taken.
     unclaimed: u64,
     /// Chunks that are done, by first replication, while an earlier one is not.
@@ -56,7 +54,6 @@ impl<'a> Board<'a> {
         Self {
             job,
             plan,
-            random: plan.is_random(),
             unclaimed: 0,
             early: BTreeMap::new(),
             most_early: (EARLY_BYTES / Sample::bytes(job, plan))
@@ -75,7 +72,7 @@ impl<'a> Board<'a> {
         let limit = job.most_replications();
         if job.options.illustrated && count as f64 >= self.history.last().map_or(8.0, |x| 1.2 * x.0)
         {
-            let measures = self.sample.end.estimates(job, self.plan, self.random);
+            let measures = self.sample.end.estimates(job, self.plan);
             self.history.push((count as f64, measures.into_iter().take(MOST_MEASURES).collect()));
         }
         let mut done = count as f64 / limit as f64;
@@ -84,7 +81,7 @@ impl<'a> Board<'a> {
                 return None;
             }
             self.next_look = count + count / 16;
-            let measures = self.sample.end.estimates(job, self.plan, self.random);
+            let measures = self.sample.end.estimates(job, self.plan);
             let widest = measures.iter().map(relative_width).fold(0.0, f64::max);
             if widest < goal {
                 return Some(Stopped::Precision);

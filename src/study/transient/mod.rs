@@ -68,16 +68,15 @@ pub(super) fn run(launcher: &Launcher<'_>, until: f64) -> Result<Findings, Setba
 }
 
 fn findings(job: &Job<'_>, plan: &Plan, sample: Sample, stopped: Stopped) -> Findings {
-    let (limit, count, random) = (job.most_replications(), sample.replications(), plan.is_random());
+    let (limit, count) = (job.most_replications(), sample.replications());
     let stopped = match stopped {
         Stopped::Until if limit == 1 && sample.death().is_some() => Stopped::Dead,
         stopped => stopped,
     };
-    let mut measures = sample.end.estimates(job, plan, random);
+    let mut measures = sample.end.estimates(job, plan);
     sample.end.describe(job, plan, &mut measures);
     let reached = sample.grid.iter().filter(|snapshot| snapshot.replications > 0);
-    let grid =
-        reached.map(|x| GridPoint { time: x.time, measures: x.estimates(job, plan, random) });
+    let grid = reached.map(|x| GridPoint { time: x.time, measures: x.estimates(job, plan) });
     let is_imprecise =
         |x: &&Estimate| job.options.precision.is_some_and(|goal| relative_width(x) >= goal);
     let imprecise = Vec::from_iter(measures.iter().filter(is_imprecise).map(|x| x.name.as_str()));

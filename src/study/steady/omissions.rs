@@ -1,0 +1,168 @@
+//! What the net says that a run may not have met yet: the far tail of a delay, a slow transition,
+//! or a long delay that is seldom taken. No test of the observations can see those.
+
+use super::chains::Chains;
+use crate::analysis::influence::Nodes;
+use crate::analysis::invariants::Conservation;
+use crate::analysis::skeleton::Skeleton;
+use crate::net::math::powi;
+use crate::net::model::UNLIMITED;
+use crate::net::tail::Tail;
+use crate::plan::Plan;
+use crate::study::job::Job;
+
+/// The error that a tail may cause, over the share of its moment that is unseen.
+const ERROR_PER_SHARE: f64 = 2.0;
+/// A longer queue behaves like an endless one.
+const SHORT_QUEUE: u32 = 100;
+/// In a larger net no bounds are sought, and the tails are sampled and share their draws.
+const MOST_NODES: usize = 1500;
+const MOST_TAILS: usize = 64;
+/// One chain lasts this many usual delays of each transition at work, and each of several this many.
+pub(super) const CYCLES: [f64; 2] = [50.0, 20.0];
+/// A transition with fewer firings than this has been seen too seldom.
+const FEW_FIRINGS: f64 = 30.0;
+
+/// The transitions that have one heavy-tailed delay.
+struct Heavy {
+    tail: Tail,
+    transitions: Vec<u32>,
+    /// Whether tokens may have to wait for one of them.
+    is_server: bool,
+}
+
+/// A relative error that a measure may have on top of its statistical one.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Allowance {
+    pub share: f64,
+    pub transition: u32,
+}
+
+pub(super) struct Omissions<'a> {
+    plan: &'a Plan,
+    heavy: Vec<Heavy>,
+    /// The draws of each count this many times.
+    pooling: f64,
+    /// For each measure, whether one of those can affect it, ...
+    is_exposed: Vec<bool>,
+    /// ... and whether it counts the tokens of a queue. That has the square of a long delay in it:
+    /// the queue grows with the delay, and stays for as long.
+    is_queue: Vec<bool>,
+    /// The nodes that can affect a target.
+    relevant: Nodes,
+}
+
+fn queues(plan: &Plan) -> Vec<bool> {
+    let model = &plan.model;
+    let conservation =
+        (model.nodes() <= MOST_NODES).then(|| Conservation::of(&Skeleton::of(model)));
+    let is_short = |place: u32| {
+        let limits = |t: u32| {
+            model.inhibitors[t].iter().any(|arc| arc.place == place && arc.count <= SHORT_QUEUE)
+        };
+        plan.graph.producers[place].iter().all(|arc| limits(arc.transition))
+            || conservation
+                .as_ref()
+                .and_then(|x| x.bound(place))
+                .is_some_and(|x| x <= SHORT_QUEUE.into())
+    };
+    let is_long = Vec::from_iter(model.place_numbers().map(|place| !is_short(place)));
+    let reads_queue =
+        |measure: usize| plan.probes.counted_places(measure).iter().any(|&x| is_long[x as usize]);
+    (0..plan.probes.formulas.len()).map(reads_queue).collect()
+}
+
+impl<'a> Omissions<'a> {
+    pub fn new(job: &Job<'_>, plan: &'a Plan) -> Self {
+        let (model, graph, probes) = (&plan.model, &plan.graph, &plan.probes);
+        let (places, transitions) = probes.nodes(job.targets.iter().copied());
+        let relevant = Nodes::upstream(model, graph, &places, &transitions);
+        let mut users = vec![Vec::new(); model.timings.len()];
+        for t in model.transition_numbers().filter(|&t| relevant.transitions[t as usize]) {
+            users[model.transition(t).timing as usize].push(t);
+        }
+        users.retain(|users| !users.is_empty());
+        let stride = if model.nodes() > MOST_NODES { users.len().div_ceil(MOST_TAILS) } else { 1 };
+        let is_server = |&t: &u32| {
+            model.transition(t).servers != UNLIMITED || model.depends_on(t).nth(1).is_some()
+        };
+        let initial = |&place: &u32| model.tokens[place as usize] as f64;
+        let heavy = users.into_iter().step_by(stride.max(1)).filter_map(|transitions| {
+            let tail = Tail::if_heavy(&model.timing(transitions[0]).given(&initial).ok()?)?;
+            Some(Heavy { is_server: transitions.iter().any(is_server), tail, transitions })
+        });
+        let heavy = Vec::from_iter(heavy);
+        let exposed =
+            Nodes::downstream(model, graph, heavy.iter().flat_map(|x| x.transitions.clone()));
+        Self {
+            pooling: if model.nodes() > MOST_NODES { (stride * heavy.len()) as f64 } else { 1.0 },
+            is_exposed: (0..probes.formulas.len()).map(|x| probes.reads_any(x, &exposed)).collect(),
+            is_queue: queues(plan),
+            plan,
+            heavy,
+            relevant,
+        }
+    }
+
+    /// The largest for the tails of delays, if the chains were so many times as long as they are.
+    pub fn tail(&self, chains: &Chains<'_>, measure: usize, longer: f64) -> Option<Allowance> {
+        let allowance = |heavy: &Heavy| {
+            let power = if heavy.is_server && self.is_queue[measure] { 2 } else { 1 };
+            let draws: f64 = heavy.transitions.iter().map(|&t| chains.firings_of(t)).sum();
+            let share = ERROR_PER_SHARE * heavy.tail.unseen(power, draws * longer * self.pooling);
+            (draws > 0.0 && heavy.tail.is_heavy(power))
+                .then_some(Allowance { share, transition: heavy.transitions[0] })
+        };
+        let all = self.heavy.iter().filter(|_| self.is_exposed[measure]).filter_map(allowance);
+        all.max_by(|a, b| a.share.total_cmp(&b.share))
+    }
+
+    fn usual_delays(&self) -> impl Iterator<Item = (u32, f64)> + Clone {
+        let plan = self.plan;
+        let relevant =
+            plan.model.transition_numbers().filter(|&t| self.relevant.transitions[t as usize]);
+        relevant.map(move |t| (t, plan.usual_length(t))).filter(|&(_, length)| length > 0.0)
+    }
+
+    /// The longest usual delay of a transition at work that can affect a target.
+    pub fn longest_delay(&self, chains: &Chains<'_>) -> f64 {
+        self.usual_delays().filter(|x| chains.has_run(x.0)).map(|x| x.1).fold(0.0, f64::max)
+    }
+
+    /// Transitions at work that are too slow to have shown their effect, each with how many times as
+    /// long the chains must be.
+    pub fn slow(&self, chains: &Chains<'_>) -> Vec<(u32, f64)> {
+        let cycles = CYCLES[usize::from(chains.count() > 1)];
+        // Of a delay that reads the marking only the first is known, and its firings tell more.
+        let is_open = |t: u32| {
+            self.plan.model.timing(t).fixed().is_some()
+                || chains.firings_of(t) < cycles * chains.count() as f64
+        };
+        let at_work = self.usual_delays().filter(|&(t, _)| chains.has_run(t) && is_open(t));
+        at_work
+            .map(|(t, length)| (t, cycles * length / chains.time()))
+            .filter(|x| x.1 > 1.0)
+            .collect()
+    }
+
+    /// What three more firings would do of a transition with a long delay that is seldom started,
+    /// judged by the delays of the one that fires most.
+    pub fn seldom(&self, chains: &Chains<'_>) -> Option<Allowance> {
+        let power = if self.is_queue.contains(&true) { 2 } else { 1 };
+        let firings = |&(t, _): &(u32, f64)| chains.firings_of(t);
+        let busiest = self.usual_delays().max_by(|a, b| firings(a).total_cmp(&firings(b)))?;
+        let at_work = |t: u32| -> f64 {
+            chains.positions.iter().map(|x| x.sample.transitions[t as usize][1]).sum()
+        };
+        // One that is often started and then called off, as a time-out is, is well known.
+        let is_seldom = |&(t, length): &(u32, f64)| {
+            chains.firings_of(t) < FEW_FIRINGS && at_work(t) < 2.0 * FEW_FIRINGS * length
+        };
+        let allowance = |(transition, length): (u32, f64)| Allowance {
+            share: 3.0 * powi(length / busiest.1, power) / firings(&busiest),
+            transition,
+        };
+        let all = self.usual_delays().filter(is_seldom).map(allowance);
+        all.max_by(|a, b| a.share.total_cmp(&b.share))
+    }
+}
