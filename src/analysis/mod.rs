@@ -11,4 +11,5 @@ pub(crate) mod loops;
 pub(crate) mod partition;
 pub(crate) mod simplify;
 pub(crate) mod skeleton;
+pub(crate) mod traps;
 pub(crate) mod warnings;

@@ -35,6 +35,10 @@ pub enum WarningKind {
     TimelessLoop,
     /// The order of independent immediate transitions decides a conflict.
     Confusion,
+    /// The net names no firing rule, and looks written for `race`.
+    UnstatedRule,
+    /// A time-out on waiting tokens makes their queue last come, first served.
+    LastComeFirstServed,
 }
 
 struct Inspection<'a> {

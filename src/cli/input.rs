@@ -40,8 +40,20 @@ pub fn name(args: &NetArgs) -> String {
 }
 
 impl Source {
-    /// Reads the net for the first time.
-    pub fn open(args: &NetArgs, reader: &Reader) -> Result<(Self, Net), Failure> {
+    /// Reads the net for the first time, with the first of these readers that gives one. If none
+    /// does, the failure is that of `first`.
+    pub fn open(
+        args: &NetArgs,
+        first: &Reader,
+        mut others: impl Iterator<Item = Reader>,
+    ) -> Result<(Self, Net), Failure> {
+        let (source, net) = Self::read_first(args, first);
+        let net =
+            net.or_else(|failure| others.find_map(|x| source.read(&x).ok()).ok_or(failure))?;
+        Ok((source, net))
+    }
+
+    fn read_first(args: &NetArgs, reader: &Reader) -> (Self, Result<Net, Failure>) {
         let (path, name) = (&args.path, name(args));
         memory::blame(&name);
         let stream: Box<dyn Read> = match path.metadata() {
@@ -57,13 +69,13 @@ impl Source {
                     let (Failure(status, message), hint) =
                         (error.into(), found.err().and_then(|_| example::hint(path)));
                     Failure(status, message + &hint.unwrap_or_default())
-                })?;
-                return Ok((Self::File(path.clone()), net));
+                });
+                return (Self::File(path.clone()), net);
             }
         };
         let mut stream = Tee(stream, Vec::new());
-        let net = reader.read_from(&mut stream, &name)?;
-        Ok((Self::Kept(name, Arc::new(stream.1)), net))
+        let net = reader.read_from(&mut stream, &name).map_err(Failure::from);
+        (Self::Kept(name, Arc::new(stream.1)), net)
     }
 
     pub fn read(&self, reader: &Reader) -> Result<Net, NetError> {
@@ -75,7 +87,9 @@ impl Source {
 }
 
 pub fn read(args: &NetArgs) -> Result<Net, Failure> {
-    Source::open(args, &args.reader()).map(|(_, net)| net).inspect(|net| say_notices(args, net))
+    Source::open(args, &args.reader(), std::iter::empty())
+        .map(|(_, net)| net)
+        .inspect(|net| say_notices(args, net))
 }
 
 pub fn say_notices(args: &NetArgs, net: &Net) {

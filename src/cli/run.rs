@@ -16,6 +16,8 @@ use super::{DONE, FAULT, Failure, INTERRUPTED, NOT_REACHED, WRONG_CALL, as_flags
 
 /// A sweep with more notes than this leaves the rest to its JSON.
 const MOST_NOTES: usize = 20;
+/// The points at which a sweep looks for a sound net before it begins.
+const MOST_TRIES: usize = 50;
 
 struct Call<'a> {
     args: &'a RunArgs,
@@ -91,7 +93,7 @@ impl Call<'_> {
         args.journal.clone().map(|path| (path, false)).or(beside)
     }
 
-    /// Checks the outputs, and reads the net; in a sweep, that of the first point.
+    /// Checks the outputs, and reads the net; in a sweep, that of an early point.
     fn prepare(&mut self) -> Result<(Source, Net), Failure> {
         let (args, journal) = (self.args, self.journal().map(|x| x.0));
         args.trace_refusal().map_or(Ok(()), |cause| Err(Failure(WRONG_CALL, cause)))?;
@@ -117,9 +119,15 @@ impl Call<'_> {
             self.replaced =
                 check_outputs(&args.job, &outputs.map(|(flag, x)| (flag, x.as_deref())))?;
         }
-        let firsts = args.sweep.iter().map(|(name, values)| (name, values.0[0]));
-        let reader = firsts.fold(args.job.net.reader(), |reader, (name, x)| reader.set(name, x));
-        let (source, net) = Source::open(&args.job.net, &reader)?;
+        // Steps along all parameters at once soon leave a bad value of any one behind.
+        let reader_at = |step: usize| {
+            let point =
+                args.sweep.iter().map(|(name, values)| (name, values.0[step % values.0.len()]));
+            point.fold(args.job.net.reader(), |reader, (name, x)| reader.set(name, x))
+        };
+        let longest = args.sweep.iter().map(|(_, values)| values.0.len()).max().unwrap_or(0);
+        let others = (1..longest).step_by(1 + longest / MOST_TRIES).map(reader_at);
+        let (source, net) = Source::open(&args.job.net, &reader_at(0), others)?;
         if self.speaks {
             say_notices(&args.job.net, &net);
         }

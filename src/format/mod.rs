@@ -210,7 +210,17 @@ impl Reader {
                 read => read,
             },
         };
-        match draft.and_then(|draft| Ok(draft.finish()?)) {
+        let is_pnml = || text.starts_with('<') && text.contains("pnml");
+        let finish = |mut draft: Draft| {
+            if self.delay.is_some() && !draft.has_used_default {
+                draft.notice("`--delay` has no effect here; it is for transitions that state no delay, and there is none");
+            }
+            if self.dialect.is_some() && !is_pnml() {
+                draft.notice("`--dialect` has no effect here; it is for PNML files");
+            }
+            Ok(draft.finish()?)
+        };
+        match draft.and_then(finish) {
             Ok(model) => Ok(Net::from_model(model)),
             Err(Refusal::Text(problem)) => Err(NetError::in_text(problem, text)),
             Err(Refusal::Settings(cause)) => Err(NetError::in_settings(cause)),

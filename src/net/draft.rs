@@ -235,6 +235,8 @@ pub(crate) struct Draft {
     pub model: Model,
     /// The delay of transitions that state none.
     pub default_timing: Option<Timing>,
+    /// Whether a transition has got it.
+    pub has_used_default: bool,
     measure_names: Names,
     stops: Vec<MarkingExpr>,
     arcs: usize,
@@ -297,9 +299,11 @@ impl Draft {
         if guard.as_ref().and_then(Expr::constant).is_some_and(f64::is_nan) {
             return Err("its guard is not a number".into());
         }
+        self.has_used_default |= parts.timing.is_none();
         let timing = parts.timing.take().or_else(|| self.default_timing.clone());
         let timing = timing.unwrap_or(Timing::Fixed(Delay::Constant(0.0)));
 
+        let guard = if timing.is_off() { Some(Expr::Number(0.0)) } else { guard };
         parts.check_race_terms(self.model.firing, &timing, servers)?;
 
         let model = &mut self.model;

@@ -84,6 +84,8 @@ impl Transition {
 pub(crate) struct Model {
     pub name: Option<String>,
     pub firing: Firing,
+    /// Whether the file could have named the rule, and did not.
+    pub is_rule_assumed: bool,
     pub param_names: Names,
     pub params: Vec<f64>,
     pub place_names: Names,

@@ -46,6 +46,10 @@ impl Form {
         Self::HISTOGRAM,
     ];
 
+    fn is_rate(self) -> bool {
+        self.name == "exponential" && self.parameters == ["rate"]
+    }
+
     /// The checked distribution with these arguments, which are in the order of `parameters`.
     pub fn with(self, arguments: &[f64]) -> Result<Delay, String> {
         let delay = match (self.name, arguments) {
@@ -95,6 +99,9 @@ impl Timing {
     /// Checked at once if no argument reads the marking.
     pub fn new(form: Form, arguments: Vec<MarkingExpr>) -> Result<Self, String> {
         match arguments.iter().map(MarkingExpr::constant).collect::<Option<Vec<f64>>>() {
+            Some(values) if values == [0.0] && form.is_rate() => {
+                Ok(Self::Varying { form, arguments })
+            }
             Some(values) => form.with(&values).map(Self::Fixed),
             None => Ok(Self::Varying { form, arguments }),
         }
@@ -117,6 +124,11 @@ impl Timing {
             Self::Fixed(delay) => Some(delay),
             Self::Varying { .. } => None,
         }
+    }
+
+    /// Whether it is exponential with the constant rate 0, which switches its transition off.
+    pub fn is_off(&self) -> bool {
+        matches!(self, Self::Varying { form, arguments } if form.is_rate() && arguments[0].constant() == Some(0.0))
     }
 
     pub fn is_immediate(&self) -> bool {

@@ -50,6 +50,10 @@ pub(super) fn write_distribution(
         figure(*least),
         figure(*greatest)
     )?;
+    writeln!(
+        f,
+        "These are quantiles of each replication's own figure, not of single tokens or firings."
+    )?;
     let mut rows = vec![[
         "quantile".into(),
         "value".into(),

@@ -9,7 +9,7 @@ use serde_json::json;
 use super::json::{FORMAT, write};
 use super::text::{counted, figure, grouped, rounded, write_rows};
 use crate::format::Written;
-use crate::study::{Curve, Measured, Predicted};
+use crate::study::{Curve, Engine, Measured, Predicted};
 
 /// The table shows predictions for these processors, for the powers of two, and beside each measurement.
 const SHOWN: [usize; 3] = [3, 6, 12];
@@ -50,7 +50,7 @@ impl Curve {
         // Runs that differ are an error, so there is no curve for which `identical` is false.
         let document = json!({
             "format": FORMAT, "engine": self.engine.name(), "seed": self.seed, "time": self.time,
-            "firings": self.firings, "repeats": self.repeats, "cores": self.cores, "identical": true,
+            "firings": self.firings, "chains": self.chains, "repeats": self.repeats, "cores": self.cores, "identical": true,
             "message_work_seconds": self.message_work.as_secs_f64(), "seq_seconds": self.sequential,
             "measured": Vec::from_iter(self.measured.iter().map(measured)), "prediction": prediction,
             "cut_short": self.cut_short.map(|stopped| stopped.name()), "notes": self.notes,
@@ -123,9 +123,14 @@ impl Display for Curve {
         }
         let (engine, work) = (self.engine.name(), self.work_label());
         let firings = counted(self.firings, "firing", "firings");
+        let chains = if self.chains > 1 {
+            format!(" in each of {} chains", self.chains)
+        } else {
+            String::new()
+        };
         writeln!(
             f,
-            "{name} on {engine}{work}: {firings} up to time {}, seed {}",
+            "{name} on {engine}{work}: {firings} up to time {}{chains}, seed {}",
             figure(self.time),
             self.seed
         )?;
@@ -196,6 +201,13 @@ impl Display for Curve {
             "\nSpeedup is over {engine} on one thread. Messages, steals and recoveries are per firing."
         )?;
         let Some(prediction) = &self.prediction else { return Ok(()) };
+        if self.chains > 1 && self.engine == Engine::Seq {
+            let ceiling = self.chains;
+            return writeln!(
+                f,
+                "The last column is a prediction, from dealing the chains out; they allow a speedup of {ceiling} at most."
+            );
+        }
         writeln!(
             f,
             "The last column is a prediction, from a simulated schedule of the first {}.\n\

@@ -13,6 +13,7 @@ use crate::format::Written;
 use crate::study::{SweepPoint, SweepResults};
 
 const MAX_ROWS: usize = 200;
+const MOST_NAMED: usize = 20;
 
 #[derive(Serialize)]
 struct Document<'a, R> {
@@ -22,6 +23,7 @@ struct Document<'a, R> {
     parameters: &'a [String],
     points: usize,
     finished: usize,
+    missing: &'a [Vec<f64>],
     resumed: usize,
     cut_short: Option<&'a str>,
     rows: R,
@@ -32,7 +34,11 @@ struct Document<'a, R> {
 impl SweepResults {
     /// A point as text, such as `jobs=4, disks=2`.
     pub fn label(&self, point: &SweepPoint) -> String {
-        let pairs = self.parameters.iter().zip(&point.values);
+        self.label_of(&point.values)
+    }
+
+    fn label_of(&self, values: &[f64]) -> String {
+        let pairs = self.parameters.iter().zip(values);
         Vec::from_iter(pairs.map(|(name, value)| format!("{name}={value}"))).join(", ")
     }
 
@@ -52,7 +58,15 @@ impl SweepResults {
                 .chain(notes)
                 .map(|note| format!("at {}: {note}", self.label(point)))
         });
-        self.notes.iter().chain(common.iter().copied()).cloned().chain(own).collect()
+        let named = Vec::from_iter(self.missing.iter().take(MOST_NAMED).map(|x| self.label_of(x)));
+        let missing = (!named.is_empty()).then(|| {
+            match (named.join("; "), self.missing.len() - named.len()) {
+                (names, 0) => format!("not finished: {names}"),
+                (names, more) => format!("not finished: {names}; and {more} more"),
+            }
+        });
+        let shared = self.notes.iter().chain(common.iter().copied()).cloned();
+        missing.into_iter().chain(shared).chain(own).collect()
     }
 
     /// A row for each point, time and measure, with a column for each parameter.
@@ -74,6 +88,7 @@ impl SweepResults {
             parameters: &self.parameters,
             points: self.planned,
             finished: self.points.len(),
+            missing: &self.missing,
             resumed: self.resumed,
             cut_short: self.cut_short.map(|stopped| stopped.name()),
             rows: Items(rows),

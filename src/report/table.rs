@@ -133,7 +133,10 @@ pub(super) fn write_outcome(f: &mut Formatter<'_>, results: &Results) -> fmt::Re
     } else {
         figure(results.time)
     };
-    write!(f, "{outcome} time {time}")?;
+    match results.has_no_end && results.replications > 1 {
+        true => write!(f, "{outcome} a mean time of {}", figure(results.time))?,
+        false => write!(f, "{outcome} time {time}")?,
+    }
     if results.replications > 1 {
         match results.is_steady() {
             true => write!(f, " in each of {} chains", results.replications)?,

@@ -8,6 +8,7 @@ use crate::analysis::algebra::Vector;
 use crate::analysis::class::Class;
 use crate::analysis::invariants::{Conservation, Semiflows};
 use crate::analysis::skeleton::Skeleton;
+use crate::analysis::traps::traps;
 use crate::analysis::warnings::{Warning, warnings};
 use crate::net::names::listing;
 use crate::net::{Firing, Net};
@@ -139,8 +140,9 @@ impl Check {
         let skeleton = Skeleton::of(model);
         let (Class { state_machine, marked_graph, free_choice, well_formed, reason }, conservation) =
             (Class::of(&skeleton), Conservation::of(&skeleton));
-        let (cycles, (warnings, saw_all)) =
+        let (cycles, (mut warnings, saw_all)) =
             (Semiflows::of_transitions(&skeleton), warnings(&skeleton, &plan.graph, &conservation));
+        warnings.splice(..0, traps(model, &plan.graph));
         let notes = [
             (
                 !conservation.invariants.is_complete,

@@ -42,7 +42,10 @@ fn with_more(options: &Simulation, until: f64) -> Simulation {
         more.measures = net.places().take(MOST_MEASURES).map(tokens).collect();
     }
     let followed = count.max(more.measures.len()).max(options.distributions.len());
-    if options.grid.is_empty() && (1..=MOST_MEASURES_FOR_CURVES).contains(&followed) {
+    if options.grid.is_empty()
+        && until.is_finite()
+        && (1..=MOST_MEASURES_FOR_CURVES).contains(&followed)
+    {
         more.grid = (1..=STEPS).map(|step| until * (f64::from(step) / f64::from(STEPS))).collect();
     }
     more

@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use super::control::Control;
 use super::results::Stopped;
-use super::simulation::{Engine, Simulation, cores};
+use super::simulation::{Engine, Patience, Simulation, cores};
 use crate::engine::cluster::Cluster;
 use crate::net::Firing;
 use crate::net::draft::checked_risk;
@@ -37,6 +37,7 @@ pub(super) struct Job<'a> {
     /// The threads that can work at once on each rank.
     pub workers: usize,
     pub control: Control,
+    start: Instant,
     deadline: Option<Instant>,
 }
 
@@ -46,8 +47,8 @@ fn require(fine: bool, cause: impl Into<String>) -> Result<(), String> {
 
 pub(super) fn check_until(time: f64) -> Result<(), String> {
     require(
-        (0.0..=1e300).contains(&time),
-        format!("`until` must be a time from 0 to 1e300, not {time}"),
+        (0.0..=1e300).contains(&time) || time == f64::INFINITY,
+        format!("`until` must be a time from 0 to 1e300, or inf, not {time}"),
     )
 }
 
@@ -88,7 +89,9 @@ fn check_ranges(options: &Simulation) -> Result<(), String> {
         "`replications` needs `until`: the time at which each ends",
     )?;
     require(until.is_some() || options.grid.is_empty(), "a grid of times needs `until`")?;
-    if let Some(time) = options.grid.iter().find(|x| !(0.0..=until.unwrap_or(0.0)).contains(x)) {
+    if let Some(time) =
+        options.grid.iter().find(|x| !(0.0..=until.unwrap_or(0.0).min(1e300)).contains(x))
+    {
         return Err(format!(
             "the times of the grid must lie from 0 to `until`, and {time} does not"
         ));
@@ -153,7 +156,9 @@ impl<'a> Job<'a> {
             "`gpu` runs the `lockstep` engine, or `seq` up to a time, with the `weighted` policy",
         )?;
         let open_ended = options.until.is_none() || options.precision.is_some();
-        let budget = options.budget.or(open_ended.then_some(DEFAULT_BUDGET));
+        let has_no_end = options.until == Some(f64::INFINITY);
+        require(!(options.gpu && has_no_end), "`gpu` needs a finite `until`")?;
+        let budget = options.budget.or((open_ended || has_no_end).then_some(DEFAULT_BUDGET));
         let mut grid = options.grid.clone();
         grid.sort_by(f64::total_cmp);
         grid.dedup();
@@ -168,6 +173,7 @@ impl<'a> Job<'a> {
             targets: Vec::new(),
             measures_all: false,
             control: options.control.clone().unwrap_or_default(),
+            start,
             deadline: budget.and_then(|budget| start.checked_add(budget)),
         };
         for wanted in &options.distributions {
@@ -284,6 +290,11 @@ impl<'a> Job<'a> {
         self.options.most_replications()
     }
 
+    /// Whether each replication goes on until its first passages are known.
+    pub fn has_no_end(&self) -> bool {
+        self.options.until == Some(f64::INFINITY)
+    }
+
     /// The replications or the chains.
     pub fn most_runs(&self) -> u64 {
         self.most_replications().max(self.chains as u64)
@@ -327,6 +338,11 @@ impl<'a> Job<'a> {
     /// Why the work must end now, if it must.
     pub fn must_stop(&self) -> Option<Stopped> {
         let late = || self.deadline.is_some_and(|deadline| Instant::now() >= deadline);
-        self.control.reason().or_else(|| late().then_some(Stopped::Budget))
+        let gives_way = |Patience { least, most }| {
+            let spent = self.start.elapsed();
+            spent >= least && spent > most.mul_f64(self.control.progress().done.clamp(0.0, 1.0))
+        };
+        let must_end = || late() || self.options.patience.is_some_and(gives_way);
+        self.control.reason().or_else(|| must_end().then_some(Stopped::Budget))
     }
 }

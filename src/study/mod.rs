@@ -1,6 +1,7 @@
 //! What a user asks for: a transient run, replications of it, the steady state, a sweep, a speedup
 //! curve, the net's structure, or an exact solution.
 
+mod caveats;
 mod check;
 mod choice;
 mod control;
@@ -27,7 +28,6 @@ use std::time::Instant;
 
 use crate::engine::{DeviceWork, ProtocolCounts};
 use crate::kernel::fault::{Cause, Fault};
-use crate::net::Delay;
 use crate::plan::Plan;
 use crate::plan::clock::Span;
 pub use check::{Check, Invariant, Invariants, Split, Structure};
@@ -152,7 +152,7 @@ fn run(options: &Simulation) -> Result<Results, RunError> {
         }
         plan = refitted;
     };
-    findings.notes.extend(rounding_note(&plan));
+    caveats::add_caveats(&job, &plan, &mut findings);
     findings.notes.extend(findings.protocol.and_then(|x| partition_note(pick.engine, x)));
     findings.notes.extend(work_note(options).filter(|_| findings.protocol.is_some()));
     if let Some(DeviceWork { adapter, software: true, .. }) = &findings.device {
@@ -183,6 +183,7 @@ fn run(options: &Simulation) -> Result<Results, RunError> {
         engine: pick.engine,
         threads: (pick.threads * workers).min(job.threads.max(workers)),
         starts,
+        has_no_end: job.has_no_end(),
         reason: pick.reason,
         seed: options.seed,
         stopped,
@@ -232,25 +233,4 @@ fn work_note(options: &Simulation) -> Option<String> {
     Some(format!(
         "each message costs an added {work:?} of work, so the times are not the engine's own"
     ))
-}
-
-/// A warning if the clock is too coarse for a delay, or cannot hold one that could tie with another.
-fn rounding_note(plan: &Plan) -> Option<String> {
-    let delays = || plan.model.timings.iter().filter_map(|timing| timing.fixed());
-    let coarse = delays().any(|delay| {
-        delay.exact_values().is_empty()
-            && delay.usual().is_some_and(|x| x.0 * plan.clock.scale() < 1e4)
-    });
-    let rounded =
-        delays().flat_map(Delay::exact_values).find(|&value| !plan.clock.holds_exactly(value));
-    let tick = plan.clock.time(1);
-    match rounded {
-        _ if coarse => Some(format!(
-            "the run is so long that the clock ticks only every {tick}, which distorts the shortest delays"
-        )),
-        Some(value) => Some(format!(
-            "the delay {value} is rounded to the clock's tick of {tick:.1e}, so ties with it may be missed"
-        )),
-        None => None,
-    }
 }

@@ -161,7 +161,7 @@ pub struct Results {
     pub stopped: Stopped,
     /// Whether it did all that was asked of it, the precision included.
     pub complete: bool,
-    /// The simulated time of each replication.
+    /// The simulated time of each replication; the mean, if they ran until infinity.
     pub time: f64,
     /// The number of replications, or in the steady state of chains.
     pub replications: u64,
@@ -193,6 +193,8 @@ pub struct Results {
     pub(super) replay: Option<(Conflict, Span)>,
     /// In the steady state, the replication whose random numbers each chain has.
     pub(super) starts: Vec<u64>,
+    /// Whether each replication had its own length, so that `time` is their mean.
+    pub(crate) has_no_end: bool,
     pub(super) places: Vec<PlaceFigures>,
     pub(super) transitions: Vec<TransitionFigures>,
 }

@@ -21,6 +21,8 @@ pub(super) struct Sample {
     /// Sums of the firings and of the integral of those under way.
     pub transitions: Vec<[f64; 2]>,
     pub deaths: Moments,
+    /// The sum of their lengths, if each has its own.
+    pub length: f64,
 }
 
 #[inline(always)]
@@ -96,6 +98,7 @@ impl Sample {
             return;
         }
         self.firings += next.firings;
+        self.length += next.length;
         self.deaths.merge(next.deaths);
         self.end.merge(next.end);
         self.grid.iter_mut().zip(next.grid).for_each(|(sum, more)| sum.merge(more));

@@ -64,6 +64,14 @@ pub enum RunError {
     Device(String),
 }
 
+/// When a point of a sweep gives way to the others: after the `least` time, if at its pace it would
+/// take more than the `most`.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Patience {
+    pub least: Duration,
+    pub most: Duration,
+}
+
 /// A job for the simulator: a net, what to find out, and how.
 ///
 /// With [`until`](Self::until) it is a transient run, or several. Without, it
@@ -113,6 +121,7 @@ pub struct Simulation {
     pub(super) shortcuts: bool,
     pub(super) message_work: Duration,
     pub(super) budget: Option<Duration>,
+    pub(super) patience: Option<Patience>,
     pub(super) control: Option<Control>,
 }
 
@@ -144,11 +153,13 @@ impl Simulation {
             shortcuts: true,
             message_work: Duration::ZERO,
             budget: None,
+            patience: None,
             control: None,
         }
     }
 
-    /// Makes it a transient run, up to and including `time`.
+    /// Makes it a transient run, up to and including `time`. With infinity, each replication goes on
+    /// until every `first` measure has its value or the net is dead, which gives a mean time to failure.
     pub fn until(self, time: f64) -> Self {
         Self { until: Some(time), ..self }
     }

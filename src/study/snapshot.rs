@@ -107,7 +107,8 @@ impl Snapshot {
             // A passage that was seen lies within the run.
             let interval = match measure.formula {
                 Expr::Leaf(Statistic::First(_)) => {
-                    interval.map(|(low, high)| (low.max(0.0), high.min(self.time.max(value))))
+                    let end = if job.has_no_end() { f64::INFINITY } else { self.time.max(value) };
+                    interval.map(|(low, high)| (low.max(0.0), high.min(end)))
                 }
                 _ => interval,
             };

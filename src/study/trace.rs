@@ -89,6 +89,9 @@ impl Results {
         let refusal = |cause: &str| Err(RunError::Options(cause.into()));
         let (conflict, span) = match self.replay {
             None => return refusal("replications on the device leave no `trace`"),
+            Some(_) if self.has_no_end && self.replications > 1 => {
+                return refusal("with an `until` of inf, only a single run leaves a `trace`");
+            }
             Some((Conflict::Trials, _)) => return refusal("the `trials` policy leaves no `trace`"),
             Some(_) if !(1..=self.replications).contains(&replication) => {
                 let count = self.replications;

@@ -14,7 +14,8 @@ pub struct JobArgs {
     #[command(flatten)]
     pub net: NetArgs,
 
-    /// A transient run up to and including time T
+    /// A transient run up to and including time T; with `inf`, until every `first` measure has its
+    /// value or the net is dead
     #[arg(long, value_name = "T", value_parser = number, help_heading = "What to estimate")]
     pub(super) until: Option<f64>,
 
@@ -137,11 +138,18 @@ impl JobArgs {
         let (tfp, either) = ("--engine tfp", "--engine tfp and blocks");
         // `auto` may have used these to pick another engine.
         let may_cut = has_messages || matches!(self.engine, EngineName::Auto);
+        let is_one_run =
+            self.until.is_some() && self.replications.unwrap_or(1) == 1 && self.precision.is_none();
         let flags = [
             (
                 "--stopper",
                 !matches!(self.stopper, StopperName::Chains) && self.until.is_some(),
                 "steady-state runs",
+            ),
+            (
+                "--confidence",
+                self.confidence != 0.95 && is_one_run,
+                "intervals, which take --replications or --precision",
             ),
             ("--no-shortcuts", self.no_shortcuts && !is_tfp, tfp),
             ("--message-work", self.message_work.is_some() && !has_messages, either),

@@ -40,7 +40,8 @@ Exit status: 0 done; 1 a fault in the net or the run; 2 a wrong call;
 3 the precision or the end was not reached; 130 interrupted.";
 
 const SPEEDUP_EXAMPLES: &str = "\
-Without --until, --steady or --precision, the run goes to a time that takes about a second.
+Without --until, --steady or --precision, the run is made to take about a second. For a
+small net it is the steady state, whose chains share the threads; --engine tfp spreads its processes.
 --threads is the most to measure on. --engine auto is blocks if the net cuts well, else tfp.
 
 Examples:

@@ -106,8 +106,9 @@ impl RunArgs {
     /// Why the trace cannot be made, if that is clear before the run.
     pub fn trace_refusal(&self) -> Option<String> {
         let JobArgs { until, replications, precision, gpu, engine, conflict, .. } = self.job;
-        let most =
-            replications.unwrap_or(if until.and(precision).is_some() { u64::MAX } else { 1 });
+        // How many a precision takes, or how many chains there are, is not yet known.
+        let is_open = until.is_none() || precision.is_some();
+        let most = replications.unwrap_or(if is_open { u64::MAX } else { 1 });
         match self.trace_replication {
             _ if self.trace.is_none() => None,
             _ if matches!(conflict, ConflictName::Trials) => {

@@ -37,6 +37,7 @@ pub(super) fn read(text: &str, reader: &Reader) -> Result<Draft, Refusal> {
     let [_, name, firing, params, places, transitions, measures, stop] = fields?;
     draft.model.name = name.map(Value::string).transpose()?.map(Into::into);
     let rule = firing.map(Value::string).transpose()?;
+    draft.model.is_rule_assumed = rule.is_none() && reader.firing.is_none();
     draft.model.firing = reader.rule(firing.map(|value| value.at).zip(rule.as_deref()))?;
     if let Some(params) = params {
         add_params(params, reader, &mut draft)?;

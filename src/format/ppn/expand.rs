@@ -15,6 +15,7 @@ const MOST_STEPS: f64 = 1e11;
 pub(super) fn expand(source: &Source, reader: &Reader) -> Result<Draft, Refusal> {
     let mut draft = Draft::default();
     draft.model.name.clone_from(&source.name);
+    draft.model.is_rule_assumed = source.firing.is_none() && reader.firing.is_none();
     draft.model.firing =
         reader.rule(source.firing.as_ref().map(|(at, name)| (*at, name.as_str())))?;
     reader.declare(&mut draft, &source.params, &source.definitions)?;

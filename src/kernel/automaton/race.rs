@@ -95,7 +95,10 @@ fn degree(script: &Script<'_>, t: u32) -> Result<u32, Unfit> {
     let allowed = taken.filter_map(|(arc, x)| script.tokens(arc.place).checked_div(x.into()));
     let servers = model.transition(t).servers;
     let unbounded = if servers == UNLIMITED { 1 } else { u64::MAX };
-    Ok(allowed.chain(fixed).min().unwrap_or(unbounded).min(servers.into()) as u32)
+    match allowed.chain(fixed).min().unwrap_or(unbounded) {
+        degree if servers == UNLIMITED => degree.try_into().map_err(|_| Unfit),
+        degree => Ok(degree.min(servers.into()) as u32),
+    }
 }
 
 fn judge(script: &mut Script<'_>, t: u32) -> Result<(), Unfit> {

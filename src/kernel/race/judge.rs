@@ -98,7 +98,8 @@ impl Judge {
     /// The enabling degree, up to the servers.
     #[inline(always)]
     fn degree<M: RaceMachine>(&self, m: &M, row: M::Row, prompt: u16) -> M::Int {
-        let (enabling, servers) = (&self.enabling, m.int(self.servers.into()));
+        let most = if self.servers == UNLIMITED { i64::MAX as u64 } else { self.servers.into() };
+        let (enabling, servers) = (&self.enabling, m.int(most));
         if self.servers == 1 {
             return m.one_if(self.is_enabled(m, row, prompt));
         }

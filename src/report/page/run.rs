@@ -144,7 +144,9 @@ fn distribution(estimate: &Estimate) -> Option<String> {
         facts += &format!(" Without a value: {}.", grouped(estimate.censored));
     }
     let quantiles = distribution.quantiles.iter().take(12);
-    let levels = ["quantile".into()].into_iter().chain(quantiles.clone().map(|x| figure(x.level)));
+    let levels = ["quantile of the replications".into()]
+        .into_iter()
+        .chain(quantiles.clone().map(|x| figure(x.level)));
     let values = quantiles.map(|x| x.value.map_or("later".into(), |value| rounded(value, 3)));
     let table =
         html::table(&[levels.collect(), ["value".into()].into_iter().chain(values).collect()]);

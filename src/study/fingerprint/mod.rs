@@ -47,6 +47,7 @@ impl Simulation {
             message_work: _,
             compilation: _,
             budget: _,
+            patience: _,
             control: _,
         } = self;
         let stopper = match stopper {

@@ -11,6 +11,7 @@ use crate::markov::transient::transient;
 use crate::net::expr::{Expr, MarkingExpr, holds};
 use crate::net::measure::Measure;
 use crate::net::model::Model;
+use crate::net::names::listing;
 use crate::plan::probe::{Probe, Probes, Total};
 
 const CONVERGED: f64 = 1e-9;
@@ -194,13 +195,18 @@ pub(super) fn solve(solver: &Solver, measures: &[Measure]) -> Result<Solution, H
     let (model, probes, effort) =
         (&solver.net.model, Probes::of(measures), &mut Effort::new(&solver.control.stop));
     let mut passages = vec![f64::NAN; probes.probes.len()];
-    for (probe, value) in probes.probes.iter().zip(&mut passages) {
+    let mut is_censored = vec![false; probes.probes.len()];
+    for ((probe, value), is_censored) in
+        probes.probes.iter().zip(&mut passages).zip(&mut is_censored)
+    {
         let (Probe::First(watch) | Probe::Ever(watch)) = *probe else { continue };
         let target = &probes.watches[watch as usize].expr;
         let mut fate = Fate::of(solver, Some(target), effort)?;
         let mut hits = std::mem::take(&mut fate.space.dead);
         hits.retain(|&state| holds(target.eval(&reader(fate.space.marking(state)))));
         let Absorption { probability, time, .. } = fate.absorption(&hits, effort)?;
+        *is_censored =
+            matches!(probe, Probe::First(_)) && time.is_some() && probability < 1.0 - CONVERGED;
         *value = if let Probe::Ever(_) = probe { probability } else { time.unwrap_or(f64::NAN) };
     }
 
@@ -246,7 +252,16 @@ pub(super) fn solve(solver: &Solver, measures: &[Measure]) -> Result<Solution, H
         }
     }
 
-    let mut notes = Vec::new();
+    let is_partial = |&measure: &usize| is_censored[probes.range(measure)].contains(&true);
+    let partial =
+        Vec::from_iter((0..measures.len()).filter(is_partial).map(|x| measures[x].name.as_str()));
+    let mut notes = Vec::from_iter((!partial.is_empty()).then(|| match (listing(partial), solver.until) {
+        (names, Some(_)) => format!(
+            "the mean of {names} is over only the runs in which it happens in time, so it is no mean time \
+             to failure; `--until inf` gives that"
+        ),
+        (names, None) => format!("the mean of {names} is over only the runs in which it ever happens"),
+    }));
     let measures =
         measures.iter().zip(&probes.formulas).zip(values).map(|((measure, formula), value)| {
             let follows = follows_from_means(formula, &probes.probes, solver.until.is_none());

@@ -81,9 +81,10 @@ impl Solver {
         self
     }
 
-    /// Solves for the means over all runs up to this time, in place of the long run.
+    /// Solves for the means over all runs up to this time, in place of the long run. Infinity is
+    /// the long run, in which `first` is the mean time to failure.
     pub fn until(self, time: f64) -> Self {
-        Self { until: Some(time), ..self }
+        Self { until: Some(time).filter(|&time| time != f64::INFINITY), ..self }
     }
 
     /// The most tangible states, up to 100 million. Above the default, the limits on memory grow with it.

@@ -71,6 +71,8 @@ pub struct Curve {
     pub time: f64,
     /// Its firings.
     pub firings: u64,
+    /// Its steady-state chains, each of which lasts that time; else 1.
+    pub chains: u64,
     /// How often each run was timed.
     pub repeats: usize,
     /// The threads that the machine can run at once.

@@ -9,9 +9,11 @@ use std::time::{Duration, Instant};
 use super::choice::blocks_or_seq;
 use super::job::Job;
 use super::simulation::cores;
+use super::steady::{DEFAULT_PRECISION, count_chains};
 use super::{Engine, Results, RunError, Simulation, Stopped, first_plan, work_note};
 use crate::engine::ProtocolCounts;
 use crate::plan::Conflict;
+use crate::plan::partition::MIN_GRAIN;
 pub use curve::{Curve, Measured, Predicted, Prediction};
 
 /// Without a given end, the run is made to take about this long on one thread.
@@ -21,8 +23,10 @@ const MAX_PROCESSORS: usize = 1 << 16;
 /// Times a [`Simulation`] on one thread and on more, up to its [`threads`](Simulation::threads),
 /// and predicts its speed on larger machines.
 ///
-/// If the simulation names no end and no precision, it is run to a time that takes about a second.
-/// [`Engine::Auto`] stands for [`Engine::Blocks`] if the net cuts well, and else for [`Engine::Tfp`].
+/// If the simulation names no end and no precision, it is made to take about a second.
+/// [`Engine::Auto`] stands for the steady-state chains of a small net that has no end, for
+/// [`Engine::Blocks`] if the net cuts well, and else for [`Engine::Tfp`]. That spreads the processes of
+/// a small net one by one, unless a [`grain`](Simulation::grain) is given.
 ///
 /// ```
 /// use parapetri::{Reader, Simulation, Speedup};
@@ -87,6 +91,7 @@ impl Speedup {
         let mut timings = Timings::new(&simulation);
         let cut_short = timings.take(self.repeats)?;
         let (measured, sequential) = timings.points();
+        let chains = timings.first.as_ref().filter(|x| x.is_steady()).map_or(1, |x| x.replications);
         let (time, firings) = timings.first.map_or((0.0, 0), |first| (first.time, first.firings));
         let mut curve = Curve {
             net: simulation.net.name().map(String::from),
@@ -94,6 +99,7 @@ impl Speedup {
             seed: simulation.seed,
             time,
             firings,
+            chains,
             repeats: self.repeats,
             cores: cores(),
             message_work: simulation.message_work,
@@ -110,6 +116,13 @@ impl Speedup {
             curve.prediction = predict::predict(&simulation, &curve, &counts(16, self.processors))?;
             curve.cut_short = simulation.control.as_ref().and_then(|control| control.reason());
         }
+        if cut_short.is_none()
+            && self.processors > 0
+            && simulation.engine == Engine::Seq
+            && chains > 1
+        {
+            curve.prediction = Some(predict::of_chains(&curve, &counts(16, self.processors)));
+        }
         notes.extend(work_note(&simulation));
         if simulation.most_threads() > cores() {
             notes.push(format!(
@@ -117,7 +130,7 @@ impl Speedup {
                 cores()
             ));
         }
-        if simulation.most_threads() > 1 && timings.tasks == 1 {
+        if simulation.most_threads() > 1 && timings.tasks == 1 && chains == 1 {
             notes.push("the net stays on one worker, since a message between cores costs more than a firing; a smaller `grain` spreads it".into());
         }
         if curve.measured.first().is_some_and(|one| one.seconds < 0.05) {
@@ -132,6 +145,9 @@ impl Speedup {
         let open = simulation.until.is_none()
             && simulation.steady.is_empty()
             && simulation.precision.is_none();
+        if let Some(with_chains) = with_chains(&simulation, open)? {
+            return Ok((with_chains, notes));
+        }
         if open && simulation.replications.is_none() {
             simulation.until = Some(1.0);
         }
@@ -152,11 +168,37 @@ impl Speedup {
             },
             (engine, _) => engine,
         };
+        if simulation.engine == Engine::Tfp && plan.model.nodes() < 2 * MIN_GRAIN {
+            simulation.grain.get_or_insert(1);
+        }
         if open {
             simulation.until = Some(choose_end(&simulation, plan.shortest)?);
         }
         Ok((simulation, notes))
     }
+}
+
+/// The steady state on `seq`, if it has chains to share out. An `open` simulation gets a precision
+/// that is long enough to time, if it settles soon.
+fn with_chains(simulation: &Simulation, open: bool) -> Result<Option<Simulation>, RunError> {
+    let mut steady = simulation.clone().engine(Engine::Seq);
+    let is_free = matches!(simulation.engine, Engine::Auto | Engine::Seq) && !simulation.gpu;
+    let job = Job::new(&steady, Instant::now()).ok().filter(|_| is_free);
+    if job.is_none_or(|job| count_chains(&steady, &first_plan(&job).0) == 1) {
+        return Ok(None);
+    }
+    if open {
+        let trial = steady.clone().threads(1).budget(2 * RUN_LENGTH).run()?;
+        if trial.stopped != Stopped::Precision {
+            return Ok(None);
+        }
+        let widths = trial.measures.iter().filter_map(|x| x.interval.zip(x.value));
+        let widths = widths.map(|((low, high), value)| (high - low) / 2.0 / value.abs());
+        let widest = widths.filter(|&width| width <= DEFAULT_PRECISION).fold(0.0, f64::max);
+        let precision = widest * trial.elapsed.div_duration_f64(RUN_LENGTH).min(1.0).sqrt();
+        steady.precision = format!("{precision:.0e}").parse().ok().filter(|&x| x > 0.0);
+    }
+    Ok(Some(steady))
 }
 
 /// A round time at which the run on one thread is long enough to time.

@@ -150,3 +150,14 @@ pub(super) fn predict(
     let ceiling = speedup(model.critical_path());
     Ok(points.map(|points| Prediction { points, ceiling, firings, hand_over: HAND_OVER }))
 }
+
+/// Chains need nothing from each other, and all are about as long. So the processor that gets the
+/// most of them sets the pace.
+pub(super) fn of_chains(curve: &Curve, processors: &[usize]) -> Prediction {
+    let point = |&processors: &usize| {
+        let speedup = curve.chains as f64 / curve.chains.div_ceil(processors as u64) as f64;
+        Predicted { processors, speedup, over_seq: Some(speedup) }
+    };
+    let (points, ceiling) = (processors.iter().map(point).collect(), curve.chains as f64);
+    Prediction { points, ceiling, firings: curve.firings, hand_over: Duration::ZERO }
+}

@@ -30,7 +30,7 @@ use one_run::OneRun;
 use several_chains::SeveralChains;
 pub(super) use starts::count_chains;
 
-const DEFAULT_PRECISION: f64 = 0.01;
+pub(super) const DEFAULT_PRECISION: f64 = 0.01;
 /// Each probe is remembered at 1,600 times.
 const MAX_PROBES: usize = 20_000;
 /// A measure is believed to be constant after this many firings, and several chains make no fewer.

@@ -1,12 +1,13 @@
 //! What the net says that a run may not have met yet: the far tail of a delay, a slow transition,
 //! or a long delay that is seldom taken. No test of the observations can see those.
 
-use super::chains::Chains;
+use super::chains::{Chains, Position};
 use crate::analysis::influence::Nodes;
 use crate::analysis::invariants::Conservation;
 use crate::analysis::skeleton::Skeleton;
+use crate::net::expr::places_read;
 use crate::net::math::powi;
-use crate::net::model::UNLIMITED;
+use crate::net::model::{Model, UNLIMITED};
 use crate::net::tail::Tail;
 use crate::plan::Plan;
 use crate::study::job::Job;
@@ -50,6 +51,8 @@ pub(super) struct Omissions<'a> {
     is_queue: Vec<bool>,
     /// The nodes that can affect a target.
     relevant: Nodes,
+    /// Whether a queue, by growing, makes itself grow faster.
+    pub has_feedback: bool,
 }
 
 fn queues(plan: &Plan) -> Vec<bool> {
@@ -70,6 +73,22 @@ fn queues(plan: &Plan) -> Vec<bool> {
     let reads_queue =
         |measure: usize| plan.probes.counted_places(measure).iter().any(|&x| is_long[x as usize]);
     (0..plan.probes.formulas.len()).map(reads_queue).collect()
+}
+
+/// Whether more tokens in a place slow a transition that takes them, or speed one that brings them.
+fn feeds_back(model: &Model, t: u32) -> bool {
+    let length = |place: u32, tokens: f64| {
+        let marking = |&other: &u32| {
+            if other == place { tokens } else { model.tokens[other as usize].max(1) as f64 }
+        };
+        Some(model.timing(t).given(&marking).ok()?.usual()?.1)
+    };
+    places_read(model.timing(t).arguments()).into_iter().any(|place| {
+        let lengths = Vec::from_iter((0..12).filter_map(|power| length(place, powi(2.0, power))));
+        let takes = model.inputs[t].iter().any(|arc| arc.place == place);
+        let brings = model.deposits(t).any(|arc| arc.place == place);
+        lengths.windows(2).any(|x| (brings && x[1] < x[0]) || (takes && !brings && x[1] > x[0]))
+    })
 }
 
 impl<'a> Omissions<'a> {
@@ -98,6 +117,10 @@ impl<'a> Omissions<'a> {
             pooling: if model.nodes() > MOST_NODES { (stride * heavy.len()) as f64 } else { 1.0 },
             is_exposed: (0..probes.formulas.len()).map(|x| probes.reads_any(x, &exposed)).collect(),
             is_queue: queues(plan),
+            has_feedback: model.nodes() <= MOST_NODES
+                && model
+                    .transition_numbers()
+                    .any(|t| relevant.transitions[t as usize] && feeds_back(model, t)),
             plan,
             heavy,
             relevant,
@@ -154,9 +177,19 @@ impl<'a> Omissions<'a> {
         let at_work = |t: u32| -> f64 {
             chains.positions.iter().map(|x| x.sample.transitions[t as usize][1]).sum()
         };
+        let is_spent = |t: u32| {
+            self.plan.model.inputs[t].iter().any(|arc| {
+                let is_empty =
+                    |x: &Position| x.sample.places[arc.place as usize][1] < arc.count.into();
+                self.plan.graph.producers[arc.place].is_empty()
+                    && chains.positions.iter().all(is_empty)
+            })
+        };
         // One that is often started and then called off, as a time-out is, is well known.
         let is_seldom = |&(t, length): &(u32, f64)| {
-            chains.firings_of(t) < FEW_FIRINGS && at_work(t) < 2.0 * FEW_FIRINGS * length
+            chains.firings_of(t) < FEW_FIRINGS
+                && !is_spent(t)
+                && at_work(t) < 2.0 * FEW_FIRINGS * length
         };
         let allowance = |(transition, length): (u32, f64)| Allowance {
             share: 3.0 * powi(length / busiest.1, power) / firings(&busiest),

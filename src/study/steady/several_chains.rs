@@ -14,6 +14,9 @@ use crate::study::results::Stopped;
 
 /// About what the default budget allows. What takes more is given up.
 const MOST_FIRINGS: f64 = 4e9;
+/// A net that may tip over into overload makes at least this many, in case it does so seldom.
+const LEAST_FIRINGS_WITH_FEEDBACK: u64 = 16 * LEAST_FIRINGS;
+const ROOM_FOR_SKEW: f64 = 2.0;
 /// A look that is sooner than usual comes at a multiple of this many slices.
 const GRID: usize = 50;
 
@@ -79,6 +82,11 @@ impl<'a> SeveralChains<'a> {
         } else if let Some(Allowance { share, .. }) =
             self.omissions.tail(&study.chains, measure, 1.0)
         {
+            // The skew of a heavy tail lasts far longer than any run, so it gets room instead.
+            if verdict.standing == Standing::Skewed {
+                (verdict.standing, verdict.half_width) =
+                    (Standing::TooWide, ROOM_FOR_SKEW * verdict.half_width);
+            }
             verdict.half_width += share * verdict.value.abs();
             if self.is_tail_out_of_reach(study, measure) && verdict.standing != Standing::Undefined
             {
@@ -105,17 +113,12 @@ impl<'a> SeveralChains<'a> {
         at_best.is_some_and(|allowance| allowance.share >= study.goal.precision)
     }
 
-    /// A long delay that has been taken too seldom for the precision, and whether to wait for it. One
-    /// that only the start has taken, or nothing, may be out of use.
+    /// A long delay that has been taken too seldom for the precision, and whether to wait for it.
+    /// One that has never been taken may be out of use.
     fn seldom(&self, study: &Study<'_>) -> Option<(u32, bool)> {
         let (chains, limit) = (&study.chains, study.goal.precision / 2.0);
-        let Allowance { share, transition } =
-            self.omissions.seldom(chains).filter(|x| x.share > limit)?;
-        let is_in_use = chains.firings_of(transition) > chains.count() as f64;
-        Some((
-            transition,
-            is_in_use || chains.firings() as f64 * share / limit <= FIRINGS_WITHIN_REACH,
-        ))
+        let t = self.omissions.seldom(chains).filter(|x| x.share > limit)?.transition;
+        Some((t, chains.firings_of(t) > 0.0 || (chains.firings() as f64) < FIRINGS_WITHIN_REACH))
     }
 }
 
@@ -130,14 +133,22 @@ impl Rule for SeveralChains<'_> {
         let (floor, mut evidence) = (study.floors(first), Evidence { first, active: None });
         let verdicts =
             Vec::from_iter(job.targets.iter().map(|&x| self.judge(study, x, &mut evidence)));
-        let (mut is_settled, mut widest) =
-            (chains.count() == 1 || firings >= LEAST_FIRINGS, 0.0f64);
+        let least = match chains.count() {
+            1 => 0,
+            _ if self.omissions.has_feedback => LEAST_FIRINGS_WITH_FEEDBACK,
+            _ => LEAST_FIRINGS,
+        };
+        let (mut is_settled, mut widest) = (firings >= least, 0.0f64);
         for (&target, &Verdict { standing, value, half_width }) in job.targets.iter().zip(&verdicts)
         {
             let size = value.abs().max(floor(target));
             // A small figure among those of all nodes has too few events for the tests.
             let is_minor = job.measures_all && value.abs() < size;
-            widest = widest.max(half_width / size);
+            widest = widest.max(if standing == Standing::Undefined {
+                f64::INFINITY
+            } else {
+                half_width / size
+            });
             is_settled &= match standing {
                 Standing::Precise | Standing::NearZero => true,
                 Standing::Constant => firings >= LEAST_FIRINGS,
@@ -163,7 +174,7 @@ impl Rule for SeveralChains<'_> {
             false => is_hopeless.then_some(Stopped::Budget),
         };
         // The width falls with the root of the length.
-        let longer = powi(widest / goal.precision, 2).max(LEAST_FIRINGS as f64 / firings as f64);
+        let longer = powi(widest / goal.precision, 2).max(least as f64 / firings as f64);
         let next = match longer {
             1.0..2.0 => ((chains.slices() as f64 * longer) as usize + 1).next_multiple_of(GRID),
             _ => usize::MAX,

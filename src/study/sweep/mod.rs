@@ -4,7 +4,6 @@ mod journal;
 mod results;
 
 use std::collections::BTreeMap;
-use std::ops::Range;
 use std::path::PathBuf;
 use std::time::Instant;
 
@@ -14,7 +13,8 @@ use super::control::Control;
 use super::farm::{Dealer, Farm};
 use super::job::Job;
 use super::results::Stopped;
-use super::simulation::{RunError, Simulation};
+use super::simulation::{Patience, RunError, Simulation};
+use crate::estimate::stopper::Stopper;
 use crate::net::{Net, NetError};
 use journal::{Index, Journal};
 pub use results::{SweepError, SweepPoint, SweepResults};
@@ -29,7 +29,8 @@ type NetAt = dyn Fn(&[(&str, f64)]) -> Result<Net, NetError> + Send + Sync;
 ///
 /// All points have the same seed, and so common random numbers: their differences are known better
 /// than their values. Each has the results that it would have by itself. The threads, the cluster,
-/// the control and a budget that was given are those of the whole sweep.
+/// the control and a budget that was given are those of the whole sweep. A point that would take much
+/// of the budget waits until the others are done.
 ///
 /// ```
 /// use parapetri::{Reader, Simulation, Sweep};
@@ -53,35 +54,44 @@ pub struct Sweep {
 enum Outcome {
     /// With its key, if it is worth a line of the journal.
     Made(Box<SweepPoint>, Option<u64>),
-    /// The journal has it under this key.
-    Known(u64),
+    /// The journal has it under this key; and whether it is from another stopper.
+    Known(u64, bool),
+    /// It gave way to the others, when it had come this far.
+    Deferred(f64),
     Cut(Stopped),
 }
 
 struct Table<'a> {
     sweep: &'a Sweep,
     control: &'a Control,
-    unclaimed: Range<usize>,
+    planned: usize,
+    /// The last is next.
+    unclaimed: Vec<usize>,
+    deferred: Vec<(f64, usize)>,
     points: BTreeMap<usize, SweepPoint>,
     journal: Option<Journal>,
     resumed: usize,
+    has_other_stopper: bool,
     cut_short: Option<Stopped>,
     notes: Vec<String>,
 }
 
 impl Dealer for Table<'_> {
-    type Task = usize;
+    /// A point, and how many come after it.
+    type Task = (usize, usize);
     type Outcome = Outcome;
 
-    fn claim(&mut self) -> Option<usize> {
-        self.unclaimed.next()
+    fn claim(&mut self) -> Option<Self::Task> {
+        self.unclaimed.pop().map(|number| (number, self.unclaimed.len()))
     }
 
-    fn hand_in(&mut self, number: usize, outcome: Outcome) {
+    fn hand_in(&mut self, (number, _): Self::Task, outcome: Outcome) {
         let point = match (outcome, &mut self.journal) {
             (Outcome::Cut(reason), _) => return self.cut_short = self.cut_short.or(Some(reason)),
-            (Outcome::Known(_), None) => return,
-            (Outcome::Known(key), Some(journal)) => {
+            (Outcome::Deferred(done), _) => return self.deferred.push((done, number)),
+            (Outcome::Known(..), None) => return,
+            (Outcome::Known(key, is_other), Some(journal)) => {
+                self.has_other_stopper |= is_other;
                 self.resumed += 1;
                 SweepPoint { values: self.sweep.values(number), ..journal.points[&key].clone() }
             }
@@ -93,7 +103,7 @@ impl Dealer for Table<'_> {
         };
         let (firings, done) = (point.firings, self.points.len() + 1);
         self.points.insert(number, point);
-        let done = done as f64 / self.unclaimed.end as f64;
+        let done = done as f64 / self.planned as f64;
         self.control.report(|x| (x.done, x.firings) = (done, x.firings + firings));
     }
 
@@ -169,8 +179,9 @@ impl Sweep {
         };
         simulation.illustrated = false;
         let key = known.map(|_| simulation.fingerprint());
-        if let Some(key) = known.zip(key).and_then(|(x, key)| x.find(key, &simulation, &values)) {
-            return Outcome::Known(key);
+        if let Some(found) = known.zip(key).and_then(|(x, key)| x.find(key, &simulation, &values)) {
+            let has_chains = simulation.until.is_none() && simulation.stopper == Stopper::Chains;
+            return Outcome::Known(found, has_chains && Some(found) != key);
         }
         let start = Instant::now();
         let results = match simulation.run() {
@@ -180,9 +191,12 @@ impl Sweep {
             }
         };
         let is_late = simulation.budget.is_some_and(|budget| start.elapsed() >= budget);
-        let reason = simulation.control.and_then(|control| control.reason());
+        let control = simulation.control.unwrap_or_default();
+        let (reason, gave_way) =
+            (control.reason(), simulation.patience.is_some_and(|x| start.elapsed() >= x.least));
         match (results.stopped, reason.or(is_late.then_some(Stopped::Budget))) {
             (Stopped::Budget | Stopped::Interrupted, Some(reason)) => Outcome::Cut(reason),
+            (Stopped::Budget, None) if gave_way => Outcome::Deferred(control.progress().done),
             // With more time it may get further.
             (stopped, _) => Outcome::Made(
                 Box::new(SweepPoint::of(values, &results)),
@@ -227,17 +241,21 @@ impl Sweep {
             true => 1,
             false => threads.min(planned.div_ceil(ranks)),
         };
-        let table = Table {
+        let mut table = Table {
             sweep: self,
             control: &control,
-            unclaimed: 0..planned,
+            planned,
+            unclaimed: (0..planned).rev().collect(),
+            deferred: Vec::new(),
+            has_other_stopper: false,
             points: BTreeMap::new(),
             journal: journal.ok().flatten(),
             resumed: 0,
             cut_short: None,
             notes: Vec::new(),
         };
-        let make = |number| {
+        let at_once = workers * if together.is_some() { 1 } else { ranks };
+        let make = |(number, waiting): (usize, usize), may_give_way: bool| {
             let budget = options.budget.map(|budget| budget.saturating_sub(start.elapsed()));
             let stop =
                 control.reason().or(budget.filter(|left| left.is_zero()).map(|_| Stopped::Budget));
@@ -245,7 +263,13 @@ impl Sweep {
                 return Outcome::Cut(reason);
             }
             let (threads, control) = (Some(threads / workers), Some(control.for_part()));
+            // Giving way costs a point at most half of its fair share of what is left.
+            let patience = budget.filter(|_| may_give_way && waiting > 0).map(|left| Patience {
+                least: left.mul_f64((at_once as f64 / (waiting + 1) as f64).min(1.0) / 2.0),
+                most: left / 2,
+            });
             let simulation = Simulation {
+                patience,
                 threads,
                 control,
                 budget,
@@ -259,12 +283,25 @@ impl Sweep {
             }
         };
         let farm = (cluster.filter(|_| together.is_none()), workers);
-        let Table { points, resumed, cut_short, notes, .. } =
-            Farm::run(table, farm, &control, |worker| worker.work(make));
+        table = Farm::run(table, farm, &control, |worker| worker.work(|x| make(x, true)));
+        let has_more = !table.deferred.is_empty() && table.cut_short.is_none();
+        if cluster.map_or(has_more, |cluster| cluster.broadcast(0, || has_more)) {
+            // Those that came furthest go first.
+            table.deferred.sort_by(|a, b| a.0.total_cmp(&b.0).then(b.1.cmp(&a.1)));
+            table.unclaimed = table.deferred.drain(..).map(|(_, number)| number).collect();
+            table = Farm::run(table, farm, &control, |worker| worker.work(|x| make(x, false)));
+        }
+        let Table { points, resumed, cut_short, mut notes, has_other_stopper, .. } = table;
+        let missing = (0..planned).filter(|number| !points.contains_key(number));
+        let missing = Vec::from_iter(missing.map(|number| self.values(number)));
+        notes.extend(has_other_stopper.then(|| {
+            "the journal has points from when `strict` was the default stopper; delete it to make them with `chains`".into()
+        }));
         Ok(SweepResults {
             parameters: self.parameters.iter().map(|parameter| parameter.0.clone()).collect(),
             points: points.into_values().collect(),
             planned,
+            missing,
             resumed,
             cut_short: cluster.map_or(cut_short, |cluster| cluster.broadcast(0, || cut_short)),
             seed: options.seed,

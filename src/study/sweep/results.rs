@@ -90,6 +90,8 @@ pub struct SweepResults {
     pub points: Vec<SweepPoint>,
     /// The number of points that were asked for.
     pub planned: usize,
+    /// The values of those that were not finished.
+    pub missing: Vec<Vec<f64>>,
     /// How many of the finished ones were taken from the journal.
     pub resumed: usize,
     /// Why some were not finished.

@@ -3,6 +3,7 @@
 mod board;
 #[cfg(feature = "gpu")]
 mod device;
+mod passage;
 mod replicator;
 
 use parking_lot::Mutex;
@@ -67,7 +68,10 @@ pub(super) fn run(launcher: &Launcher<'_>, until: f64) -> Result<Findings, Setba
     })
 }
 
-fn findings(job: &Job<'_>, plan: &Plan, sample: Sample, stopped: Stopped) -> Findings {
+fn findings(job: &Job<'_>, plan: &Plan, mut sample: Sample, stopped: Stopped) -> Findings {
+    if job.has_no_end() && sample.length > 0.0 {
+        sample.end.time = sample.length / sample.replications() as f64;
+    }
     let (limit, count) = (job.most_replications(), sample.replications());
     let stopped = match stopped {
         Stopped::Until if limit == 1 && sample.death().is_some() => Stopped::Dead,
@@ -85,6 +89,9 @@ fn findings(job: &Job<'_>, plan: &Plan, sample: Sample, stopped: Stopped) -> Fin
             "after {count} replications the precision is not reached for {}",
             listing(imprecise.clone())
         )),
+        Stopped::Budget if job.has_no_end() && count == 1 => Some(
+            "the budget ran out before the net died or every `first` measure had its value".into(),
+        ),
         Stopped::Budget if limit == 1 => {
             Some("the budget ran out before the end of the run".into())
         }

@@ -5,6 +5,7 @@ use std::iter::once;
 use std::ops::Range;
 
 use super::board::Outcome;
+use super::passage::run_to_end;
 use crate::engine::{Run, batched};
 use crate::kernel::automaton::{Automaton, Break};
 use crate::kernel::ledger::Figures;
@@ -160,9 +161,16 @@ impl<'a> Replicator<'a> {
             (self.is_over)().then_some(Stopped::Interrupted)
         };
         for (number, &stop) in self.stops.iter().enumerate() {
+            if stop.time == f64::INFINITY {
+                let stopped = run_to_end(launcher, run, job.streams(replication), &mut between)?;
+                let reading = Reading::now(plan, &**run);
+                sample.length += reading.time;
+                sample.add(once(reading));
+                return Ok(stopped);
+            }
             let mut stopped = launcher.advance(run, stop.tick, &mut between)?;
             if stopped.is_none() && stop.tick == LAST_TICK && run.death().is_none() {
-                return Err(Setback::OutOfTicks(until));
+                return Err(Setback::OutOfTicks(if until.is_finite() { until } else { stop.time }));
             }
             if stopped.is_none() {
                 Filling { plan, stops: &self.stops, sample }.read(number, once(&**run));

@@ -2,6 +2,7 @@
 
 use std::cell::RefCell;
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 use hashbrown::HashMap;
 use smallvec::SmallVec;
@@ -10,7 +11,7 @@ use super::{Leaf, Scope};
 use crate::net::error::Problem;
 use crate::net::expr::{Binary, Expr, Unary, holds};
 use crate::net::formula::parser::AGGREGATES;
-use crate::net::formula::{Argument, Term};
+use crate::net::formula::{Argument, Reference, Term};
 use crate::net::names::{listing, suggestion};
 use crate::net::timing::Form;
 
@@ -40,6 +41,15 @@ pub(crate) struct Definition {
     body: Term,
     /// Some recent arguments with their values. A family calls with the same ones again and again.
     known: RefCell<HashMap<Arguments, f64>>,
+}
+
+/// An argument of a definition that is no constant, and is put in wherever its name stands.
+#[derive(Debug, Clone)]
+pub(super) struct OpenArgument {
+    /// The position of its name among the indices, and the indices that its call could see.
+    slot: usize,
+    term: Term,
+    caller: Range<usize>,
 }
 
 /// By name.
@@ -97,19 +107,29 @@ impl Scope<'_> {
         definition: &Definition,
         arguments: &[&Term],
     ) -> Result<Expr<L>, Problem> {
-        let mut values = Arguments::new();
-        for term in arguments {
-            values.push(self.number(term)?.to_bits());
+        let (outer, frame) = (self.visible, self.indices.len());
+        let (mut values, mut open) = (Arguments::new(), Vec::new());
+        for (slot, &term) in (frame..).zip(arguments) {
+            let value = match self.number(term) {
+                Err(problem) if L::IS_CONSTANT || !self.may_vary(term) => return Err(problem),
+                Err(_) => {
+                    open.push(OpenArgument { slot, term: term.clone(), caller: outer..frame });
+                    f64::NAN
+                }
+                Ok(value) => value,
+            };
+            values.push(value.to_bits());
         }
-        if let Some(&value) = definition.known.borrow().get(&values) {
+        if let Some(&value) = definition.known.borrow().get(&values).filter(|_| open.is_empty()) {
             return Ok(Expr::Number(value));
         }
-        let (outer, frame) = (self.visible, self.indices.len());
+        self.open.append(&mut open);
         let names = definition.parameters.iter().map(|name| SmallVec::from_slice(name.as_bytes()));
         self.indices.extend(names.zip(values.iter().copied().map(f64::from_bits)));
         (self.visible, self.calls) = (frame, self.calls + 1);
         let value = self.expr(&definition.body);
         self.indices.truncate(frame);
+        self.open.retain(|argument| argument.slot < frame);
         (self.visible, self.calls) = (outer, self.calls - 1);
         if let (Ok(Expr::Number(number)), true) = (&value, L::IS_CONSTANT) {
             let mut known = definition.known.borrow_mut();
@@ -119,6 +139,33 @@ impl Scope<'_> {
             known.insert(values, *number);
         }
         value
+    }
+
+    /// Whether a term is sound as a figure of the marking or of the run.
+    fn may_vary(&mut self, term: &Term) -> bool {
+        self.marking(term).is_ok() || self.measure(term).is_ok()
+    }
+
+    /// What a name stands for, if it is such an argument.
+    pub(super) fn open_argument<L: Leaf>(
+        &mut self,
+        reference: &Reference,
+    ) -> Option<Result<Expr<L>, Problem>> {
+        self.open.last()?;
+        let is_named = |&slot: &usize| self.indices[slot].0[..] == *reference.name.as_bytes();
+        let slot = (self.visible..self.indices.len()).rfind(is_named)?;
+        let is_plain = reference.family.indices.is_empty();
+        let OpenArgument { term, caller, .. } =
+            self.open.iter().find(|x| x.slot == slot && is_plain)?.clone();
+        // The term means what it did where the call stands.
+        let inner = self.open.split_off(self.open.partition_point(|x| x.slot < caller.end));
+        let (indices, visible) = (self.indices.split_off(caller.end), self.visible);
+        self.visible = caller.start;
+        let value = self.nested(reference.at, STEPS_WHEN_DEEP, |scope| scope.expr(&term));
+        self.visible = visible;
+        self.indices.extend(indices);
+        self.open.extend(inner);
+        Some(value)
     }
 
     fn no_function(&self, name: &str) -> String {

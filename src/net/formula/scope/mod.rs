@@ -86,6 +86,7 @@ pub(crate) struct Scope<'a> {
     /// Innermost last. A definition's body sees only those from `visible` on.
     indices: Vec<(SmallVec<[u8; 16]>, f64)>,
     visible: usize,
+    open: Vec<call::OpenArgument>,
     /// The steps of expansion so far.
     pub expanded: usize,
     depth: usize,
@@ -110,6 +111,7 @@ impl<'a> Scope<'a> {
             definitions,
             indices,
             visible: 0,
+            open: Vec::new(),
             expanded: 0,
             depth: 0,
             calls: 0,
@@ -274,7 +276,9 @@ impl<'a> Scope<'a> {
     fn expr<L: Leaf>(&mut self, term: &Term) -> Result<Expr<L>, Problem> {
         match &term.kind {
             TermKind::Number(number) => Ok(Expr::Number(*number)),
-            TermKind::Name(reference) => self.named(reference).map(Expr::Number),
+            TermKind::Name(reference) => self
+                .open_argument(reference)
+                .unwrap_or_else(|| self.named(reference).map(Expr::Number)),
             TermKind::Tokens(place) => L::tokens(self, place).map(Expr::Leaf),
             _ => self.nested(term.at, 0, |scope| scope.compound(term)),
         }
