@@ -5,6 +5,9 @@ use std::ops::Range;
 /// Law and Carson's procedure works with this many batches, and then with half and a tenth.
 pub(crate) const BATCHES: usize = 400;
 
+/// Each term of a figure costs an evaluation of them all.
+pub(super) const MOST_TERMS: usize = 256;
+
 /// A figure of a stretch of the run, from the sums of its observations and their number.
 pub(crate) type Estimator<'a> = &'a dyn Fn(&[f64], f64) -> f64;
 
@@ -106,8 +109,6 @@ impl Observations {
 /// How much a figure would change if each sum in turn doubled.
 pub(super) fn size_of_terms(mut sums: Vec<f64>, slices: f64, estimator: Estimator<'_>) -> f64 {
     const NUDGE: f64 = 1e-6;
-    /// Each term costs an evaluation of them all.
-    const MOST_TERMS: usize = 256;
     let (whole, terms) = (estimator(&sums, slices), sums.len().min(MOST_TERMS));
     let term = |column: usize| {
         let sum = sums[column];

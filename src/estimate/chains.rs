@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use statrs::distribution::{ContinuousCDF, FisherSnedecor};
 
-use super::batches::{BATCHES, Estimator, Observations};
+use super::batches::{BATCHES, Estimator, MOST_TERMS, Observations};
 use super::interval::{half_width, skewed_half_width};
 use super::moments::Moments;
 use super::stopper::{
@@ -125,6 +125,20 @@ impl Series<'_> {
         super::batches::size_of_terms(sums, count, self.estimator)
     }
 
+    /// The most that the figure would change if one of its sums were larger by its own of these.
+    pub fn largest_change(&self, first: usize, steps: impl Iterator<Item = f64>) -> f64 {
+        let (mut sums, count) = self.sums(0..self.chains.len(), first..self.slices());
+        let value = (self.estimator)(&sums, count);
+        let change = |(column, step): (usize, f64)| {
+            let sum = sums[column];
+            sums[column] += step;
+            let other = (self.estimator)(&sums, count);
+            sums[column] = sum;
+            (other - value).abs()
+        };
+        steps.enumerate().take(MOST_TERMS).map(change).filter(|x| x.is_finite()).fold(0.0, f64::max)
+    }
+
     /// The mean size of single slices, if they have both signs.
     pub fn swing(&self, first: usize) -> f64 {
         let own = |slice: usize| self.value_of(0..1, slice..slice + 1);
@@ -214,7 +228,8 @@ mod tests {
     fn a_common_start_is_cut_off_and_the_excursion_of_one_chain_is_not() {
         let (first, verdict) = judged(|_, slice| f64::from(slice < 200));
         assert!((200..300).contains(&first) && verdict.standing == Standing::TooWide);
-        let (first, verdict) = judged(|chain, slice| f64::from(chain == 3 && slice / 10 == 30));
+        let (first, verdict) =
+            judged(|chain, slice| 5.0 * f64::from(chain == 3 && slice / 10 == 30));
         assert!(first < 300 && verdict.standing == Standing::Skewed, "{first} {verdict:?}");
     }
 

@@ -41,13 +41,13 @@ pub(crate) enum Standing {
     Apart,
     /// No run can see enough of a delay's tail.
     HeavyTailed,
-    /// It has stayed 0, though chance can reach it.
-    Unseen,
     /// Its batches are not yet known to be independent.
     Correlated,
     /// A few of them carry it.
     Skewed,
     TooWide,
+    /// It has stayed 0, though chance can reach it.
+    Unseen,
     /// All its batches are equal.
     Constant,
     /// Its interval includes zero, and is small beside what it is made of.

@@ -18,10 +18,8 @@ const HARMLESS_ROUNDING: f64 = 1e-3;
 const NOTABLE_GAIN: f64 = 0.05;
 
 pub(super) fn add_caveats(job: &Job<'_>, plan: &Plan, findings: &mut Findings) {
-    let is_transient = job.options.until.is_some();
-    let of_transient =
-        is_transient.then(|| [censoring_note(job, plan, findings), wait_note(job, plan, findings)]);
-    findings.notes.extend(of_transient.into_iter().flatten().flatten());
+    findings.notes.extend(censoring_note(job, plan, findings));
+    findings.notes.extend(job.options.until.and_then(|_| wait_note(job, plan, findings)));
     judge_clock(plan, findings);
     findings.notes.extend(traps(&plan.model, &plan.graph).into_iter().map(|warning| warning.text));
 }

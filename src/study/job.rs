@@ -89,6 +89,10 @@ fn check_ranges(options: &Simulation) -> Result<(), String> {
         "`replications` needs `until`: the time at which each ends",
     )?;
     require(until.is_some() || options.grid.is_empty(), "a grid of times needs `until`")?;
+    require(
+        until != Some(f64::INFINITY) || options.grid.iter().all(|time| time.is_finite()),
+        "equal steps need a finite `until`; name the times of the grid",
+    )?;
     if let Some(time) =
         options.grid.iter().find(|x| !(0.0..=until.unwrap_or(0.0).min(1e300)).contains(x))
     {

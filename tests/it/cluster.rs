@@ -81,6 +81,17 @@ fn sweeps_give_the_same_table_and_resume() {
 }
 
 #[test]
+fn chains_share_the_ranks_and_stop_at_the_same_point() {
+    let spread = assert_same_as_one_process("nets/central-server.ppn --precision 0.05", "");
+    assert_eq!((&spread["replications"], &spread["stopped"]), (&16.into(), &"precision".into()));
+}
+
+#[test]
+fn figures_of_several_megabytes_come_whole() {
+    assert_same_as_one_process("nets/ring.ppn --set queues=5e4 --until 0.1 --replications 3", "");
+}
+
+#[test]
 fn one_run_spreads_its_blocks_over_the_ranks() {
     for (job, how) in [
         ("nets/ring.ppn --set queues=3000 --until 30 --grid 2", ""),

@@ -242,3 +242,36 @@ fn the_output_says_that_the_agreement_is_statistical() {
     assert!(run(&args).stdout.contains("statistically, not to the bit"));
     assert!(run(&[&args[..], &["--json"]].concat()).stdout.contains("\"exact\": false"));
 }
+
+#[test]
+fn whole_powers_are_exact() {
+    let net = net("firing race \n place A = 250
+        transition T { delay constant(1); in A }
+        measure same = mean(#A ^ 2 == #A * #A && #A ^ 3 == #A * #A * #A)");
+    let results = Simulation::new(&net).until(250.0).replications(4).gpu(true).run().unwrap();
+    assert!((value(&results, "same") - 1.0).abs() < 1e-5);
+}
+
+#[test]
+fn a_state_beyond_private_memory_starts_afresh_in_each_batch() {
+    let net = net("firing race \n place A = 1, Idle[i in 1..270] = 1
+        transition T { delay exponential(mean = 1); in A }
+        measure left = final(#A + #Idle[270])");
+    let simulation = Simulation::new(&net).until(1.0).replications(20_000).confidence(SURE);
+    assert_covers(&simulation.gpu(true).run().unwrap(), "left", 1.0 + (-1f64).exp());
+}
+
+#[test]
+fn submissions_that_end_early_do_not_make_later_ones_longer() {
+    let net = net("firing race \n place Off = 1, On
+        transition Wake { delay constant(50); in Off; out On }
+        transition Work { delay exponential(mean = 1); guard #On > 0 }
+        measure work = count(Work)");
+    let simulation = Simulation::new(&net).until(1050.0).replications(4096).gpu(true);
+    let submissions = |last: u32| {
+        let results = simulation.clone().grid((1..=last).map(f64::from)).run().unwrap();
+        results.device.unwrap().submissions - 2 * u64::from(last)
+    };
+    // From 16 steps, it takes six doublings to make a thousand. Two more submissions read the end.
+    assert!(submissions(20) >= 8);
+}

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use parapetri::{Engine, Net, Simulation, Stopped};
+use parapetri::{Engine, Net, Simulation, Stopped, Stopper};
 
 use crate::support::{
     CONFLICT_SETS, SURE, assert_covers, firings, net, on_every_engine, shipped, statistics, value,
@@ -31,9 +31,9 @@ fn the_central_server_matches_mean_value_analysis() {
 #[test]
 fn the_multiprocessor_matches_its_markov_chain() {
     for (processors, rate) in [(8.0, 0.3802126), (1.0, 0.0625)] {
-        let results =
-            on_every_engine(steady(&shipped("multiprocessor", &[("processors", processors)])));
-        assert_covers(&results, "request_rate", rate);
+        let simulation = steady(&shipped("multiprocessor", &[("processors", processors)]));
+        assert_covers(&simulation.run().unwrap(), "request_rate", rate);
+        assert_covers(&on_every_engine(simulation.stopper(Stopper::Strict)), "request_rate", rate);
     }
 }
 
@@ -255,7 +255,12 @@ fn a_token_circles_through_an_immediate_transition_on_64_threads() {
         transition Later { delay exponential(mean = 1); in B; out A }
         measure rate = throughput(Later)");
     for shortcuts in [true, false] {
-        let simulation = steady(&net).precision(0.04).engine(Engine::Tfp).threads(64).grain(1);
+        let simulation = steady(&net)
+            .stopper(Stopper::Strict)
+            .precision(0.04)
+            .engine(Engine::Tfp)
+            .threads(64)
+            .grain(1);
         assert_covers(&simulation.shortcuts(shortcuts).run().unwrap(), "rate", 1.0);
     }
 }

@@ -4,6 +4,8 @@ mod support;
 
 mod agreement;
 mod blocks;
+mod caveats;
+mod chains;
 #[cfg(feature = "mpi")]
 mod cluster;
 mod command_line;
@@ -25,6 +27,7 @@ mod lockstep;
 mod manual;
 mod measures;
 mod page;
+mod passages;
 mod pictures;
 mod pnml;
 mod processes;

@@ -67,7 +67,7 @@ fn a_condition_on_a_large_family_follows_every_member() {
 fn looking_at_a_run_does_not_change_it() {
     let net = shipped("multiprocessor", &[]);
     // A steady-state run reads the accounts at thousands of times, and a transient one at its end.
-    let observed = on_every_engine(Simulation::new(&net).precision(0.05));
+    let observed = on_every_engine(Simulation::new(&net).stopper(Stopper::Strict).precision(0.05));
     let unobserved = on_every_engine(Simulation::new(&net).until(observed.time));
     let watched = on_every_engine(
         Simulation::new(&net).until(observed.time).measure("m", "mean(#MemoryQueue[1] > #BusFree)"),

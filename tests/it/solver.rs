@@ -1,6 +1,6 @@
 //! `solve` against formulas, published values and simulation.
 
-use parapetri::{Net, Simulation, Solution, SolveError, Solver};
+use parapetri::{Net, Simulation, Solution, SolveError, Solver, Stopper};
 
 use crate::command_line::{call, printed};
 use crate::support::random_net::{Arc, RandomNet};
@@ -111,8 +111,9 @@ fn closed_classes_count_by_their_chances() {
     }
     assert_eq!(
         (solution.measure("ticked"), solution.measure("product"), solution.notes.len()),
-        (None, None, 2)
+        (None, None, 3)
     );
+    assert!(solution.notes[0].ends_with("only the runs in which it ever happens"));
 }
 
 #[test]
@@ -243,6 +244,15 @@ fn assert_coverage(covers: Vec<bool>, least: usize, may_be_wide: bool) {
 
 #[test]
 fn steady_state_intervals_of_random_nets_hold_the_solution_as_often_as_they_say() {
+    assert_steady_coverage(Stopper::Strict, 500);
+}
+
+#[test]
+fn so_do_those_from_chains() {
+    assert_steady_coverage(Stopper::Chains, 100);
+}
+
+fn assert_steady_coverage(stopper: Stopper, nets: usize) {
     let covers = (0..6000).filter_map(|seed| {
         let net = net(&bounded(seed).to_json());
         let solution = Solver::new(&net)
@@ -255,6 +265,7 @@ fn steady_state_intervals_of_random_nets_hold_the_solution_as_often_as_they_say(
         let measure = format!("throughput({})", busiest.0);
         let results = Simulation::new(&net)
             .steady(&measure)
+            .stopper(stopper)
             .precision(0.03)
             .confidence(0.9)
             .seed(seed)
@@ -267,7 +278,7 @@ fn steady_state_intervals_of_random_nets_hold_the_solution_as_often_as_they_say(
         );
         Some((low..=high).contains(&busiest.1.throughput))
     });
-    assert_coverage(covers.take(500).collect(), 500, false);
+    assert_coverage(covers.take(nets).collect(), nets, false);
 }
 
 #[test]

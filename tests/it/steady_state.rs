@@ -36,7 +36,7 @@ fn coverage(stopper: Stopper) -> (f64, f64) {
 }
 
 #[test]
-fn the_default_stopper_is_honest_and_the_published_one_is_quicker() {
+fn the_strict_stopper_is_honest_and_the_published_one_is_quicker() {
     let (strict, published) = (coverage(Stopper::Strict), coverage(Stopper::LawCarson));
     // The upper end is four standard errors above nominal: padded intervals are not honest either.
     assert!((0.88..0.927).contains(&strict.0), "{strict:?}");
@@ -100,8 +100,10 @@ fn a_rare_slow_transition_is_waited_for() {
         transition Fail { delay constant(90000); in Up; out Down }
         transition Mend { delay constant(10000); in Down; out Up }
         measure rate = throughput(Tick) * busy(Fail)");
-    let results = Simulation::new(&net).precision(0.05).run().unwrap();
-    assert!(results.time > 4e6 && (value(&results, "rate") - 0.9).abs() < 0.01);
+    for (stopper, cycles) in [(Stopper::Strict, 50.0), (Stopper::Chains, 20.0)] {
+        let results = Simulation::new(&net).stopper(stopper).precision(0.05).run().unwrap();
+        assert!(results.time >= cycles * 9e4 && (value(&results, "rate") - 0.9).abs() < 0.01);
+    }
 }
 
 #[test]
@@ -158,6 +160,6 @@ fn a_net_that_dies_has_the_values_of_its_last_marking() {
     assert_eq!((results.stopped, results.complete), (Stopped::Dead, true));
     assert_eq!(
         ["tokens", "rate", "firings"].map(|name| value(&results, name)),
-        [3.0, 0.0, results.firings as f64]
+        [3.0, 0.0, results.firings as f64 / results.replications as f64]
     );
 }

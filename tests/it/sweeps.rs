@@ -121,12 +121,13 @@ fn a_journal_may_have_been_saved_by_an_editor() {
 }
 
 #[test]
-fn a_budget_is_for_the_whole_sweep() {
-    let sweep = sweep("repair", |x| {
-        x.until(1e6).replications(2).threads(1).budget(Duration::from_millis(300))
-    });
+fn a_budget_is_for_the_whole_sweep_and_a_slow_point_gives_way() {
+    let sweep =
+        sweep("repair", |x| x.until(1e6).replications(2).threads(1).budget(Duration::from_secs(2)));
     let table = sweep.vary("failure_rate", [1e-4, 1e4, 1e-4]).run().unwrap();
-    assert_eq!((table.points.len(), table.cut_short), (1, Some(Stopped::Budget)));
+    assert_eq!((table.points.len(), table.cut_short), (2, Some(Stopped::Budget)));
+    assert_eq!(table.missing, [[1e4]]);
+    assert_eq!(table.all_notes()[0], "not finished: failure_rate=10000");
 }
 
 #[test]

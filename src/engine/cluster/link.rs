@@ -18,7 +18,18 @@ use super::wire::Wire;
 const TICK: Duration = Duration::from_millis(20);
 const TICKS_PER_PULSE: u32 = 10;
 
-type Inbox = HashMap<u16, VecDeque<(usize, Vec<u8>)>>;
+/// MPI counts bytes in 31 bits, so a message goes in parts. All but the last have this tag, which
+/// is the highest that MPI guarantees. The parts from one rank come in order.
+const PART: usize = 1 << 20;
+const MORE_TO_COME: u16 = 32_767;
+
+#[derive(Default)]
+struct Inbox {
+    /// By tag, each with its sender.
+    whole: HashMap<u16, VecDeque<(usize, Vec<u8>)>>,
+    /// By sender.
+    begun: HashMap<usize, Vec<u8>>,
+}
 
 /// The atomics are counts and flags that guard no other data.
 pub(super) struct Link {
@@ -46,7 +57,7 @@ impl Link {
             rank,
             ranks,
             timeout,
-            post: Mutex::new((wire, Inbox::new())),
+            post: Mutex::new((wire, Inbox::default())),
             silence: AtomicU32::new(0),
             gatherings: AtomicU64::new(0),
             left_after: AtomicU64::new(u64::MAX),
@@ -55,9 +66,21 @@ impl Link {
     }
 
     fn fetch(&self, wire: &Wire, inbox: &mut Inbox) {
-        while let Some((from, tag, bytes)) = wire.receive() {
+        while let Some((from, tag, mut bytes)) = wire.receive() {
+            if let Some(mut begun) = inbox.begun.remove(&from) {
+                begun.append(&mut bytes);
+                bytes = begun;
+            }
+            if tag == MORE_TO_COME {
+                // No pulse can pass a long message, so each part counts as one.
+                if from == (self.rank + self.ranks - 1) % self.ranks {
+                    self.silence.store(0, Relaxed);
+                }
+                inbox.begun.insert(from, bytes);
+                continue;
+            }
             if tag != Tag::Pulse.number() {
-                inbox.entry(tag).or_default().push_back((from, bytes));
+                inbox.whole.entry(tag).or_default().push_back((from, bytes));
                 continue;
             }
             self.silence.store(0, Relaxed);
@@ -69,26 +92,36 @@ impl Link {
     }
 
     pub fn send(&self, to: usize, tag: Tag, bytes: &[u8]) {
-        let ((wire, inbox), mut since) = (&mut *self.post.lock(), None);
-        wire.send(to, tag.number(), bytes, || {
-            self.fetch(wire, inbox);
-            if since.get_or_insert_with(Instant::now).elapsed() > 2 * self.timeout {
-                end_job(&format!("rank {to} takes no mail"));
-            }
-            std::thread::yield_now();
-        });
+        let ((wire, inbox), parts) = (&mut *self.post.lock(), bytes.len().div_ceil(PART).max(1));
+        for part in 0..parts {
+            let (rest, mut since) = (&bytes[part * PART..], None);
+            let tag = if part + 1 < parts { MORE_TO_COME } else { tag.number() };
+            wire.send(to, tag, &rest[..rest.len().min(PART)], || {
+                self.fetch(wire, inbox);
+                if since.get_or_insert_with(Instant::now).elapsed() > 2 * self.timeout {
+                    end_job(&format!("rank {to} takes no mail"));
+                }
+                std::thread::yield_now();
+            });
+        }
     }
 
     /// The first message with this tag, from one rank or from any.
     pub fn take(&self, tag: Tag, from: Option<usize>) -> Option<(usize, Vec<u8>)> {
         let (wire, inbox) = &mut *self.post.lock();
         self.fetch(wire, inbox);
-        let queue = inbox.get_mut(&tag.number())?;
+        let queue = inbox.whole.get_mut(&tag.number())?;
         queue.remove(queue.iter().position(|x| from.is_none_or(|from| from == x.0))?)
     }
 
     /// Sends pulses and listens for them, until both this rank and the one before have left.
     pub fn keep_watch(&self) {
+        if self.ranks == 1 {
+            while !self.is_leaving.load(Relaxed) {
+                std::thread::park_timeout(TICK);
+            }
+            return;
+        }
         let (next, before) =
             ((self.rank + 1) % self.ranks, (self.rank + self.ranks - 1) % self.ranks);
         let mut has_left = false;

@@ -127,21 +127,31 @@ impl Cluster {
     /// # Errors
     /// If the build lacks the feature, or the process has joined before.
     pub fn join(timeout: Duration) -> Result<Self, ClusterError> {
-        let (wire, rank, ranks) = Wire::open().map_err(ClusterError)?;
-        let seat = (wire.host(), allowed_cores());
         let timeout = timeout.clamp(Duration::from_secs(1), Duration::from_secs(1 << 20));
-        let link = Arc::new(Link::new(wire, rank, ranks, timeout));
-        let mut watch = None;
-        if ranks > 1 {
+        let (sender, receiver) = std::sync::mpsc::channel();
+        // One thread begins the job, keeps watch, and ends it. Nobody listens only if `join` has panicked.
+        let watch = std::thread::spawn(move || match Wire::open() {
+            Ok((_session, wire, rank, ranks)) => {
+                let host = wire.host();
+                let link = Arc::new(Link::new(wire, rank, ranks, timeout));
+                let _ = sender.send(Ok((host, Arc::clone(&link))));
+                link.keep_watch();
+            }
+            Err(cause) => _ = sender.send(Err(cause)),
+        });
+        let opened = receiver.recv().unwrap_or_else(|_| Err("the MPI library has failed".into()));
+        let (host, link) = opened.map_err(ClusterError)?;
+        let (seat, rank) = ((host, allowed_cores()), link.rank);
+        if link.ranks > 1 {
             let report = std::panic::take_hook();
             std::panic::set_hook(Box::new(move |panic| {
                 report(panic);
-                end_job(&format!("rank {rank} has failed"))
+                if Wire::is_open() {
+                    end_job(&format!("rank {rank} has failed"))
+                }
             }));
-            let link = Arc::clone(&link);
-            watch = Some(std::thread::spawn(move || link.keep_watch()));
         }
-        let mut cluster = Self { member: Arc::new(Member { link, watch }), cores: 1 };
+        let mut cluster = Self { member: Arc::new(Member { link, watch: Some(watch) }), cores: 1 };
         let neighbours = cluster.gather(&seat).iter().filter(|&other| *other == seat).count();
         let cores = std::thread::available_parallelism().map_or(1, NonZero::get);
         cluster.cores = (cores / neighbours).max(1);

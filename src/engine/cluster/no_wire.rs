@@ -1,10 +1,15 @@
-//! What stands for `wire.rs` in a build without the feature `mpi`: a type with no value.
+//! What stands for `wire.rs` in a build without the feature `mpi`: types with no value.
 
 pub(super) enum Wire {}
+pub(super) enum Session {}
 
 impl Wire {
-    pub fn open() -> Result<(Self, usize, usize), String> {
+    pub fn open() -> Result<(Session, Self, usize, usize), String> {
         Err("this build cannot join an MPI job; for `mpi`, build with `cargo build --release --features mpi`".into())
+    }
+
+    pub fn is_open() -> bool {
+        false
     }
 
     pub fn host(&self) -> String {

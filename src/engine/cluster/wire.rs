@@ -1,16 +1,41 @@
-//! Bytes between the ranks of an MPI job. Calls must not overlap, but any thread may make them.
+//! Bytes between the ranks of an MPI job. Any thread may call, and a lock keeps the calls apart.
+
+use std::marker::PhantomData;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::Duration;
 
 use mpi::Threading;
 use mpi::environment::Universe;
 use mpi::topology::SimpleCommunicator;
 use mpi::traits::{Communicator, Destination, MatchedReceiveVec, Source};
+use parking_lot::Mutex;
 
-/// Dropping it ends this rank's part in the job.
-pub(super) struct Wire(Universe);
+/// Held during every call of the library, which takes one at a time.
+static LIBRARY: Mutex<()> = Mutex::new(());
+/// Whether the library may be called. It changes only under that lock.
+static IS_OPEN: AtomicBool = AtomicBool::new(false);
+/// A call that takes longer is waiting for a rank that is gone.
+const LONGEST_CALL: Duration = Duration::from_secs(1);
+
+/// Dropping it ends this rank's part in the job. MPI wants that of the thread that began it, so
+/// this cannot be sent.
+pub(super) struct Session(Option<Universe>, PhantomData<*const ()>);
+
+impl Drop for Session {
+    fn drop(&mut self) {
+        let _guard = LIBRARY.lock();
+        IS_OPEN.store(false, Relaxed);
+        self.0 = None;
+    }
+}
+
+/// It must not be used after its session has ended.
+pub(super) struct Wire(());
 
 impl Wire {
     /// With the rank of this process, and the number of ranks.
-    pub fn open() -> Result<(Self, usize, usize), String> {
+    pub fn open() -> Result<(Session, Self, usize, usize), String> {
+        let _guard = LIBRARY.lock();
         match mpi::initialize_with_threading(Threading::Serialized) {
             None => {
                 Err("this process has joined an MPI job before, which it can do only once".into())
@@ -20,37 +45,48 @@ impl Wire {
             }
             Some((universe, _)) => {
                 let (rank, ranks) = (universe.world().rank(), universe.world().size());
-                Ok((Self(universe), rank as usize, ranks as usize))
+                IS_OPEN.store(true, Relaxed);
+                Ok((Session(Some(universe), PhantomData), Self(()), rank as usize, ranks as usize))
             }
         }
     }
 
+    pub fn is_open() -> bool {
+        IS_OPEN.load(Relaxed)
+    }
+
     pub fn host(&self) -> String {
+        let _guard = LIBRARY.lock();
         mpi::environment::processor_name().unwrap_or_default()
     }
 
-    /// A long message waits for its receiver, so `meanwhile` must go on receiving.
+    /// Sends less than 2 GiB. A long message waits for its receiver, so `meanwhile` must go on receiving.
     pub fn send(&self, to: usize, tag: u16, bytes: &[u8], mut meanwhile: impl FnMut()) {
-        let world = self.0.world();
+        let mut guard = LIBRARY.lock();
+        let world = SimpleCommunicator::world();
         mpi::request::scope(|scope| {
             let receiver = world.process_at_rank(to as i32);
             let mut request = receiver.immediate_send_with_tag(scope, bytes, tag.into());
             while let Err(pending) = request.test() {
                 request = pending;
-                meanwhile();
+                parking_lot::MutexGuard::unlocked(&mut guard, &mut meanwhile);
             }
         });
     }
 
     /// The next message that has come: its sender, its tag and its bytes.
     pub fn receive(&self) -> Option<(usize, u16, Vec<u8>)> {
-        let (bytes, status) =
-            self.0.world().any_process().immediate_matched_probe()?.matched_receive_vec();
+        let (_guard, world) = (LIBRARY.lock(), SimpleCommunicator::world());
+        let (bytes, status) = world.any_process().immediate_matched_probe()?.matched_receive_vec();
         Some((status.source_rank() as usize, status.tag() as u16, bytes))
     }
 
-    /// Ends all ranks with the status 1.
+    /// Ends all ranks with the status 1. If the library is not free, it ends this one, which the
+    /// launcher or the next rank notices.
     pub fn abort() -> ! {
-        SimpleCommunicator::world().abort(1)
+        match LIBRARY.try_lock_for(LONGEST_CALL) {
+            Some(_guard) if Self::is_open() => SimpleCommunicator::world().abort(1),
+            _ => std::process::exit(1),
+        }
     }
 }

@@ -54,12 +54,13 @@ impl Study<'_> {
             (self.job, self.plan, &self.chains, Sample::default());
         chains.positions.iter().for_each(|position| sample.merge(position.sample.clone()));
         let mut measures = sample.end.estimates(job, plan);
-        let mut averages = Vec::from_iter(
+        // The length of the chains depends on what they show, so they are no sample of replications.
+        measures
+            .iter_mut()
+            .for_each(|estimate| (estimate.interval, estimate.deviation) = (None, None));
+        let averages = Vec::from_iter(
             measures.iter_mut().enumerate().filter(|(x, _)| job.measures[*x].has_steady_state()),
         );
-        for (_, estimate) in &mut averages {
-            (estimate.interval, estimate.deviation) = (None, None);
-        }
         let (mut complete, mut notes, mut warm_up) =
             (stopped == Stopped::Precision, Vec::new(), None);
         if stopped == Stopped::Dead {
@@ -162,8 +163,8 @@ impl Study<'_> {
             Standing::HeavyTailed if half_width >= value.abs() => None,
             Standing::Drifting if self.growth.growing().next().is_some() => None,
             // A transition that has not fired may be rare rather than dead.
-            Standing::Unseen if counted.is_empty() => Some((0.0, half_width)),
-            Standing::Constant | Standing::Unseen if value == 0.0 && self.plan.is_random() => {
+            Standing::Unseen => Some((0.0, half_width)),
+            Standing::Constant if value == 0.0 && self.plan.is_random() => {
                 let slices = (self.chains.slices() - first) as Tick;
                 let time =
                     self.plan.clock.time(self.chains.slice * slices) * self.chains.count() as f64;

@@ -9,6 +9,7 @@ use crate::estimate::interval::unseen_events;
 use crate::estimate::stopper::{Standing, Verdict};
 use crate::net::math::powi;
 use crate::plan::Plan;
+use crate::plan::probe::{Probe, Total};
 use crate::study::job::Job;
 use crate::study::results::Stopped;
 
@@ -64,14 +65,20 @@ impl<'a> SeveralChains<'a> {
         if is_certain {
             return Verdict { standing: Standing::Constant, value, half_width: 0.0 };
         }
-        // An event that was not seen may last as long as any delay.
-        let time = chains.time() * chains.count() as f64;
-        let share =
-            unseen_events(study.goal.confidence) * self.omissions.longest_delay(chains) / time;
-        match value {
-            0.0 => Verdict { standing: Standing::Unseen, value, half_width: share.min(1.0) },
-            _ => Verdict { standing: Standing::TooWide, value, half_width: share * value.abs() },
-        }
+        // An event that was not seen is one firing, or a token that stays as long as any delay.
+        let (events, stay) =
+            (unseen_events(study.goal.confidence), self.omissions.longest_delay(chains));
+        let size = |&(factor, total): &(f64, Total)| {
+            factor.abs() * if matches!(total, Total::Ends(_)) { 1.0 } else { stay }
+        };
+        let steps =
+            plan.probes.probes[plan.probes.range(measure)].iter().flat_map(|probe| match probe {
+                Probe::Rate(terms) => [events * terms.iter().map(size).fold(0.0, f64::max), 0.0],
+                _ => [events * stay, 0.0],
+            });
+        let half_width = study.with_series(measure, |x| x.largest_change(first, steps));
+        let standing = if value == 0.0 { Standing::Unseen } else { Standing::TooWide };
+        Verdict { standing, value, half_width }
     }
 
     fn judge(&self, study: &Study<'_>, measure: usize, evidence: &mut Evidence) -> Verdict {
@@ -144,14 +151,14 @@ impl Rule for SeveralChains<'_> {
             let size = value.abs().max(floor(target));
             // A small figure among those of all nodes has too few events for the tests.
             let is_minor = job.measures_all && value.abs() < size;
-            widest = widest.max(if standing == Standing::Undefined {
-                f64::INFINITY
-            } else {
-                half_width / size
+            widest = widest.max(match standing {
+                Standing::Undefined => f64::INFINITY,
+                Standing::Unseen | Standing::NearZero => 0.0,
+                _ => half_width / size,
             });
             is_settled &= match standing {
                 Standing::Precise | Standing::NearZero => true,
-                Standing::Constant => firings >= LEAST_FIRINGS,
+                Standing::Constant | Standing::Unseen => firings >= LEAST_FIRINGS,
                 Standing::TooWide | Standing::Correlated | Standing::Skewed => {
                     is_minor && half_width < goal.precision * size
                 }
@@ -164,7 +171,7 @@ impl Rule for SeveralChains<'_> {
         let is_stuck = (!drifting.is_empty() && study.growth.growing().next().is_some())
             || slow.iter().any(|&(_, longer)| firings as f64 * longer > MOST_FIRINGS)
             || (slow.is_empty() && is_any(Standing::Apart));
-        let is_blank = is_any(Standing::Unseen) || is_any(Standing::Undefined);
+        let is_blank = is_any(Standing::Undefined);
         let is_hopeless = (is_any(Standing::HeavyTailed) && firings >= LEAST_FIRINGS)
             || (study.may_give_up()
                 && (is_stuck || (is_blank && firings as f64 >= FIRINGS_WITHIN_REACH)));

@@ -14,6 +14,8 @@ const KEYED = 2u;
 const IMMEDIATE = 0x80000000u;
 const MOST_TIERS = 8u;
 const MOST_FIRINGS = 4096u;
+// The transitions that one invocation may look at or judge. Drivers end a dispatch that takes seconds.
+const MOST_VISITS = 262144u;
 
 // For a tier that has fired in this invocation: the last key, and for immediates the keyed bids.
 struct Base {
@@ -24,6 +26,7 @@ struct Base {
 
 var<private> bases: array<Base, MOST_TIERS>;
 var<private> tiers: u32;
+var<private> visits: u32;
 
 fn base_of(t: u32) -> u32 {
     let tier = transitions[t].tier | (IMMEDIATE * transitions[t].immediate);
@@ -102,6 +105,7 @@ fn set_timers(t: u32, degree: u32) {
 
 // Brings a transition's timers and its bid in line with the marking.
 fn judge(t: u32) {
+    visits += 1u + states[t].running;
     let degree = select(enabling_degree(t, transitions[t].servers), 0u, is_inhibited(t));
     let immediate = transitions[t].immediate != 0u;
     if !immediate && degree != states[t].running {
@@ -169,6 +173,7 @@ fn pick(regions: Span, reached: Wide) -> u32 {
     for (var sweep = 0u; sweep < 2u; sweep++) {
         for (var region = regions.x; region < regions.y; region++) {
             let members = transitions[lists[region]].members;
+            visits += members.y - members.x;
             for (var member = members.x; member < members.y; member++) {
                 let t = lists[member];
                 let immediate = transitions[t].immediate != 0u;
@@ -250,7 +255,7 @@ fn fire(@builtin(global_invocation_id) id: vec3<u32>, @builtin(num_workgroups) g
             break;
         }
         last = next;
-        if firings == MOST_FIRINGS {
+        if firings == MOST_FIRINGS || visits > MOST_VISITS {
             fail(TOO_LONG, last);
             break;
         }

@@ -65,9 +65,24 @@ fn op_remainder(a: Value, b: Value) -> Value {
     return marked(a.x - b.x * floor(op_divide(a, b).x), a + b, b.x == 0.0);
 }
 
+// By squaring, for an exponent below 64. It is exact where the products are.
+fn whole_power(base: f32, exponent: u32) -> f32 {
+    let x2 = min(base * base, 1e19);
+    let x4 = min(x2 * x2, 1e19);
+    let x8 = min(x4 * x4, 1e19);
+    let x16 = min(x8 * x8, 1e19);
+    let low = select(vec3(1.0), vec3(base, x2, x4), (vec3(exponent) & vec3(1u, 2u, 4u)) != vec3(0u));
+    let high = select(vec3(1.0), vec3(x8, x16, x16 * x16), (vec3(exponent) & vec3(8u, 16u, 32u)) != vec3(0u));
+    return low.x * low.y * low.z * high.x * high.y * high.z;
+}
+
 fn op_power(a: Value, b: Value) -> Value {
     let at_zero = select(select(HUGE, 0.0, b.x > 0.0), 1.0, b.x == 0.0);
-    let size = select(near_whole(exp2(min(b.x * log2(abs(a.x)), 123.0))), at_zero, a.x == 0.0);
+    let bits = b.x * log2(abs(a.x));
+    var size = select(near_whole(exp2(min(bits, 123.0))), at_zero, a.x == 0.0);
+    if a.x != 0.0 && b.x >= 0.0 && b.x < 64.0 && fract(b.x) == 0.0 && abs(bits) < 60.0 {
+        size = whole_power(abs(a.x), u32(b.x));
+    }
     let is_odd = fract(b.x / 2.0) == 0.5;
     return marked(select(size, -size, a.x < 0.0 && is_odd), a + b, a.x < 0.0 && fract(b.x) != 0.0);
 }

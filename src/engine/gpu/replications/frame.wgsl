@@ -1,6 +1,6 @@
 // One replication in each invocation. The program for a net adds the constants in capitals that
-// are not here, and the functions `boot`, `step` and `read_columns`. The structs `Job` and `Column`
-// mirror those of mod.rs.
+// are not here, and the functions `boot`, `step` and `read_columns`. It also says where the state `s`
+// is, and how to `load` and `store` it. The structs `Job` and `Column` mirror those of mod.rs.
 
 const NONE = 0xffffffffu;
 const NEVER = Wide(NONE, NONE);
@@ -107,8 +107,6 @@ struct Column {
 @group(0) @binding(2) var<storage, read_write> values: array<f32>;
 @group(0) @binding(3) var<storage, read_write> columns: array<Column>;
 
-// Only constants index this, so that it can stay in registers.
-var<private> s: State;
 var<private> invocation: u32;
 var<private> until: Wide;
 var<private> is_there: bool;
@@ -295,7 +293,7 @@ fn advance(@builtin(global_invocation_id) id: vec3<u32>) {
         s.key = absorb(job.seed, add(job.first, Wide(id.x, 0u)));
         boot();
     } else {
-        s = stored[id.x].state;
+        load();
     }
     let steps = job.steps;
     for (var turn = 0u; turn < steps && !is_there && fault == 0u; turn++) {
@@ -303,7 +301,7 @@ fn advance(@builtin(global_invocation_id) id: vec3<u32>) {
         winning_class = NONE;
         step();
     }
-    stored[id.x].state = s;
+    store();
     if fault != 0u && atomicMax(&job.fault, fault) < fault {
         job.fault_time = float(s.now) / TICKS;
     }
@@ -319,7 +317,7 @@ fn read(@builtin(global_invocation_id) id: vec3<u32>) {
     }
     invocation = id.x;
     until = job.until;
-    s = stored[id.x].state;
+    load();
     let firings = read_columns();
     let before = atomicAdd(&job.firings_low, firings.x);
     let high = firings.y + u32(before + firings.x < before);

@@ -151,6 +151,9 @@ impl Replications {
     fn dispatch(&self, passes: &[(usize, u32, u32)]) -> CommandEncoder {
         let (mut commands, shader) = (self.gpu.encoder(), &self.shader);
         self.gpu.queue.write_buffer(&shader.buffers[0], 0, bytes_of(&self.job));
+        if self.job.is_fresh == 1 {
+            commands.clear_buffer(&shader.buffers[1], 0, None);
+        }
         let mut pass = commands.begin_compute_pass(&Default::default());
         pass.set_bind_group(0, &shader.group, &[]);
         for &(entry, x, y) in passes {
@@ -187,8 +190,13 @@ impl Replications {
         self.finish(commands, (0, 0), bytes_of_mut(&mut report))?;
         self.job.is_fresh = 0;
         self.work.steps += u64::from(self.job.steps);
-        let effort = u64::from(self.job.steps) * count;
-        self.effort = if start.elapsed() > SUBMISSION { effort * 3 / 4 } else { 2 * effort };
+        // Only those that are unfinished are known to have made all their steps.
+        let (steps, time) = (u64::from(self.job.steps), start.elapsed());
+        self.effort = match SUBMISSION.div_duration_f64(time) {
+            share @ ..1.0 => (0.75 * share * (steps * count) as f64) as u64,
+            _ if 2 * u64::from(report.unfinished) >= count => 2 * steps * count,
+            _ => self.effort,
+        };
 
         let (model, node) = (&self.plan.model, report.fault & 0xff_ffff);
         let transition = |t| model.transition_names.get(t);

@@ -20,6 +20,8 @@ const MOST_NODES: usize = 300;
 const MOST_PROBES: usize = 1000;
 /// Some drivers silently end the loops of an invocation after 65,535 turns of all together.
 const MOST_TURNS: u32 = 60_000;
+/// WGSL guarantees 8,192 bytes of private memory, of which the other variables take a few.
+const MOST_PRIVATE_BYTES: usize = 8000;
 const FIRST_SLOTS: u32 = 4;
 pub(super) const MOST_SLOTS: u32 = 256;
 
@@ -28,6 +30,26 @@ pub(super) struct Program {
     /// The size of `Stored`, or a little more.
     pub state_bytes: usize,
     pub most_steps: u32,
+}
+
+/// Gives a shader its state `s`. A small one is copied to private memory, where only constants index
+/// it, so that it can stay in registers. A larger one is used where it is stored.
+fn with_state(shader: &str, bytes: usize) -> String {
+    if bytes <= MOST_PRIVATE_BYTES {
+        return format!(
+            "{shader}\nvar<private> s: State;\nfn load() {{ s = stored[invocation].state; }}\n\
+             fn store() {{ stored[invocation].state = s; }}\n"
+        );
+    }
+    let is_of_name = |c: char| c.is_alphanumeric() || c == '_' || c == '.';
+    let mut text = String::new();
+    for piece in shader.split_inclusive("s.") {
+        match piece.strip_suffix("s.").filter(|before| !before.ends_with(is_of_name)) {
+            Some(before) => text.extend([before, "stored[invocation].state."]),
+            None => text.push_str(piece),
+        }
+    }
+    text + "\nfn load() {}\nfn store() {}\n"
 }
 
 /// The slots that each transition gets at first.
@@ -108,14 +130,16 @@ impl Program {
             [model.transitions.len(), plan.probes.watches.len(), used as usize].map(|x| x.max(1));
         let places = model.tokens.len();
         let seen = if model.firing == Firing::Hold { places.max(1) } else { 1 };
-        Ok(Self {
-            source: format!(
-                "{FRAME}\nconst PLACES = {places}u;\nconst TRANSITIONS = {transitions}u;\nconst WATCHES = {watches}u;\n\
+        let shader = format!(
+            "{FRAME}\nconst PLACES = {places}u;\nconst TRANSITIONS = {transitions}u;\nconst WATCHES = {watches}u;\n\
                  const SEEN = {seen}u;\nconst SLOTS = {used}u;\nconst TICKS = {};\n{}",
-                float(plan.clock.scale()),
-                source.text
-            ),
-            state_bytes: 80 + 32 * (places + 2 * transitions) + 48 * watches + 4 * seen + 8 * used,
+            float(plan.clock.scale()),
+            source.text
+        );
+        let bytes = 80 + 32 * (places + 2 * transitions) + 48 * watches + 4 * seen;
+        Ok(Self {
+            source: with_state(&shader, bytes),
+            state_bytes: bytes + 8 * used,
             most_steps: MOST_TURNS / source.turns,
         })
     }
