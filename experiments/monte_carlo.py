@@ -71,11 +71,23 @@ def ranks(rounds: int) -> None:
     print_table(table)
 
 
+def chains(rounds: int) -> None:
+    table = [["Net, to 0.05%", "On", "M/s", "On one, M/s", "Ratio"]]
+    for net in ("central-server", "multiprocessor"):
+        job = f"nets/{net}.ppn --precision 0.0005"
+        threads = [parapetri(f"{job} --threads {count}") for count in (1, 2)]
+        for name, pair in [("2 threads", threads), ("2 ranks", [on_ranks(x, job) for x in (1, 2)])]:
+            one, two = median_speeds(pair, rounds).values()
+            table.append([net, name, f"{two / 1e6:.3g}", f"{one / 1e6:.3g}", f"{two / one:.2f}"])
+    print_table(table)
+
+
 def main() -> None:
     tables = {"threads": (threads, ""), "yianni": (yianni, "gpu"), "ranks": (ranks, "mpi")}
+    tables["chains"] = (chains, "mpi")
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=3, help="runs of each; the median counts")
-    parser.add_argument("--only", choices=tables, help="yianni needs an adapter, ranks Open MPI")
+    parser.add_argument("--only", choices=tables, help="yianni needs an adapter, the last two MPI")
     options = parse_options(parser)
     chosen = [table for name, table in tables.items() if options.only in (None, name)]
     build(" ".join(feature for _, feature in chosen))

@@ -94,6 +94,7 @@ def model_size() -> None:
             for value in sizes:
                 job = f"nets/{net}.ppn --set {other} --set {size}={value}"
                 goal = f"--steady wait({place}) --confidence 0.99 --precision 0.2 --threads 1"
+                goal += " --stopper strict"
                 runs = [call(f"run {job} {goal} --summary --seed {seed}") for seed in range(9)]
                 simulated.append(1e3 * statistics.median(x["seconds"]["simulate"] for x in runs))
                 solutions = [call(f"solve {job}") for _ in range(3)]

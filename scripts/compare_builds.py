@@ -145,7 +145,8 @@ class Comparison:
             if case.shipped or case.number % 2 == 0:
                 yield up_to(0.05, "--json", "--conflict", "maximal")
         if case.shipped:
-            yield [*case.words(), "--json", "--precision", "0.1", "--budget", f"{self.timeout / 2}"]
+            steady = ["--stopper", "strict", "--precision", "0.1"]
+            yield [*case.words(), "--json", *steady, "--budget", f"{self.timeout / 2}"]
 
     def check(self, case: Case) -> Findings:
         findings = Findings()

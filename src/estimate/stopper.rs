@@ -31,7 +31,7 @@ pub enum Stopper {
 }
 
 /// How far one figure has come, from worst to best.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Standing {
     /// It has no value, as a mean wait has none before a token has left.
     Undefined,

@@ -65,7 +65,7 @@ fn a_heavy_tail_is_allowed_for_or_refused() {
     // The share of time in which the server works needs only the mean.
     let simulation = Simulation::new(&queue("pareto(shape = 2.2, scale = 1.2 / 2.2)"));
     let busy = simulation.steady("busy(Serve)").confidence(SURE).precision(0.05).run().unwrap();
-    assert!(busy.complete);
+    assert!(busy.complete && busy.measure("jobs").unwrap().interval.is_none());
     assert_covers(&busy, "busy(Serve)", 0.5);
 }
 
@@ -111,7 +111,8 @@ fn an_event_that_was_never_seen_has_room_in_the_interval() {
         measure both = mean(#Down == 2)
         measure one = 1 - mean(#Down == 2)");
     let results = Simulation::new(&net).run().unwrap();
-    assert_covers(&results, "both", 2e-16);
+    let (low, high) = results.measures[0].interval.unwrap();
+    assert!(low == 0.0 && (2e-16..1e-4).contains(&high) && results.notes[0].contains("stayed 0"));
     assert!(results.measures.iter().all(|x| x.interval.is_some_and(|(low, high)| low < high)));
 }
 

@@ -28,8 +28,8 @@ fn a_journal_of_version_0_1_0_resumes_and_has_the_figures_of_a_new_run() {
     for line in commands.lines().filter(|line| !line.starts_with('#')) {
         let line = format!("{line} --sweep n=2,3");
         // That version had another default.
-        let stopper = if line.contains("--stopper") { "" } else { "--stopper strict" };
-        let (resumed, made) = (sweep(&line, &old), sweep(&format!("{line} {stopper}"), &new));
+        let stopper = if line.contains("--stopper") { "" } else { " --stopper strict" };
+        let (resumed, made) = (sweep(&line, &old), sweep(&format!("{line}{stopper}"), &new));
         assert_eq!((&resumed["resumed"], &made["resumed"]), (&2.into(), &0.into()), "{line}");
         let values = |table: &Value| {
             Vec::from_iter(table["rows"].as_array().unwrap().iter().map(|row| row["value"].clone()))

@@ -24,7 +24,11 @@ fn the_central_server_matches_mean_value_analysis() {
             steady(&shipped("central-server", &[("jobs", jobs), ("disks", disks)])).run().unwrap();
         assert_eq!(results.stopped, Stopped::Precision);
         assert_covers(&results, "cpu_throughput", throughput);
-        assert_covers(&results, "cpu_wait", wait);
+        match results.measure("cpu_wait").unwrap().interval.unwrap() {
+            // The run cannot know that a wait is impossible rather than rare.
+            (low, high) if wait == 0.0 => assert!(low == 0.0 && high < 1e-4),
+            _ => assert_covers(&results, "cpu_wait", wait),
+        }
     }
 }
 

@@ -1,6 +1,6 @@
 //! Every kind of measure, on a run that can be followed by hand.
 
-use parapetri::Simulation;
+use parapetri::{Simulation, Stopper};
 
 use crate::support::{net, on_every_engine, shipped, statistics, value};
 

@@ -266,11 +266,13 @@ fn assert_steady_coverage(stopper: Stopper, nets: usize) {
         let results = Simulation::new(&net)
             .steady(&measure)
             .stopper(stopper)
+            .budget(std::time::Duration::from_secs(4))
             .precision(0.03)
             .confidence(0.9)
             .seed(seed)
             .run()
             .unwrap();
+        assert!(results.complete, "net {seed}: {:?} {}", results.notes, bounded(seed).to_json());
         let (low, high) = results.measure(&measure)?.interval?;
         assert!(
             (low.midpoint(high) - busiest.1.throughput).abs() < 3.0 * (high - low),

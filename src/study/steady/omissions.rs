@@ -2,6 +2,7 @@
 //! or a long delay that is seldom taken. No test of the observations can see those.
 
 use super::chains::{Chains, Position};
+use crate::analysis::graph::Producer;
 use crate::analysis::influence::Nodes;
 use crate::analysis::invariants::Conservation;
 use crate::analysis::skeleton::Skeleton;
@@ -15,7 +16,9 @@ use crate::study::job::Job;
 /// The error that a tail may cause, over the share of its moment that is unseen.
 const ERROR_PER_SHARE: f64 = 2.0;
 /// A longer queue behaves like an endless one.
-const SHORT_QUEUE: u32 = 100;
+const SHORT_QUEUE: u64 = 100;
+/// A shorter one cannot hold a net in overload for long.
+const SHORTEST_JAM: u64 = 8;
 /// In a larger net no bounds are sought, and the tails are sampled and share their draws.
 const MOST_NODES: usize = 1500;
 const MOST_TAILS: usize = 64;
@@ -55,49 +58,56 @@ pub(super) struct Omissions<'a> {
     pub has_feedback: bool,
 }
 
-fn queues(plan: &Plan) -> Vec<bool> {
+/// For each place, the most tokens that invariants or inhibitor arcs allow.
+fn bounds(plan: &Plan) -> Vec<u64> {
     let model = &plan.model;
     let conservation =
         (model.nodes() <= MOST_NODES).then(|| Conservation::of(&Skeleton::of(model)));
-    let is_short = |place: u32| {
-        let limits = |t: u32| {
-            model.inhibitors[t].iter().any(|arc| arc.place == place && arc.count <= SHORT_QUEUE)
+    let bound = |place: u32| {
+        let after = |arc: &Producer| {
+            let limit = model.inhibitors[arc.transition].iter().find(|x| x.place == place);
+            limit.map_or(u64::MAX, |limit| u64::from(limit.count) + u64::from(arc.count) - 1)
         };
-        plan.graph.producers[place].iter().all(|arc| limits(arc.transition))
-            || conservation
-                .as_ref()
-                .and_then(|x| x.bound(place))
-                .is_some_and(|x| x <= SHORT_QUEUE.into())
+        let inhibited = plan.graph.producers[place]
+            .iter()
+            .map(after)
+            .fold(model.tokens[place as usize], u64::max);
+        let conserved = conservation.as_ref().and_then(|x| x.bound(place)?.try_into().ok());
+        inhibited.min(conserved.unwrap_or(u64::MAX))
     };
-    let is_long = Vec::from_iter(model.place_numbers().map(|place| !is_short(place)));
-    let reads_queue =
-        |measure: usize| plan.probes.counted_places(measure).iter().any(|&x| is_long[x as usize]);
-    (0..plan.probes.formulas.len()).map(reads_queue).collect()
+    model.place_numbers().map(bound).collect()
 }
 
 /// Whether more tokens in a place slow a transition that takes them, or speed one that brings them.
-fn feeds_back(model: &Model, t: u32) -> bool {
+fn feeds_back(model: &Model, bounds: &[u64], t: u32) -> bool {
     let length = |place: u32, tokens: f64| {
         let marking = |&other: &u32| {
             if other == place { tokens } else { model.tokens[other as usize].max(1) as f64 }
         };
         Some(model.timing(t).given(&marking).ok()?.usual()?.1)
     };
-    places_read(model.timing(t).arguments()).into_iter().any(|place| {
-        let lengths = Vec::from_iter((0..12).filter_map(|power| length(place, powi(2.0, power))));
-        let takes = model.inputs[t].iter().any(|arc| arc.place == place);
-        let brings = model.deposits(t).any(|arc| arc.place == place);
-        lengths.windows(2).any(|x| (brings && x[1] < x[0]) || (takes && !brings && x[1] > x[0]))
-    })
+    places_read(model.timing(t).arguments())
+        .into_iter()
+        .filter(|&x| bounds[x as usize] >= SHORTEST_JAM)
+        .any(|place| {
+            let lengths =
+                Vec::from_iter((0..12).filter_map(|power| length(place, powi(2.0, power))));
+            let takes = model.inputs[t].iter().any(|arc| arc.place == place);
+            let brings = model.deposits(t).any(|arc| arc.place == place);
+            lengths.windows(2).any(|x| (brings && x[1] < x[0]) || (takes && !brings && x[1] > x[0]))
+        })
 }
 
 impl<'a> Omissions<'a> {
     pub fn new(job: &Job<'_>, plan: &'a Plan) -> Self {
         let (model, graph, probes) = (&plan.model, &plan.graph, &plan.probes);
-        let (places, transitions) = probes.nodes(job.targets.iter().copied());
-        let relevant = Nodes::upstream(model, graph, &places, &transitions);
+        let upstream = |(places, transitions): (Vec<u32>, Vec<u32>)| {
+            Nodes::upstream(model, graph, &places, &transitions)
+        };
+        let relevant = upstream(probes.nodes(job.targets.iter().copied()));
+        let measured = upstream(probes.nodes(0..job.measures.len()));
         let mut users = vec![Vec::new(); model.timings.len()];
-        for t in model.transition_numbers().filter(|&t| relevant.transitions[t as usize]) {
+        for t in model.transition_numbers().filter(|&t| measured.transitions[t as usize]) {
             users[model.transition(t).timing as usize].push(t);
         }
         users.retain(|users| !users.is_empty());
@@ -113,14 +123,18 @@ impl<'a> Omissions<'a> {
         let heavy = Vec::from_iter(heavy);
         let exposed =
             Nodes::downstream(model, graph, heavy.iter().flat_map(|x| x.transitions.clone()));
+        let bounds = bounds(plan);
+        let reads_queue = |measure: usize| {
+            probes.counted_places(measure).iter().any(|&x| bounds[x as usize] > SHORT_QUEUE)
+        };
         Self {
             pooling: if model.nodes() > MOST_NODES { (stride * heavy.len()) as f64 } else { 1.0 },
             is_exposed: (0..probes.formulas.len()).map(|x| probes.reads_any(x, &exposed)).collect(),
-            is_queue: queues(plan),
+            is_queue: (0..probes.formulas.len()).map(reads_queue).collect(),
             has_feedback: model.nodes() <= MOST_NODES
                 && model
                     .transition_numbers()
-                    .any(|t| relevant.transitions[t as usize] && feeds_back(model, t)),
+                    .any(|t| relevant.transitions[t as usize] && feeds_back(model, &bounds, t)),
             plan,
             heavy,
             relevant,
@@ -152,20 +166,27 @@ impl<'a> Omissions<'a> {
         self.usual_delays().filter(|x| chains.has_run(x.0)).map(|x| x.1).fold(0.0, f64::max)
     }
 
-    /// Transitions at work that are too slow to have shown their effect, each with how many times as
-    /// long the chains must be.
-    pub fn slow(&self, chains: &Chains<'_>) -> Vec<(u32, f64)> {
+    /// For a transition at work that is too slow to have shown its effect, how many times as long
+    /// the chains must be.
+    fn lengthening(&self, chains: &Chains<'_>, t: u32) -> Option<f64> {
         let cycles = CYCLES[usize::from(chains.count() > 1)];
         // Of a delay that reads the marking only the first is known, and its firings tell more.
-        let is_open = |t: u32| {
-            self.plan.model.timing(t).fixed().is_some()
-                || chains.firings_of(t) < cycles * chains.count() as f64
-        };
-        let at_work = self.usual_delays().filter(|&(t, _)| chains.has_run(t) && is_open(t));
-        at_work
-            .map(|(t, length)| (t, cycles * length / chains.time()))
-            .filter(|x| x.1 > 1.0)
-            .collect()
+        let is_open = self.plan.model.timing(t).fixed().is_some()
+            || chains.firings_of(t) < cycles * chains.count() as f64;
+        Some(cycles * self.plan.usual_length(t) / chains.time())
+            .filter(|&x| x > 1.0 && is_open && chains.has_run(t))
+    }
+
+    /// The slow transitions that can affect a target, each with its lengthening.
+    pub fn slow(&self, chains: &Chains<'_>) -> Vec<(u32, f64)> {
+        self.usual_delays().filter_map(|(t, _)| Some((t, self.lengthening(chains, t)?))).collect()
+    }
+
+    /// For measures that are no targets: all that any slow transition can affect.
+    pub fn behind_slow(&self, chains: &Chains<'_>) -> Nodes {
+        let Plan { model, graph, .. } = self.plan;
+        let is_slow = |&t: &u32| self.lengthening(chains, t).is_some();
+        Nodes::downstream(model, graph, model.transition_numbers().filter(is_slow))
     }
 
     /// What three more firings would do of a transition with a long delay that is seldom started,

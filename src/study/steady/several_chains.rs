@@ -1,6 +1,8 @@
 //! The default stopper. It ends a run well only if the observations pass their tests, and the net
 //! gives no reason to think that they have missed something.
 
+use std::cell::OnceCell;
+
 use super::findings::slowness_note;
 use super::omissions::{Allowance, Omissions};
 use super::{FIRINGS_WITHIN_REACH, LEAST_FIRINGS, Look, Rule, Study};
@@ -25,6 +27,8 @@ pub(super) struct SeveralChains<'a> {
     omissions: Omissions<'a>,
     /// For each measure, how far it swung to both sides of 0 at the first look.
     swings: Vec<Option<f64>>,
+    /// It is needed only at the end.
+    behind_slow: OnceCell<Nodes>,
 }
 
 /// What the verdicts of one look have in common.
@@ -36,7 +40,11 @@ struct Evidence {
 
 impl<'a> SeveralChains<'a> {
     pub fn new(job: &Job<'_>, plan: &'a Plan) -> Self {
-        Self { omissions: Omissions::new(job, plan), swings: vec![None; job.measures.len()] }
+        Self {
+            omissions: Omissions::new(job, plan),
+            swings: vec![None; job.measures.len()],
+            behind_slow: OnceCell::new(),
+        }
     }
 
     /// A measure that has never varied may be certain, or wait for a rare event.
@@ -203,6 +211,17 @@ impl Rule for SeveralChains<'_> {
         let verdict = self.judge(study, measure, &mut Evidence { first, active: None });
         let has_passed = stopped == Stopped::Precision && study.job.targets.contains(&measure);
         let drifts = || study.with_series(measure, |x| x.warm_up()) > study.chains.slices() / 2;
+        if stopped == Stopped::Precision && !has_passed {
+            let behind_slow =
+                self.behind_slow.get_or_init(|| self.omissions.behind_slow(&study.chains));
+            let is_doubtful = verdict.standing < Standing::TooWide
+                || study.plan.probes.reads_any(measure, behind_slow);
+            return if is_doubtful || drifts() {
+                Verdict { standing: Standing::Undefined, ..verdict }
+            } else {
+                verdict
+            };
+        }
         match verdict.standing {
             Standing::HeavyTailed | Standing::Apart if study.growth.growing().next().is_none() => {
                 verdict

@@ -1,6 +1,7 @@
 //! The shader for one net.
 
 use std::fmt::Write;
+use std::ops::Range;
 
 use super::rules::Keeping;
 use super::source::{Source, float, tokens};
@@ -120,23 +121,23 @@ impl Program {
             Firing::Hold => source.hold_step(&parts, &show),
             Firing::Race => source.race_step(&parts, &show).map_err(|x| format!("`stop` {x}"))?,
         }
-        source.read_columns().map_err(of_measure)?;
-        source.boot();
-        if source.turns > MOST_TURNS {
-            return Err("its transitions have too many timers at once".into());
-        }
         // An array has one element at least.
         let [transitions, watches, used] =
             [model.transitions.len(), plan.probes.watches.len(), used as usize].map(|x| x.max(1));
         let places = model.tokens.len();
         let seen = if model.firing == Firing::Hold { places.max(1) } else { 1 };
+        let bytes = 80 + 32 * (places + 2 * transitions) + 48 * watches + 4 * seen;
+        source.read_columns(bytes > MOST_PRIVATE_BYTES).map_err(of_measure)?;
+        source.boot();
+        if source.turns > MOST_TURNS {
+            return Err("its transitions have too many timers at once".into());
+        }
         let shader = format!(
             "{FRAME}\nconst PLACES = {places}u;\nconst TRANSITIONS = {transitions}u;\nconst WATCHES = {watches}u;\n\
                  const SEEN = {seen}u;\nconst SLOTS = {used}u;\nconst TICKS = {};\n{}",
             float(plan.clock.scale()),
             source.text
         );
-        let bytes = 80 + 32 * (places + 2 * transitions) + 48 * watches + 4 * seen;
         Ok(Self {
             source: with_state(&shader, bytes),
             state_bytes: bytes + 8 * used,
@@ -167,7 +168,8 @@ impl Source<'_> {
     }
 
     /// Writes `read_columns`, which returns the firings.
-    fn read_columns(&mut self) -> Result<(), String> {
+    /// A state that `is_stored` may be indexed by a loop, which a driver compiles far sooner.
+    fn read_columns(&mut self, is_stored: bool) -> Result<(), String> {
         let (plan, places) = (self.plan, self.plan.model.tokens.len() as u32);
         let area = |account: u32| format!("number(area({account}u))");
         let events = |account: u32| format!("number(float(s.accounts[{account}].events))");
@@ -208,19 +210,34 @@ impl Source<'_> {
         let measures: Result<Vec<_>, _> =
             plan.probes.formulas.iter().map(|x| self.expression(x, &probe)).collect();
         let always = measures?.into_iter().chain((0..plan.probes.probes.len()).map(|x| probe(&x)));
-        let of_places =
-            (0..places).flat_map(|x| [area(x), format!("number(f32({}))", tokens(x)), wait(x)]);
-        let accounts = places..plan.model.nodes() as u32;
-        let last = of_places.chain(accounts.clone().flat_map(|x| [events(x), area(x)]));
-        let death = "Value(float(s.now) / TICKS, f32(1u - s.is_dead))".into();
         text += "fn read_columns() -> Wide {\nvar firings = Wide();\n";
-        for (column, value) in always.chain(last).chain([death]).enumerate() {
-            if column == columns(plan, false) {
-                text += "if job.is_last == 0u { return firings; }\n";
+        text.extend(
+            always.enumerate().map(|(column, value)| format!("put({column}u, {value});\n")),
+        );
+        text += "if job.is_last == 0u { return firings; }\n";
+        let (first, nodes) = (columns(plan, false) as u32, plan.model.nodes() as u32);
+        let of_place = format!(
+            "let level = area(x);\nlet left = number(float(s.accounts[x].events));\n\
+             put({first}u + 3u * x, number(level));\n\
+             put({first}u + 3u * x + 1u, number(f32(s.accounts[x].level)));\n\
+             put({first}u + 3u * x + 2u, op_divide(number(level), left));\n"
+        );
+        let of_transition = format!(
+            "put({first}u + PLACES + 2u * x, number(float(s.accounts[x].events)));\n\
+             put({first}u + PLACES + 2u * x + 1u, number(area(x)));\n\
+             firings = add(firings, s.accounts[x].events);\n"
+        );
+        for (Range { start, end }, body) in [(0..places, of_place), (places..nodes, of_transition)]
+        {
+            match is_stored {
+                true => text += &format!("for (var x = {start}u; x < {end}u; x++) {{\n{body}}}\n"),
+                false => {
+                    text.extend((start..end).map(|x| format!("{{\nconst x = {x}u;\n{body}}}\n")))
+                }
             }
-            let _ = writeln!(text, "put({column}u, {value});");
         }
-        text.extend(accounts.map(|x| format!("firings = add(firings, s.accounts[{x}].events);\n")));
+        let death = first + places + 2 * nodes;
+        let _ = writeln!(text, "put({death}u, Value(float(s.now) / TICKS, f32(1u - s.is_dead)));");
         self.text += &(text + "return firings;\n}\n");
         Ok(())
     }
