@@ -6,7 +6,7 @@ use std::process::{Command, Output};
 use parapetri::{Compilation, Engine, Simulation};
 
 use crate::agreement::{UNTIL, assert_matches, for_nets};
-use crate::support::random_net::RandomNet;
+use crate::support::random_net::{Arc, RandomNet, Transition};
 use crate::support::{net, reference, reference_race};
 
 #[test]
@@ -41,7 +41,20 @@ fn crowded(seed: u64, race: bool) -> RandomNet {
             .truncate(transition.inputs.len().max(1) - transition.branches.len().min(1));
         transition.outputs.iter_mut().for_each(|arc| (arc.count, arc.counted_by) = (1, None));
     }
-    all.tamed(|t| t % 2 == 0)
+    let mut all = all.tamed(|t| t % 2 == 0);
+    // In a large net, a place that many only look at is a hub too.
+    if seed % 3 == 0 {
+        let inputs = vec![Arc { place: 3, count: 1, counted_by: None, weight: 1.0 }];
+        let idle = Transition {
+            inputs,
+            outputs: Vec::new(),
+            branches: Vec::new(),
+            ..all.transitions[0].clone()
+        };
+        all.tokens.push(0);
+        all.transitions.extend(vec![idle; 1000]);
+    }
+    all
 }
 
 #[test]

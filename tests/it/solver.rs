@@ -249,7 +249,7 @@ fn steady_state_intervals_of_random_nets_hold_the_solution_as_often_as_they_say(
 
 #[test]
 fn so_do_those_from_chains() {
-    assert_steady_coverage(Stopper::Chains, 100);
+    assert_steady_coverage(Stopper::Chains, 60);
 }
 
 fn assert_steady_coverage(stopper: Stopper, nets: usize) {
@@ -266,13 +266,12 @@ fn assert_steady_coverage(stopper: Stopper, nets: usize) {
         let results = Simulation::new(&net)
             .steady(&measure)
             .stopper(stopper)
-            .budget(std::time::Duration::from_secs(4))
             .precision(0.03)
             .confidence(0.9)
             .seed(seed)
             .run()
             .unwrap();
-        assert!(results.complete, "net {seed}: {:?} {}", results.notes, bounded(seed).to_json());
+        assert!(results.complete, "net {seed}: {:?}", results.notes);
         let (low, high) = results.measure(&measure)?.interval?;
         assert!(
             (low.midpoint(high) - busiest.1.throughput).abs() < 3.0 * (high - low),

@@ -382,11 +382,16 @@ fn facts(plan: &Plan, place: u32, followed: &[u32], stopping: &[u32]) -> PlaceFa
     let may_overflow =
         model.tokens[place as usize] > 1 << 53 || graph.producers[place].iter().any(brings_many);
     let may_stop = stopping.binary_search(&place).is_ok();
-    let around =
-        graph.consumers[place].len() + graph.inhibited[place].len() + graph.readers[place].len();
+    let takers = graph.consumers[place].len();
+    let lookers = graph.inhibited[place].len() + graph.readers[place].len();
+    let is_hub = match model.transitions.len() {
+        // A waiting list spares only those that lack tokens. The others are slower to prompt from it.
+        ..=SMALL_NET => takers > HUB_OF_SMALL_NET.max(2 * lookers),
+        _ => takers + lookers > HUB,
+    };
     PlaceFacts {
         is_kept: may_overflow || may_stop || !plan.is_unheard(place),
-        is_hub: around > if model.transitions.len() <= SMALL_NET { HUB_OF_SMALL_NET } else { HUB },
+        is_hub,
         is_followed: plan.watchers[place].iter().any(|x| followed.binary_search(&x.0).is_ok()),
         may_overflow,
         may_stop,

@@ -128,6 +128,14 @@ impl<'a> SeveralChains<'a> {
         at_best.is_some_and(|allowance| allowance.share >= study.goal.precision)
     }
 
+    fn least_firings(&self, study: &Study<'_>) -> u64 {
+        match study.chains.count() {
+            1 => 0,
+            _ if self.omissions.has_feedback => LEAST_FIRINGS_WITH_FEEDBACK,
+            _ => LEAST_FIRINGS,
+        }
+    }
+
     /// A long delay that has been taken too seldom for the precision, and whether to wait for it.
     /// One that has never been taken may be out of use.
     fn seldom(&self, study: &Study<'_>) -> Option<(u32, bool)> {
@@ -148,11 +156,7 @@ impl Rule for SeveralChains<'_> {
         let (floor, mut evidence) = (study.floors(first), Evidence { first, active: None });
         let verdicts =
             Vec::from_iter(job.targets.iter().map(|&x| self.judge(study, x, &mut evidence)));
-        let least = match chains.count() {
-            1 => 0,
-            _ if self.omissions.has_feedback => LEAST_FIRINGS_WITH_FEEDBACK,
-            _ => LEAST_FIRINGS,
-        };
+        let least = self.least_firings(study);
         let (mut is_settled, mut widest) = (firings >= least, 0.0f64);
         for (&target, &Verdict { standing, value, half_width }) in job.targets.iter().zip(&verdicts)
         {
@@ -247,6 +251,16 @@ impl Rule for SeveralChains<'_> {
             )),
             _ => {}
         }
+        notes.extend(
+            Some(self.least_firings(study)).filter(|&least| chains.firings() < least).map(
+                |least| {
+                    format!(
+                        "the chains of this net are trusted only after {} million firings",
+                        (least + 500_000) / 1_000_000
+                    )
+                },
+            ),
+        );
         notes.extend(slowness_note(plan, self.omissions.slow(chains).into_iter().map(|x| x.0)));
         notes.extend(self.seldom(study).map(|(t, _)| {
             let firings = chains.firings_of(t);
