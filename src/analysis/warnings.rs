@@ -116,6 +116,9 @@ impl<'a> Inspection<'a> {
                 ));
             }
         }
+        if model.timing(t).is_off() {
+            return Some("its rate is 0".into());
+        }
         if model.transition(t).guard.as_ref().is_some_and(|guard| guard.constant().is_some()) {
             return Some("its guard is always false".into());
         }

@@ -10,6 +10,8 @@ const PIECES: i32 = 200;
 const THINNING: f64 = 0.7;
 /// Draws that are expected fewer times than this are missing from too many runs.
 const FEW: f64 = 3.0;
+/// The error that a tail may cause, over the share of its moment that is unseen.
+pub(crate) const ERROR_PER_SHARE: f64 = 2.0;
 /// A tail is heavy if so many draws leave this share out. An exponential one leaves 1.3% of its
 /// mean square out, and a Pareto one of shape 4, the last without a fourth moment, 1.7%.
 const HEAVY: (f64, f64) = (1e4, 0.015);

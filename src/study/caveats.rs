@@ -4,10 +4,12 @@
 use super::Findings;
 use super::job::Job;
 use super::results::Estimate;
+use crate::analysis::influence::Nodes;
 use crate::analysis::traps::traps;
 use crate::kernel::firing::MIN_TICKS;
 use crate::net::Delay;
 use crate::net::names::listing;
+use crate::net::tail::{ERROR_PER_SHARE, Tail};
 use crate::plan::Plan;
 use crate::plan::probe::Probe;
 
@@ -20,6 +22,9 @@ const NOTABLE_GAIN: f64 = 0.05;
 pub(super) fn add_caveats(job: &Job<'_>, plan: &Plan, findings: &mut Findings) {
     findings.notes.extend(censoring_note(job, plan, findings));
     findings.notes.extend(job.options.until.and_then(|_| wait_note(job, plan, findings)));
+    if job.has_no_end() {
+        allow_for_tails(job, plan, findings);
+    }
     judge_clock(plan, findings);
     findings.notes.extend(traps(&plan.model, &plan.graph).into_iter().map(|warning| warning.text));
 }
@@ -62,6 +67,42 @@ fn wait_note(job: &Job<'_>, plan: &Plan, findings: &Findings) -> Option<String> 
             listing(names)
         )
     })
+}
+
+/// Without an end in time, a mean has the whole tail of a delay in it. The intervals get room for
+/// what the replications may have missed, or are taken away if that is most of it.
+fn allow_for_tails(job: &Job<'_>, plan: &Plan, findings: &mut Findings) {
+    let (model, mut draws) = (&plan.model, vec![0.0; plan.model.timings.len()]);
+    for (transition, [firings, _]) in model.transitions.iter().zip(&findings.sample.transitions) {
+        draws[transition.timing as usize] += firings;
+    }
+    let shares = (0..).zip(&model.timings).zip(draws).filter(|x| x.1 > 0.0).filter_map(
+        |((number, timing), draws)| {
+            let tail = Tail::if_heavy(timing.fixed()?).filter(|tail| tail.is_heavy(1))?;
+            Some((ERROR_PER_SHARE * tail.unseen(1, draws), number))
+        },
+    );
+    let Some((share, timing)) = shares.max_by(|a, b| a.0.total_cmp(&b.0)) else { return };
+    let users =
+        || model.transition_numbers().filter(move |&t| model.transition(t).timing == timing);
+    let (exposed, mut is_any) = (Nodes::downstream(model, &plan.graph, users()), false);
+    for (number, estimate) in findings.measures.iter_mut().enumerate() {
+        let Some(((low, high), value)) = estimate.interval.zip(estimate.value) else { continue };
+        if plan.probes.reads_any(number, &exposed) && !job.measures[number].is_event() {
+            let room = share * value.abs();
+            estimate.interval = (share < 0.5).then_some((low - room, high + room));
+            let is_precise = |goal: f64| (high - low) / 2.0 + room < goal * value.abs();
+            findings.complete &= share < 0.5 && job.options.precision.is_none_or(is_precise);
+            is_any = true;
+        }
+    }
+    findings.notes.extend(is_any.then(|| {
+        let names = listing(users().map(|t| model.transition_names.get(t)));
+        match share < 0.5 {
+            true => format!("the delay of {names} has a heavy tail, and the intervals allow {:.1}% for draws that are too rare to have come yet", 100.0 * share),
+            false => format!("the delay of {names} has so heavy a tail that these runs say little of a mean, which may be infinite; ask for quantiles with `--distribution`"),
+        }
+    }));
 }
 
 /// Takes the intervals away if the clock is too coarse for them, and notes a rounded delay that

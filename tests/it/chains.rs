@@ -139,3 +139,13 @@ fn the_speedup_of_a_small_net_is_that_of_its_chains_or_of_its_processes() {
         spread.prediction.unwrap().points[1].speedup > 1.2 && spread.measured[0].recoveries > 0.0
     );
 }
+
+#[test]
+fn a_stock_that_still_drains_is_no_steady_state() {
+    let net = net("firing race \n place Up = 1, Down, Spares = 1e5
+        transition Fail { delay exponential(mean = 1); in Up; out Down }
+        transition Mend { delay exponential(mean = 1); in Down, Spares; out Up }
+        measure up = mean(#Up)");
+    let results = Simulation::new(&net).run().unwrap();
+    assert_eq!((results.stopped, results.measures[0].value), (Stopped::Dead, Some(0.0)));
+}

@@ -56,3 +56,12 @@ fn a_mean_over_censored_runs_says_what_it_is() {
         assert!(notes[0].contains("`mttf`") && notes[0].contains("--until inf"), "{notes:?}");
     }
 }
+
+#[test]
+fn a_passage_with_an_infinite_mean_gets_no_interval() {
+    let net = net("place Up = 1, Down
+        transition Fail { delay pareto(shape = 0.95, scale = 1); in Up; out Down }
+        measure mttf = first(#Down > 0)");
+    let results = Simulation::new(&net).until(f64::INFINITY).replications(200).run().unwrap();
+    assert!(!results.complete && results.measures[0].interval.is_none());
+}

@@ -57,7 +57,7 @@ fn estimates(results: &Results) -> String {
         all if all >= rows.len() => {
             format!("The first {} of {}; JSON has all.", rows.len() - 1, grouped(all as u64))
         }
-        _ if interval.is_empty() && results.warm_up.is_none() => {
+        _ if interval.is_empty() && !results.is_steady() && results.replications == 1 => {
             "A single run has no intervals; replications give them.".into()
         }
         _ => String::new(),

@@ -68,7 +68,7 @@ impl Study<'_> {
             notes.push(match (complete, chains.count()) {
                 (true, 1) => "the net died, so its long-run values are those of the marking that it died in; \
                  another seed may die in another, which replications up to a time would show".into(),
-                (true, _) => "the net died, so its long-run values are those of the marking that it died in".into(),
+                (true, _) => "the net died, so its long-run values are those of the marking that it died in; all chains agree on them, but replications up to a time could show a rarer ending".into(),
                 (false, _) => format!("the chains died with different values; {EARLY_LUCK}"),
             });
         } else if chains.slices() < 2 * INTERVAL_BATCHES {

@@ -9,12 +9,10 @@ use crate::analysis::skeleton::Skeleton;
 use crate::net::expr::places_read;
 use crate::net::math::powi;
 use crate::net::model::{Model, UNLIMITED};
-use crate::net::tail::Tail;
+use crate::net::tail::{ERROR_PER_SHARE, Tail};
 use crate::plan::Plan;
 use crate::study::job::Job;
 
-/// The error that a tail may cause, over the share of its moment that is unseen.
-const ERROR_PER_SHARE: f64 = 2.0;
 /// A longer queue behaves like an endless one.
 const SHORT_QUEUE: u64 = 100;
 /// A shorter one cannot hold a net in overload for long.
@@ -180,6 +178,19 @@ impl<'a> Omissions<'a> {
     /// The slow transitions that can affect a target, each with its lengthening.
     pub fn slow(&self, chains: &Chains<'_>) -> Vec<(u32, f64)> {
         self.usual_delays().filter_map(|(t, _)| Some((t, self.lengthening(chains, t)?))).collect()
+    }
+
+    /// The places that can affect a target and whose tokens go only one way, each with whether that is
+    /// down. While one still changes, the net may yet come to behave otherwise.
+    pub fn one_way_places(&self) -> impl Iterator<Item = (u32, bool)> {
+        let graph = &self.plan.graph;
+        let relevant =
+            self.plan.model.place_numbers().filter(|&x| self.relevant.places[x as usize]);
+        relevant.filter_map(move |place| {
+            let is_read = !(graph.readers[place].is_empty() && graph.inhibited[place].is_empty());
+            let drains = graph.producers[place].is_empty();
+            (drains || (is_read && graph.consumers[place].is_empty())).then_some((place, drains))
+        })
     }
 
     /// For measures that are no targets: all that any slow transition can affect.

@@ -10,6 +10,7 @@ use crate::analysis::influence::Nodes;
 use crate::estimate::interval::unseen_events;
 use crate::estimate::stopper::{Standing, Verdict};
 use crate::net::math::powi;
+use crate::net::names::listing;
 use crate::plan::Plan;
 use crate::plan::probe::{Probe, Total};
 use crate::study::job::Job;
@@ -19,6 +20,8 @@ use crate::study::results::Stopped;
 const MOST_FIRINGS: f64 = 4e9;
 /// A net that may tip over into overload makes at least this many, in case it does so seldom.
 const LEAST_FIRINGS_WITH_FEEDBACK: u64 = 16 * LEAST_FIRINGS;
+/// A single chain has no floor of firings, and no other to agree with. It must pass this often.
+const PASSES_OF_ONE_CHAIN: u32 = 3;
 const ROOM_FOR_SKEW: f64 = 2.0;
 /// A look that is sooner than usual comes at a multiple of this many slices.
 const GRID: usize = 50;
@@ -29,6 +32,11 @@ pub(super) struct SeveralChains<'a> {
     swings: Vec<Option<f64>>,
     /// It is needed only at the end.
     behind_slow: OnceCell<Nodes>,
+    /// The tokens of each one-way place at the last look, and those places that had changed then.
+    one_way: Vec<f64>,
+    changing: Vec<(u32, bool)>,
+    /// The looks at which all tests were passed.
+    passes: u32,
 }
 
 /// What the verdicts of one look have in common.
@@ -44,6 +52,9 @@ impl<'a> SeveralChains<'a> {
             omissions: Omissions::new(job, plan),
             swings: vec![None; job.measures.len()],
             behind_slow: OnceCell::new(),
+            one_way: Vec::new(),
+            changing: Vec::new(),
+            passes: 0,
         }
     }
 
@@ -128,6 +139,21 @@ impl<'a> SeveralChains<'a> {
         at_best.is_some_and(|allowance| allowance.share >= study.goal.precision)
     }
 
+    fn follow_one_way_places(&mut self, study: &Study<'_>) {
+        self.changing.clear();
+        for (number, (place, drains)) in self.omissions.one_way_places().enumerate() {
+            let chains = study.chains.positions.iter();
+            let tokens: f64 = chains.map(|x| x.sample.places[place as usize][1]).sum();
+            if number == self.one_way.len() {
+                self.one_way.push(
+                    study.plan.model.tokens[place as usize] as f64 * study.chains.count() as f64,
+                );
+            }
+            let before = std::mem::replace(&mut self.one_way[number], tokens);
+            self.changing.extend((tokens != before).then_some((place, drains)));
+        }
+    }
+
     fn least_firings(&self, study: &Study<'_>) -> u64 {
         match study.chains.count() {
             1 => 0,
@@ -178,12 +204,21 @@ impl Rule for SeveralChains<'_> {
             };
             drifting.retain(|&other| other != target || !is_minor);
         }
+        self.passes += u32::from(
+            drifting.is_empty() && verdicts.iter().all(|x| x.standing >= Standing::TooWide),
+        );
+        is_settled &= chains.count() > 1 || job.measures_all || self.passes >= PASSES_OF_ONE_CHAIN;
+        self.follow_one_way_places(study);
+        // A stock must run out. A counter may grow for good, and no longer matter.
+        let is_draining = self.changing.iter().any(|&(_, drains)| drains);
+        is_settled &=
+            !is_draining && (self.changing.is_empty() || firings >= LEAST_FIRINGS_WITH_FEEDBACK);
         let slow = self.omissions.slow(chains);
         let is_any = |standing: Standing| verdicts.iter().any(|x| x.standing == standing);
         let is_stuck = (!drifting.is_empty() && study.growth.growing().next().is_some())
             || slow.iter().any(|&(_, longer)| firings as f64 * longer > MOST_FIRINGS)
             || (slow.is_empty() && is_any(Standing::Apart));
-        let is_blank = is_any(Standing::Undefined);
+        let is_blank = is_any(Standing::Undefined) || is_draining;
         let is_hopeless = (is_any(Standing::HeavyTailed) && firings >= LEAST_FIRINGS)
             || (study.may_give_up()
                 && (is_stuck || (is_blank && firings as f64 >= FIRINGS_WITHIN_REACH)));
@@ -241,7 +276,7 @@ impl Rule for SeveralChains<'_> {
         let tails = job.targets.iter().filter_map(|&x| self.omissions.tail(chains, x, 1.0));
         match tails.max_by(|a, b| a.share.total_cmp(&b.share)) {
             Some(Allowance { share: 1.0.., transition }) => notes.push(format!(
-                "the delay of `{}` has so heavy a tail that a mean may be infinite; measure a share of time, such as `mean(#Queue > 10)`, or cap the delay",
+                "the delay of `{}` has so heavy a tail that a mean may be infinite; cap the delay, or estimate up to a time",
                 name(transition)
             )),
             Some(Allowance { share, transition }) if share > goal.precision / 4.0 => notes.push(format!(
@@ -262,6 +297,10 @@ impl Rule for SeveralChains<'_> {
             ),
         );
         notes.extend(slowness_note(plan, self.omissions.slow(chains).into_iter().map(|x| x.0)));
+        let changing = self.changing.iter().map(|&(place, _)| plan.model.place_names.get(place));
+        notes.extend((!self.changing.is_empty()).then(|| {
+            format!("the tokens in {} go only one way and are still changing, so the net may behave otherwise later", listing(changing))
+        }));
         notes.extend(self.seldom(study).map(|(t, _)| {
             let firings = chains.firings_of(t);
             format!("`{}` has a long delay and fired {firings} times; more of it would move the estimates", name(t))
