@@ -83,7 +83,9 @@ def hard() -> list[Case]:
         lognormal(1.5),
         *(pareto(shape) for shape in (1.9, 2.2, 2.6, 3)),
         *(weibull(shape) for shape in (0.45, 0.3)),
-        Case("one job in a million is 2,000 times as long", f"{NETS}/long-jobs.ppn", 0.5 + square / 4),
+        Case(
+            "one job in a million is 2,000 times as long", f"{NETS}/long-jobs.ppn", 0.5 + square / 4
+        ),
         solved("two closed classes, 70% and 30%", f"{NETS}/lemon.ppn", "up"),
         solved("two closed classes, 97% and 3%", f"{NETS}/lemon.ppn --set lemons=0.03", "up"),
         solved("calm and overload", f"{NETS}/overload.ppn", "jobs"),

@@ -43,7 +43,7 @@ fn crowded(seed: u64, race: bool) -> RandomNet {
     }
     let mut all = all.tamed(|t| t % 2 == 0);
     // In a large net, a place that many only look at is a hub too.
-    if seed % 3 == 0 {
+    if seed.is_multiple_of(3) {
         let inputs = vec![Arc { place: 3, count: 1, counted_by: None, weight: 1.0 }];
         let idle = Transition {
             inputs,

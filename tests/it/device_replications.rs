@@ -267,11 +267,9 @@ fn submissions_that_end_early_do_not_make_later_ones_longer() {
         transition Wake { delay constant(50); in Off; out On }
         transition Work { delay exponential(mean = 1); guard #On > 0 }
         measure work = count(Work)");
-    let simulation = Simulation::new(&net).until(1050.0).replications(4096).gpu(true);
-    let submissions = |last: u32| {
-        let results = simulation.clone().grid((1..=last).map(f64::from)).run().unwrap();
-        results.device.unwrap().submissions - 2 * u64::from(last)
-    };
-    // From 16 steps, it takes six doublings to make a thousand. Two more submissions read the end.
-    assert!(submissions(20) >= 8);
+    let simulation = Simulation::new(&net).until(1050.0).replications(1024).gpu(true);
+    let results = simulation.grid((1..=20).map(f64::from)).run().unwrap();
+    // Each time of the grid takes two, and so does reading the end. From 64 steps, which double each
+    // time, it takes five more to pass a thousand.
+    assert!(results.device.unwrap().submissions >= 2 * 20 + 2 + 5);
 }
