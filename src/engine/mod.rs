@@ -13,7 +13,7 @@ use std::time::Duration;
 use crate::kernel::fault::Fault;
 use crate::kernel::firing::Start;
 use crate::kernel::ledger::Ledger;
-use crate::plan::clock::Tick;
+use crate::plan::clock::LongTick;
 use crate::plan::stream::Streams;
 pub use parallel::ProtocolCounts;
 pub(crate) use sequential::{batched, sequential};
@@ -26,8 +26,8 @@ pub(crate) trait Run: Ledger + Send {
     fn restart(&mut self, streams: Streams);
 
     /// Moves towards `until` by a bounded amount of work. Once it has been told to stop, it may
-    /// return without moving.
-    fn advance(&mut self, until: Tick) -> Result<(), Fault>;
+    /// return without moving. Only `seq` runs on a long clock.
+    fn advance(&mut self, until: LongTick) -> Result<(), Fault>;
 
     /// Another like it, if the engine can make one more cheaply than from the plan.
     fn copy(&self) -> Option<Box<dyn Run>> {

@@ -13,7 +13,7 @@ use crate::kernel::whole::Whole;
 use crate::net::Firing;
 use crate::plan::Plan;
 use crate::plan::blocks::Share;
-use crate::plan::clock::Tick;
+use crate::plan::clock::{LongTick, Tick};
 use crate::plan::stream::Streams;
 
 /// A few milliseconds of work.
@@ -51,7 +51,7 @@ impl<K: Kernel + Send + 'static> Run for Whole<K> {
         Whole::restart(self, streams);
     }
 
-    fn advance(&mut self, until: Tick) -> Result<(), Fault> {
+    fn advance(&mut self, until: LongTick) -> Result<(), Fault> {
         Whole::advance(self, until, FIRINGS_PER_STEP)
     }
 

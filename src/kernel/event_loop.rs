@@ -7,7 +7,7 @@ use super::machine::fetch::Events;
 use super::state::queue::{Event, Slots};
 use super::state::words::{ALERT, FIRINGS, NOW, Words};
 use super::state::{Failed, State};
-use crate::plan::clock::Tick;
+use crate::plan::clock::{LongTick, Tick};
 use crate::plan::stream::Streams;
 
 /// The kernel of a firing rule. A clone is a saved run: it copies the state, and shares the
@@ -41,6 +41,13 @@ pub(crate) trait Kernel: Clone + Events {
 
     /// Whether anything can still happen, and the time of the last event.
     fn life(&self) -> (bool, Tick);
+
+    /// On a long clock, the simulated time of the next event.
+    fn next_time(&self) -> Option<LongTick>;
+
+    /// Lets simulated time pass while the kernel's own stands, so that all events come nearer.
+    /// It must end before the next.
+    fn skip(&mut self, ticks: LongTick);
 
     #[inline(always)]
     fn state(&self) -> &State<Self::Rule> {

@@ -1,16 +1,17 @@
 //! Why a run cannot go on.
 
+use super::stamp::Stamp;
 use crate::analysis::loops::loop_behind;
 use crate::net::names::listing;
 use crate::plan::Plan;
-use crate::plan::clock::Tick;
+use crate::plan::clock::{LongTick, Tick, short};
 
 /// The most firings of one transition that may be under way at once.
 pub(crate) const MAX_UNDER_WAY: u64 = 100_000_000;
 
 #[derive(Debug, Clone, PartialEq, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Fault {
-    pub time: Tick,
+    pub time: LongTick,
     pub cause: Cause,
 }
 
@@ -32,6 +33,11 @@ pub(crate) enum Cause {
 }
 
 impl Fault {
+    /// The end of its instant, on a clock that is not long.
+    pub fn stamp(&self) -> Stamp {
+        Stamp::end_of(short(self.time))
+    }
+
     pub fn describe(&self, plan: &Plan) -> String {
         let model = &plan.model;
         let transition = |&number: &u32| model.transition_names.get(number);

@@ -4,7 +4,7 @@ use super::fault::Cause;
 use crate::net::Delay;
 use crate::net::enabling::Counts;
 use crate::plan::Plan;
-use crate::plan::clock::Tick;
+use crate::plan::clock::LongTick;
 use crate::plan::sampler::Sampler;
 
 /// The fewest ticks in a usual delay for which rounding does not show in the results.
@@ -112,12 +112,12 @@ pub(crate) fn timer_mean(
 /// A start, as a traced kernel notes it. Under `race` it is the whole firing.
 #[derive(Debug, Clone)]
 pub(crate) struct Start {
-    pub time: Tick,
+    pub time: LongTick,
     pub round: u32,
     pub transition: u32,
     /// How many firings are alike in all of this.
     pub firings: u32,
-    pub delay: Tick,
+    pub delay: LongTick,
     /// The position of its branch.
     pub branch: u32,
     pub counts: Counts,

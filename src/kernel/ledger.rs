@@ -4,9 +4,10 @@
 //! at which they did. A place's figures follow from those of the transitions around it. All are
 //! whole numbers, so no order of events or of threads can change a digit.
 
+use super::skipped::Skipped;
 use super::watch::WatchReading;
 use crate::plan::Plan;
-use crate::plan::clock::Tick;
+use crate::plan::clock::{LongTick, Tick, float};
 
 /// A number of events and the sum of their times.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
@@ -69,6 +70,8 @@ pub(crate) struct PlaceAccount {
 }
 
 /// The accounts of a run, complete up to and including [`now`](Self::now).
+///
+/// On a long clock they leave out the idle time that was [skipped](Self::skipped).
 pub(crate) trait Ledger {
     fn now(&self) -> Tick;
     fn tally(&self, transition: u32) -> Tally;
@@ -87,6 +90,15 @@ pub(crate) trait Ledger {
     fn firings(&self) -> u64;
     /// When the last firing ended, if nothing can happen any more.
     fn death(&self) -> Option<Tick>;
+
+    fn skipped(&self) -> Option<&Skipped> {
+        None
+    }
+
+    /// The simulated time, skipped or not.
+    fn elapsed(&self) -> LongTick {
+        LongTick::from(self.now()) + self.skipped().map_or(0, Skipped::total)
+    }
 
     fn place(&self, plan: &Plan, place: u32) -> PlaceAccount {
         let now = self.now();
@@ -134,35 +146,24 @@ pub(crate) struct Load {
 
 /// What results are made from. Each figure is a whole number, rounded once, or a watch's own sum.
 pub(crate) trait Figures {
-    fn reached(&self) -> Tick;
     fn stock(&self, plan: &Plan, place: u32) -> Stock;
     fn ends(&self, transition: u32) -> f64;
     fn load(&self, transition: u32) -> Load;
     fn watched(&self, watch: u32) -> WatchReading;
+    /// When a watched condition first held.
+    #[inline(always)]
+    fn first_held(&self, watch: u32) -> Option<LongTick> {
+        self.watched(watch).first.map(LongTick::from)
+    }
     /// The firings that have ended, and when the last did if nothing can happen any more.
-    fn life(&self) -> (u64, Option<Tick>);
-}
-
-/// `as f64` is a library call for a `u128`.
-#[inline(always)]
-pub(super) fn float(number: u128) -> f64 {
-    i64::try_from(number).map_or_else(|_| large_float(number), |small| small as f64)
-}
-
-#[cold]
-#[inline(never)]
-fn large_float(number: u128) -> f64 {
-    number as f64
+    fn life(&self) -> (u64, Option<LongTick>);
 }
 
 impl<L: Ledger + ?Sized> Figures for &L {
-    fn reached(&self) -> Tick {
-        self.now()
-    }
-
     fn stock(&self, plan: &Plan, place: u32) -> Stock {
         let PlaceAccount { tokens, area, departures } = self.place(plan, place);
-        Stock { tokens, area: float(area), departures: float(departures) }
+        let idle = self.skipped().map_or(0.0, |skipped| skipped.area_of_place(place, tokens));
+        Stock { tokens, area: float(area) + idle, departures: float(departures) }
     }
 
     fn ends(&self, transition: u32) -> f64 {
@@ -171,14 +172,22 @@ impl<L: Ledger + ?Sized> Figures for &L {
 
     fn load(&self, transition: u32) -> Load {
         let busy = self.busy(transition);
-        Load { under_way: busy.under_way(), area: float(busy.busy_area(self.now())) }
+        let under_way = busy.under_way();
+        let idle = self.skipped().map_or(0.0, |x| x.area_of_transition(transition, under_way));
+        Load { under_way, area: float(busy.busy_area(self.now())) + idle }
     }
 
     fn watched(&self, watch: u32) -> WatchReading {
         self.watch(watch)
     }
 
-    fn life(&self) -> (u64, Option<Tick>) {
-        (self.firings(), self.death())
+    fn first_held(&self, watch: u32) -> Option<LongTick> {
+        let first = self.watch(watch).first?;
+        Some(self.skipped().map_or(first.into(), |skipped| skipped.first_held(watch, first)))
+    }
+
+    fn life(&self) -> (u64, Option<LongTick>) {
+        let skipped = self.skipped().map_or(0, |skipped| skipped.before_last_event);
+        (self.firings(), self.death().map(|tick| LongTick::from(tick) + skipped))
     }
 }

@@ -17,6 +17,7 @@ mod memory;
 mod program;
 pub(crate) mod race;
 pub(crate) mod replications;
+mod skipped;
 pub(crate) mod stamp;
 mod state;
 pub(crate) mod subnet;

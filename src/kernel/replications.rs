@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::event_loop::Kernel;
 use super::fault::Fault;
-use super::ledger::{Figures, Load, Stock, float};
+use super::ledger::{Figures, Load, Stock};
 use super::state::accounts::{history, starts, timers};
 use super::state::layout::Layout;
 use super::state::words::{ALERT, ENDS, FIRINGS, NOW, STARTS, Word, Words};
@@ -14,7 +14,7 @@ use super::watch::WatchReading;
 use crate::net::Firing;
 use crate::net::rows::Rows;
 use crate::plan::Plan;
-use crate::plan::clock::Tick;
+use crate::plan::clock::{LongTick, Tick, float};
 use crate::plan::stream::Streams;
 
 /// The most replications in a batch.
@@ -193,11 +193,6 @@ impl Record<'_> {
 
 impl Figures for Record<'_> {
     #[inline(always)]
-    fn reached(&self) -> Tick {
-        self.reached
-    }
-
-    #[inline(always)]
     fn stock(&self, _: &Plan, place: u32) -> Stock {
         let initial = u128::from(self.index.initial[place as usize]);
         let (arrivals, gained) = self.moved(&self.index.arrivals[place]);
@@ -232,8 +227,8 @@ impl Figures for Record<'_> {
     }
 
     #[inline(always)]
-    fn life(&self) -> (u64, Option<Tick>) {
+    fn life(&self) -> (u64, Option<LongTick>) {
         let word = |address: u32| self.words.read(address - NOW);
-        (word(FIRINGS), (word(IS_DEAD) == 1).then_some(word(NOW)))
+        (word(FIRINGS), (word(IS_DEAD) == 1).then_some(word(NOW).into()))
     }
 }

@@ -87,6 +87,10 @@ impl History {
         }
     }
 
+    pub fn latest(&self) -> f64 {
+        self.seen.0
+    }
+
     #[inline]
     pub fn read(mut self, now: Tick) -> WatchReading {
         self.close_instant();

@@ -4,32 +4,104 @@ use super::event_loop::Kernel;
 use super::fault::Fault;
 use super::firing::Start;
 use super::ledger::{Flow, Ledger, Tally};
+use super::skipped::Skipped;
+use super::state::accounts::history;
 use super::state::words::{FIRINGS, Words};
 use super::watch::WatchReading;
-use crate::plan::clock::Tick;
+use crate::plan::clock::{LongTick, Tick, float, short};
 use crate::plan::stream::Streams;
+
+/// On a long clock, idle time is skipped if it is more than this many of the shortest usual delays.
+/// A skip costs a pass over the net.
+const SHORTEST_SKIP: Tick = 1000;
+/// From this time of the kernel's own, all idle time is skipped, so that it never runs out.
+const LATE: Tick = 1 << 60;
 
 #[derive(Clone)]
 pub(crate) struct Whole<K> {
     kernel: K,
-    /// The time up to which the run is complete.
+    /// The kernel's own time up to which the run is complete.
     reached: Option<Tick>,
+    /// On a long clock.
+    skipped: Option<Skipped>,
 }
 
 impl<K: Kernel> Whole<K> {
     pub fn new(kernel: K) -> Self {
-        Self { kernel, reached: None }
+        let plan = kernel.state().plan();
+        Self { skipped: plan.clock.is_long().then(|| Skipped::none(plan)), kernel, reached: None }
     }
 
     pub fn restart(&mut self, streams: Streams) {
         self.kernel.restart(streams);
         self.reached = None;
+        if let Some(skipped) = &mut self.skipped {
+            *skipped = Skipped::none(self.kernel.state().plan());
+        }
     }
 
     /// See [`Kernel::advance`].
-    pub fn advance(&mut self, until: Tick, quota: u64) -> Result<(), Fault> {
-        self.reached = Some(self.kernel.advance(until, quota)?);
+    pub fn advance(&mut self, until: LongTick, quota: u64) -> Result<(), Fault> {
+        if self.skipped.is_none() {
+            self.reached = Some(self.kernel.advance(short(until), quota)?);
+            return Ok(());
+        }
+        let reached = self.advance_with_skips(until, quota)?;
+        let state = self.kernel.state();
+        self.reached = Some(state.now());
+        self.skipped.iter_mut().for_each(|x| x.after_last_event = reached - state.elapsed());
         Ok(())
+    }
+
+    /// Returns the time that it has reached. A skip ends a tick before the next event, and is made
+    /// only on the way to that. So the skips do not depend on the times at which the run stops.
+    fn advance_with_skips(&mut self, until: LongTick, quota: u64) -> Result<LongTick, Fault> {
+        let plan = self.kernel.state().plan();
+        let longest_wait = plan.clock.delay(plan.shortest).saturating_mul(SHORTEST_SKIP).min(LATE);
+        let (nodes, mut enough) = (plan.model.nodes() as u64, self.firings() + quota);
+        self.kernel.advance(0, quota)?;
+        loop {
+            let (now, elapsed) = (self.kernel.state().now(), self.kernel.state().elapsed());
+            let wait = if now < LATE { longest_wait } else { 1 };
+            let left = enough.saturating_sub(self.firings());
+            self.kernel.advance(now + short(until - elapsed).min(wait), left)?;
+            if self.kernel.state().now() > now {
+                if self.firings() >= enough {
+                    return Ok(self.kernel.state().elapsed());
+                }
+                continue;
+            }
+            let is_near = until - elapsed <= wait.into();
+            let next = if is_near { None } else { self.kernel.next_time() };
+            let Some(next) = next.filter(|&next| next <= until) else { return Ok(until) };
+            self.skip(next - elapsed - 1);
+            enough = enough.saturating_sub(nodes / 16);
+        }
+    }
+
+    fn skip(&mut self, ticks: LongTick) {
+        let mut skipped = self.skipped.take().expect("the clock is long");
+        let (plan, length) = (self.kernel.state().plan(), float(ticks));
+        self.reached = Some(self.kernel.state().now());
+        for (place, area) in (0..).zip(&mut skipped.places) {
+            *area += self.place(plan, place).tokens as f64 * length;
+        }
+        for (t, area) in (0..).zip(&mut skipped.transitions) {
+            *area += self.busy(t).under_way() as f64 * length;
+        }
+        for watch in (0..skipped.watches.len() as u32).filter(|_| ticks > 0) {
+            skipped.watches[watch as usize] += self.value_of(watch) * length;
+            let first = self.watch(watch).first.map(|own| skipped.first_held(watch, own));
+            skipped.first_held[watch as usize] = first;
+        }
+        skipped.before_last_event += ticks;
+        self.skipped = Some(skipped);
+        self.kernel.skip(ticks);
+    }
+
+    fn value_of(&self, watch: u32) -> f64 {
+        let state = self.kernel.state();
+        history(&state.words, state.net.watch(watch)).latest()
     }
 
     /// The starts since the last call, if the plan is traced.
@@ -60,7 +132,15 @@ impl<K: Kernel> Ledger for Whole<K> {
     }
 
     fn watch(&self, watch: u32) -> WatchReading {
-        self.kernel.state().accounts().watch(watch, self.now())
+        let mut reading = self.kernel.state().accounts().watch(watch, self.now());
+        if let Some(skipped) = &self.skipped {
+            reading.area += skipped.area_of_watch(watch, self.value_of(watch));
+        }
+        reading
+    }
+
+    fn skipped(&self) -> Option<&Skipped> {
+        self.skipped.as_ref()
     }
 
     fn firings(&self) -> u64 {
@@ -103,11 +183,11 @@ mod tests {
         let mut run = Whole::new(make(&plan, &Share::whole(&plan), old, LoopAlarm::new(&plan)));
         let [middle, end] = [50.0, 5000.0].map(|time| plan.clock.delay(time));
         let finish = |mut run: Whole<K>| {
-            run.advance(end, u64::MAX / 2).unwrap();
+            run.advance(end.into(), u64::MAX / 2).unwrap();
             [0, 1, 2, 3].map(|t| (run.tally(t), run.busy(t)))
         };
         let unbroken = finish(run.clone());
-        run.advance(middle, u64::MAX / 2).unwrap();
+        run.advance(middle.into(), u64::MAX / 2).unwrap();
         let mut other = run.clone();
         other.kernel.state_mut().reseed(fresh);
         assert_eq!(finish(run.clone()), unbroken);

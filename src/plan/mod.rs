@@ -25,7 +25,7 @@ use crate::net::model::Model;
 use crate::net::rows::Rows;
 use crate::net::{Delay, Firing};
 use choice::Choice;
-use clock::{Clock, Span, Tick};
+use clock::{Clock, Span};
 use probe::Probes;
 use sampler::Sampler;
 use stream::Salt;
@@ -69,8 +69,8 @@ pub(crate) struct Plan {
     pub shortest: f64,
     /// One for each of the model's timings; `None` where it reads the marking.
     samplers: Vec<Option<Sampler>>,
-    /// Likewise the usual delay in the initial marking.
-    usual: Vec<Tick>,
+    /// Likewise the longest usual delay in the initial marking, in the net's unit.
+    usual: Vec<f64>,
     pub salts: Vec<Salt>,
     /// One for each branch arc, in the model's order.
     pub choices: Arc<[Choice]>,
@@ -108,7 +108,7 @@ impl Plan {
         let choices = model.transition_numbers().flat_map(|t| choice::table(weights(t)));
         let usual = model.timings.iter().map(|timing| {
             let lengths = timing.given(&initial).ok().and_then(|delay| delay.usual());
-            lengths.map_or(0, |(_, longest)| clock.delay(longest))
+            lengths.map_or(0.0, |(_, longest)| longest)
         });
         let probes = Probes::of(measures);
         let watchers = probes.watches.iter().zip(0..).flat_map(|(watch, number)| {
@@ -185,10 +185,7 @@ impl Plan {
 
     /// The longest usual delay of a transition in the initial marking, in the net's unit.
     pub fn usual_length(&self, transition: u32) -> f64 {
-        match self.model.timing(transition).fixed() {
-            Some(delay) => delay.usual().map_or(0.0, |(_, longest)| longest),
-            None => self.clock.time(self.usual_delay(transition)),
-        }
+        self.usual[self.model.transition(transition).timing as usize]
     }
 
     /// The transitions at which chance comes in: by a delay, a branch, a conflict or a tie.

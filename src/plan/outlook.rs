@@ -88,7 +88,7 @@ impl Plan {
 
     /// The usual delay of a transition at time 0, or 0 if it has none.
     pub fn usual_delay(&self, transition: u32) -> Tick {
-        self.usual[self.model.transition(transition).timing as usize]
+        self.clock.delay(self.usual_length(transition))
     }
 }
 

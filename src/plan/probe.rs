@@ -72,11 +72,15 @@ impl Probes {
         start.min(end)..end
     }
 
+    pub fn of_measure(&self, measure: usize) -> &[Probe] {
+        &self.probes[self.range(measure)]
+    }
+
     /// The places and the transitions that some measures read.
     pub fn nodes(&self, measures: impl Iterator<Item = usize>) -> (Vec<u32>, Vec<u32>) {
         let (mut places, mut transitions) = (Vec::new(), Vec::new());
         let watched = |watch: u32| &self.watches[watch as usize].places;
-        for probe in measures.flat_map(|measure| &self.probes[self.range(measure)]) {
+        for probe in measures.flat_map(|measure| self.of_measure(measure)) {
             match *probe {
                 Probe::Sum(ref terms) | Probe::Rate(ref terms) => {
                     for &(_, total) in terms {
@@ -103,7 +107,7 @@ impl Probes {
     /// The places whose tokens a measure averages, other than by a condition on them.
     pub fn counted_places(&self, measure: usize) -> Vec<u32> {
         let mut places = Vec::new();
-        for probe in &self.probes[self.range(measure)] {
+        for probe in self.of_measure(measure) {
             let terms = if let Probe::Rate(terms) = probe { &terms[..] } else { &[] };
             places.extend(if let Probe::Wait(place) = *probe { Some(place) } else { None });
             for &(_, total) in terms {

@@ -3,7 +3,7 @@
 use statrs::distribution::{self as exact, ContinuousCDF};
 
 use super::choice::{self, Choice};
-use super::clock::{Clock, LAST_TICK, Tick, nearest_tick};
+use super::clock::{Clock, LAST_TICK, LongTick, Tick, nearest_long_tick, nearest_tick, short};
 use super::stream::Draw;
 use super::uniform::half_open_unit;
 use super::variates::{Beta, Gamma, triangular};
@@ -15,6 +15,8 @@ use crate::net::math::{exp, ln, ln_1p, pow};
 #[derive(Debug, Clone)]
 pub(crate) enum Sampler {
     Constant(Tick),
+    /// One above 0 on a long clock.
+    LongConstant(LongTick),
     Exponential {
         mean: f64,
     },
@@ -25,7 +27,7 @@ pub(crate) enum Sampler {
     /// A whole number of `unit`s: an exponential of this `mean`, rounded up.
     Geometric {
         mean: f64,
-        unit: Tick,
+        unit: LongTick,
     },
     Gamma {
         standard: Gamma,
@@ -54,12 +56,12 @@ pub(crate) enum Sampler {
     },
     Discrete(Box<Discrete>),
     Cyclic {
-        period: Tick,
-        phase: Tick,
+        period: LongTick,
+        phase: LongTick,
     },
     Timetable {
-        period: Tick,
-        phase: Tick,
+        period: LongTick,
+        phase: LongTick,
     },
     Beta {
         standard: Beta,
@@ -73,11 +75,11 @@ pub(crate) enum Sampler {
     Mixture(Box<Mixture>),
     Shifted {
         sampler: Box<Sampler>,
-        by: i64,
+        by: i128,
     },
     Capped {
         sampler: Box<Sampler>,
-        at: Tick,
+        at: LongTick,
     },
 }
 
@@ -91,7 +93,7 @@ pub(crate) struct Mixture {
 pub(crate) struct Discrete {
     table: Vec<Choice>,
     /// Each length with its probability.
-    outcomes: Vec<(Tick, f64)>,
+    outcomes: Vec<(LongTick, f64)>,
 }
 
 #[inline(always)]
@@ -110,8 +112,8 @@ fn trials(mean: f64, word: u64) -> f64 {
     (-mean * ln(above)).floor() + 1.0
 }
 
-fn units(count: f64, unit: Tick) -> Tick {
-    (count as Tick).saturating_mul(unit).min(LAST_TICK + 1)
+fn units(count: f64, unit: LongTick) -> LongTick {
+    LongTick::from(count as u64).saturating_mul(unit).min(nearest_long_tick(f64::MAX))
 }
 
 impl Sampler {
@@ -122,13 +124,16 @@ impl Sampler {
             scale: ticks(scale),
         };
         match *delay {
+            Delay::Constant(length) if clock.is_long() && length > 0.0 => {
+                Self::LongConstant(clock.long_delay(length))
+            }
             Delay::Constant(length) => Self::Constant(clock.delay(length)),
             Delay::Exponential { mean } => Self::Exponential { mean: ticks(mean) },
             Delay::Uniform { min, max } => {
                 Self::Uniform { min: ticks(min), width: ticks(max - min) }
             }
             Delay::Geometric { p } => {
-                Self::Geometric { mean: -1.0 / ln_1p(-p), unit: clock.delay(1.0) }
+                Self::Geometric { mean: -1.0 / ln_1p(-p), unit: clock.long_delay(1.0) }
             }
             Delay::Erlang { k, mean } => gamma(k.into(), mean / f64::from(k)),
             Delay::Gamma { shape, scale } => gamma(shape, scale),
@@ -147,8 +152,9 @@ impl Sampler {
             Delay::Discrete(ref outcomes) => {
                 let weights = outcomes.iter().map(|&(_, weight)| weight);
                 let total: f64 = weights.clone().sum();
-                let outcomes =
-                    outcomes.iter().map(|&(length, weight)| (clock.delay(length), weight / total));
+                let outcomes = outcomes
+                    .iter()
+                    .map(|&(length, weight)| (clock.long_delay(length), weight / total));
                 Self::Discrete(Box::new(Discrete {
                     table: choice::table(weights),
                     outcomes: outcomes.collect(),
@@ -179,18 +185,22 @@ impl Sampler {
             }
             Delay::Shifted { ref delay, by } => Self::Shifted {
                 sampler: Box::new(Self::new(delay, clock)),
-                by: ticks(by).round() as i64,
+                by: match clock.is_long() {
+                    true => clock.long_delay(by.abs()) as i128 * by.signum() as i128,
+                    false => (ticks(by).round() as i64).into(),
+                },
             },
-            Delay::Capped { ref delay, at } => {
-                Self::Capped { sampler: Box::new(Self::new(delay, clock)), at: clock.delay(at) }
-            }
+            Delay::Capped { ref delay, at } => Self::Capped {
+                sampler: Box::new(Self::new(delay, clock)),
+                at: clock.long_delay(at),
+            },
             Delay::Timetable { period, phase } => {
-                let period = clock.delay(period);
-                Self::Timetable { period, phase: clock.delay(phase) % period }
+                let period = clock.long_delay(period);
+                Self::Timetable { period, phase: clock.long_delay(phase) % period }
             }
             Delay::Cyclic { period, phase } => {
-                let period = clock.delay(period);
-                Self::Cyclic { period, phase: clock.delay(phase) % period }
+                let period = clock.long_delay(period);
+                Self::Cyclic { period, phase: clock.long_delay(phase) % period }
             }
         }
     }
@@ -201,14 +211,17 @@ impl Sampler {
         match *self {
             Self::Constant(length) => length,
             Self::Exponential { mean } => exponential(mean, draw),
-            _ => self.sample_other(draw, now),
+            _ => short(self.sample_long(draw, now.into())),
         }
     }
 
+    /// The same, where it may be longer than 63 bits.
     #[inline(never)]
-    fn sample_other(&self, mut draw: Draw, now: Tick) -> Tick {
-        nearest_tick(match *self {
-            Self::Constant(_) | Self::Exponential { .. } => return self.sample(draw, now),
+    pub fn sample_long(&self, mut draw: Draw, now: LongTick) -> LongTick {
+        nearest_long_tick(match *self {
+            Self::Constant(length) => return length.into(),
+            Self::LongConstant(length) => return length,
+            Self::Exponential { mean } => mean * unit_exponential(draw),
             Self::Geometric { mean, unit: step } => {
                 return units(trials(mean, draw.word()), step);
             }
@@ -218,12 +231,13 @@ impl Sampler {
                 return (period - (now + (period - phase)) % period) % period;
             }
             Self::Mixture(ref x) => {
-                return x.parts[choice::pick(&x.table, draw.word())].sample(draw, now);
+                return x.parts[choice::pick(&x.table, draw.word())].sample_long(draw, now);
             }
-            Self::Capped { ref sampler, at } => return sampler.sample(draw, now).min(at),
+            Self::Capped { ref sampler, at } => return sampler.sample_long(draw, now).min(at),
             Self::Shifted { ref sampler, by } => loop {
-                if let Some(length) = sampler.sample(draw.split(), now).checked_add_signed(by) {
-                    return length.min(LAST_TICK + 1);
+                if let Some(length) = sampler.sample_long(draw.split(), now).checked_add_signed(by)
+                {
+                    return length.min(nearest_long_tick(f64::MAX));
                 }
             },
             Self::Beta { ref standard, scale } => scale * standard.sample(&mut draw),
@@ -255,7 +269,7 @@ impl Sampler {
                 x.table
                     .iter()
                     .zip(&x.outcomes)
-                    .map(|(choice, x)| (choice.last_word, x.0))
+                    .map(|(choice, x)| (choice.last_word, short(x.0)))
                     .collect(),
             ),
             Self::Geometric { mean, unit } if trials(mean, u64::MAX) <= most as f64 => {
@@ -267,7 +281,7 @@ impl Sampler {
                         })
                     };
                 let counts = (1..=trials(mean, u64::MAX) as u32).map(f64::from);
-                Some(counts.map(|count| (last_word(count), units(count, unit))).collect())
+                Some(counts.map(|count| (last_word(count), short(units(count, unit)))).collect())
             }
             _ => None,
         }
@@ -281,17 +295,18 @@ impl Sampler {
         let unit = -ln_1p(-risk);
         let length = match *self {
             Self::Constant(length) => return length,
+            Self::LongConstant(length) => return short(length),
             Self::Cyclic { .. } | Self::Beta { .. } | Self::NoisyWeibull { .. } => return 1,
             Self::Timetable { .. } | Self::Shifted { by: ..0, .. } => return 0,
             Self::Mixture(ref x) => {
                 return x.parts.iter().map(|part| part.minimum(risk)).min().unwrap_or(0);
             }
             Self::Shifted { ref sampler, by } => {
-                return sampler.minimum(risk).saturating_add_signed(by).min(LAST_TICK);
+                return sampler.minimum(risk).saturating_add(short(by as LongTick)).min(LAST_TICK);
             }
-            Self::Capped { ref sampler, at } => return sampler.minimum(risk).min(at),
+            Self::Capped { ref sampler, at } => return sampler.minimum(risk).min(short(at)),
             Self::Geometric { mean, unit: step } => {
-                return units((mean * unit).floor() + 1.0, step);
+                return short(units((mean * unit).floor() + 1.0, step));
             }
             Self::Discrete(ref x) => {
                 let mut outcomes = x.outcomes.clone();
@@ -301,7 +316,7 @@ impl Sampler {
                     below += probability;
                     below > risk
                 });
-                return reached.unwrap_or(&outcomes[0]).0;
+                return short(reached.unwrap_or(&outcomes[0]).0);
             }
             Self::Exponential { mean } => mean * unit,
             Self::Uniform { min, width } => min + width * risk,

@@ -2,20 +2,16 @@
 //! net, a clock that distorts, and measures that are not what they seem.
 
 use super::Findings;
+use super::clock::judge_clock;
 use super::job::Job;
 use super::results::Estimate;
 use crate::analysis::influence::Nodes;
 use crate::analysis::traps::traps;
-use crate::kernel::firing::MIN_TICKS;
-use crate::net::Delay;
 use crate::net::names::listing;
 use crate::net::tail::{ERROR_PER_SHARE, Tail};
 use crate::plan::Plan;
 use crate::plan::probe::Probe;
 
-/// Rounding may move a delay by this share of the narrowest interval, or without one by this share.
-const SHARE_OF_INTERVAL: f64 = 0.1;
-const HARMLESS_ROUNDING: f64 = 1e-3;
 /// A `wait` is inflated if its place has gained this many tokens for each that has left.
 const NOTABLE_GAIN: f64 = 0.05;
 
@@ -25,19 +21,15 @@ pub(super) fn add_caveats(job: &Job<'_>, plan: &Plan, findings: &mut Findings) {
     if job.has_no_end() {
         allow_for_tails(job, plan, findings);
     }
-    judge_clock(plan, findings);
+    judge_clock(job, plan, findings);
     findings.notes.extend(traps(&plan.model, &plan.graph).into_iter().map(|warning| warning.text));
-}
-
-fn probes_of(plan: &Plan, measure: usize) -> &[Probe] {
-    &plan.probes.probes[plan.probes.range(measure)]
 }
 
 fn censoring_note(job: &Job<'_>, plan: &Plan, findings: &Findings) -> Option<String> {
     let is_partial = |&(number, estimate): &(usize, &Estimate)| {
         estimate.censored > 0
             && estimate.value.is_some()
-            && probes_of(plan, number).iter().any(|probe| matches!(probe, Probe::First(_)))
+            && plan.probes.of_measure(number).iter().any(|probe| matches!(probe, Probe::First(_)))
     };
     let partial = Vec::from_iter(findings.measures.iter().enumerate().filter(is_partial));
     let names = listing(partial.iter().map(|(_, estimate)| estimate.name.as_str()));
@@ -58,7 +50,8 @@ fn wait_note(job: &Job<'_>, plan: &Plan, findings: &Findings) -> Option<String> 
         let gain = tokens - count * plan.model.tokens[place as usize] as f64;
         waited > 0.0 && gain > NOTABLE_GAIN * integral / (wait / waited)
     };
-    let inflated = (0..job.measures.len()).filter(|&x| probes_of(plan, x).iter().any(is_inflated));
+    let inflated =
+        (0..job.measures.len()).filter(|&x| plan.probes.of_measure(x).iter().any(is_inflated));
     let names = Vec::from_iter(inflated.map(|measure| job.measures[measure].name.as_str()));
     (!names.is_empty()).then(|| {
         format!(
@@ -103,32 +96,4 @@ fn allow_for_tails(job: &Job<'_>, plan: &Plan, findings: &mut Findings) {
             false => format!("the delay of {names} has so heavy a tail that these runs say little of a mean, which may be infinite; ask for quantiles with `--distribution`"),
         }
     }));
-}
-
-/// Takes the intervals away if the clock is too coarse for them, and notes a rounded delay that
-/// could tie with another.
-fn judge_clock(plan: &Plan, findings: &mut Findings) {
-    let (clock, tick) = (plan.clock, plan.clock.time(1));
-    let delays = || plan.model.timings.iter().filter_map(|timing| timing.fixed());
-    let rounded = || delays().flat_map(Delay::exact_values).filter(|&x| !clock.holds_exactly(x));
-    let drawn = delays().filter(|x| x.exact_values().is_empty()).filter_map(|x| Some(x.usual()?.0));
-    let error = tick / drawn.chain(rounded()).fold(f64::INFINITY, f64::min);
-    let widths = findings.measures.iter().filter_map(|estimate| {
-        let ((low, high), value) = estimate.interval.zip(estimate.value)?;
-        (high > low).then(|| (high - low) / 2.0 / value.abs())
-    });
-    let allowed = widths.map(|width| SHARE_OF_INTERVAL * width).fold(HARMLESS_ROUNDING, f64::min);
-    if error > allowed.max(1.0 / MIN_TICKS) {
-        let on_grid = findings.grid.iter_mut().flat_map(|point| &mut point.measures);
-        findings.measures.iter_mut().chain(on_grid).for_each(|estimate| estimate.interval = None);
-        findings.complete = false;
-        findings.notes.push(format!(
-            "the run is so long that the clock ticks only every {tick:.0e}, which distorts the shortest delays \
-             and so the figures; shorten the run, make those delays longer or immediate, or use `solve`"
-        ));
-    } else if let Some(value) = rounded().next() {
-        findings.notes.push(format!(
-            "the delay {value} is rounded to the clock's tick of {tick:.1e}, so ties with it may be missed"
-        ));
-    }
 }

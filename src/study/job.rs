@@ -299,6 +299,12 @@ impl<'a> Job<'a> {
         self.options.until == Some(f64::INFINITY)
     }
 
+    /// Whether the options allow the `seq` engine on the CPU, which alone has a long clock.
+    pub fn allows_long_clock(&self) -> bool {
+        let Simulation { engine, conflict, gpu, .. } = *self.options;
+        matches!(engine, Engine::Auto | Engine::Seq) && conflict != Conflict::Trials && !gpu
+    }
+
     /// The replications or the chains.
     pub fn most_runs(&self) -> u64 {
         self.most_replications().max(self.chains as u64)

@@ -17,7 +17,7 @@ use crate::engine::lockstep::{self, lockstep};
 use crate::engine::parallel::{ProtocolRun, Settings, SpreadRun};
 use crate::engine::{Run, sequential};
 use crate::kernel::fault::Fault;
-use crate::plan::clock::Tick;
+use crate::plan::clock::LongTick;
 use crate::plan::partition::{Cut, Partition};
 use crate::plan::sets::ConflictSets;
 use crate::plan::stream::Streams;
@@ -64,8 +64,10 @@ fn open_device(_: &Job<'_>, _: &Arc<Plan>) -> Result<Option<DeviceStart>, RunErr
 impl<'a> Launcher<'a> {
     pub fn new(job: &'a Job<'a>, written: Arc<Plan>) -> Result<Self, RunError> {
         let options = job.options;
-        let is_kept =
-            options.engine == Engine::Tfp || options.conflict != Conflict::Weighted || options.gpu;
+        let is_kept = options.engine == Engine::Tfp
+            || options.conflict != Conflict::Weighted
+            || options.gpu
+            || written.clock.is_long();
         let plan = (!is_kept)
             .then(|| written.simplified())
             .flatten()
@@ -76,6 +78,8 @@ impl<'a> Launcher<'a> {
         let given = |engine, threads, partition: Option<Partition>| {
             let needs = if job.replicates_on_device() {
                 "each replication is an invocation on the device"
+            } else if plan.clock.is_long() {
+                "the net is stiff, and needs the long clock"
             } else if options.gpu {
                 "it is the engine of the device"
             } else {
@@ -85,7 +89,7 @@ impl<'a> Launcher<'a> {
             (Pick { engine, threads, reason, partition: partition.map(Arc::new) }, false)
         };
         let (pick, provisional) = match (options.engine, options.conflict) {
-            _ if job.replicates_on_device() => given(Engine::Seq, 1, None),
+            _ if job.replicates_on_device() || plan.clock.is_long() => given(Engine::Seq, 1, None),
             _ if options.gpu => given(Engine::Lockstep, 1, None),
             (Engine::Seq, _) | (_, Conflict::Maximal) => given(Engine::Seq, 1, None),
             (Engine::Tfp, _) | (_, Conflict::Trials) => {
@@ -187,7 +191,7 @@ impl<'a> Launcher<'a> {
     pub fn advance(
         &self,
         run: &mut Box<dyn Run>,
-        until: Tick,
+        until: LongTick,
         mut between: impl FnMut(&dyn Run) -> Option<Stopped>,
     ) -> Result<Option<Stopped>, Fault> {
         loop {
@@ -195,7 +199,7 @@ impl<'a> Launcher<'a> {
                 self.review(run);
             }
             run.advance(until)?;
-            if run.now() == until {
+            if run.elapsed() == until {
                 return Ok(None);
             }
             if let Some(stopped) = self.must_stop().or_else(|| between(&**run)) {

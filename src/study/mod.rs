@@ -4,6 +4,7 @@
 mod caveats;
 mod check;
 mod choice;
+mod clock;
 mod control;
 mod farm;
 mod fingerprint;
@@ -93,6 +94,8 @@ enum Setback {
     Fault(Fault),
     /// It has to get to this time, which is beyond the clock's reach.
     OutOfTicks(f64),
+    /// No clock of 63 bits is both fine enough and long enough.
+    NeedsLongClock,
 }
 
 impl From<Fault> for Setback {
@@ -116,7 +119,7 @@ fn first_plan(job: &Job<'_>) -> (Arc<Plan>, Span) {
 }
 
 /// A clock has 63 bits for both its resolution and its reach. Where a run turns out to need more of
-/// either, it starts again on another clock.
+/// either, it starts again on another clock, and where it needs more of both, on a long one.
 fn run(options: &Simulation) -> Result<Results, RunError> {
     let start = Instant::now();
     let mut job = Job::new(options, start).map_err(RunError::Options)?;
@@ -134,8 +137,20 @@ fn run(options: &Simulation) -> Result<Results, RunError> {
             Some(until) => transient::run(&launcher, until),
             None => steady::run(&launcher),
         };
+        let may_lengthen = job.allows_long_clock() && !span.is_long;
         let fault = match outcome {
-            Ok(findings) => break (findings, launcher.pick(), launcher.is_spread()),
+            Ok(findings) => {
+                let has_time = !matches!(findings.stopped, Stopped::Budget | Stopped::Interrupted);
+                if !(may_lengthen && has_time && clock::distorts(&plan, &findings.measures)) {
+                    break (findings, launcher.pick(), launcher.is_spread());
+                }
+                span.is_long = true;
+                None
+            }
+            Err(Setback::NeedsLongClock) => {
+                span.is_long = true;
+                None
+            }
             Err(Setback::OutOfTicks(latest)) => {
                 span.latest = latest;
                 None
@@ -146,9 +161,16 @@ fn run(options: &Simulation) -> Result<Results, RunError> {
             }
             Err(Setback::Fault(fault)) => return Err(RunError::Fault(fault.describe(&plan))),
         };
-        let refitted = plan_for(&job, span);
-        if let Some(fault) = fault.filter(|_| refitted.clock.scale() <= plan.clock.scale()) {
-            return Err(RunError::Fault(fault.describe(&plan)));
+        let is_no_finer =
+            |other: &Plan| fault.is_some() && other.clock.scale() <= plan.clock.scale();
+        let mut refitted = plan_for(&job, span);
+        if may_lengthen && (is_no_finer(&refitted) || clock::distorts(&refitted, &[])) {
+            span.is_long = true;
+            refitted = plan_for(&job, span);
+        }
+        if let Some(fault) = fault.as_ref().filter(|_| is_no_finer(&refitted)) {
+            let remedy = clock::clock_remedy(&job);
+            return Err(RunError::Fault(format!("{}; {remedy}", fault.describe(&plan))));
         }
         plan = refitted;
     };

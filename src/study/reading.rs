@@ -1,9 +1,10 @@
 //! An engine's accounts as figures in the net's unit of time.
 
+use crate::engine::Run;
 use crate::kernel::ledger::{Figures, Stock};
 use crate::net::expr::MarkingExpr;
 use crate::plan::Plan;
-use crate::plan::clock::{LAST_TICK, Tick};
+use crate::plan::clock::LongTick;
 use crate::plan::probe::{Probe, Total};
 
 /// A time at which transient runs are read.
@@ -11,14 +12,17 @@ use crate::plan::probe::{Probe, Total};
 pub(super) struct Stop {
     pub time: f64,
     /// The last tick up to that time that the clock has.
-    pub tick: Tick,
+    pub tick: LongTick,
     still: f64,
 }
 
 impl Stop {
     pub fn new(plan: &Plan, time: f64) -> Self {
-        let tick = plan.clock.tick_at(time).unwrap_or(LAST_TICK);
-        Self { time, tick, still: time - plan.clock.time(tick) }
+        let reached = plan.clock.tick_at(time);
+        let tick = reached.unwrap_or(plan.clock.last_tick());
+        // A long clock has finer ticks than the time has digits.
+        let is_exact = plan.clock.is_long() && reached.is_some();
+        Self { time, tick, still: if is_exact { 0.0 } else { time - plan.clock.time(tick) } }
     }
 }
 
@@ -33,11 +37,13 @@ pub(super) struct Reading<'a, L> {
     still: f64,
 }
 
-impl<'a, L: Figures> Reading<'a, L> {
-    pub fn now(plan: &'a Plan, ledger: L) -> Self {
-        Self { time: plan.clock.time(ledger.reached()), plan, ledger, still: 0.0 }
+impl<'a, 'r> Reading<'a, &'r dyn Run> {
+    pub fn now(plan: &'a Plan, run: &'r dyn Run) -> Self {
+        Self { time: plan.clock.time(run.elapsed()), plan, ledger: run, still: 0.0 }
     }
+}
 
+impl<'a, L: Figures> Reading<'a, L> {
     /// Nothing may happen between the ledger's time and that of the stop.
     #[inline]
     pub fn at(plan: &'a Plan, ledger: L, stop: Stop) -> Self {
@@ -108,7 +114,7 @@ impl<'a, L: Figures> Reading<'a, L> {
     /// A probe's value over the whole run, or NaN if it has none.
     #[inline(always)]
     pub fn probe(&self, probe: &Probe) -> f64 {
-        let first = |watch: u32| self.ledger.watched(watch).first;
+        let first = |watch: u32| self.ledger.first_held(watch);
         match *probe {
             Probe::Sum(ref terms) => self.sum(terms),
             Probe::Rate(ref terms) => self.sum(terms) / self.time,

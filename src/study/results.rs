@@ -243,3 +243,14 @@ impl Results {
         self.net.transitions().zip(self.transitions.iter().copied())
     }
 }
+
+impl Estimate {
+    /// Half the width of the interval, as a share of the value.
+    pub(crate) fn relative_width(&self) -> f64 {
+        match self.value.zip(self.interval) {
+            Some((_, (low, high))) if low == high => 0.0,
+            Some((value, (low, high))) => (high - low) / 2.0 / value.abs(),
+            None => f64::INFINITY,
+        }
+    }
+}

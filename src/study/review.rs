@@ -43,7 +43,7 @@ fn pace(run: &mut dyn Run, until: Tick, seconds: f64) -> Option<f64> {
     const STRIDES: u64 = 32;
     let (start, mut warm) = (Instant::now(), None);
     for stride in 1..=STRIDES {
-        run.advance(until / STRIDES * stride).ok()?;
+        run.advance((until / STRIDES * stride).into()).ok()?;
         let done = (start.elapsed().as_secs_f64() / seconds).max(stride as f64 / STRIDES as f64);
         match warm {
             None if done >= 0.5 => warm = Some((Instant::now(), run.firings())),

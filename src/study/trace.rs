@@ -11,7 +11,7 @@ use crate::kernel::firing::Start;
 use crate::net::Firing;
 use crate::net::enabling::deposits;
 use crate::net::model::{ArcKind, Model};
-use crate::plan::clock::{LAST_TICK, Tick};
+use crate::plan::clock::LongTick;
 use crate::plan::stream::Streams;
 use crate::plan::{Conflict, Plan};
 
@@ -58,12 +58,12 @@ pub struct Trace<'a> {
     plan: Arc<Plan>,
     /// `None` once it is at the end.
     run: Option<Box<dyn Run>>,
-    until: Tick,
+    until: LongTick,
     /// All starts up to this time are known.
-    known: Option<Tick>,
+    known: Option<LongTick>,
     starts: VecDeque<Start>,
     /// By time, round and the number of the start.
-    ends: BTreeMap<(Tick, u32, u64), Start>,
+    ends: BTreeMap<(LongTick, u32, u64), Start>,
     started: u64,
     tokens: Vec<u64>,
     control: Control,
@@ -109,7 +109,7 @@ impl Results {
         Ok(Trace {
             model: &self.net.model,
             run: Some(sequential(&plan, Streams::new(self.seed, start))),
-            until: plan.clock.tick_at(self.time).unwrap_or(LAST_TICK),
+            until: plan.clock.tick_at(self.time).unwrap_or(plan.clock.last_tick()),
             known: None,
             starts: VecDeque::new(),
             ends: BTreeMap::new(),
@@ -128,7 +128,7 @@ impl<'a> Trace<'a> {
         Self { control: control.clone(), ..self }
     }
 
-    fn apply(&mut self, start: &Start, time: Tick, kind: EventKind) -> Event<'a> {
+    fn apply(&mut self, start: &Start, time: LongTick, kind: EventKind) -> Event<'a> {
         let (model, t) = (self.model, start.transition);
         let varying = || model.varying[t].iter().zip(start.counts.iter().copied());
         let inputs = model.inputs[t].iter().map(|arc| (arc.place, arc.count));
@@ -195,11 +195,11 @@ impl<'a> Iterator for Trace<'a> {
             if let Err(fault) = run.advance(self.until) {
                 return Some(Err(RunError::Fault(fault.describe(&self.plan))));
             }
-            (self.starts, self.known) = (run.take_log().into(), Some(run.now()));
+            (self.starts, self.known) = (run.take_log().into(), Some(run.elapsed()));
             self.control.report(|x| {
-                (x.done, x.firings) = (run.now() as f64 / self.until as f64, run.firings())
+                (x.done, x.firings) = (run.elapsed() as f64 / self.until as f64, run.firings())
             });
-            self.run = (run.now() < self.until).then_some(run);
+            self.run = (run.elapsed() < self.until).then_some(run);
         }
     }
 }

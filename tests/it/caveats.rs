@@ -74,19 +74,6 @@ fn a_measure_that_chance_cannot_reach_is_exact() {
 }
 
 #[test]
-fn a_clock_that_would_distort_a_delay_gives_no_interval() {
-    let net = net("firing race \n place Up = 1, Down
-        transition Fail { delay exponential(mean = 1e8); in Up; out Down }
-        transition Mend { delay exponential(mean = 1e-7); in Down; out Up }
-        measure down = mean(#Down)");
-    for simulation in [Simulation::new(&net), Simulation::new(&net).until(1e11).replications(20)] {
-        let results = simulation.run().unwrap();
-        assert!(!results.complete && results.measures[0].interval.is_none());
-        assert!(results.notes[0].contains("distort"), "{:?}", results.notes);
-    }
-}
-
-#[test]
 fn infinite_servers_count_beyond_32_bits() {
     let net = net("firing race \n place Atoms = 3e10
         transition Decay { delay exponential(rate = 1e-8); servers infinite; in Atoms }

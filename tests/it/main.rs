@@ -40,6 +40,7 @@ mod simplification;
 mod solver;
 mod speedup;
 mod steady_state;
+mod stiff;
 mod structure;
 mod sweeps;
 mod text_formats;

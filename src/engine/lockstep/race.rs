@@ -18,7 +18,7 @@ use crate::kernel::subnet::{Books, Deposit, Subnet};
 use crate::kernel::watch::WatchReading;
 use crate::plan::Plan;
 use crate::plan::blocks::{Blocks, Share};
-use crate::plan::clock::{NEVER, Tick};
+use crate::plan::clock::{LongTick, NEVER, Tick, short};
 use crate::plan::sets::ConflictSets;
 use crate::plan::stream::Streams;
 
@@ -172,7 +172,8 @@ impl Run for RaceSteps {
         (net.next, net.reached) = (0, 0);
     }
 
-    fn advance(&mut self, until: Tick) -> Result<(), Fault> {
+    fn advance(&mut self, until: LongTick) -> Result<(), Fault> {
+        let until = short(until);
         let net = &mut self.net;
         self.team.lead(|passes| {
             for _ in 0..instants_per_call(&net.plan) {

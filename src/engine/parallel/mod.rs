@@ -19,7 +19,7 @@ use crate::kernel::ledger::{Flow, Ledger, Tally};
 use crate::kernel::subnet::Books;
 use crate::kernel::watch::WatchReading;
 use crate::plan::Plan;
-use crate::plan::clock::Tick;
+use crate::plan::clock::{LongTick, Tick, short};
 use crate::plan::partition::Partition;
 use crate::plan::stream::Streams;
 use accounts::{Accounts, Totals};
@@ -200,7 +200,8 @@ impl Run for ProtocolRun {
         self.rewind();
     }
 
-    fn advance(&mut self, until: Tick) -> Result<(), Fault> {
+    fn advance(&mut self, until: LongTick) -> Result<(), Fault> {
+        let until = short(until);
         let (start, before) = (self.now().max(self.next_event), self.firings());
         let (end, began) = (until.min(start.saturating_add(self.window)), Instant::now());
         if !self.run_until(end)? {

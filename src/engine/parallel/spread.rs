@@ -15,7 +15,7 @@ use crate::engine::cluster::Cluster;
 use crate::kernel::fault::Fault;
 use crate::kernel::ledger::{Flow, Ledger, Tally};
 use crate::kernel::watch::WatchReading;
-use crate::plan::clock::Tick;
+use crate::plan::clock::{LongTick, Tick};
 use crate::plan::order::Node;
 use crate::plan::partition::Member;
 use crate::plan::stream::Streams;
@@ -103,7 +103,7 @@ impl Run for SpreadRun {
         self.own.restart(streams);
     }
 
-    fn advance(&mut self, until: Tick) -> Result<(), Fault> {
+    fn advance(&mut self, until: LongTick) -> Result<(), Fault> {
         (self.questions, self.all) = Default::default();
         self.own.advance(until)
     }

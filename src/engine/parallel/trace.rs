@@ -67,7 +67,7 @@ impl Trace {
             && !stop.load(Ordering::Relaxed)
         {
             let stride = (run.now() / 4).max(plan.clock.delay(plan.shortest) / 4).max(1);
-            run.advance(until.min(run.now().max(run.next_event).saturating_add(stride)))?;
+            run.advance(until.min(run.now().max(run.next_event).saturating_add(stride)).into())?;
         }
         let node = |member: &Member| match *member {
             Member::Node(node) => Some(node),

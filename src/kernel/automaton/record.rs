@@ -3,7 +3,7 @@
 use crate::kernel::ledger::{Figures, Load, Stock};
 use crate::kernel::watch::WatchReading;
 use crate::plan::Plan;
-use crate::plan::clock::Tick;
+use crate::plan::clock::{LongTick, Tick};
 
 /// The columns of the run itself.
 pub(super) const NOW: usize = 0;
@@ -71,11 +71,6 @@ impl<const LANES: usize> Record<'_, LANES> {
 
 impl<const LANES: usize> Figures for Record<'_, LANES> {
     #[inline(always)]
-    fn reached(&self) -> Tick {
-        self.reached
-    }
-
-    #[inline(always)]
     fn stock(&self, _: &Plan, place: u32) -> Stock {
         let (departures, tokens, area) = self.account(place as usize);
         Stock { tokens, area, departures }
@@ -98,8 +93,8 @@ impl<const LANES: usize> Figures for Record<'_, LANES> {
     }
 
     #[inline(always)]
-    fn life(&self) -> (u64, Option<Tick>) {
+    fn life(&self) -> (u64, Option<LongTick>) {
         let [now, firings, is_dead] = self.words(NOW);
-        (firings, (is_dead == 1).then_some(now))
+        (firings, (is_dead == 1).then_some(now.into()))
     }
 }

@@ -28,12 +28,12 @@ use super::subnet::{Books, Imports};
 use crate::net::model::UNLIMITED;
 use crate::plan::Plan;
 use crate::plan::blocks::Share;
-use crate::plan::clock::Tick;
+use crate::plan::clock::{LongTick, Tick};
 use crate::plan::stream::Streams;
 use end::{End, HoldProgram};
 use part::{ALL, BULK, HoldPart, KEPT_WEIGHT, READ, Scratch};
 use round::Round;
-use start::{Role, Start, is_free};
+use start::{Role, Start, enqueue, is_free};
 
 /// The most relays in a row, each of which is a call deeper.
 const LONGEST_RELAY: usize = 4;
@@ -271,5 +271,17 @@ impl Kernel for Hold {
     fn life(&self) -> (bool, Tick) {
         let state = self.state();
         (state.queued() > 0, state.now())
+    }
+
+    fn next_time(&self) -> Option<LongTick> {
+        self.state().queued_events().into_iter().map(|(time, _)| time).min()
+    }
+
+    fn skip(&mut self, ticks: LongTick) {
+        let (events, state) = (self.state().queued_events(), self.state_mut());
+        state.skip(ticks);
+        for (time, item) in events {
+            enqueue(state, item.0, state.time_in_queue(time), 0);
+        }
     }
 }

@@ -300,7 +300,7 @@ impl Start {
     }
 }
 
-extern "C" fn enqueue(state: &HoldState, item: u64, time: u64, _: u64) -> u64 {
+pub(super) extern "C" fn enqueue(state: &HoldState, item: u64, time: u64, _: u64) -> u64 {
     #[cold]
     #[inline(never)]
     fn in_slots(state: &HoldState, time: u64, item: Item) {
@@ -337,6 +337,8 @@ extern "C" fn announce(state: &HoldState, row: u64, delay: u64, branch_and_firin
     let (round, counts, lists) =
         (state.words.read(ROUND) as u32, state.counts(t), &mut *state.lists.borrow_mut());
     if plan.is_traced {
+        let (time, end) = (state.elapsed(), state.simulated_time(time + delay));
+        let delay = end - time;
         lists.log.push(LoggedStart { time, round, transition: t, firings, delay, branch, counts });
         return 0;
     }

@@ -66,13 +66,15 @@ impl Delay {
     /// `stream` is the address of two words of the transition's record.
     pub fn lower<P: Program>(lowering: &mut Lowering<'_, P>, t: u32, stream: u32) -> Self {
         let (plan, writer) = (lowering.plan, &mut lowering.writer);
+        // On a long clock a service draws every delay.
+        let is_short = !plan.clock.is_long();
         let (delay, purpose) = match plan.sampler(t) {
             Some(Sampler::Constant(0)) => return Self::Zero,
             Some(&Sampler::Constant(ticks)) => return Self::Constant(writer.wide(ticks)),
-            Some(&Sampler::Exponential { mean }) => {
+            Some(&Sampler::Exponential { mean }) if is_short => {
                 (Self::Exponential(writer.number(mean)), Purpose::Ticks)
             }
-            Some(&Sampler::Uniform { min, width }) => {
+            Some(&Sampler::Uniform { min, width }) if is_short => {
                 let (min, width) = (writer.number(min), writer.number(width));
                 (Self::Uniform { min, width }, Purpose::Delay)
             }
@@ -83,8 +85,10 @@ impl Delay {
                 let kept = lowering.writer.plain(lowering.arguments(t));
                 let arguments =
                     timing.arguments().iter().map(|x| Formula::lower(lowering, x)).collect();
-                let purpose = if timing.is_exponential() { Purpose::Unit } else { Purpose::Delay };
-                (Self::Varying { form: Form::of(timing), arguments, kept, ticks_per_unit }, purpose)
+                let form = if is_short { Form::of(timing) } else { Form::Other };
+                let draws_ahead = matches!(form, Form::Mean | Form::Rate);
+                let purpose = if draws_ahead { Purpose::Unit } else { Purpose::Delay };
+                (Self::Varying { form, arguments, kept, ticks_per_unit }, purpose)
             }
         };
         lowering.add_stream(t, stream, purpose);
@@ -132,10 +136,10 @@ impl Delay {
     pub fn draw<M: Machine>(&self, m: &M, row: M::Row, stream: M::Address) -> M::Int {
         extern "C" fn sample<R>(state: &State<R>, timing: u64, word: u64, _: u64) -> u64 {
             let sampler = state.plan().sampler_of_timing(timing as u32);
-            sampler.map_or(1, |sampler| sampler.sample(Draw::new(word), state.now()))
+            sampler.map_or(1, |sampler| state.draw_delay(sampler, Draw::new(word)))
         }
         extern "C" fn sample_kept<R>(state: &State<R>, row: u64, kept: u64, word: u64) -> u64 {
-            with_sampler(state, row as u32, kept as u32, |x| x.sample(Draw::new(word), state.now()))
+            with_sampler(state, row as u32, kept as u32, |x| state.draw_delay(x, Draw::new(word)))
         }
         match self {
             Self::Zero => m.int(0),

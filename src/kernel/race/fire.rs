@@ -154,6 +154,7 @@ extern "C" fn note(state: &RaceState, row: u64, branch: u64, _: u64) -> u64 {
     let (plan, transition, time) = (state.plan(), state.number(row as u32), state.now());
     if plan.is_traced {
         let (branch, counts) = (branch as u32, state.counts(transition));
+        let time = state.elapsed();
         let start = Start { time, round: 0, transition, firings: 1, delay: 0, branch, counts };
         state.lists.borrow_mut().log.push(start);
     }

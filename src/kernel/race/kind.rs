@@ -21,7 +21,9 @@ pub(super) enum Kind {
 impl Kind {
     pub fn of(plan: &Plan, t: u32) -> Self {
         let (transition, timing) = (plan.model.transition(t), plan.model.timing(t));
-        let (terms, has_one_timer) = (transition.race(), || plan.most_at_once(t) == 1);
+        let terms = transition.race();
+        // On a long clock only pools and lists know the time that their timers have left.
+        let has_one_timer = || plan.most_at_once(t) == 1 && !plan.clock.is_long();
         let is_pooled = timing.is_exponential()
             && terms.memory != Memory::Redraw
             && (terms.first.is_none() || timing.fixed().is_none());
@@ -66,7 +68,7 @@ impl Kind {
 /// nothing else looks at. Its timer is then never dropped, and no order of firings changes it.
 fn is_undisturbed(plan: &Plan, t: u32) -> bool {
     let (model, transition) = (&plan.model, plan.model.transition(t));
-    !(plan.ends_or_resamples || plan.is_traced)
+    !(plan.ends_or_resamples || plan.is_traced || plan.clock.is_long())
         && transition.servers == 1
         && transition.guard.is_none()
         && transition.race().first.is_none()

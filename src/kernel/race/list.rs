@@ -12,7 +12,7 @@ use crate::kernel::state::queue::Item;
 use crate::kernel::state::words::{MOMENT, RUNNING, Words};
 use crate::net::Memory;
 use crate::net::expr::{MarkingExpr, holds};
-use crate::plan::clock::Tick;
+use crate::plan::clock::{LongTick, Tick, short};
 use crate::plan::sampler::Sampler;
 use crate::plan::stream::GAMMA;
 
@@ -63,7 +63,7 @@ impl RaceState {
 
     /// Gives a transition with a list `degree` timers, and makes or withdraws its bid.
     pub(super) fn set_timers(&self, part: &mut RacePart, row: u32, degree: u64) {
-        let (t, record, now) = (self.number(row), self.record(row), self.now());
+        let (t, record, now) = (self.number(row), self.record(row), self.elapsed());
         // The firing that ends a run is judged like any other, but its timers would never run out.
         let stops = |stop: &MarkingExpr| holds(stop.eval(&self.marking()));
         if degree > self.words.read(record + RUNNING) + MANY_TIMERS
@@ -105,7 +105,7 @@ impl RaceState {
     }
 
     /// Whether the parameters of the delay differ from those last noted, and since when it is enabled.
-    fn note_parameters(&self, timers: &mut Timers, t: u32, record: u32) -> (bool, Tick) {
+    fn note_parameters(&self, timers: &mut Timers, t: u32, record: u32) -> (bool, LongTick) {
         let (arguments, memory) =
             (self.plan().model.timing(t).arguments(), self.memory(timers, record));
         let mut changed = memory.parameters.len() != arguments.len();
@@ -114,7 +114,7 @@ impl RaceState {
             let value = argument.eval(&self.marking());
             changed |= std::mem::replace(noted, value) != value;
         }
-        (changed, *memory.enabled_at.get_or_insert(self.now()))
+        (changed, *memory.enabled_at.get_or_insert(self.elapsed()))
     }
 
     /// How many delays a transition has drawn.
@@ -122,11 +122,11 @@ impl RaceState {
         self.streams.draw_at(self.plan().salts[t as usize], self.words.read(record + STREAM))
     }
 
-    fn draw(&self, t: u32, record: u32) -> Result<Tick, Cause> {
+    fn draw(&self, t: u32, record: u32) -> Result<LongTick, Cause> {
         let (plan, now, n) = (self.plan(), self.now(), self.draws(t, record));
         self.words.add(record + STREAM, GAMMA);
         if let (0, 0, Some(first)) = (n, now, plan.model.transition(t).race().first) {
-            return Ok(plan.clock.delay(first));
+            return Ok(plan.clock.long_delay(first));
         }
         let given;
         let sampler = match plan.sampler(t) {
@@ -137,13 +137,14 @@ impl RaceState {
             }
         };
         let has_just_fired = now == 0 || self.words.read(record + LAST_FIRED) == now + 1;
-        Ok(match (sampler.sample(self.streams.delay(plan.salts[t as usize], n), now), sampler) {
+        let draw = self.streams.delay(plan.salts[t as usize], n);
+        Ok(match (sampler.sample_long(draw, self.elapsed()), sampler) {
             (0, &Sampler::Timetable { period, .. }) if has_just_fired => period,
             (delay, _) => delay,
         })
     }
 
-    fn add_timer(&self, part: &mut RacePart, row: u32, due: Tick) {
+    fn add_timer(&self, part: &mut RacePart, row: u32, due: LongTick) {
         let (Timers { all, free, births, .. }, record) = (&mut part.timers, self.record(row));
         *births += 1;
         let older = self.newest(record);
@@ -157,11 +158,21 @@ impl RaceState {
             all[older as usize].newer = Some(number);
         }
         self.set_newest(record, Some(number));
-        if due == self.now() {
+        if due == self.elapsed() {
             self.ripen_listed(&mut part.timers, row, number);
         } else {
-            self.enqueue(part, due, Item::new(row, LISTED_TIMER | number));
+            self.enqueue(part, self.own_time(due), Item::new(row, LISTED_TIMER | number));
         }
+    }
+
+    /// The time of a timer in the queue.
+    pub(super) fn own_time(&self, due: LongTick) -> Tick {
+        short(due - self.skipped)
+    }
+
+    /// The numbers of a list's timers, from the newest.
+    pub(super) fn timers_of(&self, timers: &Timers, record: u32) -> impl Iterator<Item = u32> {
+        std::iter::successors(self.newest(record), |&number| timers.all[number as usize].older)
     }
 
     /// Takes a timer out of its list.
@@ -182,13 +193,13 @@ impl RaceState {
     }
 
     /// Returns the time that the timer had left.
-    fn drop_newest(&self, part: &mut RacePart, row: u32) -> Tick {
+    fn drop_newest(&self, part: &mut RacePart, row: u32) -> LongTick {
         let record = self.record(row);
         let number = self.newest(record).expect("a timer runs");
         let timer = self.unlink(&mut part.timers, record, number);
         let is_out = match timer.place {
             Whereabouts::Calendar => {
-                self.unfile(part, timer.due, Item::new(row, LISTED_TIMER | number))
+                self.unfile(part, self.own_time(timer.due), Item::new(row, LISTED_TIMER | number))
             }
             Whereabouts::Slot(slot) => {
                 self.slots().free(slot);
@@ -197,7 +208,7 @@ impl RaceState {
             Whereabouts::Ripe | Whereabouts::Gone => true,
         };
         part.timers.free.extend(is_out.then_some(number));
-        timer.due - self.now()
+        timer.due - self.elapsed()
     }
 
     /// Uses up a timer of a list for a firing: that of the event, or else the oldest ripe one.
@@ -223,9 +234,9 @@ impl RaceState {
     /// When the first timer of a list runs out, or 0 if that is long to find.
     pub(super) fn first_due(&self, timers: &Timers, record: u32) -> Tick {
         const FEW: usize = 8;
-        let timer = |number: u32| &timers.all[number as usize];
-        let list = std::iter::successors(self.newest(record).map(timer), |x| x.older.map(timer));
-        let dues = list.take(FEW + 1).enumerate().map(|(at, x)| if at < FEW { x.due } else { 0 });
+        let due = |number: u32| self.own_time(timers.all[number as usize].due);
+        let list = self.timers_of(timers, record).take(FEW + 1).enumerate();
+        let dues = list.map(|(at, number)| if at < FEW { due(number) } else { 0 });
         dues.fold(Tick::MAX, Tick::min)
     }
 }

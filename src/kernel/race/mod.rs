@@ -14,6 +14,7 @@ mod part;
 mod pool;
 mod queue;
 mod record;
+mod skip;
 mod timer;
 
 use std::sync::Arc;
@@ -36,7 +37,7 @@ use super::subnet::Books;
 use crate::net::Memory;
 use crate::plan::Plan;
 use crate::plan::blocks::Share;
-use crate::plan::clock::Tick;
+use crate::plan::clock::{LongTick, Tick};
 use crate::plan::stream::Streams;
 #[cfg(feature = "gpu")]
 pub(crate) use contest::order_margins;
@@ -45,6 +46,7 @@ use judge::Judge;
 use kind::Kind;
 use part::{RacePart, RaceState, Track};
 use record::{BID_WORDS, COMMUTES, DUE, FILED, HANDLE, IMMEDIATE_BID, LISTED_TIMER};
+use skip::Timed;
 
 /// A prompt that says nothing of what has changed.
 const ANY_CHANGE: u64 = (MAY_GAIN | MAY_LOSE) as u64;
@@ -54,6 +56,8 @@ pub(crate) struct Race {
     executor: Executor<Routine<RaceProgram>>,
     /// Of its transitions.
     kinds: Arc<[Kind]>,
+    /// Empty unless the clock is long.
+    timed: Arc<[Timed]>,
     /// Whether a timed transition's weight reads the marking. It must then bid before it fires.
     always_bids: bool,
     /// Whether each contest of immediate transitions is booked at once: if their weights read the
@@ -101,6 +105,12 @@ impl Race {
                 resampling.push(lowering.writer.row(lowering.label(t)));
             }
         }
+        let has_timers =
+            |&(_, &kind): &(&u32, &Kind)| kind != Kind::Immediate && plan.clock.is_long();
+        let timed = transitions.iter().zip(&*kinds).filter(has_timers);
+        let timed = timed
+            .map(|(&t, &kind)| Timed { row: lowering.writer.row(lowering.label(t) + 1), kind });
+        let timed = timed.collect();
         // A net that can stop is one block, so any share with transitions has all its places.
         let stop = model.stop.as_ref().filter(|_| !transitions.is_empty()).map(|stop| {
             lowering.writer.begin(lowering.stop_label());
@@ -119,6 +129,7 @@ impl Race {
         Self {
             executor: lowering.finish(boot, (streams, alarm), part),
             kinds,
+            timed,
             always_bids,
             books_contests,
         }
@@ -362,5 +373,14 @@ impl Kernel for Race {
     #[inline]
     fn life(&self) -> (bool, Tick) {
         self.life_of(0)
+    }
+
+    fn next_time(&self) -> Option<LongTick> {
+        self.state().next_timer(&self.timed)
+    }
+
+    fn skip(&mut self, ticks: LongTick) {
+        self.state_mut().skip(ticks);
+        self.state().requeue_timers(&self.timed, ticks);
     }
 }

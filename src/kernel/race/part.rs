@@ -12,7 +12,7 @@ use crate::kernel::state::State;
 use crate::kernel::state::queue::Item;
 use crate::kernel::state::words::LIST_CAPACITY;
 use crate::kernel::subnet::Imports;
-use crate::plan::clock::{NEVER, Tick};
+use crate::plan::clock::{LongTick, NEVER, Tick};
 
 pub(super) type RaceState = State<RacePart>;
 
@@ -143,7 +143,8 @@ pub(super) struct Class {
 /// A timer in its transition's list, which goes from the oldest to the newest.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Timer {
-    pub due: Tick,
+    /// In simulated time.
+    pub due: LongTick,
     /// Its number among all timers so far.
     pub birth: u64,
     pub older: Option<u32>,
@@ -182,10 +183,10 @@ impl Timers {
 #[derive(Debug, Clone, Default)]
 pub(super) struct TimerMemory {
     /// The remaining times of dropped timers, for age memory.
-    pub aged: Vec<Tick>,
+    pub aged: Vec<LongTick>,
     /// With several servers: the timers that have run out, oldest first, as birth and number.
     pub ripe: BinaryHeap<Reverse<(u64, u32)>>,
     /// For `redraw` memory: the parameters of the last draw, and the first enabling since it fired.
     pub parameters: Vec<f64>,
-    pub enabled_at: Option<Tick>,
+    pub enabled_at: Option<LongTick>,
 }

@@ -7,6 +7,7 @@
 pub(super) mod accounts;
 pub(super) mod hubs;
 pub(super) mod layout;
+mod long_clock;
 pub(super) mod queue;
 pub(super) mod words;
 
@@ -25,7 +26,7 @@ use super::watch::{Followers, WatchReading};
 use crate::net::enabling::Counts;
 use crate::plan::Plan;
 use crate::plan::blocks::Share;
-use crate::plan::clock::Tick;
+use crate::plan::clock::{LongTick, Tick};
 use crate::plan::sampler::{Sampler, unit_exponential};
 use crate::plan::stream::{Draw, Streams, mix};
 use accounts::Accounts;
@@ -40,6 +41,10 @@ pub(crate) struct State<R> {
     pub(super) net: Arc<Layout>,
     pub(super) words: Box<[Word]>,
     pub(super) streams: Streams,
+    /// The simulated time that the kernel's own leaves out. It is 0 unless the clock is long.
+    pub(super) skipped: LongTick,
+    /// On a long clock, the times of the events that are too far off for the queue.
+    far_times: RefCell<Vec<LongTick>>,
     /// The position of the block that is being run, and its calendar.
     pub(super) block: usize,
     pub(super) calendar: RefCell<Box<Calendar<Item>>>,
@@ -95,6 +100,8 @@ impl<R> State<R> {
         let mut words = memory::roomy(net.size as usize);
         words.resize(net.size as usize, Word::new(0));
         let mut state = Self {
+            skipped: 0,
+            far_times: RefCell::default(),
             block: 0,
             calendar: RefCell::new(new_calendar(&net.plan, &net.share, net.share.range.start)),
             lists: RefCell::new(lists),
@@ -116,6 +123,8 @@ impl<R> State<R> {
     pub(super) fn restart(&mut self, streams: Streams) {
         self.words[FIRST_WORD as usize..].fill(Word::new(0));
         self.clear_queue();
+        self.skipped = 0;
+        self.far_times.get_mut().clear();
         let lists = self.lists.get_mut();
         lists.spilled.iter_mut().for_each(Vec::clear);
         lists.woken.clear();
@@ -261,7 +270,7 @@ impl<R> State<R> {
     #[cold]
     pub(super) fn fault(&self, _: Failed) -> Fault {
         let cause = self.lists.borrow_mut().fault.take().expect("a fault was noted");
-        Fault { time: self.now(), cause }
+        Fault { time: self.elapsed(), cause }
     }
 
     /// The value of a result, unless it ends the run.

@@ -71,8 +71,7 @@ impl Slots<'_> {
     /// Gives them up for the calendar, and returns the events for the caller to file in that.
     #[cold]
     pub fn close(self) -> Vec<(Tick, Item)> {
-        let event = |slot: u32| (self.0.read(TIMES + slot), Item(self.0.read(ITEMS + slot)));
-        let events = self.taken().map(event).collect();
+        let events = self.events().collect();
         self.0.write(FREE_SLOTS, 0);
         self.0.write(SLOTS_IN_USE, 0);
         events
@@ -126,6 +125,10 @@ impl Slots<'_> {
         self.0.write(EPOCH, first.0);
         events.for_each(|(time, slot)| self.set_time(slot, time));
         Some(first)
+    }
+
+    pub fn events(self) -> impl Iterator<Item = (Tick, Item)> {
+        self.taken().map(move |slot| (self.0.read(TIMES + slot), Item(self.0.read(ITEMS + slot))))
     }
 
     fn taken(self) -> impl Iterator<Item = u32> + Clone {

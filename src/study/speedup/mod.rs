@@ -192,8 +192,7 @@ fn with_chains(simulation: &Simulation, open: bool) -> Result<Option<Simulation>
         if trial.stopped != Stopped::Precision {
             return Ok(None);
         }
-        let widths = trial.measures.iter().filter_map(|x| x.interval.zip(x.value));
-        let widths = widths.map(|((low, high), value)| (high - low) / 2.0 / value.abs());
+        let widths = trial.measures.iter().map(|estimate| estimate.relative_width());
         let widest = widths.filter(|&width| width <= DEFAULT_PRECISION).fold(0.0, f64::max);
         let precision = widest * trial.elapsed.div_duration_f64(RUN_LENGTH).min(1.0).sqrt();
         steady.precision = format!("{precision:.0e}").parse().ok().filter(|&x| x > 0.0);

@@ -7,7 +7,7 @@ use super::schedule::{Delivery, Piece, Span, by_parts, by_stealing, critical_pat
 use crate::engine::parallel::Trace;
 use crate::net::Firing;
 use crate::plan::Plan;
-use crate::plan::clock::LAST_TICK;
+use crate::plan::clock::{LAST_TICK, short};
 use crate::plan::order::Node;
 use crate::plan::partition::{Cut, Partition};
 use crate::plan::sets::ConflictSets;
@@ -127,7 +127,7 @@ pub(super) fn predict(
 ) -> Result<Option<Prediction>, RunError> {
     let job = Job::new(simulation, Instant::now()).map_err(RunError::Options)?;
     let (plan, one) = (first_plan(&job).0, curve.measured[0]);
-    let until = plan.clock.tick_at(curve.time).unwrap_or(LAST_TICK);
+    let until = plan.clock.tick_at(curve.time).map_or(LAST_TICK, short);
     let trace =
         Trace::record(&plan, simulation.shortcuts, job.streams(0), until, &job.control.stop)
             .map_err(|fault| RunError::Fault(fault.describe(&plan)))?;

@@ -15,7 +15,7 @@ use crate::estimate::batches::Observations;
 use crate::estimate::stopper::Stopper;
 use crate::kernel::fault::Fault;
 use crate::kernel::firing::MIN_TICKS;
-use crate::plan::clock::{LAST_TICK, Tick};
+use crate::plan::clock::LongTick;
 use crate::plan::probe::{Probe, Total};
 use crate::study::Setback;
 use crate::study::launch::Launcher;
@@ -55,7 +55,7 @@ pub(super) struct Chains<'a> {
     pub starts: Vec<u64>,
     /// Those of this rank, each with its number.
     runs: Vec<(usize, Box<dyn Run>)>,
-    pub slice: Tick,
+    pub slice: LongTick,
     /// For each probe a numerator, and a denominator unless that is the time.
     pub observations: Vec<Observations>,
     /// All at one time. After a very early stop there is only that of the first.
@@ -98,7 +98,7 @@ fn position(launcher: &Launcher<'_>, run: &dyn Run) -> Position {
 fn advance(
     launcher: &Launcher<'_>,
     run: &mut Box<dyn Run>,
-    until: Tick,
+    until: LongTick,
 ) -> Result<Option<Stopped>, Fault> {
     let (job, is_alone) = (launcher.job, launcher.job.chains == 1);
     let report = |run: &dyn Run| {
@@ -107,18 +107,18 @@ fn advance(
         }
         None
     };
-    let stopped = launcher.advance(run, until.min(LAST_TICK), report)?;
+    let stopped = launcher.advance(run, until.min(launcher.plan.clock.last_tick()), report)?;
     report(&**run);
     let death = || run.death().filter(|_| is_alone).map(|_| Stopped::Dead);
     Ok(stopped.or_else(death).or_else(|| launcher.must_stop()))
 }
 
 /// Takes a run through the ends of some slices.
-fn step(launcher: &Launcher<'_>, run: &mut Box<dyn Run>, ends: &[Tick]) -> Result<Step, Fault> {
+fn step(launcher: &Launcher<'_>, run: &mut Box<dyn Run>, ends: &[LongTick]) -> Result<Step, Fault> {
     let (mut rows, mut stopped) = (Vec::with_capacity(ends.len()), None);
     for &end in ends {
         stopped = advance(launcher, run, end)?;
-        if stopped.is_some() || end > LAST_TICK {
+        if stopped.is_some() || end > launcher.plan.clock.last_tick() {
             break;
         }
         rows.push(totals(&Reading::now(&launcher.plan, &**run)));
@@ -136,7 +136,7 @@ impl<'a> Chains<'a> {
             cluster: job.cluster().filter(|_| job.chains > 1),
             starts: vec![0],
             runs: vec![(0, launcher.start(0))],
-            slice: plan.clock.delay(plan.shortest),
+            slice: plan.clock.long_delay(plan.shortest),
             observations: (0..job.chains).map(|_| Observations::new(width)).collect(),
             positions: Vec::new(),
             is_out_of_ticks: false,
@@ -165,7 +165,7 @@ impl<'a> Chains<'a> {
                 return Ok(Some(stopped));
             }
             let (firings, is_dead) = (run.firings(), run.death().is_some());
-            if end > LAST_TICK && !is_dead {
+            if end > launcher.plan.clock.last_tick() && !is_dead {
                 return self.run_out_of_ticks().map(Some);
             }
             if is_dead || before.replace(firings).is_some_and(|before| firings - before >= enough) {
@@ -193,16 +193,19 @@ impl<'a> Chains<'a> {
 
     /// Asks for a coarser clock. The default stopper takes none that would distort a delay.
     fn run_out_of_ticks(&mut self) -> Result<Stopped, Setback> {
-        let (plan, stopper) = (&self.launcher.plan, self.launcher.job.options.stopper);
+        let (plan, job) = (&self.launcher.plan, self.launcher.job);
         let spare = plan.shortest * plan.clock.scale() / MIN_TICKS;
         // The scale goes in powers of ten, so half of one is enough to move it.
-        let factor = match stopper {
+        let factor = match job.options.stopper {
             Stopper::Chains => {
                 [1e4, 1e3, 1e2, 1e1].into_iter().find(|&x| x <= spare).map(|x| x / 2.0)
             }
             _ => Some(STRETCHING),
         };
-        match factor.map(|factor| factor * plan.clock.time(LAST_TICK)) {
+        if factor.is_none() && job.allows_long_clock() && !plan.clock.is_long() {
+            return Err(Setback::NeedsLongClock);
+        }
+        match factor.map(|factor| factor * plan.clock.time(plan.clock.last_tick())) {
             Some(latest @ ..1e300) => Err(Setback::OutOfTicks(latest)),
             _ => {
                 self.is_out_of_ticks = true;
@@ -269,7 +272,8 @@ impl<'a> Chains<'a> {
     /// The slices may be joined at the last of these, and no sooner.
     fn advance_by(&mut self, slices: usize) -> Result<Option<Stopped>, Setback> {
         let numbers = self.slices() + 1..=self.slices() + slices;
-        let ends = Vec::from_iter(numbers.map(|number| self.slice.saturating_mul(number as Tick)));
+        let ends =
+            Vec::from_iter(numbers.map(|number| self.slice.saturating_mul(number as LongTick)));
         let steps = self.step_all(&ends)?;
         let common = steps.iter().map(|step| step.rows.len()).min().unwrap_or(0);
         let mut stopped = steps.iter().find_map(|step| step.stopped);
@@ -297,7 +301,7 @@ impl<'a> Chains<'a> {
     }
 
     /// In the order of the chains, so that of two faults the same one counts on any machine.
-    fn step_all(&mut self, ends: &[Tick]) -> Result<Vec<Step>, Fault> {
+    fn step_all(&mut self, ends: &[LongTick]) -> Result<Vec<Step>, Fault> {
         let (launcher, workers) = (self.launcher, self.workers());
         let (waiting, done) = (Mutex::new(self.runs.iter_mut()), Mutex::new(Vec::new()));
         let next = || waiting.lock().next();

@@ -11,9 +11,10 @@ use crate::net::measure::{Measure, Statistic};
 use crate::net::model::UNLIMITED;
 use crate::net::names::listing;
 use crate::plan::Plan;
-use crate::plan::clock::Tick;
+use crate::plan::clock::LongTick;
 use crate::plan::probe::{Probe, Total};
 use crate::study::Findings;
+use crate::study::clock::clock_remedy;
 use crate::study::illustration::{Illustration, MOST_MEASURES};
 use crate::study::results::{Estimate, GridPoint, Stopped};
 use crate::study::sample::Sample;
@@ -89,13 +90,13 @@ impl Study<'_> {
             if job.measures_all && job.measures.len() > 2 {
                 notes.push("no measure was named, so all nodes are measured, and the small figures to less relative precision; name those that matter".into());
             }
-            warm_up = Some(plan.clock.time(chains.slice * first as Tick));
+            warm_up = Some(plan.clock.time(chains.slice * first as LongTick));
             notes.extend(
                 self.growth_note(!drifting.is_empty()).into_iter().chain(rule.doubts(&self)),
             );
         }
         if stopped == Stopped::Budget {
-            notes.insert(0, self.why_short().into());
+            notes.insert(0, self.why_short());
         }
         Findings {
             complete,
@@ -114,13 +115,16 @@ impl Study<'_> {
         }
     }
 
-    fn why_short(&self) -> &'static str {
+    fn why_short(&self) -> String {
         if self.chains.is_out_of_ticks {
-            "the clock has run out, and a coarser one would distort the shortest delay; make that delay longer or immediate, ask for less precision, or use `solve`"
+            let remedy = clock_remedy(self.job);
+            format!(
+                "the clock has run out, and a coarser one would distort the shortest delays; {remedy}"
+            )
         } else if self.job.must_stop().is_some() {
-            "the budget ran out before the precision was reached"
+            "the budget ran out before the precision was reached".into()
         } else {
-            "the run was given up before its budget ran out, as more time would not help"
+            "the run was given up before its budget ran out, as more time would not help".into()
         }
     }
 
@@ -131,14 +135,7 @@ impl Study<'_> {
             let all = self.chains.positions.iter().filter_map(|x| x.last_values.as_ref());
             let Moments { mean, squares, .. } = all.map(|values| values[measure]).collect();
             estimate.value = mean.is_finite().then_some(mean);
-            // A wait is an average of the time before the death.
-            let has_wait = self.plan.probes.probes[self.plan.probes.range(measure)]
-                .iter()
-                .any(|probe| matches!(probe, Probe::Wait(_)));
-            are_alike &= squares == 0.0
-                || squares.is_nan()
-                || has_wait
-                || !self.job.targets.contains(&measure);
+            are_alike &= squares == 0.0 || squares.is_nan() || !self.job.targets.contains(&measure);
         }
         are_alike
     }
@@ -165,7 +162,7 @@ impl Study<'_> {
             // A transition that has not fired may be rare rather than dead.
             Standing::Unseen => Some((0.0, half_width)),
             Standing::Constant if value == 0.0 && self.plan.is_random() => {
-                let slices = (self.chains.slices() - first) as Tick;
+                let slices = (self.chains.slices() - first) as LongTick;
                 let time =
                     self.plan.clock.time(self.chains.slice * slices) * self.chains.count() as f64;
                 let step = counted.iter().map(|&(factor, _)| factor).fold(0.0, f64::max);

@@ -90,11 +90,10 @@ impl<'a> SeveralChains<'a> {
         let size = |&(factor, total): &(f64, Total)| {
             factor.abs() * if matches!(total, Total::Ends(_)) { 1.0 } else { stay }
         };
-        let steps =
-            plan.probes.probes[plan.probes.range(measure)].iter().flat_map(|probe| match probe {
-                Probe::Rate(terms) => [events * terms.iter().map(size).fold(0.0, f64::max), 0.0],
-                _ => [events * stay, 0.0],
-            });
+        let steps = plan.probes.of_measure(measure).iter().flat_map(|probe| match probe {
+            Probe::Rate(terms) => [events * terms.iter().map(size).fold(0.0, f64::max), 0.0],
+            _ => [events * stay, 0.0],
+        });
         let half_width = study.with_series(measure, |x| x.largest_change(first, steps));
         let standing = if value == 0.0 { Standing::Unseen } else { Standing::TooWide };
         Verdict { standing, value, half_width }

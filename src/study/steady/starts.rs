@@ -2,7 +2,7 @@
 
 use crate::engine::{Run, sequential};
 use crate::estimate::stopper::Stopper;
-use crate::plan::clock::{LAST_TICK, Tick};
+use crate::plan::clock::LongTick;
 use crate::plan::{Conflict, Plan};
 use crate::study::launch::Launcher;
 use crate::study::simulation::Simulation;
@@ -13,7 +13,7 @@ const CHAINS_BY_SIZE: [(usize, usize); 2] = [(300, 16), (1500, 4)];
 /// The short runs that look for an unusual start are at most so many, and read so many accounts.
 const MOST_PILOTS: usize = 1000;
 const MOST_READINGS: usize = 200_000;
-const PILOT_SLICES: Tick = 2;
+const PILOT_SLICES: LongTick = 2;
 /// A pilot is given up after this many of the engine's steps.
 const MOST_STEPS: usize = 2;
 
@@ -37,7 +37,7 @@ fn shows_more(run: &dyn Run, plan: &Plan, seen: &mut [bool]) -> bool {
 /// The first replications, of which up to a quarter give way to ones that start unlike any of
 /// them. If the long run depends on an early choice, even an unlikely one, the chains then disagree.
 /// If it does not, the warm-up makes them all alike.
-pub(super) fn choose_starts(launcher: &Launcher<'_>, slice: Tick) -> Vec<u64> {
+pub(super) fn choose_starts(launcher: &Launcher<'_>, slice: LongTick) -> Vec<u64> {
     let (job, plan) = (launcher.job, &launcher.plan);
     let mut starts = Vec::from_iter(0..job.chains as u64);
     if job.chains == 1 || job.options.conflict == Conflict::Trials {
@@ -45,12 +45,12 @@ pub(super) fn choose_starts(launcher: &Launcher<'_>, slice: Tick) -> Vec<u64> {
     }
     let (mut run, end) = (sequential(plan, job.streams(0)), slice.saturating_mul(PILOT_SLICES));
     let mut seen = vec![false; plan.model.transitions.len() + plan.arc_accounts()];
-    let (usual, end) = (job.chains - job.chains / 4, end.min(LAST_TICK));
+    let (usual, end) = (job.chains - job.chains / 4, end.min(plan.clock.last_tick()));
     let (mut unusual, mut firings) = (usual, 0);
     for pilot in 0..MOST_PILOTS.min(MOST_READINGS / seen.len().max(1)) {
         run.restart(job.streams(pilot as u64));
         // A fault is for the chains to meet and to report.
-        let mut steps = (0..MOST_STEPS).map(|_| run.advance(end).map(|()| run.now() == end));
+        let mut steps = (0..MOST_STEPS).map(|_| run.advance(end).map(|()| run.elapsed() == end));
         let is_sound = steps.find(|step| *step != Ok(false)).is_none_or(|step| step.is_ok());
         if (!is_sound || shows_more(&*run, plan, &mut seen)) && pilot >= usual {
             // No number may come twice.

@@ -40,15 +40,6 @@ pub(super) struct Board<'a> {
     pub end: Option<Result<Stopped, Setback>>,
 }
 
-/// Half the width of the interval, as a share of the value.
-pub(super) fn relative_width(measure: &Estimate) -> f64 {
-    match measure.value.zip(measure.interval) {
-        Some((_, (low, high))) if low == high => 0.0,
-        Some((value, (low, high))) => (high - low) / 2.0 / value.abs(),
-        None => f64::INFINITY,
-    }
-}
-
 impl<'a> Board<'a> {
     pub fn new(job: &'a Job<'a>, plan: &'a Plan, workers: usize) -> Self {
         Self {
@@ -82,7 +73,7 @@ impl<'a> Board<'a> {
             }
             self.next_look = count + count / 16;
             let measures = self.sample.end.estimates(job, self.plan);
-            let widest = measures.iter().map(relative_width).fold(0.0, f64::max);
+            let widest = measures.iter().map(Estimate::relative_width).fold(0.0, f64::max);
             if widest < goal {
                 return Some(Stopped::Precision);
             }

@@ -9,7 +9,7 @@ use crate::engine::gpu::{Column, Replications};
 use crate::estimate::moments::Moments;
 use crate::estimate::summary::Summary;
 use crate::plan::Plan;
-use crate::plan::clock::LAST_TICK;
+use crate::plan::clock::short;
 use crate::study::farm::Dealer;
 use crate::study::job::Job;
 use crate::study::reading::Stop;
@@ -39,7 +39,7 @@ fn summary(slabs: &[Column]) -> Summary {
 
 pub(super) fn run(job: &Job<'_>, plan: &Arc<Plan>, until: f64) -> Result<Findings, Setback> {
     let stops = Vec::from_iter(job.grid.iter().chain([&until]).map(|&time| Stop::new(plan, time)));
-    if stops.iter().any(|stop| stop.tick == LAST_TICK) {
+    if stops.iter().any(|stop| stop.tick == plan.clock.last_tick()) {
         return Err(Setback::OutOfTicks(until));
     }
     let mut device = Replications::new(plan, job.options.seed, job.most_replications())?;
@@ -78,7 +78,7 @@ fn simulate(
             if let Some(stopped) = job.must_stop() {
                 return Ok(Some((None, Some(stopped))));
             }
-            match device.advance(stop.tick)? {
+            match device.advance(short(stop.tick))? {
                 None => return Ok(None),
                 Some(0) => break,
                 Some(_) => {}

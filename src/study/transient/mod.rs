@@ -18,7 +18,7 @@ use super::{Findings, Setback};
 use crate::engine::ProtocolCounts;
 use crate::net::names::listing;
 use crate::plan::Plan;
-use board::{Board, relative_width};
+use board::Board;
 use replicator::Replicator;
 
 pub(super) fn run(launcher: &Launcher<'_>, until: f64) -> Result<Findings, Setback> {
@@ -82,7 +82,7 @@ fn findings(job: &Job<'_>, plan: &Plan, mut sample: Sample, stopped: Stopped) ->
     let reached = sample.grid.iter().filter(|snapshot| snapshot.replications > 0);
     let grid = reached.map(|x| GridPoint { time: x.time, measures: x.estimates(job, plan) });
     let is_imprecise =
-        |x: &&Estimate| job.options.precision.is_some_and(|goal| relative_width(x) >= goal);
+        |x: &&Estimate| job.options.precision.is_some_and(|goal| x.relative_width() >= goal);
     let imprecise = Vec::from_iter(measures.iter().filter(is_imprecise).map(|x| x.name.as_str()));
     let note = match stopped {
         _ if !imprecise.is_empty() => Some(format!(

@@ -1,8 +1,9 @@
 //! A run without an end in time, which goes on until its first passages are known.
 
 use crate::engine::Run;
+use crate::kernel::ledger::Figures;
 use crate::plan::Plan;
-use crate::plan::clock::{LAST_TICK, Tick};
+use crate::plan::clock::LongTick;
 use crate::plan::probe::Probe;
 use crate::plan::stream::Streams;
 use crate::study::Setback;
@@ -15,12 +16,12 @@ const STRETCHING: f64 = 5.0;
 const FIRINGS_PER_STEP: u64 = 32;
 
 /// The time of the last first passage if all have happened, and else that of the net's death.
-fn end_of(plan: &Plan, run: &dyn Run) -> Option<Tick> {
+fn end_of(plan: &Plan, run: &dyn Run) -> Option<LongTick> {
     let passages = plan.probes.probes.iter().filter_map(|probe| match *probe {
-        Probe::First(watch) => Some(run.watch(watch).first),
+        Probe::First(watch) => Some(run.first_held(watch)),
         _ => None,
     });
-    passages.reduce(|a, b| Some(a?.max(b?))).flatten().or_else(|| run.death())
+    passages.reduce(|a, b| Some(a?.max(b?))).flatten().or_else(|| run.life().1)
 }
 
 /// Takes a run to that time, unless it is stopped first. An engine stops only at a time that it is
@@ -32,9 +33,9 @@ pub(super) fn run_to_end(
     mut between: impl FnMut(&dyn Run) -> Option<Stopped>,
 ) -> Result<Option<Stopped>, Setback> {
     let plan = &*launcher.plan;
-    let mut step = plan.clock.delay(plan.shortest);
+    let (mut step, last_tick) = (plan.clock.long_delay(plan.shortest), plan.clock.last_tick());
     let end = loop {
-        let (before, until) = (run.firings(), run.now().saturating_add(step).min(LAST_TICK));
+        let (before, until) = (run.firings(), run.elapsed().saturating_add(step).min(last_tick));
         let outcome = launcher.advance(run, until, &mut between);
         match (outcome, end_of(plan, &**run)) {
             (Ok(Some(stopped)), _) => return Ok(Some(stopped)),
@@ -45,8 +46,8 @@ pub(super) fn run_to_end(
                 launcher.advance(run, fault.time.saturating_sub(1), &mut between)?;
                 break end_of(plan, &**run).ok_or(fault)?;
             }
-            (Ok(None), None) if until == LAST_TICK => {
-                let latest = STRETCHING * plan.clock.time(LAST_TICK);
+            (Ok(None), None) if until == last_tick => {
+                let latest = STRETCHING * plan.clock.time(last_tick);
                 return if latest < 1e300 {
                     Err(Setback::OutOfTicks(latest))
                 } else {

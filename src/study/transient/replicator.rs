@@ -11,7 +11,7 @@ use crate::kernel::automaton::{Automaton, Break};
 use crate::kernel::ledger::Figures;
 use crate::kernel::replications::{Reader, Replications};
 use crate::plan::Plan;
-use crate::plan::clock::LAST_TICK;
+use crate::plan::clock::short;
 use crate::study::Setback;
 use crate::study::launch::Launcher;
 use crate::study::reading::{Reading, Stop};
@@ -64,8 +64,9 @@ impl<'a> Replicator<'a> {
             Vec::from_iter(job.grid.iter().chain([&until]).map(|&time| Stop::new(plan, time)));
         let may_batch = job.most_replications() > 1
             && launcher.pick().engine == Engine::Seq
+            && !plan.clock.is_long()
             && plan.clock.tick_at(until).is_some();
-        let ticks = || stops.iter().map(|stop| stop.tick).collect();
+        let ticks = || stops.iter().map(|stop| short(stop.tick)).collect();
         let automaton = may_batch.then(|| Automaton::new(plan, ticks())).flatten();
         let batches = may_batch.then(|| batched(&launcher.simple, plan, ticks())).flatten();
         Self { launcher, is_over, stops, run: None, batches, automaton, rest: (0, 0), tabled: 0 }
@@ -155,7 +156,7 @@ impl<'a> Replicator<'a> {
         let is_alone = job.most_replications() == 1;
         let mut between = |run: &dyn Run| {
             if is_alone {
-                let done = plan.clock.time(run.now()) / until;
+                let done = plan.clock.time(run.elapsed()) / until;
                 job.control.report(|x| (x.done, x.firings) = (done, run.firings()));
             }
             (self.is_over)().then_some(Stopped::Interrupted)
@@ -169,7 +170,7 @@ impl<'a> Replicator<'a> {
                 return Ok(stopped);
             }
             let mut stopped = launcher.advance(run, stop.tick, &mut between)?;
-            if stopped.is_none() && stop.tick == LAST_TICK && run.death().is_none() {
+            if stopped.is_none() && stop.tick == plan.clock.last_tick() && run.death().is_none() {
                 return Err(Setback::OutOfTicks(if until.is_finite() { until } else { stop.time }));
             }
             if stopped.is_none() {

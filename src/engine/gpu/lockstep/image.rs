@@ -12,7 +12,7 @@ use crate::net::model::{Arc, Model};
 use crate::net::{Firing, Memory};
 use crate::plan::Plan;
 use crate::plan::blocks::priorities;
-use crate::plan::clock::Tick;
+use crate::plan::clock::{Tick, short};
 use crate::plan::sampler::Sampler;
 use crate::plan::stream::{LOGARITHMS, Streams};
 
@@ -247,7 +247,7 @@ impl Image {
     fn add_delays(&mut self, plan: &Plan, t: u32) -> Result<Span, String> {
         let words = match plan.sampler(t) {
             Some(&Sampler::Cyclic { period, phase }) => {
-                Some(vec![self.units(period), self.units(phase)])
+                Some(vec![self.units(short(period)), self.units(short(phase))])
             }
             sampler => sampler.and_then(|sampler| sampler.steps(MOST_OUTCOMES)).map(|steps| {
                 let row = |(word, ticks)| [wide(word)[0], wide(word)[1], self.units(ticks)];

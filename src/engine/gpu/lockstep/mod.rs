@@ -23,7 +23,7 @@ use crate::kernel::ledger::{Flow, Ledger, Tally};
 use crate::kernel::watch::WatchReading;
 use crate::net::Firing;
 use crate::plan::Plan;
-use crate::plan::clock::Tick;
+use crate::plan::clock::{LongTick, Tick, short};
 use crate::plan::stream::Streams;
 use cycle::{Over, cycle};
 pub(crate) use image::Image;
@@ -307,10 +307,11 @@ impl Run for DeviceRun {
             (streams, None, 0, 0, None);
     }
 
-    fn advance(&mut self, until: Tick) -> Result<(), Fault> {
+    fn advance(&mut self, until: LongTick) -> Result<(), Fault> {
+        let until = short(until);
         self.advance_and_read(until).map_err(|cause| {
             let time = self.status.map_or(0, |status| u64::from(status.now) * self.image.grid);
-            Fault { time, cause: Cause::Engine(cause) }
+            Fault { time: time.into(), cause: Cause::Engine(cause) }
         })
     }
 
@@ -374,10 +375,10 @@ mod tests {
             Streams::new(1, 0),
             Arc::default(),
         );
-        run.advance(plan.clock.delay(5.0)).unwrap();
+        run.advance(plan.clock.long_delay(5.0)).unwrap();
         assert_eq!(run.firings(), 5);
         gpu.device.destroy();
-        let error = run.advance(plan.clock.delay(9.0)).unwrap_err().describe(&plan);
+        let error = run.advance(plan.clock.long_delay(9.0)).unwrap_err().describe(&plan);
         assert!(error.contains("the device") && error.contains("was lost"), "{error}");
     }
 }

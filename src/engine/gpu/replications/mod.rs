@@ -233,7 +233,7 @@ impl Replications {
             ),
         };
         Err(Fault {
-            time: self.plan.clock.delay(report.fault_time.into()),
+            time: self.plan.clock.long_delay(report.fault_time.into()),
             cause: Cause::Engine(cause),
         })
     }

@@ -6,6 +6,7 @@ use crate::net::Delay;
 use crate::net::expr::{Binary, Expr, MarkingExpr, Unary};
 use crate::net::timing::Timing;
 use crate::plan::Plan;
+use crate::plan::clock::short;
 use crate::plan::sampler::Sampler;
 
 const MOST_OUTCOMES: usize = 64;
@@ -172,10 +173,10 @@ impl<'a> Source<'a> {
                 draw("gamma", &[k.into(), mean / f64::from(k)])
             }
             (_, &Sampler::Geometric { mean: mean @ ..=1e7, unit }) => {
-                format!("draw_geometric(word, {}, {})", float(mean), wide(unit))
+                format!("draw_geometric(word, {}, {})", float(mean), wide(short(unit)))
             }
             (_, &Sampler::Cyclic { period, phase }) => {
-                format!("draw_cyclic({}, {})", wide(period), wide(phase))
+                format!("draw_cyclic({}, {})", wide(short(period)), wide(short(phase)))
             }
             (Delay::Constant(_) | Delay::Discrete(_), _) => {
                 let steps =

@@ -20,7 +20,7 @@ use crate::kernel::ledger::{Flow, Ledger, Tally};
 use crate::kernel::watch::{Followers, WatchReading};
 use crate::net::names::listing;
 use crate::plan::Plan;
-use crate::plan::clock::{NEVER, Tick};
+use crate::plan::clock::{LongTick, NEVER, Tick, short};
 use crate::plan::stream::{RoundStreams, Streams};
 use conflicts::{Rank, Standing, settle_in_order};
 use places::Places;
@@ -309,14 +309,16 @@ impl Run for HoldSteps {
         (net.streams, net.instant, net.next, net.reached, net.firings) = (streams, 0, 0, 0, 0);
     }
 
-    fn advance(&mut self, until: Tick) -> Result<(), Fault> {
+    fn advance(&mut self, until: LongTick) -> Result<(), Fault> {
+        let until = short(until);
         let net = &mut self.net;
         self.team.lead(|passes| {
             for _ in 0..instants_per_call(&net.plan) {
                 if net.next > until {
                     break;
                 }
-                net.play_instant(passes).map_err(|cause| Fault { time: net.instant, cause })?;
+                net.play_instant(passes)
+                    .map_err(|cause| Fault { time: net.instant.into(), cause })?;
             }
             net.reached = if net.next > until { until } else { net.instant };
             Ok(())

@@ -165,7 +165,7 @@ impl Exchange {
         let start = (self.quota > 2 * LEAST_FIRINGS).then(Instant::now);
         let end = complete.min(Stamp::end_of(from.saturating_add(span)));
         if let Err(fault) = subnet.advance_to(end, self.quota) {
-            return ports.fail(Stamp::end_of(fault.time), fault.cause);
+            return ports.fail(fault.stamp(), fault.cause);
         }
         self.next_step = subnet.next_step();
         self.busy += start.map_or(Duration::ZERO, |start| start.elapsed());

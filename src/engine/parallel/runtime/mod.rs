@@ -206,7 +206,7 @@ impl Reached {
     fn worse(self, other: Self) -> Self {
         std::cmp::min_by_key(self, other, |reached| match reached {
             Self::Halted(Halt::LostRisk) => (0, Stamp::ZERO),
-            Self::Halted(Halt::Fault(fault)) => (1, Stamp::end_of(fault.time)),
+            Self::Halted(Halt::Fault(fault)) => (1, fault.stamp()),
             Self::Stopped => (2, Stamp::ZERO),
             Self::Target(next) => (3, *next),
         })

@@ -262,6 +262,6 @@ impl<'a> Ports<'a> {
     /// Halts the run.
     #[cold]
     pub fn fail(&mut self, stamp: Stamp, cause: Cause) {
-        self.post.stop(Halt::Fault(Fault { time: stamp.time(), cause }));
+        self.post.stop(Halt::Fault(Fault { time: stamp.time().into(), cause }));
     }
 }
