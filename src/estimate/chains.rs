@@ -171,7 +171,8 @@ impl Series<'_> {
         let plain = |batches: &[f64]| half_width(&batches.iter().copied().collect(), confidence);
         let (skewness, share) = lopsidedness(&short);
         // The short batches keep a run from ending just because the long ones are alike by luck.
-        let mut width = plain(&long).max(plain(&short));
+        // A net with one chain is large, and cannot afford the up to 40% more firings of that.
+        let mut width = if chains == 1 { plain(&long) } else { plain(&long).max(plain(&short)) };
         if !(value + width).is_finite() {
             return Verdict { standing: Standing::Undefined, value, half_width: f64::NAN };
         }
