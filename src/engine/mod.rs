@@ -1,12 +1,12 @@
 //! Ways to run a plan, behind one small interface: advance in time, and read the accounts.
 
 pub(crate) mod cluster;
+mod device_work;
 #[cfg(feature = "gpu")]
 pub(crate) mod gpu;
 pub(crate) mod lockstep;
 pub(crate) mod parallel;
 mod sequential;
-mod traffic;
 
 use std::time::Duration;
 
@@ -15,9 +15,9 @@ use crate::kernel::firing::Start;
 use crate::kernel::ledger::Ledger;
 use crate::plan::clock::LongTick;
 use crate::plan::stream::Streams;
+pub use device_work::DeviceWork;
 pub use parallel::ProtocolCounts;
 pub(crate) use sequential::{batched, sequential};
-pub use traffic::DeviceWork;
 
 /// One run of a net. The accounts at a given time depend on the plan and the streams alone: not on
 /// the engine, its threads, or the steps in which it got there.

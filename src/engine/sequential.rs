@@ -4,15 +4,15 @@ use std::sync::Arc;
 
 use super::Run;
 use crate::kernel::event_loop::Kernel;
-use crate::kernel::fault::{Fault, LoopAlarm};
+use crate::kernel::fault::{Fault, LoopGuard};
 use crate::kernel::firing::Start;
 use crate::kernel::hold::Hold;
 use crate::kernel::race::Race;
 use crate::kernel::replications::Replications;
-use crate::kernel::whole::Whole;
+use crate::kernel::whole_net::WholeNet;
 use crate::net::Firing;
 use crate::plan::Plan;
-use crate::plan::blocks::Share;
+use crate::plan::blocks::BlockRange;
 use crate::plan::clock::{LongTick, Tick};
 use crate::plan::stream::Streams;
 
@@ -23,10 +23,10 @@ const MOST_BATCHED_NODES: usize = 2000;
 
 /// A run at time 0.
 pub(crate) fn sequential(plan: &Arc<Plan>, streams: Streams) -> Box<dyn Run> {
-    let (share, alarm) = (Share::whole(plan), LoopAlarm::new(plan));
+    let (share, loop_guard) = (BlockRange::whole(plan), LoopGuard::new(plan));
     match plan.model.firing {
-        Firing::Hold => Box::new(Whole::new(Hold::new(plan, &share, streams, alarm))),
-        Firing::Race => Box::new(Whole::new(Race::new(plan, &share, streams, alarm))),
+        Firing::Hold => Box::new(WholeNet::new(Hold::new(plan, &share, streams, loop_guard))),
+        Firing::Race => Box::new(WholeNet::new(Race::new(plan, &share, streams, loop_guard))),
     }
 }
 
@@ -35,27 +35,32 @@ pub(crate) fn batched(plan: &Arc<Plan>, written: &Plan, stops: Vec<Tick>) -> Opt
     if plan.model.nodes() > MOST_BATCHED_NODES {
         return None;
     }
-    let (share, streams, alarm) = (Share::whole(plan), Streams::default(), LoopAlarm::new(plan));
+    let (share, streams, loop_guard) =
+        (BlockRange::whole(plan), Streams::default(), LoopGuard::new(plan));
     match plan.model.firing {
-        Firing::Hold => Replications::new(Hold::new(plan, &share, streams, alarm), written, stops),
-        Firing::Race => Replications::new(Race::new(plan, &share, streams, alarm), written, stops),
+        Firing::Hold => {
+            Replications::new(Hold::new(plan, &share, streams, loop_guard), written, stops)
+        }
+        Firing::Race => {
+            Replications::new(Race::new(plan, &share, streams, loop_guard), written, stops)
+        }
     }
 }
 
-impl<K: Kernel + Send + 'static> Run for Whole<K> {
+impl<K: Kernel + Send + 'static> Run for WholeNet<K> {
     fn copy(&self) -> Option<Box<dyn Run>> {
         Some(Box::new(self.clone()))
     }
 
     fn restart(&mut self, streams: Streams) {
-        Whole::restart(self, streams);
+        WholeNet::restart(self, streams);
     }
 
     fn advance(&mut self, until: LongTick) -> Result<(), Fault> {
-        Whole::advance(self, until, FIRINGS_PER_STEP)
+        WholeNet::advance(self, until, FIRINGS_PER_STEP)
     }
 
     fn take_log(&mut self) -> Vec<Start> {
-        Whole::take_log(self)
+        WholeNet::take_log(self)
     }
 }

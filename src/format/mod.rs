@@ -24,7 +24,7 @@ use crate::net::names::{listing, suggestion};
 use crate::net::{Firing, Net, NetError};
 
 pub use write::{Format, Written};
-pub(crate) use write::{escape_xml, save_whole, spelling};
+pub(crate) use write::{escape_xml, save_whole, syntax};
 use xml::Element;
 
 /// The tool that wrote a PNML file, where two write the same and mean different things.

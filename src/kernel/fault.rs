@@ -82,13 +82,13 @@ impl Fault {
 
 /// Tells an endless instant from a long one by counting the firings that could keep it going.
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct LoopAlarm {
+pub(crate) struct LoopGuard {
     instant: Tick,
     firings: u64,
     limit: u64,
 }
 
-impl LoopAlarm {
+impl LoopGuard {
     /// Earlier rounds are not counted: any net may have a wide burst that soon ends.
     pub const FIRST_ROUND: u32 = 8;
 

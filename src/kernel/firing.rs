@@ -12,7 +12,7 @@ pub(crate) const MIN_TICKS: f64 = 1e4;
 
 /// The values that a transition keeps for a round.
 #[derive(Debug, Clone)]
-pub(crate) struct Terms {
+pub(crate) struct RoundValues {
     /// Its own factor of the conflict weight.
     pub weight: f64,
     /// Its delay, if that reads the marking.
@@ -22,12 +22,12 @@ pub(crate) struct Terms {
 
 /// The branches and counts of the firings under way whose counts vary.
 #[derive(Debug, Clone, Default)]
-pub(crate) struct Loads {
+pub(crate) struct FiringCounts {
     slots: Vec<(u32, Counts)>,
     free: Vec<u32>,
 }
 
-impl Loads {
+impl FiringCounts {
     pub fn clear(&mut self) {
         self.slots.clear();
         self.free.clear();
@@ -123,7 +123,7 @@ pub(crate) struct Start {
     pub counts: Counts,
 }
 
-impl Terms {
+impl RoundValues {
     /// The terms of a transition that has its tokens and a server, or `None` if its guard fails.
     pub fn read(
         plan: &Plan,

@@ -131,7 +131,7 @@ pub(crate) trait Ledger {
 
 /// A place's account in floating point. The area is over ticks.
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct Stock {
+pub(crate) struct PlaceTotals {
     pub tokens: u64,
     pub area: f64,
     pub departures: f64,
@@ -139,16 +139,16 @@ pub(crate) struct Stock {
 
 /// A transition's firings under way or timers running, and their integral over ticks.
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct Load {
+pub(crate) struct BusyTotals {
     pub under_way: u64,
     pub area: f64,
 }
 
 /// What results are made from. Each figure is a whole number, rounded once, or a watch's own sum.
 pub(crate) trait Figures {
-    fn stock(&self, plan: &Plan, place: u32) -> Stock;
+    fn place_totals(&self, plan: &Plan, place: u32) -> PlaceTotals;
     fn ends(&self, transition: u32) -> f64;
-    fn load(&self, transition: u32) -> Load;
+    fn busy_totals(&self, transition: u32) -> BusyTotals;
     fn watched(&self, watch: u32) -> WatchReading;
     /// When a watched condition first held.
     #[inline(always)]
@@ -160,21 +160,21 @@ pub(crate) trait Figures {
 }
 
 impl<L: Ledger + ?Sized> Figures for &L {
-    fn stock(&self, plan: &Plan, place: u32) -> Stock {
+    fn place_totals(&self, plan: &Plan, place: u32) -> PlaceTotals {
         let PlaceAccount { tokens, area, departures } = self.place(plan, place);
         let idle = self.skipped().map_or(0.0, |skipped| skipped.area_of_place(place, tokens));
-        Stock { tokens, area: float(area) + idle, departures: float(departures) }
+        PlaceTotals { tokens, area: float(area) + idle, departures: float(departures) }
     }
 
     fn ends(&self, transition: u32) -> f64 {
         self.tally(transition).ends.count as f64
     }
 
-    fn load(&self, transition: u32) -> Load {
+    fn busy_totals(&self, transition: u32) -> BusyTotals {
         let busy = self.busy(transition);
         let under_way = busy.under_way();
         let idle = self.skipped().map_or(0.0, |x| x.area_of_transition(transition, under_way));
-        Load { under_way, area: float(busy.busy_area(self.now())) + idle }
+        BusyTotals { under_way, area: float(busy.busy_area(self.now())) + idle }
     }
 
     fn watched(&self, watch: u32) -> WatchReading {

@@ -4,7 +4,6 @@
 //! ([`hold`] or [`race`]) means for it. A [machine] interprets or compiles them, and they change a
 //! run's [state].
 
-pub(crate) mod automaton;
 pub(crate) mod calendar;
 pub(crate) mod conflict;
 pub(crate) mod event_loop;
@@ -13,6 +12,7 @@ pub(crate) mod firing;
 pub(crate) mod hold;
 pub(crate) mod ledger;
 mod machine;
+pub(crate) mod marking_table;
 mod memory;
 mod program;
 pub(crate) mod race;
@@ -22,4 +22,4 @@ pub(crate) mod stamp;
 mod state;
 pub(crate) mod subnet;
 pub(crate) mod watch;
-pub(crate) mod whole;
+pub(crate) mod whole_net;

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::event_loop::Kernel;
 use super::fault::Fault;
-use super::ledger::{Figures, Load, Stock};
+use super::ledger::{BusyTotals, Figures, PlaceTotals};
 use super::state::accounts::{history, starts, timers};
 use super::state::layout::Layout;
 use super::state::words::{ALERT, ENDS, FIRINGS, NOW, STARTS, Word, Words};
@@ -29,7 +29,7 @@ const FIRINGS_PER_STEP: u64 = 1 << 16;
 const IS_DEAD: u32 = ALERT;
 
 /// Takes the figures of replications.
-pub(crate) trait Reader {
+pub(crate) trait BatchReader {
     fn read(&mut self, stop: usize, batch: impl ExactSizeIterator<Item: Figures> + Clone);
 }
 
@@ -142,7 +142,7 @@ impl Replications {
         seed: u64,
         wanted: Range<u64>,
         may_go_on: &dyn Fn() -> bool,
-        reader: &mut impl Reader,
+        reader: &mut impl BatchReader,
     ) -> Result<bool, Fault> {
         let most = WORDS_OF_BATCH.div_ceil(self.width * self.stops.len()).clamp(8, BATCH);
         let most = most.min(MOST_WORDS / (self.width * self.stops.len()));
@@ -193,14 +193,14 @@ impl Record<'_> {
 
 impl Figures for Record<'_> {
     #[inline(always)]
-    fn stock(&self, _: &Plan, place: u32) -> Stock {
+    fn place_totals(&self, _: &Plan, place: u32) -> PlaceTotals {
         let initial = u128::from(self.index.initial[place as usize]);
         let (arrivals, gained) = self.moved(&self.index.arrivals[place]);
         let (departures, lost) = self.moved(&self.index.departures[place]);
         // The parts may pass 2^128 where the whole does not, hence the wrapping.
         let area = (initial * u128::from(self.reached)).wrapping_add(gained).wrapping_sub(lost);
         let tokens = (initial + arrivals - departures).try_into().unwrap_or(u64::MAX);
-        Stock { tokens, area: float(area), departures: float(departures) }
+        PlaceTotals { tokens, area: float(area), departures: float(departures) }
     }
 
     #[inline(always)]
@@ -209,7 +209,7 @@ impl Figures for Record<'_> {
     }
 
     #[inline(always)]
-    fn load(&self, transition: u32) -> Load {
+    fn busy_totals(&self, transition: u32) -> BusyTotals {
         let (record, has_one_server) = self.index.transitions[transition as usize];
         let (under_way, area) = if self.index.firing == Firing::Hold {
             let [starts, ends] = [STARTS, ENDS].map(|flow| self.words.flow(record + flow));
@@ -218,7 +218,7 @@ impl Figures for Record<'_> {
             let running = timers(self.words, record, has_one_server);
             (running.count, running.area(self.reached))
         };
-        Load { under_way, area: float(area) }
+        BusyTotals { under_way, area: float(area) }
     }
 
     #[inline(always)]

@@ -8,9 +8,9 @@ use super::ledger::{Flow, Tally};
 use super::stamp::Stamp;
 use super::watch::WatchReading;
 use crate::plan::clock::Tick;
-use crate::plan::outlook::DRAWN_AHEAD;
+use crate::plan::lookahead::DRAWN_AHEAD;
 use crate::plan::stream::Streams;
-use crate::plan::{Plan, choice};
+use crate::plan::{Plan, weighted_choice};
 
 /// The search for a transition's next firing that crosses the border gives up after this many.
 const FIRINGS_AHEAD: u64 = 8;
@@ -75,7 +75,7 @@ impl Source {
         let (model, t) = (&plan.model, self.transition);
         let branch = || {
             let word = streams.branch(plan.salts[t as usize], n);
-            model.branches[t][choice::pick(&plan.choices[model.branches.range(t)], word)]
+            model.branches[t][weighted_choice::pick(&plan.choices[model.branches.range(t)], word)]
         };
         !self.direct
             || model.branches[t].is_empty()
@@ -109,7 +109,7 @@ impl Source {
 }
 
 /// The accounts of a block's transitions, which are given by their numbers in the net.
-pub(crate) trait Books {
+pub(crate) trait BlockLedger {
     fn tally_of(&self, transition: u32) -> Tally;
     fn busy_of(&self, transition: u32) -> Tally;
     /// One of the transition's branch arcs or varying counts, by the number of its account.

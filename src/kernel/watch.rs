@@ -35,7 +35,7 @@ struct Node {
 /// An expression that keeps the value of each of its parts, so that a change to one place costs
 /// only the path from that place to the root.
 #[derive(Debug, Clone)]
-pub(crate) struct Follower {
+pub(crate) struct IncrementalWatch {
     nodes: Vec<Node>,
     values: Vec<f64>,
     /// For each place of the watch, the nodes that read it.
@@ -112,7 +112,7 @@ impl History {
     }
 }
 
-impl Follower {
+impl IncrementalWatch {
     pub fn new(watch: &Watch, tokens: &[u64]) -> Self {
         let (nodes, values) = (Vec::new(), Vec::new());
         let mut follower =
@@ -187,12 +187,13 @@ impl Follower {
 
 /// The followers of some watches, each with its number, in ascending order.
 #[derive(Debug, Clone)]
-pub(crate) struct Followers(Vec<(u32, Follower)>);
+pub(crate) struct IncrementalWatches(Vec<(u32, IncrementalWatch)>);
 
-impl Followers {
+impl IncrementalWatches {
     /// The watches are in ascending order.
     pub fn of(plan: &Plan, watches: &[u32]) -> Self {
-        let follower = |x: u32| Follower::new(&plan.probes.watches[x as usize], &plan.model.tokens);
+        let follower =
+            |x: u32| IncrementalWatch::new(&plan.probes.watches[x as usize], &plan.model.tokens);
         Self(watches.iter().map(|&watch| (watch, follower(watch))).collect())
     }
 

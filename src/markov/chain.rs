@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use super::{Halt, direct, iterative};
+use super::{Abort, direct, iterative};
 use crate::analysis::components::strong_components;
 use crate::net::rows::Rows;
 
@@ -57,8 +57,8 @@ impl<'a> Effort<'a> {
     }
 
     #[inline]
-    pub fn go_on(&self) -> Result<(), Halt> {
-        if self.stop.load(Ordering::Relaxed) { Err(Halt::Stopped) } else { Ok(()) }
+    pub fn go_on(&self) -> Result<(), Abort> {
+        if self.stop.load(Ordering::Relaxed) { Err(Abort::Stopped) } else { Ok(()) }
     }
 }
 
@@ -74,7 +74,7 @@ pub(super) struct Balance<'a> {
 
 impl Balance<'_> {
     /// The time in each state; in a closed class, its share of the time.
-    fn solve(&self, effort: &mut Effort<'_>) -> Result<Vec<f64>, Halt> {
+    fn solve(&self, effort: &mut Effort<'_>) -> Result<Vec<f64>, Abort> {
         let mut weights = match direct::solve(self, effort)? {
             Some(weights) => weights,
             None => iterative::solve(self, effort)?,
@@ -89,7 +89,7 @@ impl Balance<'_> {
         }
         match surplus.iter().map(|x| x.abs()).sum::<f64>() / flow {
             residual if residual.is_nan() => {
-                return Err(Halt::Fault("the rates are too far apart to compute with".into()));
+                return Err(Abort::Fault("the rates are too far apart to compute with".into()));
             }
             residual => effort.residual = effort.residual.max(residual),
         }
@@ -173,7 +173,7 @@ impl Classes {
         chain: &Chain,
         mass: &mut [f64],
         effort: &mut Effort<'_>,
-    ) -> Result<(), Halt> {
+    ) -> Result<(), Abort> {
         for class in (0..self.members.len() as u32).rev().filter(|&x| !self.is_closed[x as usize]) {
             let members = &self.members[class];
             if let [only] = *members {
@@ -199,7 +199,7 @@ impl Classes {
         chain: &Chain,
         members: &[u32],
         effort: &mut Effort<'_>,
-    ) -> Result<Vec<f64>, Halt> {
+    ) -> Result<Vec<f64>, Abort> {
         if members.len() == 1 {
             Ok(vec![1.0])
         } else {

@@ -2,7 +2,7 @@
 //!
 //! It never subtracts, so even the smallest probabilities come out to full relative accuracy.
 
-use super::Halt;
+use super::Abort;
 use super::chain::{Balance, Effort};
 
 /// The most multiplications, and the most numbers in the band.
@@ -12,7 +12,7 @@ const MOST_ENTRIES: f64 = 4e7;
 const LARGE: f64 = 1e150;
 
 /// `None` if the band is too wide.
-pub(super) fn solve(balance: &Balance<'_>, effort: &Effort<'_>) -> Result<Option<Vec<f64>>, Halt> {
+pub(super) fn solve(balance: &Balance<'_>, effort: &Effort<'_>) -> Result<Option<Vec<f64>>, Abort> {
     let (chain, size) = (&balance.chain, balance.chain.len());
     let edges =
         || (0..size).flat_map(|from| chain.row(from).map(move |(to, rate)| (from, to, rate)));

@@ -2,7 +2,7 @@
 
 use std::sync::atomic::AtomicBool;
 
-use super::Halt;
+use super::Abort;
 use super::chain::{Chain, Classes, Effort};
 use super::rule::{Flows, Progress, Rule, Steps};
 use super::space::Limit;
@@ -47,10 +47,10 @@ impl<'a> Instant<'a> {
         state: &mut State,
         flows: &mut Flows,
         choices: &mut Steps,
-    ) -> Result<Progress, Halt> {
+    ) -> Result<Progress, Abort> {
         choices.clear();
         for _ in 0..STEPS_PER_NODE {
-            match rule.advance(state, flows, choices).map_err(Halt::Fault)? {
+            match rule.advance(state, flows, choices).map_err(Abort::Fault)? {
                 Progress::Forced => {}
                 progress => return Ok(progress),
             }
@@ -67,8 +67,8 @@ impl<'a> Instant<'a> {
         state: &mut State,
         flows: &mut Flows,
         ends: &mut Vec<(u32, f64)>,
-        number: &mut impl FnMut(&State) -> Result<u32, Halt>,
-    ) -> Result<(), Halt> {
+        number: &mut impl FnMut(&State) -> Result<u32, Abort>,
+    ) -> Result<(), Abort> {
         match Self::follow(rule, state, flows, &mut self.unused)? {
             Progress::Tangible => number(state).map(|end| ends.push((end, 1.0))),
             _ => self.branch(rule, state, flows, ends, number),
@@ -81,8 +81,8 @@ impl<'a> Instant<'a> {
         next: &mut State,
         flows: &mut Flows,
         ends: &mut Vec<(u32, f64)>,
-        number: &mut impl FnMut(&State) -> Result<u32, Halt>,
-    ) -> Result<(), Halt> {
+        number: &mut impl FnMut(&State) -> Result<u32, Abort>,
+    ) -> Result<(), Abort> {
         let (mut chain, mut row) = (Chain::default(), Vec::new());
         chain.push(&mut row);
         self.nodes.clear();
@@ -95,7 +95,7 @@ impl<'a> Instant<'a> {
             self.nodes.load(vertex - 1, &mut self.state);
             self.choices.clear();
             // Without a choice there is one way on, from wherever that has led.
-            rule.advance(&mut self.state, flows, &mut self.choices).map_err(Halt::Fault)?;
+            rule.advance(&mut self.state, flows, &mut self.choices).map_err(Abort::Fault)?;
             for way in 0..self.choices.len().max(1) {
                 let (first, chance) = (flows.len(), self.choices.get(way).map_or(1.0, |x| x.1));
                 next.copy_from(&self.state);
@@ -103,7 +103,7 @@ impl<'a> Instant<'a> {
                     .get(way)
                     .iter()
                     .try_for_each(|x| rule.take(next, x.0, flows))
-                    .map_err(Halt::Fault)?;
+                    .map_err(Abort::Fault)?;
                 if Self::follow(rule, next, flows, &mut self.unused)? == Progress::Tangible {
                     self.exits.push((vertex, number(next)?, chance));
                     row.push((0, chance));
@@ -123,7 +123,7 @@ impl<'a> Instant<'a> {
                 trap.iter()
                     .flat_map(|&x| &flows[self.flows[x as usize - 1]..self.flows[x as usize]]),
             );
-            return Err(Halt::Fault(format!(
+            return Err(Abort::Fault(format!(
                 "a loop of firings takes no time and does not end: {names}; give one a delay"
             )));
         }
@@ -138,15 +138,15 @@ impl<'a> Instant<'a> {
         Ok(())
     }
 
-    fn check_size(&mut self, state: &State, flows: &Flows) -> Result<(), Halt> {
+    fn check_size(&mut self, state: &State, flows: &Flows) -> Result<(), Abort> {
         Effort::new(self.stop).go_on()?;
         self.work += 20 + state.words.len() as u64;
         if self.work > self.limit.vanishing_work() {
-            return Err(Halt::TooLarge("there are too many vanishing states".into()));
+            return Err(Abort::TooLarge("there are too many vanishing states".into()));
         }
         if self.nodes.bytes + 100 * self.nodes.len() + 16 * flows.len() > self.limit.bytes() / 4 {
             let names = self.fired(flows[flows.len() / 2..].iter());
-            return Err(Halt::TooLarge(format!(
+            return Err(Abort::TooLarge(format!(
                 "one instant has too many vanishing states, or never ends, by the firings of {names}"
             )));
         }

@@ -4,7 +4,7 @@
 //! solution and keeps its sum, and the change that a sweep makes is exactly the residual. What
 //! leaves an open class comes back at its sources, so a rare exit does not slow the iteration.
 
-use super::Halt;
+use super::Abort;
 use super::chain::{Balance, Effort};
 
 const TOLERANCE: f64 = 1e-13;
@@ -40,7 +40,7 @@ fn add(into: &mut [f64], factor: f64, vector: &[f64]) {
 
 impl Sweeper<'_, '_, '_> {
     /// The change that a sweep makes to `inflow`.
-    fn change(&mut self, inflow: &[f64], change: &mut [f64]) -> Result<(), Halt> {
+    fn change(&mut self, inflow: &[f64], change: &mut [f64]) -> Result<(), Abort> {
         self.effort.go_on()?;
         self.effort.sweeps += 1;
         change.copy_from_slice(inflow);
@@ -58,7 +58,7 @@ impl Sweeper<'_, '_, '_> {
     }
 
     /// Plain sweeps, damped so that they cannot oscillate. They keep every entry positive.
-    fn relax(&mut self, inflow: &mut [f64], change: &mut [f64], most: usize) -> Result<(), Halt> {
+    fn relax(&mut self, inflow: &mut [f64], change: &mut [f64], most: usize) -> Result<(), Abort> {
         for _ in 0..most {
             self.change(inflow, change)?;
             let flows = self.weights.iter().zip(&self.stays).map(|(weight, stay)| weight / stay);
@@ -73,7 +73,7 @@ impl Sweeper<'_, '_, '_> {
     }
 
     /// Moves `inflow` towards the solution; `residual` is the change that a sweep would make.
-    fn accelerate(&mut self, inflow: &mut [f64], residual: &mut [f64]) -> Result<(), Halt> {
+    fn accelerate(&mut self, inflow: &mut [f64], residual: &mut [f64]) -> Result<(), Abort> {
         let (shadow, mut direction) = (residual.to_vec(), residual.to_vec());
         let (mut moved, mut turned) = (vec![0.0; inflow.len()], vec![0.0; inflow.len()]);
         let mut rho = dot(&shadow, residual);
@@ -107,7 +107,7 @@ impl Sweeper<'_, '_, '_> {
     }
 }
 
-pub(super) fn solve(balance: &Balance<'_>, effort: &mut Effort<'_>) -> Result<Vec<f64>, Halt> {
+pub(super) fn solve(balance: &Balance<'_>, effort: &mut Effort<'_>) -> Result<Vec<f64>, Abort> {
     let (states, last_sweep) = (balance.chain.len(), effort.sweeps + MOST_SWEEPS);
     let stays = (0..states).map(|x| 1.0 / (balance.chain.outflow(x) + balance.exits[x])).collect();
     let supply = balance.sources.iter().sum();

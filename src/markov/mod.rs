@@ -12,7 +12,7 @@ pub(crate) mod transient;
 
 /// Why a chain was not built or not solved.
 #[derive(Debug, Clone, PartialEq)]
-pub(crate) enum Halt {
+pub(crate) enum Abort {
     /// It is past a limit, which this describes.
     TooLarge(String),
     /// Its states never end, for this reason.

@@ -6,7 +6,7 @@ use super::chain::{Chain, Effort};
 use super::instant::Instant;
 use super::rule::{Flows, Rule, Steps, rule_of};
 use super::state::{State, States};
-use super::{Halt, endless};
+use super::{Abort, endless};
 use crate::net::expr::MarkingExpr;
 use crate::net::model::Model;
 use crate::plan::probe::Total;
@@ -69,11 +69,11 @@ impl<'a> Space<'a> {
         target: Option<&'a MarkingExpr>,
         limit: Limit,
         stop: &'a AtomicBool,
-    ) -> Result<Self, Halt> {
+    ) -> Result<Self, Abort> {
         if target.is_none()
             && let Some(cause) = endless::free_source(model)
         {
-            return Err(Halt::Endless(cause));
+            return Err(Abort::Endless(cause));
         }
         let (states, chain, initial, dead, state, next, timers, flows) = Default::default();
         let (rule, instant) = (rule_of(model, target), Instant::new(model, limit, stop));
@@ -94,8 +94,8 @@ impl<'a> Space<'a> {
         };
         space.explore(model, target.is_none(), limit, stop).map_err(|halt| {
             match (halt, space.fullest(model)) {
-                (Halt::TooLarge(cause), Some(place)) => {
-                    Halt::TooLarge(format!("{cause}, and {place}"))
+                (Abort::TooLarge(cause), Some(place)) => {
+                    Abort::TooLarge(format!("{cause}, and {place}"))
                 }
                 (halt, _) => halt,
             }
@@ -117,13 +117,13 @@ impl<'a> Space<'a> {
         is_whole: bool,
         limit: Limit,
         stop: &AtomicBool,
-    ) -> Result<(), Halt> {
+    ) -> Result<(), Abort> {
         let Self { rule, instant, states, chain, state, next, timers, flows, .. } = self;
         let number = |states: &mut States, state: &State| match states.number(state) {
             number if u64::from(number) >= limit.0 => {
-                Err(Halt::TooLarge(format!("there are more than {} states", limit.0)))
+                Err(Abort::TooLarge(format!("there are more than {} states", limit.0)))
             }
-            _ if states.bytes > limit.bytes() => Err(Halt::TooLarge(format!(
+            _ if states.bytes > limit.bytes() => Err(Abort::TooLarge(format!(
                 "the first {} states already take {} MB",
                 states.len(),
                 limit.bytes() / 1_000_000
@@ -143,27 +143,27 @@ impl<'a> Space<'a> {
             });
             self.most_tokens.1 = self.most_tokens.1.max(sum.sum());
             timers.clear();
-            rule.timers(state, timers, &mut |_, _| {}).map_err(Halt::Fault)?;
+            rule.timers(state, timers, &mut |_, _| {}).map_err(Abort::Fault)?;
             self.dead.extend(timers.is_empty().then_some(chain.len() as u32));
             for &(step, rate) in timers.iter() {
                 next.copy_from(state);
                 flows.clear();
-                rule.take(next, step, flows).map_err(Halt::Fault)?;
+                rule.take(next, step, flows).map_err(Abort::Fault)?;
                 instant.play(&mut **rule, next, flows, &mut ends, &mut |x| number(states, x))?;
                 merge(&mut ends);
                 self.edges += ends.len() as u64;
                 row.extend(ends.drain(..).map(|(end, chance)| (end, rate * chance)));
             }
             if !row.iter().map(|edge| edge.1).sum::<f64>().is_finite() {
-                return Err(Halt::Fault("the rates are too large to compute with".into()));
+                return Err(Abort::Fault("the rates are too large to compute with".into()));
             }
             chain.push(&mut row);
             if is_whole && [1 << 14, 1 << 19].contains(&chain.len()) {
                 endless::counter(model, chain, states)
-                    .map_or(Ok(()), |cause| Err(Halt::Endless(cause)))?;
+                    .map_or(Ok(()), |cause| Err(Abort::Endless(cause)))?;
             }
             if self.edges > limit.edges() {
-                return Err(Halt::TooLarge(format!(
+                return Err(Abort::TooLarge(format!(
                     "there are more than {} edges between the states",
                     limit.edges()
                 )));
@@ -181,18 +181,18 @@ impl<'a> Space<'a> {
     }
 
     /// Tells `add` how fast firings end, tokens leave and busy time adds up in a state.
-    pub fn activity(&mut self, number: u32, mut add: impl FnMut(Total, f64)) -> Result<(), Halt> {
+    pub fn activity(&mut self, number: u32, mut add: impl FnMut(Total, f64)) -> Result<(), Abort> {
         let Self { rule, instant, state, next, timers, flows, .. } = self;
         self.states.load(number, state);
         timers.clear();
         rule.timers(state, timers, &mut |t, busy| add(Total::Busy(t), busy as f64))
-            .map_err(Halt::Fault)?;
+            .map_err(Abort::Fault)?;
         let mut ends = Vec::new();
         for &(step, rate) in timers.iter() {
             next.copy_from(state);
             flows.clear();
             ends.clear();
-            rule.take(next, step, flows).map_err(Halt::Fault)?;
+            rule.take(next, step, flows).map_err(Abort::Fault)?;
             instant.play(&mut **rule, next, flows, &mut ends, &mut |_| Ok(0))?;
             flows.iter().for_each(|&(total, amount)| add(total, rate * amount));
         }

@@ -2,7 +2,7 @@
 
 use statrs::distribution::{Discrete, Poisson};
 
-use super::Halt;
+use super::Abort;
 use super::chain::{Chain, Effort};
 
 /// The most edges that all steps together may visit.
@@ -14,12 +14,12 @@ pub(crate) fn transient(
     mut mass: Vec<f64>,
     until: f64,
     effort: &mut Effort<'_>,
-) -> Result<[Vec<f64>; 2], Halt> {
+) -> Result<[Vec<f64>; 2], Abort> {
     let outflows = Vec::from_iter((0..chain.len()).map(|state| chain.outflow(state)));
     let pace = outflows.iter().copied().fold(0.0, f64::max);
     let steps = pace * until + 9.0 * (pace * until).sqrt() + 30.0;
     if steps * (chain.edges() + chain.len() + 1000) as f64 > MOST_WORK {
-        return Err(Halt::TooLarge(format!(
+        return Err(Abort::TooLarge(format!(
             "it would take {steps:.0e} steps to get to time {until}"
         )));
     }

@@ -1,6 +1,6 @@
 //! The words beside a node or an arc.
 
-use crate::format::spelling;
+use crate::format::syntax;
 use crate::net::Delay;
 use crate::net::model::Model;
 use crate::net::timing::Timing;
@@ -63,7 +63,7 @@ fn of_delay(timing: &Timing, written: &str) -> String {
 
 /// The lines under a transition's name, and all that it has beside its arcs.
 pub(super) fn of_transition(model: &Model, t: u32) -> (Vec<String>, String) {
-    let fields = spelling::fields(model, t);
+    let fields = syntax::fields(model, t);
     let line = |(key, value): &(&str, String)| {
         let value = with_brief_numbers(value);
         let line = match *key {

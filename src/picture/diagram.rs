@@ -3,7 +3,7 @@
 use hashbrown::HashMap;
 
 use super::caption::{self, brief, short};
-use crate::format::spelling;
+use crate::format::syntax;
 use crate::net::Delay;
 use crate::net::model::{ArcKind, Model, UNLIMITED};
 use crate::net::names::Names;
@@ -103,10 +103,10 @@ fn node(model: &Model, number: usize) -> Node {
 
 fn arcs(model: &Model, t: u32) -> impl Iterator<Item = Arc> {
     let shares: f64 = model.branches[t].iter().map(|arc| arc.weight).sum();
-    spelling::arcs(model, t).into_iter().map(move |arc| {
+    syntax::arcs(model, t).into_iter().map(move |arc| {
         let count = match arc.count.constant() {
             Some(1.0) => String::new(),
-            _ => short(&spelling::marking(model, &arc.count)),
+            _ => short(&syntax::marking(model, &arc.count)),
         };
         let label = match arc.kind {
             ArcKind::Branch if count.is_empty() => {

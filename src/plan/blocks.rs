@@ -97,14 +97,14 @@ impl Blocks {
 
 /// The nodes of some consecutive blocks, numbered from 0 for a kernel.
 #[derive(Debug, Clone)]
-pub(crate) struct Share {
+pub(crate) struct BlockRange {
     pub blocks: std::sync::Arc<Blocks>,
     pub range: Range<u32>,
     first_place: u32,
     first_transition: u32,
 }
 
-impl Share {
+impl BlockRange {
     pub fn whole(plan: &Plan) -> Self {
         Self::new(Blocks::whole(plan).into(), 0..1)
     }

@@ -40,7 +40,7 @@ pub(crate) struct Clock {
 
 /// What a clock has to cover beyond the delays that are written in the net.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) struct Span {
+pub(crate) struct TimeRange {
     /// A length of time that must be many ticks.
     pub shortest: f64,
     /// A time that must be within reach.
@@ -49,7 +49,7 @@ pub(crate) struct Span {
     pub is_long: bool,
 }
 
-impl Default for Span {
+impl Default for TimeRange {
     fn default() -> Self {
         Self { shortest: f64::INFINITY, latest: 0.0, is_long: false }
     }
@@ -79,7 +79,11 @@ fn odd_denominator(value: f64) -> Option<f64> {
 
 impl Clock {
     /// The clock for a net whose shortest usual delay is `shortest`.
-    pub fn fit<'a>(delays: impl Iterator<Item = &'a Delay>, shortest: f64, span: Span) -> Self {
+    pub fn fit<'a>(
+        delays: impl Iterator<Item = &'a Delay>,
+        shortest: f64,
+        span: TimeRange,
+    ) -> Self {
         let shortest = shortest.min(span.shortest).clamp(1e-290, 1e290);
         let mut exponent = USUAL_EXPONENT;
         while shortest * powi(10.0, exponent) > RESOLUTION.1 {
@@ -211,7 +215,7 @@ mod tests {
 
     fn clock(constants: &[f64]) -> Clock {
         let delays: Vec<_> = constants.iter().map(|&value| Delay::Constant(value)).collect();
-        Clock::fit(delays.iter(), constants[0], Span::default())
+        Clock::fit(delays.iter(), constants[0], TimeRange::default())
     }
 
     #[test]
@@ -234,13 +238,13 @@ mod tests {
     #[test]
     fn a_clock_stretches_to_the_latest_time_asked_for() {
         assert_eq!(clock(&[1.0]).tick_at(1e15), None);
-        let span = Span { latest: 1e15, ..Span::default() };
+        let span = TimeRange { latest: 1e15, ..TimeRange::default() };
         assert_eq!(Clock::fit([].iter(), 1.0, span).tick_at(1e15), Some(10u128.pow(18)));
     }
 
     #[test]
     fn a_long_clock_keeps_its_resolution_and_the_ties_of_long_decimals() {
-        let span = Span { latest: 1e20, is_long: true, ..Span::default() };
+        let span = TimeRange { latest: 1e20, is_long: true, ..TimeRange::default() };
         let clock = Clock::fit([].iter(), 1e-6, span);
         assert_eq!(clock.long_delay(1e-6), 1_000_000);
         assert_eq!(clock.tick_at(1e20), Some(10u128.pow(32)));

@@ -1,17 +1,17 @@
 //! A net laid out for running: its clock, samplers, random streams and probes.
 
 pub(crate) mod blocks;
-pub(crate) mod choice;
 pub(crate) mod clock;
-pub(crate) mod order;
-pub(crate) mod outlook;
+pub(crate) mod conflict_sets;
+pub(crate) mod lookahead;
+pub(crate) mod node_order;
 pub(crate) mod partition;
 pub(crate) mod probe;
 pub(crate) mod sampler;
-pub(crate) mod sets;
 pub(crate) mod stream;
 mod uniform;
 mod variates;
+pub(crate) mod weighted_choice;
 pub(crate) mod ziggurat;
 
 use std::sync::{Arc, OnceLock};
@@ -24,11 +24,11 @@ use crate::net::measure::Measure;
 use crate::net::model::Model;
 use crate::net::rows::Rows;
 use crate::net::{Delay, Firing};
-use choice::Choice;
-use clock::{Clock, Span};
+use clock::{Clock, TimeRange};
 use probe::Probes;
 use sampler::Sampler;
 use stream::Salt;
+use weighted_choice::WeightedOutcome;
 
 /// How a conflict for tokens is settled. Each policy is a model of its own.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -73,7 +73,7 @@ pub(crate) struct Plan {
     usual: Vec<f64>,
     pub salts: Vec<Salt>,
     /// One for each branch arc, in the model's order.
-    pub choices: Arc<[Choice]>,
+    pub choices: Arc<[WeightedOutcome]>,
     pub may_loop: Vec<bool>,
     /// Whether a firing can concern the whole net.
     pub ends_or_resamples: bool,
@@ -89,7 +89,12 @@ pub(crate) struct Plan {
 }
 
 impl Plan {
-    pub fn new(model: Arc<Model>, measures: &[Measure], conflict: Conflict, span: Span) -> Self {
+    pub fn new(
+        model: Arc<Model>,
+        measures: &[Measure],
+        conflict: Conflict,
+        span: TimeRange,
+    ) -> Self {
         let graph = Graph::of(&model);
         let initial = |&place: &u32| model.tokens[place as usize] as f64;
         let delays: Vec<Delay> =
@@ -105,7 +110,7 @@ impl Plan {
 
         let samplers = model.timings.iter().map(|x| x.fixed().map(|x| Sampler::new(x, clock)));
         let weights = |t: u32| model.branches[t].iter().map(|arc| arc.weight);
-        let choices = model.transition_numbers().flat_map(|t| choice::table(weights(t)));
+        let choices = model.transition_numbers().flat_map(|t| weighted_choice::table(weights(t)));
         let usual = model.timings.iter().map(|timing| {
             let lengths = timing.given(&initial).ok().and_then(|delay| delay.usual());
             lengths.map_or(0.0, |(_, longest)| longest)

@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use super::Plan;
 use super::blocks::{Blocks, NO_BLOCK};
-use super::order::{Node, neighbourly_order};
-use super::outlook::Lookahead;
-use super::sets::ConflictSets;
+use super::conflict_sets::ConflictSets;
+use super::lookahead::Lookahead;
+use super::node_order::{Node, neighbourly_order};
 use crate::analysis::partition::{Edge, WeightedGraph};
 use crate::net::Firing;
 use crate::net::rows::Rows;

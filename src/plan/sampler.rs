@@ -2,11 +2,12 @@
 
 use statrs::distribution::{self as exact, ContinuousCDF};
 
-use super::choice::{self, Choice};
 use super::clock::{Clock, LAST_TICK, LongTick, Tick, nearest_long_tick, nearest_tick, short};
 use super::stream::Draw;
 use super::uniform::half_open_unit;
 use super::variates::{Beta, Gamma, triangular};
+use super::weighted_choice;
+use super::weighted_choice::WeightedOutcome;
 use super::ziggurat::{self, normal};
 use crate::net::Delay;
 use crate::net::math::{exp, ln, ln_1p, pow};
@@ -85,13 +86,13 @@ pub(crate) enum Sampler {
 
 #[derive(Debug, Clone)]
 pub(crate) struct Mixture {
-    table: Vec<Choice>,
+    table: Vec<WeightedOutcome>,
     parts: Vec<Sampler>,
 }
 
 #[derive(Debug, Clone)]
 pub(crate) struct Discrete {
-    table: Vec<Choice>,
+    table: Vec<WeightedOutcome>,
     /// Each length with its probability.
     outcomes: Vec<(LongTick, f64)>,
 }
@@ -156,7 +157,7 @@ impl Sampler {
                     .iter()
                     .map(|&(length, weight)| (clock.long_delay(length), weight / total));
                 Self::Discrete(Box::new(Discrete {
-                    table: choice::table(weights),
+                    table: weighted_choice::table(weights),
                     outcomes: outcomes.collect(),
                 }))
             }
@@ -172,12 +173,12 @@ impl Sampler {
                     width: ticks(bin[1].0 - bin[0].0),
                 });
                 Self::Mixture(Box::new(Mixture {
-                    table: choice::table(bins[1..].iter().map(|bin| bin.1)),
+                    table: weighted_choice::table(bins[1..].iter().map(|bin| bin.1)),
                     parts: parts.collect(),
                 }))
             }
             Delay::Mixture(ref parts) => {
-                let table = choice::table(parts.iter().map(|part| part.1));
+                let table = weighted_choice::table(parts.iter().map(|part| part.1));
                 Self::Mixture(Box::new(Mixture {
                     table,
                     parts: parts.iter().map(|part| Self::new(&part.0, clock)).collect(),
@@ -225,13 +226,16 @@ impl Sampler {
             Self::Geometric { mean, unit: step } => {
                 return units(trials(mean, draw.word()), step);
             }
-            Self::Discrete(ref x) => return x.outcomes[choice::pick(&x.table, draw.word())].0,
+            Self::Discrete(ref x) => {
+                return x.outcomes[weighted_choice::pick(&x.table, draw.word())].0;
+            }
             Self::Cyclic { period, phase } => return period - (now + (period - phase)) % period,
             Self::Timetable { period, phase } => {
                 return (period - (now + (period - phase)) % period) % period;
             }
             Self::Mixture(ref x) => {
-                return x.parts[choice::pick(&x.table, draw.word())].sample_long(draw, now);
+                return x.parts[weighted_choice::pick(&x.table, draw.word())]
+                    .sample_long(draw, now);
             }
             Self::Capped { ref sampler, at } => return sampler.sample_long(draw, now).min(at),
             Self::Shifted { ref sampler, by } => loop {
@@ -347,7 +351,7 @@ impl Sampler {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::plan::clock::Span;
+    use crate::plan::clock::TimeRange;
     use crate::plan::stream::{Salt, Streams};
 
     #[test]
@@ -365,7 +369,7 @@ mod tests {
             Delay::Pareto { shape: 3.0, scale: 1.0 },
         ];
         let discrete = [Delay::Geometric { p: 0.1 }, Delay::Discrete(vec![(3.0, 0.8), (0.0, 0.2)])];
-        let clock = Clock::fit([].iter(), 1.0, Span::default());
+        let clock = Clock::fit([].iter(), 1.0, TimeRange::default());
         for delay in continuous.iter().chain(&discrete) {
             let sampler = Sampler::new(delay, clock);
             for risk in [0.0, 0.05, 0.6] {

@@ -12,9 +12,9 @@ use crate::analysis::traps::traps;
 use crate::analysis::warnings::{Warning, warnings};
 use crate::net::names::listing;
 use crate::net::{Firing, Net};
-use crate::plan::clock::Span;
+use crate::plan::clock::TimeRange;
+use crate::plan::conflict_sets::{ConflictSets, is_due_at_once};
 use crate::plan::partition::{Cut, MIN_GRAIN, Partition};
-use crate::plan::sets::{ConflictSets, is_due_at_once};
 use crate::plan::{Conflict, Plan};
 
 /// Finds a net's [`Structure`].
@@ -136,7 +136,7 @@ impl Check {
     pub fn run(&self) -> Structure {
         let model = &self.net.model;
         let plan =
-            Plan::new(Arc::clone(model), &model.measures, Conflict::Weighted, Span::default());
+            Plan::new(Arc::clone(model), &model.measures, Conflict::Weighted, TimeRange::default());
         let skeleton = Skeleton::of(model);
         let (Class { state_machine, marked_graph, free_choice, well_formed, reason }, conservation) =
             (Class::of(&skeleton), Conservation::of(&skeleton));

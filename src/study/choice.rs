@@ -7,8 +7,8 @@ use super::simulation::Engine;
 use crate::engine::lockstep;
 use crate::net::Firing;
 use crate::plan::Plan;
+use crate::plan::conflict_sets::ConflictSets;
 use crate::plan::partition::{Cut, MIN_GRAIN, Partition};
-use crate::plan::sets::ConflictSets;
 
 /// A run with this many firings a node pays for cutting the net, however quick its firings are.
 const FIRINGS_PER_NODE: f64 = 20.0;

@@ -2,7 +2,7 @@
 
 use super::results::{Estimate, GridPoint, Results, Stopped};
 use super::simulation::{RunError, Simulation};
-use crate::format::spelling;
+use crate::format::syntax;
 
 /// The first so many measures are illustrated.
 pub(crate) const MOST_MEASURES: usize = 8;
@@ -38,7 +38,7 @@ fn with_more(options: &Simulation, until: f64) -> Simulation {
         && options.precision.is_none()
     {
         let tokens =
-            |place| (format!("tokens in {place}"), format!("final(#{})", spelling::name(place)));
+            |place| (format!("tokens in {place}"), format!("final(#{})", syntax::name(place)));
         more.measures = net.places().take(MOST_MEASURES).map(tokens).collect();
     }
     let followed = count.max(more.measures.len()).max(options.distributions.len());

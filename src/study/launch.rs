@@ -14,12 +14,12 @@ use super::review::Review;
 use super::simulation::{Engine, RunError};
 use crate::engine::cluster::Cluster;
 use crate::engine::lockstep::{self, lockstep};
-use crate::engine::parallel::{ProtocolRun, Settings, SpreadRun};
+use crate::engine::parallel::{DistributedRun, ProtocolRun, Settings};
 use crate::engine::{Run, sequential};
 use crate::kernel::fault::Fault;
 use crate::plan::clock::LongTick;
+use crate::plan::conflict_sets::ConflictSets;
 use crate::plan::partition::{Cut, Partition};
-use crate::plan::sets::ConflictSets;
 use crate::plan::stream::Streams;
 use crate::plan::{Conflict, Plan};
 
@@ -179,7 +179,7 @@ impl<'a> Launcher<'a> {
             (_, Some(partition)) => {
                 let cluster = self.job.cluster().filter(|_| self.is_spread);
                 let run = ProtocolRun::new(plan, partition, settings, streams, stop, cluster);
-                if self.is_spread { Box::new(SpreadRun::new(run)) } else { Box::new(run) }
+                if self.is_spread { Box::new(DistributedRun::new(run)) } else { Box::new(run) }
             }
             _ if engine == Engine::Lockstep => lockstep(plan, threads, streams),
             _ => sequential(&plan, streams),

@@ -30,7 +30,7 @@ use std::time::Instant;
 use crate::engine::{DeviceWork, ProtocolCounts};
 use crate::kernel::fault::{Cause, Fault};
 use crate::plan::Plan;
-use crate::plan::clock::Span;
+use crate::plan::clock::TimeRange;
 pub use check::{Check, Invariant, Invariants, Split, Structure};
 pub use control::{Control, Progress};
 use illustration::Illustration;
@@ -104,17 +104,19 @@ impl From<Fault> for Setback {
     }
 }
 
-fn plan_for(job: &Job<'_>, span: Span) -> Arc<Plan> {
+fn plan_for(job: &Job<'_>, span: TimeRange) -> Arc<Plan> {
     let options = job.options;
     let mut plan = Plan::new(Arc::clone(&options.net.model), &job.measures, options.conflict, span);
     plan.compilation = options.compilation;
     Arc::new(plan)
 }
 
-fn first_plan(job: &Job<'_>) -> (Arc<Plan>, Span) {
+fn first_plan(job: &Job<'_>) -> (Arc<Plan>, TimeRange) {
     let until = job.options.until.filter(|&until| until > 0.0);
-    let span =
-        Span { shortest: until.map_or(f64::INFINITY, |until| 10.0 * until), ..Span::default() };
+    let span = TimeRange {
+        shortest: until.map_or(f64::INFINITY, |until| 10.0 * until),
+        ..TimeRange::default()
+    };
     (plan_for(job, span), span)
 }
 

@@ -1,7 +1,7 @@
 //! An engine's accounts as figures in the net's unit of time.
 
 use crate::engine::Run;
-use crate::kernel::ledger::{Figures, Stock};
+use crate::kernel::ledger::{Figures, PlaceTotals};
 use crate::net::expr::MarkingExpr;
 use crate::plan::Plan;
 use crate::plan::clock::LongTick;
@@ -58,20 +58,20 @@ impl<'a, L: Figures> Reading<'a, L> {
 
     /// A place's account, and the integral of its tokens.
     #[inline(always)]
-    pub fn place(&self, place: u32) -> (Stock, f64) {
-        let stock = self.ledger.stock(self.plan, place);
+    pub fn place(&self, place: u32) -> (PlaceTotals, f64) {
+        let stock = self.ledger.place_totals(self.plan, place);
         (stock, self.integral(stock.area, || stock.tokens as f64))
     }
 
     /// The integral of a transition's firings under way.
     #[inline(always)]
     pub fn busy(&self, transition: u32) -> f64 {
-        let load = self.ledger.load(transition);
+        let load = self.ledger.busy_totals(transition);
         self.integral(load.area, || load.under_way as f64)
     }
 
     pub fn tokens(&self, place: u32) -> u64 {
-        self.ledger.stock(self.plan, place).tokens
+        self.ledger.place_totals(self.plan, place).tokens
     }
 
     #[inline(never)]
@@ -83,7 +83,7 @@ impl<'a, L: Figures> Reading<'a, L> {
     pub fn level(&self, total: Total) -> f64 {
         match total {
             Total::Area(place) => self.tokens(place) as f64,
-            Total::Busy(transition) => self.ledger.load(transition).under_way as f64,
+            Total::Busy(transition) => self.ledger.busy_totals(transition).under_way as f64,
             Total::Watched(watch) => self.value(&self.plan.probes.watches[watch as usize].expr),
             Total::Departures(_) | Total::Ends(_) => 0.0,
         }
@@ -120,7 +120,7 @@ impl<'a, L: Figures> Reading<'a, L> {
             Probe::Rate(ref terms) => self.sum(terms) / self.time,
             // The token-time for each token that has left.
             Probe::Wait(place) => match self.place(place) {
-                (Stock { departures: 0.0, .. }, _) => f64::NAN,
+                (PlaceTotals { departures: 0.0, .. }, _) => f64::NAN,
                 (stock, integral) => integral / stock.departures,
             },
             Probe::Final(ref expr) => self.value(expr),

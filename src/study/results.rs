@@ -7,7 +7,7 @@ use super::simulation::Engine;
 use crate::engine::{DeviceWork, ProtocolCounts};
 use crate::net::Net;
 use crate::plan::Conflict;
-use crate::plan::clock::Span;
+use crate::plan::clock::TimeRange;
 
 /// Why a simulation ended.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
@@ -190,7 +190,7 @@ pub struct Results {
     pub(crate) illustration: Illustration,
     pub(super) net: Net,
     /// What else it takes to make the same runs again, if the CPU can.
-    pub(super) replay: Option<(Conflict, Span)>,
+    pub(super) replay: Option<(Conflict, TimeRange)>,
     /// In the steady state, the replication whose random numbers each chain has.
     pub(super) starts: Vec<u64>,
     /// Whether each replication had its own length, so that `time` is their mean.

@@ -10,16 +10,16 @@ use super::instants_per_call;
 use super::team::{Passes, Team};
 use crate::engine::Run;
 use crate::kernel::event_loop::Kernel;
-use crate::kernel::fault::{Fault, LoopAlarm};
+use crate::kernel::fault::{Fault, LoopGuard};
 use crate::kernel::ledger::{Flow, Ledger, Tally};
 use crate::kernel::race::Race;
 use crate::kernel::stamp::Stamp;
-use crate::kernel::subnet::{Books, Deposit, Subnet};
+use crate::kernel::subnet::{BlockLedger, Deposit, Subnet};
 use crate::kernel::watch::WatchReading;
 use crate::plan::Plan;
-use crate::plan::blocks::{Blocks, Share};
+use crate::plan::blocks::{BlockRange, Blocks};
 use crate::plan::clock::{LongTick, NEVER, Tick, short};
-use crate::plan::sets::ConflictSets;
+use crate::plan::conflict_sets::ConflictSets;
 use crate::plan::stream::Streams;
 
 /// The nodes of a part, and the most parts.
@@ -102,13 +102,13 @@ impl RaceSteps {
         // A net without nodes may still have a watch, which needs a module.
         let count = sizes.len().max(1);
         let blocks = Arc::new(Blocks::new(&plan, count, of_place, of_transition));
-        let alarm = LoopAlarm::new(&plan);
+        let loop_guard = LoopGuard::new(&plan);
         let (mut parts, mut first, mut nodes) = (Vec::new(), 0, 0);
         for end in 1..=count as u32 {
             nodes += sizes.get(end as usize - 1).map_or(0, |&size| size as usize);
             if nodes >= PART.max(plan.model.nodes() / MOST_PARTS) || end as usize == count {
-                let share = Share::new(Arc::clone(&blocks), first..end);
-                let (race, modules) = (Race::new(&plan, &share, streams, alarm), end - first);
+                let share = BlockRange::new(Arc::clone(&blocks), first..end);
+                let (race, modules) = (Race::new(&plan, &share, streams, loop_guard), end - first);
                 parts.push(Part { first, race, modules, inbox: Vec::new(), outbox: Vec::new() });
                 (first, nodes) = (end, 0);
             }
@@ -157,8 +157,8 @@ impl Modules {
         Ok(())
     }
 
-    fn books(&self, transition: u32) -> &dyn Books {
-        self.parts[self.part_of(self.blocks.of_transition[transition as usize])].race.books()
+    fn ledger(&self, transition: u32) -> &dyn BlockLedger {
+        self.parts[self.part_of(self.blocks.of_transition[transition as usize])].race.ledger()
     }
 }
 
@@ -194,21 +194,21 @@ impl Ledger for RaceSteps {
     }
 
     fn tally(&self, transition: u32) -> Tally {
-        self.net.books(transition).tally_of(transition)
+        self.net.ledger(transition).tally_of(transition)
     }
 
     fn busy(&self, transition: u32) -> Tally {
-        self.net.books(transition).busy_of(transition)
+        self.net.ledger(transition).busy_of(transition)
     }
 
     fn arc(&self, account: u32) -> Flow {
         let owner = self.net.plan.model.owner(account as usize);
-        self.net.books(owner).arc_of(owner, account as usize)
+        self.net.ledger(owner).arc_of(owner, account as usize)
     }
 
     fn watch(&self, watch: u32) -> WatchReading {
         let module = self.net.blocks.of_watch(&self.net.plan.probes.watches[watch as usize]);
-        self.net.parts[self.net.part_of(module)].race.books().watch_of(watch, self.now())
+        self.net.parts[self.net.part_of(module)].race.ledger().watch_of(watch, self.now())
     }
 
     fn firings(&self) -> u64 {

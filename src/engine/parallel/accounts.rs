@@ -84,16 +84,16 @@ impl Accounts {
                 self.watches[observer.watch as usize] = observer.follower.read(now);
             }
             NodeProcess::Block(block) => {
-                let books = block.books(context);
+                let ledger = block.ledger(context);
                 for &t in &blocks.transitions[block.number] {
-                    self.tallies[t as usize] = books.tally_of(t);
+                    self.tallies[t as usize] = ledger.tally_of(t);
                     if let Some(busy) = self.busy.get_mut(t as usize) {
-                        *busy = books.busy_of(t);
+                        *busy = ledger.busy_of(t);
                     }
-                    plan.model.accounts(t).for_each(|x| self.arcs[x] = books.arc_of(t, x));
+                    plan.model.accounts(t).for_each(|x| self.arcs[x] = ledger.arc_of(t, x));
                 }
                 for &watch in &blocks.watches[block.number] {
-                    self.watches[watch as usize] = books.watch_of(watch, now);
+                    self.watches[watch as usize] = ledger.watch_of(watch, now);
                 }
             }
             NodeProcess::Place(_) | NodeProcess::Forwarder(_) => {}

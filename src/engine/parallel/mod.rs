@@ -3,10 +3,10 @@
 
 mod accounts;
 mod blueprint;
+mod dependencies;
+mod distributed;
 mod process;
 mod runtime;
-mod spread;
-mod trace;
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
@@ -16,7 +16,7 @@ use super::Run;
 use super::cluster::Cluster;
 use crate::kernel::fault::Fault;
 use crate::kernel::ledger::{Flow, Ledger, Tally};
-use crate::kernel::subnet::Books;
+use crate::kernel::subnet::BlockLedger;
 use crate::kernel::watch::WatchReading;
 use crate::plan::Plan;
 use crate::plan::clock::{LongTick, Tick, short};
@@ -25,11 +25,11 @@ use crate::plan::stream::Streams;
 use accounts::{Accounts, Totals};
 use blueprint::Blueprint;
 pub(crate) use blueprint::Settings;
+pub(crate) use dependencies::DependencyGraph;
+pub(crate) use distributed::DistributedRun;
 use process::NodeProcess;
 pub use runtime::ProtocolCounts;
 use runtime::{Halt, Reached, Relay, Runtime, Stamp};
-pub(crate) use spread::SpreadRun;
-pub(crate) use trace::Trace;
 
 /// The share of the user's risk that is taken after each loss.
 const RISK_LADDER: [f64; 4] = [1.0, 1e-2, 1e-6, 0.0];
@@ -179,11 +179,11 @@ impl ProtocolRun {
     fn in_place<T>(
         &self,
         block: impl FnOnce() -> u32,
-        read: impl FnOnce(&dyn Books) -> T,
+        read: impl FnOnce(&dyn BlockLedger) -> T,
     ) -> Option<T> {
         let task = self.ahead.map(|_| self.blueprint.task_of(block()))?;
         self.runtime.with_first(task, |process, context| match process {
-            NodeProcess::Block(block) => Some(read(block.books(context))),
+            NodeProcess::Block(block) => Some(read(block.ledger(context))),
             _ => None,
         })
     }
@@ -238,12 +238,12 @@ impl Ledger for ProtocolRun {
     }
 
     fn tally(&self, transition: u32) -> Tally {
-        self.in_place(|| self.block_of(transition), |books| books.tally_of(transition))
+        self.in_place(|| self.block_of(transition), |ledger| ledger.tally_of(transition))
             .unwrap_or_else(|| self.accounts.tallies[transition as usize])
     }
 
     fn busy(&self, transition: u32) -> Tally {
-        self.in_place(|| self.block_of(transition), |books| books.busy_of(transition))
+        self.in_place(|| self.block_of(transition), |ledger| ledger.busy_of(transition))
             .or_else(|| self.accounts.busy.get(transition as usize).copied())
             .unwrap_or_else(|| self.tally(transition))
     }
@@ -259,7 +259,7 @@ impl Ledger for ProtocolRun {
     fn watch(&self, watch: u32) -> WatchReading {
         let Blueprint { plan, partition, .. } = &self.blueprint;
         let block = || partition.blocks.of_watch(&plan.probes.watches[watch as usize]);
-        self.in_place(block, |books| books.watch_of(watch, self.now()))
+        self.in_place(block, |ledger| ledger.watch_of(watch, self.now()))
             .unwrap_or_else(|| self.accounts.watches[watch as usize])
     }
 

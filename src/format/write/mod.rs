@@ -3,7 +3,7 @@
 mod own;
 mod pnml;
 mod pnpro;
-pub(crate) mod spelling;
+pub(crate) mod syntax;
 
 use std::fs::File;
 use std::io::{BufWriter, Write};

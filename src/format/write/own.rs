@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use super::spelling::{Arc, arcs, fields, marking, measure, name, number};
+use super::syntax::{Arc, arcs, fields, marking, measure, name, number};
 use crate::net::formula::quoted;
 use crate::net::model::Model;
 

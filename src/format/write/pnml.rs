@@ -1,6 +1,6 @@
 //! ISO PNML. What the standard has no label for goes into blocks of our own.
 
-use super::spelling::{arcs, fields, marking, measure, number};
+use super::syntax::{arcs, fields, marking, measure, number};
 use super::{centres, escape_xml};
 use crate::net::model::{ArcKind, Model};
 

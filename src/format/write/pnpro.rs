@@ -2,7 +2,7 @@
 
 use hashbrown::HashSet;
 
-use super::spelling::{arcs, delay, is_identifier, number, sign};
+use super::syntax::{arcs, delay, is_identifier, number, sign};
 use super::{centres, escape_xml};
 use crate::net::expr::{Binary, Expr, MarkingExpr, Unary};
 use crate::net::measure::Statistic;
@@ -279,7 +279,7 @@ impl Writer<'_> {
 
     fn arcs(&self, t: u32) -> Result<String, String> {
         let transition = &self.names[self.model.tokens.len() + t as usize];
-        let edge = |arc: super::spelling::Arc| {
+        let edge = |arc: super::syntax::Arc| {
             let place = &self.names[arc.place as usize];
             let (kind, tail, head) = match arc.kind {
                 ArcKind::Input => ("INPUT", place, transition),

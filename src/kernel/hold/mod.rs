@@ -14,7 +14,7 @@ use std::cell::RefCell;
 use std::sync::Arc;
 
 use super::event_loop::Kernel;
-use super::fault::LoopAlarm;
+use super::fault::LoopGuard;
 use super::machine::executor::{Executor, Runner};
 use super::machine::fetch::Events;
 use super::program::Routine;
@@ -24,10 +24,10 @@ use super::state::layout::FLAGS;
 use super::state::queue::{Event, Item};
 use super::state::words::{ALERT, Head, List, ROUND, Word, Words};
 use super::state::{Failed, State};
-use super::subnet::{Books, Imports};
+use super::subnet::{BlockLedger, Imports};
 use crate::net::model::UNLIMITED;
 use crate::plan::Plan;
-use crate::plan::blocks::Share;
+use crate::plan::blocks::BlockRange;
 use crate::plan::clock::{LongTick, Tick};
 use crate::plan::stream::Streams;
 use end::{End, HoldProgram};
@@ -48,7 +48,7 @@ pub(crate) struct Hold {
 }
 
 /// Each pass finds the relays that lead to the ones before.
-fn roles(plan: &Plan, share: &Share) -> Vec<Role> {
+fn roles(plan: &Plan, share: &BlockRange) -> Vec<Role> {
     let (model, transitions) = (&plan.model, share.transitions());
     let role = |&t: &u32| if is_free(plan, t) { Role::Free } else { Role::Contender };
     let mut roles = Vec::from_iter(transitions.iter().map(role));
@@ -86,7 +86,12 @@ fn is_unsettled(words: &Head) -> bool {
 
 impl Hold {
     /// The whole net, or one block, at time 0.
-    pub fn new(plan: &Arc<Plan>, share: &Share, streams: Streams, alarm: LoopAlarm) -> Self {
+    pub fn new(
+        plan: &Arc<Plan>,
+        share: &BlockRange,
+        streams: Streams,
+        loop_guard: LoopGuard,
+    ) -> Self {
         let words =
             |t: u32| KEPT_WEIGHT + u32::from(plan.model.transition(t).weight.constant().is_none());
         let mut lowering = Lowering::new(plan, share, words, 0);
@@ -99,11 +104,11 @@ impl Hold {
             lowering.writer.end(Routine::Rule(HoldProgram::End(end)));
         }
         let boot = lowering.boot_rows(None);
-        let executor = lowering.finish(boot, (streams, alarm), HoldPart::default());
+        let executor = lowering.finish(boot, (streams, loop_guard), HoldPart::default());
         Self { executor, scratch: RefCell::default(), imports: Imports::default() }
     }
 
-    pub fn books(&self) -> &dyn Books {
+    pub fn ledger(&self) -> &dyn BlockLedger {
         &self.executor.state
     }
 
@@ -178,7 +183,7 @@ impl Hold {
             head.write(ROUND, 0);
             return Ok(false);
         }
-        if head.read(ROUND) >= LoopAlarm::FIRST_ROUND.into() {
+        if head.read(ROUND) >= LoopGuard::FIRST_ROUND.into() {
             self.check_for_loop();
         }
         if head.read(ALERT) != 0 {
@@ -212,7 +217,7 @@ impl Hold {
             let firings =
                 if state.net.operand(item.row(), FLAGS) & BULK == 0 { 1 } else { item.detail() };
             if let Err(cause) =
-                lists.alarm.count(state.plan(), state.number(item.row()), firings, stamp)
+                lists.loop_guard.count(state.plan(), state.number(item.row()), firings, stamp)
             {
                 lists.fault.get_or_insert(cause);
                 return state.alert();

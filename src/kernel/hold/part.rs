@@ -5,7 +5,7 @@ use std::collections::BinaryHeap;
 use hashbrown::HashMap;
 
 use crate::kernel::conflict::Bid;
-use crate::kernel::firing::Loads;
+use crate::kernel::firing::FiringCounts;
 use crate::kernel::stamp::Stamp;
 use crate::kernel::state::State;
 use crate::kernel::state::layout::Operand;
@@ -39,7 +39,7 @@ pub(super) type HoldState = State<HoldPart>;
 #[derive(Debug, Clone, Default)]
 pub(crate) struct HoldPart {
     pub(super) is_booted: bool,
-    pub(super) loads: Loads,
+    pub(super) loads: FiringCounts,
     /// For each transition that exports, the end of the firing that it started last.
     pub(super) last_ends: HashMap<u32, Stamp>,
 }

@@ -11,9 +11,9 @@ use crate::kernel::state::State;
 use crate::kernel::state::layout::{Operand, Purpose};
 use crate::kernel::state::words::Words;
 use crate::net::timing::Timing;
-use crate::plan::choice;
 use crate::plan::sampler::{Sampler, unit_exponential};
 use crate::plan::stream::{Draw, GAMMA, MIX};
+use crate::plan::weighted_choice;
 use crate::plan::ziggurat::EXPONENTIAL_EDGES;
 
 /// With more branches, a table finds the one that is taken.
@@ -275,7 +275,7 @@ impl Pick {
     fn outcome<M: Machine>(self, m: &M, row: M::Row, word: M::Int) -> M::Int {
         extern "C" fn pick<R>(state: &State<R>, row: u64, word: u64, _: u64) -> u64 {
             let (plan, t) = (state.plan(), state.number(row as u32));
-            choice::pick(&plan.choices[plan.model.branches.range(t)], word) as u64
+            weighted_choice::pick(&plan.choices[plan.model.branches.range(t)], word) as u64
         }
         let Some(limits) = self.limits else { return m.ask(pick, row, word) };
         let limits = m.row(row, limits);

@@ -16,7 +16,7 @@ use crate::net::expr::places_read;
 use crate::net::model::VaryingCount;
 use crate::net::rows::Rows;
 use crate::plan::Plan;
-use crate::plan::blocks::Share;
+use crate::plan::blocks::BlockRange;
 use crate::plan::sampler::Sampler;
 
 /// A place with more transitions around it than this is a [hub](crate::kernel::state::hubs). Each
@@ -68,7 +68,7 @@ impl Prompts {
 /// and the second for the row that its events run. Watches and the stop condition use only a first.
 pub(crate) struct Lowering<'a, P> {
     pub plan: &'a Arc<Plan>,
-    pub share: &'a Share,
+    pub share: &'a BlockRange,
     pub writer: Writer<P>,
     pub prompts: Prompts,
     /// The last row of limits between branches, which the members of a family mostly share.
@@ -100,7 +100,7 @@ impl<'a, P: Program> Lowering<'a, P> {
     /// The rule says how many words the record of each transition has, and how many more it needs.
     pub fn new(
         plan: &'a Arc<Plan>,
-        share: &'a Share,
+        share: &'a BlockRange,
         record_words: impl Fn(u32) -> u32,
         own_words: usize,
     ) -> Self {
@@ -336,7 +336,7 @@ struct Addresses {
 
 impl Addresses {
     /// A transition's words follow those of its first place, so that a firing touches few cache lines.
-    fn of(plan: &Plan, share: &Share, record_words: impl Fn(u32) -> u32) -> Self {
+    fn of(plan: &Plan, share: &BlockRange, record_words: impl Fn(u32) -> u32) -> Self {
         let model = &plan.model;
         let first_place = |t: u32| {
             let input = model.inputs[t].first().map(|arc| arc.place);

@@ -13,7 +13,7 @@ use std::sync::Arc;
 
 use smallvec::SmallVec;
 
-use super::fault::LoopAlarm;
+use super::fault::LoopGuard;
 use super::machine::code::Label;
 use super::machine::executor::Executor;
 use super::machine::{Machine, Program};
@@ -117,7 +117,7 @@ impl<T: Program> Lowering<'_, Routine<T>> {
     pub fn finish(
         mut self,
         boot: Rows<u32>,
-        (streams, alarm): (Streams, LoopAlarm),
+        (streams, loop_guard): (Streams, LoopGuard),
         rule: T::Rule,
     ) -> Executor<Routine<T>> {
         for position in 0..self.watches.len() {
@@ -141,6 +141,6 @@ impl<T: Program> Lowering<'_, Routine<T>> {
             }
         }
         let (code, layout) = self.into_layout(boot, imports);
-        Executor::new(code, State::new(Arc::new(layout), streams, alarm, rule))
+        Executor::new(code, State::new(Arc::new(layout), streams, loop_guard, rule))
     }
 }

@@ -7,7 +7,7 @@ use super::part::{RaceMachine, RacePart, RaceState};
 use super::record::{COMMUTES, FIRE_ROW, IMMEDIATE_BID, SPEED, TICKET, WORK};
 use super::timer::set_running;
 use crate::kernel::conflict::inverse;
-use crate::kernel::fault::LoopAlarm;
+use crate::kernel::fault::LoopGuard;
 use crate::kernel::firing::Start;
 use crate::kernel::machine::code::Label;
 use crate::kernel::machine::{Machine, Program};
@@ -159,11 +159,11 @@ extern "C" fn note(state: &RaceState, row: u64, branch: u64, _: u64) -> u64 {
         state.lists.borrow_mut().log.push(start);
     }
     if plan.may_loop[transition as usize] {
-        let counted = state.lists.borrow_mut().alarm.count(
+        let counted = state.lists.borrow_mut().loop_guard.count(
             plan,
             transition,
             1,
-            (time, LoopAlarm::FIRST_ROUND),
+            (time, LoopGuard::FIRST_ROUND),
         );
         state.check(counted);
     }

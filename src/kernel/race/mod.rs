@@ -20,7 +20,7 @@ mod timer;
 use std::sync::Arc;
 
 use super::event_loop::Kernel;
-use super::fault::{Cause, LoopAlarm};
+use super::fault::{Cause, LoopGuard};
 use super::machine::executor::{Executor, Runner};
 use super::machine::fetch::Events;
 use super::memory::prefetch;
@@ -33,10 +33,10 @@ use super::state::layout::FLAGS;
 use super::state::queue::{Event, Item};
 use super::state::words::{ALERT, FIRINGS, KEYED_BIDS, List, NOW, UNKEYED_FIRING, Words};
 use super::state::{Failed, State, new_calendar};
-use super::subnet::Books;
+use super::subnet::BlockLedger;
 use crate::net::Memory;
 use crate::plan::Plan;
-use crate::plan::blocks::Share;
+use crate::plan::blocks::BlockRange;
 use crate::plan::clock::{LongTick, Tick};
 use crate::plan::stream::Streams;
 #[cfg(feature = "gpu")]
@@ -67,7 +67,12 @@ pub(crate) struct Race {
 
 impl Race {
     /// Some blocks at time 0.
-    pub fn new(plan: &Arc<Plan>, share: &Share, streams: Streams, alarm: LoopAlarm) -> Self {
+    pub fn new(
+        plan: &Arc<Plan>,
+        share: &BlockRange,
+        streams: Streams,
+        loop_guard: LoopGuard,
+    ) -> Self {
         let (model, priorities, transitions) =
             (&plan.model, &share.blocks.priorities, share.transitions());
         let kinds = Arc::<[Kind]>::from_iter(transitions.iter().map(|&t| Kind::of(plan, t)));
@@ -127,7 +132,7 @@ impl Race {
         let (boot, part) =
             (lowering.boot_rows(stop), RacePart::new(tracks.collect(), classes, resampling));
         Self {
-            executor: lowering.finish(boot, (streams, alarm), part),
+            executor: lowering.finish(boot, (streams, loop_guard), part),
             kinds,
             timed,
             always_bids,
@@ -135,7 +140,7 @@ impl Race {
         }
     }
 
-    pub fn books(&self) -> &dyn Books {
+    pub fn ledger(&self) -> &dyn BlockLedger {
         &self.executor.state
     }
 

@@ -6,7 +6,7 @@ use super::hubs::Hubs;
 use super::words::FLOW;
 use crate::net::rows::Rows;
 use crate::plan::Plan;
-use crate::plan::blocks::Share;
+use crate::plan::blocks::BlockRange;
 
 /// A position in a row of operands. A row is named by its own position among all operands.
 pub(crate) type Operand = u32;
@@ -59,7 +59,7 @@ impl Stream {
 #[derive(Debug)]
 pub(crate) struct Layout {
     pub plan: Arc<Plan>,
-    pub share: Share,
+    pub share: BlockRange,
     /// All rows, end to end.
     pub operands: Vec<u32>,
     /// The address of each place's tokens.

@@ -17,15 +17,15 @@ use std::sync::Arc;
 use smallvec::SmallVec;
 
 use super::calendar::Calendar;
-use super::fault::{Cause, Fault, LoopAlarm};
+use super::fault::{Cause, Fault, LoopGuard};
 use super::firing::Start;
 use super::ledger::{Flow, Tally};
 use super::memory;
-use super::subnet::{Books, Deposit};
-use super::watch::{Followers, WatchReading};
+use super::subnet::{BlockLedger, Deposit};
+use super::watch::{IncrementalWatches, WatchReading};
 use crate::net::enabling::Counts;
 use crate::plan::Plan;
-use crate::plan::blocks::Share;
+use crate::plan::blocks::BlockRange;
 use crate::plan::clock::{LongTick, Tick};
 use crate::plan::sampler::{Sampler, unit_exponential};
 use crate::plan::stream::{Draw, Streams, mix};
@@ -61,10 +61,10 @@ pub(super) struct Lists {
     pub woken: Vec<u32>,
     pub waiting: WaitingLists,
     /// Of the watches that are too large to evaluate whole.
-    pub followers: Followers,
+    pub followers: IncrementalWatches,
     /// The last delay that was read from the marking: its timing, its arguments and its sampler.
     pub last_read: Option<(u32, SmallVec<[f64; 4]>, Sampler)>,
-    pub alarm: LoopAlarm,
+    pub loop_guard: LoopGuard,
     pub fault: Option<Cause>,
     pub exports: Vec<Deposit>,
     /// Under `race`, the positions of those that still need their order in the instant.
@@ -77,21 +77,21 @@ pub(super) struct Lists {
 pub(crate) struct Failed;
 
 /// An empty calendar for a block.
-pub(super) fn new_calendar(plan: &Plan, share: &Share, block: u32) -> Box<Calendar<Item>> {
+pub(super) fn new_calendar(plan: &Plan, share: &BlockRange, block: u32) -> Box<Calendar<Item>> {
     let transitions = share.blocks.transitions[block].len().max(1) as u64;
     Box::new(Calendar::new(plan.clock.delay(plan.shortest) / transitions))
 }
 
 impl<R> State<R> {
     /// The blocks of a layout at time 0.
-    pub(super) fn new(net: Arc<Layout>, streams: Streams, alarm: LoopAlarm, rule: R) -> Self {
+    pub(super) fn new(net: Arc<Layout>, streams: Streams, loop_guard: LoopGuard, rule: R) -> Self {
         let lists = Lists {
             spilled: Default::default(),
             woken: Vec::new(),
             waiting: WaitingLists::new(&net.hubs),
-            followers: Followers::of(&net.plan, &net.followed),
+            followers: IncrementalWatches::of(&net.plan, &net.followed),
             last_read: None,
-            alarm,
+            loop_guard,
             fault: None,
             exports: Vec::new(),
             unordered_exports: Vec::new(),
@@ -130,7 +130,7 @@ impl<R> State<R> {
         lists.woken.clear();
         lists.waiting.clear();
         lists.followers.restart();
-        lists.alarm.restart();
+        lists.loop_guard.restart();
         lists.fault = None;
         self.fill_in(streams);
     }
@@ -323,7 +323,7 @@ impl<R> State<R> {
     }
 }
 
-impl<R> Books for State<R> {
+impl<R> BlockLedger for State<R> {
     fn tally_of(&self, transition: u32) -> Tally {
         self.accounts().tally(transition)
     }

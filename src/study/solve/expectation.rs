@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::{Absorption, PlaceMeans, Solution, Solver, TransitionMeans};
-use crate::markov::Halt;
+use crate::markov::Abort;
 use crate::markov::chain::{Classes, Effort};
 use crate::markov::rule::reader;
 use crate::markov::space::Space;
@@ -82,7 +82,7 @@ impl<'a> Sums<'a> {
         state: usize,
         time: f64,
         chance: f64,
-    ) -> Result<(), Halt> {
+    ) -> Result<(), Abort> {
         if time == 0.0 && chance == 0.0 {
             return Ok(());
         }
@@ -119,7 +119,7 @@ impl<'a> Fate<'a> {
         solver: &'a Solver,
         target: Option<&'a MarkingExpr>,
         effort: &mut Effort<'_>,
-    ) -> Result<Self, Halt> {
+    ) -> Result<Self, Abort> {
         let space = Space::of(&solver.net.model, target, solver.limit, &solver.control.stop)?;
         tracing::debug!(states = space.chain.len(), edges = space.edges, "built the chain");
         let (classes, mut mass) = (Classes::of(&space.chain), space.start());
@@ -133,7 +133,7 @@ impl<'a> Fate<'a> {
     }
 
     /// How some of the dead states are reached.
-    fn absorption(&self, dead: &[u32], effort: &mut Effort<'_>) -> Result<Absorption, Halt> {
+    fn absorption(&self, dead: &[u32], effort: &mut Effort<'_>) -> Result<Absorption, Abort> {
         let sum =
             |values: &[f64]| dead.iter().fold(0.0, |sum, &state| sum + values[state as usize]);
         let (states, probability) = (dead.len() as u64, sum(&self.mass).min(1.0));
@@ -154,7 +154,7 @@ impl<'a> Fate<'a> {
     }
 
     /// The totals up to `until`, or up to the entry into a closed class.
-    fn early_sums<'p>(&mut self, mut sums: Sums<'p>) -> Result<Sums<'p>, Halt> {
+    fn early_sums<'p>(&mut self, mut sums: Sums<'p>) -> Result<Sums<'p>, Abort> {
         self.space.initial.1.iter().for_each(|&(total, amount)| sums.add(total, amount));
         match self.until {
             Some(_) => (0..self.mass.len())
@@ -191,7 +191,7 @@ fn follows_from_means(formula: &Expr<usize>, probes: &[Probe], is_long_run: bool
     follows && (terms == 1 || !is_conditional)
 }
 
-pub(super) fn solve(solver: &Solver, measures: &[Measure]) -> Result<Solution, Halt> {
+pub(super) fn solve(solver: &Solver, measures: &[Measure]) -> Result<Solution, Abort> {
     let (model, probes, effort) =
         (&solver.net.model, Probes::of(measures), &mut Effort::new(&solver.control.stop));
     let mut passages = vec![f64::NAN; probes.probes.len()];

@@ -7,7 +7,7 @@ use std::time::Instant;
 
 use super::control::Control;
 use super::job::{check_until, measures_with};
-use crate::markov::Halt;
+use crate::markov::Abort;
 use crate::markov::rule::refusal;
 use crate::markov::space::Limit;
 use crate::net::Net;
@@ -114,10 +114,10 @@ impl Solver {
         refusal(model).map_or(Ok(()), |cause| Err(SolveError::NotMarkovian(cause)))?;
         match expectation::solve(self, &measures) {
             Ok(solution) => Ok(Solution { elapsed: start.elapsed(), ..solution }),
-            Err(Halt::TooLarge(cause)) => Err(SolveError::TooLarge(cause)),
-            Err(Halt::Endless(cause)) => Err(SolveError::Unbounded(cause)),
-            Err(Halt::Fault(cause)) => Err(SolveError::Fault(cause)),
-            Err(Halt::Stopped) => Err(SolveError::Stopped),
+            Err(Abort::TooLarge(cause)) => Err(SolveError::TooLarge(cause)),
+            Err(Abort::Endless(cause)) => Err(SolveError::Unbounded(cause)),
+            Err(Abort::Fault(cause)) => Err(SolveError::Fault(cause)),
+            Err(Abort::Stopped) => Err(SolveError::Stopped),
         }
     }
 }

@@ -4,13 +4,13 @@ use std::time::{Duration, Instant};
 
 use super::curve::{Curve, Predicted, Prediction};
 use super::schedule::{Delivery, Piece, Span, by_parts, by_stealing, critical_path};
-use crate::engine::parallel::Trace;
+use crate::engine::parallel::DependencyGraph;
 use crate::net::Firing;
 use crate::plan::Plan;
 use crate::plan::clock::{LAST_TICK, short};
-use crate::plan::order::Node;
+use crate::plan::conflict_sets::ConflictSets;
+use crate::plan::node_order::Node;
 use crate::plan::partition::{Cut, Partition};
-use crate::plan::sets::ConflictSets;
 use crate::study::job::Job;
 use crate::study::{Engine, RunError, Simulation, first_plan};
 
@@ -33,7 +33,7 @@ struct Processes(Vec<Piece>);
 
 impl Processes {
     /// All steps together take `work`.
-    fn new(trace: &Trace, work: Span) -> Self {
+    fn new(trace: &DependencyGraph, work: Span) -> Self {
         let units: Span = trace.steps.iter().map(|step| 1 + Span::from(step.firings)).sum();
         let (mut following, unit) = (vec![None; trace.nodes.len()], (work / units.max(1)).max(1));
         let steps = trace.steps.iter().enumerate().rev();
@@ -70,7 +70,12 @@ struct Sets<'a> {
 }
 
 impl<'a> Sets<'a> {
-    fn new(plan: &'a Plan, simulation: &'a Simulation, mut trace: Trace, work: Span) -> Self {
+    fn new(
+        plan: &'a Plan,
+        simulation: &'a Simulation,
+        mut trace: DependencyGraph,
+        work: Span,
+    ) -> Self {
         let sets = ConflictSets::new(plan);
         trace.steps.retain(|step| step.is_deposit);
         trace.steps.sort_by_key(|step| step.stamp);
@@ -128,9 +133,14 @@ pub(super) fn predict(
     let job = Job::new(simulation, Instant::now()).map_err(RunError::Options)?;
     let (plan, one) = (first_plan(&job).0, curve.measured[0]);
     let until = plan.clock.tick_at(curve.time).map_or(LAST_TICK, short);
-    let trace =
-        Trace::record(&plan, simulation.shortcuts, job.streams(0), until, &job.control.stop)
-            .map_err(|fault| RunError::Fault(fault.describe(&plan)))?;
+    let trace = DependencyGraph::record(
+        &plan,
+        simulation.shortcuts,
+        job.streams(0),
+        until,
+        &job.control.stop,
+    )
+    .map_err(|fault| RunError::Fault(fault.describe(&plan)))?;
     let firings = trace.firings;
     let work = span(one.seconds * firings as f64 / curve.firings.max(1) as f64);
     let cut = Cut { workers: simulation.most_threads().max(2), grain: simulation.grain };

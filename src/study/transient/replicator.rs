@@ -7,9 +7,9 @@ use std::ops::Range;
 use super::board::Outcome;
 use super::passage::run_to_end;
 use crate::engine::{Run, batched};
-use crate::kernel::automaton::{Automaton, Break};
 use crate::kernel::ledger::Figures;
-use crate::kernel::replications::{Reader, Replications};
+use crate::kernel::marking_table::{MarkingTable, TableExit};
+use crate::kernel::replications::{BatchReader, Replications};
 use crate::plan::Plan;
 use crate::plan::clock::short;
 use crate::study::Setback;
@@ -32,7 +32,7 @@ pub(super) struct Replicator<'a> {
     stops: Vec<Stop>,
     pub run: Option<Box<dyn Run>>,
     batches: Option<Replications>,
-    automaton: Option<Automaton>,
+    table: Option<MarkingTable>,
     /// The replications that the automaton still sits out, and those of its next rest.
     rest: (u64, u64),
     /// The replications that it has made.
@@ -45,7 +45,7 @@ struct Filling<'a> {
     sample: &'a mut Sample,
 }
 
-impl Reader for Filling<'_> {
+impl BatchReader for Filling<'_> {
     #[inline]
     fn read(&mut self, stop: usize, batch: impl ExactSizeIterator<Item: Figures> + Clone) {
         let (plan, at) = (self.plan, self.stops[stop]);
@@ -67,9 +67,9 @@ impl<'a> Replicator<'a> {
             && !plan.clock.is_long()
             && plan.clock.tick_at(until).is_some();
         let ticks = || stops.iter().map(|stop| short(stop.tick)).collect();
-        let automaton = may_batch.then(|| Automaton::new(plan, ticks())).flatten();
+        let table = may_batch.then(|| MarkingTable::new(plan, ticks())).flatten();
         let batches = may_batch.then(|| batched(&launcher.simple, plan, ticks())).flatten();
-        Self { launcher, is_over, stops, run: None, batches, automaton, rest: (0, 0), tabled: 0 }
+        Self { launcher, is_over, stops, run: None, batches, table, rest: (0, 0), tabled: 0 }
     }
 
     /// Nobody reads the reason once the study has ended.
@@ -90,7 +90,7 @@ impl<'a> Replicator<'a> {
                     return Ok((None, Some(stopped)));
                 }
             }
-            let stopped = match (&self.automaton, &self.batches) {
+            let stopped = match (&self.table, &self.batches) {
                 (Some(_), _) if start > 0 && self.rest.0 == 0 => {
                     self.by_table(start..chunk.end, &mut sample)
                 }
@@ -109,16 +109,18 @@ impl<'a> Replicator<'a> {
     /// Makes a batch of the first of these replications. If the automaton fails, it rests for that one.
     fn by_table(&mut self, replications: Range<u64>, sample: &mut Sample) -> Option<Stopped> {
         let Self { launcher, is_over, .. } = *self;
-        let (automaton, seed) = (self.automaton.as_mut()?, launcher.job.options.seed);
+        let (table, seed) = (self.table.as_mut()?, launcher.job.options.seed);
         let may_go_on = || !is_over() && launcher.must_stop().is_none();
         let reader = &mut Filling { plan: &launcher.plan, stops: &self.stops, sample };
-        let (made, halt) = automaton.replicate(seed, replications, may_go_on, reader);
+        let (made, halt) = table.replicate(seed, replications, may_go_on, reader);
         (self.rest.1, self.tabled) = (self.rest.1 >> made.min(63), self.tabled + made);
         match halt? {
-            Break::Stopped => return self.must_stop(),
-            Break::Unfit => self.rest = (self.rest.1 + 1, (2 * self.rest.1 + 1).min(LONGEST_REST)),
+            TableExit::Stopped => return self.must_stop(),
+            TableExit::Unfit => {
+                self.rest = (self.rest.1 + 1, (2 * self.rest.1 + 1).min(LONGEST_REST))
+            }
         }
-        self.automaton.take_if(|automaton| automaton.is_full() && self.rest.0 > LONGEST_REST);
+        self.table.take_if(|table| table.is_full() && self.rest.0 > LONGEST_REST);
         None
     }
 
@@ -129,7 +131,7 @@ impl<'a> Replicator<'a> {
         sample: &mut Sample,
     ) -> Result<Option<Stopped>, Setback> {
         let (launcher, is_over, before) = (self.launcher, self.is_over, sample.replications());
-        if self.automaton.is_some() {
+        if self.table.is_some() {
             replications.end = replications.end.min(replications.start + self.rest.0);
         }
         let batches = self.batches.as_mut().expect("the net is small");

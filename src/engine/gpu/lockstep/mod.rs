@@ -360,13 +360,13 @@ impl Ledger for DeviceRun {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::plan::clock::Span;
+    use crate::plan::clock::TimeRange;
     use crate::{Conflict, Reader};
 
     #[test]
     fn a_lost_device_ends_the_run_with_an_error() {
         let model = Reader::new().parse("transition Tick { delay constant(1) }").unwrap().model;
-        let plan = Arc::new(Plan::new(model, &[], Conflict::Weighted, Span::default()));
+        let plan = Arc::new(Plan::new(model, &[], Conflict::Weighted, TimeRange::default()));
         let (gpu, image) = (Arc::new(Gpu::open().unwrap()), Image::of(&plan).unwrap());
         let mut run = DeviceRun::new(
             Arc::clone(&gpu),

@@ -8,7 +8,7 @@
 use crate::analysis::components::Forest;
 use crate::net::rows::Rows;
 use crate::plan::Plan;
-use crate::plan::sets::{immediate_at_start, is_due_at_once};
+use crate::plan::conflict_sets::{immediate_at_start, is_due_at_once};
 
 /// The most entries of all footprints together.
 const MOST_CLAIMS: usize = 1 << 27;

@@ -15,9 +15,9 @@ use super::instants_per_call;
 use super::team::{Passes, Team};
 use crate::analysis::loops::loop_behind;
 use crate::engine::Run;
-use crate::kernel::fault::{Cause, Fault, LoopAlarm};
+use crate::kernel::fault::{Cause, Fault, LoopGuard};
 use crate::kernel::ledger::{Flow, Ledger, Tally};
-use crate::kernel::watch::{Followers, WatchReading};
+use crate::kernel::watch::{IncrementalWatches, WatchReading};
 use crate::net::names::listing;
 use crate::plan::Plan;
 use crate::plan::clock::{LongTick, NEVER, Tick, short};
@@ -62,9 +62,9 @@ struct Arrays {
     /// Whether a start can change what an inhibitor arc, a guard or a watch sees in the next round.
     is_observed: bool,
     watched: Vec<u32>,
-    followers: Followers,
+    followers: IncrementalWatches,
     may_loop: Vec<u32>,
-    alarm: LoopAlarm,
+    loop_guard: LoopGuard,
     /// The last instant that was played, the next, and the time up to which the run is complete.
     instant: Tick,
     next: Tick,
@@ -105,9 +105,12 @@ impl HoldSteps {
                 .place_numbers()
                 .filter(|&place| !plan.watchers[place].is_empty())
                 .collect(),
-            followers: Followers::of(&plan, &Vec::from_iter(0..plan.probes.watches.len() as u32)),
+            followers: IncrementalWatches::of(
+                &plan,
+                &Vec::from_iter(0..plan.probes.watches.len() as u32),
+            ),
             may_loop: model.transition_numbers().filter(|&t| plan.may_loop[t as usize]).collect(),
-            alarm: LoopAlarm::new(&plan),
+            loop_guard: LoopGuard::new(&plan),
             instant: 0,
             next: 0,
             reached: 0,
@@ -136,7 +139,7 @@ impl Arrays {
             if self.next != now && !(started && self.is_observed) {
                 break;
             }
-            if number >= LoopAlarm::FIRST_ROUND {
+            if number >= LoopGuard::FIRST_ROUND {
                 self.check_for_loop(number)?;
             }
         }
@@ -271,7 +274,7 @@ impl Arrays {
     fn check_for_loop(&mut self, round: u32) -> Result<(), Cause> {
         let (plan, most) = (&self.plan, NODES_PER_INSTANT / self.plan.model.nodes());
         for &t in self.may_loop.iter().filter(|&&t| self.degrees[t as usize] > 0) {
-            self.alarm.count(plan, t, self.degrees[t as usize], (self.instant, round))?;
+            self.loop_guard.count(plan, t, self.degrees[t as usize], (self.instant, round))?;
             if round as usize > most {
                 let members = loop_behind(&plan.model, &plan.graph, &plan.may_loop, t);
                 let names = listing(members.iter().map(|&t| plan.model.transition_names.get(t)));
@@ -305,7 +308,7 @@ impl Run for HoldSteps {
         net.transitions.iter_mut().for_each(Transitions::restart);
         net.tokens.copy_from_slice(&net.plan.model.tokens);
         net.followers.restart();
-        net.alarm.restart();
+        net.loop_guard.restart();
         (net.streams, net.instant, net.next, net.reached, net.firings) = (streams, 0, 0, 0, 0);
     }
 

@@ -8,11 +8,11 @@ use super::Round;
 use super::flows::Flows;
 use crate::engine::lockstep::arcs::{Arcs, Link};
 use crate::kernel::fault::{Cause, MAX_UNDER_WAY};
-use crate::kernel::firing::{Terms, divide};
+use crate::kernel::firing::{RoundValues, divide};
 use crate::net::model::Arc;
 use crate::plan::clock::{NEVER, Tick};
 use crate::plan::sampler::Sampler;
-use crate::plan::{Plan, choice};
+use crate::plan::{Plan, weighted_choice};
 
 /// A stretch of the transitions, which go by their position in it.
 ///
@@ -163,7 +163,7 @@ impl Transitions {
             if degrees[at] == 0 {
                 continue;
             }
-            match Terms::read(plan, t, &|&place| tokens[place as usize] as f64)? {
+            match RoundValues::read(plan, t, &|&place| tokens[place as usize] as f64)? {
                 None => (self.allowed[at], degrees[at]) = (0, 0),
                 Some(terms) => {
                     self.weights[at] = (terms.weight * plan.model.input_weight(t)).min(f64::MAX);
@@ -241,8 +241,10 @@ impl Transitions {
                 let branch = match branches.len() {
                     0 => at,
                     _ => {
-                        let taken =
-                            choice::pick(&plan.choices[branches.clone()], streams.branch(salt, n));
+                        let taken = weighted_choice::pick(
+                            &plan.choices[branches.clone()],
+                            streams.branch(salt, n),
+                        );
                         self.len() + branches.start + taken - self.first_branch as usize
                     }
                 };

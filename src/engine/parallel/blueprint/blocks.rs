@@ -12,9 +12,9 @@ use crate::kernel::subnet::Source;
 use crate::net::Firing;
 use crate::net::rows::Rows;
 use crate::plan::Plan;
-use crate::plan::blocks::{NO_BLOCK, Share};
+use crate::plan::blocks::{BlockRange, NO_BLOCK};
+use crate::plan::conflict_sets::is_due_at_once;
 use crate::plan::partition::{Member, Partition};
-use crate::plan::sets::is_due_at_once;
 use crate::plan::stream::Streams;
 
 /// With more, following each source costs more than it adds to a good minimum.
@@ -126,8 +126,8 @@ impl Blueprint {
             return None;
         };
         let blocks = first..first + members.len() as u32;
-        let share = Share::new(Arc::clone(&self.partition.blocks), blocks);
-        Some(Race::new(&self.plan, &share, streams, self.alarm))
+        let share = BlockRange::new(Arc::clone(&self.partition.blocks), blocks);
+        Some(Race::new(&self.plan, &share, streams, self.loop_guard))
     }
 
     /// `frontier` has the processes of its task whose promises count for other tasks.
@@ -162,8 +162,8 @@ impl Blueprint {
         let exchange = Exchange::new(Arc::clone(blocks), number, outlets.collect(), arcs);
         let kernel = match plan.model.firing {
             Firing::Hold => {
-                let share = Share::new(Arc::clone(blocks), number..number + 1);
-                Kernel::Hold(Box::new(Hold::new(plan, &share, streams, self.alarm)))
+                let share = BlockRange::new(Arc::clone(blocks), number..number + 1);
+                Kernel::Hold(Box::new(Hold::new(plan, &share, streams, self.loop_guard)))
             }
             Firing::Race => Kernel::Race,
         };

@@ -11,13 +11,13 @@ use hashbrown::HashMap;
 
 use super::process::{self, Context, NodeProcess, Observer};
 use super::runtime::{Circuit, Group, Log, Tap, Wiring};
-use crate::kernel::fault::LoopAlarm;
-use crate::kernel::watch::Follower;
+use crate::kernel::fault::LoopGuard;
+use crate::kernel::watch::IncrementalWatch;
 use crate::net::Firing;
 use crate::plan::Plan;
 use crate::plan::blocks::NO_BLOCK;
 use crate::plan::clock::Tick;
-use crate::plan::order::Node;
+use crate::plan::node_order::Node;
 use crate::plan::partition::{Member, Partition};
 use crate::plan::stream::Streams;
 use blocks::BlockLinks;
@@ -81,7 +81,7 @@ pub(super) struct Blueprint {
     pub circuit: Circuit,
     nodes: NodeLinks,
     blocks: BlockLinks,
-    alarm: LoopAlarm,
+    loop_guard: LoopGuard,
 }
 
 impl Blueprint {
@@ -94,7 +94,7 @@ impl Blueprint {
         let tasks = (0..partition.tasks.len() as u32).map(|task| partition.tasks.range(task));
         let circuit = wiring.cut(tasks.map(|task| task.start as u32..task.end as u32).collect());
         Self {
-            alarm: LoopAlarm::new(&plan),
+            loop_guard: LoopGuard::new(&plan),
             plan,
             partition,
             settings,
@@ -144,7 +144,7 @@ impl Blueprint {
 
     fn group(&self, task: usize, streams: Streams, minima: &mut Minima<'_>) -> Group<NodeProcess> {
         let (plan, members) = (&self.plan, &self.partition.tasks[task as u32]);
-        let mut context = Context::new(Arc::clone(plan), streams, self.alarm);
+        let mut context = Context::new(Arc::clone(plan), streams, self.loop_guard);
         context.race = self.race(members, streams);
         let frontier = self.circuit.frontier(task).into_iter().collect();
         let processes = members.iter().map(|member| match *member {
@@ -153,7 +153,7 @@ impl Blueprint {
             Member::Block(block) => self.block(block, &frontier, streams, minima),
             Member::Observer(watch) => {
                 let follower =
-                    Follower::new(&plan.probes.watches[watch as usize], &plan.model.tokens);
+                    IncrementalWatch::new(&plan.probes.watches[watch as usize], &plan.model.tokens);
                 NodeProcess::Observer(Box::new(Observer { watch, follower }))
             }
         });

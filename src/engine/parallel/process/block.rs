@@ -5,7 +5,7 @@ use super::exchange::Exchange;
 use crate::engine::parallel::runtime::Ports;
 use crate::kernel::event_loop::Kernel as _;
 use crate::kernel::hold::Hold;
-use crate::kernel::subnet::Books;
+use crate::kernel::subnet::BlockLedger;
 use crate::plan::clock::Tick;
 
 pub(in crate::engine::parallel) enum Kernel {
@@ -44,10 +44,10 @@ impl Block {
         }
     }
 
-    pub fn books<'a>(&'a self, context: &'a Context) -> &'a dyn Books {
+    pub fn ledger<'a>(&'a self, context: &'a Context) -> &'a dyn BlockLedger {
         match &self.kernel {
-            Kernel::Hold(kernel) => kernel.books(),
-            Kernel::Race => race(context.race.as_ref()).books(),
+            Kernel::Hold(kernel) => kernel.ledger(),
+            Kernel::Race => race(context.race.as_ref()).ledger(),
         }
     }
 

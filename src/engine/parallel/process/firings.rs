@@ -5,16 +5,16 @@ use std::collections::BinaryHeap;
 
 use super::Context;
 use crate::engine::parallel::runtime::{Message, Ports, Stamp};
-use crate::kernel::fault::{Cause, LoopAlarm, MAX_UNDER_WAY};
-use crate::kernel::firing::{Loads, Terms};
+use crate::kernel::fault::{Cause, LoopGuard, MAX_UNDER_WAY};
+use crate::kernel::firing::{FiringCounts, RoundValues};
 use crate::kernel::ledger::{Flow, Tally};
 use crate::net::enabling::{Counts, deposits};
 use crate::net::model::{ArcKind, VaryingCount};
 use crate::plan::clock::{NEVER, Tick};
-use crate::plan::outlook::DRAWN_AHEAD;
+use crate::plan::lookahead::DRAWN_AHEAD;
 use crate::plan::sampler::{Sampler, exponential};
 use crate::plan::stream::{Salt, Streams};
-use crate::plan::{Plan, choice};
+use crate::plan::{Plan, weighted_choice};
 
 /// With more outlets than this, promising on all after each start would cost more than it gives.
 const PROMISED_OUTLETS: u32 = 8;
@@ -46,7 +46,7 @@ struct Extras {
     branches: Box<[Branch]>,
     /// The varying counts, each with the tokens that it has moved.
     varying: Box<[(VaryingCount, Flow)]>,
-    loads: Loads,
+    loads: FiringCounts,
 }
 
 /// From `first_outlet` on, the transition's outlets are its output arcs and then its branch arcs.
@@ -92,7 +92,7 @@ impl Firings {
             || outputs.iter().any(|arc| arc.count > 1))
         .then(|| Extras {
             others: BinaryHeap::new(),
-            loads: Loads::default(),
+            loads: FiringCounts::default(),
             varying: model.varying[transition]
                 .iter()
                 .map(|x| (x.clone(), Flow::default()))
@@ -165,11 +165,11 @@ impl Firings {
         context: &mut Context,
         now: Stamp,
         count: u32,
-        terms: Option<&Terms>,
+        terms: Option<&RoundValues>,
     ) -> Result<(), Cause> {
         let varying = terms.and_then(|terms| terms.sampler.as_ref());
         let counts = terms.map(|terms| &terms.counts).filter(|counts| !counts.is_empty());
-        let Context { plan, streams, alarm, .. } = context;
+        let Context { plan, streams, loop_guard, .. } = context;
         if self.tally.under_way() + u64::from(count) > MAX_UNDER_WAY {
             return Err(Cause::TooManyFirings(self.transition));
         }
@@ -192,14 +192,14 @@ impl Firings {
             if ahead {
                 std::mem::swap(&mut self.next_delay, &mut delay);
             }
-            if delay == 0 && now.round() >= LoopAlarm::FIRST_ROUND {
-                alarm.count(plan, self.transition, count, (now.time(), now.round()))?;
+            if delay == 0 && now.round() >= LoopGuard::FIRST_ROUND {
+                loop_guard.count(plan, self.transition, count, (now.time(), now.round()))?;
             }
             let branch = match self.branches {
                 0 | 1 => 0,
                 _ => {
                     let choices = &plan.choices[plan.model.branches.range(self.transition)];
-                    choice::pick(choices, streams.branch(self.salt, n)) as u32
+                    weighted_choice::pick(choices, streams.branch(self.salt, n)) as u32
                 }
             };
             let branch = counts.map_or(branch, |counts| self.load(branch, counts, now.time()));

@@ -13,7 +13,7 @@ mod transition;
 use std::sync::Arc;
 
 use super::runtime::{Ports, Process};
-use crate::kernel::fault::LoopAlarm;
+use crate::kernel::fault::LoopGuard;
 use crate::kernel::race::Race;
 use crate::plan::Plan;
 use crate::plan::stream::Streams;
@@ -29,15 +29,15 @@ pub(super) use transition::{Link, Transition};
 pub(super) struct Context {
     plan: Arc<Plan>,
     streams: Streams,
-    alarm: LoopAlarm,
+    loop_guard: LoopGuard,
     referee: grant::Referee,
     /// In a `race` net, the nodes of the group's blocks.
     pub race: Option<Race>,
 }
 
 impl Context {
-    pub fn new(plan: Arc<Plan>, streams: Streams, alarm: LoopAlarm) -> Self {
-        Self { plan, streams, alarm, referee: grant::Referee::default(), race: None }
+    pub fn new(plan: Arc<Plan>, streams: Streams, loop_guard: LoopGuard) -> Self {
+        Self { plan, streams, loop_guard, referee: grant::Referee::default(), race: None }
     }
 }
 

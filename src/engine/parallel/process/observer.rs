@@ -2,12 +2,12 @@
 
 use super::out_of_turn;
 use crate::engine::parallel::runtime::{Message, Ports, Stamp};
-use crate::kernel::watch::Follower;
+use crate::kernel::watch::IncrementalWatch;
 
 /// Its inlets are the places of the watch, in their order.
 pub(in crate::engine::parallel) struct Observer {
     pub watch: u32,
-    pub follower: Follower,
+    pub follower: IncrementalWatch,
 }
 
 impl Observer {

@@ -11,8 +11,8 @@
 
 use super::{Context, Firings, out_of_turn};
 use crate::engine::parallel::runtime::{Message, Ports, Stamp};
-use crate::kernel::fault::{Cause, LoopAlarm};
-use crate::kernel::firing::{Terms, divide};
+use crate::kernel::fault::{Cause, LoopGuard};
+use crate::kernel::firing::{RoundValues, divide};
 use crate::net::model::ArcKind;
 use crate::plan::{Conflict, Plan};
 
@@ -59,7 +59,7 @@ struct View {
     places: Vec<u32>,
     tokens: Vec<u64>,
     /// As last read. An error counts only if the transition turns out to be enabled.
-    terms: Result<Terms, Cause>,
+    terms: Result<RoundValues, Cause>,
 }
 
 /// Its inlets are the links and then the places of the view. Its first outlets are the control
@@ -93,7 +93,7 @@ impl Transition {
             Box::new(View {
                 places,
                 tokens,
-                terms: Ok(Terms { weight: 1.0, sampler: None, counts: Default::default() }),
+                terms: Ok(RoundValues { weight: 1.0, sampler: None, counts: Default::default() }),
             })
         });
         let own_weight = model.transition(number).weight.constant().unwrap_or(1.0);
@@ -148,7 +148,7 @@ impl Transition {
                     self.move_to(self.firings.next_server());
                     // The alarm for loops in zero time counts one instant at a time.
                     ports
-                        .may_act(self.now, self.now.round() < LoopAlarm::FIRST_ROUND)
+                        .may_act(self.now, self.now.round() < LoopGuard::FIRST_ROUND)
                         .then_some(())?;
                     self.firings.end_until(ports, self.now);
                     self.absorb(ports, context, self.now)?;
@@ -252,7 +252,7 @@ impl Transition {
         let tokens =
             |place: &u32| view.tokens[view.places.partition_point(|other| other < place)] as f64;
         if let Some(terms) =
-            Terms::read(&context.plan, self.firings.transition, &tokens).transpose()
+            RoundValues::read(&context.plan, self.firings.transition, &tokens).transpose()
         {
             view.terms = terms;
             return Some(self.set_varying_needs(&context.plan));

@@ -18,7 +18,7 @@ const SHORTEST_SKIP: Tick = 1000;
 const LATE: Tick = 1 << 60;
 
 #[derive(Clone)]
-pub(crate) struct Whole<K> {
+pub(crate) struct WholeNet<K> {
     kernel: K,
     /// The kernel's own time up to which the run is complete.
     reached: Option<Tick>,
@@ -26,7 +26,7 @@ pub(crate) struct Whole<K> {
     skipped: Option<Skipped>,
 }
 
-impl<K: Kernel> Whole<K> {
+impl<K: Kernel> WholeNet<K> {
     pub fn new(kernel: K) -> Self {
         let plan = kernel.state().plan();
         Self { skipped: plan.clock.is_long().then(|| Skipped::none(plan)), kernel, reached: None }
@@ -110,7 +110,7 @@ impl<K: Kernel> Whole<K> {
     }
 }
 
-impl<K: Kernel> Ledger for Whole<K> {
+impl<K: Kernel> Ledger for WholeNet<K> {
     fn now(&self) -> Tick {
         self.reached.unwrap_or(0)
     }
@@ -159,15 +159,15 @@ mod tests {
 
     use super::*;
     use crate::Reader;
-    use crate::kernel::fault::LoopAlarm;
+    use crate::kernel::fault::LoopGuard;
     use crate::kernel::hold::Hold;
     use crate::kernel::race::Race;
-    use crate::plan::blocks::Share;
-    use crate::plan::clock::Span;
+    use crate::plan::blocks::BlockRange;
+    use crate::plan::clock::TimeRange;
     use crate::plan::stream::Salt;
     use crate::plan::{Conflict, Plan};
 
-    type Make<K> = fn(&Arc<Plan>, &Share, Streams, LoopAlarm) -> K;
+    type Make<K> = fn(&Arc<Plan>, &BlockRange, Streams, LoopGuard) -> K;
 
     /// `Tick` is a renewal process. The rest has conflicts, and more events than the slots hold.
     const NET: &str = "place Jobs = 100, Done, Cpu = 3
@@ -178,11 +178,12 @@ mod tests {
 
     fn saved_runs_go_on_alike_or_with_fresh_streams<K: Kernel>(rule: &str, make: Make<K>) {
         let model = Reader::new().parse(&format!("firing {rule}\n{NET}")).unwrap().model;
-        let plan = Arc::new(Plan::new(model, &[], Conflict::Weighted, Span::default()));
+        let plan = Arc::new(Plan::new(model, &[], Conflict::Weighted, TimeRange::default()));
         let (old, fresh) = (Streams::new(1, 0), Streams::new(2, 7));
-        let mut run = Whole::new(make(&plan, &Share::whole(&plan), old, LoopAlarm::new(&plan)));
+        let mut run =
+            WholeNet::new(make(&plan, &BlockRange::whole(&plan), old, LoopGuard::new(&plan)));
         let [middle, end] = [50.0, 5000.0].map(|time| plan.clock.delay(time));
-        let finish = |mut run: Whole<K>| {
+        let finish = |mut run: WholeNet<K>| {
             run.advance(end.into(), u64::MAX / 2).unwrap();
             [0, 1, 2, 3].map(|t| (run.tally(t), run.busy(t)))
         };

@@ -16,14 +16,14 @@ use crate::kernel::fault::Fault;
 use crate::kernel::ledger::{Flow, Ledger, Tally};
 use crate::kernel::watch::WatchReading;
 use crate::plan::clock::{LongTick, Tick};
-use crate::plan::order::Node;
+use crate::plan::node_order::Node;
 use crate::plan::partition::Member;
 use crate::plan::stream::Streams;
 
 /// A question costs about as much as gathering the accounts of this many transitions.
 const TRANSITIONS_PER_QUESTION: usize = 100;
 
-pub(crate) struct SpreadRun {
+pub(crate) struct DistributedRun {
     own: ProtocolRun,
     cluster: Cluster,
     /// The rank of each transition, and of each watch.
@@ -34,7 +34,7 @@ pub(crate) struct SpreadRun {
     all: OnceCell<Accounts>,
 }
 
-impl SpreadRun {
+impl DistributedRun {
     /// `own` must have been made with a cluster.
     pub fn new(own: ProtocolRun) -> Self {
         let (plan, partition) = (&own.blueprint.plan, &own.blueprint.partition);
@@ -97,7 +97,7 @@ impl SpreadRun {
     }
 }
 
-impl Run for SpreadRun {
+impl Run for DistributedRun {
     fn restart(&mut self, streams: Streams) {
         (self.questions, self.all) = Default::default();
         self.own.restart(streams);
@@ -115,7 +115,7 @@ impl Run for SpreadRun {
     }
 }
 
-impl Ledger for SpreadRun {
+impl Ledger for DistributedRun {
     fn now(&self) -> Tick {
         self.own.now()
     }

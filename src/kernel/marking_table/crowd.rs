@@ -6,7 +6,7 @@ use std::collections::VecDeque;
 use super::lanes::Lanes;
 use super::record::{IS_DEAD, NOW};
 use super::table::{Edge, Fork, Kind, Table};
-use super::{Break, FIRINGS_PER_STEP};
+use super::{FIRINGS_PER_STEP, TableExit};
 use crate::plan::Plan;
 use crate::plan::clock::Tick;
 
@@ -67,7 +67,7 @@ impl Crowd {
         (seed, first, count): (u64, u64, usize),
         (stops, records): (&[Tick], &mut [Vec<[u64; LANES]>]),
         may_go_on: &impl Fn() -> bool,
-    ) -> Result<u64, Break> {
+    ) -> Result<u64, TableExit> {
         self.state.restart(seed, first);
         self.ready.resize(table.forks(), Party::NOBODY);
         self.waiting.resize(table.forks(), Party::NOBODY);
@@ -86,7 +86,7 @@ impl Crowd {
                 }
                 for (edge, party) in edges.iter().zip(&self.options).filter(|x| x.1.size > 0) {
                     if matches!(edge.to.kind, Kind::Unknown | Kind::Unfit) {
-                        return Err(Break::Unfit);
+                        return Err(TableExit::Unfit);
                     }
                     self.state.follow(table, edge, party.lanes());
                     if join(&mut self.ready, edge.to, party.lanes()) {
@@ -96,7 +96,7 @@ impl Crowd {
                 }
                 if lanes_moved >= enough {
                     enough += FIRINGS_PER_STEP;
-                    may_go_on().then_some(()).ok_or(Break::Stopped)?;
+                    may_go_on().then_some(()).ok_or(TableExit::Stopped)?;
                 }
             }
             for fork in self.parked.iter().filter(|fork| fork.edges().is_empty()) {
@@ -111,7 +111,13 @@ impl Crowd {
 
     /// Deals the lanes that are ready at a fork out to its options.
     #[inline(never)]
-    fn sort(&mut self, plan: &Plan, fork: Fork, edges: &[Edge], until: Tick) -> Result<(), Break> {
+    fn sort(
+        &mut self,
+        plan: &Plan,
+        fork: Fork,
+        edges: &[Edge],
+        until: Tick,
+    ) -> Result<(), TableExit> {
         let (state, party) = (&mut self.state, &mut self.ready[fork.number as usize]);
         if self.options.len() <= edges.len() {
             self.options.resize(edges.len() + 1, Party::NOBODY);
@@ -132,6 +138,6 @@ impl Crowd {
             };
             options[option].push(lane);
         }
-        if is_unfit { Err(Break::Unfit) } else { Ok(()) }
+        if is_unfit { Err(TableExit::Unfit) } else { Ok(()) }
     }
 }

@@ -2,8 +2,8 @@
 
 use super::Plan;
 use super::clock::Tick;
+use super::conflict_sets::ConflictSets;
 use super::sampler::Sampler;
-use super::sets::ConflictSets;
 use crate::analysis::concurrency::most_under_way;
 use crate::net::Firing;
 use crate::net::model::Arc;

@@ -3,7 +3,7 @@
 use super::lanes::Lanes;
 use super::record::{FIRINGS, IS_DEAD, NOW};
 use super::table::{Fork, Kind, Table};
-use super::{Break, FIRINGS_PER_STEP};
+use super::{FIRINGS_PER_STEP, TableExit};
 use crate::plan::clock::Tick;
 
 /// A replication may add this many edges, and one more for each so many of its firings.
@@ -17,7 +17,7 @@ impl Lanes<1> {
         stops: &[Tick],
         records: &mut [Vec<[u64; 1]>],
         may_go_on: &impl Fn() -> bool,
-    ) -> Result<(), Break> {
+    ) -> Result<(), TableExit> {
         let (mut fork, mut enough, mut new_edges) = (Fork::BOOT, FIRINGS_PER_STEP, 0);
         for (&until, records) in stops.iter().zip(records) {
             loop {
@@ -28,7 +28,7 @@ impl Lanes<1> {
                         break;
                     }
                     if is_unfit {
-                        return Err(Break::Unfit);
+                        return Err(TableExit::Unfit);
                     }
                     self.columns[NOW] = [due];
                     option
@@ -39,13 +39,13 @@ impl Lanes<1> {
                 if (edge.to.kind == Kind::Unknown) | (firings >= enough) {
                     std::hint::cold_path();
                     if firings >= enough && !may_go_on() {
-                        return Err(Break::Stopped);
+                        return Err(TableExit::Stopped);
                     }
                     enough = firings + FIRINGS_PER_STEP;
                     if edge.to.kind == Kind::Unknown {
                         new_edges += 1;
                         if new_edges > NEW_EDGES.0 + firings / NEW_EDGES.1 {
-                            return Err(Break::Unfit);
+                            return Err(TableExit::Unfit);
                         }
                         table.work_out(fork.edges().start + option)?;
                     }

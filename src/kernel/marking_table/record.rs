@@ -1,6 +1,6 @@
 //! The accounts of replications, as columns of words with a lane for each replication.
 
-use crate::kernel::ledger::{Figures, Load, Stock};
+use crate::kernel::ledger::{BusyTotals, Figures, PlaceTotals};
 use crate::kernel::watch::WatchReading;
 use crate::plan::Plan;
 use crate::plan::clock::{LongTick, Tick};
@@ -71,9 +71,9 @@ impl<const LANES: usize> Record<'_, LANES> {
 
 impl<const LANES: usize> Figures for Record<'_, LANES> {
     #[inline(always)]
-    fn stock(&self, _: &Plan, place: u32) -> Stock {
+    fn place_totals(&self, _: &Plan, place: u32) -> PlaceTotals {
         let (departures, tokens, area) = self.account(place as usize);
-        Stock { tokens, area, departures }
+        PlaceTotals { tokens, area, departures }
     }
 
     #[inline(always)]
@@ -82,9 +82,9 @@ impl<const LANES: usize> Figures for Record<'_, LANES> {
     }
 
     #[inline(always)]
-    fn load(&self, transition: u32) -> Load {
+    fn busy_totals(&self, transition: u32) -> BusyTotals {
         let (_, under_way, area) = self.account(self.starts.0 + transition as usize);
-        Load { under_way, area }
+        BusyTotals { under_way, area }
     }
 
     #[inline(always)]

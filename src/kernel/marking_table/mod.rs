@@ -16,7 +16,7 @@ mod table;
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::replications::{BATCH, Reader};
+use super::replications::{BATCH, BatchReader};
 use crate::plan::Plan;
 use crate::plan::clock::Tick;
 use crowd::{Crowd, LANES};
@@ -40,13 +40,13 @@ struct Unfit;
 
 /// Why the table has not made a replication.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Break {
+pub(crate) enum TableExit {
     Unfit,
     /// It was told not to go on.
     Stopped,
 }
 
-impl From<Unfit> for Break {
+impl From<Unfit> for TableExit {
     fn from(_: Unfit) -> Self {
         Self::Unfit
     }
@@ -54,7 +54,7 @@ impl From<Unfit> for Break {
 
 /// Makes replications in batches. Going over a batch for each figure in turn costs far less than
 /// going over the figures for each replication.
-pub(crate) struct Automaton {
+pub(crate) struct MarkingTable {
     table: Table,
     stops: Vec<Tick>,
     /// Each way to run, with its records at each stop.
@@ -64,7 +64,7 @@ pub(crate) struct Automaton {
     streak: (u64, u64),
 }
 
-impl Automaton {
+impl MarkingTable {
     /// For runs that are read at these ticks, in ascending order. `None` if the net is too large or
     /// has a feature that no table can hold.
     pub fn new(plan: &Arc<Plan>, stops: Vec<Tick>) -> Option<Self> {
@@ -87,8 +87,8 @@ impl Automaton {
         seed: u64,
         wanted: Range<u64>,
         may_go_on: impl Fn() -> bool,
-        reader: &mut impl Reader,
-    ) -> (u64, Option<Break>) {
+        reader: &mut impl BatchReader,
+    ) -> (u64, Option<TableExit>) {
         let Self { table, stops, single: (single, records), crowd, streak } = self;
         let (most, width) = ((wanted.end - wanted.start).min(LANES as u64) as usize, single.width);
         let starts = (table.plan.model.tokens.len(), record::watch(&table.plan, 0));
@@ -104,7 +104,7 @@ impl Automaton {
             if !matches!(outcome, Ok(LEAST_PARTY..)) {
                 (*crowd, *streak) = (None, (streak.1, streak.1.saturating_mul(2)));
             }
-            if outcome != Err(Break::Unfit) {
+            if outcome != Err(TableExit::Unfit) {
                 return (outcome.map_or(0, |_| most as u64), outcome.err());
             }
         }

@@ -6,7 +6,7 @@
 //! and drop timers but never causes a firing at once.
 
 use super::Plan;
-use super::order::Node;
+use super::node_order::Node;
 use crate::analysis::components::Forest;
 use crate::net::model::Model;
 use crate::net::{Firing, Memory};

@@ -1,13 +1,15 @@
 //! The state of some replications side by side, and what forks and edges do to it.
 
 use super::Unfit;
-use super::record::{self, FIRINGS, LEVEL, MOMENT, NOW, read_watch};
-use super::script::{self, SLOTS};
+use super::record;
+use super::record::{FIRINGS, LEVEL, MOMENT, NOW, read_watch};
+use super::script;
+use super::script::SLOTS;
 use super::table::{Edge, Kind, Op, Table};
 use crate::plan::clock::{NEVER, Tick, nearest_tick};
 use crate::plan::sampler::{exponential, unit_exponential};
 use crate::plan::stream::Streams;
-use crate::plan::{Plan, choice};
+use crate::plan::{Plan, weighted_choice};
 
 pub(super) struct Lanes<const LANES: usize> {
     streams: [Streams; LANES],
@@ -79,7 +81,7 @@ impl<const LANES: usize> Lanes<LANES> {
                 let t = edges[0].cause;
                 let n = count_up(&mut self.columns[self.width + 2 * t as usize + 1][lane]);
                 let word = self.streams[lane].branch(plan.salts[t as usize], n);
-                Ok(choice::pick(&plan.choices[plan.model.branches.range(t)], word))
+                Ok(weighted_choice::pick(&plan.choices[plan.model.branches.range(t)], word))
             }
             Kind::Contest => {
                 let keys = edges.iter().map(|edge| self.keys[edge.cause as usize][lane]);

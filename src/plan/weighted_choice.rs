@@ -3,7 +3,7 @@
 /// One outcome of a table that inverts the cumulative weights, with a guide to start the search.
 #[derive(Debug, Clone, Copy, Default)]
 #[repr(Rust, packed(4))]
-pub(crate) struct Choice {
+pub(crate) struct WeightedOutcome {
     /// The largest random word that picks this outcome or an earlier one.
     pub last_word: u64,
     /// The first outcome that a word in this entry's equal share of all words can pick.
@@ -11,15 +11,15 @@ pub(crate) struct Choice {
 }
 
 /// The table for some weights, whose sum is positive.
-pub(crate) fn table(weights: impl ExactSizeIterator<Item = f64> + Clone) -> Vec<Choice> {
+pub(crate) fn table(weights: impl ExactSizeIterator<Item = f64> + Clone) -> Vec<WeightedOutcome> {
     const WORDS: f64 = (1u128 << 64) as f64;
     let (total, count): (f64, _) = (weights.clone().sum(), weights.len());
     let mut sum = 0.0;
     let entry = |weight: f64| {
         sum += weight;
-        Choice { last_word: (sum / total * WORDS) as u64, guide: 0 }
+        WeightedOutcome { last_word: (sum / total * WORDS) as u64, guide: 0 }
     };
-    let mut table: Vec<Choice> = weights.map(entry).collect();
+    let mut table: Vec<WeightedOutcome> = weights.map(entry).collect();
     if let Some(last) = table.last_mut() {
         last.last_word = u64::MAX;
     }
@@ -42,7 +42,7 @@ pub(crate) fn table(weights: impl ExactSizeIterator<Item = f64> + Clone) -> Vec<
 
 /// The outcome that a uniform random word picks.
 #[inline(always)]
-pub(crate) fn pick(table: &[Choice], word: u64) -> usize {
+pub(crate) fn pick(table: &[WeightedOutcome], word: u64) -> usize {
     let share = ((u128::from(word) * table.len() as u128) >> 64) as usize;
     let mut outcome = table[share].guide as usize;
     while word > table[outcome].last_word {

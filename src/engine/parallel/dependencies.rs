@@ -10,7 +10,7 @@ use crate::kernel::fault::Fault;
 use crate::kernel::ledger::Ledger;
 use crate::plan::Plan;
 use crate::plan::clock::Tick;
-use crate::plan::order::Node;
+use crate::plan::node_order::Node;
 use crate::plan::partition::{Cut, Member, Partition};
 use crate::plan::stream::Streams;
 
@@ -21,7 +21,7 @@ const STEPS: (usize, usize) = (200_000, 4_000_000);
 
 /// The start of a run as *steps*, each of which ends in a message. A step follows the last one of
 /// its process, and those whose messages that process has taken since.
-pub(crate) struct Trace {
+pub(crate) struct DependencyGraph {
     pub steps: Vec<Step>,
     /// The firings that it covers.
     pub firings: u64,
@@ -31,7 +31,7 @@ pub(crate) struct Trace {
     pub receivers: Vec<u32>,
 }
 
-impl Trace {
+impl DependencyGraph {
     /// Runs on one thread until there are enough steps, or up to `until`.
     pub fn record(
         plan: &Arc<Plan>,
