@@ -39,11 +39,15 @@ mod kernel;
 
 mod engine;
 
+mod api;
+
 mod estimate;
 
 mod markov;
 
 mod reduction;
+
+mod execution;
 
 mod study;
 
@@ -54,9 +58,13 @@ mod picture;
 mod report;
 
 pub use analysis::warnings::{Warning, WarningKind};
+pub use api::{
+    Bin, Control, Death, Distribution, Engine, Error, Estimate, FaultKind, GridPoint, OptionError,
+    OptionName, PlaceFigures, Progress, Quantile, Results, RunError, RunFault, Simulation, Stopped,
+    Stopper, TransitionFigures,
+};
 pub use engine::cluster::{Cluster, ClusterError};
 pub use engine::{DeviceWork, ProtocolCounts};
-pub use estimate::stopper::Stopper;
 pub use format::{Dialect, Format, Reader, Written};
 pub use net::{Delay, Firing, Memory, Net, NetBuilder, NetError, TransitionBuilder};
 pub use picture::Drawing;
@@ -64,9 +72,7 @@ pub use plan::{Compilation, Conflict};
 pub use reduction::{Condition, Program, Reduction, ReductionStep, Remnant, Rule, Statement, Unit};
 pub use report::{Page, Report};
 pub use study::{
-    Absorption, Bin, Check, Control, Curve, Death, Distribution, Engine, Estimate, Event,
-    EventKind, GridPoint, Invariant, Invariants, Measured, PlaceFigures, PlaceMeans, Predicted,
-    Prediction, Progress, Quantile, Results, RunError, Simulation, Solution, SolveError, Solver,
-    Speedup, Split, Stopped, Structure, Sweep, SweepError, SweepPoint, SweepResults, Trace,
-    TransitionFigures, TransitionMeans,
+    Absorption, Check, Curve, Event, EventKind, Invariant, Invariants, Measured, PlaceMeans,
+    Predicted, Prediction, Solution, SolveError, Solver, Speedup, Split, Structure, Sweep,
+    SweepError, SweepPoint, SweepResults, Trace, TransitionMeans,
 };

@@ -7,7 +7,8 @@ use parapetri::{Check, Control, Reduction, SolveError, Solver};
 use super::args::{CheckArgs, ReduceArgs, SolveArgs};
 use super::input::{self, read};
 use super::output::{print, say};
-use super::{DONE, FAULT, Failure, INTERRUPTED, NOT_REACHED, WRONG_CALL, as_flags, shell};
+use super::status::{DONE, FAULT, Failure, INTERRUPTED, NOT_REACHED};
+use super::supervisor;
 
 pub fn check(args: &CheckArgs) -> Result<u8, Failure> {
     let check = Check::new(&read(&args.net)?);
@@ -31,8 +32,8 @@ pub fn solve(args: &SolveArgs) -> Result<u8, Failure> {
     let solver = args.until.into_iter().fold(solver, Solver::until);
     let solver =
         args.measure.iter().fold(solver, |solver, (name, formula)| solver.measure(name, formula));
-    let solution = shell::supervise(&control, None, false, move || solver.solve())?.map_err(|error| match error {
-        SolveError::Options(cause) => Failure(WRONG_CALL, as_flags(cause)),
+    solver.check_options()?;
+    let solution = supervisor::supervise(&control, None, false, move || solver.solve())?.map_err(|error| match error {
         SolveError::Stopped => Failure(INTERRUPTED, error.to_string()),
         SolveError::NotMarkovian(_) => Failure(FAULT, format!("{path}: {error}; simulate it with `parapetri run`")),
         SolveError::Unbounded(_) => Failure(FAULT, format!("{path}: {error}, or simulate the net with `parapetri run`")),

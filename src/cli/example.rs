@@ -8,7 +8,7 @@ use serde_json::json;
 
 use super::args::ExampleArgs;
 use super::output::print;
-use super::{DONE, Failure, WRONG_CALL};
+use super::status::{DONE, Failure, WRONG_CALL};
 
 struct Example {
     file: &'static str,

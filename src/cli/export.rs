@@ -9,7 +9,7 @@ use parapetri::{Drawing, Format};
 use super::args::{ConvertArgs, DrawArgs, PictureFormat};
 use super::input::read;
 use super::output::{check_output, print, put, save, say};
-use super::{DONE, FAULT, Failure, WRONG_CALL};
+use super::status::{DONE, FAULT, Failure, WRONG_CALL};
 
 pub fn convert(args: &ConvertArgs) -> Result<u8, Failure> {
     let (input, out) = (&args.net.path, args.out.display());

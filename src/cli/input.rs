@@ -9,7 +9,8 @@ use parapetri::{Net, NetError, Reader};
 
 use super::args::NetArgs;
 use super::output::say;
-use super::{Failure, example, memory};
+use super::status::Failure;
+use super::{example, memory};
 
 const STANDARD_INPUT: &str = "standard input";
 

@@ -6,7 +6,7 @@ use std::alloc::{GlobalAlloc, Layout, System};
 use std::io::{self, Write};
 use std::sync::OnceLock;
 
-use super::FAULT;
+use super::status::FAULT;
 
 struct Guarded;
 

@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 
 use parapetri::Written;
 
-use super::args::JobArgs;
-use super::{FAULT, Failure, WRONG_CALL};
+use super::args::SimulationArgs;
+use super::status::{FAULT, Failure, WRONG_CALL};
 
 /// Writes to standard error. If that is closed, there is nobody to tell.
 pub fn say(kind: &str, message: &str) {
@@ -55,7 +55,10 @@ pub fn is_printed(path: &Path) -> bool {
 }
 
 /// Checks the files that some flags name, and returns whether one takes the place of the table.
-pub fn check_outputs(job: &JobArgs, outputs: &[(&str, Option<&Path>)]) -> Result<bool, Failure> {
+pub fn check_outputs(
+    job: &SimulationArgs,
+    outputs: &[(&str, Option<&Path>)],
+) -> Result<bool, Failure> {
     let mut taken = Vec::from_iter(job.json.then_some(("json", PathBuf::from("-"))));
     for (flag, path) in outputs.iter().filter_map(|&(flag, path)| Some((flag, path?))) {
         check_output(&job.net.path, path)?;

@@ -10,9 +10,10 @@ use parapetri::{
 use tracing::Level;
 
 use super::args::{Log, RunArgs};
-use super::input::{Source, say_notices};
+use super::input::{self, Source, say_notices};
 use super::output::{check_outputs, is_printed, print, put, say};
-use super::{DONE, FAULT, Failure, INTERRUPTED, NOT_REACHED, WRONG_CALL, as_flags, failure, shell};
+use super::status::{DONE, FAULT, Failure, INTERRUPTED, NOT_REACHED, WRONG_CALL};
+use super::supervisor;
 
 /// A sweep with more notes than this leaves the rest to its JSON.
 const MOST_NOTES: usize = 20;
@@ -47,7 +48,7 @@ fn start_log(log: Log) {
 pub fn run(args: &RunArgs) -> Result<u8, Failure> {
     args.log.into_iter().for_each(start_log);
     let cluster = args.mpi.then(|| Cluster::join(args.mpi_timeout)).transpose();
-    let cluster = cluster.map_err(|error| Failure(WRONG_CALL, as_flags(error.to_string())))?;
+    let cluster = cluster.map_err(|error| Failure(WRONG_CALL, error.to_string()))?;
     let speaks = cluster.as_ref().is_none_or(|cluster| cluster.rank() == 0);
     let mut call = Call { args, control: Control::new(), speaks, replaced: false };
     // The message must be out before the cluster is left, since the launcher then ends all ranks.
@@ -146,7 +147,7 @@ impl Call<'_> {
         &self,
         work: impl FnOnce() -> T + Send + 'static,
     ) -> io::Result<T> {
-        shell::supervise(
+        supervisor::supervise(
             &self.control,
             self.args.job.budget,
             self.speaks && self.args.log.is_none(),
@@ -156,8 +157,9 @@ impl Call<'_> {
 
     fn simulate(&self, simulation: Simulation, load: Duration) -> Result<u8, Failure> {
         let (args, job) = (self.args, &self.args.job);
-        let results =
-            self.supervise(move || simulation.run())?.map_err(|x| failure(x, &job.net))?;
+        let results = self
+            .supervise(move || simulation.try_run())?
+            .map_err(|x| Failure::of_run(x, &input::name(&job.net)))?;
         if !self.speaks {
             return Ok(DONE);
         }
@@ -180,11 +182,8 @@ impl Call<'_> {
     fn trace(&self, results: Results, path: PathBuf) -> Result<(), Failure> {
         let (replication, control) = (self.args.trace_replication, Control::new());
         let watched = control.clone();
-        shell::supervise(&watched, None, !is_printed(&path), move || {
-            let trace = results
-                .trace(replication)
-                .map_err(|x| Failure(WRONG_CALL, as_flags(x.to_string())))?;
-            let trace = trace.control(&control);
+        supervisor::supervise(&watched, None, !is_printed(&path), move || {
+            let trace = results.try_trace(replication)?.control(&control);
             let outcome = if is_printed(&path) {
                 trace.write_csv(io::stdout().lock())
             } else {
@@ -210,8 +209,9 @@ impl Call<'_> {
         });
         let sweep = args.sweep.iter().fold(sweep, |sweep, (name, x)| sweep.vary(name, x.0.clone()));
         let sweep = journal.iter().fold(sweep, |sweep, (path, _)| sweep.journal(path));
+        sweep.check_options()?;
         let table = self.supervise(move || sweep.run())?.map_err(|error| match error {
-            SweepError::Options(cause) => Failure(WRONG_CALL, as_flags(cause)),
+            SweepError::Options(cause) => Failure(WRONG_CALL, cause),
             error => Failure(FAULT, error.to_string()),
         })?;
         if !self.speaks {
@@ -223,7 +223,7 @@ impl Call<'_> {
             )?;
         }
         let notes = table.all_notes();
-        notes.iter().take(MOST_NOTES).for_each(|note| say("note", &as_flags(note.clone())));
+        notes.iter().take(MOST_NOTES).for_each(|note| say("note", note));
         if notes.len() > MOST_NOTES {
             say("note", &format!("JSON has {} more notes", notes.len() - MOST_NOTES));
         }

@@ -7,7 +7,8 @@ use parapetri::{Control, Speedup, Stopped};
 use super::args::SpeedupArgs;
 use super::input::read;
 use super::output::{check_outputs, is_printed, print, put, say};
-use super::{DONE, Failure, INTERRUPTED, NOT_REACHED, as_flags, failure, shell};
+use super::status::{DONE, Failure, INTERRUPTED, NOT_REACHED};
+use super::{input, supervisor};
 
 pub fn speedup(args: &SpeedupArgs) -> Result<u8, Failure> {
     let (job, paths) = (&args.job, [args.csv.as_deref(), args.svg.as_deref()]);
@@ -15,13 +16,13 @@ pub fn speedup(args: &SpeedupArgs) -> Result<u8, Failure> {
     let (net, control) = (read(&job.net)?, Control::new());
     let speedup = Speedup::new(job.simulation(&net).control(&control));
     let speedup = speedup.repeats(args.repeats).predict(args.predict);
-    let outcome = shell::supervise(&control, job.budget, true, move || speedup.run())?;
-    let curve = outcome.map_err(|error| failure(error, &job.net))?;
+    let outcome = supervisor::supervise(&control, job.budget, true, move || speedup.try_run())?;
+    let curve = outcome.map_err(|error| Failure::of_run(error, &input::name(&job.net)))?;
 
     if !replaced {
         print(|out| if job.json { curve.write_json(out) } else { write!(out, "{curve}") })?;
     }
-    curve.notes.iter().for_each(|note| say("note", &as_flags(note.clone())));
+    curve.notes.iter().for_each(|note| say("note", note));
     for (path, written) in paths.into_iter().zip([curve.csv(), curve.svg()]) {
         if let Some(path) = path.filter(|path| is_printed(path) || !curve.measured.is_empty()) {
             put(&written, path)?;

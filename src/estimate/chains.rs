@@ -8,15 +8,16 @@ use std::ops::Range;
 use statrs::distribution::{ContinuousCDF, FisherSnedecor};
 
 use super::batches::{BATCHES, Estimator, MOST_TERMS, Observations};
+use super::convergence::{Assessment, Convergence};
 use super::interval::{half_width, skewed_half_width};
+use super::law_carson::{INTERVAL_BATCHES, ROUNDING, jackknifed_correlation, settled_from};
 use super::moments::Moments;
-use super::stopper::{
-    INTERVAL_BATCHES, ROUNDING, Standing, Verdict, jackknifed_correlation, settled_from,
-};
 use crate::net::math::powi;
 
-/// Four standard errors above 0 for the short batches, and three for the long ones.
-const MAX_CORRELATION: (f64, f64) = (0.2, 0.45);
+/// The correlation of neighbouring batches may be four standard errors above 0 for the short
+/// batches, and three for the long ones.
+const MAX_SHORT_CORRELATION: f64 = 0.2;
+const MAX_LONG_CORRELATION: f64 = 0.45;
 /// Chains that are alike fail their test this often.
 const FALSE_ALARM: f64 = 1e-3;
 /// The variance between chains over that within, from which they seem never to meet.
@@ -93,7 +94,7 @@ impl Series<'_> {
     }
 
     /// Batches of the average of all chains.
-    pub fn course(&self, count: usize) -> Vec<f64> {
+    pub fn batch_means(&self, count: usize) -> Vec<f64> {
         self.batches(0, count, self.chains.len())
     }
 
@@ -163,8 +164,8 @@ impl Series<'_> {
     }
 
     /// The interval from the slices from `first` on, of which there must be [`INTERVAL_BATCHES`].
-    /// One that passes all tests is [`Standing::TooWide`]; its width is the caller's to judge.
-    pub fn verdict(&self, first: usize, confidence: f64) -> Verdict {
+    /// One that passes all tests is [`Convergence::TooWide`]; its width is the caller's to judge.
+    pub fn assessment(&self, first: usize, confidence: f64) -> Assessment {
         let (chains, value) = (self.chains.len(), self.value(first));
         let short = self.batches(first, (BATCHES / chains).min(self.slices() - first), 1);
         let long = self.batches(first, INTERVAL_BATCHES.div_ceil(chains), 1);
@@ -174,26 +175,30 @@ impl Series<'_> {
         // A net with one chain is large, and cannot afford the up to 40% more firings of that.
         let mut width = if chains == 1 { plain(&long) } else { plain(&long).max(plain(&short)) };
         if !(value + width).is_finite() {
-            return Verdict { standing: Standing::Undefined, value, half_width: f64::NAN };
+            return Assessment { convergence: Convergence::Undefined, value, half_width: f64::NAN };
         }
         if width <= ROUNDING * self.size_of_terms(first).max(value.abs()) {
-            return Verdict { standing: Standing::Constant, value, half_width: 0.0 };
+            return Assessment { convergence: Convergence::Constant, value, half_width: 0.0 };
         }
         width = skewed_half_width(width, skewness, confidence);
         // What the clock drives, such as shifts, does not average out over the chains.
         let common = plain(&self.batches(first, COMMON_BATCHES, chains));
-        let standing = match self.disagreement(&long) {
-            Some(FAR_APART..) => Standing::Apart,
-            Some(_) => Standing::Correlated,
-            None if jackknifed_correlation(&short) > MAX_CORRELATION.0
-                || jackknifed_correlation(&long) > MAX_CORRELATION.1 =>
+        let convergence = match self.disagreement(&long) {
+            Some(FAR_APART..) => Convergence::Apart,
+            Some(_) => Convergence::Correlated,
+            None if jackknifed_correlation(&short) > MAX_SHORT_CORRELATION
+                || jackknifed_correlation(&long) > MAX_LONG_CORRELATION =>
             {
-                Standing::Correlated
+                Convergence::Correlated
             }
-            None if skewness.abs() > MAX_SKEWNESS || share > MAX_SHARE => Standing::Skewed,
-            None => Standing::TooWide,
+            None if skewness.abs() > MAX_SKEWNESS || share > MAX_SHARE => Convergence::Skewed,
+            None => Convergence::TooWide,
         };
-        Verdict { standing, value, half_width: if common > 1.5 * width { common } else { width } }
+        Assessment {
+            convergence,
+            value,
+            half_width: if common > 1.5 * width { common } else { width },
+        }
     }
 }
 
@@ -203,7 +208,7 @@ mod tests {
     use crate::plan::stream::{Salt, Streams};
 
     /// Of 16 chains of 800 slices, whose values are uniform noise of variance 1/12 plus a signal.
-    fn judged(signal: impl Fn(usize, usize) -> f64) -> (usize, Verdict) {
+    fn judged(signal: impl Fn(usize, usize) -> f64) -> (usize, Assessment) {
         let mut draw = Streams::new(1, 0).delay(Salt::of("chains"), 0);
         let mut chains = Vec::from_iter((0..16).map(|_| Observations::new(1)));
         for (chain, observations) in chains.iter_mut().enumerate() {
@@ -214,30 +219,33 @@ mod tests {
             }
         }
         let series = Series { chains: &chains, columns: 0..1, estimator: &|x, count| x[0] / count };
-        (series.warm_up(), series.verdict(series.warm_up().min(400), 0.95))
+        (series.warm_up(), series.assessment(series.warm_up().min(400), 0.95))
     }
 
     #[test]
     fn independent_noise_gets_the_interval_of_the_textbook() {
-        let (first, Verdict { standing, value, half_width }) = judged(|_, _| 0.0);
+        let (first, Assessment { convergence, value, half_width }) = judged(|_, _| 0.0);
         let error = (1.0 / 12.0 / 16.0 / (800 - first) as f64).sqrt();
-        assert!(standing == Standing::TooWide && (value - 0.5).abs() < 4.0 * error);
+        assert!(convergence == Convergence::TooWide && (value - 0.5).abs() < 4.0 * error);
         assert!((1.7..2.7).contains(&(half_width / error)), "{}", half_width / error);
     }
 
     #[test]
     fn a_common_start_is_cut_off_and_the_excursion_of_one_chain_is_not() {
-        let (first, verdict) = judged(|_, slice| f64::from(slice < 200));
-        assert!((200..300).contains(&first) && verdict.standing == Standing::TooWide);
-        let (first, verdict) =
+        let (first, assessment) = judged(|_, slice| f64::from(slice < 200));
+        assert!((200..300).contains(&first) && assessment.convergence == Convergence::TooWide);
+        let (first, assessment) =
             judged(|chain, slice| 5.0 * f64::from(chain == 3 && slice / 10 == 30));
-        assert!(first < 300 && verdict.standing == Standing::Skewed, "{first} {verdict:?}");
+        assert!(
+            first < 300 && assessment.convergence == Convergence::Skewed,
+            "{first} {assessment:?}"
+        );
     }
 
     #[test]
     fn chains_with_levels_of_their_own_are_noticed() {
-        assert_eq!(judged(|chain, _| f64::from(chain == 5)).1.standing, Standing::Apart);
+        assert_eq!(judged(|chain, _| f64::from(chain == 5)).1.convergence, Convergence::Apart);
         let slight = judged(|chain, _| 0.08 * f64::from(chain % 2 == 0));
-        assert_eq!(slight.1.standing, Standing::Correlated);
+        assert_eq!(slight.1.convergence, Convergence::Correlated);
     }
 }

@@ -1,9 +1,14 @@
-//! Confidence intervals and stopping rules. Nothing here knows of nets; it sees numbers only.
+//! Statistics. `reading`, `snapshot` and `sample` turn the accounts of runs into sums and estimates.
+//! The rest sees numbers only: intervals, quantiles, batch means and tests of convergence.
 
 pub(crate) mod batches;
 pub(crate) mod chains;
+pub(crate) mod convergence;
 pub(crate) mod interval;
+pub(crate) mod law_carson;
 pub(crate) mod moments;
+pub(crate) mod reading;
+pub(crate) mod sample;
 pub(crate) mod sketch;
-pub(crate) mod stopper;
+pub(crate) mod snapshot;
 pub(crate) mod summary;

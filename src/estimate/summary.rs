@@ -11,17 +11,23 @@ const USUAL_SHARE: f64 = 0.75;
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Summary {
     pub moments: Moments,
-    /// The least value and the greatest, each with how often it came.
-    pub least: (f64, u64),
-    pub greatest: (f64, u64),
+    pub least: Extreme,
+    pub greatest: Extreme,
     #[serde(skip)]
-    open: Open,
+    pending: Pending,
 }
 
-/// Values that are not in the moments yet. Their distances from the first cost no division, and
-/// lose few digits over some thousands.
+/// The least value or the greatest, and how often it came.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Extreme {
+    pub value: f64,
+    pub count: u64,
+}
+
+/// Values that are not in the moments yet. They are summed as distances from the first, which needs
+/// no division and loses few digits over some thousands.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
-struct Open {
+struct Pending {
     count: u64,
     first: f64,
     sum: f64,
@@ -30,24 +36,25 @@ struct Open {
 
 impl Default for Summary {
     fn default() -> Self {
-        let (least, greatest) = ((f64::INFINITY, 0), (f64::NEG_INFINITY, 0));
+        let [least, greatest] =
+            [f64::INFINITY, f64::NEG_INFINITY].map(|value| Extreme { value, count: 0 });
         Self::new(Moments::default(), least, greatest)
     }
 }
 
-/// A tie is likely and a new record is not, so only the latter is a branch.
+/// Values often equal an extreme and seldom pass it, so only the second case takes a branch.
 #[inline(always)]
-fn extend(end: &mut (f64, u64), other: (f64, u64), is_beyond: bool) {
+fn extend(end: &mut Extreme, other: Extreme, is_beyond: bool) {
     if is_beyond {
         std::hint::cold_path();
-        *end = (other.0, 0);
+        *end = Extreme { value: other.value, count: 0 };
     }
-    end.1 += u64::from(other.0 == end.0) * other.1;
+    end.count += u64::from(other.value == end.value) * other.count;
 }
 
 impl Summary {
-    pub fn new(moments: Moments, least: (f64, u64), greatest: (f64, u64)) -> Self {
-        Self { moments, least, greatest, open: Open::default() }
+    pub fn new(moments: Moments, least: Extreme, greatest: Extreme) -> Self {
+        Self { moments, least, greatest, pending: Pending::default() }
     }
 
     /// Takes those that are finite. [`Self::seal`] must follow the last of all.
@@ -57,21 +64,21 @@ impl Summary {
             if !value.is_finite() {
                 continue;
             }
-            let open = &mut own.open;
-            if open.count == 0 {
+            let pending = &mut own.pending;
+            if pending.count == 0 {
                 std::hint::cold_path();
-                open.first = value;
+                pending.first = value;
             }
-            let distance = value - open.first;
-            (open.count, open.sum) = (open.count + 1, open.sum + distance);
-            open.squares += distance * distance;
-            own.widen((value, 1), (value, 1));
+            let distance = value - pending.first;
+            (pending.count, pending.sum) = (pending.count + 1, pending.sum + distance);
+            pending.squares += distance * distance;
+            own.widen(Extreme { value, count: 1 }, Extreme { value, count: 1 });
         }
         *self = own;
     }
 
     pub fn seal(&mut self) {
-        let Open { count, first, sum, squares } = std::mem::take(&mut self.open);
+        let Pending { count, first, sum, squares } = std::mem::take(&mut self.pending);
         let offset = sum / count as f64;
         self.moments.merge(Moments {
             count,
@@ -86,8 +93,9 @@ impl Summary {
     }
 
     #[inline(always)]
-    fn widen(&mut self, least: (f64, u64), greatest: (f64, u64)) {
-        let (is_less, is_greater) = (least.0 < self.least.0, greatest.0 > self.greatest.0);
+    fn widen(&mut self, least: Extreme, greatest: Extreme) {
+        let (is_less, is_greater) =
+            (least.value < self.least.value, greatest.value > self.greatest.value);
         extend(&mut self.least, least, is_less);
         extend(&mut self.greatest, greatest, is_greater);
     }
@@ -97,8 +105,8 @@ impl Summary {
     pub fn interval(&self, confidence: f64) -> (f64, f64) {
         let Self { moments, least, greatest, .. } = self;
         let (count, mean) = (moments.count as f64, moments.mean);
-        let rare = |(usual, usuals): (f64, u64)| {
-            let (sum, seen) = (count * (mean - usual).abs(), greatest.0 - least.0);
+        let rare = |Extreme { value: usual, count: usuals }| {
+            let (sum, seen) = (count * (mean - usual).abs(), greatest.value - least.value);
             // The largest of a few amounts that vary freely is well below the largest possible.
             let largest = if seen.fract() == 0.0 {
                 seen
@@ -108,12 +116,12 @@ impl Summary {
             let (low, high) = rare_sum(sum, moments.squares, largest, confidence);
             (low / count, high / count)
         };
-        if least.1 as f64 >= USUAL_SHARE * count {
+        if least.count as f64 >= USUAL_SHARE * count {
             let (low, high) = rare(*least);
-            (least.0 + low, least.0 + high)
-        } else if greatest.1 as f64 >= USUAL_SHARE * count {
+            (least.value + low, least.value + high)
+        } else if greatest.count as f64 >= USUAL_SHARE * count {
             let (low, high) = rare(*greatest);
-            (greatest.0 - high, greatest.0 - low)
+            (greatest.value - high, greatest.value - low)
         } else {
             let half_width = half_width(moments, confidence);
             (mean - half_width, mean + half_width)

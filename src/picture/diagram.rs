@@ -3,12 +3,12 @@
 use hashbrown::HashMap;
 
 use super::caption::{self, brief, short};
+use crate::api::Results;
 use crate::format::syntax;
 use crate::net::Delay;
 use crate::net::model::{ArcKind, Model, UNLIMITED};
 use crate::net::names::Names;
 use crate::net::timing::Timing;
-use crate::study::Results;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Shape {

@@ -6,9 +6,9 @@ mod dot;
 mod layout;
 mod svg;
 
+use crate::api::Results;
 use crate::format::Written;
 use crate::net::Net;
-use crate::study::Results;
 use diagram::Diagram;
 pub(crate) use svg::{LOAD, TOKENS};
 

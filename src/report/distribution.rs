@@ -4,7 +4,7 @@ use std::fmt::{self, Formatter};
 
 use super::table::{interval_heading, measure_row};
 use super::text::{figure, grouped, write_rows};
-use crate::study::{Distribution, Estimate, Results};
+use crate::api::{Distribution, Estimate, Results};
 
 /// A longer curve is thinned out.
 const MAX_TIMES: usize = 21;

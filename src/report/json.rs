@@ -7,8 +7,8 @@ use serde_json::ser::Formatter;
 use serde_json::{Value, json};
 
 use super::Report;
+use crate::api::{Estimate, GridPoint};
 use crate::engine::{DeviceWork, ProtocolCounts};
-use crate::study::{Estimate, GridPoint};
 
 pub(super) const FORMAT: u32 = 1;
 

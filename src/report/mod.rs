@@ -33,14 +33,14 @@ pub use page::Page;
 #[derive(Debug, Clone, Copy)]
 #[must_use]
 pub struct Report<'a> {
-    results: &'a crate::study::Results,
+    results: &'a crate::api::Results,
     summary: bool,
     load: Duration,
 }
 
 impl<'a> Report<'a> {
     /// A report that prints as a short table, and can be written as JSON.
-    pub fn new(results: &'a crate::study::Results) -> Self {
+    pub fn new(results: &'a crate::api::Results) -> Self {
         Self { results, summary: false, load: Duration::ZERO }
     }
 

@@ -8,8 +8,9 @@ use serde_json::json;
 
 use super::json::{FORMAT, write};
 use super::text::{counted, figure, grouped, rounded, write_rows};
+use crate::api::Engine;
 use crate::format::Written;
-use crate::study::{Curve, Engine, Measured, Predicted};
+use crate::study::{Curve, Measured, Predicted};
 
 /// The table shows predictions for these processors, for the powers of two, and beside each measurement.
 const SHOWN: [usize; 3] = [3, 6, 12];

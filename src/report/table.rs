@@ -5,8 +5,8 @@ use std::fmt::{self, Display, Formatter};
 use super::Report;
 use super::distribution::{write_curves, write_distribution};
 use super::text::{counted, figure, grouped, rounded, seconds, write_rows};
+use crate::api::{Estimate, Results, Stopped};
 use crate::net::Net;
-use crate::study::{Estimate, Results, Stopped};
 
 /// A longer table is cut down to its most telling rows.
 const MAX_ROWS: usize = 20;

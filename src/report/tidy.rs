@@ -3,8 +3,9 @@
 use serde_json::Value;
 
 use super::Report;
+use crate::api::Estimate;
 use crate::format::Written;
-use crate::study::{Estimate, SweepPoint};
+use crate::study::SweepPoint;
 
 const COLUMNS: [&str; 9] =
     ["time", "measure", "value", "low", "high", "sd", "censored", "replications", "stopped"];

@@ -2,14 +2,14 @@
 
 use std::sync::Arc;
 
-use super::choice::blocks_or_seq;
-use super::simulation::cores;
 use crate::analysis::algebra::Vector;
 use crate::analysis::class::Class;
 use crate::analysis::invariants::{Conservation, Semiflows};
 use crate::analysis::skeleton::Skeleton;
 use crate::analysis::traps::traps;
 use crate::analysis::warnings::{Warning, warnings};
+use crate::api::simulation::cores;
+use crate::execution::engine_choice::blocks_or_seq;
 use crate::net::names::listing;
 use crate::net::{Firing, Net};
 use crate::plan::clock::TimeRange;
@@ -217,9 +217,9 @@ fn named(
 }
 
 fn split(plan: &Plan, threads: usize) -> Split {
-    let (pick, nodes) = (blocks_or_seq(plan, threads, None), plan.model.nodes());
-    let gains = pick.partition.is_some();
-    let partition = pick.partition.unwrap_or_else(|| {
+    let (choice, nodes) = (blocks_or_seq(plan, threads, None), plan.model.nodes());
+    let gains = choice.partition.is_some();
+    let partition = choice.partition.unwrap_or_else(|| {
         let grain = (nodes / MIN_GRAIN < threads).then(|| nodes.div_ceil(threads));
         Arc::new(Partition::coarse(
             plan,
@@ -240,7 +240,7 @@ fn split(plan: &Plan, threads: usize) -> Split {
         border,
         lookahead: lookahead.is_finite().then_some(lookahead),
         gains,
-        reason: pick.reason.unwrap_or_default(),
+        reason: choice.reason.unwrap_or_default(),
     }
 }
 

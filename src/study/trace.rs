@@ -3,9 +3,9 @@
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 
-use super::control::Control;
-use super::results::Results;
-use super::simulation::RunError;
+use crate::api::option_error::{option_error, require};
+use crate::api::results::Replay;
+use crate::api::{Control, OptionError, OptionName, Results, RunError};
 use crate::engine::{Run, sequential};
 use crate::kernel::firing::Start;
 use crate::net::Firing;
@@ -86,22 +86,29 @@ impl Results {
     /// If there was no such replication, or the sequential kernel cannot make it: one of the
     /// `trials` policy, or an invocation on a device.
     pub fn trace(&self, replication: u64) -> Result<Trace<'_>, RunError> {
-        let refusal = |cause: &str| Err(RunError::Options(cause.into()));
-        let (conflict, span) = match self.replay {
-            None => return refusal("replications on the device leave no `trace`"),
-            Some(_) if self.has_no_end && self.replications > 1 => {
-                return refusal("with an `until` of inf, only a single run leaves a `trace`");
-            }
-            Some((Conflict::Trials, _)) => return refusal("the `trials` policy leaves no `trace`"),
-            Some(_) if !(1..=self.replications).contains(&replication) => {
-                let count = self.replications;
-                return refusal(&format!(
-                    "there is no replication {replication}; they are 1 to {count}"
-                ));
-            }
-            Some(replay) => replay,
+        self.try_trace(replication).map_err(|error| RunError::Options(error.to_string()))
+    }
+
+    /// [`Self::trace`], with an error that a program can act on.
+    ///
+    /// # Errors
+    /// As for [`Self::trace`].
+    pub fn try_trace(&self, replication: u64) -> Result<Trace<'_>, OptionError> {
+        let trace = OptionName::Trace;
+        let Some(Replay { conflict, range }) = self.replay else {
+            return Err(option_error!(trace => "replications on the device leave no ", trace));
         };
-        let mut plan = Plan::new(Arc::clone(&self.net.model), &[], conflict, span);
+        let count = self.replications;
+        require!(
+            !self.has_no_end || count <= 1,
+            trace => "with an ", OptionName::Until, " of inf, only a single run leaves a ", trace
+        );
+        require!(conflict != Conflict::Trials, trace => "the `trials` policy leaves no ", trace);
+        require!(
+            (1..=count).contains(&replication),
+            trace => format!("there is no replication {replication}; they are 1 to {count}")
+        );
+        let mut plan = Plan::new(Arc::clone(&self.net.model), &[], conflict, range);
         plan.is_traced = true;
         let plan = Arc::new(plan);
         let start =

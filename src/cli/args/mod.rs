@@ -1,8 +1,8 @@
 //! The command line.
 
-mod job;
 mod net;
 mod run;
+mod simulation;
 
 use std::num::NonZero;
 use std::path::PathBuf;
@@ -12,9 +12,9 @@ use clap_complete::Shell;
 use parapetri::Solver;
 
 use super::values::{count, number, pair, setting};
-pub use job::JobArgs;
 pub use net::NetArgs;
 pub use run::{Log, RunArgs};
+pub use simulation::SimulationArgs;
 
 const FIRST_STEPS: &str = "\
 Examples:
@@ -222,7 +222,7 @@ pub struct ConvertArgs {
 #[derive(Debug, Args)]
 pub struct SpeedupArgs {
     #[command(flatten)]
-    pub job: JobArgs,
+    pub job: SimulationArgs,
 
     /// How often each run is timed; the median counts
     #[arg(long, value_name = "N", default_value_t = 3, help_heading = "Speedup")]

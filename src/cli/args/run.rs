@@ -6,13 +6,13 @@ use std::time::Duration;
 use clap::{Args, ValueEnum};
 use parapetri::{Engine, Net, Simulation};
 
-use super::job::{ConflictName, EngineName, JobArgs};
+use super::simulation::{ConflictName, EngineName, SimulationArgs};
 use crate::cli::values::{List, count, list, seconds, steps, variation};
 
 #[derive(Debug, Args)]
 pub struct RunArgs {
     #[command(flatten)]
-    pub job: JobArgs,
+    pub job: SimulationArgs,
 
     /// Also read the measures at the ends of N equal steps up to --until
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=1_000_000), requires = "until", help_heading = "Curves, distributions and sweeps")]
@@ -105,7 +105,7 @@ impl RunArgs {
 
     /// Why the trace cannot be made, if that is clear before the run.
     pub fn trace_refusal(&self) -> Option<String> {
-        let JobArgs { until, replications, precision, gpu, engine, conflict, .. } = self.job;
+        let SimulationArgs { until, replications, precision, gpu, engine, conflict, .. } = self.job;
         // How many a precision takes, or how many chains there are, is not yet known.
         let is_open = until.is_none() || precision.is_some();
         let most = replications.unwrap_or(if is_open { u64::MAX } else { 1 });

@@ -3,8 +3,8 @@
 use plotters::coord::types::RangedCoordf64;
 use plotters::prelude::*;
 
+use crate::api::{Bin, Estimate};
 use crate::report::text::{figure, plain};
-use crate::study::{Bin, Estimate};
 
 const SIZE: (u32, u32) = (530, 280);
 /// Okabe and Ito's colours, which stay apart for the colour-blind.

@@ -5,10 +5,11 @@ mod html;
 mod run;
 mod sweep;
 
+use crate::api::Results;
 use crate::format::{Written, escape_xml};
 use crate::net::Net;
 use crate::picture::Drawing;
-use crate::study::{Results, SweepResults};
+use crate::study::SweepResults;
 use html::{element, section};
 
 /// A page is narrower than a picture of its own, so it summarises sooner.

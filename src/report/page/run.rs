@@ -5,12 +5,12 @@ use std::fmt;
 use super::chart::{self, COLOURS, Dot, Spread};
 use super::html::{self, colour, element, section};
 use super::{MOST_NODES, picture};
+use crate::api::results::MOST_MEASURES;
+use crate::api::{Bin, Estimate, Results};
 use crate::estimate::sketch::Sketch;
 use crate::picture::{Drawing, LOAD, TOKENS};
 use crate::report::table::{estimate_row, interval_heading, write_outcome};
 use crate::report::text::{counted, figure, grouped, rounded, seconds};
-use crate::study::illustration::MOST_MEASURES;
-use crate::study::{Bin, Estimate, Results};
 
 const MOST_ROWS: usize = 40;
 
@@ -77,7 +77,7 @@ fn figures(x_name: &str, points: &[(f64, &[Estimate])], is_history: bool) -> Str
 }
 
 fn history(results: &Results) -> String {
-    let (history, is_steady) = (&results.illustration.history, results.is_steady());
+    let (history, is_steady) = (&results.report_data.history, results.is_steady());
     let (x_name, end) = if is_steady {
         ("simulated time", results.time)
     } else {
@@ -98,7 +98,7 @@ fn history(results: &Results) -> String {
 
 /// Says so if a picture is from fewer replications than the estimates.
 fn source(results: &Results, is_own: bool) -> String {
-    match results.illustration.replications {
+    match results.report_data.replications {
         some if !is_own && (1..results.replications).contains(&some) => {
             format!(" From the first {} replications.", grouped(some))
         }
@@ -108,7 +108,7 @@ fn source(results: &Results, is_own: bool) -> String {
 
 fn curves(results: &Results) -> String {
     let is_own = !results.grid.is_empty();
-    let grid = if is_own { &results.grid } else { &results.illustration.curves };
+    let grid = if is_own { &results.grid } else { &results.report_data.curves };
     let about = match results.warm_up {
         Some(_) => "Each measure within equal batches of the run, warm-up included.",
         None if results.replications == 1 => "Each measure as if the run had ended at that time.",
@@ -157,7 +157,7 @@ fn distribution(estimate: &Estimate) -> Option<String> {
 }
 
 fn distributions(results: &Results) -> String {
-    let added = &results.illustration.distributions;
+    let added = &results.report_data.distributions;
     let figures = results.measures.iter().chain(added).filter_map(distribution).take(MOST_ROWS);
     let about = format!(
         "How each measure varies from one replication to another.{}",

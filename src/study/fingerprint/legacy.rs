@@ -5,7 +5,7 @@
 
 use std::fmt::{Debug, Formatter, Result, from_fn};
 
-use crate::estimate::stopper::Stopper;
+use crate::api::{Simulation, Stopper};
 use crate::net::expr::{Binary, Expr, MarkingExpr, Unary};
 use crate::net::measure::{Measure, Statistic};
 use crate::net::model::{ArcKind, Model, RaceTerms, VaryingCount};
@@ -13,7 +13,6 @@ use crate::net::timing::Timing;
 use crate::net::{Delay, Firing, Memory};
 use crate::plan::Conflict;
 use crate::plan::stream::Salt;
-use crate::study::simulation::Simulation;
 
 impl Simulation {
     /// What [`Self::fingerprint`] was in version 0.1.0.

@@ -1,6 +1,6 @@
 //! Telling whether two simulations are the same, on another machine or another day.
 //!
-//! Journals keep these hashes, and `docs/formats.md` defines them. Every label in this folder is
+//! Journals keep these hashes, and `docs/reference/journal.md` defines them. Every label in this folder is
 //! therefore part of a file format, and must stay as it is when the code around it is renamed.
 //!
 //! A new option or clause gets a new label through [`Record::optional`], and is left out where it
@@ -13,8 +13,7 @@ mod net;
 #[cfg(test)]
 mod tests;
 
-use super::simulation::Simulation;
-use crate::estimate::stopper::Stopper;
+use crate::api::{Simulation, Stopper};
 use crate::plan::Conflict;
 use digest::{Record, list, real, reals, text};
 
@@ -47,7 +46,7 @@ impl Simulation {
             message_work: _,
             compilation: _,
             budget: _,
-            patience: _,
+            time_share: _,
             control: _,
         } = self;
         let stopper = match stopper {

@@ -1,16 +1,22 @@
 //! Exact answers from the Markov chain of a net.
 
+mod chain;
 mod expectation;
 mod solution;
+mod sums;
 
 use std::time::Instant;
 
-use super::control::Control;
-use super::job::{check_until, measures_with};
+use crate::api::option_error::require;
+use crate::api::{Control, OptionError, OptionName};
+use crate::execution::measures::measures_with;
+use crate::execution::validation::check_until;
 use crate::markov::Abort;
 use crate::markov::rule::refusal;
 use crate::markov::space::Limit;
 use crate::net::Net;
+use crate::net::measure::Measure;
+use chain::Problem;
 pub use solution::{Absorption, PlaceMeans, Solution, TransitionMeans};
 
 /// Solves a net whose transitions are all exponential or immediate.
@@ -97,22 +103,31 @@ impl Solver {
         Self { control: control.clone(), ..self }
     }
 
+    /// Checks the options and the measures, as [`Self::solve`] does first.
+    ///
+    /// # Errors
+    /// The first that is wrong.
+    pub fn check_options(&self) -> Result<(), OptionError> {
+        self.checked_measures().map(drop)
+    }
+
+    fn checked_measures(&self) -> Result<Vec<Measure>, OptionError> {
+        self.until.into_iter().try_for_each(check_until)?;
+        let (option, most) = (OptionName::MaxStates, Limit::HIGHEST.0);
+        require!((1..=most).contains(&self.limit.0), option => option, format!(" must lie from 1 to {most}"));
+        measures_with(&self.net.model, &self.measures)
+    }
+
     /// Builds the reachable states, removes the vanishing ones, and solves.
     ///
     /// # Errors
     /// See [`SolveError`].
     pub fn solve(&self) -> Result<Solution, SolveError> {
         let (start, model) = (Instant::now(), &self.net.model);
-        self.until.into_iter().try_for_each(check_until).map_err(SolveError::Options)?;
-        if !(1..=Limit::HIGHEST.0).contains(&self.limit.0) {
-            return Err(SolveError::Options(format!(
-                "`max_states` must lie from 1 to {}",
-                Limit::HIGHEST.0
-            )));
-        }
-        let measures = measures_with(model, &self.measures).map_err(SolveError::Options)?;
+        let measures = self.checked_measures().map_err(|x| SolveError::Options(x.to_string()))?;
         refusal(model).map_or(Ok(()), |cause| Err(SolveError::NotMarkovian(cause)))?;
-        match expectation::solve(self, &measures) {
+        let Self { ref net, until, limit, ref control, .. } = *self;
+        match expectation::solve(Problem { net, until, limit, control }, &measures) {
             Ok(solution) => Ok(Solution { elapsed: start.elapsed(), ..solution }),
             Err(Abort::TooLarge(cause)) => Err(SolveError::TooLarge(cause)),
             Err(Abort::Endless(cause)) => Err(SolveError::Unbounded(cause)),

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::study::{Engine, Stopped};
+use crate::api::{Engine, Stopped};
 
 /// One run on a number of threads. The figures are those of the repeat with the median time.
 #[derive(Debug, Clone, Copy, PartialEq)]

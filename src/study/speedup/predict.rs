@@ -1,31 +1,31 @@
 //! Speedup on larger machines, from the dependencies within the run itself.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use super::curve::{Curve, Predicted, Prediction};
-use super::schedule::{Delivery, Piece, Span, by_parts, by_stealing, critical_path};
+use super::schedule::{Delivery, Picoseconds, Piece, by_parts, by_stealing, critical_path};
+use crate::api::{Engine, Error, RunFault, Simulation};
 use crate::engine::parallel::DependencyGraph;
+use crate::execution::job::Job;
 use crate::net::Firing;
 use crate::plan::Plan;
 use crate::plan::clock::{LAST_TICK, short};
 use crate::plan::conflict_sets::ConflictSets;
 use crate::plan::node_order::Node;
 use crate::plan::partition::{Cut, Partition};
-use crate::study::job::Job;
-use crate::study::{Engine, RunError, Simulation, first_plan};
 
 /// About what it takes for a message to reach a worker on another core and for that to act on it.
 const HAND_OVER: Duration = Duration::from_nanos(500);
 
-fn span(seconds: f64) -> Span {
-    (seconds * 1e12) as Span
+fn span(seconds: f64) -> Picoseconds {
+    (seconds * 1e12) as Picoseconds
 }
 
 /// The work of a trace, and the length of its schedule on some processors or on any number.
 trait Model {
-    fn work(&self) -> Span;
-    fn length(&self, processors: usize) -> Span;
-    fn critical_path(&self) -> Span;
+    fn work(&self) -> Picoseconds;
+    fn length(&self, processors: usize) -> Picoseconds;
+    fn critical_path(&self) -> Picoseconds;
 }
 
 /// Processes that any processor may run.
@@ -33,12 +33,13 @@ struct Processes(Vec<Piece>);
 
 impl Processes {
     /// All steps together take `work`.
-    fn new(trace: &DependencyGraph, work: Span) -> Self {
-        let units: Span = trace.steps.iter().map(|step| 1 + Span::from(step.firings)).sum();
+    fn new(trace: &DependencyGraph, work: Picoseconds) -> Self {
+        let units: Picoseconds =
+            trace.steps.iter().map(|step| 1 + Picoseconds::from(step.firings)).sum();
         let (mut following, unit) = (vec![None; trace.nodes.len()], (work / units.max(1)).max(1));
         let steps = trace.steps.iter().enumerate().rev();
         let pieces = steps.map(|(number, step)| Piece {
-            cost: unit * (1 + Span::from(step.firings)),
+            cost: unit * (1 + Picoseconds::from(step.firings)),
             successors: [following[step.sender as usize].replace(number as u32), step.effect],
         });
         let mut pieces: Vec<Piece> = pieces.collect();
@@ -48,15 +49,15 @@ impl Processes {
 }
 
 impl Model for Processes {
-    fn work(&self) -> Span {
+    fn work(&self) -> Picoseconds {
         self.0.iter().map(|piece| piece.cost).sum()
     }
 
-    fn length(&self, processors: usize) -> Span {
+    fn length(&self, processors: usize) -> Picoseconds {
         by_stealing(&self.0, processors, span(HAND_OVER.as_secs_f64()))
     }
 
-    fn critical_path(&self) -> Span {
+    fn critical_path(&self) -> Picoseconds {
         critical_path(&self.0)
     }
 }
@@ -74,14 +75,14 @@ impl<'a> Sets<'a> {
         plan: &'a Plan,
         simulation: &'a Simulation,
         mut trace: DependencyGraph,
-        work: Span,
+        work: Picoseconds,
     ) -> Self {
         let sets = ConflictSets::new(plan);
         trace.steps.retain(|step| step.is_deposit);
         trace.steps.sort_by_key(|step| step.stamp);
         let units =
             |firings: u32| if plan.model.firing == Firing::Race { firings.into() } else { 1 };
-        let all: Span = trace.steps.iter().map(|step| units(step.firings)).sum();
+        let all: Picoseconds = trace.steps.iter().map(|step| units(step.firings)).sum();
         let set =
             |process: u32| trace.nodes[process as usize].map_or(0, |node: Node| sets.of(node));
         let mut stamp = None;
@@ -96,11 +97,11 @@ impl<'a> Sets<'a> {
 }
 
 impl Model for Sets<'_> {
-    fn work(&self) -> Span {
+    fn work(&self) -> Picoseconds {
         self.deliveries.iter().map(|delivery| delivery.cost).sum()
     }
 
-    fn length(&self, processors: usize) -> Span {
+    fn length(&self, processors: usize) -> Picoseconds {
         let cut = Cut { workers: processors, grain: self.simulation.grain };
         let Partition { blocks, tasks, sets } =
             Partition::coarse(self.plan, self.sets.clone(), cut, false);
@@ -119,7 +120,7 @@ impl Model for Sets<'_> {
         by_parts(&self.deliveries, &of_set, costs.into())
     }
 
-    fn critical_path(&self) -> Span {
+    fn critical_path(&self) -> Picoseconds {
         by_parts(&self.deliveries, &Vec::from_iter(0..self.sets.sizes.len() as u32), (0, 0))
     }
 }
@@ -129,9 +130,9 @@ pub(super) fn predict(
     simulation: &Simulation,
     curve: &Curve,
     processors: &[usize],
-) -> Result<Option<Prediction>, RunError> {
-    let job = Job::new(simulation, Instant::now()).map_err(RunError::Options)?;
-    let (plan, one) = (first_plan(&job).0, curve.measured[0]);
+) -> Result<Option<Prediction>, Error> {
+    let job = Job::new(simulation)?;
+    let (plan, one) = (job.first_plan(), curve.measured[0]);
     let until = plan.clock.tick_at(curve.time).map_or(LAST_TICK, short);
     let trace = DependencyGraph::record(
         &plan,
@@ -140,7 +141,7 @@ pub(super) fn predict(
         until,
         &job.control.stop,
     )
-    .map_err(|fault| RunError::Fault(fault.describe(&plan)))?;
+    .map_err(|fault| RunFault::new(&fault, &plan))?;
     let firings = trace.firings;
     let work = span(one.seconds * firings as f64 / curve.firings.max(1) as f64);
     let cut = Cut { workers: simulation.most_threads().max(2), grain: simulation.grain };
@@ -151,7 +152,7 @@ pub(super) fn predict(
     };
     // With no message at all, everything happens in one process.
     let speedup =
-        |length: Span| if length == 0 { 1.0 } else { model.work() as f64 / length as f64 };
+        |length: Picoseconds| if length == 0 { 1.0 } else { model.work() as f64 / length as f64 };
     let point = |&processors: &usize| {
         let speedup = job.control.reason().is_none().then(|| speedup(model.length(processors)))?;
         Some(Predicted { processors, speedup, over_seq: one.over_seq.map(|x| x * speedup) })

@@ -4,12 +4,12 @@ use std::cmp::Reverse;
 use std::collections::{BinaryHeap, VecDeque};
 
 /// Time on the simulated machine, in picoseconds.
-pub(super) type Span = u64;
+pub(super) type Picoseconds = u64;
 
 /// A piece of work, and the later ones that must wait for it.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Piece {
-    pub cost: Span,
+    pub cost: Picoseconds,
     pub successors: [Option<u32>; 2],
 }
 
@@ -20,7 +20,7 @@ impl Piece {
 }
 
 /// The length of the longest chain.
-pub(super) fn critical_path(pieces: &[Piece]) -> Span {
+pub(super) fn critical_path(pieces: &[Piece]) -> Picoseconds {
     let (mut starts, mut longest) = (vec![0; pieces.len()], 0);
     for (number, piece) in pieces.iter().enumerate() {
         let end = starts[number] + piece.cost;
@@ -32,18 +32,22 @@ pub(super) fn critical_path(pieces: &[Piece]) -> Span {
 
 /// The length of a schedule by work stealing. A processor goes on with the pieces that it has made
 /// ready, oldest first, and an idle one takes any that has waited for `hand_over`.
-pub(super) fn by_stealing(pieces: &[Piece], processors: usize, hand_over: Span) -> Span {
+pub(super) fn by_stealing(
+    pieces: &[Piece],
+    processors: usize,
+    hand_over: Picoseconds,
+) -> Picoseconds {
     let mut missing = vec![0u32; pieces.len()];
     pieces.iter().flat_map(Piece::successors).for_each(|next| missing[next] += 1);
     let roots = (0..pieces.len()).filter(|&piece| missing[piece] == 0);
-    let mut waiting: VecDeque<(Span, usize)> = roots.map(|piece| (0, piece)).collect();
+    let mut waiting: VecDeque<(Picoseconds, usize)> = roots.map(|piece| (0, piece)).collect();
     let (mut own, mut taken) = (vec![VecDeque::new(); processors], vec![false; pieces.len()]);
     let mut idle: Vec<usize> = (0..processors).collect();
-    let mut running = BinaryHeap::<Reverse<(Span, usize, usize)>>::new();
+    let mut running = BinaryHeap::<Reverse<(Picoseconds, usize, usize)>>::new();
     let mut now = 0;
     loop {
         while waiting.pop_front_if(|&mut (_, piece)| taken[piece]).is_some() {}
-        let next_end = running.peek().map_or(Span::MAX, |first| first.0.0);
+        let next_end = running.peek().map_or(Picoseconds::MAX, |first| first.0.0);
         let stolen = waiting.front().filter(|&&(from, _)| from <= next_end);
         let (processor, piece) = if let Some(&(from, piece)) = stolen
             && let Some(thief) = idle.pop()
@@ -78,7 +82,7 @@ pub(super) fn by_stealing(pieces: &[Piece], processors: usize, hand_over: Span) 
 pub(super) struct Delivery {
     pub from: u32,
     pub to: u32,
-    pub cost: Span,
+    pub cost: Picoseconds,
     /// Whether it has the stamp of the one before.
     pub tied: bool,
 }
@@ -89,8 +93,8 @@ pub(super) struct Delivery {
 pub(super) fn by_parts(
     deliveries: &[Delivery],
     processor_of: &[u32],
-    (sending, hand_over): (Span, Span),
-) -> Span {
+    (sending, hand_over): (Picoseconds, Picoseconds),
+) -> Picoseconds {
     let mut clocks = vec![0; processor_of.iter().max().map_or(0, |&last| last as usize + 1)];
     let mut arrivals = Vec::new();
     for together in deliveries.chunk_by(|_, next| next.tied) {
@@ -99,7 +103,9 @@ pub(super) fn by_parts(
             clocks[from] += cost + if from == to { 0 } else { sending };
             arrivals.extend((from != to).then_some((to, clocks[from] + hand_over)));
         }
-        arrivals.drain(..).for_each(|(to, time): (usize, Span)| clocks[to] = clocks[to].max(time));
+        arrivals
+            .drain(..)
+            .for_each(|(to, time): (usize, Picoseconds)| clocks[to] = clocks[to].max(time));
     }
     clocks.into_iter().max().unwrap_or(0)
 }
@@ -127,7 +133,8 @@ mod tests {
         assert_eq!(by_stealing(&pieces, 1, 1000), work);
         assert_eq!(by_stealing(&pieces, 40, 0), path);
         for processors in [2, 3, 8, 25] {
-            let (length, share) = (by_stealing(&pieces, processors, 0), work / processors as Span);
+            let (length, share) =
+                (by_stealing(&pieces, processors, 0), work / processors as Picoseconds);
             assert!(share.max(path) <= length && length <= share + path, "{processors}: {length}");
         }
     }

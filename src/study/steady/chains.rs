@@ -8,20 +8,19 @@ use std::iter::once;
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
-use super::starts::choose_starts;
+use super::chain_starts::choose_starts;
+use crate::api::{Stopped, Stopper};
 use crate::engine::cluster::Cluster;
 use crate::engine::{DeviceWork, ProtocolCounts, Run};
 use crate::estimate::batches::Observations;
-use crate::estimate::stopper::Stopper;
+use crate::estimate::reading::Reading;
+use crate::estimate::sample::Sample;
+use crate::execution::launcher::Launcher;
 use crate::kernel::fault::Fault;
 use crate::kernel::firing::MIN_TICKS;
 use crate::plan::clock::LongTick;
 use crate::plan::probe::{Probe, Total};
-use crate::study::Setback;
-use crate::study::launch::Launcher;
-use crate::study::reading::Reading;
-use crate::study::results::Stopped;
-use crate::study::sample::Sample;
+use crate::study::outcome::Setback;
 
 /// A clock that has run out is replaced by one that reaches this many times as far.
 const STRETCHING: f64 = 1e4;
@@ -30,7 +29,7 @@ const LONGEST_STEP: usize = 200;
 
 /// Where a chain stands.
 #[derive(Serialize, Deserialize)]
-pub(super) struct Position {
+pub(super) struct ChainState {
     pub sample: Sample,
     /// For each transition, whether it has ever been at work.
     pub has_run: Vec<bool>,
@@ -41,11 +40,11 @@ pub(super) struct Position {
 
 /// What one chain did in a step.
 #[derive(Serialize, Deserialize)]
-struct Step {
+struct ChainStep {
     /// The totals at the end of each slice.
     rows: Vec<Vec<f64>>,
     stopped: Option<Stopped>,
-    position: Position,
+    chain_state: ChainState,
 }
 
 pub(super) struct Chains<'a> {
@@ -59,7 +58,7 @@ pub(super) struct Chains<'a> {
     /// For each probe a numerator, and a denominator unless that is the time.
     pub observations: Vec<Observations>,
     /// All at one time. After a very early stop there is only that of the first.
-    pub positions: Vec<Position>,
+    pub states: Vec<ChainState>,
     /// Whether they have stopped at the end of the finest clock that would do.
     pub is_out_of_ticks: bool,
 }
@@ -75,9 +74,9 @@ fn totals(reading: &Reading<'_, &dyn Run>) -> Vec<f64> {
     reading.plan.probes.probes.iter().flat_map(columns).collect()
 }
 
-fn position(launcher: &Launcher<'_>, run: &dyn Run) -> Position {
+fn chain_state(launcher: &Launcher<'_>, run: &dyn Run) -> ChainState {
     let (plan, reading) = (&*launcher.plan, Reading::now(&launcher.plan, run));
-    let mut sample = Sample::new(launcher.job, plan);
+    let mut sample = Sample::new(launcher.job.request(), plan);
     sample.add(once(reading));
     sample.seal();
     let has_run = |t: u32| run.busy(t).under_way() > 0 || run.busy(t).busy_area(run.now()) > 0;
@@ -86,7 +85,7 @@ fn position(launcher: &Launcher<'_>, run: &dyn Run) -> Position {
         other => reading.probe(other),
     };
     let last_values = || plan.probes.formulas.iter().map(|x| x.eval(&at_rest)).collect();
-    Position {
+    ChainState {
         sample,
         has_run: plan.model.transition_numbers().map(has_run).collect(),
         last_values: run.death().map(|_| last_values()),
@@ -114,7 +113,11 @@ fn advance(
 }
 
 /// Takes a run through the ends of some slices.
-fn step(launcher: &Launcher<'_>, run: &mut Box<dyn Run>, ends: &[LongTick]) -> Result<Step, Fault> {
+fn step(
+    launcher: &Launcher<'_>,
+    run: &mut Box<dyn Run>,
+    ends: &[LongTick],
+) -> Result<ChainStep, Fault> {
     let (mut rows, mut stopped) = (Vec::with_capacity(ends.len()), None);
     for &end in ends {
         stopped = advance(launcher, run, end)?;
@@ -123,7 +126,7 @@ fn step(launcher: &Launcher<'_>, run: &mut Box<dyn Run>, ends: &[LongTick]) -> R
         }
         rows.push(totals(&Reading::now(&launcher.plan, &**run)));
     }
-    Ok(Step { rows, stopped, position: position(launcher, &**run) })
+    Ok(ChainStep { rows, stopped, chain_state: chain_state(launcher, &**run) })
 }
 
 impl<'a> Chains<'a> {
@@ -138,7 +141,7 @@ impl<'a> Chains<'a> {
             runs: vec![(0, launcher.start(0))],
             slice: plan.clock.long_delay(plan.shortest),
             observations: (0..job.chains).map(|_| Observations::new(width)).collect(),
-            positions: Vec::new(),
+            states: Vec::new(),
             is_out_of_ticks: false,
         };
         let outcome = chains.choose_slice();
@@ -147,7 +150,7 @@ impl<'a> Chains<'a> {
         let ended = all.into_iter().flatten().find(|other| !matches!(other, Ok(None)));
         let stopped = ended.unwrap_or(outcome)?;
         match stopped {
-            Some(_) => chains.positions.push(position(launcher, &*chains.runs[0].1)),
+            Some(_) => chains.states.push(chain_state(launcher, &*chains.runs[0].1)),
             None => chains.start_all(),
         }
         Ok((chains, stopped))
@@ -230,25 +233,25 @@ impl<'a> Chains<'a> {
 
     /// Of all chains together.
     pub fn firings(&self) -> u64 {
-        self.positions.iter().map(|position| position.sample.firings).sum()
+        self.states.iter().map(|chain_state| chain_state.sample.firings).sum()
     }
 
     /// Of each.
     pub fn time(&self) -> f64 {
-        self.positions[0].sample.end.time
+        self.states[0].sample.end.time
     }
 
     /// Those that have ended in all chains together.
     pub fn firings_of(&self, transition: u32) -> f64 {
-        self.positions.iter().map(|x| x.sample.transitions[transition as usize][0]).sum()
+        self.states.iter().map(|x| x.sample.transitions[transition as usize].firings).sum()
     }
 
     pub fn has_run(&self, transition: u32) -> bool {
-        self.positions.iter().any(|position| position.has_run[transition as usize])
+        self.states.iter().any(|chain_state| chain_state.has_run[transition as usize])
     }
 
     pub fn protocol(&self) -> Option<ProtocolCounts> {
-        self.positions.iter().filter_map(|x| x.protocol).reduce(ProtocolCounts::and)
+        self.states.iter().filter_map(|x| x.protocol).reduce(ProtocolCounts::and)
     }
 
     pub fn device(&self) -> Option<DeviceWork> {
@@ -277,20 +280,20 @@ impl<'a> Chains<'a> {
         let steps = self.step_all(&ends)?;
         let common = steps.iter().map(|step| step.rows.len()).min().unwrap_or(0);
         let mut stopped = steps.iter().find_map(|step| step.stopped);
-        let (mut are_joined, mut positions) = (false, Vec::new());
+        let (mut are_joined, mut states) = (false, Vec::new());
         for (step, observations) in steps.into_iter().zip(&mut self.observations) {
             step.rows.into_iter().take(common).for_each(|row| are_joined |= observations.push(row));
-            positions.push(step.position);
+            states.push(step.chain_state);
         }
         self.slice *= if are_joined { 2 } else { 1 };
-        let time = |position: &Position| position.sample.end.time;
-        if positions.iter().all(|position| time(position) == time(&positions[0])) {
-            self.positions = positions;
-        } else if self.positions.is_empty() {
-            self.positions.push(positions.swap_remove(0));
+        let time = |chain_state: &ChainState| chain_state.sample.end.time;
+        if states.iter().all(|chain_state| time(chain_state) == time(&states[0])) {
+            self.states = states;
+        } else if self.states.is_empty() {
+            self.states.push(states.swap_remove(0));
         }
         self.launcher.job.control.report(|progress| progress.firings = self.firings());
-        if stopped.is_none() && self.positions.iter().all(|x| x.last_values.is_some()) {
+        if stopped.is_none() && self.states.iter().all(|x| x.last_values.is_some()) {
             stopped = Some(Stopped::Dead);
         }
         if stopped.is_none() && common < slices {
@@ -301,7 +304,7 @@ impl<'a> Chains<'a> {
     }
 
     /// In the order of the chains, so that of two faults the same one counts on any machine.
-    fn step_all(&mut self, ends: &[LongTick]) -> Result<Vec<Step>, Fault> {
+    fn step_all(&mut self, ends: &[LongTick]) -> Result<Vec<ChainStep>, Fault> {
         let (launcher, workers) = (self.launcher, self.workers());
         let (waiting, done) = (Mutex::new(self.runs.iter_mut()), Mutex::new(Vec::new()));
         let next = || waiting.lock().next();

@@ -11,8 +11,8 @@ use std::path::{Path, PathBuf};
 use hashbrown::HashMap;
 use serde::{Deserialize, Serialize};
 
-use super::SweepPoint;
-use crate::study::simulation::Simulation;
+use super::results::SweepPoint;
+use crate::api::Simulation;
 
 const HEADING: &str = "{\"format\":1,\"journal\":\"parapetri sweep\"}\n";
 

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::study::results::{Estimate, GridPoint, Results, Stopped};
+use crate::api::{Estimate, GridPoint, OptionError, Results, Stopped};
 
 /// Why a sweep has no results.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -14,6 +14,12 @@ pub enum SweepError {
     /// The journal cannot be read or made.
     #[error("{0}")]
     Journal(String),
+}
+
+impl From<OptionError> for SweepError {
+    fn from(error: OptionError) -> Self {
+        Self::Options(error.to_string())
+    }
 }
 
 /// The outcome for one value of each parameter.

@@ -3,18 +3,18 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::board::{Board, Chunk};
-use super::findings;
+use super::chunks::{Chunk, Chunks};
+use super::estimates::estimate;
 use crate::engine::gpu::{Column, Replications};
 use crate::estimate::moments::Moments;
-use crate::estimate::summary::Summary;
+use crate::estimate::reading::ReadingTime;
+use crate::estimate::sample::{PlaceSums, Sample, TransitionSums};
+use crate::estimate::summary::{Extreme, Summary};
+use crate::execution::job::Job;
+use crate::execution::task_queue::TaskSource;
 use crate::plan::Plan;
 use crate::plan::clock::short;
-use crate::study::farm::Dealer;
-use crate::study::job::Job;
-use crate::study::reading::Stop;
-use crate::study::sample::Sample;
-use crate::study::{Findings, Setback};
+use crate::study::outcome::{Outcome, Setback};
 
 /// Batches double from this size, so that a precision or a budget is met without much waste.
 const FIRST_BATCH: u64 = 1024;
@@ -30,37 +30,41 @@ fn summary(slabs: &[Column]) -> Summary {
         let (least, greatest) = (slab.least.into(), slab.greatest.into());
         all.merge(Summary::new(
             moments,
-            (least, slab.at_least.into()),
-            (greatest, slab.at_greatest.into()),
+            Extreme { value: least, count: slab.at_least.into() },
+            Extreme { value: greatest, count: slab.at_greatest.into() },
         ));
     }
     all
 }
 
-pub(super) fn run(job: &Job<'_>, plan: &Arc<Plan>, until: f64) -> Result<Findings, Setback> {
-    let stops = Vec::from_iter(job.grid.iter().chain([&until]).map(|&time| Stop::new(plan, time)));
+pub(super) fn run(job: &Job<'_>, plan: &Arc<Plan>, until: f64) -> Result<Outcome, Setback> {
+    let stops =
+        Vec::from_iter(job.grid.iter().chain([&until]).map(|&time| ReadingTime::new(plan, time)));
     if stops.iter().any(|stop| stop.tick == plan.clock.last_tick()) {
         return Err(Setback::OutOfTicks(until));
     }
     let mut device = Replications::new(plan, job.options.seed, job.most_replications())?;
-    let mut board = Board::new(job, plan, 1);
-    while board.end.is_none() {
-        let first = board.sample.replications();
+    let mut chunks = Chunks::new(job, plan, 1);
+    while chunks.end.is_none() {
+        let first = chunks.sample.replications();
         let size =
             first.max(FIRST_BATCH).min(device.most_at_once()).min(job.most_replications() - first);
         if let Some(outcome) =
             simulate(job, plan, &mut device, first..first + size, &stops).transpose()
         {
-            board.hand_in(first..first + size, outcome);
+            chunks.complete(first..first + size, outcome);
         }
     }
-    let stopped = board.end.expect("the loop has ended")?;
-    let sample =
-        if board.sample.replications() == 0 { Sample::new(job, plan) } else { board.sample };
-    let mut findings = findings(job, plan, sample, stopped);
-    findings.notes.push("the device draws in 32-bit floats, so its results agree with the CPU's statistically, not to the bit".into());
-    findings.illustration.history = board.history;
-    Ok(Findings { device: Some(device.work), ..findings })
+    let stopped = chunks.end.expect("the loop has ended")?;
+    let sample = if chunks.sample.replications() == 0 {
+        Sample::new(job.request(), plan)
+    } else {
+        chunks.sample
+    };
+    let mut outcome = estimate(job, plan, sample, stopped);
+    outcome.notes.push("the device draws in 32-bit floats, so its results agree with the CPU's statistically, not to the bit".into());
+    outcome.report_data.history = chunks.history;
+    Ok(Outcome { device: Some(device.work), ..outcome })
 }
 
 /// `None` if the batch has to start again.
@@ -69,14 +73,14 @@ fn simulate(
     plan: &Plan,
     device: &mut Replications,
     batch: Range<u64>,
-    stops: &[Stop],
+    stops: &[ReadingTime],
 ) -> Result<Option<Chunk>, Setback> {
-    let (mut sample, count) = (Sample::new(job, plan), batch.end - batch.start);
+    let (mut sample, count) = (Sample::new(job.request(), plan), batch.end - batch.start);
     device.start(batch);
     for (number, stop) in stops.iter().enumerate() {
         loop {
             if let Some(stopped) = job.must_stop() {
-                return Ok(Some((None, Some(stopped))));
+                return Ok(Some(Chunk { sample: None, stopped: Some(stopped) }));
             }
             match device.advance(short(stop.tick))? {
                 None => return Ok(None),
@@ -99,12 +103,19 @@ fn simulate(
             let sum = |moments: Moments| moments.mean * moments.count as f64;
             for sums in &mut sample.places {
                 let (integral, tokens, wait) = (next(), next(), next());
-                *sums = [sum(integral), sum(tokens).round(), sum(wait), wait.count as f64];
+                *sums = PlaceSums {
+                    integral: sum(integral),
+                    final_tokens: sum(tokens).round(),
+                    wait: sum(wait),
+                    waited: wait.count as f64,
+                };
             }
-            sample.transitions.fill_with(|| [sum(next()).round(), sum(next())]);
+            sample
+                .transitions
+                .fill_with(|| TransitionSums { firings: sum(next()).round(), busy: sum(next()) });
             (sample.deaths, sample.firings) = (next(), firings);
         }
     }
     sample.seal();
-    Ok(Some((Some(sample), None)))
+    Ok(Some(Chunk { sample: Some(sample), stopped: None }))
 }

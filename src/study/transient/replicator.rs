@@ -1,51 +1,74 @@
-//! One thread's replications: from an automaton's table where that serves, else in batches on the
+//! One thread's replications: from a table of markings where that serves, else in batches on the
 //! kernel if the net is small, and else one by one on the engine.
 
 use std::iter::once;
 use std::ops::Range;
 
-use super::board::Outcome;
-use super::passage::run_to_end;
+use super::chunks::{Chunk, ChunkResult};
+use super::first_passage::run_to_end;
+use crate::api::{Engine, Stopped};
 use crate::engine::{Run, batched};
+use crate::estimate::reading::{Reading, ReadingTime};
+use crate::estimate::sample::Sample;
+use crate::execution::launcher::Launcher;
 use crate::kernel::ledger::Figures;
 use crate::kernel::marking_table::{MarkingTable, TableExit};
 use crate::kernel::replications::{BatchReader, Replications};
 use crate::plan::Plan;
 use crate::plan::clock::short;
-use crate::study::Setback;
-use crate::study::launch::Launcher;
-use crate::study::reading::{Reading, Stop};
-use crate::study::results::Stopped;
-use crate::study::sample::Sample;
-use crate::study::simulation::Engine;
+use crate::study::outcome::Setback;
 
 /// Within a chunk, the clock is looked at after this many firings and nodes.
 const WORK_BETWEEN_LOOKS: u64 = 1 << 20;
-/// After a failure the automaton sits out up to this many replications.
-const LONGEST_REST: u64 = 64;
+/// After a failure, the table is not tried again for up to this many replications.
+const LONGEST_PAUSE: u64 = 64;
+
+/// Exponential back-off from the table of markings, which cannot make every replication.
+#[derive(Default)]
+struct Backoff {
+    /// The replications that the kernel still makes before the table is tried again.
+    remaining: u64,
+    /// The same after the next failure, less the replication that failed.
+    next_pause: u64,
+}
+
+impl Backoff {
+    /// Each replication that the table has made halves the next pause.
+    fn succeed(&mut self, replications: u64) {
+        self.next_pause >>= replications.min(63);
+    }
+
+    fn fail(&mut self) {
+        self.remaining = self.next_pause + 1;
+        self.next_pause = (2 * self.next_pause + 1).min(LONGEST_PAUSE);
+    }
+
+    fn pass(&mut self, replications: u64) {
+        self.remaining = self.remaining.saturating_sub(replications);
+    }
+}
 
 pub(super) struct Replicator<'a> {
     launcher: &'a Launcher<'a>,
     /// Whether the study has ended without this thread's chunk.
     is_over: &'a dyn Fn() -> bool,
     /// The times of the grid, and then the end.
-    stops: Vec<Stop>,
+    stops: Vec<ReadingTime>,
     pub run: Option<Box<dyn Run>>,
     batches: Option<Replications>,
     table: Option<MarkingTable>,
-    /// The replications that the automaton still sits out, and those of its next rest.
-    rest: (u64, u64),
-    /// The replications that it has made.
+    backoff: Backoff,
+    /// The replications that the table has made.
     pub tabled: u64,
 }
 
-struct Filling<'a> {
+struct SampleWriter<'a> {
     plan: &'a Plan,
-    stops: &'a [Stop],
+    stops: &'a [ReadingTime],
     sample: &'a mut Sample,
 }
 
-impl BatchReader for Filling<'_> {
+impl BatchReader for SampleWriter<'_> {
     #[inline]
     fn read(&mut self, stop: usize, batch: impl ExactSizeIterator<Item: Figures> + Clone) {
         let (plan, at) = (self.plan, self.stops[stop]);
@@ -60,38 +83,49 @@ impl BatchReader for Filling<'_> {
 impl<'a> Replicator<'a> {
     pub fn new(launcher: &'a Launcher<'a>, until: f64, is_over: &'a dyn Fn() -> bool) -> Self {
         let (job, plan) = (launcher.job, &launcher.plan);
-        let stops =
-            Vec::from_iter(job.grid.iter().chain([&until]).map(|&time| Stop::new(plan, time)));
+        let stops = Vec::from_iter(
+            job.grid.iter().chain([&until]).map(|&time| ReadingTime::new(plan, time)),
+        );
         let may_batch = job.most_replications() > 1
-            && launcher.pick().engine == Engine::Seq
+            && launcher.choice().engine == Engine::Seq
             && !plan.clock.is_long()
             && plan.clock.tick_at(until).is_some();
         let ticks = || stops.iter().map(|stop| short(stop.tick)).collect();
         let table = may_batch.then(|| MarkingTable::new(plan, ticks())).flatten();
         let batches = may_batch.then(|| batched(&launcher.simple, plan, ticks())).flatten();
-        Self { launcher, is_over, stops, run: None, batches, table, rest: (0, 0), tabled: 0 }
+        Self {
+            launcher,
+            is_over,
+            stops,
+            run: None,
+            batches,
+            table,
+            backoff: Backoff::default(),
+            tabled: 0,
+        }
     }
 
-    /// Nobody reads the reason once the study has ended.
+    /// Once the study has ended, any reason will do: the chunk is thrown away.
     fn must_stop(&self) -> Option<Stopped> {
         self.launcher.must_stop().or_else(|| (self.is_over)().then_some(Stopped::Interrupted))
     }
 
-    pub fn simulate(&mut self, chunk: Range<u64>) -> Outcome {
+    pub fn simulate(&mut self, chunk: Range<u64>) -> ChunkResult {
         let (job, plan) = (self.launcher.job, &*self.launcher.plan);
         // The first replication has figures even if it is cut short, so it is always begun.
-        let (mut sample, mut next_look) = (Sample::new(job, plan), u64::from(chunk.start == 0));
+        let (mut sample, mut next_look) =
+            (Sample::new(job.request(), plan), u64::from(chunk.start == 0));
         while sample.replications() < chunk.end - chunk.start {
             let start = chunk.start + sample.replications();
             let work = sample.firings + sample.replications() * plan.model.nodes() as u64;
             if work >= next_look {
                 next_look = work + WORK_BETWEEN_LOOKS;
                 if let Some(stopped) = self.must_stop() {
-                    return Ok((None, Some(stopped)));
+                    return Ok(Chunk { sample: None, stopped: Some(stopped) });
                 }
             }
             let stopped = match (&self.table, &self.batches) {
-                (Some(_), _) if start > 0 && self.rest.0 == 0 => {
+                (Some(_), _) if start > 0 && self.backoff.remaining == 0 => {
                     self.by_table(start..chunk.end, &mut sample)
                 }
                 (_, Some(_)) if start > 0 => self.in_batch(start..chunk.end, &mut sample)?,
@@ -99,32 +133,31 @@ impl<'a> Replicator<'a> {
             };
             if stopped.is_some() {
                 sample.seal();
-                return Ok(((start == 0).then_some(sample), stopped));
+                return Ok(Chunk { sample: (start == 0).then_some(sample), stopped });
             }
         }
         sample.seal();
-        Ok((Some(sample), None))
+        Ok(Chunk { sample: Some(sample), stopped: None })
     }
 
-    /// Makes a batch of the first of these replications. If the automaton fails, it rests for that one.
+    /// Makes a batch of the first of these replications from the table, up to one that it cannot make.
     fn by_table(&mut self, replications: Range<u64>, sample: &mut Sample) -> Option<Stopped> {
         let Self { launcher, is_over, .. } = *self;
         let (table, seed) = (self.table.as_mut()?, launcher.job.options.seed);
         let may_go_on = || !is_over() && launcher.must_stop().is_none();
-        let reader = &mut Filling { plan: &launcher.plan, stops: &self.stops, sample };
+        let reader = &mut SampleWriter { plan: &launcher.plan, stops: &self.stops, sample };
         let (made, halt) = table.replicate(seed, replications, may_go_on, reader);
-        (self.rest.1, self.tabled) = (self.rest.1 >> made.min(63), self.tabled + made);
+        self.backoff.succeed(made);
+        self.tabled += made;
         match halt? {
             TableExit::Stopped => return self.must_stop(),
-            TableExit::Unfit => {
-                self.rest = (self.rest.1 + 1, (2 * self.rest.1 + 1).min(LONGEST_REST))
-            }
+            TableExit::Unfit => self.backoff.fail(),
         }
-        self.table.take_if(|table| table.is_full() && self.rest.0 > LONGEST_REST);
+        self.table.take_if(|table| table.is_full() && self.backoff.remaining > LONGEST_PAUSE);
         None
     }
 
-    /// Makes a batch of the first of these replications, but no more than the automaton sits out.
+    /// Makes a batch of the first of these replications on the kernel, until the table is due again.
     fn in_batch(
         &mut self,
         mut replications: Range<u64>,
@@ -132,14 +165,14 @@ impl<'a> Replicator<'a> {
     ) -> Result<Option<Stopped>, Setback> {
         let (launcher, is_over, before) = (self.launcher, self.is_over, sample.replications());
         if self.table.is_some() {
-            replications.end = replications.end.min(replications.start + self.rest.0);
+            replications.end = replications.end.min(replications.start + self.backoff.remaining);
         }
         let batches = self.batches.as_mut().expect("the net is small");
         let may_go_on = || !is_over() && launcher.must_stop().is_none();
-        let reader = &mut Filling { plan: &launcher.plan, stops: &self.stops, sample };
+        let reader = &mut SampleWriter { plan: &launcher.plan, stops: &self.stops, sample };
         let is_done =
             batches.replicate(launcher.job.options.seed, replications, &may_go_on, reader)?;
-        self.rest.0 = self.rest.0.saturating_sub(sample.replications() - before);
+        self.backoff.pass(sample.replications() - before);
         Ok(if is_done { None } else { self.must_stop() })
     }
 
@@ -148,7 +181,7 @@ impl<'a> Replicator<'a> {
         replication: u64,
         sample: &mut Sample,
     ) -> Result<Option<Stopped>, Setback> {
-        self.rest.0 = self.rest.0.saturating_sub(1);
+        self.backoff.pass(1);
         let (launcher, until) = (self.launcher, self.stops[self.stops.len() - 1].time);
         let (job, plan) = (launcher.job, &*launcher.plan);
         if let Some(run) = &mut self.run {
@@ -176,7 +209,7 @@ impl<'a> Replicator<'a> {
                 return Err(Setback::OutOfTicks(if until.is_finite() { until } else { stop.time }));
             }
             if stopped.is_none() {
-                Filling { plan, stops: &self.stops, sample }.read(number, once(&**run));
+                SampleWriter { plan, stops: &self.stops, sample }.read(number, once(&**run));
             }
             // On a fine grid no step is long enough for the launcher to look.
             if is_alone && number < sample.grid.len() {

@@ -1,4 +1,4 @@
-//! A slow, plain interpreter of the `hold` rule of docs/semantics.md that shares no code with the engines.
+//! A slow, plain interpreter of the `hold` rule of docs/reference/semantics.md that shares no code with the engines.
 //!
 //! It rescans the whole net at every step, and follows the page's recipe for random numbers, so
 //! an engine must match it firing for firing.

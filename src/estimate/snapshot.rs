@@ -1,0 +1,200 @@
+//! The measures of some replications at one time, and the estimates that follow.
+
+use serde::{Deserialize, Serialize};
+use smallvec::SmallVec;
+
+use super::interval::proportion;
+use super::reading::{Reading, probe_all};
+use super::sketch::Sketch;
+use super::summary::Summary;
+use crate::api::{Bin, Distribution, Estimate, Quantile};
+use crate::kernel::ledger::Figures;
+use crate::kernel::replications::BATCH;
+use crate::net::expr::Expr;
+use crate::net::measure::{Measure, Statistic};
+use crate::plan::Plan;
+use crate::plan::probe::{Probe, Probes, Total};
+
+/// What is to be estimated, and how.
+#[derive(Clone, Copy)]
+pub(crate) struct Request<'a> {
+    pub measures: &'a [Measure],
+    /// The measures whose distribution is wanted, and the levels of their quantiles.
+    pub distributions: &'a [usize],
+    pub quantiles: &'a [f64],
+    pub confidence: f64,
+    pub grid: &'a [f64],
+    pub until: Option<f64>,
+}
+
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub(crate) struct Snapshot {
+    pub replications: u64,
+    pub time: f64,
+    /// Over the replications in which each measure has a value.
+    pub measures: Vec<Summary>,
+    /// The probes of one replication.
+    pub probes: Vec<f64>,
+    /// The measures whose distribution is wanted, each with its values.
+    pub sketches: Vec<(usize, Sketch)>,
+}
+
+impl Snapshot {
+    pub fn new(plan: &Plan, time: f64, distributions: &[usize]) -> Self {
+        Self {
+            replications: 0,
+            time,
+            measures: vec![Summary::default(); plan.probes.formulas.len()],
+            probes: vec![0.0; plan.probes.probes.len()],
+            sketches: distributions.iter().map(|&measure| (measure, Sketch::default())).collect(),
+        }
+    }
+
+    #[inline]
+    pub fn add<'a, L: Figures>(
+        &mut self,
+        batch: impl ExactSizeIterator<Item = Reading<'a, L>> + Clone,
+    ) {
+        let Some(first) = batch.clone().next() else { return };
+        let Probes { formulas, probes, .. } = &first.plan.probes;
+        if self.replications == 0 {
+            self.probes
+                .iter_mut()
+                .zip(probes)
+                .for_each(|(value, probe)| *value = first.probe(probe));
+        }
+        (self.replications, self.time) = (self.replications + batch.len() as u64, first.time);
+        let mut values = SmallVec::<[f64; BATCH]>::from_elem(0.0, batch.len());
+        for (number, (summary, formula)) in self.measures.iter_mut().zip(formulas).enumerate() {
+            let each = values.iter_mut().zip(batch.clone());
+            match *formula {
+                Expr::Leaf(probe) => probe_all(&probes[probe], batch.clone(), &mut values),
+                _ => each.for_each(|(value, x)| *value = formula.eval(&|&at| x.probe(&probes[at]))),
+            }
+            summary.add(&values);
+            for (_, sketch) in self.sketches.iter_mut().filter(|x| x.0 == number) {
+                values
+                    .iter()
+                    .filter(|value| value.is_finite())
+                    .for_each(|&value| sketch.add(value));
+            }
+        }
+    }
+
+    /// Both must be sealed.
+    pub fn merge(&mut self, next: Self) {
+        self.replications += next.replications;
+        self.measures.iter_mut().zip(next.measures).for_each(|(sum, more)| sum.merge(more));
+        self.sketches.iter_mut().zip(next.sketches).for_each(|(sum, more)| sum.1.merge(more.1));
+    }
+
+    pub fn seal(&mut self) {
+        self.measures.iter_mut().for_each(Summary::seal);
+        self.sketches.iter_mut().for_each(|(_, sketch)| sketch.seal());
+    }
+
+    pub fn estimates(&self, request: Request<'_>, plan: &Plan) -> Vec<Estimate> {
+        let confidence = request.confidence;
+        let estimate = |(number, summary): (usize, &Summary)| {
+            let (measure, moments) = (&request.measures[number], summary.moments);
+            let (mut value, count) = (moments.mean, moments.count);
+            let is_constant = summary.least.value == summary.greatest.value;
+            let interval = match count {
+                ..2 => None,
+                _ if is_constant && !plan.is_measure_random(number) => Some((value, value)),
+                _ if measure.is_event() => {
+                    let successes =
+                        if summary.greatest.value == 1.0 { summary.greatest.count } else { 0 };
+                    value = successes as f64 / count as f64;
+                    Some(proportion(successes, count, confidence))
+                }
+                _ if is_constant => {
+                    let reach =
+                        proportion(0, count, confidence).1 * self.smallest_change(plan, number);
+                    let least = if value >= 0.0 { 0.0 } else { f64::NEG_INFINITY };
+                    Some(((value - reach).max(least), value + reach))
+                }
+                _ => Some(summary.interval(confidence)),
+            };
+            // A passage that was seen lies within the run.
+            let interval = match measure.formula {
+                Expr::Leaf(Statistic::First(_)) => {
+                    let end = if request.until == Some(f64::INFINITY) {
+                        f64::INFINITY
+                    } else {
+                        self.time.max(value)
+                    };
+                    interval.map(|(low, high)| (low.max(0.0), high.min(end)))
+                }
+                _ => interval,
+            };
+            // Sums of values near the largest float overflow.
+            Estimate {
+                name: measure.name.clone(),
+                value: (count > 0 && value.is_finite()).then_some(value),
+                interval: interval.filter(|(low, high)| low.is_finite() && high.is_finite()),
+                deviation: (count > 1).then(|| moments.deviation()).filter(|x| x.is_finite()),
+                censored: self.replications - count,
+                distribution: None,
+            }
+        };
+        self.measures.iter().enumerate().map(estimate).collect()
+    }
+
+    /// Adds the distributions to the estimates.
+    pub fn add_distributions(&self, request: Request<'_>, plan: &Plan, estimates: &mut [Estimate]) {
+        for (measure, sketch) in &self.sketches {
+            let (estimate, summary) = (&mut estimates[*measure], &self.measures[*measure]);
+            // A first passage that was not seen is later than all that were.
+            let is_passage = matches!(plan.probes.formulas[*measure],
+                Expr::Leaf(probe) if matches!(plan.probes.probes[probe], Probe::First(_)));
+            let beyond = if is_passage { estimate.censored } else { 0 };
+            let quantile = |&level: &f64| {
+                let (value, interval) = sketch.quantile(level, beyond, request.confidence);
+                Quantile { level, value, interval }
+            };
+            let bins = sketch.histogram().into_iter();
+            estimate.distribution = Some(Distribution {
+                range: estimate.value.map(|_| (summary.least.value, summary.greatest.value)),
+                quantiles: request.quantiles.iter().map(quantile).collect(),
+                histogram: bins.map(|(low, high, count)| Bin { low, high, count }).collect(),
+                exact: sketch.is_exact(),
+            });
+        }
+    }
+
+    /// What one more firing or token would do to a measure that has been the same every time.
+    /// Such a replication may be rare rather than impossible, so the interval has to allow for it.
+    fn smallest_change(&self, plan: &Plan, measure: usize) -> f64 {
+        /// Each probe costs an evaluation of them all.
+        const MOST_PROBES: usize = 256;
+        let formula = &plan.probes.formulas[measure];
+        let largest = |terms: &[(f64, Total)], per_firing: f64| {
+            let step = |&(factor, total): &(f64, Total)| match total {
+                Total::Ends(_) => factor.abs() * per_firing,
+                _ => factor.abs(),
+            };
+            terms.iter().map(step).fold(0.0, f64::max)
+        };
+        let mut leaves = Vec::new();
+        formula.for_each_leaf(&mut |&probe| leaves.push(probe));
+        let value = formula.eval(&|&probe| self.probes[probe]);
+        let change = |changed: usize| {
+            let step = match &plan.probes.probes[changed] {
+                Probe::Sum(terms) => largest(terms, 1.0),
+                Probe::Rate(terms) => largest(terms, 1.0 / self.time),
+                Probe::Wait(_) | Probe::First(_) => plan.shortest.min(self.time),
+                Probe::Final(_) | Probe::Ever(_) => 1.0,
+            };
+            let other = formula
+                .eval(&|&probe| self.probes[probe] + if probe == changed { step } else { 0.0 });
+            (other - value).abs()
+        };
+        leaves
+            .into_iter()
+            .take(MOST_PROBES)
+            .map(change)
+            .filter(|x| x.is_finite())
+            .fold(0.0, f64::max)
+    }
+}

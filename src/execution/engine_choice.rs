@@ -1,0 +1,188 @@
+//! Which engine a job gets, and how its net is cut for that engine.
+
+use std::sync::Arc;
+
+use super::job::Job;
+use crate::api::option_error::option_error;
+use crate::api::{Engine, OptionError, OptionName};
+use crate::engine::lockstep;
+use crate::net::Firing;
+use crate::plan::conflict_sets::ConflictSets;
+use crate::plan::partition::{Cut, MIN_GRAIN, Partition};
+use crate::plan::{Conflict, Plan};
+
+/// A run with this many firings a node pays for cutting the net, however quick its firings are.
+const FIRINGS_PER_NODE: f64 = 20.0;
+/// A net of fewer nodes is too near the cache for blocks to gain on one core.
+pub(crate) const NODES_BEYOND_CACHE: usize = 40_000;
+/// The most that one conflict set may have of the nodes, and the borders of the arcs.
+const LARGEST_SET: f64 = 0.75;
+const LONGEST_BORDER: f64 = 0.04;
+/// With less lookahead than this share of the shortest usual delay, blocks can only take turns.
+const LEAST_LOOKAHEAD: f64 = 0.01;
+/// A step of `lockstep` pays if it has this many firings, and this many for each node.
+const FIRINGS_PER_STEP: f64 = 50.0;
+const FIRINGS_PER_STEP_AND_NODE: f64 = 0.02;
+/// The nodes of a module whose ties are still quick to settle.
+const LARGEST_MODULE: u32 = 256;
+
+/// An engine with what it needs.
+#[derive(Debug, Clone)]
+pub(crate) struct EngineChoice {
+    pub engine: Engine,
+    /// The threads that one run may use.
+    pub threads: usize,
+    /// Why, if the user has not chosen.
+    pub reason: Option<String>,
+    pub partition: Option<Arc<Partition>>,
+}
+
+pub(crate) fn seq(reason: impl Into<String>) -> EngineChoice {
+    EngineChoice { engine: Engine::Seq, threads: 1, reason: Some(reason.into()), partition: None }
+}
+
+/// The firings in a unit of time, if what is enabled at time 0 stayed so.
+fn initial_pace(plan: &Plan) -> f64 {
+    let (model, tokens) = (&plan.model, |place: u32| plan.model.tokens[place as usize]);
+    let enabled = |&t: &u32| model.inputs[t].iter().all(|x| tokens(x.place) >= x.count.into());
+    let delays = model.transition_numbers().filter(enabled).map(|t| plan.usual_delay(t));
+    delays.filter(|&delay| delay > 0).map(|delay| 1.0 / plan.clock.time(delay)).sum()
+}
+
+/// Blocks for `workers` cores, unless the net's structure speaks against them.
+pub(crate) fn blocks_or_seq(plan: &Plan, workers: usize, grain: Option<usize>) -> EngineChoice {
+    let (sets, nodes) = (ConflictSets::new(plan), plan.model.nodes());
+    let largest =
+        sets.sizes.iter().copied().max().map_or(1.0, |size| f64::from(size) / nodes as f64);
+    if largest > LARGEST_SET {
+        return seq(format!("one conflict set has {:.0}% of the nodes", 100.0 * largest));
+    }
+    let partition = Partition::coarse(plan, sets, Cut { workers, grain }, false);
+    let (blocks, (border, lookahead)) = (partition.blocks.len(), partition.border(plan));
+    let reason = match blocks {
+        ..=1 if workers == 1 => return seq("there is one thread, and the net is no chain"),
+        ..=1 => return seq("the net is too small to cut"),
+        _ if border > LONGEST_BORDER => {
+            return seq(format!("{:.0}% of the arcs would cross between blocks", 100.0 * border));
+        }
+        _ if lookahead < LEAST_LOOKAHEAD => {
+            return seq("there would be no lookahead between blocks");
+        }
+        _ if blocks > workers => {
+            format!("the net cuts into {blocks} blocks that each fit the cache")
+        }
+        _ => format!("the net cuts into {blocks} blocks with short borders and lookahead"),
+    };
+    let (threads, partition) = (workers.min(blocks), Some(Arc::new(partition)));
+    EngineChoice { engine: Engine::Blocks, threads, reason: Some(reason), partition }
+}
+
+/// `lockstep`, if the net has a clock at each step of which many transitions fire.
+fn lockstep_if_clocked(plan: &Plan, workers: usize) -> Option<EngineChoice> {
+    let (grid, nodes) = (lockstep::grid(plan)?, plan.model.nodes() as f64);
+    let firings = initial_pace(plan) * plan.clock.time(grid);
+    let is_busy = firings >= FIRINGS_PER_STEP.max(FIRINGS_PER_STEP_AND_NODE * nodes);
+    let reason = Some("the net is clocked, and many transitions fire at each step".into());
+    let threads = lockstep::useful_threads(plan, workers);
+    let fits = || match plan.model.firing {
+        Firing::Hold => lockstep::refusal(plan).is_none(),
+        Firing::Race => {
+            2 * threads >= workers.min(nodes as usize / MIN_GRAIN) && has_local_ties(plan)
+        }
+    };
+    (is_busy && fits()).then_some(EngineChoice {
+        engine: Engine::Lockstep,
+        threads,
+        reason,
+        partition: None,
+    })
+}
+
+/// Under `race` a firing costs `lockstep` what it does the kernel. It gains only where the kernel
+/// has to put the ties of the whole net in order, and small modules can each settle their own.
+fn has_local_ties(plan: &Plan) -> bool {
+    let model = &plan.model;
+    let needs_key = |&t: &u32| {
+        model.inputs[t].len() != 1 || model.depends_on(t).any(|place| !plan.is_private(place))
+    };
+    2 * model.transition_numbers().filter(needs_key).count() > model.transitions.len()
+        && ConflictSets::modules(plan).sizes.iter().all(|&size| size <= LARGEST_MODULE)
+}
+
+/// The engine, if the options or the clock leave no choice.
+pub(super) fn required(job: &Job<'_>, plan: &Plan) -> Result<Option<EngineChoice>, OptionError> {
+    let (options, threads) = (job.options, job.threads);
+    let by_policy = "the conflict policy needs it";
+    let (engine, reason) = match options.conflict {
+        _ if job.replicates_on_device() => {
+            (Engine::Seq, "each replication is an invocation on the device")
+        }
+        _ if plan.clock.is_long() => (Engine::Seq, "the net is stiff, and needs the long clock"),
+        _ if options.gpu => (Engine::Lockstep, "it is the engine of the device"),
+        Conflict::Maximal => (Engine::Seq, by_policy),
+        Conflict::Trials => (Engine::Tfp, by_policy),
+        Conflict::Weighted => (options.engine, ""),
+    };
+    let ranks = job.cluster_for_each_run().map_or(1, |cluster| cluster.ranks());
+    let cut = |workers: usize| Cut { workers: workers * ranks, grain: options.grain };
+    let (threads, partition) = match engine {
+        Engine::Auto => return Ok(None),
+        Engine::Seq => (1, None),
+        Engine::Tfp => {
+            let finest = |workers| Partition::finest(plan, cut(workers));
+            // Tasks that are cut to fit the caches suit any number of threads.
+            let for_cores = (threads > job.workers).then(|| finest(job.workers));
+            let enough = for_cores.filter(|partition| partition.tasks.len() >= threads);
+            (threads, Some(enough.unwrap_or_else(|| finest(threads))))
+        }
+        // More blocks than cores would only add borders.
+        Engine::Blocks => (
+            threads,
+            Some(Partition::coarse(plan, ConflictSets::new(plan), cut(job.workers), true)),
+        ),
+        Engine::Lockstep if options.gpu => (1, None),
+        Engine::Lockstep => match lockstep::refusal(plan) {
+            Some(cause) => return Err(option_error!(OptionName::Engine => cause)),
+            None if job.most_runs() >= threads as u64 => (1, None),
+            None => (lockstep::useful_threads(plan, threads), None),
+        },
+    };
+    let reason = (options.engine == Engine::Auto).then(|| reason.into());
+    Ok(Some(EngineChoice { engine, threads, reason, partition: partition.map(Arc::new) }))
+}
+
+/// The best engine, and whether a single run should be watched in case another turns out faster.
+pub(crate) fn choose(job: &Job<'_>, plan: &Plan) -> (EngineChoice, bool) {
+    let (options, nodes) = (job.options, plan.model.nodes());
+    let (workers, replicated) = (job.workers, job.most_runs() > 1);
+    if let Some(cluster) = job.cluster_for_each_run() {
+        let choice = blocks_or_seq(plan, workers * cluster.ranks(), options.grain);
+        return (EngineChoice { threads: choice.threads.min(workers), ..choice }, false);
+    }
+    let shared = job.most_runs() >= workers as u64;
+    let is_long = |firings: f64| {
+        options.until.is_none_or(|until| until * initial_pace(plan) >= firings * nodes as f64)
+    };
+    let runs = if job.chains > 1 { "chains" } else { "replications" };
+    let by_replications = || (seq(format!("whole {runs} share the threads best")), false);
+    // Replications of `lockstep` each take a thread too.
+    if let Some(choice) = lockstep_if_clocked(plan, if shared { 1 } else { workers })
+        && is_long(2.0)
+    {
+        return (choice, !replicated);
+    }
+    if replicated && shared && (nodes < NODES_BEYOND_CACHE || !is_long(4.0 * FIRINGS_PER_NODE)) {
+        return by_replications();
+    }
+    if nodes < if shared { NODES_BEYOND_CACHE } else { 2 * MIN_GRAIN } {
+        return (seq("the net is too small to gain from being cut"), false);
+    }
+    if !is_long(FIRINGS_PER_NODE) {
+        return (seq("the run is too short to pay for cutting the net"), !replicated);
+    }
+    let choice = blocks_or_seq(plan, workers, options.grain);
+    match choice.partition.as_ref().map(|partition| partition.blocks.len()) {
+        Some(blocks) if replicated && shared && blocks <= workers => by_replications(),
+        blocks => (choice, !replicated && blocks.is_some()),
+    }
+}
