@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Prints the tables of docs/performance.md for one run on several threads."""
+"""Prints the tables of docs/how-it-works/performance.md for one run on several threads."""
 
 import argparse
 import subprocess

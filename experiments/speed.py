@@ -1,6 +1,7 @@
 #!/usr/bin/env python3
-"""Prints the speed table of docs/performance.md: each engine beside its baseline, in one run.
+"""Prints the speed table of docs/how-it-works/performance.md: each engine beside its baseline.
 
+All are timed in one run.
 With the Python package `rebop` installed, it is timed too on the models that it can express.
 """
 
