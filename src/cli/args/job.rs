@@ -14,46 +14,47 @@ pub struct JobArgs {
     #[command(flatten)]
     pub net: NetArgs,
 
-    /// A transient run up to and including time T; with `inf`, until every `first` measure has its
-    /// value or the net is dead
+    /// Simulate up to and including time T, instead of the steady state; with `inf`, until every
+    /// `first` measure has a value or the net is dead
     #[arg(long, value_name = "T", value_parser = number, help_heading = "What to estimate")]
     pub(super) until: Option<f64>,
 
-    /// Independent runs up to --until
+    /// The number of independent runs up to --until; with --precision, an upper limit
     #[arg(long, value_name = "N", value_parser = count, help_heading = "What to estimate")]
     pub(super) replications: Option<u64>,
 
-    /// Run until this measure's steady-state interval is tight enough; a name or a formula;
-    /// repeatable [default: all measures]
+    /// Run until this measure's steady-state interval is narrow enough; a name or a formula; can
+    /// be repeated [default: all measures]
     #[arg(long, value_name = "MEASURE", help_heading = "What to estimate")]
     steady: Vec<String>,
 
-    /// One more measure, such as "queue=mean(#Queue)"; repeatable
+    /// Add a measure, such as "queue=mean(#Queue)"; can be repeated
     #[arg(long, value_name = "NAME=FORMULA", value_parser = pair, help_heading = "What to estimate")]
     measure: Vec<(String, String)>,
 
-    /// Half-width of the intervals, relative to the estimate; with --until, replicate until it is
-    /// reached [default: 0.01 in the steady state]
+    /// The half-width of each interval, relative to its estimate; with --until, add replications
+    /// until it is reached [default: 0.01 in the steady state]
     #[arg(long, value_name = "G", value_parser = share, help_heading = "What to estimate")]
     pub(super) precision: Option<f64>,
 
-    /// Level of the intervals
+    /// The confidence level of the intervals
     #[arg(long, value_name = "C", value_parser = share, default_value_t = 0.95, help_heading = "What to estimate")]
     confidence: f64,
 
-    /// The rule that ends a steady-state run
+    /// The stopping rule of a steady-state run
     #[arg(long, value_name = "NAME", default_value = "chains", help_heading = "What to estimate")]
     stopper: StopperName,
 
-    /// Stop after this much wall time and report what there is [default: 120 when running to a precision]
+    /// Stop after this much wall-clock time and print the results so far [default: 120 with a
+    /// precision or --until inf]
     #[arg(long, value_name = "SECONDS", value_parser = seconds, help_heading = "What to estimate")]
     pub budget: Option<Duration>,
 
-    /// One net and one seed give one answer
+    /// The seed of the random numbers; the same net and seed give the same results
     #[arg(long, value_name = "S", default_value_t = 1, help_heading = "How to run")]
     seed: u64,
 
-    /// The engine; all give the same results
+    /// The simulation algorithm; all give the same results
     #[arg(long, default_value = "auto", help_heading = "How to run")]
     pub(super) engine: EngineName,
 
@@ -61,31 +62,33 @@ pub struct JobArgs {
     #[arg(long, value_name = "WHEN", default_value = "auto", help_heading = "How to run")]
     compile: CompilationName,
 
-    /// Run replications, or the lockstep engine, on a graphics device (needs the cargo feature `gpu`)
+    /// Run replications, or the lockstep engine, on a GPU (needs the cargo feature `gpu`)
     #[arg(long, help_heading = "How to run")]
     pub(super) gpu: bool,
 
-    /// The most threads to use [default: the machine's cores]
+    /// The largest number of threads to use [default: the number of cores]
     #[arg(long, value_name = "N", help_heading = "How to run")]
     threads: Option<usize>,
 
-    /// How conflicts for tokens are settled
+    /// How a `hold` net resolves conflicts for tokens; each policy is a different model
     #[arg(long, value_name = "POLICY", default_value = "weighted", help_heading = "How to run")]
     pub(super) conflict: ConflictName,
 
-    /// tfp, blocks: assume that no delay is below this quantile; if one is, the run is redone with less
+    /// tfp, blocks: for more lookahead, assume that no delay is below its R-quantile; if one is, the
+    /// run starts again with a lower risk
     #[arg(long, value_name = "R", default_value_t = 0.0, help_heading = "How to run")]
     risk: f64,
 
-    /// tfp: nodes in one task of the pool; blocks: in one block [default: a task a thread, of 1000 nodes at least]
+    /// The number of nodes in one task (tfp) or block (blocks) [default: one task or block for each
+    /// thread, with at least 1000 nodes]
     #[arg(long, value_name = "NODES", help_heading = "How to run")]
     grain: Option<usize>,
 
-    /// tfp: use the whole handshake at places without a choice too
+    /// tfp: use the whole handshake even at places where there can be no conflict
     #[arg(long, help_heading = "How to run")]
     no_shortcuts: bool,
 
-    /// tfp, blocks: add this much work to each message, to study a slower machine
+    /// tfp, blocks: add this much work to each message, to imitate a machine with expensive messages
     #[arg(long, value_name = "MICROSECONDS", value_parser = microseconds, help_heading = "How to run")]
     message_work: Option<Duration>,
 
@@ -96,9 +99,9 @@ pub struct JobArgs {
 
 #[derive(Debug, Clone, Copy, ValueEnum)]
 enum CompilationName {
-    /// Each part of the net once that pays, where the platform allows it
+    /// Compile each part of the net when it has run often, if the platform allows it
     Auto,
-    /// Each part before it first runs; an error if the platform cannot
+    /// Compile each part before it first runs; an error if the platform cannot
     Always,
     /// Interpret the net
     Never,
@@ -106,16 +109,21 @@ enum CompilationName {
 
 #[derive(Debug, Clone, Copy, ValueEnum)]
 pub(super) enum EngineName {
+    /// Choose the fastest engine for this net and run
     Auto,
+    /// Sequential; replications and chains still share the threads
     Seq,
+    /// The Transition Firing Protocol: places and transitions exchange messages
     Tfp,
+    /// Split a large net into blocks that run in parallel
     Blocks,
+    /// Go over all nodes at each time step; for clocked nets
     Lockstep,
 }
 
 #[derive(Debug, Clone, Copy, ValueEnum)]
 enum StopperName {
-    /// Several independent chains, with tests for skew, heavy tails and disagreement
+    /// Several independent runs, with tests for skewness, heavy tails and disagreement
     Chains,
     /// One long run, with its warm-up removed
     Strict,
@@ -125,8 +133,11 @@ enum StopperName {
 
 #[derive(Debug, Clone, Copy, ValueEnum)]
 pub(super) enum ConflictName {
+    /// By priority, then at random in proportion to the weights
     Weighted,
+    /// Each place chooses separately, until the places agree (engine tfp)
     Trials,
+    /// Choose among all maximal sets of starts (engine seq)
     Maximal,
 }
 

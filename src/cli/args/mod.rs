@@ -36,13 +36,14 @@ Examples, with nets from `parapetri example`:
 
 A LIST is numbers and ranges: 1,2,5 or 1..10 or 0..1:0.25 (a step) or 1..1000:x10 (a factor).
 
-Exit status: 0 done; 1 a fault in the net or the run; 2 a wrong call;
-3 the precision or the end was not reached; 130 interrupted.";
+Exit status: 0 success; 1 an error in the net or the run; 2 an error in the command line;
+3 the precision or the end time was not reached, or the results cannot be trusted; 130 interrupted.";
 
 const SPEEDUP_EXAMPLES: &str = "\
-Without --until, --steady or --precision, the run is made to take about a second. For a
-small net it is the steady state, whose chains share the threads; --engine tfp spreads its processes.
---threads is the most to measure on. --engine auto is blocks if the net cuts well, else tfp.
+Without --until, --steady or --precision, a run of about a second is chosen. For a small net this
+is a steady-state run, whose chains share the threads; with --engine tfp, its logical processes do.
+--threads is the largest number of threads to measure. For one run, --engine auto means blocks if
+the net splits well, and otherwise tfp.
 
 Examples:
   parapetri speedup ring.ppn --set queues=10000 --until 50 --svg ring.svg
@@ -76,7 +77,7 @@ pub enum Command {
         args_override_self = true
     )]
     Check(CheckArgs),
-    /// Solve a small net of exponential and immediate transitions exactly
+    /// Calculate exact values for a small net of exponential and immediate transitions
     #[command(
         after_help = "Examples:\n  parapetri solve kanban.ppn --set cards=3\n  parapetri solve central-server.ppn --until 10 --measure \"jobs=count(Cpu)\"",
         allow_negative_numbers = true,
@@ -98,7 +99,7 @@ pub enum Command {
         args_override_self = true
     )]
     Draw(DrawArgs),
-    /// Print one of the nets that ship with the program, or list them
+    /// Print one of the example nets, or list them
     #[command(
         after_help = "Examples:\n  parapetri example\n  parapetri example ring --set queues=12 > ring.ppn",
         args_override_self = true
@@ -125,11 +126,11 @@ pub struct DrawArgs {
     #[arg(long)]
     pub format: Option<PictureFormat>,
 
-    /// Beyond this many nodes, draw each family as one node [default: 600]
+    /// If the net has more nodes than this, draw each family as one node [default: 600]
     #[arg(long, value_name = "N", value_parser = count)]
     pub max_nodes: Option<u64>,
 
-    /// Lay the net out anew, although its file has coordinates
+    /// Ignore the positions in the net's file
     #[arg(long)]
     pub auto_layout: bool,
 }
@@ -146,7 +147,7 @@ pub struct ExampleArgs {
     /// The net to print [default: list them]
     pub name: Option<String>,
 
-    /// Give a parameter of the net another value; repeatable
+    /// Give a parameter of the net another value; can be repeated
     #[arg(long, value_name = "NAME=VALUE", value_parser = setting, requires = "name")]
     pub set: Vec<(String, f64)>,
 
@@ -164,7 +165,7 @@ pub struct CheckArgs {
     #[command(flatten)]
     pub net: NetArgs,
 
-    /// The threads to partition the net for [default: the machine's cores, and 2 at least]
+    /// The number of threads to partition the net for [default: the number of cores, at least 2]
     #[arg(long, value_name = "N")]
     pub threads: Option<NonZero<usize>>,
 
@@ -178,15 +179,15 @@ pub struct SolveArgs {
     #[command(flatten)]
     pub net: NetArgs,
 
-    /// One more measure, such as "queue=mean(#Queue)"; repeatable
+    /// Add a measure, such as "queue=mean(#Queue)"; can be repeated
     #[arg(long, value_name = "NAME=FORMULA", value_parser = pair)]
     pub measure: Vec<(String, String)>,
 
-    /// The means over all runs up to time T, in place of the long run
+    /// Calculate the means over all possible runs up to time T, instead of the long run
     #[arg(long, value_name = "T", value_parser = number)]
     pub until: Option<f64>,
 
-    /// Give up beyond this many tangible states
+    /// Give up if there are more tangible states (states in which time passes) than this
     #[arg(long, value_name = "N", value_parser = count, default_value_t = Solver::MAX_STATES)]
     pub max_states: u64,
 
@@ -228,15 +229,15 @@ pub struct SpeedupArgs {
     #[arg(long, value_name = "N", default_value_t = 3, help_heading = "Speedup")]
     pub repeats: usize,
 
-    /// The most processors to predict for; 0 for no prediction
+    /// The largest number of processors to predict for; 0 for no prediction
     #[arg(long, value_name = "N", default_value_t = 1024, help_heading = "Speedup")]
     pub predict: usize,
 
-    /// Also write the points as CSV; `-` prints them in place of the table
+    /// Also write the points as CSV; `-` prints them instead of the table
     #[arg(long, value_name = "FILE", help_heading = "Output")]
     pub csv: Option<PathBuf>,
 
-    /// Also write a plot as SVG; `-` prints it in place of the table
+    /// Also write a plot as SVG; `-` prints it instead of the table
     #[arg(long, value_name = "FILE", help_heading = "Output")]
     pub svg: Option<PathBuf>,
 }

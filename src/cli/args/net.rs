@@ -14,23 +14,23 @@ pub struct NetArgs {
     #[arg(value_name = "NET")]
     pub path: PathBuf,
 
-    /// Give a parameter of the net another value; repeatable
+    /// Give a parameter of the net another value; can be repeated
     #[arg(long, value_name = "NAME=VALUE", value_parser = setting)]
     set: Vec<(String, f64)>,
 
-    /// The name of the net to take from the file
+    /// Choose one of several nets in the file
     #[arg(long = "net", value_name = "NAME")]
     name: Option<String>,
 
-    /// The firing rule, in place of the file's: hold or race
+    /// Replace the file's firing rule: hold or race
     #[arg(long, value_name = "RULE")]
     firing: Option<Firing>,
 
-    /// A delay for the transitions that state none, such as "constant(1)"
+    /// The delay of all transitions that have none in the file, such as "constant(1)"
     #[arg(long, value_name = "DISTRIBUTION")]
     delay: Option<String>,
 
-    /// The tool that wrote a PNML file, where the file does not show it
+    /// The tool that wrote a PNML file, if the file does not show it
     #[arg(long, value_name = "TOOL")]
     dialect: Option<DialectName>,
 }

@@ -14,7 +14,7 @@ pub struct RunArgs {
     #[command(flatten)]
     pub job: JobArgs,
 
-    /// Also read the measures at the ends of N equal steps up to --until
+    /// Also read the measures at time 0 and at the ends of N equal steps up to --until
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=1_000_000), requires = "until", help_heading = "Curves, distributions and sweeps")]
     grid: Option<u32>,
 
@@ -22,7 +22,7 @@ pub struct RunArgs {
     #[arg(long, value_name = "LIST", value_parser = list, requires = "until", help_heading = "Curves, distributions and sweeps")]
     at: Option<List>,
 
-    /// Quantiles and a histogram of this measure over the replications; a name or a formula; repeatable
+    /// Quantiles and a histogram of this measure over the replications; a name or a formula; can be repeated
     #[arg(long, value_name = "MEASURE", help_heading = "Curves, distributions and sweeps")]
     distribution: Vec<String>,
 
@@ -30,11 +30,11 @@ pub struct RunArgs {
     #[arg(long, value_name = "LIST", value_parser = list, requires = "distribution", help_heading = "Curves, distributions and sweeps")]
     quantiles: Option<List>,
 
-    /// Run for each of these values of a parameter; repeatable, for all combinations
+    /// Run for each of these values of a parameter; repeat the option to run all combinations
     #[arg(long, value_name = "NAME=LIST", value_parser = variation, help_heading = "Curves, distributions and sweeps")]
     pub sweep: Vec<(String, List)>,
 
-    /// Keep the finished points of a sweep here, and resume from it [default: FILE.journal with --csv FILE, until the sweep is done]
+    /// Save the finished points of a sweep in this file, and resume from it [default: FILE.journal with --csv FILE, until the sweep is done]
     #[arg(
         long,
         value_name = "FILE",
@@ -47,7 +47,7 @@ pub struct RunArgs {
     #[arg(long, help_heading = "How to run")]
     pub mpi: bool,
 
-    /// End the job if a rank gives no sign of life for this long
+    /// End the job if a rank does not respond for this long
     #[arg(long, value_name = "SECONDS", value_parser = seconds, default_value = "60", requires = "mpi", help_heading = "How to run")]
     pub mpi_timeout: Duration,
 
@@ -55,11 +55,11 @@ pub struct RunArgs {
     #[arg(long, value_name = "FILE.html", help_heading = "Output")]
     pub report: Option<PathBuf>,
 
-    /// Also write the measures as CSV; `-` prints them in place of the table
+    /// Also write the measures as CSV; `-` prints them instead of the table
     #[arg(long, value_name = "FILE", help_heading = "Output")]
     pub csv: Option<PathBuf>,
 
-    /// Also write every firing of one replication as CSV; `-` prints them in place of the table
+    /// Also write every firing of one replication as CSV; `-` prints them instead of the table
     #[arg(long, value_name = "FILE", conflicts_with = "sweep", help_heading = "Output")]
     pub trace: Option<PathBuf>,
 
@@ -67,7 +67,7 @@ pub struct RunArgs {
     #[arg(long, value_name = "K", value_parser = count, default_value_t = 1, requires = "trace", help_heading = "Output")]
     pub trace_replication: u64,
 
-    /// Leave the tables of places and transitions out
+    /// Do not print the tables of places and transitions
     #[arg(long, help_heading = "Output")]
     pub summary: bool,
 
@@ -78,7 +78,7 @@ pub struct RunArgs {
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, ValueEnum)]
 pub enum Log {
-    /// The steps of the work
+    /// The set-up, the stopper's looks, recoveries and restarts
     Phases,
     /// Every message of the protocol
     Messages,
