@@ -5,6 +5,7 @@ set -euo pipefail
 cd "$(dirname "$0")/.."
 
 cargo fmt --all --check
+scripts/check_imports.py
 cargo check --locked
 cargo clippy --locked --workspace --all-targets -- -D warnings
 cargo clippy --locked --all-targets --features gpu,mpi -- -D warnings

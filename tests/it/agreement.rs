@@ -144,6 +144,7 @@ fn both_own_formats_and_pnml_keep_the_run_of_a_random_net() {
 
 #[test]
 fn the_other_policies_are_reproducible_and_differ_only_where_there_are_conflicts() {
+    let mut with_one_active_transition = 0;
     for_random_nets(30_000..31_000, false, |_, simulation, expected, context| {
         // Another outcome of a conflict may lead into a loop, which would take long to tell.
         if context.contains("constant(0)")
@@ -164,8 +165,13 @@ fn the_other_policies_are_reproducible_and_differ_only_where_there_are_conflicts
         {
             assert_matches(&alone, expected, context);
             assert_matches(&maximal, expected, context);
+            with_one_active_transition += 1;
         }
     });
+    assert!(
+        with_one_active_transition >= 10,
+        "only {with_one_active_transition} nets were compared"
+    );
 }
 
 #[test]

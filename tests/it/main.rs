@@ -17,6 +17,7 @@ mod curves;
 #[cfg(feature = "gpu")]
 mod device_replications;
 mod distributions;
+mod errors;
 mod files;
 mod first_use;
 mod greatspn;
