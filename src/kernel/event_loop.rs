@@ -6,7 +6,8 @@ use super::machine::executor::{Executor, Runner};
 use super::machine::fetch::Events;
 use super::state::queue::{Event, Slots};
 use super::state::words::{ALERT, FIRINGS, NOW, Words};
-use super::state::{Failed, State};
+use super::state::{Failed, Lists, State};
+use super::subnet::BlockLedger;
 use crate::plan::clock::{LongTick, Tick};
 use crate::plan::stream::Streams;
 
@@ -16,6 +17,9 @@ pub(crate) trait Kernel: Clone + Events {
     /// What the firing rule keeps of a run outside the words.
     type Rule;
     type Program: Program<Rule = Self::Rule>;
+
+    /// The prompt that has a transition look at all its places again.
+    const ANY_CHANGE: u64;
 
     fn executor(&self) -> &Executor<Self::Program>;
 
@@ -52,6 +56,31 @@ pub(crate) trait Kernel: Clone + Events {
     #[inline(always)]
     fn state(&self) -> &State<Self::Rule> {
         &self.executor().state
+    }
+
+    fn ledger(&self) -> &dyn BlockLedger {
+        self.state()
+    }
+
+    /// The firings that have ended.
+    #[inline]
+    fn firings(&self) -> u64 {
+        self.state().words.read(FIRINGS)
+    }
+
+    /// Has each transition of the current block look at the initial marking.
+    #[inline(always)]
+    fn boot(&self, runner: &Runner<'_, Self::Program>) {
+        let state = self.state();
+        state.is_booted.set(true);
+        for &row in &state.net.boot[state.block as u32] {
+            runner.run(row, Self::ANY_CHANGE);
+        }
+    }
+
+    #[inline(always)]
+    fn is_booted(&self) -> bool {
+        self.state().is_booted.get()
     }
 
     /// Goes back to time 0, with other random numbers.
@@ -99,13 +128,19 @@ pub(crate) trait Kernel: Clone + Events {
         }
     }
 
-    /// Prompts the rows that a hub has woken, and ends the alert.
-    fn prompt_woken(&self, prompt: u64) {
-        let next_woken = || self.state().lists.borrow_mut().woken.pop();
+    /// Does the work that programs have left with an alert: it notifies the transitions that a hub
+    /// has woken, lets the firing rule do its own share, and reports a fault if there is one.
+    #[inline(always)]
+    fn handle_alert_with(&self, rule_work: impl FnOnce(&mut Lists)) -> Result<(), Failed> {
+        let state = self.state();
+        let next_woken = || state.lists.borrow_mut().woken.pop();
         while let Some(row) = next_woken() {
-            self.executor().run(row, prompt);
+            self.executor().run(row, Self::ANY_CHANGE);
         }
-        self.state().words.write(ALERT, 0);
+        state.words.write(ALERT, 0);
+        let lists = &mut *state.lists.borrow_mut();
+        rule_work(lists);
+        lists.fault.as_ref().map_or(Ok(()), |_| Err(Failed))
     }
 }
 

@@ -69,6 +69,12 @@ pub(crate) fn own_weight(
     plan.model.own_weight(number, tokens).map_err(|cause| Cause::BadValue(number, cause))
 }
 
+/// A transition's `own` weight times that of its input arcs.
+#[inline]
+pub(crate) fn whole_weight(plan: &Plan, number: u32, own: f64) -> f64 {
+    (own * plan.model.input_weight(number)).min(f64::MAX)
+}
+
 /// The sampler of a delay that reads the marking.
 pub(crate) fn sampler_given(
     plan: &Plan,

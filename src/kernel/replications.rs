@@ -33,13 +33,19 @@ pub(crate) trait BatchReader {
     fn read(&mut self, stop: usize, batch: impl ExactSizeIterator<Item: Figures> + Clone);
 }
 
-/// What makes the replications, whatever its firing rule.
+/// A time at which runs are read, and the copies of a batch's accounts at that time.
+struct Stop {
+    until: Tick,
+    copies: Vec<Word>,
+}
+
+/// A kernel of either firing rule.
 trait Recorder {
     /// Adds a copy of the accounts at each stop to those that are there. Returns whether it got to the end.
     fn record(
         &mut self,
         streams: Streams,
-        stops: &mut [(Tick, Vec<Word>)],
+        stops: &mut [Stop],
         may_go_on: &dyn Fn() -> bool,
     ) -> Result<bool, Fault>;
 }
@@ -48,15 +54,15 @@ impl<K: Kernel> Recorder for K {
     fn record(
         &mut self,
         streams: Streams,
-        stops: &mut [(Tick, Vec<Word>)],
+        stops: &mut [Stop],
         may_go_on: &dyn Fn() -> bool,
     ) -> Result<bool, Fault> {
         self.restart(streams);
         let mut next_look = FIRINGS_PER_STEP;
-        for (until, copies) in stops {
+        for Stop { until, copies } in stops {
             loop {
                 let reached = self.advance(*until, FIRINGS_PER_STEP)?;
-                let firings = self.state().words.read(FIRINGS);
+                let firings = self.firings();
                 if firings >= next_look {
                     next_look = firings + FIRINGS_PER_STEP;
                     if !may_go_on() {
@@ -67,7 +73,8 @@ impl<K: Kernel> Recorder for K {
                     break;
                 }
             }
-            let (state, (is_alive, last_event), start) = (self.state(), self.life(), copies.len());
+            let (is_alive, last_event) = self.life();
+            let (state, start) = (self.state(), copies.len());
             copies.extend_from_slice(&state.words[NOW as usize..state.net.accounts_end as usize]);
             copies[start..].write(0, last_event);
             copies[start..].write(IS_DEAD - NOW, (!is_alive).into());
@@ -83,6 +90,13 @@ struct Term {
     count: u32,
 }
 
+#[derive(Debug, Clone, Copy)]
+struct TransitionEntry {
+    /// Its address in a copy.
+    record: u32,
+    has_one_server: bool,
+}
+
 /// Where the figures are in a copy of the accounts.
 struct Index {
     net: Arc<Layout>,
@@ -90,8 +104,7 @@ struct Index {
     initial: Vec<u64>,
     arrivals: Rows<Term>,
     departures: Rows<Term>,
-    /// By transition: its record, and whether it has one server.
-    transitions: Vec<(u32, bool)>,
+    transitions: Vec<TransitionEntry>,
     firing: Firing,
 }
 
@@ -100,8 +113,7 @@ pub(crate) struct Replications {
     index: Index,
     /// The words of one copy.
     width: usize,
-    /// The ticks at which runs are read, each with the copies of a batch.
-    stops: Vec<(Tick, Vec<Word>)>,
+    stops: Vec<Stop>,
 }
 
 impl Replications {
@@ -127,11 +139,14 @@ impl Replications {
             departures.push(fixed.chain(varying.map(|x| term(net.account(model.owner(x), x), 1))));
         }
         // The kernel's plan may have fewer servers than the written one.
-        let transition = |t: u32| (net.record(t) - NOW, net.plan.model.transition(t).servers == 1);
+        let transition = |t: u32| TransitionEntry {
+            record: net.record(t) - NOW,
+            has_one_server: net.plan.model.transition(t).servers == 1,
+        };
         let (initial, transitions) =
             (model.tokens.clone(), model.transition_numbers().map(transition).collect());
         let index = Index { initial, arrivals, departures, transitions, firing: model.firing, net };
-        let stops = stops.into_iter().map(|tick| (tick, Vec::new())).collect();
+        let stops = stops.into_iter().map(|until| Stop { until, copies: Vec::new() }).collect();
         Some(Self { kernel: Box::new(kernel), index, width, stops })
     }
 
@@ -146,20 +161,20 @@ impl Replications {
     ) -> Result<bool, Fault> {
         let most = WORDS_OF_BATCH.div_ceil(self.width * self.stops.len()).clamp(8, BATCH);
         let most = most.min(MOST_WORDS / (self.width * self.stops.len()));
-        self.stops.iter_mut().for_each(|(_, copies)| copies.clear());
+        self.stops.iter_mut().for_each(|stop| stop.copies.clear());
         let mut firings = 0;
         for replication in wanted.take(most) {
             if !self.kernel.record(Streams::new(seed, replication), &mut self.stops, may_go_on)? {
                 return Ok(false);
             }
-            let copies = &self.stops[self.stops.len() - 1].1;
+            let copies = &self.stops[self.stops.len() - 1].copies;
             firings += copies[copies.len() - self.width..].read(FIRINGS - NOW);
             if firings >= FIRINGS_PER_STEP {
                 break;
             }
         }
         let index = &self.index;
-        for (stop, &(reached, ref copies)) in self.stops.iter().enumerate() {
+        for (stop, &Stop { until: reached, ref copies }) in self.stops.iter().enumerate() {
             reader.read(
                 stop,
                 copies.chunks_exact(self.width).map(|words| Record { index, words, reached }),
@@ -205,12 +220,13 @@ impl Figures for Record<'_> {
 
     #[inline(always)]
     fn ends(&self, transition: u32) -> f64 {
-        self.words.read(self.index.transitions[transition as usize].0 + ENDS) as i64 as f64
+        self.words.read(self.index.transitions[transition as usize].record + ENDS) as i64 as f64
     }
 
     #[inline(always)]
     fn busy_totals(&self, transition: u32) -> BusyTotals {
-        let (record, has_one_server) = self.index.transitions[transition as usize];
+        let TransitionEntry { record, has_one_server } =
+            self.index.transitions[transition as usize];
         let (under_way, area) = if self.index.firing == Firing::Hold {
             let [starts, ends] = [STARTS, ENDS].map(|flow| self.words.flow(record + flow));
             (starts.count - ends.count, starts.area(self.reached) - ends.area(self.reached))
@@ -223,7 +239,7 @@ impl Figures for Record<'_> {
 
     #[inline(always)]
     fn watched(&self, watch: u32) -> WatchReading {
-        history(self.words, self.index.net.watches[watch as usize].1 - NOW).read(self.reached)
+        history(self.words, self.index.net.watches[watch as usize].address - NOW).read(self.reached)
     }
 
     #[inline(always)]

@@ -25,25 +25,40 @@ pub(crate) struct Deposit {
     pub tokens: u64,
 }
 
-/// Deposits that have come ahead of their time: by stamp, and then in the order of their coming.
+/// They sort by stamp, and then in the order of their arrival.
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
+struct Import {
+    stamp: Stamp,
+    arrival: u64,
+    deposit: Deposit,
+}
+
+/// Deposits from other blocks that wait for their time.
 #[derive(Debug, Clone, Default)]
 pub(super) struct Imports {
-    waiting: BinaryHeap<Reverse<(Stamp, u64, Deposit)>>,
+    waiting: BinaryHeap<Reverse<Import>>,
     received: u64,
 }
 
 impl Imports {
     pub fn push(&mut self, deposit: Deposit) {
         self.received += 1;
-        self.waiting.push(Reverse((deposit.stamp, self.received, deposit)));
+        self.waiting.push(Reverse(Import {
+            stamp: deposit.stamp,
+            arrival: self.received,
+            deposit,
+        }));
     }
 
     pub fn first(&self) -> Stamp {
-        self.waiting.peek().map_or(Stamp::NEVER, |first| first.0.0)
+        self.waiting.peek().map_or(Stamp::NEVER, |Reverse(first)| first.stamp)
     }
 
     pub fn pop(&mut self, latest: Stamp) -> Option<Deposit> {
-        (self.first() <= latest).then(|| self.waiting.pop()).flatten().map(|first| first.0.2)
+        (self.first() <= latest)
+            .then(|| self.waiting.pop())
+            .flatten()
+            .map(|Reverse(first)| first.deposit)
     }
 
     /// The last instant that can be run whole without an import, if all up to `complete` have come.
@@ -68,7 +83,8 @@ impl Source {
     /// Whether its `n`-th firing may deposit in a place that `matters`.
     pub(super) fn reaches(
         self,
-        (plan, streams): (&Plan, Streams),
+        plan: &Plan,
+        streams: Streams,
         n: u64,
         matters: &impl Fn(u32) -> bool,
     ) -> bool {
@@ -87,8 +103,10 @@ impl Source {
     /// That start is its `firing`-th, and uses its `draw`-th delay.
     pub(super) fn lookahead(
         self,
-        (plan, streams): (&Plan, Streams),
-        (draw, firing): (u64, u64),
+        plan: &Plan,
+        streams: Streams,
+        draw: u64,
+        firing: u64,
         matters: &impl Fn(u32) -> bool,
     ) -> Tick {
         let (Some(servers @ ..=DRAWN_AHEAD), Some(sampler)) =
@@ -102,7 +120,7 @@ impl Source {
             // Of any more starts than there are servers, the last waits for one of these to end.
             return (0..servers.into()).map(delay).fold(Tick::MAX, Tick::min).max(self.minimum);
         }
-        let reaches = |&ahead: &u64| self.reaches((plan, streams), firing + ahead, matters);
+        let reaches = |&ahead: &u64| self.reaches(plan, streams, firing + ahead, matters);
         let last = (0..FIRINGS_AHEAD).find(reaches).unwrap_or(FIRINGS_AHEAD);
         (0..=last).map(delay).fold(0, Tick::saturating_add).max(self.minimum)
     }

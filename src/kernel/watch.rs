@@ -4,7 +4,7 @@ use crate::net::expr::{Binary, Expr, MarkingExpr, Unary, choose, holds};
 use crate::net::rows::Rows;
 use crate::plan::Plan;
 use crate::plan::clock::Tick;
-use crate::plan::probe::Watch;
+use crate::plan::probe::{Watch, Watcher};
 
 const ROOT: u32 = u32::MAX;
 
@@ -47,11 +47,17 @@ pub(crate) struct IncrementalWatch {
 /// So the sum has the same terms however an engine finds the changes.
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct History {
-    /// The latest value that was seen, and when.
-    seen: (f64, Tick),
-    /// The value that has lasted, and since when.
-    lasting: (f64, Tick),
+    /// The latest value that was seen.
+    seen: TimedValue,
+    /// The last value that outlasted its instant.
+    lasting: TimedValue,
     reading: WatchReading,
+}
+
+#[derive(Debug, Clone, Copy, Default)]
+struct TimedValue {
+    value: f64,
+    time: Tick,
 }
 
 impl History {
@@ -62,8 +68,8 @@ impl History {
     pub fn from_words([seen, at, lasting, since, area, first]: [u64; Self::WORDS]) -> Self {
         let reading = WatchReading { area: f64::from_bits(area), first: first.checked_sub(1) };
         Self {
-            seen: (f64::from_bits(seen), at),
-            lasting: (f64::from_bits(lasting), since),
+            seen: TimedValue { value: f64::from_bits(seen), time: at },
+            lasting: TimedValue { value: f64::from_bits(lasting), time: since },
             reading,
         }
     }
@@ -72,23 +78,30 @@ impl History {
     pub fn to_words(self) -> [u64; Self::WORDS] {
         let Self { seen, lasting, reading } = self;
         let first = reading.first.map_or(0, |first| first + 1);
-        [seen.0.to_bits(), seen.1, lasting.0.to_bits(), lasting.1, reading.area.to_bits(), first]
+        [
+            seen.value.to_bits(),
+            seen.time,
+            lasting.value.to_bits(),
+            lasting.time,
+            reading.area.to_bits(),
+            first,
+        ]
     }
 
     /// Records the value in a marking at `now`.
     #[inline(always)]
     pub fn see(&mut self, value: f64, now: Tick) {
-        if now != self.seen.1 {
+        if now != self.seen.time {
             self.close_instant();
         }
-        self.seen = (value, now);
+        self.seen = TimedValue { value, time: now };
         if self.reading.first.is_none() && holds(value) {
             self.reading.first = Some(now);
         }
     }
 
     pub fn latest(&self) -> f64 {
-        self.seen.0
+        self.seen.value
     }
 
     #[inline]
@@ -98,25 +111,28 @@ impl History {
     }
 
     fn close_instant(&mut self) {
-        if self.seen.0.to_bits() != self.lasting.0.to_bits() {
-            self.reading.area = self.area_at(self.seen.1);
+        if self.seen.value.to_bits() != self.lasting.value.to_bits() {
+            self.reading.area = self.area_at(self.seen.time);
             self.lasting = self.seen;
         }
     }
 
     fn area_at(&self, now: Tick) -> f64 {
-        match now - self.lasting.1 {
+        match now - self.lasting.time {
             0 => self.reading.area,
-            ticks => self.reading.area + self.lasting.0 * ticks as f64,
+            ticks => self.reading.area + self.lasting.value * ticks as f64,
         }
     }
 }
 
 impl IncrementalWatch {
     pub fn new(watch: &Watch, tokens: &[u64]) -> Self {
-        let (nodes, values) = (Vec::new(), Vec::new());
-        let mut follower =
-            Self { nodes, values, leaves: Rows::default(), history: History::default() };
+        let mut follower = Self {
+            nodes: Vec::new(),
+            values: Vec::new(),
+            leaves: Rows::default(),
+            history: History::default(),
+        };
         let mut leaves = Vec::new();
         follower.add(&watch.expr, tokens, &mut leaves);
         let position = |place| watch.places.partition_point(|&other| other < place) as u32;
@@ -185,43 +201,49 @@ impl IncrementalWatch {
     }
 }
 
-/// The followers of some watches, each with its number, in ascending order.
 #[derive(Debug, Clone)]
-pub(crate) struct IncrementalWatches(Vec<(u32, IncrementalWatch)>);
+struct NumberedWatch {
+    number: u32,
+    watch: IncrementalWatch,
+}
+
+/// Some of a plan's watches, in ascending order.
+#[derive(Debug, Clone)]
+pub(crate) struct IncrementalWatches(Vec<NumberedWatch>);
 
 impl IncrementalWatches {
     /// The watches are in ascending order.
     pub fn of(plan: &Plan, watches: &[u32]) -> Self {
-        let follower =
+        let start =
             |x: u32| IncrementalWatch::new(&plan.probes.watches[x as usize], &plan.model.tokens);
-        Self(watches.iter().map(|&watch| (watch, follower(watch))).collect())
+        Self(watches.iter().map(|&number| NumberedWatch { number, watch: start(number) }).collect())
     }
 
     #[inline]
     pub fn restart(&mut self) {
-        self.0.iter_mut().for_each(|(_, follower)| follower.restart());
+        self.0.iter_mut().for_each(|own| own.watch.restart());
     }
 
     fn position(&self, watch: u32) -> usize {
         match self.0.get(watch as usize) {
-            Some(&(number, _)) if number == watch => watch as usize,
-            _ => self.0.partition_point(|&(number, _)| number < watch),
+            Some(own) if own.number == watch => watch as usize,
+            _ => self.0.partition_point(|own| own.number < watch),
         }
     }
 
     /// Tells those that read a place its tokens.
     pub fn set(&mut self, plan: &Plan, place: u32, tokens: u64) {
-        for &(watch, position) in &plan.watchers[place] {
+        for &Watcher { watch, position } in &plan.watchers[place] {
             let at = self.position(watch);
-            if let Some((_, follower)) = self.0.get_mut(at).filter(|own| own.0 == watch) {
-                follower.set(position, tokens);
+            if let Some(own) = self.0.get_mut(at).filter(|own| own.number == watch) {
+                own.watch.set(position, tokens);
             }
         }
     }
 
     /// A watch's expression, for the tokens as last set.
     pub fn value(&self, watch: u32) -> f64 {
-        self.0[self.position(watch)].1.value()
+        self.0[self.position(watch)].watch.value()
     }
 
     /// Shows the watches a marking, in which some places have `changed` to these tokens.
@@ -234,14 +256,14 @@ impl IncrementalWatches {
         for (place, tokens) in changed.clone() {
             self.set(plan, place, tokens);
         }
-        for &(watch, _) in changed.flat_map(|(place, _)| &plan.watchers[place]) {
+        for &Watcher { watch, .. } in changed.flat_map(|(place, _)| &plan.watchers[place]) {
             let at = self.position(watch);
-            self.0[at].1.see(now);
+            self.0[at].watch.see(now);
         }
     }
 
     pub fn read(&self, watch: u32, now: Tick) -> WatchReading {
-        self.0[self.position(watch)].1.read(now)
+        self.0[self.position(watch)].watch.read(now)
     }
 }
 

@@ -6,7 +6,7 @@ use super::firing::Start;
 use super::ledger::{Flow, Ledger, Tally};
 use super::skipped::Skipped;
 use super::state::accounts::history;
-use super::state::words::{FIRINGS, Words};
+
 use super::watch::WatchReading;
 use crate::plan::clock::{LongTick, Tick, float, short};
 use crate::plan::stream::Streams;
@@ -144,7 +144,7 @@ impl<K: Kernel> Ledger for WholeNet<K> {
     }
 
     fn firings(&self) -> u64 {
-        self.kernel.state().words.read(FIRINGS)
+        self.kernel.firings()
     }
 
     fn death(&self) -> Option<Tick> {

@@ -26,7 +26,8 @@ const MOST_DIGITS: f64 = 1e14;
 /// delay leaves the rounding of the others alone.
 const USUAL_EXPONENT: i32 = 8;
 /// The ticks in the shortest usual delay, at least and at most.
-const RESOLUTION: (f64, f64) = (1e6, 1e9);
+const MIN_RESOLUTION: f64 = 1e6;
+const MAX_RESOLUTION: f64 = 1e9;
 /// The resolution may rise this far to hold constants exactly.
 const EXACT_RESOLUTION: f64 = 1e13;
 
@@ -86,10 +87,10 @@ impl Clock {
     ) -> Self {
         let shortest = shortest.min(span.shortest).clamp(1e-290, 1e290);
         let mut exponent = USUAL_EXPONENT;
-        while shortest * powi(10.0, exponent) > RESOLUTION.1 {
+        while shortest * powi(10.0, exponent) > MAX_RESOLUTION {
             exponent -= 1;
         }
-        while shortest * powi(10.0, exponent) < RESOLUTION.0 {
+        while shortest * powi(10.0, exponent) < MIN_RESOLUTION {
             exponent += 1;
         }
         let mut scale = powi(10.0, exponent);
@@ -105,7 +106,7 @@ impl Clock {
                 Some(finer) => scale = finer,
                 // It has to be rounded, so round it finely.
                 None => {
-                    while shortest * scale < 10.0 * RESOLUTION.1 {
+                    while shortest * scale < 10.0 * MAX_RESOLUTION {
                         scale *= 10.0;
                     }
                 }

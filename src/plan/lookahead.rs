@@ -104,19 +104,21 @@ pub(crate) struct Lookahead<'a> {
 
 impl<'a> Lookahead<'a> {
     pub fn new(plan: &'a Plan, sets: &'a ConflictSets) -> Self {
-        let (model, mut known) = (&plan.model, (u32::MAX, 0, false));
+        let model = &plan.model;
+        // The transitions of a family come in a row and share a timing, so these are seldom worked out.
+        let mut last_timing = u32::MAX;
+        let mut least_delay = 0;
+        let mut has_exact_values = false;
         let count = if model.firing == Firing::Race { sets.sizes.len() } else { 0 };
         let (mut lengths, mut tied) = (vec![f32::INFINITY; count], vec![false; count]);
         for t in model.transition_numbers() {
-            if known.0 != model.transition(t).timing {
-                let exact = model.timing(t).fixed().is_some_and(|x| !x.exact_values().is_empty());
-                known = (
-                    model.transition(t).timing,
-                    plan.sampler(t).map_or(0, |x| x.minimum(0.0)),
-                    exact,
-                );
+            if last_timing != model.transition(t).timing {
+                last_timing = model.transition(t).timing;
+                least_delay = plan.sampler(t).map_or(0, |x| x.minimum(0.0));
+                has_exact_values =
+                    model.timing(t).fixed().is_some_and(|x| !x.exact_values().is_empty());
             }
-            let minimum = if plan.keeps_minimum(t) { known.1 } else { 0 };
+            let minimum = if plan.keeps_minimum(t) { least_delay } else { 0 };
             let drawn = plan.usual_delay(t) / 4;
             let foreseen =
                 minimum < drawn && plan.foreseeable_servers(t).is_some_and(|x| x <= DRAWN_AHEAD);
@@ -127,7 +129,8 @@ impl<'a> Lookahead<'a> {
                 Firing::Hold => lengths.push(length),
                 Firing::Race if model.timing(t).is_immediate() => {}
                 Firing::Race => {
-                    (lengths[set], tied[set]) = (lengths[set].min(length), tied[set] || known.2)
+                    lengths[set] = lengths[set].min(length);
+                    tied[set] |= has_exact_values;
                 }
             }
         }

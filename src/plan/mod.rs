@@ -25,7 +25,7 @@ use crate::net::model::Model;
 use crate::net::rows::Rows;
 use crate::net::{Delay, Firing};
 use clock::{Clock, TimeRange};
-use probe::Probes;
+use probe::{Probes, Watcher};
 use sampler::Sampler;
 use stream::Salt;
 use weighted_choice::WeightedOutcome;
@@ -84,8 +84,8 @@ pub(crate) struct Plan {
     /// By measure; see [`Self::is_measure_random`].
     random: OnceLock<Vec<bool>>,
     pub probes: Probes,
-    /// For each place, the watches that read it, and its position among the places of each.
-    pub watchers: Rows<(u32, u32)>,
+    /// By place.
+    pub watchers: Rows<Watcher>,
 }
 
 impl Plan {
@@ -117,7 +117,11 @@ impl Plan {
         });
         let probes = Probes::of(measures);
         let watchers = probes.watches.iter().zip(0..).flat_map(|(watch, number)| {
-            watch.places.iter().zip(0..).map(move |(&place, position)| (place, (number, position)))
+            watch
+                .places
+                .iter()
+                .zip(0..)
+                .map(move |(&place, position)| (place, Watcher { watch: number, position }))
         });
         Self {
             conflict,

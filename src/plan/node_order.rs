@@ -31,7 +31,8 @@ pub(crate) fn neighbourly_order(plan: &Plan) -> (Vec<Node>, usize) {
     for root in transitions.chain(model.place_numbers().map(Node::Place)) {
         visit(&mut order, root);
         while let Some(&node) = order.get(next) {
-            (width, next) = (width.max(order.len() - next), next + 1);
+            width = width.max(order.len() - next);
+            next += 1;
             match node {
                 Node::Transition(t) => {
                     let all = model.depends_on(t).chain(model.deposits(t).map(|arc| arc.place));

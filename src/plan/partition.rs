@@ -21,8 +21,9 @@ const CACHE_GRAIN_OF_NODES: usize = 900;
 const CHAIN_WIDTH: usize = 16;
 /// A node that is a process by itself costs about as much as this many in a block.
 const COST_OF_SPREADING: u32 = 10;
-/// The cost of cutting an arc whose lookahead is the net's shortest usual delay, and the greatest cost.
-const CUT_COSTS: (f64, f64) = (16.0, 16_384.0);
+/// The cost of cutting an arc whose lookahead is the net's shortest usual delay.
+const USUAL_CUT_COST: f64 = 16.0;
+const MAX_CUT_COST: f64 = 16_384.0;
 
 /// What a logical process simulates.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -88,7 +89,8 @@ impl Partition {
                 dealt += 1;
             } else if block_of_set[set] == NO_BLOCK {
                 members.push((task, Member::Block(blocks)));
-                (block_of_set[set], blocks) = (blocks, blocks + 1);
+                block_of_set[set] = blocks;
+                blocks += 1;
                 dealt += sets.sizes[set] as usize;
             }
         }
@@ -156,8 +158,8 @@ impl Partition {
         for task in members.chunk_by(|a, b| a.0 == b.0) {
             // Beside several tasks the observers get one of their own, so that no node's floor
             // waits for what only an observer needs.
-            let guests =
-                observers.by_ref().take(if task.len() == members.len() { usize::MAX } else { 0 });
+            let is_only_task = task.len() == members.len();
+            let guests = observers.by_ref().take(if is_only_task { usize::MAX } else { 0 });
             tasks.push(task.iter().map(|&(_, member)| member).chain(guests));
         }
         if observers.peek().is_some() || members.is_empty() {
@@ -201,14 +203,14 @@ fn graph(plan: &Plan, sets: &ConflictSets, spread: &[Node]) -> WeightedGraph {
         let from = of_transition[t as usize];
         let mut connect = |place: u32, weight: f64| {
             let to = of_place[place as usize];
-            let weight = weight.clamp(1.0, CUT_COSTS.1) as u32;
+            let weight = weight.clamp(1.0, MAX_CUT_COST) as u32;
             edges.extend((to != from).then_some((from, Edge { to, weight })));
         };
         if from as usize >= sets.sizes.len() {
-            model.depends_on(t).for_each(|place| connect(place, 4.0 * CUT_COSTS.0));
+            model.depends_on(t).for_each(|place| connect(place, 4.0 * USUAL_CUT_COST));
         }
         for arc in model.deposits(t).filter(|&arc| plan.must_deliver(t, arc)) {
-            connect(arc.place, CUT_COSTS.0 / lookahead.of(t, arc.place));
+            connect(arc.place, USUAL_CUT_COST / lookahead.of(t, arc.place));
         }
     }
     WeightedGraph::new(weights, &edges)

@@ -45,6 +45,14 @@ pub(crate) struct Watch {
     pub places: Vec<u32>,
 }
 
+/// A watch that reads some place.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Watcher {
+    pub watch: u32,
+    /// Where the place is among those of the watch.
+    pub position: u32,
+}
+
 /// The measures of a study as arithmetic over numbered probes.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Probes {

@@ -133,7 +133,9 @@ impl<T: Copy + Default + PartialEq> Bins<T> {
         self.len -= (end % CHUNK) as usize;
         while chunk != index as u32 {
             let before = std::mem::replace(&mut self.links[chunk as usize], self.free);
-            (self.free, chunk, self.len) = (chunk, before, self.len - CHUNK as usize);
+            self.free = chunk;
+            self.len -= CHUNK as usize;
+            chunk = before;
         }
         self.first = bin + 1;
     }

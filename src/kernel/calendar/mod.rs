@@ -54,8 +54,9 @@ pub(crate) struct Calendar<T> {
     outside_first: Tick,
     /// Pops until the next look at the tuning.
     countdown: usize,
-    /// The time of the last look, and the number of pops that it allowed.
-    period: (Tick, usize),
+    /// The time of the last look, and the countdown that it set.
+    tuned_at: Tick,
+    period: usize,
 }
 
 /// Puts the entries of a day, fewer than a chunk, into `sorted`, latest first. Each one's position
@@ -89,7 +90,8 @@ impl<T: Copy + Default + Ord> Calendar<T> {
             outside: BinaryHeap::new(),
             outside_first: NEVER,
             countdown: MIN_PERIOD,
-            period: (0, MIN_PERIOD),
+            tuned_at: 0,
+            period: MIN_PERIOD,
         }
     }
 
@@ -110,7 +112,8 @@ impl<T: Copy + Default + Ord> Calendar<T> {
             self.gather();
             self.due.clear();
             self.turn_to(0);
-            (self.period.0, self.countdown) = (0, self.period.1);
+            self.tuned_at = 0;
+            self.countdown = self.period;
         }
     }
 
@@ -153,7 +156,8 @@ impl<T: Copy + Default + Ord> Calendar<T> {
         self.due.push((time, item));
         self.due.extend(std::iter::from_fn(|| self.few.pop(NEVER - 1)));
         let now = self.due[1].0.min(time);
-        (self.grown, self.period.0) = (true, now);
+        self.grown = true;
+        self.tuned_at = now;
         self.rebuild(MIN_DAYS, self.shift, now);
     }
 
@@ -296,7 +300,8 @@ impl<T: Copy + Default + Ord> Calendar<T> {
     /// Fits the length and the number of the days to the events since the last look.
     #[cold]
     fn tune(&mut self, now: Tick) {
-        let ((since, pops), entries) = (self.period, self.len());
+        let (since, pops) = (self.tuned_at, self.period);
+        let entries = self.len();
         let days = entries * EVENTS_PER_ENTRY / EVENTS_PER_DAY as usize;
         let days = days.next_power_of_two().max(MIN_DAYS);
         let day = now.saturating_sub(since) as f64 / pops as f64 * EVENTS_PER_DAY as f64;
@@ -308,7 +313,8 @@ impl<T: Copy + Default + Ord> Calendar<T> {
         // A look costs nothing, but a change costs a pass over all entries.
         self.countdown =
             if fits { (entries / 4).max(4 * MIN_PERIOD) } else { entries.max(MIN_PERIOD) };
-        self.period = (now, self.countdown);
+        self.tuned_at = now;
+        self.period = self.countdown;
         if !fits {
             self.gather();
             self.rebuild(days, shift, now);

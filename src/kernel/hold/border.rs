@@ -4,7 +4,7 @@ use super::{Hold, is_unsettled};
 use crate::kernel::event_loop::Kernel;
 use crate::kernel::fault::Fault;
 use crate::kernel::stamp::Stamp;
-use crate::kernel::state::words::{FIRINGS, NOW, ROUND, STARTS, Words};
+use crate::kernel::state::words::{NOW, ROUND, STARTS, Words};
 use crate::kernel::subnet::{Deposit, Source, Subnet};
 use crate::plan::clock::NEVER;
 
@@ -67,11 +67,11 @@ impl Subnet for Hold {
     }
 
     fn exports(&mut self) -> &mut Vec<Deposit> {
-        &mut self.executor.state.lists.get_mut().exports
+        self.state_mut().exports()
     }
 
     fn work(&self) -> u64 {
-        self.state().words.read(FIRINGS)
+        self.firings()
     }
 
     fn next_export(&self, source: Source, now: Stamp, matters: impl Fn(u32) -> bool) -> Stamp {
@@ -79,8 +79,7 @@ impl Subnet for Hold {
         let last_end = part.last_ends.get(&source.transition).filter(|_| source.servers == Some(1));
         let start = last_end.map_or(now, |&end| end.max(now));
         let n = state.words.read(state.net.record(source.transition) + STARTS);
-        start
-            .after(source.lookahead((state.plan(), state.streams), (n, n), &matters))
-            .at(Stamp::DEPOSIT)
+        let lookahead = source.lookahead(state.plan(), state.streams, n, n, &matters);
+        start.after(lookahead).at(Stamp::DEPOSIT)
     }
 }

@@ -1,7 +1,8 @@
 //! The program that ends firings: it deposits their tokens, and offers them on.
 
-use super::part::{BULK, HoldPart, HoldState};
-use super::start::{Detail, HoldMachine, Start};
+use super::part::{HoldMachine, HoldPart, HoldState};
+use super::record::BULK;
+use super::start::{Detail, Start};
 use crate::kernel::machine::code::Label;
 use crate::kernel::machine::{Machine, Program};
 use crate::kernel::program::effect::{Direction, Effect, OFFER, transfers};

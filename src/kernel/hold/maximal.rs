@@ -23,8 +23,12 @@ pub(super) struct Contender {
     pub weight: f64,
 }
 
-/// A contender with a number of starts.
-type Starts = (Contender, u32);
+/// Some starts of one contender.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Starts {
+    pub contender: Contender,
+    pub count: u32,
+}
 
 /// The starts to make, given the most that each contender could make alone.
 pub(super) fn choose(
@@ -33,30 +37,30 @@ pub(super) fn choose(
     tokens: impl Fn(u32) -> u64,
     streams: RoundStreams,
 ) -> Result<Vec<Starts>, Cause> {
-    let rank = |(contender, _): &Starts| {
+    let rank = |Starts { contender, .. }: &Starts| {
         class(plan.model.transition(contender.transition).priority, contender.weight)
     };
-    contenders.sort_by_key(|starts| (rank(starts), plan.salts[starts.0.transition as usize]));
-    let arcs =
-        contenders.iter().flat_map(|(contender, _)| &plan.model.inputs[contender.transition]);
+    contenders
+        .sort_by_key(|starts| (rank(starts), plan.salts[starts.contender.transition as usize]));
+    let arcs = contenders.iter().flat_map(|starts| &plan.model.inputs[starts.contender.transition]);
     let mut left: BTreeMap<u32, u64> = arcs.map(|arc| (arc.place, tokens(arc.place))).collect();
     let mut chosen = Vec::new();
     for peers in contenders.chunk_by(|a, b| rank(a) == rank(b)) {
         let peers = peers.iter().filter(|starts| fits(plan, &left, starts) > 0).copied().collect();
         for conflict in conflicts(plan, peers) {
             let counts = draw_set(plan, &conflict, &mut left, streams)?;
-            let starts =
-                conflict.iter().zip(counts).map(|(&(contender, _), count)| (contender, count));
-            chosen.extend(starts.filter(|&(_, count)| count > 0));
+            let starts = conflict.iter().zip(counts).map(|(&most, count)| Starts { count, ..most });
+            chosen.extend(starts.filter(|starts| starts.count > 0));
         }
     }
     Ok(chosen)
 }
 
 /// How many of a contender's starts the tokens that are left allow.
-fn fits(plan: &Plan, left: &BTreeMap<u32, u64>, (contender, most): &Starts) -> u32 {
-    let arcs = plan.model.inputs[contender.transition].iter();
-    arcs.map(|arc| left[&arc.place] / u64::from(arc.count)).fold(u64::from(*most), u64::min) as u32
+fn fits(plan: &Plan, left: &BTreeMap<u32, u64>, most: &Starts) -> u32 {
+    let arcs = plan.model.inputs[most.contender.transition].iter();
+    arcs.map(|arc| left[&arc.place] / u64::from(arc.count)).fold(u64::from(most.count), u64::min)
+        as u32
 }
 
 /// Takes the tokens of `count` starts, or gives them back if it is negative.
@@ -70,7 +74,7 @@ fn take(plan: &Plan, left: &mut BTreeMap<u32, u64>, contender: Contender, count:
 /// Splits contenders into the groups that shared places connect, each in the order given.
 fn conflicts(plan: &Plan, contenders: Vec<Starts>) -> Vec<Vec<Starts>> {
     let places = |position: usize| {
-        plan.model.inputs[contenders[position].0.transition].iter().map(|arc| arc.place)
+        plan.model.inputs[contenders[position].contender.transition].iter().map(|arc| arc.place)
     };
     let mut takers: BTreeMap<u32, Vec<usize>> = BTreeMap::new();
     for position in 0..contenders.len() {
@@ -102,7 +106,7 @@ fn draw_set(
 ) -> Result<Vec<u32>, Cause> {
     let salt = conflict
         .iter()
-        .fold(Salt::default(), |salt, x| salt.and(plan.salts[x.0.transition as usize]));
+        .fold(Salt::default(), |salt, x| salt.and(plan.salts[x.contender.transition as usize]));
     let log_weight =
         |contender: Contender| if contender.weight > 0.0 { ln(contender.weight) } else { 0.0 };
     let (mut best, mut best_key, mut sets) = (Vec::new(), f64::INFINITY, 0);
@@ -112,15 +116,18 @@ fn draw_set(
         // Fill up greedily: each later contender takes all that it can.
         for starts in &conflict[counts.len()..] {
             counts.push(fits(plan, left, starts));
-            take(plan, left, starts.0, counts[counts.len() - 1].into());
+            take(plan, left, starts.contender, counts[counts.len() - 1].into());
         }
-        let room = |(&(contender, most), &count): (&Starts, &u32)| {
-            fits(plan, left, &(contender, most - count)) > 0
+        let room = |(&most, &count): (&Starts, &u32)| {
+            fits(plan, left, &Starts { count: most.count - count, ..most }) > 0
         };
         if !conflict.iter().zip(&counts).any(room) {
             // The least of exponentials divided by weights falls on each in proportion to its weight.
-            let weight: f64 =
-                conflict.iter().zip(&counts).map(|(x, &n)| f64::from(n) * log_weight(x.0)).sum();
+            let weight: f64 = conflict
+                .iter()
+                .zip(&counts)
+                .map(|(x, &n)| f64::from(n) * log_weight(x.contender))
+                .sum();
             let key = ln(streams.exponential(salt, sets)) - weight;
             sets += 1;
             if key < best_key {
@@ -130,20 +137,20 @@ fn draw_set(
         steps += conflict.len() as u64;
         if steps > MAX_STEPS {
             return Err(Cause::TooManyMaximalSets(
-                conflict.iter().map(|x| x.0.transition).collect(),
+                conflict.iter().map(|x| x.contender.transition).collect(),
             ));
         }
         // Back up to the last contender that can yield a start to those after it.
         let last = counts.pop().expect("a conflict has a contender");
-        take(plan, left, conflict[counts.len()].0, -i64::from(last));
+        take(plan, left, conflict[counts.len()].contender, -i64::from(last));
         while counts.pop_if(|count| *count == 0).is_some() {}
         let Some(count) = counts.last_mut() else { break };
         *count -= 1;
-        take(plan, left, conflict[counts.len() - 1].0, -1);
+        take(plan, left, conflict[counts.len() - 1].contender, -1);
     }
     conflict
         .iter()
         .zip(&best)
-        .for_each(|(starts, &count)| take(plan, left, starts.0, count.into()));
+        .for_each(|(starts, &count)| take(plan, left, starts.contender, count.into()));
     Ok(best)
 }

@@ -7,6 +7,7 @@ mod border;
 mod end;
 mod maximal;
 mod part;
+mod record;
 mod round;
 mod start;
 
@@ -24,14 +25,15 @@ use super::state::layout::FLAGS;
 use super::state::queue::{Event, Item};
 use super::state::words::{ALERT, Head, List, ROUND, Word, Words};
 use super::state::{Failed, State};
-use super::subnet::{BlockLedger, Imports};
+use super::subnet::Imports;
 use crate::net::model::UNLIMITED;
 use crate::plan::Plan;
 use crate::plan::blocks::BlockRange;
 use crate::plan::clock::{LongTick, Tick};
 use crate::plan::stream::Streams;
 use end::{End, HoldProgram};
-use part::{ALL, BULK, HoldPart, KEPT_WEIGHT, READ, Scratch};
+use part::{HoldPart, Scratch};
+use record::{ALL, BULK, KEPT_WEIGHT, READ};
 use round::Round;
 use start::{Role, Start, enqueue, is_free};
 
@@ -104,25 +106,8 @@ impl Hold {
             lowering.writer.end(Routine::Rule(HoldProgram::End(end)));
         }
         let boot = lowering.boot_rows(None);
-        let executor = lowering.finish(boot, (streams, loop_guard), HoldPart::default());
+        let executor = lowering.finish(boot, streams, loop_guard, HoldPart::default());
         Self { executor, scratch: RefCell::default(), imports: Imports::default() }
-    }
-
-    pub fn ledger(&self) -> &dyn BlockLedger {
-        &self.executor.state
-    }
-
-    #[inline(always)]
-    fn is_booted(&self) -> bool {
-        self.state().rule.borrow().is_booted
-    }
-
-    #[inline(always)]
-    fn boot(&self, runner: &HoldRunner<'_>) {
-        self.state().rule.borrow_mut().is_booted = true;
-        for &row in self.state().net.boot.items() {
-            runner.run(row, OFFER.into());
-        }
     }
 
     /// Ends the firings of round 0.
@@ -192,33 +177,26 @@ impl Hold {
         Ok(true)
     }
 
-    /// Offers tokens to those that a hub has woken, and looks for a fault.
     #[cold]
     #[inline(never)]
     fn attend(&self) -> Result<(), Failed> {
-        self.prompt_woken(OFFER.into());
-        self.state().lists.borrow().fault.as_ref().map_or(Ok(()), |_| Err(Failed))
+        self.handle_alert_with(|_| ())
     }
 
     #[cold]
     #[inline(never)]
     fn check_for_loop(&self) {
         let state = self.state();
-        let (stamp, lists) =
-            ((state.now(), state.words.read(ROUND) as u32), &mut *state.lists.borrow_mut());
-        let listed = &state.words[List::Ending.items() as usize..]
-            [..state.words.read(List::Ending.length()) as usize];
-        for item in listed
-            .iter()
-            .map(Word::get)
-            .chain(lists.spilled[List::Ending as usize].iter().copied())
-            .map(Item)
-        {
-            let firings =
-                if state.net.operand(item.row(), FLAGS) & BULK == 0 { 1 } else { item.detail() };
-            if let Err(cause) =
-                lists.loop_guard.count(state.plan(), state.number(item.row()), firings, stamp)
-            {
+        let stamp = (state.now(), state.words.read(ROUND) as u32);
+        let lists = &mut *state.lists.borrow_mut();
+        let length = state.words.read(List::Ending.length()) as usize;
+        let listed = &state.words[List::Ending.items() as usize..][..length];
+        let spilled = &lists.spilled[List::Ending as usize];
+        for item in listed.iter().map(Word::get).chain(spilled.iter().copied()).map(Item) {
+            let is_bulk = state.net.operand(item.row(), FLAGS) & BULK != 0;
+            let firings = if is_bulk { item.detail() } else { 1 };
+            let transition = state.number(item.row());
+            if let Err(cause) = lists.loop_guard.count(state.plan(), transition, firings, stamp) {
                 lists.fault.get_or_insert(cause);
                 return state.alert();
             }
@@ -233,6 +211,8 @@ impl Kernel for Hold {
     type Rule = HoldPart;
     type Program = Routine<HoldProgram>;
 
+    const ANY_CHANGE: u64 = OFFER as u64;
+
     #[inline(always)]
     fn executor(&self) -> &Executor<Self::Program> {
         &self.executor
@@ -245,9 +225,7 @@ impl Kernel for Hold {
 
     #[inline]
     fn restart_rule(&mut self) {
-        let part = self.executor.state.rule.get_mut();
-        part.loads.clear();
-        part.is_booted = false;
+        self.executor.state.rule.get_mut().loads.clear();
     }
 
     #[inline(always)]

@@ -1,4 +1,4 @@
-//! What a `hold` net keeps of a run outside the words, and the words and operands of a transition.
+//! What a `hold` net keeps of a run outside the words.
 
 use std::collections::BinaryHeap;
 
@@ -6,39 +6,17 @@ use hashbrown::HashMap;
 
 use crate::kernel::conflict::Bid;
 use crate::kernel::firing::FiringCounts;
+use crate::kernel::machine::Machine;
 use crate::kernel::stamp::Stamp;
 use crate::kernel::state::State;
-use crate::kernel::state::layout::Operand;
-
-/// In a record, after the accounts: the position in the stream of delays, what is drawn ahead, and
-/// a weight that reads the marking.
-pub(super) const STREAM: u32 = 7;
-pub(super) const KEPT_WEIGHT: u32 = 9;
-
-/// The flag of a transition that reads the marking in each round.
-pub(super) const READS: u32 = 1;
-/// The flag of a row for the end of firings whose detail is their number.
-pub(super) const BULK: u32 = 2;
-
-/// In the row that starts a transition which may have rivals: a bit for each place that it shares,
-/// by the place's number modulo 32. Transitions with no bit in common do not compete.
-pub(super) const SHARED_PLACES: Operand = 4;
-pub(super) const PRIORITY: Operand = 5;
-pub(super) const SALT: Operand = 6;
-/// Its whole weight, or NaN if that reads the marking.
-pub(super) const WEIGHT: Operand = 8;
-
-/// The argument of that row is an offer, or says whether to read the marking and, in its upper
-/// half, how many firings to start at most. The row returns how many it could have started.
-pub(super) const READ: u64 = 16;
-pub(super) const ONE: u64 = 1 << 32;
-pub(super) const ALL: u64 = u64::MAX << 32;
 
 pub(super) type HoldState = State<HoldPart>;
 
+pub(super) trait HoldMachine: Machine<Rule = HoldPart> {}
+impl<M: Machine<Rule = HoldPart>> HoldMachine for M {}
+
 #[derive(Debug, Clone, Default)]
 pub(crate) struct HoldPart {
-    pub(super) is_booted: bool,
     pub(super) loads: FiringCounts,
     /// For each transition that exports, the end of the firing that it started last.
     pub(super) last_ends: HashMap<u32, Stamp>,

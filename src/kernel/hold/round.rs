@@ -7,14 +7,13 @@ use std::collections::binary_heap::PeekMut;
 use hashbrown::HashMap;
 
 use super::end::HoldProgram;
-use super::maximal::{self, Contender};
-use super::part::{
-    ALL, HoldState, KEPT_WEIGHT, ONE, PRIORITY, READ, READS, SALT, SHARED_PLACES, Scratch, WEIGHT,
-};
+use super::maximal::{self, Contender, Starts};
+use super::part::{HoldState, Scratch};
+use super::record::{ALL, KEPT_WEIGHT, ONE, PRIORITY, READ, READS, SALT, SHARED_PLACES, WEIGHT};
 use crate::kernel::conflict::Bid;
 use crate::kernel::machine::executor::Executor;
 use crate::kernel::program::Routine;
-use crate::kernel::state::layout::FLAGS;
+use crate::kernel::state::layout::{FLAGS, wide_operand};
 use crate::kernel::state::words::{ALERT, List, NOW, ROUND, Words};
 use crate::net::model::ArcKind;
 use crate::plan::Conflict;
@@ -56,9 +55,8 @@ impl Round<'_> {
             let streams =
                 self.state.streams.round(runner.head.read(NOW), runner.head.read(ROUND) as u32);
             let rank = |own: &[u32; WEIGHT as usize + 2]| {
-                let wide =
-                    |at: u32| u64::from(own[at as usize + 1]) << 32 | u64::from(own[at as usize]);
-                let (weight, salt) = (f64::from_bits(wide(WEIGHT)), Salt::from_bits(wide(SALT)));
+                let weight = f64::from_bits(wide_operand(own, WEIGHT));
+                let salt = Salt::from_bits(wide_operand(own, SALT));
                 packed(Bid::new(0, own[PRIORITY as usize] as i32, weight, salt, streams))
             };
             let (rank_a, rank_b) = (rank(of_a), rank(of_b));
@@ -207,11 +205,11 @@ impl Round<'_> {
         let weighed = opposed.iter().map(|&row| {
             let contender =
                 Contender { row, transition: state.number(row), weight: self.weight(row) };
-            (contender, self.executor.run(row, 0) as u32)
+            Starts { contender, count: self.executor.run(row, 0) as u32 }
         });
         let starts =
             maximal::choose(plan, weighed.collect(), |place| state.tokens(place), self.streams());
-        for (contender, count) in state.check(starts).into_iter().flatten() {
+        for Starts { contender, count } in state.check(starts).into_iter().flatten() {
             self.executor.run(contender.row, ONE * u64::from(count));
         }
         // Those that were left out may have to wait at a hub.

@@ -3,11 +3,12 @@
 //! Most transitions are *free*: nothing competes with them or looks at their places. They start
 //! as soon as they are offered tokens. The others go on a list, and start in a [round](super::round).
 
-use super::part::{HoldPart, HoldState, KEPT_WEIGHT, READ, READS, STREAM};
+use super::part::{HoldMachine, HoldState};
+use super::record::{KEPT_WEIGHT, READ, READS, STREAM};
 use crate::kernel::fault::{Cause, MAX_UNDER_WAY};
-use crate::kernel::firing::Start as LoggedStart;
+use crate::kernel::firing::{Start as LoggedStart, whole_weight};
 use crate::kernel::machine::code::Link;
-use crate::kernel::machine::{Machine, Odds, Program};
+use crate::kernel::machine::{Odds, Program};
 use crate::kernel::program::delay::{Delay, Pick};
 use crate::kernel::program::effect::{Direction, Effect, OFFER, odds, transfers};
 use crate::kernel::program::enabling::{Enabling, Weight};
@@ -21,9 +22,6 @@ use crate::kernel::subnet::Deposit;
 use crate::net::enabling::deposits;
 use crate::net::model::{Arc, UNLIMITED};
 use crate::plan::Plan;
-
-pub(super) trait HoldMachine: Machine<Rule = HoldPart> {}
-impl<M: Machine<Rule = HoldPart>> HoldMachine for M {}
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) enum Role {
@@ -104,8 +102,7 @@ impl Start {
         let is_near_hub = lowering.begin_prompted(t);
         if role == Role::Contender {
             let shared = model.inputs[t].iter().filter(|arc| !plan.is_private(arc.place));
-            let weight =
-                transition.weight.constant().map(|own| (own * model.input_weight(t)).min(f64::MAX));
+            let weight = transition.weight.constant().map(|own| whole_weight(plan, t, own));
             lowering.writer.plain(if reads { READS } else { 0 });
             lowering.writer.plain(shared.fold(0, |bits, arc| bits | 1 << (arc.place % 32)));
             lowering.writer.plain(transition.priority as u32);
@@ -304,13 +301,8 @@ pub(super) extern "C" fn enqueue(state: &HoldState, item: u64, time: u64, _: u64
     #[cold]
     #[inline(never)]
     fn in_slots(state: &HoldState, time: u64, item: Item) {
-        if state.slots().push(time, item).is_none() {
-            let (events, calendar) = (state.slots().close(), &mut state.calendar.borrow_mut());
-            events
-                .into_iter()
-                .chain([(time, item)])
-                .for_each(|(time, item)| calendar.push(time, item));
-        }
+        let to_calendar = |time, item| state.calendar.borrow_mut().push(time, item);
+        state.slots().push_or_close(time, item, to_calendar);
     }
     match state.slots().are_in_use() {
         true => in_slots(state, time, Item(item)),

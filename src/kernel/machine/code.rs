@@ -23,16 +23,30 @@ pub(crate) enum Link {
     Includes,
 }
 
+/// An operand that is another row.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct RowOperand {
+    pub operand: Operand,
+    pub usage: Link,
+}
+
+/// Consecutive operands of a row.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) struct OperandRange {
+    pub first: Operand,
+    pub count: u32,
+}
+
 /// A program, and what is known of the operands in its rows.
 #[derive(Debug)]
 pub(crate) struct Shape<P> {
     pub program: P,
     pub length: u32,
-    pub links: Box<[(Operand, Link)]>,
+    pub links: Box<[RowOperand]>,
     /// Those that are worth fetching ahead.
     pub addresses: Box<[Operand]>,
-    /// The first of the rows that it includes, and their number.
-    pub included: (Operand, u32),
+    /// The rows that it includes.
+    pub included: OperandRange,
 }
 
 /// The rows of one program that also run the same programs in turn. It is compiled as one.
@@ -101,7 +115,7 @@ pub(crate) struct Writer<P> {
     /// The row of each label.
     labels: Vec<u32>,
     row: u32,
-    links: Vec<(Operand, Link)>,
+    links: Vec<RowOperand>,
     addresses: Vec<Operand>,
 }
 
@@ -165,9 +179,9 @@ impl<P: Program> Writer<P> {
     }
 
     #[inline]
-    pub fn link(&mut self, label: Label, link: Link) -> Operand {
+    pub fn link(&mut self, label: Label, usage: Link) -> Operand {
         let operand = self.plain(label);
-        self.links.push((operand, link));
+        self.links.push(RowOperand { operand, usage });
         operand
     }
 
@@ -187,9 +201,9 @@ impl<P: Program> Writer<P> {
             let number = self.known.find(hash, fits).copied().unwrap_or_else(|| {
                 let row = &self.operands[self.row as usize..];
                 let (links, addresses) = (self.links[..].into(), far_apart(&self.addresses, row));
-                let included = self.links.iter().filter(|link| link.1 == Link::Includes);
-                let included =
-                    (included.clone().next().map_or(0, |link| link.0), included.count() as u32);
+                let included = self.links.iter().filter(|other| other.usage == Link::Includes);
+                let first = included.clone().next().map_or(0, |other| other.operand);
+                let included = OperandRange { first, count: included.count() as u32 };
                 shapes.push(Shape { program, length, links, addresses, included });
                 let rehash = |&number: &u32| hasher.hash_one(&shapes[number as usize].program);
                 *self.known.insert_unique(hash, shapes.len() as u32 - 1, rehash).get()
@@ -215,10 +229,10 @@ impl<P: Program> Writer<P> {
             let shape = &shapes[number as usize];
             key.clear();
             key.push(number);
-            for &(operand, link) in &shape.links {
+            for &RowOperand { operand, usage } in &shape.links {
                 let other = labels[operands[row + operand as usize] as usize];
                 operands[row + operand as usize] = other;
-                match link {
+                match usage {
                     Link::Names => {}
                     Link::Runs => key.push(variants[operands[other as usize] as usize].shape),
                     Link::Includes => key.push(operands[other as usize]),
@@ -238,7 +252,7 @@ impl<P: Program> Writer<P> {
         }
         operands.shrink_to_fit();
         let most_links = shapes.iter().map(|shape| shape.links.len()).max().unwrap_or(0);
-        let has_branches = shapes.iter().any(|shape| shape.included.1 > 0);
+        let has_branches = shapes.iter().any(|shape| shape.included.count > 0);
         (Code { shapes, variants, most_links, has_branches }, operands)
     }
 }

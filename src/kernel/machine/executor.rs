@@ -197,11 +197,9 @@ impl<P: Program> Executor<P> {
         let compiler = guard.get_or_insert_with(Compiler::new);
         let was_usable = is_first || compiler.is_ok();
         let entry = compiler.as_mut().map_err(|cause| cause.clone()).and_then(|compiler| {
-            let (rows, expects_calendar) = (
-                &self.library.rows_of(variant),
-                !self.state.slots().are_in_use()
-                    || self.library.expects_calendar.load(Ordering::Relaxed),
-            );
+            let rows = &self.library.rows_of(variant);
+            let expects_calendar = !self.state.slots().are_in_use()
+                || self.library.expects_calendar.load(Ordering::Relaxed);
             self.library.expects_slots.fetch_or(!expects_calendar, Ordering::Relaxed);
             compiler.compile(Task { code, net, entries, rows, expects_calendar })
         });

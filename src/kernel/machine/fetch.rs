@@ -1,6 +1,6 @@
 //! Bringing what the next events will touch into the cache.
 
-use super::code::{Code, Shape};
+use super::code::{Code, OperandRange, Shape};
 use super::interpreter::Interpreter;
 use super::{Machine, Program};
 use crate::kernel::calendar::{Calendar, FORESIGHT};
@@ -64,20 +64,26 @@ pub(super) fn fetch_from_memory<P: Program>(
         }
     };
     let linked = |row: u32| {
-        shape_of(row).links.iter().take(MOST_LINKS).map(move |link| net.operand(row, link.0))
+        shape_of(row)
+            .links
+            .iter()
+            .take(MOST_LINKS)
+            .map(move |other| net.operand(row, other.operand))
     };
     let at_stage = |stage: usize| {
         let (time, item) = calendar.upcoming(FORESIGHT - 1 - stage * LAG)?;
         rule.will_run(time, item).then(|| (item, shape_of(item.row())))
     };
     let branch_row = |item: Item, shape: &Shape<P>| {
-        let (m, (first, count)) = (Interpreter::new(state, code), shape.included);
+        let m = Interpreter::new(state, code);
+        let OperandRange { first, count } = shape.included;
         let branch = shape.program.foresee_branch(&m, item.row(), m.int(item.detail().into()));
         m.row_among(item.row(), first, count, branch)
     };
-    let has_branches = |shape: &Shape<P>| shape.included.1 > 0;
+    let has_branches = |shape: &Shape<P>| shape.included.count > 0;
     let has_links = |shape: &Shape<P>| !has_branches(shape) && shape.links.len() > FEW_LINKS;
 
+    // The stages: the row; its words; the rows that it leads to; and the words of its branch.
     if let Some((_, item)) = calendar.upcoming(FORESIGHT - 1) {
         rule.announce(item);
         fetch_row(item.row());

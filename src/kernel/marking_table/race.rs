@@ -4,7 +4,7 @@ use super::Unfit;
 use super::script::{Choice, Outcome, Script, slot};
 use super::table::{Kind, Op};
 use crate::kernel::conflict::{class, inverse};
-use crate::kernel::firing::{MIN_TICKS, admit, own_weight, timer_mean};
+use crate::kernel::firing::{MIN_TICKS, admit, own_weight, timer_mean, whole_weight};
 use crate::net::Memory;
 use crate::net::enabling::{Counts, deposits};
 use crate::net::expr::holds;
@@ -64,7 +64,7 @@ pub(super) fn play(script: &mut Script<'_>, choice: Choice) -> Outcome {
 
 fn weight(script: &Script<'_>, t: u32) -> Result<f64, Unfit> {
     let own = own_weight(script.plan, t, &script.marking()).map_err(|_| Unfit)?;
-    Ok((own * script.plan.model.input_weight(t)).min(f64::MAX))
+    Ok(whole_weight(script.plan, t, own))
 }
 
 fn counts(script: &Script<'_>, t: u32) -> Result<Option<Counts>, Unfit> {

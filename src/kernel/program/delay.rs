@@ -7,9 +7,9 @@ use super::lowering::Lowering;
 use crate::kernel::firing::{MIN_TICKS, checked_sampler, sampler_given};
 use crate::kernel::machine::code::Link;
 use crate::kernel::machine::{Comparison, Machine, Odds, Program};
-use crate::kernel::state::State;
 use crate::kernel::state::layout::{Operand, Purpose};
 use crate::kernel::state::words::Words;
+use crate::kernel::state::{CachedSampler, State};
 use crate::net::timing::Timing;
 use crate::plan::sampler::{Sampler, unit_exponential};
 use crate::plan::stream::{Draw, GAMMA, MIX};
@@ -191,13 +191,13 @@ fn with_sampler<R>(state: &State<R>, row: u32, kept: u32, then: impl Fn(&Sampler
     let Timing::Varying { form, arguments } = plan.model.timing(t) else { return 1 };
     let values = (kept..).take(arguments.len()).map(|at| f64::from_bits(state.words.read(at)));
     let (timing, values) = (plan.model.transition(t).timing, SmallVec::from_iter(values));
-    if let Some((_, _, sampler)) =
-        state.lists.borrow().last_read.as_ref().filter(|last| last.0 == timing && last.1 == values)
-    {
-        return then(sampler);
+    let is_same = |last: &&CachedSampler| last.timing == timing && last.arguments == values;
+    if let Some(last) = state.lists.borrow().last_read.as_ref().filter(is_same) {
+        return then(&last.sampler);
     }
     let Some(sampler) = state.check(checked_sampler(plan, t, form.with(&values))) else { return 1 };
-    then(&state.lists.borrow_mut().last_read.insert((timing, values, sampler)).2)
+    let cached = CachedSampler { timing, arguments: values, sampler };
+    then(&state.lists.borrow_mut().last_read.insert(cached).sampler)
 }
 
 #[inline(always)]
@@ -255,7 +255,7 @@ impl Pick {
         lowering.add_stream(t, address, Purpose::Branch);
         let stream = lowering.writer.plain(address);
         let limits = (table.len() <= MOST_COMPARED_BRANCHES)
-            .then(|| lowering.writer.link(lowering.limits.0, Link::Names));
+            .then(|| lowering.writer.link(lowering.limits.label, Link::Names));
         Some(Self { stream, limits, branches: table.len() as u32 })
     }
 

@@ -2,9 +2,9 @@
 
 use smallvec::SmallVec;
 
-use super::lowering::Lowering;
+use super::lowering::{Lowering, Recipient};
 use crate::kernel::fault::Cause;
-use crate::kernel::machine::code::{Label, Link};
+use crate::kernel::machine::code::{Label, Link, OperandRange};
 use crate::kernel::machine::{Machine, Odds, Program};
 use crate::kernel::stamp::Stamp;
 use crate::kernel::state::State;
@@ -117,8 +117,8 @@ enum Prompt {
 #[derive(Debug, Default, PartialEq, Eq, Hash)]
 pub(crate) struct Effect {
     moves: SmallVec<[Move; 2]>,
-    /// The first of the rows of the branch arcs, and their number.
-    branches: Option<(Operand, u32)>,
+    /// The rows of the branch arcs.
+    branches: Option<OperandRange>,
     prompts: SmallVec<[Prompt; 4]>,
 }
 
@@ -152,7 +152,8 @@ impl Effect {
             effect.moves.push(Move { target, amount });
         }
         let rows = branches.iter().map(|&label| lowering.writer.link(label, Link::Includes));
-        effect.branches = rows.min().map(|first| (first, branches.len() as u32));
+        effect.branches =
+            rows.min().map(|first| OperandRange { first, count: branches.len() as u32 });
         if let Some(own) = own {
             let label = lowering.label(t);
             *lowering.prompts.add(label, 0) = own;
@@ -210,10 +211,41 @@ impl Effect {
 
     fn concern_watchers<P: Program>(lowering: &mut Lowering<'_, P>, place: u32) {
         let prompt = if lowering.plan.model.firing == Firing::Hold { OFFER } else { 0 };
-        for &(watch, _) in &lowering.plan.watchers[place] {
-            let label = lowering.watch_label(watch);
+        for watcher in &lowering.plan.watchers[place] {
+            let label = lowering.watch_label(watcher.watch);
             lowering.prompts.add(label, prompt);
         }
+    }
+
+    fn concern_transitions<P: Program>(
+        lowering: &mut Lowering<'_, P>,
+        place: u32,
+        given: Option<u32>,
+    ) {
+        let (plan, graph) = (lowering.plan, &lowering.plan.graph);
+        let is_race = plan.model.firing == Firing::Race;
+        let mut add = |t: u32, bits: u16| {
+            let label = lowering.label(t);
+            if is_race {
+                lowering.prompts.add(label, bits);
+            } else if bits & MAY_GAIN != 0 {
+                lowering.prompts.add(label, bits & !(MAY_GAIN | MAY_LOSE) | OFFER);
+            }
+        };
+        let (input, inhibitor) =
+            if given.is_some() { (MAY_GAIN, MAY_LOSE) } else { (MAY_LOSE, MAY_GAIN) };
+        for arc in &graph.consumers[place] {
+            let first =
+                plan.model.inputs[arc.transition].iter().take((u16::BITS - SUPPLIED) as usize);
+            let position = first.filter(|x| x.count > 0).position(|x| x.place == place);
+            let is_enough = given.is_some_and(|given| given >= arc.count);
+            let supplied = position.filter(|_| is_enough).map_or(0, |at| 1 << SUPPLIED << at);
+            add(arc.transition, input | supplied);
+        }
+        graph.inhibited[place].iter().for_each(|arc| add(arc.transition, inhibitor));
+        let readers =
+            graph.readers[place].iter().filter(|&&t| !(is_race && reads_only_to_draw(plan, t)));
+        readers.for_each(|&t| add(t, MAY_GAIN | MAY_LOSE));
     }
 
     /// Notes the nodes that a change of a place concerns: a fall, or a rise by at least `given`.
@@ -223,37 +255,12 @@ impl Effect {
         place: u32,
         given: Option<u32>,
     ) {
-        let (plan, graph, facts) = (lowering.plan, &lowering.plan.graph, lowering.facts(place));
-        let (is_race, rises) = (plan.model.firing == Firing::Race, given.is_some());
+        let facts = lowering.facts(place);
         if facts.is_hub {
-            self.prompts
-                .push(Prompt::Waiting(lowering.writer.plain(lowering.waiting_list(place, rises))));
+            let list = lowering.waiting_list(place, given.is_some());
+            self.prompts.push(Prompt::Waiting(lowering.writer.plain(list)));
         } else {
-            let mut add = |t: u32, prompt: u16| {
-                let label = lowering.label(t);
-                if is_race || prompt & MAY_GAIN != 0 {
-                    lowering.prompts.add(
-                        label,
-                        if is_race { prompt } else { prompt & !(MAY_GAIN | MAY_LOSE) | OFFER },
-                    );
-                }
-            };
-            let (input, inhibitor) =
-                if rises { (MAY_GAIN, MAY_LOSE) } else { (MAY_LOSE, MAY_GAIN) };
-            for arc in &graph.consumers[place] {
-                let first =
-                    plan.model.inputs[arc.transition].iter().take((u16::BITS - SUPPLIED) as usize);
-                let position = first.filter(|x| x.count > 0).position(|x| x.place == place);
-                let is_enough = given.is_some_and(|given| given >= arc.count);
-                add(
-                    arc.transition,
-                    input | position.filter(|_| is_enough).map_or(0, |at| 1 << SUPPLIED << at),
-                );
-            }
-            graph.inhibited[place].iter().for_each(|arc| add(arc.transition, inhibitor));
-            let readers =
-                graph.readers[place].iter().filter(|&&t| !(is_race && reads_only_to_draw(plan, t)));
-            readers.for_each(|&t| add(t, MAY_GAIN | MAY_LOSE));
+            Self::concern_transitions(lowering, place, given);
         }
         match lowering.watchers_label(place) {
             Some(label) => _ = lowering.prompts.add(label, 0),
@@ -269,8 +276,8 @@ impl Effect {
     /// one firing is found, but that may choose the clock on which the run starts again.
     fn with_prompts<P: Program>(mut self, lowering: &mut Lowering<'_, P>) -> Self {
         let odds = if lowering.prompts.list.len() >= MANY_PROMPTS { UNLIKELY } else { 0 };
-        while let Some((label, prompt)) = lowering.prompts.list.pop() {
-            self.prompts.push(Prompt::Row(lowering.writer.link(label, Link::Runs), prompt | odds));
+        while let Some(Recipient { label, bits }) = lowering.prompts.list.pop() {
+            self.prompts.push(Prompt::Row(lowering.writer.link(label, Link::Runs), bits | odds));
         }
         self
     }
@@ -281,7 +288,7 @@ impl Effect {
         for step in &self.moves {
             step.apply(m, row, firings);
         }
-        if let Some((first, count)) = self.branches {
+        if let Some(OperandRange { first, count }) = self.branches {
             m.run(m.row_among(row, first, count, branch), m.int(0));
         }
         for &prompt in &self.prompts {

@@ -7,8 +7,8 @@ use hashbrown::HashMap;
 use crate::analysis::graph::Producer;
 use crate::kernel::machine::Program;
 use crate::kernel::machine::code::{Code, Label, Writer};
-use crate::kernel::state::hubs::{Hubs, Ticket};
-use crate::kernel::state::layout::{Layout, Purpose, Stream};
+use crate::kernel::state::hubs::{Hubs, Need, Ticket};
+use crate::kernel::state::layout::{InitialWord, Layout, Purpose, Stream, WatchRecord};
 use crate::kernel::state::words::{FIRST_NODE, FLOW};
 use crate::kernel::watch::History;
 use crate::net::Firing;
@@ -42,10 +42,24 @@ pub(crate) struct PlaceFacts {
     pub may_stop: bool,
 }
 
-/// The nodes that a change of places concerns, each once, with the bits of its prompt.
+/// A row that a change of places concerns, and the bits of its notice.
+#[derive(Debug)]
+pub(crate) struct Recipient {
+    pub label: Label,
+    pub bits: u16,
+}
+
+/// A row with the last random word that picks each branch of a transition, but for the last branch.
+#[derive(Default)]
+pub(crate) struct BranchLimits {
+    pub label: Label,
+    pub last_words: Vec<u64>,
+}
+
+/// The recipients of the effect that is being lowered, each once.
 #[derive(Debug, Default)]
 pub(crate) struct Prompts {
-    pub list: Vec<(Label, u16)>,
+    pub list: Vec<Recipient>,
     /// By half of a label, its position if it is in the list.
     positions: Vec<u32>,
 }
@@ -54,11 +68,11 @@ impl Prompts {
     #[inline]
     pub fn add(&mut self, label: Label, prompt: u16) -> &mut u16 {
         let position = &mut self.positions[label as usize / 2];
-        if self.list.get(*position as usize).is_none_or(|entry| entry.0 != label) {
+        if self.list.get(*position as usize).is_none_or(|entry| entry.label != label) {
             *position = self.list.len() as u32;
-            self.list.push((label, 0));
+            self.list.push(Recipient { label, bits: 0 });
         }
-        let bits = &mut self.list[*position as usize].1;
+        let bits = &mut self.list[*position as usize].bits;
         *bits |= prompt;
         bits
     }
@@ -71,13 +85,13 @@ pub(crate) struct Lowering<'a, P> {
     pub share: &'a BlockRange,
     pub writer: Writer<P>,
     pub prompts: Prompts,
-    /// The last row of limits between branches, which the members of a family mostly share.
-    pub limits: (Label, Vec<u64>),
+    /// The last that were written. The transitions of a family can mostly share them.
+    pub limits: BranchLimits,
     places: Vec<u32>,
     facts: Vec<PlaceFacts>,
     records: Vec<u32>,
     arcs: Vec<u32>,
-    pub watches: Vec<(u32, u32)>,
+    pub watches: Vec<WatchRecord>,
     pub followed: Vec<u32>,
     /// For each hub its list for a rise, which that for a fall follows.
     hub_lists: HashMap<u32, u32>,
@@ -85,7 +99,7 @@ pub(crate) struct Lowering<'a, P> {
     /// For each place with many watches, the row that prompts them.
     watchers: HashMap<u32, Label>,
     streams: Vec<Stream>,
-    pub initial: Vec<(u32, u64)>,
+    pub initial: Vec<InitialWord>,
     /// Where the accounts end, and the words that the rule has asked for begin.
     pub own_words: u32,
     size: u32,
@@ -106,17 +120,19 @@ impl<'a, P: Program> Lowering<'a, P> {
     ) -> Self {
         let Addresses { places, records, arcs, mut end } = Addresses::of(plan, share, record_words);
         let watches = share.blocks.watches.slice(share.range.clone());
-        let mut watches = Vec::from_iter(watches.iter().map(|&watch| (watch, 0)));
+        let mut watches =
+            Vec::from_iter(watches.iter().map(|&watch| WatchRecord { watch, address: 0 }));
         watches.sort_unstable();
-        for (_, record) in &mut watches {
-            (*record, end) = (end, sum(end, 1 + History::WORDS));
+        for record in &mut watches {
+            record.address = end;
+            end = sum(end, 1 + History::WORDS);
         }
         let is_large = |&watch: &u32| {
             let mut leaves = 0;
             plan.probes.watches[watch as usize].expr.for_each_leaf(&mut |_| leaves += 1);
             leaves > LARGEST_EVALUATED_WATCH
         };
-        let followed = Vec::from_iter(watches.iter().map(|watch| watch.0).filter(is_large));
+        let followed = Vec::from_iter(watches.iter().map(|record| record.watch).filter(is_large));
         let stopping = places_read(&plan.model.stop);
         let facts =
             Vec::from_iter(share.places().iter().map(|&x| facts(plan, x, &followed, &stopping)));
@@ -129,7 +145,7 @@ impl<'a, P: Program> Lowering<'a, P> {
         Self {
             writer: Writer::new(labels, 2 * end as usize),
             prompts: Prompts { list: Vec::new(), positions: vec![0; labels / 2] },
-            limits: (0, Vec::new()),
+            limits: BranchLimits::default(),
             hub_lists: hubs.zip((0..).step_by(2)).collect(),
             tickets: Rows::default(),
             streams: Vec::with_capacity(records.len()),
@@ -154,7 +170,8 @@ impl<'a, P: Program> Lowering<'a, P> {
     }
 
     pub fn watch_label(&self, watch: u32) -> Label {
-        2 * (self.records.len() + self.watches.partition_point(|other| other.0 < watch)) as Label
+        2 * (self.records.len() + self.watches.partition_point(|other| other.watch < watch))
+            as Label
     }
 
     pub fn stop_label(&self) -> Label {
@@ -239,7 +256,7 @@ impl<'a, P: Program> Lowering<'a, P> {
         let mut tickets = Vec::new();
         let mut add = |place: u32, rises: bool, needs: Option<u32>, when_supplied: bool| {
             if self.facts(place).is_hub && (when_supplied || needs.is_some()) {
-                let needs = needs.map(|count| (self.place(place), count));
+                let needs = needs.map(|count| Need { address: self.place(place), count });
                 tickets.push(Ticket {
                     row,
                     list: self.waiting_list(place, rises),
@@ -392,7 +409,7 @@ fn facts(plan: &Plan, place: u32, followed: &[u32], stopping: &[u32]) -> PlaceFa
     PlaceFacts {
         is_kept: may_overflow || may_stop || !plan.is_unheard(place),
         is_hub,
-        is_followed: plan.watchers[place].iter().any(|x| followed.binary_search(&x.0).is_ok()),
+        is_followed: plan.watchers[place].iter().any(|x| followed.binary_search(&x.watch).is_ok()),
         may_overflow,
         may_stop,
     }

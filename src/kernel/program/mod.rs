@@ -24,7 +24,7 @@ use crate::net::rows::Rows;
 use crate::plan::stream::Streams;
 use delay::MOST_COMPARED_BRANCHES;
 use effect::{Amount, Direction, Effect, Transfer};
-use lowering::Lowering;
+use lowering::{BranchLimits, Lowering};
 use watch::Watch;
 
 /// What a row does. `T` is a program of the firing rule.
@@ -104,9 +104,12 @@ impl<T: Program> Lowering<'_, Routine<T>> {
             *limit = u64::max(*limit, choice.last_word);
             Some(*limit)
         });
-        if !limits.clone().eq(self.limits.1.iter().copied()) {
-            self.limits = (self.writer.new_label(), limits.clone().collect());
-            self.writer.begin(self.limits.0);
+        if !limits.clone().eq(self.limits.last_words.iter().copied()) {
+            self.limits = BranchLimits {
+                label: self.writer.new_label(),
+                last_words: limits.clone().collect(),
+            };
+            self.writer.begin(self.limits.label);
             limits.for_each(|limit| _ = self.writer.wide(limit));
             self.writer.end(Routine::Table(table.len()));
         }
@@ -117,7 +120,8 @@ impl<T: Program> Lowering<'_, Routine<T>> {
     pub fn finish(
         mut self,
         boot: Rows<u32>,
-        (streams, loop_guard): (Streams, LoopGuard),
+        streams: Streams,
+        loop_guard: LoopGuard,
         rule: T::Rule,
     ) -> Executor<Routine<T>> {
         for position in 0..self.watches.len() {

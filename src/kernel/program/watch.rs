@@ -7,7 +7,7 @@ use super::schedule::list_once;
 use crate::kernel::machine::{Machine, Odds, Program};
 use crate::kernel::state::State;
 use crate::kernel::state::accounts::{HISTORY, history};
-use crate::kernel::state::layout::RECORD;
+use crate::kernel::state::layout::{InitialWord, RECORD, WatchRecord};
 use crate::kernel::state::words::{LISTED, Words};
 use crate::kernel::watch::History;
 
@@ -20,10 +20,12 @@ pub(crate) struct Watch {
 impl Watch {
     /// Begins and fills the row of the watch at this position.
     pub fn lower<P: Program>(lowering: &mut Lowering<'_, P>, position: usize) -> Self {
-        let (plan, (watch, record)) = (lowering.plan, lowering.watches[position]);
+        let plan = lowering.plan;
+        let WatchRecord { watch, address: record } = lowering.watches[position];
         let (expr, mut history) = (&plan.probes.watches[watch as usize].expr, History::default());
         history.see(expr.eval(&|&place| plan.model.tokens[place as usize] as f64), 0);
-        lowering.initial.extend((record + HISTORY..).zip(history.to_words()).filter(|x| x.1 != 0));
+        let words = (record + HISTORY..).zip(history.to_words()).filter(|&(_, value)| value != 0);
+        lowering.initial.extend(words.map(|(address, value)| InitialWord { address, value }));
 
         lowering.writer.begin(lowering.watch_label(watch));
         lowering.writer.address(record);

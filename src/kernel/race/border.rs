@@ -36,12 +36,13 @@ impl Race {
             let left = std::mem::replace(&mut state.block, position);
             tracks[left].calendar = Some(std::mem::replace(state.calendar.get_mut(), calendar));
             tracks[left].now = state.words[NOW as usize].replace(tracks[position].now);
+            tracks[left].is_booted = state.is_booted.replace(tracks[position].is_booted);
         }
         RaceBlock { race: self, number }
     }
 
     pub fn exports(&mut self) -> &mut Vec<Deposit> {
-        &mut self.executor.state.lists.get_mut().exports
+        self.state_mut().exports()
     }
 }
 
@@ -59,7 +60,7 @@ impl RaceBlock<'_> {
     /// Its next step but for imports, and whether that is a firing.
     fn own_step(&self) -> (Stamp, bool) {
         match self.race.state().next_order() {
-            _ if !self.race.with_track(|track| track.is_booted) => (Stamp::ZERO, false),
+            _ if !self.race.is_booted() => (Stamp::ZERO, false),
             Some(order) => (Stamp::ordered(self.race.state().now(), order), true),
             None if self.race.life_of(self.number).0 => {
                 (Stamp::ordered(self.race.state().first_queued(), OPENING), false)
@@ -90,8 +91,9 @@ impl RaceBlock<'_> {
 
     fn run(&self, complete: Stamp, quota: u64) -> Result<(), Failed> {
         let race = &*self.race;
-        if !race.with_track(|track| track.is_booted) {
-            race.boot()?;
+        if !race.is_booted() {
+            race.boot(&race.executor.runner());
+            race.settle()?;
         }
         let enough = race.firings() + quota;
         while race.firings() < enough {
@@ -141,11 +143,11 @@ impl Subnet for RaceBlock<'_> {
             Kind::List => state.first_due(&state.rule.borrow().timers, record),
             _ => words.read(record + DUE),
         };
-        let (draws, drawn, fired) =
-            ((state.plan(), state.streams), state.draws(t, record), words.read(record + ENDS));
-        let lookahead = |firing: u64| source.lookahead(draws, (drawn, firing), &matters);
+        let (plan, streams) = (state.plan(), state.streams);
+        let (drawn, fired) = (state.draws(t, record), words.read(record + ENDS));
+        let lookahead = |firing: u64| source.lookahead(plan, streams, drawn, firing, &matters);
         let time = match source.servers {
-            Some(_) if due != NEVER && source.reaches(draws, fired, &matters) => due,
+            Some(_) if due != NEVER && source.reaches(plan, streams, fired, &matters) => due,
             Some(_) if due != NEVER => due.saturating_add(lookahead(fired + 1)),
             _ => due.min(now.time().saturating_add(lookahead(fired))),
         };

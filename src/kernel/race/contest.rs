@@ -8,12 +8,13 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use super::part::{Bid, Class, Due, Immediates, RacePart, RaceState};
+use super::part::{Bid, Class, ClassBase, Due, Immediates, NotedBid, RacePart, RaceState};
 use super::record::{
     BID, BID_WEIGHT, CLASS, INVERSE_WEIGHT, KEY_INSTANT, KEYS_DRAWN, SALT, TICKET,
 };
 use crate::kernel::conflict::inverse;
-use crate::kernel::firing::own_weight;
+use crate::kernel::firing::{own_weight, whole_weight};
+use crate::kernel::state::layout::wide_operand;
 use crate::kernel::state::words::{
     KEYED_BIDS, LIST_CAPACITY, List, NOW, UNKEYED_FIRING, Word, Words,
 };
@@ -69,23 +70,32 @@ impl Bidder<'_> {
     }
 }
 
-/// From a row: the address of its bid, its class, its salt and the inverse of its weight.
-#[inline(always)]
-fn terms(operands: &[u32], row: u32) -> (u32, u32, Salt, f64) {
-    let own = &operands[row as usize..row as usize + INVERSE_WEIGHT as usize + 2];
-    let wide = |at: u32| u64::from(own[at as usize + 1]) << 32 | u64::from(own[at as usize]);
-    (
-        own[BID as usize],
-        own[CLASS as usize],
-        Salt::from_bits(wide(SALT)),
-        f64::from_bits(wide(INVERSE_WEIGHT)),
-    )
+/// What the row that fires a transition says of its bids.
+struct BidOperands {
+    address: u32,
+    class: u32,
+    salt: Salt,
+    inverse_weight: f64,
+}
+
+impl BidOperands {
+    #[inline(always)]
+    fn of(operands: &[u32], row: u32) -> Self {
+        let own = &operands[row as usize..row as usize + INVERSE_WEIGHT as usize + 2];
+        Self {
+            address: own[BID as usize],
+            class: own[CLASS as usize],
+            salt: Salt::from_bits(wide_operand(own, SALT)),
+            inverse_weight: f64::from_bits(wide_operand(own, INVERSE_WEIGHT)),
+        }
+    }
 }
 
 impl RaceState {
     #[inline(always)]
     fn bidder(&self, row: u32) -> Bidder<'_> {
-        let (address, class, salt, inverse_weight) = terms(&self.net.operands, row);
+        let BidOperands { address, class, salt, inverse_weight } =
+            BidOperands::of(&self.net.operands, row);
         let words: &[Word; 4] =
             self.words[address as usize..].first_chunk().expect("a bid has four");
         let weight = f64::from_bits(words.read(BID_WEIGHT));
@@ -116,12 +126,13 @@ impl RaceState {
         let rows = &head[List::Enabled.items() as usize..][..LIST_CAPACITY as usize];
         for (row, bid) in rows.iter().zip(&mut opening.bids).take(count) {
             let row = row.get() as u32;
-            let (_, class, salt, inverse_weight) = terms(&self.net.operands, row);
-            *bid = (row, streams.exponential(salt, 0) * inverse_weight);
+            let BidOperands { class, salt, inverse_weight, .. } =
+                BidOperands::of(&self.net.operands, row);
+            *bid = NotedBid { row, key: streams.exponential(salt, 0) * inverse_weight };
             // The class, the key and the row, in two words.
             let order = (
-                u64::from(class) << 32 | bid.1.to_bits() >> 32,
-                bid.1.to_bits() << 32 | u64::from(row),
+                u64::from(class) << 32 | bid.key.to_bits() >> 32,
+                bid.key.to_bits() << 32 | u64::from(row),
             );
             let is_less = (u128::from(order.0) << 64 | u128::from(order.1))
                 < (u128::from(least.0) << 64 | u128::from(least.1));
@@ -152,7 +163,7 @@ impl RaceState {
             classes[bidder.class as usize].bids.push(Reverse(bidder.bid(0, key, ticket)));
         };
         let noted = std::mem::take(&mut opening.len);
-        for &(row, key) in &opening.bids[..if is_first { 0 } else { noted }] {
+        for &NotedBid { row, key } in &opening.bids[..if is_first { 0 } else { noted }] {
             let bidder = self.bidder(row);
             bidder.words.write(KEY_INSTANT, now);
             bidder.words.write(KEYS_DRAWN, 1);
@@ -200,7 +211,7 @@ impl RaceState {
         if let row @ 1.. = self.words[UNKEYED_FIRING as usize].replace(0) as u32 {
             let bidder = self.bidder(row);
             let key = bidder.step(self.streams.round(now, 0), now);
-            due.bases.push((bidder.class, key));
+            due.bases.push(ClassBase { class: bidder.class, key });
             due.reached = self.order(&bidder, key);
         }
         due
@@ -222,10 +233,9 @@ impl RaceState {
         if f64::from_bits(self.net.wide(row, INVERSE_WEIGHT)).is_nan() {
             let (plan, t) = (self.plan(), self.number(row));
             let Some(own) = self.check(own_weight(plan, t, &self.marking())) else { return };
-            let weight = (own * plan.model.input_weight(t)).min(f64::MAX);
-            if f64::from_bits(self.words[(address + BID_WEIGHT) as usize].replace(weight.to_bits()))
-                != weight
-            {
+            let weight = whole_weight(plan, t, own);
+            let before = self.words[(address + BID_WEIGHT) as usize].replace(weight.to_bits());
+            if f64::from_bits(before) != weight {
                 self.withdraw_timed(row);
             }
         }
@@ -234,7 +244,8 @@ impl RaceState {
         }
         let (bidder, now, mut ticket) = (self.bidder(row), self.now(), part.ticket);
         let due = self.due(part);
-        let base = due.bases.iter().find(|base| base.0 == bidder.class).map_or(0.0, |base| base.1);
+        let base =
+            due.bases.iter().find(|base| base.class == bidder.class).map_or(0.0, |base| base.key);
         let key = base + bidder.step(self.streams.round(now, 0), now);
         due.bids.push(Reverse(bidder.bid(self.order(&bidder, key), key, &mut ticket)));
         part.ticket = ticket;
@@ -256,9 +267,10 @@ impl RaceState {
         let (due, last_firing) = (&mut track.due, &mut track.last_firing);
         let Reverse(Bid { rank: order, key, row, address, .. }) = due.bids.pop()?;
         let class = self.bidder(row).class;
-        due.bases.retain(|base| base.0 != class && order <= due.reached);
-        due.bases.push((class, f64::from_bits(key)));
-        (due.reached, *last_firing) = (due.reached.max(order), now);
+        due.bases.retain(|base| base.class != class && order <= due.reached);
+        due.bases.push(ClassBase { class, key: f64::from_bits(key) });
+        due.reached = due.reached.max(order);
+        *last_firing = now;
         self.words.write(address + TICKET, 0);
         Some((row, due.reached))
     }

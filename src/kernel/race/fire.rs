@@ -66,13 +66,6 @@ pub(crate) struct Fire {
     is_noted: bool,
 }
 
-/// What the row that fires a transition says of its bids.
-pub(super) struct Bidding {
-    pub address: u32,
-    pub class: u32,
-    pub weight: f64,
-}
-
 /// Leaves the net change of a place that is both an input and an output.
 fn offset(taken: &mut Transfers, given: &mut Transfers) {
     let fixed = given.partition_point(|x| matches!(x.amount, Amount::Fixed(_)));
@@ -88,18 +81,25 @@ fn offset(taken: &mut Transfers, given: &mut Transfers) {
 impl Fire {
     pub(super) fn lower<P: Program>(
         lowering: &mut Lowering<'_, P>,
-        (t, kind): (u32, Kind),
-        bidding: Bidding,
+        t: u32,
+        kind: Kind,
+        bid_address: u32,
         branches: &[Label],
     ) -> Self {
-        let plan = lowering.plan;
+        let (plan, transition) = (lowering.plan, lowering.plan.model.transition(t));
+        let priorities = &lowering.share.blocks.priorities;
+        let class = 2 * priorities.partition_point(|&higher| higher > transition.priority) as u32;
+        // NaN is kept for a weight that reads the marking.
+        let weight = transition.weight.constant().map(|own| own * plan.model.input_weight(t));
+        let weight =
+            weight.map_or(f64::NAN, |weight| if weight.is_nan() { f64::MAX } else { weight });
         lowering.begin_event(t);
         let commutes = kind == Kind::Timer && commutes(plan, &lowering.share.blocks, t);
         lowering.writer.plain(if commutes { COMMUTES } else { 0 });
-        lowering.writer.plain(bidding.address);
-        lowering.writer.plain(bidding.class + u32::from(bidding.weight == 0.0));
+        lowering.writer.plain(bid_address);
+        lowering.writer.plain(class + u32::from(weight == 0.0));
         lowering.writer.wide(plan.salts[t as usize].bits());
-        lowering.writer.number(inverse(bidding.weight));
+        lowering.writer.number(inverse(weight));
 
         let (mut moved, mut given) =
             (transfers(lowering, t, Direction::Take), transfers(lowering, t, Direction::Give));
@@ -109,7 +109,7 @@ impl Fire {
         let own = if kind == Kind::List { MAY_GAIN | MAY_LOSE } else { MAY_GAIN | FIRED };
         Self {
             kind,
-            has_one_server: plan.model.transition(t).servers == 1,
+            has_one_server: transition.servers == 1,
             pick: Pick::lower(lowering, t),
             effect: Effect::lower(lowering, t, &moved, branches, Some(own)),
             is_noted: plan.is_traced || plan.ends_or_resamples || plan.may_loop[t as usize],

@@ -67,10 +67,10 @@ impl Judge {
             Action::Timer(timer) => {
                 let is_running = !m.is(m.load(record + RUNNING), 0);
                 let (start, stop) = (|| timer.start(m, row), || timer.stop(m, row));
-                follow(m, (self.is_enabled(m, row, prompt), is_running), prompt, start, stop);
+                follow(m, self.is_enabled(m, row, prompt), is_running, prompt, start, stop);
             }
             Action::Pool(pool) => {
-                pool.judge(m, row, self.degree(m, row, prompt), (self.servers, prompt))
+                pool.judge(m, row, self.degree(m, row, prompt), self.servers, prompt)
             }
             &Action::List { redraws } => {
                 let degree = self.degree(m, row, prompt);
@@ -120,7 +120,8 @@ impl Judge {
 #[inline(always)]
 fn follow<M: Machine>(
     m: &M,
-    (is_enabled, is_on): (M::Bool, M::Bool),
+    is_enabled: M::Bool,
+    is_on: M::Bool,
     prompt: u16,
     start: impl FnOnce(),
     stop: impl FnOnce(),
@@ -166,7 +167,7 @@ fn judge_immediate<M: RaceMachine>(
         m.store(bid + TICKET, m.int(UNKEYED));
         append(m, List::Enabled, m.operand(row, FIRE_ROW));
     };
-    follow(m, (is_enabled, is_bidding()), prompt, make, withdraw);
+    follow(m, is_enabled, is_bidding(), prompt, make, withdraw);
 }
 
 extern "C" fn set_timers(state: &RaceState, row: u64, degree: u64, _: u64) -> u64 {

@@ -3,7 +3,7 @@
 
 use std::cmp::Reverse;
 
-use super::part::{RacePart, RaceState, Timer, TimerMemory, Timers, Whereabouts};
+use super::part::{ExpiredTimer, RacePart, RaceState, Timer, TimerMemory, Timers, Whereabouts};
 use super::queue::listed;
 use super::record::{HANDLE, LAST_FIRED, LISTED_TIMER, MEMORY, NEWEST, RIPE, RIPE_TIMERS, STREAM};
 use crate::kernel::fault::{Cause, MAX_UNDER_WAY};
@@ -35,7 +35,7 @@ impl RaceState {
         self.words.add(record + RIPE_TIMERS, 1);
         if self.plan().model.transition(self.number(row)).servers > 1 {
             let birth = timer.birth;
-            self.memory(timers, record).ripe.push(Reverse((birth, number)));
+            self.memory(timers, record).ripe.push(Reverse(ExpiredTimer { birth, number }));
         }
     }
 
@@ -218,7 +218,7 @@ impl RaceState {
             let (memory, all) = (&mut timers.memories[memory], &timers.all);
             memory.enabled_at = None;
             while number.is_none()
-                && let Some(Reverse((birth, ripe))) = memory.ripe.pop()
+                && let Some(Reverse(ExpiredTimer { birth, number: ripe })) = memory.ripe.pop()
             {
                 let timer = all[ripe as usize];
                 number = (timer.birth == birth && timer.place == Whereabouts::Ripe).then_some(ripe);

@@ -31,9 +31,9 @@ use super::program::lowering::Lowering;
 use super::stamp::Stamp;
 use super::state::layout::FLAGS;
 use super::state::queue::{Event, Item};
-use super::state::words::{ALERT, FIRINGS, KEYED_BIDS, List, NOW, UNKEYED_FIRING, Words};
-use super::state::{Failed, State, new_calendar};
-use super::subnet::BlockLedger;
+use super::state::words::{ALERT, KEYED_BIDS, List, NOW, UNKEYED_FIRING, Words};
+use super::state::{Failed, State};
+
 use crate::net::Memory;
 use crate::plan::Plan;
 use crate::plan::blocks::BlockRange;
@@ -41,15 +41,12 @@ use crate::plan::clock::{LongTick, Tick};
 use crate::plan::stream::Streams;
 #[cfg(feature = "gpu")]
 pub(crate) use contest::order_margins;
-use fire::{Bidding, Fire, RaceProgram};
+use fire::{Fire, RaceProgram};
 use judge::Judge;
 use kind::Kind;
 use part::{RacePart, RaceState, Track};
 use record::{BID_WORDS, COMMUTES, DUE, FILED, HANDLE, IMMEDIATE_BID, LISTED_TIMER};
 use skip::Timed;
-
-/// A prompt that says nothing of what has changed.
-const ANY_CHANGE: u64 = (MAY_GAIN | MAY_LOSE) as u64;
 
 #[derive(Clone)]
 pub(crate) struct Race {
@@ -65,6 +62,28 @@ pub(crate) struct Race {
     books_contests: bool,
 }
 
+type RaceLowering<'a> = Lowering<'a, Routine<RaceProgram>>;
+
+/// Writes the rows of a transition: those of its branches, and those of its two programs.
+fn lower_transition(lowering: &mut RaceLowering<'_>, t: u32, kind: Kind, bid_address: u32) {
+    let branches = lowering.branches(t);
+    let judge = Judge::lower(lowering, t, kind);
+    lowering.writer.end(Routine::Rule(RaceProgram::Judge(judge)));
+    let fire = Fire::lower(lowering, t, kind, bid_address, &branches);
+    lowering.writer.end(Routine::Rule(RaceProgram::Fire(fire)));
+}
+
+/// Writes the row of the condition that ends the run, if there is one, and returns it.
+fn lower_stop_condition(lowering: &mut RaceLowering<'_>) -> Option<u32> {
+    // A net that can stop is one block, so any block with transitions has all its places.
+    let has_transitions = !lowering.share.transitions().is_empty();
+    let stop = lowering.plan.model.stop.as_ref().filter(|_| has_transitions)?;
+    lowering.writer.begin(lowering.stop_label());
+    let condition = Formula::lower(lowering, stop).into_condition();
+    lowering.writer.end(Routine::Rule(RaceProgram::Stop(condition)));
+    Some(lowering.writer.row(lowering.stop_label()))
+}
+
 impl Race {
     /// Some blocks at time 0.
     pub fn new(
@@ -73,79 +92,36 @@ impl Race {
         streams: Streams,
         loop_guard: LoopGuard,
     ) -> Self {
-        let (model, priorities, transitions) =
-            (&plan.model, &share.blocks.priorities, share.transitions());
+        let (model, transitions) = (&plan.model, share.transitions());
         let kinds = Arc::<[Kind]>::from_iter(transitions.iter().map(|&t| Kind::of(plan, t)));
-        let (classes, timed) =
-            (2 * priorities.len(), kinds.iter().filter(|&&x| x != Kind::Immediate).count());
         let words = |t: u32| kinds[share.transition_position(t) as usize].words(plan, t);
-        let mut lowering = Lowering::new(plan, share, words, BID_WORDS as usize * timed);
+        let timed_count = kinds.iter().filter(|&&kind| kind != Kind::Immediate).count();
+        let mut lowering = Lowering::new(plan, share, words, BID_WORDS as usize * timed_count);
         let mut timed_bids = (lowering.own_words..).step_by(BID_WORDS as usize);
-        let (mut resampling, mut always_bids, mut books_contests) =
-            (Vec::new(), false, share.range.len() > 1);
+        let (mut timed, mut resampling) = (Vec::new(), Vec::new());
+        let mut always_bids = false;
+        let mut books_contests = share.range.len() > 1;
         for (&t, &kind) in transitions.iter().zip(&*kinds) {
-            let transition = model.transition(t);
-            let class =
-                2 * priorities.partition_point(|&higher| higher > transition.priority) as u32;
-            let weight = transition.weight.constant().map(|own| own * model.input_weight(t));
-            let weight =
-                weight.map_or(f64::NAN, |weight| if weight.is_nan() { f64::MAX } else { weight });
-            let address = match kind {
+            let bid_address = match kind {
                 Kind::Immediate => lowering.record(t) + IMMEDIATE_BID,
                 _ => timed_bids.next().expect("it is endless"),
             };
-            let branches = lowering.branches(t);
-            let judge = Judge::lower(&mut lowering, t, kind);
-            lowering.writer.end(Routine::Rule(RaceProgram::Judge(judge)));
-            let fire = Fire::lower(
-                &mut lowering,
-                (t, kind),
-                Bidding { address, class, weight },
-                &branches,
-            );
-            lowering.writer.end(Routine::Rule(RaceProgram::Fire(fire)));
-            books_contests |= kind == Kind::Immediate && weight.is_nan();
-            always_bids |= kind != Kind::Immediate && weight.is_nan();
-            if kind == Kind::List && transition.race().memory == Memory::Resample {
+            lower_transition(&mut lowering, t, kind, bid_address);
+            let weight_varies = model.transition(t).weight.constant().is_none();
+            books_contests |= kind == Kind::Immediate && weight_varies;
+            always_bids |= kind != Kind::Immediate && weight_varies;
+            if kind == Kind::List && model.transition(t).race().memory == Memory::Resample {
                 resampling.push(lowering.writer.row(lowering.label(t)));
             }
+            if kind != Kind::Immediate && plan.clock.is_long() {
+                timed.push(Timed { row: lowering.writer.row(lowering.label(t) + 1), kind });
+            }
         }
-        let has_timers =
-            |&(_, &kind): &(&u32, &Kind)| kind != Kind::Immediate && plan.clock.is_long();
-        let timed = transitions.iter().zip(&*kinds).filter(has_timers);
-        let timed = timed
-            .map(|(&t, &kind)| Timed { row: lowering.writer.row(lowering.label(t) + 1), kind });
-        let timed = timed.collect();
-        // A net that can stop is one block, so any share with transitions has all its places.
-        let stop = model.stop.as_ref().filter(|_| !transitions.is_empty()).map(|stop| {
-            lowering.writer.begin(lowering.stop_label());
-            let condition = Formula::lower(&mut lowering, stop).into_condition();
-            lowering.writer.end(Routine::Rule(RaceProgram::Stop(condition)));
-            lowering.writer.row(lowering.stop_label())
-        });
-        let calendar =
-            |block: u32| (block > share.range.start).then(|| new_calendar(plan, share, block));
-        let tracks = share
-            .range
-            .clone()
-            .map(|block| Track { calendar: calendar(block), ..Track::default() });
-        let (boot, part) =
-            (lowering.boot_rows(stop), RacePart::new(tracks.collect(), classes, resampling));
-        Self {
-            executor: lowering.finish(boot, (streams, loop_guard), part),
-            kinds,
-            timed,
-            always_bids,
-            books_contests,
-        }
-    }
-
-    pub fn ledger(&self) -> &dyn BlockLedger {
-        &self.executor.state
-    }
-
-    pub fn firings(&self) -> u64 {
-        self.state().words.read(FIRINGS)
+        let stop = lower_stop_condition(&mut lowering);
+        let boot = lowering.boot_rows(stop);
+        let part = RacePart::new(plan, share, resampling);
+        let executor = lowering.finish(boot, streams, loop_guard, part);
+        Self { executor, kinds, timed: timed.into(), always_bids, books_contests }
     }
 
     /// For a block, whether a timer runs, and the time of the last firing.
@@ -162,17 +138,6 @@ impl Race {
     #[inline(always)]
     fn with_track<T>(&self, change: impl FnOnce(&mut Track) -> T) -> T {
         change(&mut self.state().rule.borrow_mut().tracks[self.state().block])
-    }
-
-    /// Sets the first timers of the block, and fires its immediate transitions.
-    #[inline(always)]
-    fn boot(&self) -> Result<(), Failed> {
-        let (state, runner) = (self.state(), self.executor.runner());
-        self.with_track(|track| track.is_booted = true);
-        for &row in &state.net.boot[state.block as u32] {
-            runner.run(row, ANY_CHANGE);
-        }
-        self.settle()
     }
 
     /// Plays the whole instant of an event and returns `true`, unless the event needs no turn in it.
@@ -263,25 +228,25 @@ impl Race {
         Ok(())
     }
 
-    /// Does what the programs have left in the lists.
+    /// Beyond what both rules do, it stamps the exports whose order matters, and stops the net.
     #[inline(never)]
     fn attend(&self) -> Result<(), Failed> {
         let state = self.state();
-        self.prompt_woken(ANY_CHANGE);
-        let (lists, part) = (&mut *state.lists.borrow_mut(), &mut *state.rule.borrow_mut());
-        while let Some(position) = lists.unordered_exports.pop() {
-            lists.exports[position].stamp =
-                Stamp::ordered(state.now(), state.due(part).reached + 1);
-        }
-        if part.is_stopped {
-            // Nothing would have been judged on the last marking, so that cannot have failed.
-            lists.fault.take_if(|cause| {
-                !matches!(cause, Cause::TooManyTokens(_) | Cause::TimelessLoop(_))
-            });
-            lists.spilled.iter_mut().for_each(Vec::clear);
-            halt(state, part);
-        }
-        lists.fault.as_ref().map_or(Ok(()), |_| Err(Failed))
+        self.handle_alert_with(|lists| {
+            let part = &mut *state.rule.borrow_mut();
+            while let Some(position) = lists.unordered_exports.pop() {
+                lists.exports[position].stamp =
+                    Stamp::ordered(state.now(), state.due(part).reached + 1);
+            }
+            if part.is_stopped {
+                // The rule enables nothing in the last marking, so a fault in doing so does not count.
+                lists.fault.take_if(|cause| {
+                    !matches!(cause, Cause::TooManyTokens(_) | Cause::TimelessLoop(_))
+                });
+                lists.spilled.iter_mut().for_each(Vec::clear);
+                halt(state, part);
+            }
+        })
     }
 }
 
@@ -323,6 +288,8 @@ impl Kernel for Race {
     type Rule = RacePart;
     type Program = Routine<RaceProgram>;
 
+    const ANY_CHANGE: u64 = (MAY_GAIN | MAY_LOSE) as u64;
+
     #[inline(always)]
     fn executor(&self) -> &Executor<Self::Program> {
         &self.executor
@@ -340,10 +307,11 @@ impl Kernel for Race {
 
     #[inline(always)]
     fn play_start(&self) -> Result<(), Failed> {
-        if self.with_track(|track| track.is_booted) {
+        if self.is_booted() {
             return Ok(());
         }
-        self.boot()?;
+        self.boot(&self.executor.runner());
+        self.settle()?;
         self.finish_instant()
     }
 

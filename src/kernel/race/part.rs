@@ -8,10 +8,12 @@ use smallvec::SmallVec;
 use super::record::UNKEYED;
 use crate::kernel::calendar::Calendar;
 use crate::kernel::machine::Machine;
-use crate::kernel::state::State;
 use crate::kernel::state::queue::Item;
 use crate::kernel::state::words::LIST_CAPACITY;
+use crate::kernel::state::{State, new_calendar};
 use crate::kernel::subnet::Imports;
+use crate::plan::Plan;
+use crate::plan::blocks::BlockRange;
 use crate::plan::clock::{LongTick, NEVER, Tick};
 
 pub(super) type RaceState = State<RacePart>;
@@ -33,9 +35,14 @@ pub(crate) struct RacePart {
 }
 
 impl RacePart {
-    pub(super) fn new(tracks: Vec<Track>, classes: usize, resampling: Vec<u32>) -> Self {
+    pub(super) fn new(plan: &Plan, share: &BlockRange, resampling: Vec<u32>) -> Self {
+        // The first block is the current one, so the state has its calendar.
+        let calendar =
+            |block: u32| (block > share.range.start).then(|| new_calendar(plan, share, block));
+        let track = |block: u32| Track { calendar: calendar(block), ..Track::default() };
+        let classes = 2 * share.blocks.priorities.len();
         Self {
-            tracks,
+            tracks: share.range.clone().map(track).collect(),
             immediates: Immediates {
                 classes: vec![Class::default(); classes],
                 ..Immediates::default()
@@ -51,7 +58,10 @@ impl RacePart {
     #[inline]
     pub(super) fn restart(&mut self) {
         for track in &mut self.tracks {
-            (track.now, track.last_firing, track.stale, track.is_booted) = (0, 0, 0, false);
+            track.now = 0;
+            track.is_booted = false;
+            track.last_firing = 0;
+            track.stale = 0;
             track.due.reset(NEVER);
             track.calendar.iter_mut().for_each(|calendar| calendar.clear());
         }
@@ -66,14 +76,14 @@ impl RacePart {
 /// One block's place in time.
 #[derive(Debug, Clone, Default)]
 pub(super) struct Track {
-    /// The state has these two while the block is the one that is being run.
+    /// These three are moved into the [`State`] while this is the current block.
     pub now: Tick,
+    pub is_booted: bool,
     pub calendar: Option<Box<Calendar<Item>>>,
     pub last_firing: Tick,
     /// Entries of dropped timers that are still in the calendar.
     pub stale: usize,
     pub due: Due,
-    pub is_booted: bool,
     pub imports: Imports,
 }
 
@@ -99,7 +109,14 @@ pub(super) struct Due {
     /// The highest order that has fired.
     pub reached: u64,
     /// The key of the last firing of each class, since the one of that order.
-    pub bases: SmallVec<[(u32, f64); 1]>,
+    pub bases: SmallVec<[ClassBase; 1]>,
+}
+
+/// The key from which the new bids of a class count.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct ClassBase {
+    pub class: u32,
+    pub key: f64,
 }
 
 impl Due {
@@ -127,10 +144,15 @@ pub(super) struct Immediates {
 /// so its bids are only noted.
 #[derive(Debug, Clone, Default)]
 pub(super) struct Opening {
-    /// The row and the key of each bid.
-    pub bids: [(u32, f64); LIST_CAPACITY as usize],
+    pub bids: [NotedBid; LIST_CAPACITY as usize],
     pub len: usize,
     pub winner: u32,
+}
+
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct NotedBid {
+    pub row: u32,
+    pub key: f64,
 }
 
 #[derive(Debug, Clone, Default)]
@@ -184,9 +206,15 @@ impl Timers {
 pub(super) struct TimerMemory {
     /// The remaining times of dropped timers, for age memory.
     pub aged: Vec<LongTick>,
-    /// With several servers: the timers that have run out, oldest first, as birth and number.
-    pub ripe: BinaryHeap<Reverse<(u64, u32)>>,
+    /// With several servers: the timers that have run out, oldest first.
+    pub ripe: BinaryHeap<Reverse<ExpiredTimer>>,
     /// For `redraw` memory: the parameters of the last draw, and the first enabling since it fired.
     pub parameters: Vec<f64>,
     pub enabled_at: Option<LongTick>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct ExpiredTimer {
+    pub birth: u64,
+    pub number: u32,
 }

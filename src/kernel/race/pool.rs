@@ -10,7 +10,7 @@ use crate::kernel::program::delay::{Form, nearest_tick, unit_ahead};
 use crate::kernel::program::effect::FIRED;
 use crate::kernel::program::formula::Formula;
 use crate::kernel::program::lowering::Lowering;
-use crate::kernel::state::layout::{Operand, Purpose, RECORD};
+use crate::kernel::state::layout::{InitialWord, Operand, Purpose, RECORD};
 use crate::kernel::state::words::{MOMENT, RUNNING, Words};
 use crate::net::Memory;
 use crate::plan::sampler::Sampler;
@@ -31,7 +31,7 @@ impl Pool {
         let (terms, timing) = (plan.model.transition(t).race(), plan.model.timing(t));
         let ages = terms.memory == Memory::Age;
         lowering.add_stream(t, record + STREAM, Purpose::Unit);
-        lowering.initial.push((record + WORK, f64::NAN.to_bits()));
+        lowering.initial.push(InitialWord { address: record + WORK, value: f64::NAN.to_bits() });
         let ticks = match plan.sampler(t) {
             Some(&Sampler::Exponential { mean }) => mean,
             _ => plan.clock.scale(),
@@ -53,7 +53,8 @@ impl Pool {
         m: &M,
         row: M::Row,
         degree: M::Int,
-        (servers, prompt): (u32, u16),
+        servers: u32,
+        prompt: u16,
     ) {
         let (record, zero) = (m.address(row, RECORD), m.real(0.0));
         let running = m.load(record + RUNNING);

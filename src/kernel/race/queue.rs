@@ -26,16 +26,13 @@ impl RaceState {
 
     #[inline(never)]
     pub(super) fn enqueue_in_slots(&self, part: &mut RacePart, time: Tick, item: Item) {
-        match (self.slots().push(time, item), listed(item)) {
+        let slot = self.slots().push_or_close(time, item, |time, item| self.file(part, time, item));
+        match (slot, listed(item)) {
             (Some(slot), Some(timer)) => {
                 part.timers.all[timer as usize].place = Whereabouts::Slot(slot)
             }
             (Some(slot), None) => self.words.write(self.record(item.row()) + HANDLE, slot.into()),
-            (None, _) => {
-                for (time, item) in self.slots().close().into_iter().chain([(time, item)]) {
-                    self.file(part, time, item);
-                }
-            }
+            (None, _) => {}
         }
     }
 

@@ -10,10 +10,17 @@ pub(crate) struct Ticket {
     /// The row that looks at the transition again.
     pub row: u32,
     pub list: u32,
-    /// For the rise of an input place, the address of its tokens and the arc's count.
-    pub needs: Option<(u32, u32)>,
+    /// Only for the rise of an input place.
+    pub needs: Option<Need>,
     /// Whether the change matters to a transition that has all its tokens.
     pub when_supplied: bool,
+}
+
+/// The tokens that an input arc needs, and the address of its place.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Need {
+    pub address: u32,
+    pub count: u32,
 }
 
 #[derive(Debug, Default)]
@@ -53,7 +60,7 @@ impl WaitingLists {
                 self.lists[tickets[ticket].list as usize].push(ticket as u32);
             }
         };
-        let lacks = |(address, count): (u32, u32)| words.read(address) < count.into();
+        let lacks = |need: Need| words.read(need.address) < need.count.into();
         match own.clone().find(|&ticket| tickets[ticket].needs.is_some_and(lacks)) {
             Some(ticket) => join(ticket),
             None => own.filter(|&ticket| tickets[ticket].when_supplied).for_each(join),

@@ -19,6 +19,12 @@ pub(crate) const NUMBER: Operand = 2;
 /// In a row that the kernel's loop may find on a list: bits that depend on the firing rule.
 pub(crate) const FLAGS: Operand = 3;
 
+/// An operand of 64 bits, from the operands of one row.
+#[inline(always)]
+pub(crate) fn wide_operand(row: &[u32], at: Operand) -> u64 {
+    u64::from(row[at as usize + 1]) << 32 | u64::from(row[at as usize])
+}
+
 /// What a stream of random numbers is for.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Purpose {
@@ -55,6 +61,19 @@ impl Stream {
     }
 }
 
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct WatchRecord {
+    /// Its number in the plan.
+    pub watch: u32,
+    pub address: u32,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct InitialWord {
+    pub address: u32,
+    pub value: u64,
+}
+
 /// Tables by place and by transition go by their positions in the share.
 #[derive(Debug)]
 pub(crate) struct Layout {
@@ -70,14 +89,14 @@ pub(crate) struct Layout {
     /// branch, and then a flow and the latest count for each count that varies.
     pub records: Vec<u32>,
     pub arcs: Vec<u32>,
-    /// The number and the record of each watch, in ascending order.
-    pub watches: Vec<(u32, u32)>,
+    /// In ascending order.
+    pub watches: Vec<WatchRecord>,
     /// The watches that are too large to evaluate whole.
     pub followed: Vec<u32>,
     pub hubs: Hubs,
     pub streams: Vec<Stream>,
     /// The other words that are not 0 at time 0.
-    pub initial: Vec<(u32, u64)>,
+    pub initial: Vec<InitialWord>,
     /// For each block, the rows to run at time 0.
     pub boot: Rows<u32>,
     /// The cache lines from the tokens of a usual place to the end of the records that follow them.
@@ -110,7 +129,7 @@ impl Layout {
     }
 
     pub fn watch(&self, watch: u32) -> u32 {
-        self.watches[self.watches.partition_point(|&(other, _)| other < watch)].1
+        self.watches[self.watches.partition_point(|other| other.watch < watch)].address
     }
 
     /// The address of the flow of one of a transition's arcs, by the number of its account.

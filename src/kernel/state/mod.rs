@@ -11,7 +11,7 @@ mod long_clock;
 pub(super) mod queue;
 pub(super) mod words;
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::sync::Arc;
 
 use smallvec::SmallVec;
@@ -45,8 +45,11 @@ pub(crate) struct State<R> {
     pub(super) skipped: LongTick,
     /// On a long clock, the times of the events that are too far off for the queue.
     far_times: RefCell<Vec<LongTick>>,
-    /// The position of the block that is being run, and its calendar.
+    /// The position of the current block: the one that is being run.
     pub(super) block: usize,
+    /// Whether that block has looked at the initial marking.
+    pub(super) is_booted: Cell<bool>,
+    /// That block's event queue, unless the [`Slots`] are in use.
     pub(super) calendar: RefCell<Box<Calendar<Item>>>,
     pub(super) lists: RefCell<Lists>,
     pub(super) rule: RefCell<R>,
@@ -54,7 +57,7 @@ pub(crate) struct State<R> {
 
 /// What has no fixed size under either rule.
 #[derive(Debug, Clone)]
-pub(super) struct Lists {
+pub(crate) struct Lists {
     /// The items for which each [`List`] had no room.
     pub spilled: [Vec<u64>; 2],
     /// Rows to look at again, since a hub has changed.
@@ -62,8 +65,7 @@ pub(super) struct Lists {
     pub waiting: WaitingLists,
     /// Of the watches that are too large to evaluate whole.
     pub followers: IncrementalWatches,
-    /// The last delay that was read from the marking: its timing, its arguments and its sampler.
-    pub last_read: Option<(u32, SmallVec<[f64; 4]>, Sampler)>,
+    pub last_read: Option<CachedSampler>,
     pub loop_guard: LoopGuard,
     pub fault: Option<Cause>,
     pub exports: Vec<Deposit>,
@@ -71,6 +73,14 @@ pub(super) struct Lists {
     pub unordered_exports: Vec<usize>,
     /// Filled if the plan is traced.
     pub log: Vec<Start>,
+}
+
+/// The last delay that was read from the marking. Mostly the next has the same arguments.
+#[derive(Debug, Clone)]
+pub(crate) struct CachedSampler {
+    pub timing: u32,
+    pub arguments: SmallVec<[f64; 4]>,
+    pub sampler: Sampler,
 }
 
 /// The run has a fault, which waits in its lists.
@@ -103,6 +113,7 @@ impl<R> State<R> {
             skipped: 0,
             far_times: RefCell::default(),
             block: 0,
+            is_booted: Cell::new(false),
             calendar: RefCell::new(new_calendar(&net.plan, &net.share, net.share.range.start)),
             lists: RefCell::new(lists),
             rule: RefCell::new(rule),
@@ -124,6 +135,7 @@ impl<R> State<R> {
         self.words[FIRST_WORD as usize..].fill(Word::new(0));
         self.clear_queue();
         self.skipped = 0;
+        self.is_booted.set(false);
         self.far_times.get_mut().clear();
         let lists = self.lists.get_mut();
         lists.spilled.iter_mut().for_each(Vec::clear);
@@ -143,7 +155,7 @@ impl<R> State<R> {
         for (&place, &address) in net.share.places().iter().zip(&net.places) {
             words.write(address, tokens[place as usize]);
         }
-        net.initial.iter().for_each(|&(address, value)| words.write(address, value));
+        net.initial.iter().for_each(|word| words.write(word.address, word.value));
         for stream in &net.streams {
             let salt = net.plan.salts[stream.transition() as usize];
             let salt = if stream.purpose() == Purpose::Branch { salt.of_branches() } else { salt };
@@ -252,6 +264,12 @@ impl<R> State<R> {
         for (address, &count) in self.net.count_words(transition).zip(counts) {
             self.words.write(address, count.into());
         }
+    }
+
+    /// The Deposits for other blocks that have not been sent yet.
+    #[inline]
+    pub(super) fn exports(&mut self) -> &mut Vec<Deposit> {
+        &mut self.lists.get_mut().exports
     }
 
     /// Asks the kernel's loop to look at the lists before it goes on.

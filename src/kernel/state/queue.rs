@@ -68,9 +68,26 @@ impl Slots<'_> {
         self.clear();
     }
 
-    /// Gives them up for the calendar, and returns the events for the caller to file in that.
+    /// As [`Self::push`]. If there is no room, the slots go out of use, and `to_calendar` gets all
+    /// their events and the new one.
+    #[inline(always)]
+    pub fn push_or_close(
+        self,
+        time: Tick,
+        item: Item,
+        mut to_calendar: impl FnMut(Tick, Item),
+    ) -> Option<u32> {
+        let slot = self.push(time, item);
+        if slot.is_none() {
+            for (time, item) in self.close().into_iter().chain([(time, item)]) {
+                to_calendar(time, item);
+            }
+        }
+        slot
+    }
+
     #[cold]
-    pub fn close(self) -> Vec<(Tick, Item)> {
+    fn close(self) -> Vec<(Tick, Item)> {
         let events = self.events().collect();
         self.0.write(FREE_SLOTS, 0);
         self.0.write(SLOTS_IN_USE, 0);
@@ -159,7 +176,7 @@ impl Slots<'_> {
     }
 
     /// Puts an event in a slot and returns its number, if there is room. They must be in use.
-    pub fn push(self, time: Tick, item: Item) -> Option<u32> {
+    fn push(self, time: Tick, item: Item) -> Option<u32> {
         if self.0.read(FREE_SLOTS) == 0 {
             let in_use = Some(self.in_use()).filter(|&in_use| in_use < SLOTS)?;
             (in_use..in_use + GROUP).for_each(|slot| self.free(slot));

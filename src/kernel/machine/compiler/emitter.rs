@@ -83,7 +83,8 @@ struct Emitter<'a, 'f, P> {
     entries: &'a [AtomicPtr<()>],
     expects_calendar: bool,
     signature: SigRef,
-    detour: (SigRef, usize),
+    detour_signature: SigRef,
+    detour_address: usize,
     /// Only calls need the executor, so it waits on the stack rather than in a register. The
     /// result of a detour comes after it.
     executor: StackSlot,
@@ -100,7 +101,7 @@ struct Emitter<'a, 'f, P> {
 pub(super) fn emit<'f, P: Program>(
     mut builder: FunctionBuilder<'f>,
     Task { code, net, entries, rows, expects_calendar }: Task<'_, P>,
-    detour: usize,
+    detour_address: usize,
 ) -> FunctionBuilder<'f> {
     let block = builder.create_block();
     builder.append_block_params_for_function_params(block);
@@ -110,7 +111,7 @@ pub(super) fn emit<'f, P: Program>(
         builder.create_sized_stack_slot(StackSlotData::new(StackSlotKind::ExplicitSlot, 16, 3));
     builder.ins().stack_store(I64, pointer, executor, 0);
     let signature = builder.import_signature(builder.func.signature.clone());
-    let detour = (builder.import_signature(detour_signature()), detour);
+    let detour_signature = builder.import_signature(detour_signature());
     let builder = RefCell::new(builder);
     let (nesting, is_cold, is_rare) = Default::default();
     let emitter = Emitter {
@@ -121,7 +122,8 @@ pub(super) fn emit<'f, P: Program>(
         operands: Operands::new(net, rows),
         expects_calendar,
         signature,
-        detour,
+        detour_signature,
+        detour_address,
         executor,
         words,
         nesting,
@@ -200,10 +202,10 @@ impl<'a, 'f, P: Program> Emitter<'a, 'f, P> {
         self.write(|builder| {
             let executor = builder.ins().stack_load(I64, I64, self.executor, 0);
             if self.is_rare.get() {
-                let (signature, detour) = (self.detour.0, (self.detour.1 as u64).write(builder));
+                let detour = (self.detour_address as u64).write(builder);
                 let result = builder.ins().stack_addr(I64, self.executor, 8);
                 builder.ins().call_indirect(
-                    signature,
+                    self.detour_signature,
                     detour,
                     &[executor, a, b, c, function, result],
                 );
@@ -254,7 +256,9 @@ impl<'a, 'f, P: Program> Emitter<'a, 'f, P> {
 
     fn branch_to_value<T: Constant>(
         &self,
-        (test, odds, kind): (Staged<'a, 'f, bool>, Odds, Type),
+        test: Staged<'a, 'f, bool>,
+        odds: Odds,
+        kind: Type,
         yes: impl FnOnce() -> Staged<'a, 'f, T>,
         no: impl FnOnce() -> Staged<'a, 'f, T>,
     ) -> Staged<'a, 'f, T> {
@@ -509,7 +513,7 @@ impl<'a, 'f, P: Program> Machine for Emitter<'a, 'f, P> {
         yes: impl FnOnce() -> Self::Int,
         no: impl FnOnce() -> Self::Int,
     ) -> Self::Int {
-        self.branch_to_value((test, odds, I64), yes, no)
+        self.branch_to_value(test, odds, I64, yes, no)
     }
 
     fn branch_real(
@@ -519,7 +523,7 @@ impl<'a, 'f, P: Program> Machine for Emitter<'a, 'f, P> {
         yes: impl FnOnce() -> Self::Real,
         no: impl FnOnce() -> Self::Real,
     ) -> Self::Real {
-        self.branch_to_value((test, odds, F64), yes, no)
+        self.branch_to_value(test, odds, F64, yes, no)
     }
 
     fn repeat(&self, count: Self::Int, body: impl Fn()) {
