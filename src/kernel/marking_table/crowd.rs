@@ -2,11 +2,13 @@
 //! edge up is paid once for all, and no branch of the program depends on a random number.
 
 use std::collections::VecDeque;
+use std::ops::Range;
 
+use super::edge::{Edge, Fork, Kind};
+use super::exit::{FIRINGS_PER_STEP, TableExit};
 use super::lanes::Lanes;
 use super::record::{IS_DEAD, NOW};
-use super::table::{Edge, Fork, Kind, Table};
-use super::{FIRINGS_PER_STEP, TableExit};
+use super::table::Table;
 use crate::plan::Plan;
 use crate::plan::clock::Tick;
 
@@ -38,7 +40,7 @@ pub(super) struct Crowd {
     /// By the number of a fork, the lanes that are to go on from it, and those that wait for the next stop.
     ready: Vec<Party>,
     waiting: Vec<Party>,
-    /// The forks that have such lanes.
+    /// The forks that have ready lanes, and those that have waiting ones.
     queue: VecDeque<Fork>,
     parked: Vec<Fork>,
     /// The lanes of one fork by option, and after those the ones that wait.
@@ -55,20 +57,29 @@ fn join(parties: &mut [Party], fork: Fork, more: &[u8]) -> bool {
 
 impl Crowd {
     pub fn new(plan: &Plan) -> Self {
-        let (ready, waiting, queue, parked, options) = Default::default();
-        Self { state: Lanes::new(plan), ready, waiting, queue, parked, options }
+        Self {
+            state: Lanes::new(plan),
+            ready: Vec::new(),
+            waiting: Vec::new(),
+            queue: VecDeque::new(),
+            parked: Vec::new(),
+            options: Vec::new(),
+        }
     }
 
-    /// Makes `count` replications from `first` on, and records them at each stop. It returns the mean
+    /// Makes up to [`LANES`] replications, and copies their accounts at each stop. It returns the mean
     /// number that went along an edge together. After an error the crowd is of no more use.
     pub fn run(
         &mut self,
         table: &Table,
-        (seed, first, count): (u64, u64, usize),
-        (stops, records): (&[Tick], &mut [Vec<[u64; LANES]>]),
+        seed: u64,
+        replications: Range<u64>,
+        stops: &[Tick],
+        records: &mut [Vec<[u64; LANES]>],
         may_go_on: &impl Fn() -> bool,
     ) -> Result<u64, TableExit> {
-        self.state.restart(seed, first);
+        let count = (replications.end - replications.start) as usize;
+        self.state.restart(seed, replications.start);
         self.ready.resize(table.forks(), Party::NOBODY);
         self.waiting.resize(table.forks(), Party::NOBODY);
         self.parked.drain(..).for_each(|fork| self.waiting[fork.number as usize].size = 0);
@@ -80,7 +91,7 @@ impl Crowd {
             self.queue.extend(self.parked.drain(..));
             while let Some(fork) = self.queue.pop_front() {
                 let edges = &table.edges[fork.edges()];
-                self.sort(&table.plan, fork, edges, until)?;
+                self.split_by_edge(&table.plan, fork, edges, until)?;
                 if join(&mut self.waiting, fork, self.options[edges.len()].lanes()) {
                     self.parked.push(fork);
                 }
@@ -92,7 +103,8 @@ impl Crowd {
                     if join(&mut self.ready, edge.to, party.lanes()) {
                         self.queue.push_back(edge.to);
                     }
-                    (edges_taken, lanes_moved) = (edges_taken + 1, lanes_moved + party.size as u64);
+                    edges_taken += 1;
+                    lanes_moved += party.size as u64;
                 }
                 if lanes_moved >= enough {
                     enough += FIRINGS_PER_STEP;
@@ -109,9 +121,9 @@ impl Crowd {
         Ok(lanes_moved / edges_taken)
     }
 
-    /// Deals the lanes that are ready at a fork out to its options.
+    /// Sorts the lanes that are ready at a fork by the edge that each takes.
     #[inline(never)]
-    fn sort(
+    fn split_by_edge(
         &mut self,
         plan: &Plan,
         fork: Fork,

@@ -1,25 +1,34 @@
-//! The state of some replications side by side, and what forks and edges do to it.
+//! The state of some replications side by side, one in each *lane*, and what forks and edges do to it.
 
-use super::Unfit;
+use super::edge::{Edge, EventCount, Kind, LevelChange, Op};
+use super::exit::Unfit;
 use super::record;
 use super::record::{FIRINGS, LEVEL, MOMENT, NOW, read_watch};
 use super::script;
 use super::script::SLOTS;
-use super::table::{Edge, Kind, Op, Table};
+use super::table::Table;
 use crate::plan::clock::{NEVER, Tick, nearest_tick};
 use crate::plan::sampler::{exponential, unit_exponential};
 use crate::plan::stream::Streams;
 use crate::plan::{Plan, weighted_choice};
 
+/// What a merged timer had left of its unit exponential when its speed last changed.
+#[derive(Clone, Copy, Default)]
+struct WorkLeft {
+    work: f64,
+    since: Tick,
+}
+
 pub(super) struct Lanes<const LANES: usize> {
     streams: [Streams; LANES],
-    /// Those of a [record](record), and then by transition the delays and the branches that it has drawn.
+    /// The first `width` are the accounts. Then each transition has two, which count the delays
+    /// and the branches that it has drawn.
     pub columns: Vec<[u64; LANES]>,
     pub width: usize,
     /// By slot, when a timer runs out; or if it stands, the time that it has left.
     timers: Vec<[Tick; LANES]>,
-    /// By transition, what is left of a pool's unit exponential, and since when.
-    pools: Vec<[(f64, Tick); LANES]>,
+    /// By transition.
+    pools: Vec<[WorkLeft; LANES]>,
     keys: Vec<[f64; LANES]>,
 }
 
@@ -36,7 +45,7 @@ impl<const LANES: usize> Lanes<LANES> {
             columns: vec![[0; LANES]; width + 2 * transitions],
             width,
             timers: vec![[0; LANES]; SLOTS * transitions],
-            pools: vec![[(0.0, 0); LANES]; transitions],
+            pools: vec![[WorkLeft::default(); LANES]; transitions],
             keys: vec![[0.0; LANES]; script::keys(plan)],
         }
     }
@@ -112,11 +121,11 @@ impl<const LANES: usize> Lanes<LANES> {
         }
         let (head, columns) = self.columns.split_at_mut(record::account(0));
         lanes().for_each(|lane| head[FIRINGS][lane] += u64::from(edge.firings));
-        for &(column, events) in &edge.events {
+        for &EventCount { column, events } in &edge.events {
             let column = &mut columns[column as usize];
             lanes().for_each(|lane| column[lane] += u64::from(events));
         }
-        for &(column, change) in &edge.levels {
+        for &LevelChange { column, change } in &edge.levels {
             let account = &mut columns[column..][..3];
             for lane in lanes() {
                 account[LEVEL][lane] = account[LEVEL][lane].wrapping_add(change);
@@ -146,13 +155,13 @@ impl<const LANES: usize> Lanes<LANES> {
             Op::Freeze { slot } => timers[slot as usize][lane] -= now,
             Op::Resume { slot } => timers[slot as usize][lane] += now,
             Op::Pool { t, fresh, speed, mean } => {
-                let (left, since) = pools[t as usize][lane];
+                let WorkLeft { work: left, since } = pools[t as usize][lane];
                 let work = if fresh {
                     unit_exponential(draw(t))
                 } else {
                     left - speed * (now - since) as f64
                 };
-                pools[t as usize][lane] = (work, now);
+                pools[t as usize][lane] = WorkLeft { work, since: now };
                 timers[script::slot(t, 0) as usize][lane] = now + nearest_tick(mean * work);
             }
             Op::Bid { t, n, base, inverse } => {

@@ -1,8 +1,8 @@
 //! An instant under the `race` rule, in which one timer has run out.
 
-use super::Unfit;
-use super::script::{Choice, Outcome, Script, slot};
-use super::table::{Kind, Op};
+use super::edge::{Kind, Op};
+use super::exit::Unfit;
+use super::script::{Choice, NextFork, Script, slot};
 use crate::kernel::conflict::{class, inverse};
 use crate::kernel::firing::{MIN_TICKS, admit, own_weight, timer_mean, whole_weight};
 use crate::net::Memory;
@@ -11,6 +11,7 @@ use crate::net::expr::holds;
 use crate::net::model::{ArcKind, Model, UNLIMITED};
 use crate::plan::sampler::Sampler;
 
+/// Whether a table can express all features of the net.
 pub(super) fn fits(model: &Model) -> bool {
     model.transition_numbers().all(|t| {
         let (terms, timing) = (model.transition(t).race(), model.timing(t));
@@ -21,7 +22,8 @@ pub(super) fn fits(model: &Model) -> bool {
     })
 }
 
-pub(super) fn play(script: &mut Script<'_>, choice: Choice) -> Outcome {
+/// Follows the firing rule from what chance has decided up to the next fork.
+pub(super) fn play(script: &mut Script<'_>, choice: Choice) -> Result<NextFork, Unfit> {
     let mut next = match choice {
         Choice::Boot => None,
         Choice::Timer(slot) => {
@@ -32,7 +34,7 @@ pub(super) fn play(script: &mut Script<'_>, choice: Choice) -> Outcome {
             Some(t)
         }
         Choice::Winner(t) => Some(win(script, t)),
-        Choice::Branch(t, branch) => fire(script, t, branch).map(|()| None)?,
+        Choice::Branch { t, position } => fire(script, t, position).map(|()| None)?,
     };
     loop {
         if let Some(t) = next {
@@ -56,7 +58,7 @@ pub(super) fn play(script: &mut Script<'_>, choice: Choice) -> Outcome {
             [t] => Some(win(script, t)),
             ref rivals => {
                 script.ops.append(&mut script.situation.instant.bids);
-                return Ok((Kind::Contest, rivals.to_vec()));
+                return Ok(NextFork { kind: Kind::Contest, causes: rivals.to_vec() });
             }
         };
     }

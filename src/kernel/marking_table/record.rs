@@ -29,7 +29,7 @@ pub(super) fn watch(plan: &Plan, number: usize) -> usize {
     account(plan.model.nodes()) + 4 * number
 }
 
-/// The columns that a record has.
+/// The columns of all accounts.
 pub(super) fn width(plan: &Plan) -> usize {
     watch(plan, plan.probes.watches.len())
 }
@@ -49,8 +49,21 @@ pub(super) struct Record<'a, const LANES: usize> {
     pub columns: &'a [[u64; LANES]],
     pub lane: usize,
     pub reached: Tick,
-    /// The account of the first transition, and the column of the first watch.
-    pub starts: (usize, usize),
+    pub offsets: Offsets,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Offsets {
+    /// The number of its account.
+    first_transition: usize,
+    /// Its column.
+    first_watch: usize,
+}
+
+impl Offsets {
+    pub fn of(plan: &Plan) -> Self {
+        Self { first_transition: plan.model.tokens.len(), first_watch: watch(plan, 0) }
+    }
 }
 
 impl<const LANES: usize> Record<'_, LANES> {
@@ -78,18 +91,19 @@ impl<const LANES: usize> Figures for Record<'_, LANES> {
 
     #[inline(always)]
     fn ends(&self, transition: u32) -> f64 {
-        self.account(self.starts.0 + transition as usize).0
+        self.account(self.offsets.first_transition + transition as usize).0
     }
 
     #[inline(always)]
     fn busy_totals(&self, transition: u32) -> BusyTotals {
-        let (_, under_way, area) = self.account(self.starts.0 + transition as usize);
+        let (_, under_way, area) =
+            self.account(self.offsets.first_transition + transition as usize);
         BusyTotals { under_way, area }
     }
 
     #[inline(always)]
     fn watched(&self, watch: u32) -> WatchReading {
-        read_watch(self.words(self.starts.1 + 4 * watch as usize), self.reached)
+        read_watch(self.words(self.offsets.first_watch + 4 * watch as usize), self.reached)
     }
 
     #[inline(always)]

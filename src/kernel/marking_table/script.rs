@@ -1,7 +1,7 @@
 //! What the firing rule needs to work an edge out: the marking, and the steps written so far.
 
-use super::Unfit;
-use super::table::{Kind, Op};
+use super::edge::{Kind, Op};
+use super::exit::Unfit;
 use crate::kernel::firing::sampler_given;
 use crate::net::expr::holds;
 use crate::plan::Plan;
@@ -32,12 +32,29 @@ pub(super) enum Choice {
     Boot,
     Timer(u32),
     Winner(u32),
-    /// A transition, and the position of its branch.
-    Branch(u32, u32),
+    Branch { t: u32, position: u32 },
 }
 
-/// The next fork, and the cause of each of its edges.
-pub(super) type Outcome = Result<(Kind, Vec<u32>), Unfit>;
+/// The fork at which an edge ends.
+pub(super) struct NextFork {
+    pub kind: Kind,
+    /// The [cause](super::edge::Edge::cause) of each of its edges.
+    pub causes: Vec<u32>,
+}
+
+/// What an edge adds to the account of one node.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct AccountChange {
+    pub events: u64,
+    pub level: i64,
+}
+
+#[derive(Debug, Clone, Copy, Default)]
+struct KnownWatch {
+    /// Its value before the instant.
+    value: f64,
+    has_held: bool,
+}
 
 #[derive(Debug, Clone, Default, PartialEq, Eq, Hash)]
 pub(super) struct Timers {
@@ -79,8 +96,7 @@ pub(super) struct Instant {
     pub bids: Vec<Op>,
     pub bases: Vec<u32>,
     steps: u32,
-    /// For each watch its value before the instant, and whether it is known to have held.
-    watches: Vec<(f64, bool)>,
+    watches: Vec<KnownWatch>,
 }
 
 #[derive(Debug, Clone)]
@@ -92,7 +108,7 @@ pub(super) struct Situation {
 impl Situation {
     pub fn initial(plan: &Plan) -> Self {
         let timers = vec![Timers::default(); plan.model.transitions.len()];
-        let watches = vec![(0.0, false); plan.probes.watches.len()];
+        let watches = vec![KnownWatch::default(); plan.probes.watches.len()];
         let state = State { tokens: plan.model.tokens.clone(), timers };
         Self { state, instant: Instant { is_first: true, watches, ..Instant::default() } }
     }
@@ -102,8 +118,8 @@ pub(super) struct Script<'a> {
     pub plan: &'a Plan,
     pub situation: Situation,
     pub ops: Vec<Op>,
-    /// For each account, the events and the change of level.
-    pub changes: Vec<(u64, i64)>,
+    /// By account.
+    pub changes: Vec<AccountChange>,
     pub firings: u32,
     samplers: &'a mut Vec<Sampler>,
 }
@@ -111,7 +127,7 @@ pub(super) struct Script<'a> {
 impl<'a> Script<'a> {
     pub fn new(plan: &'a Plan, mut situation: Situation, samplers: &'a mut Vec<Sampler>) -> Self {
         situation.instant.contenders.resize(plan.model.transitions.len(), Contender::default());
-        let changes = vec![(0, 0); plan.model.nodes()];
+        let changes = vec![AccountChange::default(); plan.model.nodes()];
         Self { plan, situation, ops: Vec::new(), changes, firings: 0, samplers }
     }
 
@@ -143,14 +159,14 @@ impl<'a> Script<'a> {
 
     pub fn take(&mut self, place: u32, count: u32) {
         self.situation.state.tokens[place as usize] -= u64::from(count);
-        let (departures, level) = &mut self.changes[place as usize];
-        (*departures, *level) = (*departures + u64::from(count), *level - i64::from(count));
+        self.changes[place as usize].events += u64::from(count);
+        self.changes[place as usize].level -= i64::from(count);
     }
 
     pub fn give(&mut self, place: u32, count: u32) {
         // An instant has too few steps to take this from 2^53 to an overflow.
         self.situation.state.tokens[place as usize] += u64::from(count);
-        self.changes[place as usize].1 += i64::from(count);
+        self.changes[place as usize].level += i64::from(count);
     }
 
     pub fn take_inputs(&mut self, t: u32) -> Result<(), Unfit> {
@@ -166,14 +182,14 @@ impl<'a> Script<'a> {
         if let Some(arc) = model.branches[t].get(branch as usize) {
             self.give(arc.place, arc.count);
         }
-        self.changes[model.tokens.len() + t as usize].0 += 1;
+        self.changes[model.tokens.len() + t as usize].events += 1;
         self.firings += 1;
     }
 
     pub fn set_running(&mut self, t: u32, running: u32) {
         let before = std::mem::replace(&mut self.timers(t).running, running);
         let account = self.plan.model.tokens.len() + t as usize;
-        self.changes[account].1 += i64::from(running) - i64::from(before);
+        self.changes[account].level += i64::from(running) - i64::from(before);
     }
 
     /// Keeps a sampler, and returns its number.
@@ -216,23 +232,23 @@ impl<'a> Script<'a> {
     }
 
     /// The fork at which a transition picks its branch, if it has a choice.
-    pub fn branching(&self, t: u32) -> Option<(Kind, Vec<u32>)> {
+    pub fn branching(&self, t: u32) -> Option<NextFork> {
         let branches = self.plan.model.branches[t].len();
-        (branches > 1).then(|| (Kind::Branch, vec![t; branches]))
+        (branches > 1).then(|| NextFork { kind: Kind::Branch, causes: vec![t; branches] })
     }
 
     /// The fork at the end of the instant.
-    pub fn waiting(&self) -> (Kind, Vec<u32>) {
+    pub fn waiting(&self) -> NextFork {
         let timers = (0..).zip(&self.situation.state.timers);
         let slots = timers.flat_map(|(t, x)| (0..x.slots).map(move |at| slot(t, at)));
-        (Kind::Wait, slots.collect())
+        NextFork { kind: Kind::Wait, causes: slots.collect() }
     }
 
     /// Shows the marking to `first` and `ever`.
     pub fn show(&mut self) {
         for (watch, own) in (0..).zip(&self.plan.probes.watches) {
             let is_true = holds(own.expr.eval(&self.marking()));
-            let seen = &mut self.situation.instant.watches[watch as usize].1;
+            let seen = &mut self.situation.instant.watches[watch as usize].has_held;
             if is_true && !std::mem::replace(seen, true) {
                 self.ops.push(Op::Seen { watch });
             }
@@ -242,7 +258,7 @@ impl<'a> Script<'a> {
     /// Completes an edge from `choice` to a fork of this kind.
     pub fn finish(mut self, kind: Kind, choice: Choice) -> Self {
         if choice == Choice::Boot {
-            let levels = self.changes.iter_mut().map(|change| &mut change.1);
+            let levels = self.changes.iter_mut().map(|change| &mut change.level);
             levels.zip(&self.plan.model.tokens).for_each(|(level, &x)| *level += x as i64);
         }
         if kind == Kind::Wait {
@@ -251,10 +267,10 @@ impl<'a> Script<'a> {
                 (0..).zip(self.plan.probes.watches.iter().zip(&mut watches))
             {
                 let value = own.expr.eval(&self.marking());
-                if value.to_bits() != known.0.to_bits() {
+                if value.to_bits() != known.value.to_bits() {
                     self.ops.push(Op::Level { watch, value });
                 }
-                *known = (value, holds(value));
+                *known = KnownWatch { value, has_held: holds(value) };
             }
             self.situation.instant.watches = watches;
         }

@@ -1,13 +1,15 @@
 //! One replication at a time, which also makes the table grow.
 
+use super::edge::{Fork, Kind};
+use super::exit::{FIRINGS_PER_STEP, TableExit};
 use super::lanes::Lanes;
 use super::record::{FIRINGS, IS_DEAD, NOW};
-use super::table::{Fork, Kind, Table};
-use super::{FIRINGS_PER_STEP, TableExit};
+use super::table::Table;
 use crate::plan::clock::Tick;
 
-/// A replication may add this many edges, and one more for each so many of its firings.
-const NEW_EDGES: (u64, u64) = (64, 32);
+/// A replication may add this many edges, and more as its firings pay for them.
+const FREE_EDGES: u64 = 64;
+const FIRINGS_PER_NEW_EDGE: u64 = 32;
 
 impl Lanes<1> {
     /// Makes a replication from its start, and adds its record at each stop to those that are there.
@@ -44,7 +46,7 @@ impl Lanes<1> {
                     enough = firings + FIRINGS_PER_STEP;
                     if edge.to.kind == Kind::Unknown {
                         new_edges += 1;
-                        if new_edges > NEW_EDGES.0 + firings / NEW_EDGES.1 {
+                        if new_edges > FREE_EDGES + firings / FIRINGS_PER_NEW_EDGE {
                             return Err(TableExit::Unfit);
                         }
                         table.work_out(fork.edges().start + option)?;

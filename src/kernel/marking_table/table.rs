@@ -1,130 +1,23 @@
-//! The table: forks, at which chance decides, and the edges between them.
+//! The table of forks and edges, which grows as runs come to edges that are not worked out yet.
 
-use std::ops::Range;
 use std::sync::Arc;
 
 use hashbrown::HashMap;
 
+use super::edge::{Edge, EventCount, Fork, Kind, LevelChange};
+use super::exit::Unfit;
+use super::race;
 use super::record::{EVENTS, account};
-use super::script::{Choice, Script, Situation, State};
-use super::{Unfit, race};
+use super::script::{Choice, NextFork, Script, Situation, State};
 use crate::net::Firing;
 use crate::plan::Plan;
 use crate::plan::clock::Tick;
 use crate::plan::sampler::Sampler;
-use crate::plan::stream::Salt;
 
 /// A larger net seldom comes back to a marking.
 const MOST_NODES: usize = 400;
 /// The edges times the nodes. It keeps a table within the cache, and what made it within megabytes.
 const ROOM: usize = 1 << 19;
-
-/// A step of an edge. `t` is a transition, and a slot holds a timer.
-#[derive(Debug, Clone, Copy)]
-pub(super) enum Op {
-    Exponential {
-        slot: u32,
-        t: u32,
-        salt: Salt,
-        mean: f64,
-    },
-    Draw {
-        slot: u32,
-        t: u32,
-        sampler: u32,
-    },
-    /// Moves the timers after this one up by a slot.
-    Close {
-        slot: u32,
-        end: u32,
-    },
-    Freeze {
-        slot: u32,
-    },
-    Resume {
-        slot: u32,
-    },
-    /// Works off a unit exponential, fresh or begun at `speed`, from now on with this `mean`.
-    Pool {
-        t: u32,
-        fresh: bool,
-        speed: f64,
-        mean: f64,
-    },
-    /// Sets the key to the one at `base`, and the `n`-th exponential over the weight.
-    Bid {
-        t: u32,
-        n: u32,
-        base: Option<u32>,
-        inverse: f64,
-    },
-    Base {
-        t: u32,
-        base: u32,
-    },
-    /// The condition of a watch holds.
-    Seen {
-        watch: u32,
-    },
-    Level {
-        watch: u32,
-        value: f64,
-    },
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Kind {
-    /// The first timer to run out decides. With no timer the net is dead.
-    Wait,
-    /// The lowest key decides.
-    Contest,
-    Branch,
-    /// Its one edge plays time 0.
-    Boot,
-    Unknown,
-    Unfit,
-}
-
-#[derive(Debug, Clone, Copy)]
-pub(super) struct Fork {
-    pub kind: Kind,
-    options: u16,
-    pub number: u32,
-    first: u32,
-}
-
-impl Fork {
-    pub const BOOT: Self = Self { kind: Kind::Boot, options: 1, number: 0, first: 0 };
-
-    const fn end(kind: Kind) -> Self {
-        Self { kind, options: 0, number: 0, first: 0 }
-    }
-
-    #[inline(always)]
-    pub fn edges(self) -> Range<usize> {
-        self.first as usize..self.first as usize + usize::from(self.options)
-    }
-}
-
-#[derive(Debug)]
-pub(super) struct Edge {
-    /// The slot that it waits for, or the transition that wins or branches.
-    pub cause: u32,
-    pub firings: u32,
-    pub to: Fork,
-    pub ops: Box<[Op]>,
-    /// What it adds to the events of some accounts, and with wrapping to the levels of some. Their
-    /// columns are counted from that of the first account.
-    pub events: Box<[(u32, u32)]>,
-    pub levels: Box<[(usize, u64)]>,
-}
-
-impl Edge {
-    fn unknown(cause: u32) -> Self {
-        let (firings, ops, events, levels) = Default::default();
-        Self { cause, firings, to: Fork::end(Kind::Unknown), ops, events, levels }
-    }
-}
 
 pub(super) struct Table {
     pub plan: Arc<Plan>,
@@ -180,10 +73,10 @@ impl Table {
             Kind::Boot => Choice::Boot,
             Kind::Wait => Choice::Timer(cause),
             Kind::Contest => Choice::Winner(cause),
-            _ => Choice::Branch(cause, (edge - fork.edges().start) as u32),
+            _ => Choice::Branch { t: cause, position: (edge - fork.edges().start) as u32 },
         };
         let mut script = Script::new(&plan, situation, &mut self.samplers);
-        let (kind, causes) = race::play(&mut script, choice)?;
+        let NextFork { kind, causes } = race::play(&mut script, choice)?;
         let Script { situation, ops, changes, firings, .. } = script.finish(kind, choice);
         if situation.state.tokens.iter().any(|&tokens| tokens > self.most_tokens)
             || situation.state.timers.iter().any(|x| u64::from(x.running) > self.most_tokens)
@@ -191,17 +84,18 @@ impl Table {
             return Err(Unfit);
         }
         // With so few, no count of a replication gets near 2^63.
-        if changes.iter().any(|change| change.0 > 1 << 20) {
+        if changes.iter().any(|change| change.events > 1 << 20) {
             return Err(Unfit);
         }
-        let changes =
-            changes.iter().enumerate().map(|(number, x)| (account(number) - account(0), x));
-        let events = changes
-            .clone()
-            .filter(|x| x.1.0 > 0)
-            .map(|(at, x)| ((at + EVENTS) as u32, x.0 as u32))
-            .collect();
-        let levels = changes.filter(|x| x.1.1 != 0).map(|(at, x)| (at, x.1 as u64)).collect();
+        let columns = (0..).map(|number| account(number) - account(0)).zip(&changes);
+        let events =
+            columns.clone().filter(|(_, change)| change.events > 0).map(|(first, change)| {
+                EventCount { column: (first + EVENTS) as u32, events: change.events as u32 }
+            });
+        let levels = columns.filter(|(_, change)| change.level != 0);
+        let levels =
+            levels.map(|(column, change)| LevelChange { column, change: change.level as u64 });
+        let (events, levels) = (events.collect(), levels.collect());
         let to = self.fork(kind, &causes, situation)?;
         self.ops += ops.len();
         self.edges[edge] = Edge { cause, firings, to, ops: ops.into(), events, levels };
