@@ -3,8 +3,8 @@
 use super::fault::Fault;
 use super::machine::Program;
 use super::machine::executor::{Executor, Runner};
-use super::machine::fetch::Events;
-use super::state::queue::{Event, Slots};
+use super::machine::prefetch::EventPreview;
+use super::state::slots::{Event, Slots};
 use super::state::words::{ALERT, FIRINGS, NOW, Words};
 use super::state::{Failed, Lists, State};
 use super::subnet::BlockLedger;
@@ -13,20 +13,20 @@ use crate::plan::stream::Streams;
 
 /// The kernel of a firing rule. A clone is a saved run: it copies the state, and shares the
 /// programs and their machine code. [`State::reseed`] gives it a future of its own.
-pub(crate) trait Kernel: Clone + Events {
+pub(crate) trait Kernel: Clone + EventPreview {
     /// What the firing rule keeps of a run outside the words.
-    type Rule;
-    type Program: Program<Rule = Self::Rule>;
+    type RuleData;
+    type Program: Program<RuleData = Self::RuleData>;
 
     /// The prompt that has a transition look at all its places again.
     const ANY_CHANGE: u64;
 
     fn executor(&self) -> &Executor<Self::Program>;
 
-    fn state_mut(&mut self) -> &mut State<Self::Rule>;
+    fn state_mut(&mut self) -> &mut State<Self::RuleData>;
 
     /// Takes the rule's part of the state back to time 0.
-    fn restart_rule(&mut self);
+    fn restart_rule_data(&mut self);
 
     /// Plays the instant of time 0, unless it has been played.
     fn play_start(&self) -> Result<(), Failed>;
@@ -54,7 +54,7 @@ pub(crate) trait Kernel: Clone + Events {
     fn skip(&mut self, ticks: LongTick);
 
     #[inline(always)]
-    fn state(&self) -> &State<Self::Rule> {
+    fn state(&self) -> &State<Self::RuleData> {
         &self.executor().state
     }
 
@@ -73,7 +73,7 @@ pub(crate) trait Kernel: Clone + Events {
     fn boot(&self, runner: &Runner<'_, Self::Program>) {
         let state = self.state();
         state.is_booted.set(true);
-        for &row in &state.net.boot[state.block as u32] {
+        for &row in &state.layout.boot[state.block as u32] {
             runner.run(row, Self::ANY_CHANGE);
         }
     }
@@ -87,7 +87,7 @@ pub(crate) trait Kernel: Clone + Events {
     #[inline]
     fn restart(&mut self, streams: Streams) {
         self.state_mut().restart(streams);
-        self.restart_rule();
+        self.restart_rule_data();
     }
 
     /// Runs up to and including `until`, or to the end of the instant in which the `quota`-th

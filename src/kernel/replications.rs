@@ -40,9 +40,9 @@ struct Stop {
 }
 
 /// A kernel of either firing rule.
-trait Recorder {
+trait AnyKernel {
     /// Adds a copy of the accounts at each stop to those that are there. Returns whether it got to the end.
-    fn record(
+    fn run_and_copy(
         &mut self,
         streams: Streams,
         stops: &mut [Stop],
@@ -50,8 +50,8 @@ trait Recorder {
     ) -> Result<bool, Fault>;
 }
 
-impl<K: Kernel> Recorder for K {
-    fn record(
+impl<K: Kernel> AnyKernel for K {
+    fn run_and_copy(
         &mut self,
         streams: Streams,
         stops: &mut [Stop],
@@ -75,7 +75,8 @@ impl<K: Kernel> Recorder for K {
             }
             let (is_alive, last_event) = self.life();
             let (state, start) = (self.state(), copies.len());
-            copies.extend_from_slice(&state.words[NOW as usize..state.net.accounts_end as usize]);
+            copies
+                .extend_from_slice(&state.words[NOW as usize..state.layout.accounts_end as usize]);
             copies[start..].write(0, last_event);
             copies[start..].write(IS_DEAD - NOW, (!is_alive).into());
         }
@@ -85,7 +86,7 @@ impl<K: Kernel> Recorder for K {
 
 /// The flow at an address of a copy, and the tokens that each of its events moves.
 #[derive(Debug, Clone, Copy)]
-struct Term {
+struct ArcFlow {
     flow: u32,
     count: u32,
 }
@@ -98,19 +99,19 @@ struct TransitionEntry {
 }
 
 /// Where the figures are in a copy of the accounts.
-struct Index {
-    net: Arc<Layout>,
+struct CopyLayout {
+    layout: Arc<Layout>,
     /// By place.
     initial: Vec<u64>,
-    arrivals: Rows<Term>,
-    departures: Rows<Term>,
+    arrivals: Rows<ArcFlow>,
+    departures: Rows<ArcFlow>,
     transitions: Vec<TransitionEntry>,
     firing: Firing,
 }
 
 pub(crate) struct Replications {
-    kernel: Box<dyn Recorder>,
-    index: Index,
+    kernel: Box<dyn AnyKernel>,
+    index: CopyLayout,
     /// The words of one copy.
     width: usize,
     stops: Vec<Stop>,
@@ -120,32 +121,38 @@ impl Replications {
     /// For runs that are read at these ticks, in ascending order. `written` is the plan with all
     /// its arcs. `None` if the copies would be too large.
     pub fn new(kernel: impl Kernel + 'static, written: &Plan, stops: Vec<Tick>) -> Option<Self> {
-        let (net, model, graph) = (Arc::clone(&kernel.state().net), &written.model, &written.graph);
-        let width = (net.accounts_end - NOW) as usize;
+        let (layout, model, graph) =
+            (Arc::clone(&kernel.state().layout), &written.model, &written.graph);
+        let width = (layout.accounts_end - NOW) as usize;
         if width * stops.len() > MOST_WORDS {
             return None;
         }
-        let term = |address: u32, count: u32| Term { flow: address - NOW, count };
+        let arc_flow = |address: u32, count: u32| ArcFlow { flow: address - NOW, count };
         let (mut arrivals, mut departures) = (Rows::default(), Rows::default());
         for place in model.place_numbers() {
             arrivals.push(graph.producers[place].iter().map(|arc| match arc.account {
-                Some(account) => term(net.account(arc.transition, account as usize), arc.count),
-                None => term(net.record(arc.transition) + ENDS, arc.count),
+                Some(account) => {
+                    arc_flow(layout.account(arc.transition, account as usize), arc.count)
+                }
+                None => arc_flow(layout.record(arc.transition) + ENDS, arc.count),
             }));
             let fixed = graph.consumers[place].iter().filter(|arc| arc.count > 0);
-            let fixed =
-                fixed.map(|arc| term(net.record(arc.transition) + starts(model.firing), arc.count));
+            let fixed = fixed.map(|arc| {
+                arc_flow(layout.record(arc.transition) + starts(model.firing), arc.count)
+            });
             let varying = graph.drains[place].iter().map(|&account| account as usize);
-            departures.push(fixed.chain(varying.map(|x| term(net.account(model.owner(x), x), 1))));
+            departures
+                .push(fixed.chain(varying.map(|x| arc_flow(layout.account(model.owner(x), x), 1))));
         }
         // The kernel's plan may have fewer servers than the written one.
         let transition = |t: u32| TransitionEntry {
-            record: net.record(t) - NOW,
-            has_one_server: net.plan.model.transition(t).servers == 1,
+            record: layout.record(t) - NOW,
+            has_one_server: layout.plan.model.transition(t).servers == 1,
         };
         let (initial, transitions) =
             (model.tokens.clone(), model.transition_numbers().map(transition).collect());
-        let index = Index { initial, arrivals, departures, transitions, firing: model.firing, net };
+        let index =
+            CopyLayout { initial, arrivals, departures, transitions, firing: model.firing, layout };
         let stops = stops.into_iter().map(|until| Stop { until, copies: Vec::new() }).collect();
         Some(Self { kernel: Box::new(kernel), index, width, stops })
     }
@@ -164,7 +171,11 @@ impl Replications {
         self.stops.iter_mut().for_each(|stop| stop.copies.clear());
         let mut firings = 0;
         for replication in wanted.take(most) {
-            if !self.kernel.record(Streams::new(seed, replication), &mut self.stops, may_go_on)? {
+            if !self.kernel.run_and_copy(
+                Streams::new(seed, replication),
+                &mut self.stops,
+                may_go_on,
+            )? {
                 return Ok(false);
             }
             let copies = &self.stops[self.stops.len() - 1].copies;
@@ -177,7 +188,7 @@ impl Replications {
         for (stop, &Stop { until: reached, ref copies }) in self.stops.iter().enumerate() {
             reader.read(
                 stop,
-                copies.chunks_exact(self.width).map(|words| Record { index, words, reached }),
+                copies.chunks_exact(self.width).map(|words| AccountsCopy { index, words, reached }),
             );
         }
         Ok(true)
@@ -186,18 +197,18 @@ impl Replications {
 
 /// One replication at one stop.
 #[derive(Clone, Copy)]
-struct Record<'a> {
-    index: &'a Index,
+struct AccountsCopy<'a> {
+    index: &'a CopyLayout,
     words: &'a [Word],
     reached: Tick,
 }
 
-impl Record<'_> {
+impl AccountsCopy<'_> {
     /// The tokens that some arcs have moved, and the integral of that number.
     #[inline(always)]
-    fn moved(&self, terms: &[Term]) -> (u128, u128) {
-        terms.iter().fold((0, 0), |(tokens, area), term| {
-            let (flow, count) = (self.words.flow(term.flow), u128::from(term.count));
+    fn moved(&self, flows: &[ArcFlow]) -> (u128, u128) {
+        flows.iter().fold((0, 0), |(tokens, area), arc_flow| {
+            let (flow, count) = (self.words.flow(arc_flow.flow), u128::from(arc_flow.count));
             (
                 tokens + count * u128::from(flow.count),
                 flow.area(self.reached).wrapping_mul(count).wrapping_add(area),
@@ -206,7 +217,7 @@ impl Record<'_> {
     }
 }
 
-impl Figures for Record<'_> {
+impl Figures for AccountsCopy<'_> {
     #[inline(always)]
     fn place_totals(&self, _: &Plan, place: u32) -> PlaceTotals {
         let initial = u128::from(self.index.initial[place as usize]);
@@ -239,7 +250,8 @@ impl Figures for Record<'_> {
 
     #[inline(always)]
     fn watched(&self, watch: u32) -> WatchReading {
-        history(self.words, self.index.net.watches[watch as usize].address - NOW).read(self.reached)
+        history(self.words, self.index.layout.watches[watch as usize].address - NOW)
+            .read(self.reached)
     }
 
     #[inline(always)]

@@ -18,7 +18,7 @@ pub(crate) struct WatchReading {
 
 /// How a node of the expression follows from others, which are given by number.
 #[derive(Debug, Clone, Copy)]
-enum Rule {
+enum Operation {
     Given,
     Unary(Unary, u32),
     Binary(Binary, [u32; 2]),
@@ -27,7 +27,7 @@ enum Rule {
 
 #[derive(Debug, Clone, Copy)]
 struct Node {
-    rule: Rule,
+    operation: Operation,
     parent: u32,
     initial: f64,
 }
@@ -127,43 +127,43 @@ impl History {
 
 impl IncrementalWatch {
     pub fn new(watch: &Watch, tokens: &[u64]) -> Self {
-        let mut follower = Self {
+        let mut incremental = Self {
             nodes: Vec::new(),
             values: Vec::new(),
             leaves: Rows::default(),
             history: History::default(),
         };
         let mut leaves = Vec::new();
-        follower.add(&watch.expr, tokens, &mut leaves);
+        incremental.add(&watch.expr, tokens, &mut leaves);
         let position = |place| watch.places.partition_point(|&other| other < place) as u32;
         let leaves = leaves.iter().map(|&(place, node)| (position(place), node));
-        follower.leaves = Rows::group(watch.places.len(), leaves);
-        follower.see(0);
-        follower
+        incremental.leaves = Rows::group(watch.places.len(), leaves);
+        incremental.see(0);
+        incremental
     }
 
     fn add(&mut self, expr: &MarkingExpr, tokens: &[u64], leaves: &mut Vec<(u32, u32)>) -> u32 {
         let mut add = |expr| self.add(expr, tokens, leaves);
-        let (rule, given) = match expr {
-            Expr::Number(number) => (Rule::Given, *number),
-            Expr::Leaf(place) => (Rule::Given, tokens[*place as usize] as f64),
-            Expr::Unary(op, x) => (Rule::Unary(*op, add(x)), 0.0),
-            Expr::Binary(op, x) => (Rule::Binary(*op, x.each_ref().map(add)), 0.0),
-            Expr::If(x) => (Rule::If(x.each_ref().map(add)), 0.0),
+        let (operation, given) = match expr {
+            Expr::Number(number) => (Operation::Given, *number),
+            Expr::Leaf(place) => (Operation::Given, tokens[*place as usize] as f64),
+            Expr::Unary(op, x) => (Operation::Unary(*op, add(x)), 0.0),
+            Expr::Binary(op, x) => (Operation::Binary(*op, x.each_ref().map(add)), 0.0),
+            Expr::If(x) => (Operation::If(x.each_ref().map(add)), 0.0),
         };
         let node = self.nodes.len() as u32;
-        let children: &[u32] = match &rule {
-            Rule::Given => &[],
-            Rule::Unary(_, child) => std::slice::from_ref(child),
-            Rule::Binary(_, children) => children,
-            Rule::If(children) => children,
+        let children: &[u32] = match &operation {
+            Operation::Given => &[],
+            Operation::Unary(_, child) => std::slice::from_ref(child),
+            Operation::Binary(_, children) => children,
+            Operation::If(children) => children,
         };
         children.iter().for_each(|&child| self.nodes[child as usize].parent = node);
         if let Expr::Leaf(place) = expr {
             leaves.push((*place, node));
         }
-        let initial = evaluate(rule, &self.values).unwrap_or(given);
-        self.nodes.push(Node { rule, parent: ROOT, initial });
+        let initial = evaluate(operation, &self.values).unwrap_or(given);
+        self.nodes.push(Node { operation, parent: ROOT, initial });
         self.values.push(initial);
         node
     }
@@ -182,7 +182,7 @@ impl IncrementalWatch {
                 self.values[node] = value;
                 node = self.nodes[node].parent as usize;
                 let Some(parent) = self.nodes.get(node) else { break };
-                value = evaluate(parent.rule, &self.values).unwrap_or(value);
+                value = evaluate(parent.operation, &self.values).unwrap_or(value);
             }
         }
     }
@@ -268,12 +268,12 @@ impl IncrementalWatches {
 }
 
 #[inline]
-fn evaluate(rule: Rule, values: &[f64]) -> Option<f64> {
+fn evaluate(operation: Operation, values: &[f64]) -> Option<f64> {
     let value = |node: u32| values[node as usize];
-    match rule {
-        Rule::Given => None,
-        Rule::Unary(op, x) => Some(op.apply(value(x))),
-        Rule::Binary(op, [a, b]) => Some(op.apply(value(a), value(b))),
-        Rule::If([test, yes, no]) => Some(choose(value(test), || value(yes), || value(no))),
+    match operation {
+        Operation::Given => None,
+        Operation::Unary(op, x) => Some(op.apply(value(x))),
+        Operation::Binary(op, [a, b]) => Some(op.apply(value(a), value(b))),
+        Operation::If([test, yes, no]) => Some(choose(value(test), || value(yes), || value(no))),
     }
 }

@@ -101,7 +101,7 @@ impl<K: Kernel> WholeNet<K> {
 
     fn value_of(&self, watch: u32) -> f64 {
         let state = self.kernel.state();
-        history(&state.words, state.net.watch(watch)).latest()
+        history(&state.words, state.layout.watch(watch)).latest()
     }
 
     /// The starts since the last call, if the plan is traced.

@@ -83,9 +83,9 @@ impl Clock {
     pub fn fit<'a>(
         delays: impl Iterator<Item = &'a Delay>,
         shortest: f64,
-        span: TimeRange,
+        time_range: TimeRange,
     ) -> Self {
-        let shortest = shortest.min(span.shortest).clamp(1e-290, 1e290);
+        let shortest = shortest.min(time_range.shortest).clamp(1e-290, 1e290);
         let mut exponent = USUAL_EXPONENT;
         while shortest * powi(10.0, exponent) > MAX_RESOLUTION {
             exponent -= 1;
@@ -112,8 +112,8 @@ impl Clock {
                 }
             }
         }
-        let mut clock = Self { scale, is_long: span.is_long };
-        while span.latest * clock.scale >= clock.last_tick() as f64 {
+        let mut clock = Self { scale, is_long: time_range.is_long };
+        while time_range.latest * clock.scale >= clock.last_tick() as f64 {
             clock.scale /= 10.0;
         }
         clock
@@ -239,14 +239,14 @@ mod tests {
     #[test]
     fn a_clock_stretches_to_the_latest_time_asked_for() {
         assert_eq!(clock(&[1.0]).tick_at(1e15), None);
-        let span = TimeRange { latest: 1e15, ..TimeRange::default() };
-        assert_eq!(Clock::fit([].iter(), 1.0, span).tick_at(1e15), Some(10u128.pow(18)));
+        let time_range = TimeRange { latest: 1e15, ..TimeRange::default() };
+        assert_eq!(Clock::fit([].iter(), 1.0, time_range).tick_at(1e15), Some(10u128.pow(18)));
     }
 
     #[test]
     fn a_long_clock_keeps_its_resolution_and_the_ties_of_long_decimals() {
-        let span = TimeRange { latest: 1e20, is_long: true, ..TimeRange::default() };
-        let clock = Clock::fit([].iter(), 1e-6, span);
+        let time_range = TimeRange { latest: 1e20, is_long: true, ..TimeRange::default() };
+        let clock = Clock::fit([].iter(), 1e-6, time_range);
         assert_eq!(clock.long_delay(1e-6), 1_000_000);
         assert_eq!(clock.tick_at(1e20), Some(10u128.pow(32)));
         assert_eq!(clock.long_delay(0.1e17) + clock.long_delay(0.2e17), clock.long_delay(0.3e17));

@@ -60,11 +60,12 @@ impl Plan {
     /// In a `race` net: whether a Deposit has the same effect at any point of its instant. It cannot
     /// decide who fires then, and at most starts a timer whose length is settled.
     pub fn is_patient(&self, place: u32) -> bool {
-        let all = || self.model.place_numbers().map(|place| self.finds_patient(place)).collect();
+        let all =
+            || self.model.place_numbers().map(|place| self.find_whether_patient(place)).collect();
         self.patient.get_or_init(all)[place as usize]
     }
 
-    fn finds_patient(&self, place: u32) -> bool {
+    fn find_whether_patient(&self, place: u32) -> bool {
         let is_constant = |t: u32| {
             let transition = self.model.transition(t);
             transition.servers == 1

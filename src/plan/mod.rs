@@ -93,7 +93,7 @@ impl Plan {
         model: Arc<Model>,
         measures: &[Measure],
         conflict: Conflict,
-        span: TimeRange,
+        time_range: TimeRange,
     ) -> Self {
         let graph = Graph::of(&model);
         let initial = |&place: &u32| model.tokens[place as usize] as f64;
@@ -106,7 +106,7 @@ impl Plan {
         let resolved = if varying { shortest.min(1.0) / 100.0 } else { shortest };
         let firsts: Vec<Delay> =
             model.transitions.iter().filter_map(|x| x.race().first).map(Delay::Constant).collect();
-        let clock = Clock::fit(delays.iter().chain(&firsts), resolved, span);
+        let clock = Clock::fit(delays.iter().chain(&firsts), resolved, time_range);
 
         let samplers = model.timings.iter().map(|x| x.fixed().map(|x| Sampler::new(x, clock)));
         let weights = |t: u32| model.branches[t].iter().map(|arc| arc.weight);

@@ -10,9 +10,9 @@ pub(crate) enum Node {
 
 /// Every node, breadth first along the arcs, so that a stretch of the list is a region with a
 /// short border whatever the order of the file; and the most nodes that any such border has.
-pub(crate) fn neighbourly_order(plan: &Plan) -> (Vec<Node>, usize) {
+pub(crate) fn breadth_first_order(plan: &Plan) -> (Vec<Node>, usize) {
     /// The search leaves a place with more arcs than this, which would lead it everywhere at once.
-    const HUB: usize = 64;
+    const MOST_ARCS: usize = 64;
     let (model, graph) = (&plan.model, &plan.graph);
     let places = model.tokens.len();
     let mut seen = vec![false; places + model.transitions.len()];
@@ -43,7 +43,7 @@ pub(crate) fn neighbourly_order(plan: &Plan) -> (Vec<Node>, usize) {
                     let all = (arcs.map(|arc| arc.transition))
                         .chain(graph.producers[place].iter().map(|arc| arc.transition))
                         .chain(graph.readers[place].iter().copied());
-                    if all.clone().nth(HUB).is_none() {
+                    if all.clone().nth(MOST_ARCS).is_none() {
                         all.for_each(|t| visit(&mut order, Node::Transition(t)));
                     }
                 }

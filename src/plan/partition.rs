@@ -6,7 +6,7 @@ use super::Plan;
 use super::blocks::{Blocks, NO_BLOCK};
 use super::conflict_sets::ConflictSets;
 use super::lookahead::Lookahead;
-use super::node_order::{Node, neighbourly_order};
+use super::node_order::{Node, breadth_first_order};
 use crate::analysis::partition::{Edge, WeightedGraph};
 use crate::net::Firing;
 use crate::net::rows::Rows;
@@ -77,21 +77,21 @@ impl Partition {
     /// A process for each node; in a `race` net, for each conflict set. The tasks are stretches of
     /// neighbouring processes.
     pub fn finest(plan: &Plan, cut: Cut) -> Self {
-        let (sets, (order, width)) = (ConflictSets::new(plan), neighbourly_order(plan));
+        let (sets, (order, width)) = (ConflictSets::new(plan), breadth_first_order(plan));
         let (nodes, tasks) = (order.len(), cut.tasks(order.len()));
         let tasks = cut.for_cache(tasks, nodes, width / 4, CACHE_GRAIN_OF_NODES);
         let (mut block_of_set, mut blocks) = (vec![NO_BLOCK; sets.sizes.len()], 0);
-        let (mut members, mut dealt) = (Vec::with_capacity(nodes), 0);
+        let (mut members, mut assigned) = (Vec::with_capacity(nodes), 0);
         for node in order {
-            let (task, set) = ((dealt * tasks / nodes) as u32, sets.of(node) as usize);
+            let (task, set) = ((assigned * tasks / nodes) as u32, sets.of(node) as usize);
             if plan.model.firing == Firing::Hold {
                 members.push((task, Member::Node(node)));
-                dealt += 1;
+                assigned += 1;
             } else if block_of_set[set] == NO_BLOCK {
                 members.push((task, Member::Block(blocks)));
                 block_of_set[set] = blocks;
                 blocks += 1;
-                dealt += sets.sizes[set] as usize;
+                assigned += sets.sizes[set] as usize;
             }
         }
         Self::new(plan, sets, &block_of_set, blocks, members)
@@ -111,7 +111,7 @@ impl Partition {
         let is_spread = |set: u32| sets.sizes[set as usize] as usize > most;
         let mut spread = Vec::new();
         if (0..sets.sizes.len() as u32).any(is_spread) {
-            spread = neighbourly_order(plan).0;
+            spread = breadth_first_order(plan).0;
             spread.retain(|&node| is_spread(sets.of(node)));
         }
 
@@ -159,8 +159,8 @@ impl Partition {
             // Beside several tasks the observers get one of their own, so that no node's floor
             // waits for what only an observer needs.
             let is_only_task = task.len() == members.len();
-            let guests = observers.by_ref().take(if is_only_task { usize::MAX } else { 0 });
-            tasks.push(task.iter().map(|&(_, member)| member).chain(guests));
+            let own_observers = observers.by_ref().take(if is_only_task { usize::MAX } else { 0 });
+            tasks.push(task.iter().map(|&(_, member)| member).chain(own_observers));
         }
         if observers.peek().is_some() || members.is_empty() {
             tasks.push(observers);

@@ -108,7 +108,7 @@ pub(crate) fn exponential(mean: f64, draw: Draw) -> Tick {
 }
 
 /// A geometric number by inversion, so that it rises with the word and a table can stand for it.
-fn trials(mean: f64, word: u64) -> f64 {
+fn geometric(mean: f64, word: u64) -> f64 {
     let above = ((!word >> 11) + 1) as f64 / (1u64 << 53) as f64;
     (-mean * ln(above)).floor() + 1.0
 }
@@ -224,7 +224,7 @@ impl Sampler {
             Self::LongConstant(length) => return length,
             Self::Exponential { mean } => mean * unit_exponential(draw),
             Self::Geometric { mean, unit: step } => {
-                return units(trials(mean, draw.word()), step);
+                return units(geometric(mean, draw.word()), step);
             }
             Self::Discrete(ref x) => {
                 return x.outcomes[weighted_choice::pick(&x.table, draw.word())].0;
@@ -276,15 +276,14 @@ impl Sampler {
                     .map(|(choice, x)| (choice.last_word, short(x.0)))
                     .collect(),
             ),
-            Self::Geometric { mean, unit } if trials(mean, u64::MAX) <= most as f64 => {
-                let last_word =
-                    |count: f64| {
-                        let bits = (0..64).rev().map(|bit| 1u64 << bit);
-                        bits.fold(0, |word, bit| {
-                            if trials(mean, word | bit) <= count { word | bit } else { word }
-                        })
-                    };
-                let counts = (1..=trials(mean, u64::MAX) as u32).map(f64::from);
+            Self::Geometric { mean, unit } if geometric(mean, u64::MAX) <= most as f64 => {
+                let last_word = |count: f64| {
+                    let bits = (0..64).rev().map(|bit| 1u64 << bit);
+                    bits.fold(0, |word, bit| {
+                        if geometric(mean, word | bit) <= count { word | bit } else { word }
+                    })
+                };
+                let counts = (1..=geometric(mean, u64::MAX) as u32).map(f64::from);
                 Some(counts.map(|count| (last_word(count), short(units(count, unit)))).collect())
             }
             _ => None,

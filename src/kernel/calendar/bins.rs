@@ -15,7 +15,7 @@ pub(super) struct Bins<T> {
     /// In chunks. Each bin owns one, and the rest go to whichever bins need more.
     entries: Vec<(Tick, T)>,
     /// For each chunk, the full one before it in its bin, or the next free one.
-    links: Vec<u32>,
+    chunk_before: Vec<u32>,
     free: u32,
     /// For each bin, the position for its next entry.
     ends: Vec<u32>,
@@ -28,7 +28,7 @@ impl<T: Copy + Default + PartialEq> Bins<T> {
     pub fn new(bins: usize) -> Self {
         Self {
             entries: vec![Default::default(); bins * CHUNK as usize],
-            links: vec![NONE; bins],
+            chunk_before: vec![NONE; bins],
             free: NONE,
             ends: (0..bins as u32).map(|chunk| chunk * CHUNK).collect(),
             first: 0,
@@ -77,12 +77,12 @@ impl<T: Copy + Default + PartialEq> Bins<T> {
     #[inline(never)]
     fn add_chunk(&mut self, index: usize) {
         if self.free == NONE {
-            self.free = self.links.len() as u32;
-            self.links.push(NONE);
+            self.free = self.chunk_before.len() as u32;
+            self.chunk_before.push(NONE);
             self.entries.extend([(0, T::default()); CHUNK as usize]);
         }
         let (chunk, full) = (self.free, self.ends[index] / CHUNK - 1);
-        self.free = std::mem::replace(&mut self.links[chunk as usize], full);
+        self.free = std::mem::replace(&mut self.chunk_before[chunk as usize], full);
         self.ends[index] = chunk * CHUNK;
     }
 
@@ -110,7 +110,7 @@ impl<T: Copy + Default + PartialEq> Bins<T> {
     pub fn chunks(&self, bin: u64) -> impl Iterator<Item = &[(Tick, T)]> {
         let end = self.ends[self.index(bin)];
         let earlier = |&(chunk, _): &(u32, u32)| {
-            Some((self.links[chunk as usize], CHUNK)).filter(|before| before.0 != NONE)
+            Some((self.chunk_before[chunk as usize], CHUNK)).filter(|before| before.0 != NONE)
         };
         std::iter::successors(Some((end / CHUNK, end % CHUNK)), earlier)
             .map(|(chunk, count)| &self.entries[(chunk * CHUNK) as usize..][..count as usize])
@@ -132,7 +132,7 @@ impl<T: Copy + Default + PartialEq> Bins<T> {
         let mut chunk = end / CHUNK;
         self.len -= (end % CHUNK) as usize;
         while chunk != index as u32 {
-            let before = std::mem::replace(&mut self.links[chunk as usize], self.free);
+            let before = std::mem::replace(&mut self.chunk_before[chunk as usize], self.free);
             self.free = chunk;
             self.len -= CHUNK as usize;
             chunk = before;

@@ -2,21 +2,21 @@
 //!
 //! | Entries | Where they wait |
 //! |---|---|
-//! | a handful | in [`Few`] |
+//! | a handful | in [`SmallQueue`] |
 //! | up to a thousand or so | in [`Bins`] for days, each of which is sorted when its turn comes |
 //! | more | in bins for weeks, of which one at a time is poured into the days |
 //!
 //! Whatever these do not cover waits in a binary heap, which also bounds the worst case.
 
 mod bins;
-mod few;
+mod small;
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use crate::plan::clock::{NEVER, Tick};
 use bins::{Bins, CHUNK};
-use few::Few;
+use small::SmallQueue;
 
 /// A day has about this many events, ...
 const EVENTS_PER_DAY: u64 = 7;
@@ -38,8 +38,8 @@ const MOST_PASSED: usize = 2 * FORESIGHT;
 /// Items by time, which is below [`NEVER`]. Those with equal times come out in no set order.
 #[derive(Debug, Clone)]
 pub(crate) struct Calendar<T> {
-    few: Few<T>,
-    /// Whether `few` has been too small, so that the rest is in use.
+    small: SmallQueue<T>,
+    /// Whether `small` has been too small, so that the rest is in use.
     grown: bool,
     /// A day is `1 << shift` ticks.
     shift: u32,
@@ -80,7 +80,7 @@ impl<T: Copy + Default + Ord> Calendar<T> {
     /// `gap` is a guess at the time between events.
     pub fn new(gap: Tick) -> Self {
         Self {
-            few: Few::new(),
+            small: SmallQueue::new(),
             grown: false,
             shift: gap.saturating_mul(EVENTS_PER_DAY).max(1).ilog2(),
             due: Vec::new(),
@@ -96,7 +96,7 @@ impl<T: Copy + Default + Ord> Calendar<T> {
     }
 
     pub fn len(&self) -> usize {
-        self.few.len() + self.due.len() + self.days.len() + self.weeks.len() + self.outside.len()
+        self.small.len() + self.due.len() + self.days.len() + self.weeks.len() + self.outside.len()
     }
 
     /// Brings the near future into the cache.
@@ -107,7 +107,7 @@ impl<T: Copy + Default + Ord> Calendar<T> {
     /// Empties the queue for a run from time 0, and keeps its tuning.
     #[inline]
     pub fn clear(&mut self) {
-        self.few = Few::new();
+        self.small = SmallQueue::new();
         if self.grown {
             self.gather();
             self.due.clear();
@@ -134,7 +134,7 @@ impl<T: Copy + Default + Ord> Calendar<T> {
         let is_near =
             |due: &[(Tick, T)]| due.iter().nth_back(MOST_PASSED).is_none_or(|x| x.0 >= time);
         if !self.grown {
-            if !self.few.push(time, item) {
+            if !self.small.push(time, item) {
                 self.grow(time, item);
             }
         } else if time >> self.shift < self.days.first && is_near(&self.due) {
@@ -154,7 +154,7 @@ impl<T: Copy + Default + Ord> Calendar<T> {
     #[cold]
     fn grow(&mut self, time: Tick, item: T) {
         self.due.push((time, item));
-        self.due.extend(std::iter::from_fn(|| self.few.pop(NEVER - 1)));
+        self.due.extend(std::iter::from_fn(|| self.small.pop(NEVER - 1)));
         let now = self.due[1].0.min(time);
         self.grown = true;
         self.tuned_at = now;
@@ -183,7 +183,7 @@ impl<T: Copy + Default + Ord> Calendar<T> {
                 self.countdown -= 1;
                 Some((time, item, next.0 == time))
             }
-            _ if !self.grown => self.few.pop(until).map(|(time, item)| (time, item, true)),
+            _ if !self.grown => self.small.pop(until).map(|(time, item)| (time, item, true)),
             _ => self.pop_slowly(until),
         }
     }
@@ -277,7 +277,7 @@ impl<T: Copy + Default + Ord> Calendar<T> {
         let day = time >> self.shift;
         match self.grown {
             true => self.days.covers(day) && self.days.remove(day, time, item),
-            false => self.few.remove(time, item),
+            false => self.small.remove(time, item),
         }
     }
 
@@ -285,7 +285,7 @@ impl<T: Copy + Default + Ord> Calendar<T> {
     pub fn retain(&mut self, now: Tick, mut keep: impl FnMut(Tick, T) -> bool) {
         self.gather();
         self.due.retain(|&(time, item)| keep(time, item));
-        self.file_anew(now);
+        self.refill(now);
     }
 
     /// The earliest time in the queue.
@@ -294,7 +294,7 @@ impl<T: Copy + Default + Ord> Calendar<T> {
             |bins: &Bins<T>| bins.chunks(bins.next(u64::MAX)?).flatten().map(|x| x.0).min();
         let near = self.due.last().map(|entry| entry.0);
         let near = near.or_else(|| first_of(&self.days)).or_else(|| first_of(&self.weeks));
-        near.unwrap_or(NEVER).min(self.outside_first).min(self.few.first().0)
+        near.unwrap_or(NEVER).min(self.outside_first).min(self.small.first().0)
     }
 
     /// Fits the length and the number of the days to the events since the last look.
@@ -335,10 +335,10 @@ impl<T: Copy + Default + Ord> Calendar<T> {
         (self.days, self.weeks) = (Bins::new(days), Bins::new(weeks));
         self.foresight = if weeks > 0 { FORESIGHT } else { FORESIGHT_OF_DAYS };
         (self.shift, self.outside) = (shift, BinaryHeap::new());
-        self.file_anew(now);
+        self.refill(now);
     }
 
-    fn file_anew(&mut self, now: Tick) {
+    fn refill(&mut self, now: Tick) {
         self.turn_to(now >> self.shift);
         std::mem::take(&mut self.due).into_iter().for_each(|(time, item)| self.push(time, item));
     }

@@ -1,8 +1,8 @@
 //! The program that ends firings: it deposits their tokens, and offers them on.
 
-use super::part::{HoldMachine, HoldPart, HoldState};
+use super::data::{HoldData, HoldMachine, HoldState};
 use super::record::BULK;
-use super::start::{Detail, Start};
+use super::start::{Detail, StartProgram};
 use crate::kernel::machine::code::Label;
 use crate::kernel::machine::{Machine, Program};
 use crate::kernel::program::effect::{Direction, Effect, OFFER, transfers};
@@ -14,16 +14,16 @@ use crate::net::model::UNLIMITED;
 /// The programs of the `hold` rule.
 #[derive(Debug, PartialEq, Eq, Hash)]
 pub(crate) enum HoldProgram {
-    Start(Start),
+    Start(StartProgram),
     /// Its argument is the detail of its event.
-    End(End),
+    End(EndProgram),
 }
 
 impl Program for HoldProgram {
-    type Rule = HoldPart;
+    type RuleData = HoldData;
 
     #[inline(always)]
-    fn run<M: Machine<Rule = HoldPart>>(&self, m: &M, row: M::Row, argument: M::Int) -> M::Int {
+    fn run<M: Machine<RuleData = HoldData>>(&self, m: &M, row: M::Row, argument: M::Int) -> M::Int {
         match self {
             Self::Start(start) => return start.run(m, row, argument),
             Self::End(end) => end.run(m, row, argument),
@@ -32,7 +32,7 @@ impl Program for HoldProgram {
     }
 
     #[inline(always)]
-    fn foresee_branch<M: Machine<Rule = HoldPart>>(
+    fn foresee_branch<M: Machine<RuleData = HoldData>>(
         &self,
         _: &M,
         _: M::Row,
@@ -43,12 +43,12 @@ impl Program for HoldProgram {
 }
 
 #[derive(Debug, PartialEq, Eq, Hash)]
-pub(crate) struct End {
+pub(crate) struct EndProgram {
     detail: Detail,
     giving: Effect,
 }
 
-impl End {
+impl EndProgram {
     pub(super) fn lower<P: Program>(
         lowering: &mut Lowering<'_, P>,
         t: u32,
@@ -76,7 +76,7 @@ impl End {
         let (firings, branch) = match self.detail {
             Detail::Branch => (m.int(1), detail),
             Detail::Firings => (detail, m.int(0)),
-            Detail::Load => (m.int(1), m.ask(unload, row, detail)),
+            Detail::StoredCounts => (m.int(1), m.ask(restore_counts, row, detail)),
         };
         m.book(m.address(row, RECORD) + ENDS, firings);
         m.add(m.fixed(FIRINGS), firings);
@@ -85,8 +85,8 @@ impl End {
 }
 
 /// Puts the varying counts of a firing back where its start had them, and returns its branch.
-extern "C" fn unload(state: &HoldState, row: u64, load: u64, _: u64) -> u64 {
-    let (branch, counts) = state.rule.borrow_mut().loads.take(load as u32);
+extern "C" fn restore_counts(state: &HoldState, row: u64, slot: u64, _: u64) -> u64 {
+    let (branch, counts) = state.rule_data.borrow_mut().firing_counts.take(slot as u32);
     state.keep_counts(state.number(row as u32), &counts);
     branch.into()
 }

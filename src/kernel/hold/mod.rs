@@ -3,10 +3,10 @@
 //! Each transition has two programs: one [starts](start) its firings, and one [ends](end) them. The
 //! loops here go through the rounds of an instant.
 
-mod border;
+mod block;
+mod data;
 mod end;
 mod maximal;
-mod part;
 mod record;
 mod round;
 mod start;
@@ -17,12 +17,12 @@ use std::sync::Arc;
 use super::event_loop::Kernel;
 use super::fault::LoopGuard;
 use super::machine::executor::{Executor, Runner};
-use super::machine::fetch::Events;
+use super::machine::prefetch::EventPreview;
 use super::program::Routine;
 use super::program::effect::OFFER;
 use super::program::lowering::Lowering;
 use super::state::layout::FLAGS;
-use super::state::queue::{Event, Item};
+use super::state::slots::{Event, Item};
 use super::state::words::{ALERT, Head, List, ROUND, Word, Words};
 use super::state::{Failed, State};
 use super::subnet::Imports;
@@ -31,11 +31,11 @@ use crate::plan::Plan;
 use crate::plan::blocks::BlockRange;
 use crate::plan::clock::{LongTick, Tick};
 use crate::plan::stream::Streams;
-use end::{End, HoldProgram};
-use part::{HoldPart, Scratch};
-use record::{ALL, BULK, KEPT_WEIGHT, READ};
+use data::{HoldData, Scratch};
+use end::{EndProgram, HoldProgram};
+use record::{BULK, KEPT_WEIGHT, READ, START_ALL};
 use round::Round;
-use start::{Role, Start, enqueue, is_free};
+use start::{Role, StartProgram, enqueue, is_free};
 
 /// The most relays in a row, each of which is a call deeper.
 const LONGEST_RELAY: usize = 4;
@@ -50,8 +50,8 @@ pub(crate) struct Hold {
 }
 
 /// Each pass finds the relays that lead to the ones before.
-fn roles(plan: &Plan, share: &BlockRange) -> Vec<Role> {
-    let (model, transitions) = (&plan.model, share.transitions());
+fn roles(plan: &Plan, block_range: &BlockRange) -> Vec<Role> {
+    let (model, transitions) = (&plan.model, block_range.transitions());
     let role = |&t: &u32| if is_free(plan, t) { Role::Free } else { Role::Contender };
     let mut roles = Vec::from_iter(transitions.iter().map(role));
     let passes_on = |&(&t, &role): &(&u32, &Role)| {
@@ -62,19 +62,19 @@ fn roles(plan: &Plan, share: &BlockRange) -> Vec<Role> {
     };
     let candidates = Vec::from_iter(transitions.iter().zip(&roles).filter(passes_on).map(|x| *x.0));
     for _ in 0..LONGEST_RELAY {
-        let ignores_rounds = |t: u32| match roles[share.transition_position(t) as usize] {
+        let ignores_rounds = |t: u32| match roles[block_range.transition_position(t) as usize] {
             Role::Free => !model.timing(t).can_be_zero(),
             role => role == Role::Relay,
         };
         let is_relay = |&&t: &&u32| {
             model.deposits(t).all(|arc| {
-                !share.blocks.crosses(t, arc.place)
+                !block_range.blocks.crosses(t, arc.place)
                     && plan.is_private(arc.place)
                     && plan.graph.consumers[arc.place].iter().all(|x| ignores_rounds(x.transition))
             })
         };
         for t in Vec::from_iter(candidates.iter().filter(is_relay)) {
-            roles[share.transition_position(*t) as usize] = Role::Relay;
+            roles[block_range.transition_position(*t) as usize] = Role::Relay;
         }
     }
     roles
@@ -90,23 +90,23 @@ impl Hold {
     /// The whole net, or one block, at time 0.
     pub fn new(
         plan: &Arc<Plan>,
-        share: &BlockRange,
+        block_range: &BlockRange,
         streams: Streams,
         loop_guard: LoopGuard,
     ) -> Self {
         let words =
             |t: u32| KEPT_WEIGHT + u32::from(plan.model.transition(t).weight.constant().is_none());
-        let mut lowering = Lowering::new(plan, share, words, 0);
-        for (&t, role) in share.transitions().iter().zip(roles(plan, share)) {
+        let mut lowering = Lowering::new(plan, block_range, words, 0);
+        for (&t, role) in block_range.transitions().iter().zip(roles(plan, block_range)) {
             let branches = lowering.branches(t);
-            let start = Start::lower(&mut lowering, t, role);
+            let start = StartProgram::lower(&mut lowering, t, role);
             let detail = start.detail;
-            lowering.writer.end(Routine::Rule(HoldProgram::Start(start)));
-            let end = End::lower(&mut lowering, t, detail, &branches);
-            lowering.writer.end(Routine::Rule(HoldProgram::End(end)));
+            lowering.writer.end(Routine::Transition(HoldProgram::Start(start)));
+            let end = EndProgram::lower(&mut lowering, t, detail, &branches);
+            lowering.writer.end(Routine::Transition(HoldProgram::End(end)));
         }
         let boot = lowering.boot_rows(None);
-        let executor = lowering.finish(boot, streams, loop_guard, HoldPart::default());
+        let executor = lowering.finish(boot, streams, loop_guard, HoldData::default());
         Self { executor, scratch: RefCell::default(), imports: Imports::default() }
     }
 
@@ -156,11 +156,11 @@ impl Hold {
     fn start_round(&self, runner: &HoldRunner<'_>) -> Result<bool, Failed> {
         let (state, head) = (self.state(), runner.head);
         if head.read(ALERT) != 0 {
-            self.attend()?;
+            self.handle_alert()?;
         }
         match head.read(List::Enabled.length()) {
             0 => {}
-            1 => _ = runner.run(head.take_only(List::Enabled) as u32, READ | ALL),
+            1 => _ = runner.run(head.take_only(List::Enabled) as u32, READ | START_ALL),
             2 => Round { state, executor: &self.executor }.start_two(&self.scratch),
             _ => Round { state, executor: &self.executor }.start_listed(&self.scratch),
         }
@@ -172,14 +172,14 @@ impl Hold {
             self.check_for_loop();
         }
         if head.read(ALERT) != 0 {
-            self.attend()?;
+            self.handle_alert()?;
         }
         Ok(true)
     }
 
     #[cold]
     #[inline(never)]
-    fn attend(&self) -> Result<(), Failed> {
+    fn handle_alert(&self) -> Result<(), Failed> {
         self.handle_alert_with(|_| ())
     }
 
@@ -193,7 +193,7 @@ impl Hold {
         let listed = &state.words[List::Ending.items() as usize..][..length];
         let spilled = &lists.spilled[List::Ending as usize];
         for item in listed.iter().map(Word::get).chain(spilled.iter().copied()).map(Item) {
-            let is_bulk = state.net.operand(item.row(), FLAGS) & BULK != 0;
+            let is_bulk = state.layout.operand(item.row(), FLAGS) & BULK != 0;
             let firings = if is_bulk { item.detail() } else { 1 };
             let transition = state.number(item.row());
             if let Err(cause) = lists.loop_guard.count(state.plan(), transition, firings, stamp) {
@@ -205,10 +205,10 @@ impl Hold {
 }
 
 /// Every event runs.
-impl Events for Hold {}
+impl EventPreview for Hold {}
 
 impl Kernel for Hold {
-    type Rule = HoldPart;
+    type RuleData = HoldData;
     type Program = Routine<HoldProgram>;
 
     const ANY_CHANGE: u64 = OFFER as u64;
@@ -219,13 +219,13 @@ impl Kernel for Hold {
     }
 
     #[inline(always)]
-    fn state_mut(&mut self) -> &mut State<HoldPart> {
+    fn state_mut(&mut self) -> &mut State<HoldData> {
         &mut self.executor.state
     }
 
     #[inline]
-    fn restart_rule(&mut self) {
-        self.executor.state.rule.get_mut().loads.clear();
+    fn restart_rule_data(&mut self) {
+        self.executor.state.rule_data.get_mut().firing_counts.clear();
     }
 
     #[inline(always)]

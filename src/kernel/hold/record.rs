@@ -9,7 +9,7 @@ pub(super) const STREAM: u32 = 7;
 pub(super) const KEPT_WEIGHT: u32 = 9;
 
 /// The flag of a transition that reads the marking in each round.
-pub(super) const READS: u32 = 1;
+pub(super) const READS_MARKING: u32 = 1;
 
 /// The flag of a row for the end of firings whose detail is their number.
 pub(super) const BULK: u32 = 2;
@@ -29,6 +29,6 @@ pub(super) const WEIGHT: Operand = 8;
 /// half, how many firings to start at most. The row returns how many it could have started.
 pub(super) const READ: u64 = 16;
 
-pub(super) const ONE: u64 = 1 << 32;
+pub(super) const START_ONE: u64 = 1 << 32;
 
-pub(super) const ALL: u64 = u64::MAX << 32;
+pub(super) const START_ALL: u64 = u64::MAX << 32;

@@ -6,10 +6,12 @@ use std::collections::binary_heap::PeekMut;
 
 use hashbrown::HashMap;
 
+use super::data::{HoldState, Scratch};
 use super::end::HoldProgram;
 use super::maximal::{self, Contender, Starts};
-use super::part::{HoldState, Scratch};
-use super::record::{ALL, KEPT_WEIGHT, ONE, PRIORITY, READ, READS, SALT, SHARED_PLACES, WEIGHT};
+use super::record::{
+    KEPT_WEIGHT, PRIORITY, READ, READS_MARKING, SALT, SHARED_PLACES, START_ALL, START_ONE, WEIGHT,
+};
 use crate::kernel::conflict::Bid;
 use crate::kernel::machine::executor::Executor;
 use crate::kernel::program::Routine;
@@ -42,15 +44,15 @@ impl Round<'_> {
     /// The usual case: two are listed, which read nothing.
     #[inline(never)]
     pub fn start_two(self, scratch: &RefCell<Scratch>) {
-        let (runner, operands) = (self.executor.runner(), &*self.state.net.operands);
+        let (runner, operands) = (self.executor.runner(), &*self.state.layout.operands);
         let [a, b] = [0, 1].map(|at| runner.head.read(List::Enabled.items() + at) as u32);
         let own = |row: u32| operands[row as usize..].first_chunk::<{ WEIGHT as usize + 2 }>();
-        let reads = |own: &&[u32; _]| own[FLAGS as usize] & READS != 0;
+        let reads = |own: &&[u32; _]| own[FLAGS as usize] & READS_MARKING != 0;
         let (Some(of_a), Some(of_b)) = (own(a).filter(|x| !reads(x)), own(b).filter(|x| !reads(x)))
         else {
             return self.start_listed(scratch);
         };
-        let (mut first, mut second, mut most) = (b, a, ALL);
+        let (mut first, mut second, mut most) = (b, a, START_ALL);
         if of_a[SHARED_PLACES as usize] & of_b[SHARED_PLACES as usize] != 0 {
             let streams =
                 self.state.streams.round(runner.head.read(NOW), runner.head.read(ROUND) as u32);
@@ -64,19 +66,19 @@ impl Round<'_> {
                 return self.start_listed(scratch);
             }
             (first, second) = std::hint::select_unpredictable(rank_a < rank_b, (a, b), (b, a));
-            most = ONE;
+            most = START_ONE;
         }
         runner.head.write(List::Enabled.length(), 0);
-        if runner.run(first, most) > 1 && most == ONE {
+        if runner.run(first, most) > 1 && most == START_ONE {
             return self.go_on_by_keys(first, [second].into_iter(), &mut scratch.borrow_mut().bids);
         }
-        runner.run(second, ALL);
+        runner.run(second, START_ALL);
     }
 
     #[inline(never)]
     pub fn start_listed(self, scratch: &RefCell<Scratch>) {
         let (state, scratch) = (self.state, &mut *scratch.borrow_mut());
-        let reads = |row: u32| state.net.operand(row, FLAGS) & READS != 0;
+        let reads = |row: u32| state.layout.operand(row, FLAGS) & READS_MARKING != 0;
         // All of them read the marking before any of them changes it.
         let may_start = |&row: &u32| !reads(row) || self.executor.run(row, READ) > 0;
         state.take_list(List::Enabled, &mut scratch.items);
@@ -84,11 +86,11 @@ impl Round<'_> {
         scratch.contenders.extend(scratch.items.iter().map(|&row| row as u32).filter(may_start));
         let (mut shared, mut contested) = (0, 0);
         for &row in &scratch.contenders {
-            let own = state.net.operand(row, SHARED_PLACES);
+            let own = state.layout.operand(row, SHARED_PLACES);
             (shared, contested) = (shared | own, contested | (shared & own));
         }
         if contested == 0 {
-            scratch.contenders.iter().rev().for_each(|&row| _ = self.executor.run(row, ALL));
+            scratch.contenders.iter().rev().for_each(|&row| _ = self.executor.run(row, START_ALL));
         } else {
             self.start_rivals(scratch);
         }
@@ -100,7 +102,7 @@ impl Round<'_> {
 
     #[inline(always)]
     fn weight(&self, row: u32) -> f64 {
-        match f64::from_bits(self.state.net.wide(row, WEIGHT)) {
+        match f64::from_bits(self.state.layout.wide(row, WEIGHT)) {
             varying if varying.is_nan() => {
                 f64::from_bits(self.state.words.read(self.state.record(row) + KEPT_WEIGHT))
             }
@@ -110,9 +112,9 @@ impl Round<'_> {
 
     #[inline(always)]
     fn bid(&self, row: u32, streams: RoundStreams) -> Bid {
-        let net = &self.state.net;
+        let layout = &self.state.layout;
         let (priority, salt) =
-            (net.operand(row, PRIORITY) as i32, Salt::from_bits(net.wide(row, SALT)));
+            (layout.operand(row, PRIORITY) as i32, Salt::from_bits(layout.wide(row, SALT)));
         Bid::new(row, priority, self.weight(row), salt, streams)
     }
 
@@ -127,10 +129,10 @@ impl Round<'_> {
             .extend(contenders.iter().map(|&row| packed(self.bid(row, streams)) | u128::from(row)));
         first_starts.sort_unstable();
         for equals in first_starts.chunk_by_mut(|a, b| a >> 32 == b >> 32).filter(|x| x.len() > 1) {
-            equals.sort_unstable_by_key(|&start| self.state.net.wide(start as u32, SALT));
+            equals.sort_unstable_by_key(|&start| self.state.layout.wide(start as u32, SALT));
         }
         let mut rows = first_starts.drain(..).map(|start| start as u32);
-        if let Some(row) = rows.find(|&row| runner.run(row, ONE) > 1) {
+        if let Some(row) = rows.find(|&row| runner.run(row, START_ONE) > 1) {
             self.go_on_by_keys(row, rows, bids);
         }
     }
@@ -151,7 +153,7 @@ impl Round<'_> {
         let mut patience = STARTS_BEFORE_LOOKING + bids.len() as i64;
         while bids.len() > 1 && !self.has_failed() {
             let mut first = bids.peek_mut().expect("there are two");
-            if self.executor.run(first.bidder, ONE) <= 1 {
+            if self.executor.run(first.bidder, START_ONE) <= 1 {
                 PeekMut::pop(first);
                 continue;
             }
@@ -163,7 +165,7 @@ impl Round<'_> {
                 bids.retain(|bid| opposed.binary_search(&bid.bidder).is_ok());
             }
         }
-        bids.drain().for_each(|last| _ = self.executor.run(last.bidder, ALL));
+        bids.drain().for_each(|last| _ = self.executor.run(last.bidder, START_ALL));
     }
 
     fn has_failed(&self) -> bool {
@@ -194,7 +196,7 @@ impl Round<'_> {
         let is_opposed =
             |&row: &u32| inputs(row).any(|(place, _)| demand[&place] > state.tokens(place));
         let (mut opposed, others): (Vec<u32>, Vec<u32>) = contenders.partition(is_opposed);
-        others.into_iter().for_each(|row| _ = self.executor.run(row, ALL));
+        others.into_iter().for_each(|row| _ = self.executor.run(row, START_ALL));
         opposed.sort_unstable();
         opposed
     }
@@ -210,7 +212,7 @@ impl Round<'_> {
         let starts =
             maximal::choose(plan, weighed.collect(), |place| state.tokens(place), self.streams());
         for Starts { contender, count } in state.check(starts).into_iter().flatten() {
-            self.executor.run(contender.row, ONE * u64::from(count));
+            self.executor.run(contender.row, START_ONE * u64::from(count));
         }
         // Those that were left out may have to wait at a hub.
         opposed.into_iter().for_each(|row| _ = self.executor.run(row, 0));

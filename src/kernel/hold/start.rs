@@ -3,20 +3,20 @@
 //! Most transitions are *free*: nothing competes with them or looks at their places. They start
 //! as soon as they are offered tokens. The others go on a list, and start in a [round](super::round).
 
-use super::part::{HoldMachine, HoldState};
-use super::record::{KEPT_WEIGHT, READ, READS, STREAM};
+use super::data::{HoldMachine, HoldState};
+use super::record::{KEPT_WEIGHT, READ, READS_MARKING, STREAM};
 use crate::kernel::fault::{Cause, MAX_UNDER_WAY};
-use crate::kernel::firing::{Start as LoggedStart, whole_weight};
-use crate::kernel::machine::code::Link;
+use crate::kernel::firing::{Start, whole_weight};
+use crate::kernel::machine::code::RowUse;
 use crate::kernel::machine::{Odds, Program};
-use crate::kernel::program::delay::{Delay, Pick};
+use crate::kernel::program::delay::{BranchDraw, DelayDraw};
 use crate::kernel::program::effect::{Direction, Effect, OFFER, odds, transfers};
 use crate::kernel::program::enabling::{Enabling, Weight};
 use crate::kernel::program::lowering::Lowering;
 use crate::kernel::program::schedule::{append, list_once, push};
 use crate::kernel::stamp::Stamp;
 use crate::kernel::state::layout::{Operand, RECORD};
-use crate::kernel::state::queue::Item;
+use crate::kernel::state::slots::Item;
 use crate::kernel::state::words::{ENDS, LISTED, List, ROUND, STARTS, Words};
 use crate::kernel::subnet::Deposit;
 use crate::net::enabling::deposits;
@@ -40,18 +40,18 @@ pub(super) enum Detail {
     /// How many firings end together.
     Firings,
     /// Where the firing's branch and varying counts are stored.
-    Load,
+    StoredCounts,
 }
 
 /// How many of a transition's firings can be under way, by its servers or the tokens around it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-enum Bound {
+enum Concurrency {
     One,
     Allowed,
     Unknown,
 }
 
-impl Bound {
+impl Concurrency {
     fn of(plan: &Plan, t: u32) -> Self {
         match u64::from(plan.most_at_once(t)) {
             1 => Self::One,
@@ -77,16 +77,16 @@ pub(super) fn is_free(plan: &Plan, t: u32) -> bool {
 }
 
 #[derive(Debug, PartialEq, Eq, Hash)]
-pub(crate) struct Start {
+pub(crate) struct StartProgram {
     role: Role,
     enabling: Enabling,
     servers: u32,
-    bound: Bound,
+    concurrency: Concurrency,
     reads: bool,
     weight: Option<Box<Weight>>,
-    delay: Delay,
+    delay: DelayDraw,
     may_be_zero: bool,
-    pick: Option<Pick>,
+    pick: Option<BranchDraw>,
     taking: Effect,
     /// The row that ends its firings.
     end: Operand,
@@ -95,41 +95,44 @@ pub(crate) struct Start {
     is_announced: bool,
 }
 
-impl Start {
+impl StartProgram {
     pub(super) fn lower<P: Program>(lowering: &mut Lowering<'_, P>, t: u32, role: Role) -> Self {
         let (plan, model) = (lowering.plan, &lowering.plan.model);
         let (transition, reads) = (model.transition(t), role == Role::Contender && reads(plan, t));
-        let is_near_hub = lowering.begin_prompted(t);
+        let is_near_hub = lowering.begin_notified(t);
         if role == Role::Contender {
             let shared = model.inputs[t].iter().filter(|arc| !plan.is_private(arc.place));
             let weight = transition.weight.constant().map(|own| whole_weight(plan, t, own));
-            lowering.writer.plain(if reads { READS } else { 0 });
+            lowering.writer.plain(if reads { READS_MARKING } else { 0 });
             lowering.writer.plain(shared.fold(0, |bits, arc| bits | 1 << (arc.place % 32)));
             lowering.writer.plain(transition.priority as u32);
             lowering.writer.wide(plan.salts[t as usize].bits());
             lowering.writer.number(weight.unwrap_or(f64::NAN));
         }
-        let delay = Delay::lower(lowering, t, lowering.record(t) + STREAM);
-        let bound = Bound::of(plan, t);
+        let delay = DelayDraw::lower(lowering, t, lowering.record(t) + STREAM);
+        let concurrency = Concurrency::of(plan, t);
         let detail = match () {
-            () if !model.varying[t].is_empty() => Detail::Load,
-            () if delay.is_constant() && model.branches[t].is_empty() && bound != Bound::One => {
+            () if !model.varying[t].is_empty() => Detail::StoredCounts,
+            () if delay.is_constant()
+                && model.branches[t].is_empty()
+                && concurrency != Concurrency::One =>
+            {
                 Detail::Firings
             }
             () => Detail::Branch,
         };
-        let link = if role == Role::Relay { Link::Runs } else { Link::Names };
+        let usage = if role == Role::Relay { RowUse::Called } else { RowUse::Named };
         Self {
             enabling: Enabling::lower(lowering, t, is_near_hub),
             servers: transition.servers,
             weight: Weight::lower(lowering, t),
             may_be_zero: model.timing(t).can_be_zero() || model.timing(t).fixed().is_none(),
-            pick: Pick::lower(lowering, t),
+            pick: BranchDraw::lower(lowering, t),
             taking: Effect::lower(lowering, t, &transfers(lowering, t, Direction::Take), &[], None),
-            end: lowering.writer.link(lowering.label(t) + 1, link),
+            end: lowering.writer.row_operand(lowering.label(t) + 1, usage),
             is_announced: plan.is_traced || lowering.exports(t),
             role,
-            bound,
+            concurrency,
             reads,
             delay,
             detail,
@@ -169,18 +172,18 @@ impl Start {
     }
 
     #[inline(always)]
-    fn may_start<M: HoldMachine>(&self, m: &M, row: M::Row, prompt: u16) -> M::Bool {
-        self.enabling.has_tokens(m, row, prompt) & self.has_server(m, row)
+    fn may_start<M: HoldMachine>(&self, m: &M, row: M::Row, notice: u16) -> M::Bool {
+        self.enabling.has_tokens(m, row, notice) & self.has_server(m, row)
     }
 
     /// How many firings the tokens and the servers allow.
     #[inline(always)]
     fn degree<M: HoldMachine>(&self, m: &M, row: M::Row, may_start: bool) -> M::Int {
-        if self.bound == Bound::One && may_start {
+        if self.concurrency == Concurrency::One && may_start {
             return m.int(1);
         }
         let degree = match self.servers {
-            _ if self.bound == Bound::One => m.one_if(self.may_start(m, row, 0)),
+            _ if self.concurrency == Concurrency::One => m.one_if(self.may_start(m, row, 0)),
             UNLIMITED => self.enabling.degree(m, row, m.int(UNLIMITED.into())),
             servers => {
                 self.enabling.degree(m, row, m.int(servers.into()) - Self::under_way(m, row))
@@ -191,10 +194,10 @@ impl Start {
 
     /// Puts a contender on the list if it has its tokens and a server.
     #[inline(always)]
-    fn offer<M: HoldMachine>(&self, m: &M, row: M::Row, prompt: u16) {
+    fn offer<M: HoldMachine>(&self, m: &M, row: M::Row, notice: u16) {
         m.branch(
-            self.may_start(m, row, prompt),
-            odds(prompt),
+            self.may_start(m, row, notice),
+            odds(notice),
             || list_once(m, row),
             || self.wait(m, row),
         );
@@ -220,7 +223,11 @@ impl Start {
             let degree = self.degree(m, row, false);
             let count = m.least(degree, argument >> 32);
             m.when(!m.is(count, 0), || {
-                self.start(m, row, if self.bound == Bound::One { m.int(1) } else { count })
+                self.start(
+                    m,
+                    row,
+                    if self.concurrency == Concurrency::One { m.int(1) } else { count },
+                )
             });
             // It can start no more in this round. In the next its varying counts may be smaller.
             if self.enabling.has_varying_counts() || self.enabling.is_near_hub {
@@ -233,13 +240,13 @@ impl Start {
         }
         let read = || {
             let is_enabled = self.enabling.admit(m, row, self.may_start(m, row, 0));
-            let keep_terms = || {
+            let keep_values = || {
                 if let Some(weight) = &self.weight {
                     m.store_real(m.address(row, RECORD) + KEPT_WEIGHT, weight.value(m, row));
                 }
                 self.delay.read(m, row);
             };
-            m.branch(is_enabled, Odds::Even, keep_terms, || self.wait(m, row));
+            m.branch(is_enabled, Odds::Even, keep_values, || self.wait(m, row));
             m.one_if(is_enabled)
         };
         let is_enabled = m.branch_int(is_first, Odds::Even, read, || m.int(1));
@@ -254,7 +261,7 @@ impl Start {
             Detail::Firings => self.start_alike(m, row, count, false),
             _ => m.repeat(count, || self.start_alike(m, row, one, false)),
         };
-        let checked = || match self.bound == Bound::Unknown {
+        let checked = || match self.concurrency == Concurrency::Unknown {
             true => {
                 let are_too_many = m.below(m.int(MAX_UNDER_WAY), Self::under_way(m, row) + count);
                 m.branch(are_too_many, Odds::Rare, || m.tell(too_many, row), all);
@@ -277,7 +284,7 @@ impl Start {
         let detail = match self.detail {
             Detail::Branch => branch,
             Detail::Firings => firings,
-            Detail::Load => m.ask(store_load, row, branch),
+            Detail::StoredCounts => m.ask(store_counts, row, branch),
         };
         if !ends_at_once {
             let item = (detail << 32) | m.operand(row, self.end);
@@ -316,9 +323,9 @@ extern "C" fn too_many(state: &HoldState, row: u64, _: u64, _: u64) -> u64 {
     0
 }
 
-extern "C" fn store_load(state: &HoldState, row: u64, branch: u64, _: u64) -> u64 {
+extern "C" fn store_counts(state: &HoldState, row: u64, branch: u64, _: u64) -> u64 {
     let counts = state.counts(state.number(row as u32));
-    state.rule.borrow_mut().loads.store(branch as u32, &counts).into()
+    state.rule_data.borrow_mut().firing_counts.store(branch as u32, &counts).into()
 }
 
 /// A firing's delay, branch and counts are settled at its start, so its Deposits are exported then,
@@ -331,11 +338,11 @@ extern "C" fn announce(state: &HoldState, row: u64, delay: u64, branch_and_firin
     if plan.is_traced {
         let (time, end) = (state.elapsed(), state.simulated_time(time + delay));
         let delay = end - time;
-        lists.log.push(LoggedStart { time, round, transition: t, firings, delay, branch, counts });
+        lists.log.push(Start { time, round, transition: t, firings, delay, branch, counts });
         return 0;
     }
     let (model, end) = (&plan.model, Stamp::new(time, round, 0).after(delay));
-    state.rule.borrow_mut().last_ends.insert(t, end);
+    state.rule_data.borrow_mut().last_ends.insert(t, end);
     let taken = model.branches[t]
         .get(branch as usize)
         .map(|arc| Arc { place: arc.place, count: arc.count });
@@ -345,10 +352,12 @@ extern "C" fn announce(state: &HoldState, row: u64, delay: u64, branch_and_firin
         .copied()
         .chain(taken)
         .chain(varying.map(|(x, count)| Arc { place: x.place, count }));
-    let is_abroad = |&arc: &Arc| {
-        arc.count > 0 && state.net.share.blocks.crosses(t, arc.place) && plan.must_deliver(t, arc)
+    let is_exported = |&arc: &Arc| {
+        arc.count > 0
+            && state.layout.block_range.blocks.crosses(t, arc.place)
+            && plan.must_deliver(t, arc)
     };
-    lists.exports.extend(arcs.filter(is_abroad).map(|arc| Deposit {
+    lists.exports.extend(arcs.filter(is_exported).map(|arc| Deposit {
         stamp: end.at(Stamp::DEPOSIT),
         place: arc.place,
         firing: 0,

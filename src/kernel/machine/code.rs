@@ -7,7 +7,7 @@ use hashbrown::{DefaultHashBuilder, HashMap, HashTable};
 use smallvec::SmallVec;
 
 use super::Program;
-use crate::kernel::memory::roomy;
+use crate::kernel::large_arrays::on_huge_pages;
 use crate::kernel::state::layout::{Layout, Operand, VARIANT};
 
 /// Stands for a row that may not be written yet.
@@ -15,19 +15,19 @@ pub(crate) type Label = u32;
 
 /// What a program does with a row that is one of its operands.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Link {
+pub(crate) enum RowUse {
     /// It only passes its name on.
-    Names,
-    Runs,
+    Named,
+    Called,
     /// It runs it as a part of itself. That row is written first.
-    Includes,
+    Included,
 }
 
 /// An operand that is another row.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct RowOperand {
     pub operand: Operand,
-    pub usage: Link,
+    pub usage: RowUse,
 }
 
 /// Consecutive operands of a row.
@@ -42,7 +42,7 @@ pub(crate) struct OperandRange {
 pub(crate) struct Shape<P> {
     pub program: P,
     pub length: u32,
-    pub links: Box<[RowOperand]>,
+    pub row_operands: Box<[RowOperand]>,
     /// Those that are worth fetching ahead.
     pub addresses: Box<[Operand]>,
     /// The rows that it includes.
@@ -61,7 +61,7 @@ pub(crate) struct Code<P> {
     shapes: Vec<Shape<P>>,
     pub variants: Vec<Variant>,
     /// Of any shape.
-    pub most_links: usize,
+    pub most_row_operands: usize,
     pub has_branches: bool,
 }
 
@@ -81,9 +81,9 @@ impl<P> Code<P> {
 }
 
 /// What is to be compiled.
-pub(super) struct Task<'a, P> {
+pub(super) struct CompileTask<'a, P> {
     pub code: &'a Code<P>,
-    pub net: &'a Layout,
+    pub layout: &'a Layout,
     pub entries: &'a [AtomicPtr<()>],
     /// All those of one variant.
     pub rows: &'a [u32],
@@ -115,7 +115,7 @@ pub(crate) struct Writer<P> {
     /// The row of each label.
     labels: Vec<u32>,
     row: u32,
-    links: Vec<RowOperand>,
+    row_operands: Vec<RowOperand>,
     addresses: Vec<Operand>,
 }
 
@@ -123,14 +123,14 @@ impl<P: Program> Writer<P> {
     /// The labels from 0 up to this number are the caller's to give. `operands` is a guess.
     pub fn new(labels: usize, operands: usize) -> Self {
         Self {
-            operands: roomy(operands),
+            operands: on_huge_pages(operands),
             shapes: Vec::new(),
             known: HashTable::new(),
             hasher: DefaultHashBuilder::default(),
             recent: [u32::MAX; 4],
             labels: vec![0; labels],
             row: 0,
-            links: Vec::new(),
+            row_operands: Vec::new(),
             addresses: Vec::new(),
         }
     }
@@ -148,7 +148,7 @@ impl<P: Program> Writer<P> {
     pub fn begin(&mut self, label: Label) {
         self.row = self.operands.len().try_into().expect("the memory ends before the numbers do");
         self.labels[label as usize] = self.row;
-        self.links.clear();
+        self.row_operands.clear();
         self.addresses.clear();
         self.operands.push(0);
     }
@@ -179,9 +179,9 @@ impl<P: Program> Writer<P> {
     }
 
     #[inline]
-    pub fn link(&mut self, label: Label, usage: Link) -> Operand {
+    pub fn row_operand(&mut self, label: Label, usage: RowUse) -> Operand {
         let operand = self.plain(label);
-        self.links.push(RowOperand { operand, usage });
+        self.row_operands.push(RowOperand { operand, usage });
         operand
     }
 
@@ -200,11 +200,13 @@ impl<P: Program> Writer<P> {
             };
             let number = self.known.find(hash, fits).copied().unwrap_or_else(|| {
                 let row = &self.operands[self.row as usize..];
-                let (links, addresses) = (self.links[..].into(), far_apart(&self.addresses, row));
-                let included = self.links.iter().filter(|other| other.usage == Link::Includes);
+                let (row_operands, addresses) =
+                    (self.row_operands[..].into(), far_apart(&self.addresses, row));
+                let included =
+                    self.row_operands.iter().filter(|other| other.usage == RowUse::Included);
                 let first = included.clone().next().map_or(0, |other| other.operand);
                 let included = OperandRange { first, count: included.count() as u32 };
-                shapes.push(Shape { program, length, links, addresses, included });
+                shapes.push(Shape { program, length, row_operands, addresses, included });
                 let rehash = |&number: &u32| hasher.hash_one(&shapes[number as usize].program);
                 *self.known.insert_unique(hash, shapes.len() as u32 - 1, rehash).get()
             });
@@ -229,13 +231,13 @@ impl<P: Program> Writer<P> {
             let shape = &shapes[number as usize];
             key.clear();
             key.push(number);
-            for &RowOperand { operand, usage } in &shape.links {
+            for &RowOperand { operand, usage } in &shape.row_operands {
                 let other = labels[operands[row + operand as usize] as usize];
                 operands[row + operand as usize] = other;
                 match usage {
-                    Link::Names => {}
-                    Link::Runs => key.push(variants[operands[other as usize] as usize].shape),
-                    Link::Includes => key.push(operands[other as usize]),
+                    RowUse::Named => {}
+                    RowUse::Called => key.push(variants[operands[other as usize] as usize].shape),
+                    RowUse::Included => key.push(operands[other as usize]),
                 }
             }
             let (last_key, variant) = &mut latest[number as usize];
@@ -251,8 +253,9 @@ impl<P: Program> Writer<P> {
             row += shape.length as usize;
         }
         operands.shrink_to_fit();
-        let most_links = shapes.iter().map(|shape| shape.links.len()).max().unwrap_or(0);
+        let most_row_operands =
+            shapes.iter().map(|shape| shape.row_operands.len()).max().unwrap_or(0);
         let has_branches = shapes.iter().any(|shape| shape.included.count > 0);
-        (Code { shapes, variants, most_links, has_branches }, operands)
+        (Code { shapes, variants, most_row_operands, has_branches }, operands)
     }
 }

@@ -6,15 +6,15 @@ use std::sync::{Arc, OnceLock};
 
 use parking_lot::Mutex;
 
-use super::code::{Code, Task, Variant};
+use super::code::{Code, CompileTask, Variant};
 use super::compiler::Compiler;
-use super::fetch::{Events, fetch_from_cache, fetch_from_memory};
 use super::interpreter::Interpreter;
+use super::prefetch::{EventPreview, prefetch_from_cache, prefetch_from_memory};
 use super::{Machine, Program};
 use crate::kernel::fault::Cause;
 use crate::kernel::state::State;
 use crate::kernel::state::layout::{Layout, VARIANT};
-use crate::kernel::state::queue::Event;
+use crate::kernel::state::slots::Event;
 use crate::kernel::state::words::{Head, Word};
 use crate::net::rows::Rows;
 use crate::plan::Compilation;
@@ -32,9 +32,9 @@ const WORDS_BEYOND_CACHE: usize = 1 << 16;
 type Entry = unsafe extern "C" fn(*const (), *const Word, u64, u64) -> u64;
 
 /// The programs of a layout, which all its runs share.
-struct Library<P> {
+struct SharedCode<P> {
     code: Code<P>,
-    net: Arc<Layout>,
+    layout: Arc<Layout>,
     /// For each variant its [`Entry`], and the runs that are left before it is compiled.
     entries: Box<[AtomicPtr<()>]>,
     countdowns: Box<[AtomicU32]>,
@@ -48,18 +48,18 @@ struct Library<P> {
     compiler: Mutex<Option<Result<Compiler, String>>>,
 }
 
-fn runs_to_interpret(net: &Layout, variant: &Variant) -> u32 {
-    match net.plan.compilation {
+fn runs_to_interpret(layout: &Layout, variant: &Variant) -> u32 {
+    match layout.plan.compilation {
         Compilation::Always => 0,
         Compilation::Auto => RUNS_BEFORE_COMPILING.saturating_add(variant.rows),
         Compilation::Never => u32::MAX,
     }
 }
 
-impl<P> Library<P> {
+impl<P> SharedCode<P> {
     fn rows_of(&self, variant: u32) -> Vec<u32> {
         const MOST_SEARCHED_VARIANTS: usize = 200;
-        let (all, variants) = (self.code.rows(&self.net.operands), self.code.variants.len());
+        let (all, variants) = (self.code.rows(&self.layout.operands), self.code.variants.len());
         match variants {
             ..=MOST_SEARCHED_VARIANTS => {
                 all.filter(|row| row.0 == variant).map(|row| row.1).collect()
@@ -73,13 +73,13 @@ impl<P> Library<P> {
 // Machine code hands its pointer to this on to services, which take it for the state.
 #[repr(C)]
 pub(crate) struct Executor<P: Program> {
-    pub state: State<P::Rule>,
-    library: Arc<Library<P>>,
+    pub state: State<P::RuleData>,
+    shared: Arc<SharedCode<P>>,
 }
 
-impl<P: Program<Rule: Clone>> Clone for Executor<P> {
+impl<P: Program<RuleData: Clone>> Clone for Executor<P> {
     fn clone(&self) -> Self {
-        Self { state: self.state.clone(), library: Arc::clone(&self.library) }
+        Self { state: self.state.clone(), shared: Arc::clone(&self.shared) }
     }
 }
 
@@ -94,15 +94,15 @@ pub(crate) struct Runner<'a, P: Program> {
 impl<P: Program> Runner<'_, P> {
     /// Removes an earliest event from the calendar, unless that is later than `until`.
     #[inline(always)]
-    pub fn pop_calendar(&self, until: Tick, rule: &impl Events) -> Option<Event> {
-        let Executor { state, library } = self.executor;
+    pub fn pop_calendar(&self, until: Tick, preview: &impl EventPreview) -> Option<Event> {
+        let Executor { state, shared } = self.executor;
         let calendar = &mut **state.calendar.borrow_mut();
         let (time, item, may_tie) = calendar.pop_with_tie(until)?;
         // Events of one time come in the order of their words, which the processor foresees.
         if !may_tie {
             match calendar.is_large() && state.words.len() >= WORDS_BEYOND_CACHE {
-                true => fetch_from_memory(state, &library.code, calendar, rule),
-                false => fetch_from_cache(self.operands, &state.words, calendar),
+                true => prefetch_from_memory(state, &shared.code, calendar, preview),
+                false => prefetch_from_cache(self.operands, &state.words, calendar),
             }
         }
         Some(Event { time, item, may_tie })
@@ -137,44 +137,44 @@ unsafe extern "C" fn interpret<P: Program>(
 ) -> u64 {
     // SAFETY: `Runner::run` passes a reference of this type, and machine code passes it on.
     let executor = unsafe { &*executor.cast::<Executor<P>>() };
-    let (library, row) = (&*executor.library, row as u32);
-    let variant = library.net.operand(row, VARIANT);
+    let (shared, row) = (&*executor.shared, row as u32);
+    let variant = shared.layout.operand(row, VARIANT);
     // A count that another thread spoils only moves the time of compiling.
-    let countdown = &library.countdowns[variant as usize];
+    let countdown = &shared.countdowns[variant as usize];
     match countdown.load(Ordering::Relaxed) {
         0 if executor.compile(variant) => return executor.runner().run(row, argument),
         0 => {}
         left => countdown.store(left - 1, Ordering::Relaxed),
     }
-    let interpreter = Interpreter::new(&executor.state, &library.code);
+    let interpreter = Interpreter::new(&executor.state, &shared.code);
     interpreter.run(row, interpreter.int(argument)).0
 }
 
 impl<P: Program> Executor<P> {
-    pub fn new(code: Code<P>, state: State<P::Rule>) -> Self {
-        let net = Arc::clone(&state.net);
+    pub fn new(code: Code<P>, state: State<P::RuleData>) -> Self {
+        let layout = Arc::clone(&state.layout);
         let interpreted = interpret::<P> as Entry as *mut ();
-        let library = Library {
+        let shared = SharedCode {
             entries: code.variants.iter().map(|_| AtomicPtr::new(interpreted)).collect(),
             countdowns: code
                 .variants
                 .iter()
-                .map(|x| AtomicU32::new(runs_to_interpret(&net, x)))
+                .map(|x| AtomicU32::new(runs_to_interpret(&layout, x)))
                 .collect(),
             members: OnceLock::new(),
             expects_slots: AtomicBool::new(false),
             expects_calendar: AtomicBool::new(false),
             compiler: Mutex::new(None),
             code,
-            net,
+            layout,
         };
-        Self { state, library: Arc::new(library) }
+        Self { state, shared: Arc::new(shared) }
     }
 
     #[inline(always)]
     pub fn runner(&self) -> Runner<'_, P> {
-        let (head, operands) = (self.state.head(), &*self.state.net.operands);
-        Runner { executor: self, head, operands, entries: &self.library.entries }
+        let (head, operands) = (self.state.head(), &*self.state.layout.operands);
+        Runner { executor: self, head, operands, entries: &self.shared.entries }
     }
 
     #[inline(always)]
@@ -186,9 +186,9 @@ impl<P: Program> Executor<P> {
     #[cold]
     #[inline(never)]
     fn compile(&self, variant: u32) -> bool {
-        let Library { code, net, entries, countdowns, compiler, .. } = &*self.library;
+        let SharedCode { code, layout, entries, countdowns, compiler, .. } = &*self.shared;
         countdowns[variant as usize].store(u32::MAX, Ordering::Relaxed);
-        let compilation = net.plan.compilation;
+        let compilation = layout.plan.compilation;
         if compilation == Compilation::Never || code.shape(variant).length > LONGEST_COMPILED_ROW {
             return false;
         }
@@ -197,11 +197,11 @@ impl<P: Program> Executor<P> {
         let compiler = guard.get_or_insert_with(Compiler::new);
         let was_usable = is_first || compiler.is_ok();
         let entry = compiler.as_mut().map_err(|cause| cause.clone()).and_then(|compiler| {
-            let rows = &self.library.rows_of(variant);
+            let rows = &self.shared.rows_of(variant);
             let expects_calendar = !self.state.slots().are_in_use()
-                || self.library.expects_calendar.load(Ordering::Relaxed);
-            self.library.expects_slots.fetch_or(!expects_calendar, Ordering::Relaxed);
-            compiler.compile(Task { code, net, entries, rows, expects_calendar })
+                || self.shared.expects_calendar.load(Ordering::Relaxed);
+            self.shared.expects_slots.fetch_or(!expects_calendar, Ordering::Relaxed);
+            compiler.compile(CompileTask { code, layout, entries, rows, expects_calendar })
         });
         match entry {
             Ok(entry) => {
@@ -224,13 +224,13 @@ impl<P: Program> Executor<P> {
     /// calendar by a slow way, so it is compiled again.
     #[inline]
     pub fn expect_calendar(&self) {
-        let Library { code, net, entries, countdowns, expects_slots, .. } = &*self.library;
+        let SharedCode { code, layout, entries, countdowns, expects_slots, .. } = &*self.shared;
         if expects_slots.load(Ordering::Relaxed) {
             expects_slots.store(false, Ordering::Relaxed);
-            self.library.expects_calendar.store(true, Ordering::Relaxed);
+            self.shared.expects_calendar.store(true, Ordering::Relaxed);
             for ((entry, countdown), variant) in entries.iter().zip(countdowns).zip(&code.variants)
             {
-                countdown.store(runs_to_interpret(net, variant), Ordering::Relaxed);
+                countdown.store(runs_to_interpret(layout, variant), Ordering::Relaxed);
                 entry.store(interpret::<P> as Entry as *mut (), Ordering::Release);
             }
         }

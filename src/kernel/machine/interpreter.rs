@@ -14,14 +14,14 @@ type Int = Wrapping<u64>;
 pub(super) struct Interpreter<'a, P: Program> {
     words: &'a [Word],
     operands: &'a [u32],
-    state: &'a State<P::Rule>,
+    state: &'a State<P::RuleData>,
     code: &'a Code<P>,
 }
 
 impl<'a, P: Program> Interpreter<'a, P> {
     #[inline(always)]
-    pub fn new(state: &'a State<P::Rule>, code: &'a Code<P>) -> Self {
-        Self { words: &state.words, operands: &state.net.operands, state, code }
+    pub fn new(state: &'a State<P::RuleData>, code: &'a Code<P>) -> Self {
+        Self { words: &state.words, operands: &state.layout.operands, state, code }
     }
 }
 
@@ -33,7 +33,7 @@ macro_rules! inlined {
 }
 
 impl<P: Program> Machine for Interpreter<'_, P> {
-    type Rule = P::Rule;
+    type RuleData = P::RuleData;
     type Int = Int;
     type Real = f64;
     type Bool = bool;
@@ -132,7 +132,7 @@ impl<P: Program> Machine for Interpreter<'_, P> {
             if test { yes() } else { no() }
         }
         fn repeat(&self, count: Int, body: impl Fn()) { (0..count.0).for_each(|_| body()) }
-        fn serve(&self, service: Service<P::Rule>, arguments: [Int; 3]) -> Int {
+        fn serve(&self, service: Service<P::RuleData>, arguments: [Int; 3]) -> Int {
             let [a, b, c] = arguments;
             Wrapping(service(self.state, a.0, b.0, c.0))
         }

@@ -18,8 +18,8 @@ pub(super) mod code;
 )]
 mod compiler;
 pub(super) mod executor;
-pub(super) mod fetch;
 mod interpreter;
+pub(super) mod prefetch;
 
 use std::hash::Hash;
 use std::ops::{Add, BitAnd, BitOr, BitXor, Div, Mul, Not, Shl, Shr, Sub};
@@ -33,16 +33,21 @@ pub(super) type Service<R> = extern "C" fn(&State<R>, u64, u64, u64) -> u64;
 
 pub(crate) trait Program: Eq + Hash {
     /// The part of the state that belongs to the firing rule.
-    type Rule;
+    type RuleData;
 
     /// # Laws
     /// - It acts through the machine alone, and its closures do too: a compiler calls each of them
     ///   once, whichever way a run would go.
     /// - A value that is made in a closure leaves it only as its result.
-    fn run<M: Machine<Rule = Self::Rule>>(&self, m: &M, row: M::Row, argument: M::Int) -> M::Int;
+    fn run<M: Machine<RuleData = Self::RuleData>>(
+        &self,
+        m: &M,
+        row: M::Row,
+        argument: M::Int,
+    ) -> M::Int;
 
     /// The position of the branch that a run would take, for fetching its words in time.
-    fn foresee_branch<M: Machine<Rule = Self::Rule>>(
+    fn foresee_branch<M: Machine<RuleData = Self::RuleData>>(
         &self,
         m: &M,
         row: M::Row,
@@ -80,7 +85,7 @@ pub(crate) enum Exact {
 }
 
 pub(crate) trait Machine {
-    type Rule;
+    type RuleData;
     /// 64 bits, whose arithmetic wraps.
     type Int: Copy
         + Add<Output = Self::Int>
@@ -174,7 +179,7 @@ pub(crate) trait Machine {
     ) -> Self::Real;
     /// The count is 1 or more.
     fn repeat(&self, count: Self::Int, body: impl Fn());
-    fn serve(&self, service: Service<Self::Rule>, arguments: [Self::Int; 3]) -> Self::Int;
+    fn serve(&self, service: Service<Self::RuleData>, arguments: [Self::Int; 3]) -> Self::Int;
     /// Runs the program of another row.
     fn run(&self, row: Self::Row, argument: Self::Int) -> Self::Int;
 
@@ -217,13 +222,13 @@ pub(crate) trait Machine {
 
     /// Calls a service with a row and one more value.
     #[inline(always)]
-    fn ask(&self, service: Service<Self::Rule>, row: Self::Row, value: Self::Int) -> Self::Int {
+    fn ask(&self, service: Service<Self::RuleData>, row: Self::Row, value: Self::Int) -> Self::Int {
         self.serve(service, [self.name(row), value, self.int(0)])
     }
 
     /// Calls a service with a row alone.
     #[inline(always)]
-    fn tell(&self, service: Service<Self::Rule>, row: Self::Row) {
+    fn tell(&self, service: Service<Self::RuleData>, row: Self::Row) {
         self.ask(service, row, self.int(0));
     }
 }

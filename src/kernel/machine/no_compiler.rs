@@ -1,6 +1,6 @@
 //! In place of the compiler, on a platform for which there is none.
 
-use super::code::Task;
+use super::code::CompileTask;
 
 pub(super) enum Compiler {}
 
@@ -9,7 +9,7 @@ impl Compiler {
         Err("there is no code generator for this platform".into())
     }
 
-    pub fn compile<P>(&mut self, _: Task<'_, P>) -> Result<*const (), String> {
+    pub fn compile<P>(&mut self, _: CompileTask<'_, P>) -> Result<*const (), String> {
         match *self {}
     }
 }

@@ -31,7 +31,7 @@ pub(super) enum Op {
         slot: u32,
     },
     /// Gives a merged timer a new `mean`. Unless it is `fresh`, it has run at `speed` so far.
-    Pool {
+    MergedTimer {
         t: u32,
         fresh: bool,
         speed: f64,
@@ -61,23 +61,23 @@ pub(super) enum Op {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Kind {
+pub(super) enum ForkKind {
     /// The first timer to run out decides. With no timer the net is dead.
     Wait,
     /// The lowest key decides.
-    Contest,
+    Conflict,
     Branch,
     /// Its one edge plays time 0.
     Boot,
     /// The edge that leads here is not worked out yet.
     Unknown,
     /// The edge that leads here cannot be.
-    Unfit,
+    Unsupported,
 }
 
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Fork {
-    pub kind: Kind,
+    pub kind: ForkKind,
     /// The number of its edges.
     pub options: u16,
     pub number: u32,
@@ -86,10 +86,10 @@ pub(super) struct Fork {
 }
 
 impl Fork {
-    pub const BOOT: Self = Self { kind: Kind::Boot, options: 1, number: 0, first: 0 };
+    pub const BOOT: Self = Self { kind: ForkKind::Boot, options: 1, number: 0, first: 0 };
 
     /// A fork without edges.
-    pub const fn end(kind: Kind) -> Self {
+    pub const fn end(kind: ForkKind) -> Self {
         Self { kind, options: 0, number: 0, first: 0 }
     }
 
@@ -127,6 +127,6 @@ pub(super) struct LevelChange {
 impl Edge {
     pub fn unknown(cause: u32) -> Self {
         let (ops, events, levels) = Default::default();
-        Self { cause, firings: 0, to: Fork::end(Kind::Unknown), ops, events, levels }
+        Self { cause, firings: 0, to: Fork::end(ForkKind::Unknown), ops, events, levels }
     }
 }

@@ -5,7 +5,7 @@ pub(super) const FIRINGS_PER_STEP: u64 = 1 << 17;
 
 /// The table cannot express what comes next.
 #[derive(Debug)]
-pub(super) struct Unfit;
+pub(super) struct Unsupported;
 
 /// Why the table has not made a replication.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -16,8 +16,8 @@ pub(crate) enum TableExit {
     Stopped,
 }
 
-impl From<Unfit> for TableExit {
-    fn from(_: Unfit) -> Self {
+impl From<Unsupported> for TableExit {
+    fn from(_: Unsupported) -> Self {
         Self::Unfit
     }
 }

@@ -1,11 +1,11 @@
 //! The state of some replications side by side, one in each *lane*, and what forks and edges do to it.
 
-use super::edge::{Edge, EventCount, Kind, LevelChange, Op};
-use super::exit::Unfit;
-use super::record;
-use super::record::{FIRINGS, LEVEL, MOMENT, NOW, read_watch};
-use super::script;
-use super::script::SLOTS;
+use super::accounts;
+use super::accounts::{FIRINGS, LEVEL, MOMENT, NOW, read_watch};
+use super::edge::{Edge, EventCount, ForkKind, LevelChange, Op};
+use super::edge_builder;
+use super::edge_builder::SLOTS;
+use super::exit::Unsupported;
 use super::table::Table;
 use crate::plan::clock::{NEVER, Tick, nearest_tick};
 use crate::plan::sampler::{exponential, unit_exponential};
@@ -28,7 +28,7 @@ pub(super) struct Lanes<const LANES: usize> {
     /// By slot, when a timer runs out; or if it stands, the time that it has left.
     timers: Vec<[Tick; LANES]>,
     /// By transition.
-    pools: Vec<[WorkLeft; LANES]>,
+    merged_timers: Vec<[WorkLeft; LANES]>,
     keys: Vec<[f64; LANES]>,
 }
 
@@ -39,14 +39,14 @@ fn count_up(counter: &mut u64) -> u64 {
 
 impl<const LANES: usize> Lanes<LANES> {
     pub fn new(plan: &Plan) -> Self {
-        let (transitions, width) = (plan.model.transitions.len(), record::width(plan));
+        let (transitions, width) = (plan.model.transitions.len(), accounts::width(plan));
         Self {
             streams: [Streams::default(); LANES],
             columns: vec![[0; LANES]; width + 2 * transitions],
             width,
             timers: vec![[0; LANES]; SLOTS * transitions],
-            pools: vec![[WorkLeft::default(); LANES]; transitions],
-            keys: vec![[0.0; LANES]; script::keys(plan)],
+            merged_timers: vec![[WorkLeft::default(); LANES]; transitions],
+            keys: vec![[0.0; LANES]; edge_builder::keys(plan)],
         }
     }
 
@@ -80,25 +80,25 @@ impl<const LANES: usize> Lanes<LANES> {
     pub fn decide(
         &mut self,
         plan: &Plan,
-        kind: Kind,
+        kind: ForkKind,
         edges: &[Edge],
         lane: usize,
-    ) -> Result<usize, Unfit> {
+    ) -> Result<usize, Unsupported> {
         match kind {
-            Kind::Boot => Ok(0),
-            Kind::Branch => {
+            ForkKind::Boot => Ok(0),
+            ForkKind::Branch => {
                 let t = edges[0].cause;
                 let n = count_up(&mut self.columns[self.width + 2 * t as usize + 1][lane]);
                 let word = self.streams[lane].branch(plan.salts[t as usize], n);
                 Ok(weighted_choice::pick(&plan.choices[plan.model.branches.range(t)], word))
             }
-            Kind::Contest => {
+            ForkKind::Conflict => {
                 let keys = edges.iter().map(|edge| self.keys[edge.cause as usize][lane]);
                 let least = keys.clone().fold(f64::INFINITY, f64::min);
                 let mut winners = keys.enumerate().filter(|&(_, key)| key == least);
-                winners.next().filter(|_| winners.next().is_none()).map(|x| x.0).ok_or(Unfit)
+                winners.next().filter(|_| winners.next().is_none()).map(|x| x.0).ok_or(Unsupported)
             }
-            _ => Err(Unfit),
+            _ => Err(Unsupported),
         }
     }
 
@@ -119,7 +119,7 @@ impl<const LANES: usize> Lanes<LANES> {
                     + exponential(mean, self.streams[lane].delay(salt, count_up(&mut drawn[lane])));
             }
         }
-        let (head, columns) = self.columns.split_at_mut(record::account(0));
+        let (head, columns) = self.columns.split_at_mut(accounts::account(0));
         lanes().for_each(|lane| head[FIRINGS][lane] += u64::from(edge.firings));
         for &EventCount { column, events } in &edge.events {
             let column = &mut columns[column as usize];
@@ -143,7 +143,8 @@ impl<const LANES: usize> Lanes<LANES> {
         let mut draw = |t: u32| {
             streams.delay(salt(t), count_up(&mut self.columns[self.width + 2 * t as usize][lane]))
         };
-        let (timers, pools, keys) = (&mut self.timers, &mut self.pools, &mut self.keys);
+        let (timers, merged_timers, keys) =
+            (&mut self.timers, &mut self.merged_timers, &mut self.keys);
         match *op {
             Op::Exponential { .. } => unreachable!("the caller draws these"),
             Op::Draw { slot, t, sampler } => {
@@ -154,15 +155,15 @@ impl<const LANES: usize> Lanes<LANES> {
                 .for_each(|at| timers[at - 1][lane] = timers[at][lane]),
             Op::Freeze { slot } => timers[slot as usize][lane] -= now,
             Op::Resume { slot } => timers[slot as usize][lane] += now,
-            Op::Pool { t, fresh, speed, mean } => {
-                let WorkLeft { work: left, since } = pools[t as usize][lane];
+            Op::MergedTimer { t, fresh, speed, mean } => {
+                let WorkLeft { work: left, since } = merged_timers[t as usize][lane];
                 let work = if fresh {
                     unit_exponential(draw(t))
                 } else {
                     left - speed * (now - since) as f64
                 };
-                pools[t as usize][lane] = WorkLeft { work, since: now };
-                timers[script::slot(t, 0) as usize][lane] = now + nearest_tick(mean * work);
+                merged_timers[t as usize][lane] = WorkLeft { work, since: now };
+                timers[edge_builder::slot(t, 0) as usize][lane] = now + nearest_tick(mean * work);
             }
             Op::Bid { t, n, base, inverse } => {
                 let step = streams.round(now, 0).exponential(salt(t), n.into()) * inverse;
@@ -170,11 +171,11 @@ impl<const LANES: usize> Lanes<LANES> {
             }
             Op::Base { t, base } => keys[base as usize][lane] = keys[t as usize][lane],
             Op::Seen { watch } => {
-                let seen = &mut self.columns[record::watch(plan, watch as usize) + 3][lane];
+                let seen = &mut self.columns[accounts::watch(plan, watch as usize) + 3][lane];
                 *seen = if *seen == 0 { now + 1 } else { *seen };
             }
             Op::Level { watch, value } => {
-                let columns = &mut self.columns[record::watch(plan, watch as usize)..][..4];
+                let columns = &mut self.columns[accounts::watch(plan, watch as usize)..][..4];
                 let area = read_watch(std::array::from_fn(|at| columns[at][lane]), now).area;
                 [columns[0][lane], columns[1][lane], columns[2][lane]] =
                     [value.to_bits(), now, area.to_bits()];

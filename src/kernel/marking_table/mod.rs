@@ -9,13 +9,13 @@
 //! the accounts are read. Replications run [one by one](single) until the table has the usual edges,
 //! and then as a [batch].
 
-mod crowd;
+mod accounts;
+mod batch;
 mod edge;
+mod edge_builder;
 mod exit;
 mod lanes;
 mod race;
-mod record;
-mod script;
 mod single;
 mod table;
 
@@ -25,10 +25,10 @@ use std::sync::Arc;
 use super::replications::{BATCH, BatchReader};
 use crate::plan::Plan;
 use crate::plan::clock::Tick;
-use crowd::{Crowd, LANES};
+use accounts::{LaneAccounts, Offsets};
+use batch::{Batch, LANES};
 pub(crate) use exit::TableExit;
 use lanes::Lanes;
-use record::{Offsets, Record};
 use table::Table;
 
 /// The most words of accounts that replications made one by one leave to be read together. More
@@ -60,7 +60,7 @@ pub(crate) struct MarkingTable {
     table: Table,
     stops: Vec<Tick>,
     single: WithAccounts<Lanes<1>, 1>,
-    batch: Option<WithAccounts<Crowd, LANES>>,
+    batch: Option<WithAccounts<Batch, LANES>>,
     /// How many more single replications must succeed before a batch is tried.
     singles_before_batch: u64,
     /// What that is set to when a batch fails or is slow. It doubles each time.
@@ -71,7 +71,7 @@ impl MarkingTable {
     /// For runs that are read at these ticks, in ascending order. `None` if the net is too large or
     /// has a feature that no table can hold.
     pub fn new(plan: &Arc<Plan>, stops: Vec<Tick>) -> Option<Self> {
-        let words = stops.len() * record::width(plan);
+        let words = stops.len() * accounts::width(plan);
         let table = Table::new(plan, *stops.last()?).filter(|_| words <= MOST_WORDS)?;
         let single = WithAccounts::new(Lanes::new(plan), stops.len());
         let singles_before_batch =
@@ -123,12 +123,14 @@ impl MarkingTable {
         let Self { table, stops, batch, .. } = self;
         let (count, offsets) = ((wanted.end - wanted.start) as usize, Offsets::of(&table.plan));
         let WithAccounts { runner, accounts } =
-            batch.get_or_insert_with(|| WithAccounts::new(Crowd::new(&table.plan), stops.len()));
+            batch.get_or_insert_with(|| WithAccounts::new(Batch::new(&table.plan), stops.len()));
         let outcome = runner.run(table, seed, wanted, stops, accounts, may_go_on);
         if outcome.is_ok() {
             for (stop, (columns, &reached)) in accounts.iter().zip(&*stops).enumerate() {
-                reader
-                    .read(stop, (0..count).map(|lane| Record { columns, lane, reached, offsets }));
+                reader.read(
+                    stop,
+                    (0..count).map(|lane| LaneAccounts { columns, lane, reached, offsets }),
+                );
             }
         }
         if !matches!(outcome, Ok(LEAST_LANES_TOGETHER..)) {
@@ -164,7 +166,10 @@ impl MarkingTable {
         };
         for (stop, (all, &reached)) in accounts.iter().zip(&*stops).enumerate() {
             let each = all[..made * width].chunks_exact(width);
-            reader.read(stop, each.map(|columns| Record { columns, lane: 0, reached, offsets }));
+            reader.read(
+                stop,
+                each.map(|columns| LaneAccounts { columns, lane: 0, reached, offsets }),
+            );
         }
         (made as u64, exit)
     }

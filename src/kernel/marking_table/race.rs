@@ -1,8 +1,8 @@
 //! An instant under the `race` rule, in which one timer has run out.
 
-use super::edge::{Kind, Op};
-use super::exit::Unfit;
-use super::script::{Choice, NextFork, Script, slot};
+use super::edge::{ForkKind, Op};
+use super::edge_builder::{Decision, EdgeBuilder, NextFork, slot};
+use super::exit::Unsupported;
 use crate::kernel::conflict::{class, inverse};
 use crate::kernel::firing::{MIN_TICKS, admit, own_weight, timer_mean, whole_weight};
 use crate::net::Memory;
@@ -14,160 +14,176 @@ use crate::plan::sampler::Sampler;
 /// Whether a table can express all features of the net.
 pub(super) fn fits(model: &Model) -> bool {
     model.transition_numbers().all(|t| {
-        let (terms, timing) = (model.transition(t).race(), model.timing(t));
-        matches!(terms.memory, Memory::Enabling | Memory::Age)
-            && terms.stops_after.is_none()
+        let (clauses, timing) = (model.transition(t).race(), model.timing(t));
+        matches!(clauses.memory, Memory::Enabling | Memory::Age)
+            && clauses.stops_after.is_none()
             && !timing.is_timetable()
-            && (terms.first.is_none() || timing.fixed().is_some())
+            && (clauses.first.is_none() || timing.fixed().is_some())
     })
 }
 
 /// Follows the firing rule from what chance has decided up to the next fork.
-pub(super) fn play(script: &mut Script<'_>, choice: Choice) -> Result<NextFork, Unfit> {
-    let mut next = match choice {
-        Choice::Boot => None,
-        Choice::Timer(slot) => {
-            let t = script.spend_timer(slot);
-            script.timers(t).kept = false;
+pub(super) fn play(
+    builder: &mut EdgeBuilder<'_>,
+    decision: Decision,
+) -> Result<NextFork, Unsupported> {
+    let mut next = match decision {
+        Decision::Boot => None,
+        Decision::Timer(slot) => {
+            let t = builder.spend_timer(slot);
+            builder.timers(t).kept = false;
             // The kernel may have to weigh it, and that can be a fault.
-            weight(script, t)?;
+            weight(builder, t)?;
             Some(t)
         }
-        Choice::Winner(t) => Some(win(script, t)),
-        Choice::Branch { t, position } => fire(script, t, position).map(|()| None)?,
+        Decision::Winner(t) => Some(win(builder, t)),
+        Decision::Branch { t, position } => fire(builder, t, position).map(|()| None)?,
     };
     loop {
         if let Some(t) = next {
-            if let Some(fork) = script.branching(t) {
+            if let Some(fork) = builder.branching(t) {
                 return Ok(fork);
             }
-            fire(script, t, 0)?;
+            fire(builder, t, 0)?;
         }
-        script.show();
-        let model = &script.plan.model;
-        if model.stop.as_ref().is_some_and(|stop| holds(stop.eval(&script.marking()))) {
+        builder.show();
+        let model = &builder.plan.model;
+        if model.stop.as_ref().is_some_and(|stop| holds(stop.eval(&builder.marking()))) {
             for t in model.transition_numbers() {
-                script.set_running(t, 0);
-                *script.timers(t) = Default::default();
+                builder.set_running(t, 0);
+                *builder.timers(t) = Default::default();
             }
-            return Ok(script.waiting());
+            return Ok(builder.waiting());
         }
-        model.transition_numbers().try_for_each(|t| judge(script, t))?;
-        next = match bid(script)[..] {
-            [] => return Ok(script.waiting()),
-            [t] => Some(win(script, t)),
+        model.transition_numbers().try_for_each(|t| update(builder, t))?;
+        next = match bid(builder)[..] {
+            [] => return Ok(builder.waiting()),
+            [t] => Some(win(builder, t)),
             ref rivals => {
-                script.ops.append(&mut script.situation.instant.bids);
-                return Ok(NextFork { kind: Kind::Contest, causes: rivals.to_vec() });
+                builder.ops.append(&mut builder.state.instant.bids);
+                return Ok(NextFork { kind: ForkKind::Conflict, causes: rivals.to_vec() });
             }
         };
     }
 }
 
-fn weight(script: &Script<'_>, t: u32) -> Result<f64, Unfit> {
-    let own = own_weight(script.plan, t, &script.marking()).map_err(|_| Unfit)?;
-    Ok(whole_weight(script.plan, t, own))
+fn weight(builder: &EdgeBuilder<'_>, t: u32) -> Result<f64, Unsupported> {
+    let own = own_weight(builder.plan, t, &builder.marking()).map_err(|_| Unsupported)?;
+    Ok(whole_weight(builder.plan, t, own))
 }
 
-fn counts(script: &Script<'_>, t: u32) -> Result<Option<Counts>, Unfit> {
-    admit(script.plan, t, &script.marking()).map_err(|_| Unfit)
+fn counts(builder: &EdgeBuilder<'_>, t: u32) -> Result<Option<Counts>, Unsupported> {
+    admit(builder.plan, t, &builder.marking()).map_err(|_| Unsupported)
 }
 
-fn fire(script: &mut Script<'_>, t: u32, branch: u32) -> Result<(), Unfit> {
-    let counts = counts(script, t)?.ok_or(Unfit)?;
-    script.take_inputs(t)?;
-    script.end(t, branch);
-    for (arc, count) in script.plan.model.varying[t].iter().zip(counts) {
+fn fire(builder: &mut EdgeBuilder<'_>, t: u32, branch: u32) -> Result<(), Unsupported> {
+    let counts = counts(builder, t)?.ok_or(Unsupported)?;
+    builder.take_inputs(t)?;
+    builder.end(t, branch);
+    for (arc, count) in builder.plan.model.varying[t].iter().zip(counts) {
         if arc.kind == ArcKind::Input {
-            script.take(arc.place, count);
+            builder.take(arc.place, count);
         } else if deposits(arc, branch) {
-            script.give(arc.place, count);
+            builder.give(arc.place, count);
         }
     }
     Ok(())
 }
 
-fn degree(script: &Script<'_>, t: u32) -> Result<u32, Unfit> {
-    let (model, fixed) = (&script.plan.model, script.degree(t));
-    if fixed == Some(0) || script.is_inhibited(t) {
+fn degree(builder: &EdgeBuilder<'_>, t: u32) -> Result<u32, Unsupported> {
+    let (model, fixed) = (&builder.plan.model, builder.degree(t));
+    if fixed == Some(0) || builder.is_inhibited(t) {
         return Ok(0);
     }
-    let Some(counts) = counts(script, t)? else { return Ok(0) };
+    let Some(counts) = counts(builder, t)? else { return Ok(0) };
     let taken = model.varying[t].iter().zip(counts).filter(|(arc, _)| arc.kind == ArcKind::Input);
-    let allowed = taken.filter_map(|(arc, x)| script.tokens(arc.place).checked_div(x.into()));
+    let allowed = taken.filter_map(|(arc, x)| builder.tokens(arc.place).checked_div(x.into()));
     let servers = model.transition(t).servers;
     let unbounded = if servers == UNLIMITED { 1 } else { u64::MAX };
     match allowed.chain(fixed).min().unwrap_or(unbounded) {
-        degree if servers == UNLIMITED => degree.try_into().map_err(|_| Unfit),
+        degree if servers == UNLIMITED => degree.try_into().map_err(|_| Unsupported),
         degree => Ok(degree.min(servers.into()) as u32),
     }
 }
 
-fn judge(script: &mut Script<'_>, t: u32) -> Result<(), Unfit> {
-    let (model, degree) = (&script.plan.model, degree(script, t)?);
+fn update(builder: &mut EdgeBuilder<'_>, t: u32) -> Result<(), Unsupported> {
+    let (model, degree) = (&builder.plan.model, degree(builder, t)?);
     let (transition, timing) = (model.transition(t), model.timing(t));
     let (ages, first) = (transition.race().memory == Memory::Age, transition.race().first);
     if timing.is_immediate() {
-        let weight = (degree > 0).then(|| weight(script, t)).transpose()?;
-        let contender = script.contender(t);
+        let weight = (degree > 0).then(|| weight(builder, t)).transpose()?;
+        let contender = builder.contender(t);
         contender.keyed &= std::mem::replace(&mut contender.weight, weight) == weight;
         return Ok(());
     }
     // A pool that only ever has one speed is a timer like any other.
     let is_steady = timing.fixed().is_some() && transition.servers == 1 && !ages;
     if timing.is_exponential() && first.is_none() && !is_steady {
-        return set_pool(script, t, degree, ages);
+        return set_merged_timer(builder, t, degree, ages);
     }
-    let (running, kept) = (script.timers(t).running, script.timers(t).kept);
+    let (running, kept) = (builder.timers(t).running, builder.timers(t).kept);
     if ages && degree != running {
         if degree > 1 {
-            return Err(Unfit);
+            return Err(Unsupported);
         }
-        script.timers(t).kept = degree == 0;
+        builder.timers(t).kept = degree == 0;
         if degree == 0 {
-            script.ops.push(Op::Freeze { slot: slot(t, 0) });
+            builder.ops.push(Op::Freeze { slot: slot(t, 0) });
         } else if kept {
-            script.ops.push(Op::Resume { slot: slot(t, 0) });
-            script.timers(t).slots += 1;
+            builder.ops.push(Op::Resume { slot: slot(t, 0) });
+            builder.timers(t).slots += 1;
         }
     }
-    script.timers(t).slots = script.timers(t).slots.min(degree as usize);
-    while script.timers(t).slots < degree as usize {
-        let is_first = !std::mem::replace(&mut script.contender(t).has_drawn, true)
-            && script.situation.instant.is_first;
+    builder.timers(t).slots = builder.timers(t).slots.min(degree as usize);
+    while builder.timers(t).slots < degree as usize {
+        let is_first = !std::mem::replace(&mut builder.contender(t).has_drawn, true)
+            && builder.state.instant.is_first;
         let sampler = match first.filter(|_| is_first) {
-            Some(first) => script.keep(Sampler::Constant(script.plan.clock.delay(first))),
-            None => script.sampler(t)?,
+            Some(first) => builder.keep(Sampler::Constant(builder.plan.clock.delay(first))),
+            None => builder.sampler(t)?,
         };
-        script.add_timer(t, sampler)?;
+        builder.add_timer(t, sampler)?;
     }
-    script.set_running(t, degree);
+    builder.set_running(t, degree);
     Ok(())
 }
 
-fn set_pool(script: &mut Script<'_>, t: u32, degree: u32, ages: bool) -> Result<(), Unfit> {
+fn set_merged_timer(
+    builder: &mut EdgeBuilder<'_>,
+    t: u32,
+    degree: u32,
+    ages: bool,
+) -> Result<(), Unsupported> {
     let mean = match degree {
         0 => f64::INFINITY,
-        _ => timer_mean(script.plan, t, &script.marking()).map_err(|_| Unfit)? / f64::from(degree),
+        _ => {
+            timer_mean(builder.plan, t, &builder.marking()).map_err(|_| Unsupported)?
+                / f64::from(degree)
+        }
     };
     if mean < MIN_TICKS {
-        return Err(Unfit);
+        return Err(Unsupported);
     }
-    let (speed, timers) = (1.0 / mean, script.timers(t));
+    let (speed, timers) = (1.0 / mean, builder.timers(t));
     let before = f64::from_bits(std::mem::replace(&mut timers.speed, speed.to_bits()));
     let begun = timers.kept && (degree > 0 || ages);
     timers.kept = begun || speed > 0.0;
     let changes = timers.kept && (!begun || speed != before);
     timers.slots = (speed > 0.0).into();
-    script.ops.extend(changes.then_some(Op::Pool { t, fresh: !begun, speed: before, mean }));
-    script.set_running(t, if speed > 0.0 { degree } else { 0 });
+    builder.ops.extend(changes.then_some(Op::MergedTimer {
+        t,
+        fresh: !begun,
+        speed: before,
+        mean,
+    }));
+    builder.set_running(t, if speed > 0.0 { degree } else { 0 });
     Ok(())
 }
 
 /// The class of a bid, and where the key of that class's last firing is kept.
-fn class_of(script: &Script<'_>, t: u32) -> Option<(i64, u32)> {
+fn class_of(builder: &EdgeBuilder<'_>, t: u32) -> Option<(i64, u32)> {
     let (model, weight) =
-        (&script.plan.model, script.situation.instant.contenders[t as usize].weight?);
+        (&builder.plan.model, builder.state.instant.contenders[t as usize].weight?);
     let priority = model.transition(t).priority;
     let peer = model.transitions.iter().position(|other| other.priority == priority)?;
     let base = model.transitions.len() + 2 * peer + usize::from(weight == 0.0);
@@ -175,10 +191,10 @@ fn class_of(script: &Script<'_>, t: u32) -> Option<(i64, u32)> {
 }
 
 /// Gives keys to the immediate transitions that need one, and returns those of the first class.
-fn bid(script: &mut Script<'_>) -> Vec<u32> {
-    let all = script.plan.model.transition_numbers();
-    let bidders = Vec::from_iter(all.filter_map(|t| Some((t, class_of(script, t)?))));
-    let instant = &mut script.situation.instant;
+fn bid(builder: &mut EdgeBuilder<'_>) -> Vec<u32> {
+    let all = builder.plan.model.transition_numbers();
+    let bidders = Vec::from_iter(all.filter_map(|t| Some((t, class_of(builder, t)?))));
+    let instant = &mut builder.state.instant;
     instant.bases.retain(|base| {
         bidders.iter().any(|(t, class)| class.1 == *base && instant.contenders[*t as usize].keyed)
     });
@@ -194,8 +210,8 @@ fn bid(script: &mut Script<'_>) -> Vec<u32> {
     bidders.iter().filter(|bidder| Some(bidder.1) == first).map(|bidder| bidder.0).collect()
 }
 
-fn win(script: &mut Script<'_>, t: u32) -> u32 {
-    let (class, instant) = (class_of(script, t), &mut script.situation.instant);
+fn win(builder: &mut EdgeBuilder<'_>, t: u32) -> u32 {
+    let (class, instant) = (class_of(builder, t), &mut builder.state.instant);
     let contender = &mut instant.contenders[t as usize];
     contender.weight = None;
     if let (true, Some((_, base))) = (std::mem::take(&mut contender.keyed), class) {

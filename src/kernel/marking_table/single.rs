@@ -1,9 +1,9 @@
 //! One replication at a time, which also makes the table grow.
 
-use super::edge::{Fork, Kind};
+use super::accounts::{FIRINGS, IS_DEAD, NOW};
+use super::edge::{Fork, ForkKind};
 use super::exit::{FIRINGS_PER_STEP, TableExit};
 use super::lanes::Lanes;
-use super::record::{FIRINGS, IS_DEAD, NOW};
 use super::table::Table;
 use crate::plan::clock::Tick;
 
@@ -17,19 +17,19 @@ impl Lanes<1> {
         &mut self,
         table: &mut Table,
         stops: &[Tick],
-        records: &mut [Vec<[u64; 1]>],
+        accounts: &mut [Vec<[u64; 1]>],
         may_go_on: &impl Fn() -> bool,
     ) -> Result<(), TableExit> {
         let (mut fork, mut enough, mut new_edges) = (Fork::BOOT, FIRINGS_PER_STEP, 0);
-        for (&until, records) in stops.iter().zip(records) {
+        for (&until, accounts) in stops.iter().zip(accounts) {
             loop {
                 let (edges, [firings]) = (&table.edges[fork.edges()], self.columns[FIRINGS]);
-                let option = if fork.kind == Kind::Wait {
-                    let (due, option, is_unfit) = self.earliest(edges, 0);
+                let option = if fork.kind == ForkKind::Wait {
+                    let (due, option, is_unsupported) = self.earliest(edges, 0);
                     if due > until {
                         break;
                     }
-                    if is_unfit {
+                    if is_unsupported {
                         return Err(TableExit::Unfit);
                     }
                     self.columns[NOW] = [due];
@@ -38,13 +38,13 @@ impl Lanes<1> {
                     self.decide(&table.plan, fork.kind, edges, 0)?
                 };
                 let mut edge = &edges[option];
-                if (edge.to.kind == Kind::Unknown) | (firings >= enough) {
+                if (edge.to.kind == ForkKind::Unknown) | (firings >= enough) {
                     std::hint::cold_path();
                     if firings >= enough && !may_go_on() {
                         return Err(TableExit::Stopped);
                     }
                     enough = firings + FIRINGS_PER_STEP;
-                    if edge.to.kind == Kind::Unknown {
+                    if edge.to.kind == ForkKind::Unknown {
                         new_edges += 1;
                         if new_edges > FREE_EDGES + firings / FIRINGS_PER_NEW_EDGE {
                             return Err(TableExit::Unfit);
@@ -57,7 +57,7 @@ impl Lanes<1> {
                 fork = edge.to;
             }
             self.columns[IS_DEAD] = [fork.edges().is_empty().into()];
-            records.extend_from_slice(&self.columns[..self.width]);
+            accounts.extend_from_slice(&self.columns[..self.width]);
         }
         Ok(())
     }

@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use hashbrown::HashMap;
 
-use super::edge::{Edge, EventCount, Fork, Kind, LevelChange};
-use super::exit::Unfit;
+use super::accounts::{EVENTS, account};
+use super::edge::{Edge, EventCount, Fork, ForkKind, LevelChange};
+use super::edge_builder::{Decision, EdgeBuilder, ForkState, NextFork, TimedMarking};
+use super::exit::Unsupported;
 use super::race;
-use super::record::{EVENTS, account};
-use super::script::{Choice, NextFork, Script, Situation, State};
 use crate::net::Firing;
 use crate::plan::Plan;
 use crate::plan::clock::Tick;
@@ -27,9 +27,9 @@ pub(super) struct Table {
     pub samplers: Vec<Sampler>,
     /// With no higher level, an area fits 63 bits.
     most_tokens: u64,
-    waits: HashMap<State, Fork>,
+    waits: HashMap<TimedMarking, Fork>,
     /// Each fork, in the order of their edges, with what its edges are worked out from.
-    forks: Vec<(Fork, Situation)>,
+    forks: Vec<(Fork, ForkState)>,
 }
 
 impl Table {
@@ -44,7 +44,7 @@ impl Table {
             samplers: Vec::new(),
             most_tokens: (i64::MAX as u64 / horizon.max(1)).min(1 << 53),
             waits: HashMap::new(),
-            forks: vec![(Fork::BOOT, Situation::initial(plan))],
+            forks: vec![(Fork::BOOT, ForkState::initial(plan))],
         })
     }
 
@@ -58,34 +58,35 @@ impl Table {
 
     /// An edge that cannot be worked out leads to a fork that says so.
     #[cold]
-    pub fn work_out(&mut self, edge: usize) -> Result<(), Unfit> {
+    pub fn work_out(&mut self, edge: usize) -> Result<(), Unsupported> {
         if self.is_full() {
-            return Err(Unfit);
+            return Err(Unsupported);
         }
-        self.try_to_work_out(edge).inspect_err(|_| self.edges[edge].to = Fork::end(Kind::Unfit))
+        self.try_to_work_out(edge)
+            .inspect_err(|_| self.edges[edge].to = Fork::end(ForkKind::Unsupported))
     }
 
-    fn try_to_work_out(&mut self, edge: usize) -> Result<(), Unfit> {
+    fn try_to_work_out(&mut self, edge: usize) -> Result<(), Unsupported> {
         let (plan, cause) = (Arc::clone(&self.plan), self.edges[edge].cause);
         let from = self.forks.partition_point(|(fork, _)| fork.edges().end <= edge);
-        let (fork, situation) = self.forks[from].clone();
-        let choice = match fork.kind {
-            Kind::Boot => Choice::Boot,
-            Kind::Wait => Choice::Timer(cause),
-            Kind::Contest => Choice::Winner(cause),
-            _ => Choice::Branch { t: cause, position: (edge - fork.edges().start) as u32 },
+        let (fork, state) = self.forks[from].clone();
+        let decision = match fork.kind {
+            ForkKind::Boot => Decision::Boot,
+            ForkKind::Wait => Decision::Timer(cause),
+            ForkKind::Conflict => Decision::Winner(cause),
+            _ => Decision::Branch { t: cause, position: (edge - fork.edges().start) as u32 },
         };
-        let mut script = Script::new(&plan, situation, &mut self.samplers);
-        let NextFork { kind, causes } = race::play(&mut script, choice)?;
-        let Script { situation, ops, changes, firings, .. } = script.finish(kind, choice);
-        if situation.state.tokens.iter().any(|&tokens| tokens > self.most_tokens)
-            || situation.state.timers.iter().any(|x| u64::from(x.running) > self.most_tokens)
+        let mut builder = EdgeBuilder::new(&plan, state, &mut self.samplers);
+        let NextFork { kind, causes } = race::play(&mut builder, decision)?;
+        let EdgeBuilder { state, ops, changes, firings, .. } = builder.finish(kind, decision);
+        if state.marking.tokens.iter().any(|&tokens| tokens > self.most_tokens)
+            || state.marking.timers.iter().any(|x| u64::from(x.running) > self.most_tokens)
         {
-            return Err(Unfit);
+            return Err(Unsupported);
         }
         // With so few, no count of a replication gets near 2^63.
         if changes.iter().any(|change| change.events > 1 << 20) {
-            return Err(Unfit);
+            return Err(Unsupported);
         }
         let columns = (0..).map(|number| account(number) - account(0)).zip(&changes);
         let events =
@@ -96,25 +97,30 @@ impl Table {
         let levels =
             levels.map(|(column, change)| LevelChange { column, change: change.level as u64 });
         let (events, levels) = (events.collect(), levels.collect());
-        let to = self.fork(kind, &causes, situation)?;
+        let to = self.fork(kind, &causes, state)?;
         self.ops += ops.len();
         self.edges[edge] = Edge { cause, firings, to, ops: ops.into(), events, levels };
         Ok(())
     }
 
     /// Between instants a run is where it has been before if its state is the same.
-    fn fork(&mut self, kind: Kind, causes: &[u32], situation: Situation) -> Result<Fork, Unfit> {
-        let options = causes.len().try_into().map_err(|_| Unfit)?;
+    fn fork(
+        &mut self,
+        kind: ForkKind,
+        causes: &[u32],
+        state: ForkState,
+    ) -> Result<Fork, Unsupported> {
+        let options = causes.len().try_into().map_err(|_| Unsupported)?;
         let fork =
             Fork { kind, options, number: self.forks.len() as u32, first: self.edges.len() as u32 };
-        if kind == Kind::Wait {
-            if let Some(&known) = self.waits.get(&situation.state) {
+        if kind == ForkKind::Wait {
+            if let Some(&known) = self.waits.get(&state.marking) {
                 return Ok(known);
             }
-            self.waits.insert(situation.state.clone(), fork);
+            self.waits.insert(state.marking.clone(), fork);
         }
         self.edges.extend(causes.iter().copied().map(Edge::unknown));
-        self.forks.push((fork, situation));
+        self.forks.push((fork, state));
         Ok(fork)
     }
 }

@@ -5,9 +5,9 @@ use smallvec::SmallVec;
 use super::formula::Formula;
 use super::lowering::Lowering;
 use crate::kernel::firing::{MIN_TICKS, checked_sampler, sampler_given};
-use crate::kernel::machine::code::Link;
+use crate::kernel::machine::code::RowUse;
 use crate::kernel::machine::{Comparison, Machine, Odds, Program};
-use crate::kernel::state::layout::{Operand, Purpose};
+use crate::kernel::state::layout::{Operand, StreamPurpose};
 use crate::kernel::state::words::Words;
 use crate::kernel::state::{CachedSampler, State};
 use crate::net::timing::Timing;
@@ -20,7 +20,7 @@ use crate::plan::ziggurat::EXPONENTIAL_EDGES;
 pub(super) const MOST_COMPARED_BRANCHES: usize = 20;
 
 #[derive(Debug, PartialEq, Eq, Hash)]
-pub(crate) enum Delay {
+pub(crate) enum DelayDraw {
     Zero,
     Constant(Operand),
     /// Its mean.
@@ -33,7 +33,7 @@ pub(crate) enum Delay {
     Other(Operand),
     /// It reads the marking. What it has read is kept at an address until it is drawn.
     Varying {
-        form: Form,
+        form: DelayForm,
         arguments: Box<[Formula]>,
         kept: Operand,
         ticks_per_unit: Operand,
@@ -41,14 +41,14 @@ pub(crate) enum Delay {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub(crate) enum Form {
+pub(crate) enum DelayForm {
     Constant,
     Mean,
     Rate,
     Other,
 }
 
-impl Form {
+impl DelayForm {
     pub fn of(timing: &Timing) -> Self {
         match timing {
             Timing::Varying { form, .. } => match (form.name, form.parameters) {
@@ -62,7 +62,7 @@ impl Form {
     }
 }
 
-impl Delay {
+impl DelayDraw {
     /// `stream` is the address of two words of the transition's record.
     pub fn lower<P: Program>(lowering: &mut Lowering<'_, P>, t: u32, stream: u32) -> Self {
         let (plan, writer) = (lowering.plan, &mut lowering.writer);
@@ -72,22 +72,24 @@ impl Delay {
             Some(Sampler::Constant(0)) => return Self::Zero,
             Some(&Sampler::Constant(ticks)) => return Self::Constant(writer.wide(ticks)),
             Some(&Sampler::Exponential { mean }) if is_short => {
-                (Self::Exponential(writer.number(mean)), Purpose::Ticks)
+                (Self::Exponential(writer.number(mean)), StreamPurpose::Ticks)
             }
             Some(&Sampler::Uniform { min, width }) if is_short => {
                 let (min, width) = (writer.number(min), writer.number(width));
-                (Self::Uniform { min, width }, Purpose::Delay)
+                (Self::Uniform { min, width }, StreamPurpose::Delay)
             }
-            Some(_) => (Self::Other(writer.plain(plan.model.transition(t).timing)), Purpose::Delay),
+            Some(_) => {
+                (Self::Other(writer.plain(plan.model.transition(t).timing)), StreamPurpose::Delay)
+            }
             None => {
                 let (timing, ticks_per_unit) =
                     (plan.model.timing(t), writer.number(plan.clock.scale()));
                 let kept = lowering.writer.plain(lowering.arguments(t));
                 let arguments =
                     timing.arguments().iter().map(|x| Formula::lower(lowering, x)).collect();
-                let form = if is_short { Form::of(timing) } else { Form::Other };
-                let draws_ahead = matches!(form, Form::Mean | Form::Rate);
-                let purpose = if draws_ahead { Purpose::Unit } else { Purpose::Delay };
+                let form = if is_short { DelayForm::of(timing) } else { DelayForm::Other };
+                let draws_ahead = matches!(form, DelayForm::Mean | DelayForm::Rate);
+                let purpose = if draws_ahead { StreamPurpose::Unit } else { StreamPurpose::Delay };
                 (Self::Varying { form, arguments, kept, ticks_per_unit }, purpose)
             }
         };
@@ -97,7 +99,10 @@ impl Delay {
 
     /// Whether all that are drawn after one reading are the same.
     pub fn is_constant(&self) -> bool {
-        matches!(self, Self::Zero | Self::Constant(_) | Self::Varying { form: Form::Constant, .. })
+        matches!(
+            self,
+            Self::Zero | Self::Constant(_) | Self::Varying { form: DelayForm::Constant, .. }
+        )
     }
 
     /// Reads from the marking what it depends on, and checks it.
@@ -112,7 +117,7 @@ impl Delay {
         }
         let Self::Varying { form, arguments, kept, ticks_per_unit } = self else { return };
         let address = m.address(row, *kept);
-        if *form == Form::Other {
+        if *form == DelayForm::Other {
             for (at, argument) in (0..).zip(arguments) {
                 m.store_real(address + at, argument.value(m, row));
             }
@@ -120,11 +125,11 @@ impl Delay {
             return;
         }
         let value = arguments[0].value(m, row);
-        let length = if *form == Form::Rate { m.real(1.0) / value } else { value };
+        let length = if *form == DelayForm::Rate { m.real(1.0) / value } else { value };
         let (ticks, most) = (length * m.number(row, *ticks_per_unit), m.real(f64::MAX));
         let mut is_usual = m.compare(Comparison::AtMost, m.real(MIN_TICKS), ticks)
             & m.compare(Comparison::Less, ticks, most);
-        if *form == Form::Constant {
+        if *form == DelayForm::Constant {
             is_usual = is_usual | m.compare(Comparison::Equal, value, m.real(0.0));
         }
         m.rarely(!is_usual, || m.tell(explain, row));
@@ -146,17 +151,17 @@ impl Delay {
             Self::Constant(ticks) => m.wide(row, *ticks),
             Self::Exponential(_) => m.load(stream + 1),
             Self::Uniform { min, width } => {
-                let share =
+                let fraction =
                     m.signed_to_real(next_word(m, stream) >> 11) * m.real(f64::EPSILON / 2.0);
-                nearest_tick(m, m.number(row, *min) + m.number(row, *width) * share)
+                nearest_tick(m, m.number(row, *min) + m.number(row, *width) * fraction)
             }
             Self::Other(timing) => {
                 m.serve(sample, [m.operand(row, *timing), next_word(m, stream), m.int(0)])
             }
-            Self::Varying { form: Form::Other, kept, .. } => {
+            Self::Varying { form: DelayForm::Other, kept, .. } => {
                 m.serve(sample_kept, [m.name(row), m.operand(row, *kept), next_word(m, stream)])
             }
-            Self::Varying { form: Form::Constant, kept, .. } => {
+            Self::Varying { form: DelayForm::Constant, kept, .. } => {
                 let ticks = m.load_real(m.address(row, *kept));
                 m.select(
                     m.compare(Comparison::Less, m.real(0.0), ticks),
@@ -177,7 +182,7 @@ impl Delay {
             Self::Exponential(mean) => {
                 m.store(stream + 1, nearest_tick(m, m.number(row, *mean) * unit_ahead(m, stream)));
             }
-            Self::Varying { form: Form::Mean | Form::Rate, .. } => {
+            Self::Varying { form: DelayForm::Mean | DelayForm::Rate, .. } => {
                 m.store_real(stream + 1, unit_ahead(m, stream));
             }
             _ => {}
@@ -239,23 +244,23 @@ pub(crate) fn nearest_tick<M: Machine>(m: &M, ticks: M::Real) -> M::Int {
 
 /// The choice among two or more branch arcs.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub(crate) struct Pick {
+pub(crate) struct BranchDraw {
     stream: Operand,
     /// If the branches are few: the row that has the last word of each but the last.
     limits: Option<Operand>,
     branches: u32,
 }
 
-impl Pick {
+impl BranchDraw {
     /// The rows of its branches must have been written last.
     pub fn lower<P: Program>(lowering: &mut Lowering<'_, P>, t: u32) -> Option<Self> {
         let (plan, model) = (lowering.plan, &lowering.plan.model);
         let table = Some(&plan.choices[model.branches.range(t)]).filter(|table| table.len() > 1)?;
         let address = lowering.arguments(t) + model.timing(t).arguments().len() as u32;
-        lowering.add_stream(t, address, Purpose::Branch);
+        lowering.add_stream(t, address, StreamPurpose::Branch);
         let stream = lowering.writer.plain(address);
         let limits = (table.len() <= MOST_COMPARED_BRANCHES)
-            .then(|| lowering.writer.link(lowering.limits.label, Link::Names));
+            .then(|| lowering.writer.row_operand(lowering.limits.label, RowUse::Named));
         Some(Self { stream, limits, branches: table.len() as u32 })
     }
 

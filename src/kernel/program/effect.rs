@@ -4,7 +4,7 @@ use smallvec::SmallVec;
 
 use super::lowering::{Lowering, Recipient};
 use crate::kernel::fault::Cause;
-use crate::kernel::machine::code::{Label, Link, OperandRange};
+use crate::kernel::machine::code::{Label, OperandRange, RowUse};
 use crate::kernel::machine::{Machine, Odds, Program};
 use crate::kernel::stamp::Stamp;
 use crate::kernel::state::State;
@@ -24,15 +24,15 @@ pub(crate) const FIRED: u16 = 4;
 pub(crate) const OFFER: u16 = 8;
 /// It is one of so many that few of them will change.
 pub(crate) const UNLIKELY: u16 = 32;
-const MANY_PROMPTS: usize = 6;
+const MANY_NOTICES: usize = 6;
 /// From this bit on, one for each of its first input arcs of fixed count that has just been given
 /// enough tokens, and needs no test.
 pub(crate) const SUPPLIED: u32 = 8;
 
 /// The odds that a prompt changes anything.
 #[inline(always)]
-pub(crate) fn odds(prompt: u16) -> Odds {
-    if prompt & UNLIKELY == 0 { Odds::Even } else { Odds::Seldom }
+pub(crate) fn odds(notice: u16) -> Odds {
+    if notice & UNLIKELY == 0 { Odds::Even } else { Odds::Seldom }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -91,7 +91,7 @@ enum Target {
         direction: Direction,
         may_overflow: bool,
         /// If large watches follow it, the next operand has its number.
-        is_followed: bool,
+        has_large_watch: bool,
     },
     /// The number of a place of another block.
     Export(Operand),
@@ -100,13 +100,13 @@ enum Target {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-struct Move {
+struct TokenMove {
     target: Target,
     amount: Amount,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-enum Prompt {
+enum Notice {
     Row(Operand, u16),
     /// The number of a hub's waiting list.
     Waiting(Operand),
@@ -116,10 +116,10 @@ enum Prompt {
 /// prompted twice on it does nothing the second time.
 #[derive(Debug, Default, PartialEq, Eq, Hash)]
 pub(crate) struct Effect {
-    moves: SmallVec<[Move; 2]>,
+    moves: SmallVec<[TokenMove; 2]>,
     /// The rows of the branch arcs.
     branches: Option<OperandRange>,
-    prompts: SmallVec<[Prompt; 4]>,
+    notices: SmallVec<[Notice; 4]>,
 }
 
 /// Under `race`: whether all that a transition reads is a delay that counts only when it is drawn.
@@ -149,16 +149,17 @@ impl Effect {
                 Amount::Fixed(_) if target == Target::Nowhere => continue,
                 fixed => fixed,
             };
-            effect.moves.push(Move { target, amount });
+            effect.moves.push(TokenMove { target, amount });
         }
-        let rows = branches.iter().map(|&label| lowering.writer.link(label, Link::Includes));
+        let rows =
+            branches.iter().map(|&label| lowering.writer.row_operand(label, RowUse::Included));
         effect.branches =
             rows.min().map(|first| OperandRange { first, count: branches.len() as u32 });
         if let Some(own) = own {
             let label = lowering.label(t);
-            *lowering.prompts.add(label, 0) = own;
+            *lowering.recipients.add(label, 0) = own;
         }
-        effect.with_prompts(lowering)
+        effect.with_notices(lowering)
     }
 
     fn target<P: Program>(
@@ -168,7 +169,7 @@ impl Effect {
         transfer: Transfer,
     ) -> Target {
         let Transfer { place, direction, amount } = transfer;
-        if lowering.share.blocks.crosses(t, place) {
+        if lowering.block_range.blocks.crosses(t, place) {
             // Under `hold` a firing exports when it starts.
             let count = if let Amount::Fixed(count) = amount { count } else { 1 };
             let exports = lowering.plan.model.firing == Firing::Race
@@ -184,52 +185,48 @@ impl Effect {
             return Target::Nowhere;
         }
         let address = lowering.writer.address(lowering.place(place));
-        if facts.is_followed {
+        if facts.has_large_watch {
             lowering.writer.plain(place);
         }
         let given = if let Amount::Fixed(count) = amount { count } else { 0 };
-        self.concern(lowering, place, (direction == Direction::Give).then_some(given));
+        self.add_recipients(lowering, place, (direction == Direction::Give).then_some(given));
         Target::Place {
             address,
             direction,
             may_overflow: facts.may_overflow,
-            is_followed: facts.is_followed,
+            has_large_watch: facts.has_large_watch,
         }
     }
 
     /// What has to follow when tokens have come into a place.
     pub fn after_rise<P: Program>(lowering: &mut Lowering<'_, P>, place: u32) -> Self {
         let mut effect = Self::default();
-        effect.concern(lowering, place, Some(0));
-        effect.with_prompts(lowering)
+        effect.add_recipients(lowering, place, Some(0));
+        effect.with_notices(lowering)
     }
 
     pub fn for_watchers<P: Program>(lowering: &mut Lowering<'_, P>, place: u32) -> Self {
-        Self::concern_watchers(lowering, place);
-        Self::default().with_prompts(lowering)
+        Self::add_watchers(lowering, place);
+        Self::default().with_notices(lowering)
     }
 
-    fn concern_watchers<P: Program>(lowering: &mut Lowering<'_, P>, place: u32) {
-        let prompt = if lowering.plan.model.firing == Firing::Hold { OFFER } else { 0 };
+    fn add_watchers<P: Program>(lowering: &mut Lowering<'_, P>, place: u32) {
+        let notice = if lowering.plan.model.firing == Firing::Hold { OFFER } else { 0 };
         for watcher in &lowering.plan.watchers[place] {
             let label = lowering.watch_label(watcher.watch);
-            lowering.prompts.add(label, prompt);
+            lowering.recipients.add(label, notice);
         }
     }
 
-    fn concern_transitions<P: Program>(
-        lowering: &mut Lowering<'_, P>,
-        place: u32,
-        given: Option<u32>,
-    ) {
+    fn add_transitions<P: Program>(lowering: &mut Lowering<'_, P>, place: u32, given: Option<u32>) {
         let (plan, graph) = (lowering.plan, &lowering.plan.graph);
         let is_race = plan.model.firing == Firing::Race;
         let mut add = |t: u32, bits: u16| {
             let label = lowering.label(t);
             if is_race {
-                lowering.prompts.add(label, bits);
+                lowering.recipients.add(label, bits);
             } else if bits & MAY_GAIN != 0 {
-                lowering.prompts.add(label, bits & !(MAY_GAIN | MAY_LOSE) | OFFER);
+                lowering.recipients.add(label, bits & !(MAY_GAIN | MAY_LOSE) | OFFER);
             }
         };
         let (input, inhibitor) =
@@ -249,7 +246,7 @@ impl Effect {
     }
 
     /// Notes the nodes that a change of a place concerns: a fall, or a rise by at least `given`.
-    fn concern<P: Program>(
+    fn add_recipients<P: Program>(
         &mut self,
         lowering: &mut Lowering<'_, P>,
         place: u32,
@@ -258,26 +255,27 @@ impl Effect {
         let facts = lowering.facts(place);
         if facts.is_hub {
             let list = lowering.waiting_list(place, given.is_some());
-            self.prompts.push(Prompt::Waiting(lowering.writer.plain(list)));
+            self.notices.push(Notice::Waiting(lowering.writer.plain(list)));
         } else {
-            Self::concern_transitions(lowering, place, given);
+            Self::add_transitions(lowering, place, given);
         }
         match lowering.watchers_label(place) {
-            Some(label) => _ = lowering.prompts.add(label, 0),
-            None => Self::concern_watchers(lowering, place),
+            Some(label) => _ = lowering.recipients.add(label, 0),
+            None => Self::add_watchers(lowering, place),
         }
         if facts.may_stop {
             let label = lowering.stop_label();
-            lowering.prompts.add(label, 0);
+            lowering.recipients.add(label, 0);
         }
     }
 
     /// The last that was noted is prompted first. The order only decides which of two faults in
     /// one firing is found, but that may choose the clock on which the run starts again.
-    fn with_prompts<P: Program>(mut self, lowering: &mut Lowering<'_, P>) -> Self {
-        let odds = if lowering.prompts.list.len() >= MANY_PROMPTS { UNLIKELY } else { 0 };
-        while let Some(Recipient { label, bits }) = lowering.prompts.list.pop() {
-            self.prompts.push(Prompt::Row(lowering.writer.link(label, Link::Runs), bits | odds));
+    fn with_notices<P: Program>(mut self, lowering: &mut Lowering<'_, P>) -> Self {
+        let odds = if lowering.recipients.list.len() >= MANY_NOTICES { UNLIKELY } else { 0 };
+        while let Some(Recipient { label, bits }) = lowering.recipients.list.pop() {
+            self.notices
+                .push(Notice::Row(lowering.writer.row_operand(label, RowUse::Called), bits | odds));
         }
         self
     }
@@ -291,16 +289,16 @@ impl Effect {
         if let Some(OperandRange { first, count }) = self.branches {
             m.run(m.row_among(row, first, count, branch), m.int(0));
         }
-        for &prompt in &self.prompts {
-            match prompt {
-                Prompt::Row(other, bits) => m.run(m.row(row, other), m.int(bits.into())),
-                Prompt::Waiting(list) => m.serve(wake, [m.operand(row, list), m.int(0), m.int(0)]),
+        for &notice in &self.notices {
+            match notice {
+                Notice::Row(other, bits) => m.run(m.row(row, other), m.int(bits.into())),
+                Notice::Waiting(list) => m.serve(wake, [m.operand(row, list), m.int(0), m.int(0)]),
             };
         }
     }
 }
 
-impl Move {
+impl TokenMove {
     #[inline(always)]
     fn apply<M: Machine>(self, m: &M, row: M::Row, firings: M::Int) {
         let tokens = match self.amount {
@@ -314,7 +312,7 @@ impl Move {
         };
         let zero = m.int(0);
         match self.target {
-            Target::Place { address, direction, may_overflow, is_followed } => {
+            Target::Place { address, direction, may_overflow, has_large_watch } => {
                 let place = m.address(row, address);
                 let before = m.load(place);
                 let after =
@@ -325,8 +323,8 @@ impl Move {
                         m.serve(overflow, [m.operand(row, address), zero, zero]);
                     });
                 }
-                if is_followed {
-                    m.serve(follow, [m.operand(row, address + 1), zero, zero]);
+                if has_large_watch {
+                    m.serve(update_watches, [m.operand(row, address + 1), zero, zero]);
                 }
             }
             Target::Export(place) => _ = m.serve(export, [m.operand(row, place), tokens, zero]),
@@ -336,13 +334,13 @@ impl Move {
 }
 
 extern "C" fn overflow<R>(state: &State<R>, address: u64, _: u64, _: u64) -> u64 {
-    let position = state.net.places.partition_point(|&other| u64::from(other) < address);
-    state.fail(Cause::TooManyTokens(state.net.share.place(position as u32)));
+    let position = state.layout.places.partition_point(|&other| u64::from(other) < address);
+    state.fail(Cause::TooManyTokens(state.layout.block_range.place(position as u32)));
     0
 }
 
-extern "C" fn follow<R>(state: &State<R>, place: u64, _: u64, _: u64) -> u64 {
-    state.follow(place as u32);
+extern "C" fn update_watches<R>(state: &State<R>, place: u64, _: u64, _: u64) -> u64 {
+    state.update_watches(place as u32);
     0
 }
 
@@ -363,7 +361,7 @@ extern "C" fn export<R>(state: &State<R>, place: u64, tokens: u64, _: u64) -> u6
 
 extern "C" fn wake<R>(state: &State<R>, list: u64, _: u64, _: u64) -> u64 {
     let lists = &mut *state.lists.borrow_mut();
-    lists.waiting.wake(&state.net.hubs, list as u32, &mut lists.woken);
+    lists.waiting.wake(&state.layout.hubs, list as u32, &mut lists.woken);
     if !lists.woken.is_empty() {
         state.alert();
     }

@@ -17,7 +17,7 @@ use crate::net::limits::MAX_COUNT;
 use crate::net::model::ArcKind;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-struct Arc {
+struct FixedArc {
     place: Operand,
     count: u32,
     is_hub: bool,
@@ -25,7 +25,7 @@ struct Arc {
 
 /// An arc's count that reads the marking.
 #[derive(Debug, PartialEq, Eq, Hash)]
-struct Count {
+struct VaryingArc {
     formula: Formula,
     /// The address at which its value is kept for the firing.
     kept: Operand,
@@ -35,10 +35,10 @@ struct Count {
 
 #[derive(Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Enabling {
-    inputs: SmallVec<[Arc; 3]>,
-    inhibitors: Vec<Arc>,
+    inputs: SmallVec<[FixedArc; 3]>,
+    inhibitors: Vec<FixedArc>,
     guard: Option<Box<Result<Condition, Formula>>>,
-    counts: Vec<Count>,
+    counts: Vec<VaryingArc>,
     pub is_near_hub: bool,
 }
 
@@ -47,14 +47,14 @@ impl Enabling {
         let model = &lowering.plan.model;
         let mut arc = |place: u32, count: u32| {
             let is_hub = lowering.facts(place).is_hub;
-            Arc { place: lowering.writer.address(lowering.place(place)), count, is_hub }
+            FixedArc { place: lowering.writer.address(lowering.place(place)), count, is_hub }
         };
         let inputs = model.inputs[t].iter().filter(|x| x.count > 0);
         let inputs = inputs.map(|x| arc(x.place, x.count)).collect();
         let inhibitors = model.inhibitors[t].iter().map(|x| arc(x.place, x.count)).collect();
         let guard = model.transition(t).guard.as_ref();
         let guard = guard.map(|guard| Box::new(Formula::lower_test(lowering, guard)));
-        let counts = lowering.varying(t).map(|(varying, account)| Count {
+        let counts = lowering.varying(t).map(|(varying, account)| VaryingArc {
             formula: Formula::lower(lowering, &varying.count),
             kept: lowering.writer.plain(account + FLOW),
             taken_from: (varying.kind == ArcKind::Input)
@@ -77,15 +77,15 @@ impl Enabling {
     }
 
     #[inline(always)]
-    fn lacks<M: Machine>(m: &M, row: M::Row, arc: &Arc) -> M::Bool {
+    fn lacks<M: Machine>(m: &M, row: M::Row, arc: &FixedArc) -> M::Bool {
         m.below(m.load(m.address(row, arc.place)), m.int(arc.count.into()))
     }
 
     /// Whether the input arcs of fixed count have their tokens, but for those that a prompt says
     /// are supplied.
     #[inline(always)]
-    pub fn has_tokens<M: Machine>(&self, m: &M, row: M::Row, prompt: u16) -> M::Bool {
-        let (mut supplied, mut has_all, mut fewest) = (prompt >> SUPPLIED, m.truth(true), None);
+    pub fn has_tokens<M: Machine>(&self, m: &M, row: M::Row, notice: u16) -> M::Bool {
+        let (mut supplied, mut has_all, mut fewest) = (notice >> SUPPLIED, m.truth(true), None);
         for arc in &self.inputs {
             match (supplied & 1, arc.count) {
                 (1, _) => {}
@@ -175,8 +175,8 @@ impl Enabling {
     #[inline(always)]
     pub fn wait_at_hubs<M: Machine>(&self, m: &M, row: M::Row, may_start: M::Bool) {
         extern "C" fn wait<R>(state: &State<R>, row: u64, _: u64, _: u64) -> u64 {
-            let transition = state.net.share.transition_position(state.number(row as u32));
-            state.lists.borrow_mut().waiting.wait(&state.net.hubs, transition, &state.words);
+            let transition = state.layout.block_range.transition_position(state.number(row as u32));
+            state.lists.borrow_mut().waiting.wait(&state.layout.hubs, transition, &state.words);
             0
         }
         if self.is_near_hub {

@@ -7,8 +7,8 @@ use hashbrown::HashMap;
 use crate::analysis::graph::Producer;
 use crate::kernel::machine::Program;
 use crate::kernel::machine::code::{Code, Label, Writer};
-use crate::kernel::state::hubs::{Hubs, Need, Ticket};
-use crate::kernel::state::layout::{InitialWord, Layout, Purpose, Stream, WatchRecord};
+use crate::kernel::state::hubs::{Hubs, Need, Waiter};
+use crate::kernel::state::layout::{InitialWord, Layout, Stream, StreamPurpose, WatchRecord};
 use crate::kernel::state::words::{FIRST_NODE, FLOW};
 use crate::kernel::watch::History;
 use crate::net::Firing;
@@ -21,8 +21,8 @@ use crate::plan::sampler::Sampler;
 
 /// A place with more transitions around it than this is a [hub](crate::kernel::state::hubs). Each
 /// row lists the neighbours of its other places, so a large net gets the lower limit.
-const HUB: usize = 8;
-const HUB_OF_SMALL_NET: usize = 32;
+const MOST_NEIGHBOURS: usize = 8;
+const MOST_NEIGHBOURS_IN_SMALL_NET: usize = 32;
 const SMALL_NET: usize = 1000;
 /// A watch that reads the marking more often than this is followed change by change.
 const LARGEST_EVALUATED_WATCH: usize = 24;
@@ -37,7 +37,7 @@ pub(crate) struct PlaceFacts {
     pub may_overflow: bool,
     pub is_hub: bool,
     /// Whether a watch that is followed change by change reads it.
-    pub is_followed: bool,
+    pub has_large_watch: bool,
     /// Whether the condition that ends the run reads it.
     pub may_stop: bool,
 }
@@ -58,22 +58,22 @@ pub(crate) struct BranchLimits {
 
 /// The recipients of the effect that is being lowered, each once.
 #[derive(Debug, Default)]
-pub(crate) struct Prompts {
+pub(crate) struct Recipients {
     pub list: Vec<Recipient>,
     /// By half of a label, its position if it is in the list.
     positions: Vec<u32>,
 }
 
-impl Prompts {
+impl Recipients {
     #[inline]
-    pub fn add(&mut self, label: Label, prompt: u16) -> &mut u16 {
+    pub fn add(&mut self, label: Label, notice: u16) -> &mut u16 {
         let position = &mut self.positions[label as usize / 2];
         if self.list.get(*position as usize).is_none_or(|entry| entry.label != label) {
             *position = self.list.len() as u32;
             self.list.push(Recipient { label, bits: 0 });
         }
         let bits = &mut self.list[*position as usize].bits;
-        *bits |= prompt;
+        *bits |= notice;
         bits
     }
 }
@@ -82,9 +82,9 @@ impl Prompts {
 /// and the second for the row that its events run. Watches and the stop condition use only a first.
 pub(crate) struct Lowering<'a, P> {
     pub plan: &'a Arc<Plan>,
-    pub share: &'a BlockRange,
+    pub block_range: &'a BlockRange,
     pub writer: Writer<P>,
-    pub prompts: Prompts,
+    pub recipients: Recipients,
     /// The last that were written. The transitions of a family can mostly share them.
     pub limits: BranchLimits,
     places: Vec<u32>,
@@ -92,10 +92,10 @@ pub(crate) struct Lowering<'a, P> {
     records: Vec<u32>,
     arcs: Vec<u32>,
     pub watches: Vec<WatchRecord>,
-    pub followed: Vec<u32>,
+    pub large_watches: Vec<u32>,
     /// For each hub its list for a rise, which that for a fall follows.
     hub_lists: HashMap<u32, u32>,
-    tickets: Rows<Ticket>,
+    waiters: Rows<Waiter>,
     /// For each place with many watches, the row that prompts them.
     watchers: HashMap<u32, Label>,
     streams: Vec<Stream>,
@@ -114,12 +114,13 @@ impl<'a, P: Program> Lowering<'a, P> {
     /// The rule says how many words the record of each transition has, and how many more it needs.
     pub fn new(
         plan: &'a Arc<Plan>,
-        share: &'a BlockRange,
+        block_range: &'a BlockRange,
         record_words: impl Fn(u32) -> u32,
         own_words: usize,
     ) -> Self {
-        let Addresses { places, records, arcs, mut end } = Addresses::of(plan, share, record_words);
-        let watches = share.blocks.watches.slice(share.range.clone());
+        let Addresses { places, records, arcs, mut end } =
+            Addresses::of(plan, block_range, record_words);
+        let watches = block_range.blocks.watches.slice(block_range.range.clone());
         let mut watches =
             Vec::from_iter(watches.iter().map(|&watch| WatchRecord { watch, address: 0 }));
         watches.sort_unstable();
@@ -132,41 +133,47 @@ impl<'a, P: Program> Lowering<'a, P> {
             plan.probes.watches[watch as usize].expr.for_each_leaf(&mut |_| leaves += 1);
             leaves > LARGEST_EVALUATED_WATCH
         };
-        let followed = Vec::from_iter(watches.iter().map(|record| record.watch).filter(is_large));
+        let large_watches =
+            Vec::from_iter(watches.iter().map(|record| record.watch).filter(is_large));
         let stopping = places_read(&plan.model.stop);
-        let facts =
-            Vec::from_iter(share.places().iter().map(|&x| facts(plan, x, &followed, &stopping)));
+        let facts = Vec::from_iter(
+            block_range.places().iter().map(|&x| facts(plan, x, &large_watches, &stopping)),
+        );
 
-        let hubs = share.places().iter().zip(&facts).filter(|x| x.1.is_hub).map(|x| *x.0);
-        let much_watched = share.places().iter().copied().filter(|&x| plan.watchers[x].len() > HUB);
+        let hubs = block_range.places().iter().zip(&facts).filter(|x| x.1.is_hub).map(|x| *x.0);
+        let much_watched = block_range
+            .places()
+            .iter()
+            .copied()
+            .filter(|&x| plan.watchers[x].len() > MOST_NEIGHBOURS);
         let first_free = 2 * (records.len() + watches.len() + 1) as Label;
         let watchers: HashMap<u32, Label> = much_watched.zip((first_free..).step_by(2)).collect();
         let labels = first_free as usize + 2 * watchers.len();
         Self {
             writer: Writer::new(labels, 2 * end as usize),
-            prompts: Prompts { list: Vec::new(), positions: vec![0; labels / 2] },
+            recipients: Recipients { list: Vec::new(), positions: vec![0; labels / 2] },
             limits: BranchLimits::default(),
             hub_lists: hubs.zip((0..).step_by(2)).collect(),
-            tickets: Rows::default(),
+            waiters: Rows::default(),
             streams: Vec::with_capacity(records.len()),
             initial: Vec::new(),
             own_words: end,
             size: sum(end, own_words),
             plan,
-            share,
+            block_range,
             places,
             facts,
             records,
             arcs,
             watches,
-            followed,
+            large_watches,
             watchers,
         }
     }
 
     #[inline]
     pub fn label(&self, t: u32) -> Label {
-        2 * self.share.transition_position(t)
+        2 * self.block_range.transition_position(t)
     }
 
     pub fn watch_label(&self, watch: u32) -> Label {
@@ -180,26 +187,26 @@ impl<'a, P: Program> Lowering<'a, P> {
 
     #[inline]
     pub fn watchers_label(&self, place: u32) -> Option<Label> {
-        (self.plan.watchers[place].len() > HUB).then(|| self.watchers[&place])
+        (self.plan.watchers[place].len() > MOST_NEIGHBOURS).then(|| self.watchers[&place])
     }
 
     #[inline]
     pub fn place(&self, place: u32) -> u32 {
-        self.places[self.share.place_position(place) as usize]
+        self.places[self.block_range.place_position(place) as usize]
     }
 
     #[inline]
     pub fn facts(&self, place: u32) -> PlaceFacts {
-        self.facts[self.share.place_position(place) as usize]
+        self.facts[self.block_range.place_position(place) as usize]
     }
 
     #[inline]
     pub fn record(&self, t: u32) -> u32 {
-        self.records[self.share.transition_position(t) as usize]
+        self.records[self.block_range.transition_position(t) as usize]
     }
 
     pub fn branch_account(&self, t: u32, position: u32) -> u32 {
-        self.arcs[self.share.transition_position(t) as usize] + FLOW * position
+        self.arcs[self.block_range.transition_position(t) as usize] + FLOW * position
     }
 
     /// A transition's varying counts, each with the address of its account.
@@ -213,10 +220,11 @@ impl<'a, P: Program> Lowering<'a, P> {
     /// After the accounts of a transition's arcs come the arguments of its delay, if they read the
     /// marking, and the stream of its branches, if it has a choice.
     pub fn arguments(&self, t: u32) -> u32 {
-        self.arcs[self.share.transition_position(t) as usize] + account_words(self.plan, t) as u32
+        self.arcs[self.block_range.transition_position(t) as usize]
+            + account_words(self.plan, t) as u32
     }
 
-    pub fn add_stream(&mut self, transition: u32, address: u32, purpose: Purpose) {
+    pub fn add_stream(&mut self, transition: u32, address: u32, purpose: StreamPurpose) {
         self.streams.push(Stream::new(address, transition, purpose));
     }
 
@@ -227,24 +235,24 @@ impl<'a, P: Program> Lowering<'a, P> {
 
     fn is_whole_net(&self) -> bool {
         let model = &self.plan.model;
-        self.share.range.len() == 1 && self.records.len() + self.places.len() == model.nodes()
+        self.block_range.range.len() == 1 && self.records.len() + self.places.len() == model.nodes()
     }
 
     /// Whether a transition of another block deposits in a place.
     pub fn is_imported(&self, place: u32) -> bool {
         let mut producers = self.plan.graph.producers[place].iter();
         !self.is_whole_net()
-            && producers.any(|arc| self.share.blocks.crosses(arc.transition, place))
+            && producers.any(|arc| self.block_range.blocks.crosses(arc.transition, place))
     }
 
     /// Whether a transition deposits in another block.
     pub fn exports(&self, t: u32) -> bool {
-        !self.is_whole_net() && self.share.blocks.exports(self.plan, t).next().is_some()
+        !self.is_whole_net() && self.block_range.blocks.exports(self.plan, t).next().is_some()
     }
 
     /// Begins the row of a transition that is prompted. Rows must come in the order of their
     /// transitions. Returns whether it waits at hubs.
-    pub fn begin_prompted(&mut self, t: u32) -> bool {
+    pub fn begin_notified(&mut self, t: u32) -> bool {
         self.begin(self.label(t), t);
         if self.hub_lists.is_empty() {
             return false;
@@ -253,11 +261,11 @@ impl<'a, P: Program> Lowering<'a, P> {
         // Under `hold` nothing is ever called off, so only what may enable a transition matters.
         let is_race = model.firing == Firing::Race;
         let has_servers = is_race && model.transition(t).servers > 1;
-        let mut tickets = Vec::new();
+        let mut waiters = Vec::new();
         let mut add = |place: u32, rises: bool, needs: Option<u32>, when_supplied: bool| {
             if self.facts(place).is_hub && (when_supplied || needs.is_some()) {
                 let needs = needs.map(|count| Need { address: self.place(place), count });
-                tickets.push(Ticket {
+                waiters.push(Waiter {
                     row,
                     list: self.waiting_list(place, rises),
                     needs,
@@ -276,8 +284,8 @@ impl<'a, P: Program> Lowering<'a, P> {
         for place in model.reads(t) {
             [true, false].into_iter().for_each(|rises| add(place, rises, None, true));
         }
-        let is_near_hub = !tickets.is_empty();
-        self.tickets.push(tickets);
+        let is_near_hub = !waiters.is_empty();
+        self.waiters.push(waiters);
         is_near_hub
     }
 
@@ -302,8 +310,8 @@ impl<'a, P: Program> Lowering<'a, P> {
                 model.tokens[x.place as usize] >= x.count.into() || self.facts(x.place).is_hub
             })
         };
-        for block in self.share.range.clone() {
-            let transitions = &self.share.blocks.transitions[block];
+        for block in self.block_range.range.clone() {
+            let transitions = &self.block_range.blocks.transitions[block];
             let own = transitions
                 .iter()
                 .rev()
@@ -315,18 +323,18 @@ impl<'a, P: Program> Lowering<'a, P> {
     }
 
     pub fn into_layout(self, boot: Rows<u32>, imports: Vec<u32>) -> (Code<P>, Layout) {
-        let (plan, share) = (self.plan, self.share);
+        let (plan, block_range) = (self.plan, self.block_range);
         let (code, operands) = self.writer.finish();
         let layout = Layout {
             plan: Arc::clone(plan),
-            share: share.clone(),
+            block_range: block_range.clone(),
             lines_of_place: (self.own_words as usize / self.places.len().max(1)).div_ceil(8).min(8),
             places: self.places,
             records: self.records,
             arcs: self.arcs,
             watches: self.watches,
-            followed: self.followed,
-            hubs: Hubs { tickets: self.tickets, lists: 2 * self.hub_lists.len() as u32 },
+            large_watches: self.large_watches,
+            hubs: Hubs { waiters: self.waiters, lists: 2 * self.hub_lists.len() as u32 },
             streams: self.streams,
             initial: self.initial,
             accounts_end: self.own_words,
@@ -353,18 +361,20 @@ struct Addresses {
 
 impl Addresses {
     /// A transition's words follow those of its first place, so that a firing touches few cache lines.
-    fn of(plan: &Plan, share: &BlockRange, record_words: impl Fn(u32) -> u32) -> Self {
+    fn of(plan: &Plan, block_range: &BlockRange, record_words: impl Fn(u32) -> u32) -> Self {
         let model = &plan.model;
         let first_place = |t: u32| {
             let input = model.inputs[t].first().map(|arc| arc.place);
             let place = input.or_else(|| model.depends_on(t).next());
-            place.map_or(share.places().len() as u32, |place| share.place_position(place))
+            place.map_or(block_range.places().len() as u32, |place| {
+                block_range.place_position(place)
+            })
         };
         // At first these are counted from the place, and one more place stands for none.
-        let mut places = vec![1; share.places().len() + 1];
-        let homes = Vec::from_iter(share.transitions().iter().map(|&t| first_place(t)));
+        let mut places = vec![1; block_range.places().len() + 1];
+        let homes = Vec::from_iter(block_range.transitions().iter().map(|&t| first_place(t)));
         let [mut records, mut arcs] = [(); 2].map(|()| Vec::with_capacity(homes.len()));
-        for (&t, &home) in share.transitions().iter().zip(&homes) {
+        for (&t, &home) in block_range.transitions().iter().zip(&homes) {
             let end = &mut places[home as usize];
             records.push(*end);
             *end = sum(*end, record_words(t) as usize);
@@ -386,7 +396,7 @@ impl Addresses {
     }
 }
 
-fn facts(plan: &Plan, place: u32, followed: &[u32], stopping: &[u32]) -> PlaceFacts {
+fn facts(plan: &Plan, place: u32, large_watches: &[u32], stopping: &[u32]) -> PlaceFacts {
     let (model, graph) = (&plan.model, &plan.graph);
     let brings_many = |arc: &Producer| {
         let t = arc.transition;
@@ -399,17 +409,19 @@ fn facts(plan: &Plan, place: u32, followed: &[u32], stopping: &[u32]) -> PlaceFa
     let may_overflow =
         model.tokens[place as usize] > 1 << 53 || graph.producers[place].iter().any(brings_many);
     let may_stop = stopping.binary_search(&place).is_ok();
-    let takers = graph.consumers[place].len();
-    let lookers = graph.inhibited[place].len() + graph.readers[place].len();
+    let consumers = graph.consumers[place].len();
+    let readers = graph.inhibited[place].len() + graph.readers[place].len();
     let is_hub = match model.transitions.len() {
         // A waiting list spares only those that lack tokens. The others are slower to prompt from it.
-        ..=SMALL_NET => takers > HUB_OF_SMALL_NET.max(2 * lookers),
-        _ => takers + lookers > HUB,
+        ..=SMALL_NET => consumers > MOST_NEIGHBOURS_IN_SMALL_NET.max(2 * readers),
+        _ => consumers + readers > MOST_NEIGHBOURS,
     };
     PlaceFacts {
         is_kept: may_overflow || may_stop || !plan.is_unheard(place),
         is_hub,
-        is_followed: plan.watchers[place].iter().any(|x| followed.binary_search(&x.watch).is_ok()),
+        has_large_watch: plan.watchers[place]
+            .iter()
+            .any(|x| large_watches.binary_search(&x.watch).is_ok()),
         may_overflow,
         may_stop,
     }

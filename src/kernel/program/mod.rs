@@ -25,34 +25,39 @@ use crate::plan::stream::Streams;
 use delay::MOST_COMPARED_BRANCHES;
 use effect::{Amount, Direction, Effect, Transfer};
 use lowering::{BranchLimits, Lowering};
-use watch::Watch;
+use watch::WatchProgram;
 
 /// What a row does. `T` is a program of the firing rule.
 #[derive(Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Routine<T> {
-    Rule(T),
+    Transition(T),
     /// What a firing does if it takes one branch arc. The operand is the arc's account.
     Branch(Operand, Effect),
     /// Prompts the transitions and watches around a place.
-    Notice(Effect),
-    Watch(Watch),
+    Notify(Effect),
+    Watch(WatchProgram),
     /// So many numbers for other rows to read. It is never run.
     Table(usize),
 }
 
 impl<T: Program> Program for Routine<T> {
-    type Rule = T::Rule;
+    type RuleData = T::RuleData;
 
     #[inline(always)]
-    fn run<M: Machine<Rule = T::Rule>>(&self, m: &M, row: M::Row, argument: M::Int) -> M::Int {
+    fn run<M: Machine<RuleData = T::RuleData>>(
+        &self,
+        m: &M,
+        row: M::Row,
+        argument: M::Int,
+    ) -> M::Int {
         let effect = match self {
-            Self::Rule(program) => return program.run(m, row, argument),
+            Self::Transition(program) => return program.run(m, row, argument),
             Self::Watch(watch) => return watch.run(m, row, argument),
             Self::Branch(account, effect) => {
                 m.book(m.address(row, *account), m.int(1));
                 effect
             }
-            Self::Notice(effect) => effect,
+            Self::Notify(effect) => effect,
             Self::Table(_) => return m.int(0),
         };
         effect.apply(m, row, m.int(1), m.int(0));
@@ -60,13 +65,13 @@ impl<T: Program> Program for Routine<T> {
     }
 
     #[inline(always)]
-    fn foresee_branch<M: Machine<Rule = T::Rule>>(
+    fn foresee_branch<M: Machine<RuleData = T::RuleData>>(
         &self,
         m: &M,
         row: M::Row,
         argument: M::Int,
     ) -> M::Int {
-        if let Self::Rule(program) = self {
+        if let Self::Transition(program) = self {
             program.foresee_branch(m, row, argument)
         } else {
             m.int(0)
@@ -122,29 +127,29 @@ impl<T: Program> Lowering<'_, Routine<T>> {
         boot: Rows<u32>,
         streams: Streams,
         loop_guard: LoopGuard,
-        rule: T::Rule,
+        rule_data: T::RuleData,
     ) -> Executor<Routine<T>> {
         for position in 0..self.watches.len() {
-            let watch = Watch::lower(&mut self, position);
+            let watch = WatchProgram::lower(&mut self, position);
             self.writer.end(Routine::Watch(watch));
         }
         let mut imports = Vec::new();
-        for &place in self.share.places() {
+        for &place in self.block_range.places() {
             if let Some(label) = self.watchers_label(place) {
                 self.writer.begin(label);
                 let effect = Effect::for_watchers(&mut self, place);
-                self.writer.end(Routine::Notice(effect));
+                self.writer.end(Routine::Notify(effect));
             }
             if self.is_imported(place) {
                 let label = self.writer.new_label();
                 self.writer.begin(label);
                 let effect = Effect::after_rise(&mut self, place);
-                self.writer.end(Routine::Notice(effect));
-                imports.resize(self.share.places().len(), 0);
-                imports[self.share.place_position(place) as usize] = self.writer.row(label);
+                self.writer.end(Routine::Notify(effect));
+                imports.resize(self.block_range.places().len(), 0);
+                imports[self.block_range.place_position(place) as usize] = self.writer.row(label);
             }
         }
         let (code, layout) = self.into_layout(boot, imports);
-        Executor::new(code, State::new(Arc::new(layout), streams, loop_guard, rule))
+        Executor::new(code, State::new(Arc::new(layout), streams, loop_guard, rule_data))
     }
 }

@@ -1,9 +1,9 @@
-//! Putting work on the kernel's lists, and events in the [slots](crate::kernel::state::queue).
+//! Putting work on the kernel's lists, and events in the [slots](crate::kernel::state::slots).
 
 use crate::kernel::machine::{Machine, Odds};
 use crate::kernel::state::State;
 use crate::kernel::state::layout::RECORD;
-use crate::kernel::state::queue::{KEY_TICKS, NO_KEY, SLOT_BITS};
+use crate::kernel::state::slots::{KEY_TICKS, NO_KEY, SLOT_BITS};
 use crate::kernel::state::words::{
     EPOCH, FREE_SLOTS, ITEMS, KEYS, LIST_CAPACITY, LISTED, List, SLOTS, TIMES,
 };

@@ -12,12 +12,12 @@ use crate::kernel::state::words::{LISTED, Words};
 use crate::kernel::watch::History;
 
 #[derive(Debug, PartialEq, Eq, Hash)]
-pub(crate) struct Watch {
+pub(crate) struct WatchProgram {
     /// Without one, a follower has the value.
     formula: Option<Formula>,
 }
 
-impl Watch {
+impl WatchProgram {
     /// Begins and fills the row of the watch at this position.
     pub fn lower<P: Program>(lowering: &mut Lowering<'_, P>, position: usize) -> Self {
         let plan = lowering.plan;
@@ -32,16 +32,16 @@ impl Watch {
         lowering.writer.plain(watch);
         // With all flags set, a round has it read the marking as a transition does.
         lowering.writer.plain(u32::MAX);
-        let is_followed = lowering.followed.binary_search(&watch).is_ok();
-        Self { formula: (!is_followed).then(|| Formula::lower(lowering, expr)) }
+        let is_large = lowering.large_watches.binary_search(&watch).is_ok();
+        Self { formula: (!is_large).then(|| Formula::lower(lowering, expr)) }
     }
 
     /// Under `hold` an offer puts it off until the round reads the marking. It returns 0, as a
     /// transition does that cannot start.
     #[inline(always)]
-    pub fn run<M: Machine>(&self, m: &M, row: M::Row, prompt: M::Int) -> M::Int {
-        extern "C" fn followed<R>(state: &State<R>, row: u64, _: u64, _: u64) -> u64 {
-            state.lists.borrow().followers.value(state.number(row as u32)).to_bits()
+    pub fn run<M: Machine>(&self, m: &M, row: M::Row, notice: M::Int) -> M::Int {
+        extern "C" fn kept_value<R>(state: &State<R>, row: u64, _: u64, _: u64) -> u64 {
+            state.lists.borrow().large_watches.value(state.number(row as u32)).to_bits()
         }
         extern "C" fn see<R>(state: &State<R>, record: u64, value: u64, _: u64) -> u64 {
             let mut history = history(&state.words, record as u32);
@@ -55,13 +55,13 @@ impl Watch {
             m.store(m.address(row, RECORD) + LISTED, m.int(0));
             let value = match &self.formula {
                 Some(formula) => m.real_to_bits(formula.value(m, row)),
-                None => m.ask(followed, row, m.int(0)),
+                None => m.ask(kept_value, row, m.int(0)),
             };
             m.when(!m.equal(value, m.load(m.address(row, RECORD) + HISTORY)), || {
                 m.serve(see, [m.operand(row, RECORD), value, m.int(0)]);
             });
         };
-        m.branch(m.is(prompt & m.int(OFFER.into()), 0), Odds::Even, look, || list_once(m, row));
+        m.branch(m.is(notice & m.int(OFFER.into()), 0), Odds::Even, look, || list_once(m, row));
         m.int(0)
     }
 }

@@ -1,44 +1,44 @@
 //! The program of a firing: it takes and deposits in one step, and has the transitions that this
 //! touches judged on the new marking.
 
-use super::judge::Judge;
-use super::kind::{Kind, commutes};
-use super::part::{RaceMachine, RacePart, RaceState};
-use super::record::{COMMUTES, FIRE_ROW, IMMEDIATE_BID, SPEED, TICKET, WORK};
-use super::timer::set_running;
+use super::data::{RaceData, RaceMachine, RaceState};
+use super::record::{BID_ID, COMMUTES, FIRE_ROW, IMMEDIATE_BID, SPEED, WORK};
+use super::scheduling::{Scheduling, commutes};
+use super::single_timer::set_running;
+use super::update::UpdateProgram;
 use crate::kernel::conflict::inverse;
 use crate::kernel::fault::LoopGuard;
 use crate::kernel::firing::Start;
 use crate::kernel::machine::code::Label;
 use crate::kernel::machine::{Machine, Program};
-use crate::kernel::program::delay::Pick;
+use crate::kernel::program::delay::BranchDraw;
 use crate::kernel::program::effect::{
     Amount, Direction, Effect, FIRED, MAY_GAIN, MAY_LOSE, Transfers, transfers,
 };
 use crate::kernel::program::formula::Condition;
 use crate::kernel::program::lowering::Lowering;
 use crate::kernel::state::layout::RECORD;
-use crate::kernel::state::queue::Item;
+use crate::kernel::state::slots::Item;
 use crate::kernel::state::words::{ENDS, FIRINGS, Words};
 
 /// The programs of the `race` rule.
 #[derive(Debug, PartialEq, Eq, Hash)]
 pub(crate) enum RaceProgram {
     /// Its argument is a prompt.
-    Judge(Judge),
+    Update(UpdateProgram),
     /// Its argument is the detail of its event, if it has one.
-    Fire(Fire),
+    Fire(FireProgram),
     /// Ends the run if its condition holds.
     Stop(Condition),
 }
 
 impl Program for RaceProgram {
-    type Rule = RacePart;
+    type RuleData = RaceData;
 
     #[inline(always)]
-    fn run<M: Machine<Rule = RacePart>>(&self, m: &M, row: M::Row, argument: M::Int) -> M::Int {
+    fn run<M: Machine<RuleData = RaceData>>(&self, m: &M, row: M::Row, argument: M::Int) -> M::Int {
         match self {
-            Self::Judge(judge) => judge.run(m, row, argument),
+            Self::Update(update) => update.run(m, row, argument),
             Self::Fire(fire) => fire.run(m, row, argument),
             Self::Stop(condition) => m.rarely(condition.holds(m, row), || m.tell(stop, row)),
         }
@@ -46,8 +46,13 @@ impl Program for RaceProgram {
     }
 
     #[inline(always)]
-    fn foresee_branch<M: Machine<Rule = RacePart>>(&self, m: &M, row: M::Row, _: M::Int) -> M::Int {
-        if let Self::Fire(Fire { pick: Some(pick), .. }) = self {
+    fn foresee_branch<M: Machine<RuleData = RaceData>>(
+        &self,
+        m: &M,
+        row: M::Row,
+        _: M::Int,
+    ) -> M::Int {
+        if let Self::Fire(FireProgram { pick: Some(pick), .. }) = self {
             pick.foresee(m, row)
         } else {
             m.int(0)
@@ -56,10 +61,10 @@ impl Program for RaceProgram {
 }
 
 #[derive(Debug, PartialEq, Eq, Hash)]
-pub(crate) struct Fire {
-    kind: Kind,
+pub(crate) struct FireProgram {
+    scheduling: Scheduling,
     has_one_server: bool,
-    pick: Option<Pick>,
+    pick: Option<BranchDraw>,
     effect: Effect,
     /// Whether a trace, the guard against loops, a resampling timer or the end of the run may
     /// depend on it.
@@ -78,23 +83,24 @@ fn offset(taken: &mut Transfers, given: &mut Transfers) {
     }
 }
 
-impl Fire {
+impl FireProgram {
     pub(super) fn lower<P: Program>(
         lowering: &mut Lowering<'_, P>,
         t: u32,
-        kind: Kind,
+        scheduling: Scheduling,
         bid_address: u32,
         branches: &[Label],
     ) -> Self {
         let (plan, transition) = (lowering.plan, lowering.plan.model.transition(t));
-        let priorities = &lowering.share.blocks.priorities;
+        let priorities = &lowering.block_range.blocks.priorities;
         let class = 2 * priorities.partition_point(|&higher| higher > transition.priority) as u32;
         // NaN is kept for a weight that reads the marking.
         let weight = transition.weight.constant().map(|own| own * plan.model.input_weight(t));
         let weight =
             weight.map_or(f64::NAN, |weight| if weight.is_nan() { f64::MAX } else { weight });
         lowering.begin_event(t);
-        let commutes = kind == Kind::Timer && commutes(plan, &lowering.share.blocks, t);
+        let commutes = scheduling == Scheduling::SingleTimer
+            && commutes(plan, &lowering.block_range.blocks, t);
         lowering.writer.plain(if commutes { COMMUTES } else { 0 });
         lowering.writer.plain(bid_address);
         lowering.writer.plain(class + u32::from(weight == 0.0));
@@ -106,11 +112,15 @@ impl Fire {
         offset(&mut moved, &mut given);
         moved.extend(given);
         // Its own timer or bid is spent, so unless it has more it can only gain.
-        let own = if kind == Kind::List { MAY_GAIN | MAY_LOSE } else { MAY_GAIN | FIRED };
+        let own = if scheduling == Scheduling::TimerList {
+            MAY_GAIN | MAY_LOSE
+        } else {
+            MAY_GAIN | FIRED
+        };
         Self {
-            kind,
+            scheduling,
             has_one_server: transition.servers == 1,
-            pick: Pick::lower(lowering, t),
+            pick: BranchDraw::lower(lowering, t),
             effect: Effect::lower(lowering, t, &moved, branches, Some(own)),
             is_noted: plan.is_traced || plan.ends_or_resamples || plan.may_loop[t as usize],
         }
@@ -120,14 +130,14 @@ impl Fire {
     fn run<M: RaceMachine>(&self, m: &M, row: M::Row, detail: M::Int) {
         let (record, one) = (m.address(row, RECORD), m.int(1));
         let branch = self.pick.map_or(m.int(0), |pick| pick.draw(m, row));
-        match self.kind {
-            Kind::Immediate => m.store(record + (IMMEDIATE_BID + TICKET), m.int(0)),
-            Kind::Timer => set_running(m, record, false, self.has_one_server),
-            Kind::Pool => {
+        match self.scheduling {
+            Scheduling::Immediate => m.store(record + (IMMEDIATE_BID + BID_ID), m.int(0)),
+            Scheduling::SingleTimer => set_running(m, record, false, self.has_one_server),
+            Scheduling::MergedTimer => {
                 m.store(record + WORK, m.int(f64::NAN.to_bits()));
                 m.store(record + SPEED, m.int(0));
             }
-            Kind::List => _ = m.ask(spend_timer, row, detail),
+            Scheduling::TimerList => _ = m.ask(spend_timer, row, detail),
         }
         m.book(record + ENDS, one);
         m.add(m.fixed(FIRINGS), one);
@@ -139,12 +149,15 @@ impl Fire {
 }
 
 extern "C" fn spend_timer(state: &RaceState, row: u64, detail: u64, _: u64) -> u64 {
-    state.spend_timer(&mut state.rule.borrow_mut().timers, Item::new(row as u32, detail as u32));
+    state.spend_timer(
+        &mut state.rule_data.borrow_mut().timers,
+        Item::new(row as u32, detail as u32),
+    );
     0
 }
 
 extern "C" fn stop(state: &RaceState, _: u64, _: u64, _: u64) -> u64 {
-    state.rule.borrow_mut().is_stopped = true;
+    state.rule_data.borrow_mut().is_stopped = true;
     state.alert();
     0
 }
@@ -168,16 +181,16 @@ extern "C" fn note(state: &RaceState, row: u64, branch: u64, _: u64) -> u64 {
         state.check(counted);
     }
     if plan.ends_or_resamples {
-        let part = &mut *state.rule.borrow_mut();
-        for position in 0..part.resampling.len() {
-            let judge = part.resampling[position];
-            state.set_timers(part, state.net.operand(judge, FIRE_ROW), 0);
-            state.lists.borrow_mut().woken.push(judge);
+        let data = &mut *state.rule_data.borrow_mut();
+        for position in 0..data.resampling.len() {
+            let update = data.resampling[position];
+            state.set_timers(data, state.layout.operand(update, FIRE_ROW), 0);
+            state.lists.borrow_mut().woken.push(update);
             state.alert();
         }
         let firings = state.words.read(state.record(row as u32) + ENDS);
         if plan.model.transition(transition).race().stops_after == Some(firings) {
-            part.is_stopped = true;
+            data.is_stopped = true;
             state.alert();
         }
     }

@@ -1,36 +1,36 @@
 //! The `race` rule: tokens stay until a timer has run out, and firings happen one at a time.
 //!
-//! Each transition has two programs: one [judges](judge) it, and one [fires](fire) it. The loops
+//! Each transition has two programs: one [judges](update) it, and one [fires](fire) it. The loops
 //! here only find which fires next. A [`Race`] holds some blocks, each with a clock of its own. The
 //! sequential engine has one block; the parallel ones have a process for each.
 
-mod border;
-mod contest;
+mod block;
+mod conflict;
+mod data;
 mod fire;
-mod judge;
-mod kind;
-mod list;
-mod part;
-mod pool;
-mod queue;
+mod long_clock;
+mod merged_timer;
 mod record;
-mod skip;
-mod timer;
+mod scheduling;
+mod single_timer;
+mod timer_list;
+mod timer_queue;
+mod update;
 
 use std::sync::Arc;
 
 use super::event_loop::Kernel;
 use super::fault::{Cause, LoopGuard};
+use super::large_arrays::prefetch;
 use super::machine::executor::{Executor, Runner};
-use super::machine::fetch::Events;
-use super::memory::prefetch;
+use super::machine::prefetch::EventPreview;
 use super::program::Routine;
 use super::program::effect::{MAY_GAIN, MAY_LOSE};
 use super::program::formula::Formula;
 use super::program::lowering::Lowering;
 use super::stamp::Stamp;
 use super::state::layout::FLAGS;
-use super::state::queue::{Event, Item};
+use super::state::slots::{Event, Item};
 use super::state::words::{ALERT, KEYED_BIDS, List, NOW, UNKEYED_FIRING, Words};
 use super::state::{Failed, State};
 
@@ -40,47 +40,52 @@ use crate::plan::blocks::BlockRange;
 use crate::plan::clock::{LongTick, Tick};
 use crate::plan::stream::Streams;
 #[cfg(feature = "gpu")]
-pub(crate) use contest::order_margins;
-use fire::{Fire, RaceProgram};
-use judge::Judge;
-use kind::Kind;
-use part::{RacePart, RaceState, Track};
-use record::{BID_WORDS, COMMUTES, DUE, FILED, HANDLE, IMMEDIATE_BID, LISTED_TIMER};
-use skip::Timed;
+pub(crate) use conflict::order_margins;
+use data::{BlockData, RaceData, RaceState};
+use fire::{FireProgram, RaceProgram};
+use long_clock::TimedTransition;
+use record::{BID_WORDS, COMMUTES, DUE, HANDLE, IMMEDIATE_BID, IN_CALENDAR, LISTED_TIMER};
+use scheduling::Scheduling;
+use update::UpdateProgram;
 
 #[derive(Clone)]
 pub(crate) struct Race {
     executor: Executor<Routine<RaceProgram>>,
     /// Of its transitions.
-    kinds: Arc<[Kind]>,
+    schedulings: Arc<[Scheduling]>,
     /// Empty unless the clock is long.
-    timed: Arc<[Timed]>,
+    timed: Arc<[TimedTransition]>,
     /// Whether a timed transition's weight reads the marking. It must then bid before it fires.
     always_bids: bool,
     /// Whether each contest of immediate transitions is booked at once: if their weights read the
     /// marking, or another block may come between two contests of an instant.
-    books_contests: bool,
+    books_conflicts: bool,
 }
 
 type RaceLowering<'a> = Lowering<'a, Routine<RaceProgram>>;
 
 /// Writes the rows of a transition: those of its branches, and those of its two programs.
-fn lower_transition(lowering: &mut RaceLowering<'_>, t: u32, kind: Kind, bid_address: u32) {
+fn lower_transition(
+    lowering: &mut RaceLowering<'_>,
+    t: u32,
+    scheduling: Scheduling,
+    bid_address: u32,
+) {
     let branches = lowering.branches(t);
-    let judge = Judge::lower(lowering, t, kind);
-    lowering.writer.end(Routine::Rule(RaceProgram::Judge(judge)));
-    let fire = Fire::lower(lowering, t, kind, bid_address, &branches);
-    lowering.writer.end(Routine::Rule(RaceProgram::Fire(fire)));
+    let update = UpdateProgram::lower(lowering, t, scheduling);
+    lowering.writer.end(Routine::Transition(RaceProgram::Update(update)));
+    let fire = FireProgram::lower(lowering, t, scheduling, bid_address, &branches);
+    lowering.writer.end(Routine::Transition(RaceProgram::Fire(fire)));
 }
 
 /// Writes the row of the condition that ends the run, if there is one, and returns it.
 fn lower_stop_condition(lowering: &mut RaceLowering<'_>) -> Option<u32> {
     // A net that can stop is one block, so any block with transitions has all its places.
-    let has_transitions = !lowering.share.transitions().is_empty();
+    let has_transitions = !lowering.block_range.transitions().is_empty();
     let stop = lowering.plan.model.stop.as_ref().filter(|_| has_transitions)?;
     lowering.writer.begin(lowering.stop_label());
     let condition = Formula::lower(lowering, stop).into_condition();
-    lowering.writer.end(Routine::Rule(RaceProgram::Stop(condition)));
+    lowering.writer.end(Routine::Transition(RaceProgram::Stop(condition)));
     Some(lowering.writer.row(lowering.stop_label()))
 }
 
@@ -88,63 +93,72 @@ impl Race {
     /// Some blocks at time 0.
     pub fn new(
         plan: &Arc<Plan>,
-        share: &BlockRange,
+        block_range: &BlockRange,
         streams: Streams,
         loop_guard: LoopGuard,
     ) -> Self {
-        let (model, transitions) = (&plan.model, share.transitions());
-        let kinds = Arc::<[Kind]>::from_iter(transitions.iter().map(|&t| Kind::of(plan, t)));
-        let words = |t: u32| kinds[share.transition_position(t) as usize].words(plan, t);
-        let timed_count = kinds.iter().filter(|&&kind| kind != Kind::Immediate).count();
-        let mut lowering = Lowering::new(plan, share, words, BID_WORDS as usize * timed_count);
+        let (model, transitions) = (&plan.model, block_range.transitions());
+        let schedulings =
+            Arc::<[Scheduling]>::from_iter(transitions.iter().map(|&t| Scheduling::of(plan, t)));
+        let words =
+            |t: u32| schedulings[block_range.transition_position(t) as usize].words(plan, t);
+        let timed_count =
+            schedulings.iter().filter(|&&scheduling| scheduling != Scheduling::Immediate).count();
+        let mut lowering =
+            Lowering::new(plan, block_range, words, BID_WORDS as usize * timed_count);
         let mut timed_bids = (lowering.own_words..).step_by(BID_WORDS as usize);
         let (mut timed, mut resampling) = (Vec::new(), Vec::new());
         let mut always_bids = false;
-        let mut books_contests = share.range.len() > 1;
-        for (&t, &kind) in transitions.iter().zip(&*kinds) {
-            let bid_address = match kind {
-                Kind::Immediate => lowering.record(t) + IMMEDIATE_BID,
+        let mut books_conflicts = block_range.range.len() > 1;
+        for (&t, &scheduling) in transitions.iter().zip(&*schedulings) {
+            let bid_address = match scheduling {
+                Scheduling::Immediate => lowering.record(t) + IMMEDIATE_BID,
                 _ => timed_bids.next().expect("it is endless"),
             };
-            lower_transition(&mut lowering, t, kind, bid_address);
+            lower_transition(&mut lowering, t, scheduling, bid_address);
             let weight_varies = model.transition(t).weight.constant().is_none();
-            books_contests |= kind == Kind::Immediate && weight_varies;
-            always_bids |= kind != Kind::Immediate && weight_varies;
-            if kind == Kind::List && model.transition(t).race().memory == Memory::Resample {
+            books_conflicts |= scheduling == Scheduling::Immediate && weight_varies;
+            always_bids |= scheduling != Scheduling::Immediate && weight_varies;
+            if scheduling == Scheduling::TimerList
+                && model.transition(t).race().memory == Memory::Resample
+            {
                 resampling.push(lowering.writer.row(lowering.label(t)));
             }
-            if kind != Kind::Immediate && plan.clock.is_long() {
-                timed.push(Timed { row: lowering.writer.row(lowering.label(t) + 1), kind });
+            if scheduling != Scheduling::Immediate && plan.clock.is_long() {
+                timed.push(TimedTransition {
+                    row: lowering.writer.row(lowering.label(t) + 1),
+                    scheduling,
+                });
             }
         }
         let stop = lower_stop_condition(&mut lowering);
         let boot = lowering.boot_rows(stop);
-        let part = RacePart::new(plan, share, resampling);
-        let executor = lowering.finish(boot, streams, loop_guard, part);
-        Self { executor, kinds, timed: timed.into(), always_bids, books_contests }
+        let data = RaceData::new(plan, block_range, resampling);
+        let executor = lowering.finish(boot, streams, loop_guard, data);
+        Self { executor, schedulings, timed: timed.into(), always_bids, books_conflicts }
     }
 
     /// For a block, whether a timer runs, and the time of the last firing.
     #[inline]
     pub fn life_of(&self, block: u32) -> (bool, Tick) {
         let state = self.state();
-        let position = (block - state.net.share.range.start) as usize;
-        let track = &state.rule.borrow().tracks[position];
+        let position = (block - state.layout.block_range.range.start) as usize;
+        let block = &state.rule_data.borrow().blocks[position];
         let queued =
-            track.calendar.as_ref().map_or_else(|| state.queued(), |calendar| calendar.len());
-        (queued > track.stale, track.last_firing)
+            block.calendar.as_ref().map_or_else(|| state.queued(), |calendar| calendar.len());
+        (queued > block.stale, block.last_firing)
     }
 
     #[inline(always)]
-    fn with_track<T>(&self, change: impl FnOnce(&mut Track) -> T) -> T {
-        change(&mut self.state().rule.borrow_mut().tracks[self.state().block])
+    fn with_block<T>(&self, change: impl FnOnce(&mut BlockData) -> T) -> T {
+        change(&mut self.state().rule_data.borrow_mut().blocks[self.state().block])
     }
 
     /// Plays the whole instant of an event and returns `true`, unless the event needs no turn in it.
     #[inline(never)]
     fn play_if_tied(&self, first: Item) -> Result<bool, Failed> {
         let state = self.state();
-        if state.net.operand(first.row(), FLAGS) & COMMUTES != 0 {
+        if state.layout.operand(first.row(), FLAGS) & COMMUTES != 0 {
             return Ok(false);
         }
         let second = self.next_event(state.now());
@@ -154,28 +168,28 @@ impl Race {
         state.words.write(UNKEYED_FIRING, 0);
         std::iter::once(first)
             .chain(second.map(|event| event.item))
-            .for_each(|item| self.ring(item));
-        self.open(state.now())?;
+            .for_each(|item| self.fire_or_expire(item));
+        self.expire_all(state.now())?;
         self.finish_instant().map(|()| true)
     }
 
     /// Moves on to `time`, and lets the transitions whose timers run out then make their bids.
-    fn open(&self, time: Tick) -> Result<(), Failed> {
+    fn expire_all(&self, time: Tick) -> Result<(), Failed> {
         self.state().words.write(NOW, time);
         while let Some(event) = self.next_event(time) {
-            self.ring(event.item);
+            self.fire_or_expire(event.item);
         }
         self.settle()
     }
 
     #[inline(always)]
-    fn ring(&self, item: Item) {
+    fn fire_or_expire(&self, item: Item) {
         let state = self.state();
-        if state.net.operand(item.row(), FLAGS) & COMMUTES != 0 {
+        if state.layout.operand(item.row(), FLAGS) & COMMUTES != 0 {
             self.executor.run(item.row(), 0);
-            self.with_track(|track| track.last_firing = state.now());
+            self.with_block(|block| block.last_firing = state.now());
         } else {
-            state.ripen(&mut state.rule.borrow_mut(), item);
+            state.expire(&mut state.rule_data.borrow_mut(), item);
         }
     }
 
@@ -206,13 +220,13 @@ impl Race {
     fn fire_immediates(&self, runner: &Runner<'_, Routine<RaceProgram>>) -> bool {
         let head = runner.head;
         loop {
-            let (newcomers, others) =
+            let (unkeyed, others) =
                 (head.read(List::Enabled.length()), head.read(KEYED_BIDS) | head.read(ALERT));
-            let row = match (newcomers, others) {
+            let row = match (unkeyed, others) {
                 (0, 0) => return true,
                 // A bid without a rival needs no key.
                 (1, 0) => head.take_only(List::Enabled) as u32,
-                _ if head.read(ALERT) == 0 => self.state().pick_immediate(self.books_contests),
+                _ if head.read(ALERT) == 0 => self.state().pick_immediate(self.books_conflicts),
                 _ => return false,
             };
             runner.run(row, 0);
@@ -223,40 +237,40 @@ impl Race {
     #[inline(never)]
     fn settle(&self) -> Result<(), Failed> {
         while !self.fire_immediates(&self.executor.runner()) {
-            self.attend()?;
+            self.handle_alert()?;
         }
         Ok(())
     }
 
     /// Beyond what both rules do, it stamps the exports whose order matters, and stops the net.
     #[inline(never)]
-    fn attend(&self) -> Result<(), Failed> {
+    fn handle_alert(&self) -> Result<(), Failed> {
         let state = self.state();
         self.handle_alert_with(|lists| {
-            let part = &mut *state.rule.borrow_mut();
+            let data = &mut *state.rule_data.borrow_mut();
             while let Some(position) = lists.unordered_exports.pop() {
                 lists.exports[position].stamp =
-                    Stamp::ordered(state.now(), state.due(part).reached + 1);
+                    Stamp::ordered(state.now(), state.due_bids(data).reached + 1);
             }
-            if part.is_stopped {
+            if data.is_stopped {
                 // The rule enables nothing in the last marking, so a fault in doing so does not count.
                 lists.fault.take_if(|cause| {
                     !matches!(cause, Cause::TooManyTokens(_) | Cause::TimelessLoop(_))
                 });
                 lists.spilled.iter_mut().for_each(Vec::clear);
-                halt(state, part);
+                halt(state, data);
             }
         })
     }
 }
 
 /// Drops every timer and every bid, so that the net is dead.
-fn halt(state: &RaceState, part: &mut RacePart) {
+fn halt(state: &RaceState, data: &mut RaceData) {
     let (block, words) = (state.block, &*state.words);
-    state.net.records.iter().for_each(|&record| state.set_running(record, 0));
+    state.layout.records.iter().for_each(|&record| state.set_running(record, 0));
     state.clear_queue();
-    part.tracks[block].stale = 0;
-    part.tracks[block].due.bids.clear();
+    data.blocks[block].stale = 0;
+    data.blocks[block].due.bids.clear();
     words.write(List::Enabled.length(), 0);
     words.write(KEYED_BIDS, 0);
 }
@@ -268,9 +282,9 @@ fn named_record(item: Item) -> Option<u32> {
 }
 
 /// Many entries are those of timers that were dropped or put off, and need only their handles.
-impl Events for Race {
+impl EventPreview for Race {
     #[inline(always)]
-    fn announce(&self, item: Item) {
+    fn prefetch_event(&self, item: Item) {
         named_record(item)
             .inspect(|record| prefetch(&self.state().words, (record + HANDLE) as usize));
     }
@@ -279,13 +293,13 @@ impl Events for Race {
     fn will_run(&self, time: Tick, item: Item) -> bool {
         let word = |address: u32| self.state().words.read(address);
         named_record(item).is_none_or(|record| {
-            word(record + HANDLE) == FILED + time && word(record + DUE) == time
+            word(record + HANDLE) == IN_CALENDAR + time && word(record + DUE) == time
         })
     }
 }
 
 impl Kernel for Race {
-    type Rule = RacePart;
+    type RuleData = RaceData;
     type Program = Routine<RaceProgram>;
 
     const ANY_CHANGE: u64 = (MAY_GAIN | MAY_LOSE) as u64;
@@ -296,13 +310,13 @@ impl Kernel for Race {
     }
 
     #[inline(always)]
-    fn state_mut(&mut self) -> &mut State<RacePart> {
+    fn state_mut(&mut self) -> &mut State<RaceData> {
         &mut self.executor.state
     }
 
     #[inline]
-    fn restart_rule(&mut self) {
-        self.executor.state.rule.get_mut().restart();
+    fn restart_rule_data(&mut self) {
+        self.executor.state.rule_data.get_mut().restart();
     }
 
     #[inline(always)]
@@ -339,7 +353,7 @@ impl Kernel for Race {
     fn pause(&self, has_fired: bool) {
         self.state().head().write(UNKEYED_FIRING, 0);
         if has_fired {
-            self.with_track(|track| track.last_firing = self.state().now());
+            self.with_block(|block| block.last_firing = self.state().now());
         }
     }
 

@@ -6,7 +6,7 @@ use crate::kernel::state::words::SLOTS;
 /// The position in its stream of delays. The next word has what is drawn ahead.
 pub(super) const STREAM: u32 = 6;
 
-/// With one timer: its slot, or [`RIPE`], or [`FILED`] and a time.
+/// With one timer: its slot, or [`EXPIRED`], or [`IN_CALENDAR`] and a time.
 pub(super) const HANDLE: u32 = 8;
 pub(super) const DUE: u32 = 9;
 /// With age memory: one more than the ticks that the timer had left when it was dropped, or 0.
@@ -21,16 +21,16 @@ pub(super) const HAS_DRAWN: u32 = 13;
 
 /// With a list of timers: how many are ripe, and, counted from 1 so that 0 is none, the newest,
 /// the tick of the last firing, and the transition's memory.
-pub(super) const RIPE_TIMERS: u32 = 8;
+pub(super) const EXPIRED_TIMERS: u32 = 8;
 pub(super) const NEWEST: u32 = 9;
 pub(super) const LAST_FIRED: u32 = 10;
 pub(super) const MEMORY: u32 = 11;
 
 /// A timer that has run out, and waits for its turn in the instant.
-pub(super) const RIPE: u32 = SLOTS;
+pub(super) const EXPIRED: u32 = SLOTS;
 /// Plus the time of the timer's entry in the calendar. A timer that is put off keeps its entry,
 /// and is filed again when that comes up.
-pub(super) const FILED: u64 = 2 * SLOTS as u64;
+pub(super) const IN_CALENDAR: u64 = 2 * SLOTS as u64;
 /// In the detail of an event: the rest is the number of a timer of a list. Without it, the detail
 /// of an entry in the calendar is its transition's record, or 0 if the timer is never dropped.
 pub(super) const LISTED_TIMER: u32 = 1 << 31;
@@ -39,7 +39,7 @@ pub(super) const LISTED_TIMER: u32 = 1 << 31;
 pub(super) const IMMEDIATE_BID: u32 = 6;
 pub(super) const BID_WORDS: u32 = 4;
 /// In a bid: 0 if there is none, [`UNKEYED`], or a number that tells it from withdrawn ones.
-pub(super) const TICKET: u32 = 0;
+pub(super) const BID_ID: u32 = 0;
 pub(super) const UNKEYED: u64 = 1;
 pub(super) const BID_WEIGHT: u32 = 1;
 /// The instant of the transition's last key, and the keys that it drew then.

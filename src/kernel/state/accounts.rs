@@ -12,7 +12,7 @@ pub(crate) const HISTORY: u32 = 1;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Accounts<'a> {
-    pub net: &'a Layout,
+    pub layout: &'a Layout,
     pub words: &'a [Word],
 }
 
@@ -41,29 +41,29 @@ pub(crate) fn timers(words: &[Word], record: u32, has_one_server: bool) -> Flow 
 impl Accounts<'_> {
     #[inline]
     pub fn tally(self, transition: u32) -> Tally {
-        let record = self.net.record(transition);
-        let starts = self.words.flow(record + starts(self.net.plan.model.firing));
+        let record = self.layout.record(transition);
+        let starts = self.words.flow(record + starts(self.layout.plan.model.firing));
         Tally { starts, ends: self.words.flow(record + ENDS) }
     }
 
     #[inline]
     pub fn busy(self, transition: u32) -> Tally {
-        let model = &self.net.plan.model;
+        let model = &self.layout.plan.model;
         if model.firing == Firing::Hold {
             return self.tally(transition);
         }
         let has_one_server = model.transition(transition).servers == 1;
-        let starts = timers(self.words, self.net.record(transition), has_one_server);
+        let starts = timers(self.words, self.layout.record(transition), has_one_server);
         Tally { starts, ends: Flow::NONE }
     }
 
     #[inline]
     pub fn arc(self, transition: u32, account: usize) -> Flow {
-        self.words.flow(self.net.account(transition, account))
+        self.words.flow(self.layout.account(transition, account))
     }
 
     #[inline]
     pub fn watch(self, watch: u32, now: Tick) -> WatchReading {
-        history(self.words, self.net.watch(watch)).read(now)
+        history(self.words, self.layout.watch(watch)).read(now)
     }
 }

@@ -6,7 +6,7 @@ use crate::net::rows::Rows;
 
 /// One transition's way onto one waiting list. A hub has a list for a rise and one for a fall.
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct Ticket {
+pub(crate) struct Waiter {
     /// The row that looks at the transition again.
     pub row: u32,
     pub list: u32,
@@ -26,7 +26,7 @@ pub(crate) struct Need {
 #[derive(Debug, Default)]
 pub(crate) struct Hubs {
     /// By transition, if there is any hub.
-    pub tickets: Rows<Ticket>,
+    pub waiters: Rows<Waiter>,
     pub lists: u32,
 }
 
@@ -40,38 +40,38 @@ pub(crate) struct WaitingLists {
 
 impl WaitingLists {
     pub fn new(hubs: &Hubs) -> Self {
-        let is_waiting = vec![false; hubs.tickets.items().len()];
+        let is_waiting = vec![false; hubs.waiters.items().len()];
         Self { is_waiting, lists: vec![Vec::new(); hubs.lists as usize] }
     }
 
     #[inline]
     pub fn clear(&mut self) {
         for list in &mut self.lists {
-            list.drain(..).for_each(|ticket| self.is_waiting[ticket as usize] = false);
+            list.drain(..).for_each(|waiter| self.is_waiting[waiter as usize] = false);
         }
     }
 
     /// Lets a transition wait at the first hub at which it lacks tokens, or if it lacks none, for
     /// every change that matters to it.
     pub fn wait(&mut self, hubs: &Hubs, transition: u32, words: &[Word]) {
-        let (own, tickets) = (hubs.tickets.range(transition), hubs.tickets.items());
-        let mut join = |ticket: usize| {
-            if !std::mem::replace(&mut self.is_waiting[ticket], true) {
-                self.lists[tickets[ticket].list as usize].push(ticket as u32);
+        let (own, waiters) = (hubs.waiters.range(transition), hubs.waiters.items());
+        let mut join = |waiter: usize| {
+            if !std::mem::replace(&mut self.is_waiting[waiter], true) {
+                self.lists[waiters[waiter].list as usize].push(waiter as u32);
             }
         };
         let lacks = |need: Need| words.read(need.address) < need.count.into();
-        match own.clone().find(|&ticket| tickets[ticket].needs.is_some_and(lacks)) {
-            Some(ticket) => join(ticket),
-            None => own.filter(|&ticket| tickets[ticket].when_supplied).for_each(join),
+        match own.clone().find(|&waiter| waiters[waiter].needs.is_some_and(lacks)) {
+            Some(waiter) => join(waiter),
+            None => own.filter(|&waiter| waiters[waiter].when_supplied).for_each(join),
         }
     }
 
     /// Empties a list, and adds the rows of its transitions to `woken`.
     pub fn wake(&mut self, hubs: &Hubs, list: u32, woken: &mut Vec<u32>) {
-        for ticket in self.lists[list as usize].drain(..) {
-            self.is_waiting[ticket as usize] = false;
-            woken.push(hubs.tickets.items()[ticket as usize].row);
+        for waiter in self.lists[list as usize].drain(..) {
+            self.is_waiting[waiter as usize] = false;
+            woken.push(hubs.waiters.items()[waiter as usize].row);
         }
     }
 }

@@ -27,7 +27,7 @@ pub(crate) fn wide_operand(row: &[u32], at: Operand) -> u64 {
 
 /// What a stream of random numbers is for.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Purpose {
+pub(crate) enum StreamPurpose {
     Branch,
     Delay,
     /// Exponential delays. The word after the stream's has the next one, drawn ahead so that a
@@ -46,7 +46,7 @@ pub(crate) struct Stream {
 }
 
 impl Stream {
-    pub fn new(address: u32, transition: u32, purpose: Purpose) -> Self {
+    pub fn new(address: u32, transition: u32, purpose: StreamPurpose) -> Self {
         Self { address, tag: transition << 2 | purpose as u32 }
     }
 
@@ -56,8 +56,9 @@ impl Stream {
     }
 
     #[inline(always)]
-    pub fn purpose(self) -> Purpose {
-        [Purpose::Branch, Purpose::Delay, Purpose::Ticks, Purpose::Unit][self.tag as usize % 4]
+    pub fn purpose(self) -> StreamPurpose {
+        [StreamPurpose::Branch, StreamPurpose::Delay, StreamPurpose::Ticks, StreamPurpose::Unit]
+            [self.tag as usize % 4]
     }
 }
 
@@ -78,7 +79,7 @@ pub(crate) struct InitialWord {
 #[derive(Debug)]
 pub(crate) struct Layout {
     pub plan: Arc<Plan>,
-    pub share: BlockRange,
+    pub block_range: BlockRange,
     /// All rows, end to end.
     pub operands: Vec<u32>,
     /// The address of each place's tokens.
@@ -92,7 +93,7 @@ pub(crate) struct Layout {
     /// In ascending order.
     pub watches: Vec<WatchRecord>,
     /// The watches that are too large to evaluate whole.
-    pub followed: Vec<u32>,
+    pub large_watches: Vec<u32>,
     pub hubs: Hubs,
     pub streams: Vec<Stream>,
     /// The other words that are not 0 at time 0.
@@ -120,12 +121,12 @@ impl Layout {
 
     #[inline(always)]
     pub fn place(&self, place: u32) -> u32 {
-        self.places[self.share.place_position(place) as usize]
+        self.places[self.block_range.place_position(place) as usize]
     }
 
     #[inline(always)]
     pub fn record(&self, transition: u32) -> u32 {
-        self.records[self.share.transition_position(transition) as usize]
+        self.records[self.block_range.transition_position(transition) as usize]
     }
 
     pub fn watch(&self, watch: u32) -> u32 {
@@ -141,7 +142,7 @@ impl Layout {
             Some(varying) => FLOW * branches.len() as u32 + (FLOW + 1) * varying as u32,
             None => FLOW * (account - branches.start) as u32,
         };
-        self.arcs[self.share.transition_position(transition) as usize] + offset
+        self.arcs[self.block_range.transition_position(transition) as usize] + offset
     }
 
     /// The addresses of the latest values of a transition's varying counts.

@@ -1,7 +1,7 @@
 //! Between simulated time and the kernel's own, which on a long clock leaves out what was skipped.
 
 use super::State;
-use super::queue::Item;
+use super::slots::Item;
 use crate::plan::clock::{LongTick, Tick, short};
 use crate::plan::sampler::Sampler;
 use crate::plan::stream::Draw;

@@ -8,7 +8,7 @@ pub(super) mod accounts;
 pub(super) mod hubs;
 pub(super) mod layout;
 mod long_clock;
-pub(super) mod queue;
+pub(super) mod slots;
 pub(super) mod words;
 
 use std::cell::{Cell, RefCell};
@@ -19,8 +19,8 @@ use smallvec::SmallVec;
 use super::calendar::Calendar;
 use super::fault::{Cause, Fault, LoopGuard};
 use super::firing::Start;
+use super::large_arrays;
 use super::ledger::{Flow, Tally};
-use super::memory;
 use super::subnet::{BlockLedger, Deposit};
 use super::watch::{IncrementalWatches, WatchReading};
 use crate::net::enabling::Counts;
@@ -31,14 +31,14 @@ use crate::plan::sampler::{Sampler, unit_exponential};
 use crate::plan::stream::{Draw, Streams, mix};
 use accounts::Accounts;
 use hubs::WaitingLists;
-use layout::{Layout, NUMBER, Purpose, RECORD};
-use queue::{Item, Slots};
+use layout::{Layout, NUMBER, RECORD, StreamPurpose};
+use slots::{Item, Slots};
 use words::{ALERT, FIRST_WORD, Head, LIST_CAPACITY, List, NOW, Word, Words};
 
 /// A run of some blocks. `R` is the part that belongs to its firing rule.
 #[derive(Debug, Clone)]
 pub(crate) struct State<R> {
-    pub(super) net: Arc<Layout>,
+    pub(super) layout: Arc<Layout>,
     pub(super) words: Box<[Word]>,
     pub(super) streams: Streams,
     /// The simulated time that the kernel's own leaves out. It is 0 unless the clock is long.
@@ -52,7 +52,7 @@ pub(crate) struct State<R> {
     /// That block's event queue, unless the [`Slots`] are in use.
     pub(super) calendar: RefCell<Box<Calendar<Item>>>,
     pub(super) lists: RefCell<Lists>,
-    pub(super) rule: RefCell<R>,
+    pub(super) rule_data: RefCell<R>,
 }
 
 /// What has no fixed size under either rule.
@@ -64,7 +64,7 @@ pub(crate) struct Lists {
     pub woken: Vec<u32>,
     pub waiting: WaitingLists,
     /// Of the watches that are too large to evaluate whole.
-    pub followers: IncrementalWatches,
+    pub large_watches: IncrementalWatches,
     pub last_read: Option<CachedSampler>,
     pub loop_guard: LoopGuard,
     pub fault: Option<Cause>,
@@ -87,19 +87,28 @@ pub(crate) struct CachedSampler {
 pub(crate) struct Failed;
 
 /// An empty calendar for a block.
-pub(super) fn new_calendar(plan: &Plan, share: &BlockRange, block: u32) -> Box<Calendar<Item>> {
-    let transitions = share.blocks.transitions[block].len().max(1) as u64;
+pub(super) fn new_calendar(
+    plan: &Plan,
+    block_range: &BlockRange,
+    block: u32,
+) -> Box<Calendar<Item>> {
+    let transitions = block_range.blocks.transitions[block].len().max(1) as u64;
     Box::new(Calendar::new(plan.clock.delay(plan.shortest) / transitions))
 }
 
 impl<R> State<R> {
     /// The blocks of a layout at time 0.
-    pub(super) fn new(net: Arc<Layout>, streams: Streams, loop_guard: LoopGuard, rule: R) -> Self {
+    pub(super) fn new(
+        layout: Arc<Layout>,
+        streams: Streams,
+        loop_guard: LoopGuard,
+        rule_data: R,
+    ) -> Self {
         let lists = Lists {
             spilled: Default::default(),
             woken: Vec::new(),
-            waiting: WaitingLists::new(&net.hubs),
-            followers: IncrementalWatches::of(&net.plan, &net.followed),
+            waiting: WaitingLists::new(&layout.hubs),
+            large_watches: IncrementalWatches::of(&layout.plan, &layout.large_watches),
             last_read: None,
             loop_guard,
             fault: None,
@@ -107,22 +116,26 @@ impl<R> State<R> {
             unordered_exports: Vec::new(),
             log: Vec::new(),
         };
-        let mut words = memory::roomy(net.size as usize);
-        words.resize(net.size as usize, Word::new(0));
+        let mut words = large_arrays::on_huge_pages(layout.size as usize);
+        words.resize(layout.size as usize, Word::new(0));
         let mut state = Self {
             skipped: 0,
             far_times: RefCell::default(),
             block: 0,
             is_booted: Cell::new(false),
-            calendar: RefCell::new(new_calendar(&net.plan, &net.share, net.share.range.start)),
+            calendar: RefCell::new(new_calendar(
+                &layout.plan,
+                &layout.block_range,
+                layout.block_range.range.start,
+            )),
             lists: RefCell::new(lists),
-            rule: RefCell::new(rule),
-            net,
+            rule_data: RefCell::new(rule_data),
+            layout,
             words: words.into(),
             streams,
         };
         // Several blocks would have to take turns in the slots.
-        if state.net.share.range.len() == 1 {
+        if state.layout.block_range.range.len() == 1 {
             state.slots().open();
         }
         state.fill_in(streams);
@@ -141,7 +154,7 @@ impl<R> State<R> {
         lists.spilled.iter_mut().for_each(Vec::clear);
         lists.woken.clear();
         lists.waiting.clear();
-        lists.followers.restart();
+        lists.large_watches.restart();
         lists.loop_guard.restart();
         lists.fault = None;
         self.fill_in(streams);
@@ -150,15 +163,16 @@ impl<R> State<R> {
     /// Writes the words that are not 0 at time 0.
     #[inline(always)]
     fn fill_in(&mut self, streams: Streams) {
-        let (net, words) = (&*self.net, &*self.words);
-        let tokens = &net.plan.model.tokens;
-        for (&place, &address) in net.share.places().iter().zip(&net.places) {
+        let (layout, words) = (&*self.layout, &*self.words);
+        let tokens = &layout.plan.model.tokens;
+        for (&place, &address) in layout.block_range.places().iter().zip(&layout.places) {
             words.write(address, tokens[place as usize]);
         }
-        net.initial.iter().for_each(|word| words.write(word.address, word.value));
-        for stream in &net.streams {
-            let salt = net.plan.salts[stream.transition() as usize];
-            let salt = if stream.purpose() == Purpose::Branch { salt.of_branches() } else { salt };
+        layout.initial.iter().for_each(|word| words.write(word.address, word.value));
+        for stream in &layout.streams {
+            let salt = layout.plan.salts[stream.transition() as usize];
+            let salt =
+                if stream.purpose() == StreamPurpose::Branch { salt.of_branches() } else { salt };
             words.write(stream.address, salt.bits());
         }
         self.streams = Streams::default();
@@ -170,15 +184,15 @@ impl<R> State<R> {
     #[inline(always)]
     pub(super) fn reseed(&mut self, streams: Streams) {
         let (words, old) = (&*self.words, std::mem::replace(&mut self.streams, streams));
-        for stream in &self.net.streams {
+        for stream in &self.layout.streams {
             words.add(stream.address, streams.bits().wrapping_sub(old.bits()));
             let draw = Draw::new(mix(words.read(stream.address)));
             let ahead = match stream.purpose() {
-                Purpose::Ticks => {
+                StreamPurpose::Ticks => {
                     self.plan().sampler(stream.transition()).map_or(0, |x| x.sample(draw, 0))
                 }
-                Purpose::Unit => unit_exponential(draw).to_bits(),
-                Purpose::Delay | Purpose::Branch => continue,
+                StreamPurpose::Unit => unit_exponential(draw).to_bits(),
+                StreamPurpose::Delay | StreamPurpose::Branch => continue,
             };
             words.write(stream.address + 1, ahead);
         }
@@ -186,7 +200,7 @@ impl<R> State<R> {
 
     #[inline(always)]
     pub(super) fn plan(&self) -> &Plan {
-        &self.net.plan
+        &self.layout.plan
     }
 
     #[inline(always)]
@@ -226,7 +240,7 @@ impl<R> State<R> {
 
     #[inline(always)]
     pub(super) fn accounts(&self) -> Accounts<'_> {
-        Accounts { net: &self.net, words: &self.words }
+        Accounts { layout: &self.layout, words: &self.words }
     }
 
     #[inline(always)]
@@ -237,17 +251,17 @@ impl<R> State<R> {
     /// The number in the net of a row's transition.
     #[inline(always)]
     pub(super) fn number(&self, row: u32) -> u32 {
-        self.net.operand(row, NUMBER)
+        self.layout.operand(row, NUMBER)
     }
 
     /// The address of the words of a row's transition.
     #[inline(always)]
     pub(super) fn record(&self, row: u32) -> u32 {
-        self.net.operand(row, RECORD)
+        self.layout.operand(row, RECORD)
     }
 
     pub(super) fn tokens(&self, place: u32) -> u64 {
-        self.words.read(self.net.place(place))
+        self.words.read(self.layout.place(place))
     }
 
     /// The tokens of each place that an expression of these blocks can read.
@@ -257,11 +271,11 @@ impl<R> State<R> {
 
     /// The varying counts of a transition, as it last read them.
     pub(super) fn counts(&self, transition: u32) -> Counts {
-        self.net.count_words(transition).map(|address| self.words.read(address) as u32).collect()
+        self.layout.count_words(transition).map(|address| self.words.read(address) as u32).collect()
     }
 
     pub(super) fn keep_counts(&self, transition: u32, counts: &Counts) {
-        for (address, &count) in self.net.count_words(transition).zip(counts) {
+        for (address, &count) in self.layout.count_words(transition).zip(counts) {
             self.words.write(address, count.into());
         }
     }
@@ -326,18 +340,18 @@ impl<R> State<R> {
     pub(super) fn import(&self, deposit: Deposit) -> u32 {
         let place = deposit.place;
         match self.tokens(place).checked_add(deposit.tokens) {
-            Some(sum) => self.words.write(self.net.place(place), sum),
+            Some(sum) => self.words.write(self.layout.place(place), sum),
             None => self.fail(Cause::TooManyTokens(place)),
         }
-        if !self.net.followed.is_empty() {
-            self.follow(place);
+        if !self.layout.large_watches.is_empty() {
+            self.update_watches(place);
         }
-        self.net.imports[self.net.share.place_position(place) as usize]
+        self.layout.imports[self.layout.block_range.place_position(place) as usize]
     }
 
     /// Tells the large watches the tokens of a place.
-    pub(super) fn follow(&self, place: u32) {
-        self.lists.borrow_mut().followers.set(self.plan(), place, self.tokens(place));
+    pub(super) fn update_watches(&self, place: u32) {
+        self.lists.borrow_mut().large_watches.set(self.plan(), place, self.tokens(place));
     }
 }
 

@@ -15,9 +15,9 @@ use cranelift_codegen::isa::CallConv;
 use cranelift_frontend::FunctionBuilder;
 
 use super::operands::{Index, Operands, Row};
-use super::values::Source::{Computed, Known};
-use super::values::{Builder, Constant, Source, Staged};
-use crate::kernel::machine::code::{Code, Task};
+use super::values::Origin::{Computed, Known};
+use super::values::{Builder, Constant, Origin, Staged};
+use crate::kernel::machine::code::{Code, CompileTask};
 use crate::kernel::machine::{Comparison, Exact, Machine, Odds, Program, Service};
 use crate::kernel::state::layout::{Layout, Operand, VARIANT};
 
@@ -79,7 +79,7 @@ impl Add<u32> for Address {
 struct Emitter<'a, 'f, P> {
     builder: &'a Builder<'f>,
     code: &'a Code<P>,
-    net: &'a Layout,
+    layout: &'a Layout,
     entries: &'a [AtomicPtr<()>],
     expects_calendar: bool,
     signature: SigRef,
@@ -100,7 +100,7 @@ struct Emitter<'a, 'f, P> {
 /// Writes the function for these rows, which have one variant.
 pub(super) fn emit<'f, P: Program>(
     mut builder: FunctionBuilder<'f>,
-    Task { code, net, entries, rows, expects_calendar }: Task<'_, P>,
+    CompileTask { code, layout, entries, rows, expects_calendar }: CompileTask<'_, P>,
     detour_address: usize,
 ) -> FunctionBuilder<'f> {
     let block = builder.create_block();
@@ -117,9 +117,9 @@ pub(super) fn emit<'f, P: Program>(
     let emitter = Emitter {
         builder: &builder,
         code,
-        net,
+        layout,
         entries,
-        operands: Operands::new(net, rows),
+        operands: Operands::new(layout, rows),
         expects_calendar,
         signature,
         detour_signature,
@@ -131,7 +131,7 @@ pub(super) fn emit<'f, P: Program>(
         is_rare,
     };
     let row = emitter.operands.first_row(row);
-    let program = &code.shape(net.operand(rows[0], VARIANT)).program;
+    let program = &code.shape(layout.operand(rows[0], VARIANT)).program;
     let result = program.run(&emitter, row, emitter.staged(Computed(argument))).value();
     let mut builder = builder.into_inner();
     builder.ins().return_(&[result]);
@@ -140,8 +140,8 @@ pub(super) fn emit<'f, P: Program>(
 }
 
 impl<'a, 'f, P: Program> Emitter<'a, 'f, P> {
-    fn staged<T>(&self, source: Source<T>) -> Staged<'a, 'f, T> {
-        Staged { builder: self.builder, source }
+    fn staged<T>(&self, origin: Origin<T>) -> Staged<'a, 'f, T> {
+        Staged { builder: self.builder, origin }
     }
 
     fn write<T>(&self, write: impl FnOnce(&mut FunctionBuilder<'f>) -> Value) -> Staged<'a, 'f, T> {
@@ -154,7 +154,7 @@ impl<'a, 'f, P: Program> Emitter<'a, 'f, P> {
     }
 
     /// A pointer and a displacement for an element of `1 << shift` bytes.
-    fn pointer(&self, array: Source<u64>, index: Index, shift: usize) -> (Value, i32) {
+    fn pointer(&self, array: Origin<u64>, index: Index, shift: usize) -> (Value, i32) {
         let (mut pointer, bytes) = (self.staged(array), index.offset << shift);
         if let Some(varying) = index.varying {
             pointer = pointer + (self.staged::<u64>(Computed(varying)) << shift);
@@ -166,13 +166,13 @@ impl<'a, 'f, P: Program> Emitter<'a, 'f, P> {
     }
 
     fn word(&self, address: Address) -> (Value, i32) {
-        assert!(address.highest < self.net.size.into(), "a program reaches beyond the state");
+        assert!(address.highest < self.layout.size.into(), "a program reaches beyond the state");
         self.pointer(Computed(self.words), address.index, 3)
     }
 
     fn operand_pointer(&self, row: Index, operand: Operand) -> (Value, i32) {
         let index = Index { offset: row.offset + i64::from(operand), ..row };
-        self.pointer(Known(self.net.operands.as_ptr() as u64), index, 2)
+        self.pointer(Known(self.layout.operands.as_ptr() as u64), index, 2)
     }
 
     fn load_operand(&self, row: Index, operand: Operand) -> Value {
@@ -180,7 +180,7 @@ impl<'a, 'f, P: Program> Emitter<'a, 'f, P> {
         self.builder.borrow_mut().ins().uload32(CONSTANT, pointer, bytes)
     }
 
-    fn wide_source(&self, row: Row, operand: Operand, kind: Type) -> Source<u64> {
+    fn wide_origin(&self, row: Row, operand: Operand, kind: Type) -> Origin<u64> {
         if let Some(constant) = self.operands.wide_constant(row, operand) {
             return Known(constant);
         }
@@ -262,7 +262,7 @@ impl<'a, 'f, P: Program> Emitter<'a, 'f, P> {
         yes: impl FnOnce() -> Staged<'a, 'f, T>,
         no: impl FnOnce() -> Staged<'a, 'f, T>,
     ) -> Staged<'a, 'f, T> {
-        let test = match test.source {
+        let test = match test.origin {
             Known(truth) => return if truth { yes() } else { no() },
             Computed(test) => test,
         };
@@ -278,7 +278,7 @@ impl<'a, 'f, P: Program> Emitter<'a, 'f, P> {
         yes: Staged<'a, 'f, T>,
         no: Staged<'a, 'f, T>,
     ) -> Staged<'a, 'f, T> {
-        match test.source {
+        match test.origin {
             Known(true) => yes,
             Known(false) => no,
             Computed(test) => {
@@ -290,7 +290,7 @@ impl<'a, 'f, P: Program> Emitter<'a, 'f, P> {
 }
 
 impl<'a, 'f, P: Program> Machine for Emitter<'a, 'f, P> {
-    type Rule = P::Rule;
+    type RuleData = P::RuleData;
     type Int = Staged<'a, 'f, u64>;
     type Real = Staged<'a, 'f, f64>;
     type Bool = Staged<'a, 'f, bool>;
@@ -310,7 +310,7 @@ impl<'a, 'f, P: Program> Machine for Emitter<'a, 'f, P> {
     }
 
     fn known(&self, value: Self::Int) -> Option<u64> {
-        if let Known(value) = value.source { Some(value) } else { None }
+        if let Known(value) = value.origin { Some(value) } else { None }
     }
 
     fn expects_calendar(&self) -> bool {
@@ -322,11 +322,11 @@ impl<'a, 'f, P: Program> Machine for Emitter<'a, 'f, P> {
     }
 
     fn wide(&self, row: Row, operand: Operand) -> Self::Int {
-        self.staged(self.wide_source(row, operand, I64))
+        self.staged(self.wide_origin(row, operand, I64))
     }
 
     fn number(&self, row: Row, operand: Operand) -> Self::Real {
-        self.staged(match self.wide_source(row, operand, F64) {
+        self.staged(match self.wide_origin(row, operand, F64) {
             Known(bits) => Known(f64::from_bits(bits)),
             Computed(value) => Computed(value),
         })
@@ -384,7 +384,7 @@ impl<'a, 'f, P: Program> Machine for Emitter<'a, 'f, P> {
     }
 
     fn add_product(&self, address: Address, factor: Self::Int, time: Self::Int) {
-        let (low, high) = match factor.source {
+        let (low, high) = match factor.origin {
             Known(1) => (time, self.int(0)),
             _ => {
                 let fold =
@@ -426,7 +426,7 @@ impl<'a, 'f, P: Program> Machine for Emitter<'a, 'f, P> {
 
     fn divide(&self, a: Self::Int, divisor: Self::Int) -> Self::Int {
         let divisor = divisor.with(self.int(1), u64::max, |builder, a, b| builder.ins().umax(a, b));
-        match divisor.source {
+        match divisor.origin {
             Known(1) => a,
             _ => a.with(divisor, |a, b| a / b, |builder, a, b| builder.ins().udiv(a, b)),
         }
@@ -446,7 +446,7 @@ impl<'a, 'f, P: Program> Machine for Emitter<'a, 'f, P> {
     }
 
     fn one_if(&self, test: Self::Bool) -> Self::Int {
-        match test.source {
+        match test.origin {
             Known(truth) => self.int(truth.into()),
             Computed(_) => test.map(|builder, test| builder.ins().uextend(I64, test)),
         }
@@ -497,7 +497,7 @@ impl<'a, 'f, P: Program> Machine for Emitter<'a, 'f, P> {
     }
 
     fn branch(&self, test: Self::Bool, odds: Odds, yes: impl FnOnce(), no: impl FnOnce()) {
-        let test = match test.source {
+        let test = match test.origin {
             Known(truth) => return if truth { yes() } else { no() },
             Computed(test) => test,
         };
@@ -527,7 +527,7 @@ impl<'a, 'f, P: Program> Machine for Emitter<'a, 'f, P> {
     }
 
     fn repeat(&self, count: Self::Int, body: impl Fn()) {
-        if let Known(1) = count.source {
+        if let Known(1) = count.origin {
             return body();
         }
         let (count, mut builder) = (count.value(), self.builder.borrow_mut());
@@ -542,7 +542,7 @@ impl<'a, 'f, P: Program> Machine for Emitter<'a, 'f, P> {
         self.enter(after, self.is_cold.get());
     }
 
-    fn serve(&self, service: Service<P::Rule>, arguments: [Self::Int; 3]) -> Self::Int {
+    fn serve(&self, service: Service<P::RuleData>, arguments: [Self::Int; 3]) -> Self::Int {
         self.call(self.int(service as usize as u64).value(), arguments.map(Staged::value))
     }
 

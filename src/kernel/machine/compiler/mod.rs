@@ -14,7 +14,7 @@ use cranelift_jit::{JITBuilder, JITModule};
 use cranelift_module::{Module, default_libcall_names};
 
 use super::Program;
-use super::code::Task;
+use super::code::CompileTask;
 use emitter::{emit, emit_detour, signature};
 
 /// Each function gets pages of its own. If all started at the top of one, they would compete for
@@ -54,7 +54,7 @@ impl Compiler {
 
     /// Returns the entry for a variant. It lasts as long as the compiler does, and the layout and
     /// the entries must not move before.
-    pub fn compile<P: Program>(&mut self, task: Task<'_, P>) -> Result<*const (), String> {
+    pub fn compile<P: Program>(&mut self, task: CompileTask<'_, P>) -> Result<*const (), String> {
         let detour = self.detour;
         self.define(|builder| emit(builder, task, detour))
     }

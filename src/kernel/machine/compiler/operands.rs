@@ -64,7 +64,7 @@ struct Loaded {
 }
 
 pub(super) struct Operands<'a> {
-    net: &'a Layout,
+    layout: &'a Layout,
     variant: &'a [u32],
     rows: RefCell<Vec<Cases>>,
     /// Those that have been loaded on every path to the present block.
@@ -73,8 +73,8 @@ pub(super) struct Operands<'a> {
 
 impl<'a> Operands<'a> {
     /// `variant` has the rows of one.
-    pub fn new(net: &'a Layout, variant: &'a [u32]) -> Self {
-        Self { net, variant, rows: RefCell::default(), loaded: RefCell::default() }
+    pub fn new(layout: &'a Layout, variant: &'a [u32]) -> Self {
+        Self { layout, variant, rows: RefCell::default(), loaded: RefCell::default() }
     }
 
     /// The row that the function is called for.
@@ -105,7 +105,7 @@ impl<'a> Operands<'a> {
             Vec::from_iter(std::iter::successors(Some(cases), |x| x.parent.map(|at| rows[at])));
         steps.pop();
         steps.reverse();
-        Path { operands: &self.net.operands, steps }
+        Path { operands: &self.layout.operands, steps }
     }
 
     /// Whether something holds in every case, which is given by a row of the variant and a number.
@@ -151,9 +151,9 @@ impl<'a> Operands<'a> {
     /// An operand of 64 bits, if it is the same in every case.
     pub fn wide_constant(&self, row: Row, operand: Operand) -> Option<u64> {
         let cases = self.rows.borrow()[row.cases];
-        let (first, mut is_constant) = (self.net.wide(self.first(cases), operand), true);
+        let (first, mut is_constant) = (self.layout.wide(self.first(cases), operand), true);
         self.all(cases, |row| {
-            is_constant &= self.net.wide(row, operand) == first;
+            is_constant &= self.layout.wide(row, operand) == first;
             true
         });
         is_constant.then_some(first)

@@ -10,17 +10,17 @@ use cranelift_frontend::FunctionBuilder;
 pub(super) type Builder<'f> = RefCell<FunctionBuilder<'f>>;
 
 #[derive(Debug, Clone, Copy)]
-pub(super) enum Source<T> {
+pub(super) enum Origin<T> {
     Known(T),
     Computed(Value),
 }
 
-use Source::{Computed, Known};
+use Origin::{Computed, Known};
 
 #[derive(Clone, Copy)]
 pub(super) struct Staged<'a, 'f, T> {
     pub builder: &'a Builder<'f>,
-    pub source: Source<T>,
+    pub origin: Origin<T>,
 }
 
 pub(super) trait Constant: Copy {
@@ -47,7 +47,7 @@ impl Constant for bool {
 
 impl<'a, 'f, T: Constant> Staged<'a, 'f, T> {
     pub fn value(self) -> Value {
-        match self.source {
+        match self.origin {
             Known(constant) => constant.write(&mut self.builder.borrow_mut()),
             Computed(value) => value,
         }
@@ -56,8 +56,8 @@ impl<'a, 'f, T: Constant> Staged<'a, 'f, T> {
     /// The result of an instruction on this value.
     pub fn map<U>(self, write: fn(&mut FunctionBuilder<'f>, Value) -> Value) -> Staged<'a, 'f, U> {
         let value = self.value();
-        let source = Computed(write(&mut self.builder.borrow_mut(), value));
-        Staged { builder: self.builder, source }
+        let origin = Computed(write(&mut self.builder.borrow_mut(), value));
+        Staged { builder: self.builder, origin }
     }
 
     /// The result of an operation on this value and another, by `fold` if both are known.
@@ -67,14 +67,14 @@ impl<'a, 'f, T: Constant> Staged<'a, 'f, T> {
         fold: fn(T, T) -> U,
         write: fn(&mut FunctionBuilder<'f>, Value, Value) -> Value,
     ) -> Staged<'a, 'f, U> {
-        let source = match (self.source, other.source) {
+        let origin = match (self.origin, other.origin) {
             (Known(a), Known(b)) => Known(fold(a, b)),
             _ => {
                 let (a, b) = (self.value(), other.value());
                 Computed(write(&mut self.builder.borrow_mut(), a, b))
             }
         };
-        Staged { builder: self.builder, source }
+        Staged { builder: self.builder, origin }
     }
 }
 
@@ -107,7 +107,7 @@ impl Shl<usize> for Staged<'_, '_, u64> {
     type Output = Self;
 
     fn shl(self, bits: usize) -> Self {
-        let bits = Self { source: Known(bits as u64), ..self };
+        let bits = Self { origin: Known(bits as u64), ..self };
         self.with(bits, u64::shl, |builder, a, b| builder.ins().ishl(a, b))
     }
 }
@@ -116,7 +116,7 @@ impl Shr<usize> for Staged<'_, '_, u64> {
     type Output = Self;
 
     fn shr(self, bits: usize) -> Self {
-        let bits = Self { source: Known(bits as u64), ..self };
+        let bits = Self { origin: Known(bits as u64), ..self };
         self.with(bits, u64::shr, |builder, a, b| builder.ins().ushr(a, b))
     }
 }
@@ -125,7 +125,7 @@ impl BitAnd for Staged<'_, '_, bool> {
     type Output = Self;
 
     fn bitand(self, other: Self) -> Self {
-        match (self.source, other.source) {
+        match (self.origin, other.origin) {
             (Known(false), _) | (_, Known(true)) => self,
             (Known(true), _) | (_, Known(false)) => other,
             _ => self.with(other, bool::bitand, |builder, a, b| builder.ins().band(a, b)),
@@ -137,7 +137,7 @@ impl BitOr for Staged<'_, '_, bool> {
     type Output = Self;
 
     fn bitor(self, other: Self) -> Self {
-        match (self.source, other.source) {
+        match (self.origin, other.origin) {
             (Known(true), _) | (_, Known(false)) => self,
             (Known(false), _) | (_, Known(true)) => other,
             _ => self.with(other, bool::bitor, |builder, a, b| builder.ins().bor(a, b)),
@@ -151,8 +151,8 @@ impl Not for Staged<'_, '_, bool> {
     fn not(self) -> Self {
         use cranelift_codegen::ir::InstructionData::{FloatCompare, IntCompare};
         use cranelift_codegen::ir::condcodes::CondCode;
-        let value = match self.source {
-            Known(truth) => return Self { source: Known(!truth), ..self },
+        let value = match self.origin {
+            Known(truth) => return Self { origin: Known(!truth), ..self },
             Computed(value) => value,
         };
         let mut builder = self.builder.borrow_mut();
@@ -170,6 +170,6 @@ impl Not for Staged<'_, '_, bool> {
                 builder.ins().bxor(value, one)
             }
         };
-        Self { source: Computed(opposite), ..self }
+        Self { origin: Computed(opposite), ..self }
     }
 }

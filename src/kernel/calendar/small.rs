@@ -7,14 +7,14 @@ use crate::plan::clock::{NEVER, Tick};
 const SLOTS: usize = 8;
 
 #[derive(Debug, Clone)]
-pub(super) struct Few<T> {
+pub(super) struct SmallQueue<T> {
     times: [Tick; SLOTS],
     items: [T; SLOTS],
     /// A bit for each slot.
     used: u8,
 }
 
-impl<T: Copy + Default> Few<T> {
+impl<T: Copy + Default> SmallQueue<T> {
     pub fn new() -> Self {
         Self { times: [NEVER; SLOTS], items: [T::default(); SLOTS], used: 0 }
     }

@@ -6,9 +6,9 @@
 use smallvec::SmallVec;
 
 use super::Race;
-use super::contest::FIRST_ORDER;
-use super::kind::Kind;
+use super::conflict::FIRST_ORDER;
 use super::record::DUE;
+use super::scheduling::Scheduling;
 use crate::kernel::event_loop::Kernel;
 use crate::kernel::fault::Fault;
 use crate::kernel::stamp::Stamp;
@@ -18,7 +18,7 @@ use crate::kernel::subnet::{Deposit, Source, Subnet};
 use crate::plan::clock::{NEVER, Tick};
 
 /// The step of an instant at which its timers run out. Only the Deposits of time 0 come before.
-const OPENING: u64 = FIRST_ORDER - 2;
+const EXPIRY_ORDER: u64 = FIRST_ORDER - 2;
 
 /// One of the blocks of a [`Race`].
 pub(crate) struct RaceBlock<'a> {
@@ -30,13 +30,13 @@ impl Race {
     #[inline]
     pub fn block(&mut self, number: u32) -> RaceBlock<'_> {
         let state = &mut self.executor.state;
-        let position = (number - state.net.share.range.start) as usize;
-        let tracks = &mut state.rule.get_mut().tracks;
-        if let Some(calendar) = tracks[position].calendar.take() {
+        let position = (number - state.layout.block_range.range.start) as usize;
+        let blocks = &mut state.rule_data.get_mut().blocks;
+        if let Some(calendar) = blocks[position].calendar.take() {
             let left = std::mem::replace(&mut state.block, position);
-            tracks[left].calendar = Some(std::mem::replace(state.calendar.get_mut(), calendar));
-            tracks[left].now = state.words[NOW as usize].replace(tracks[position].now);
-            tracks[left].is_booted = state.is_booted.replace(tracks[position].is_booted);
+            blocks[left].calendar = Some(std::mem::replace(state.calendar.get_mut(), calendar));
+            blocks[left].now = state.words[NOW as usize].replace(blocks[position].now);
+            blocks[left].is_booted = state.is_booted.replace(blocks[position].is_booted);
         }
         RaceBlock { race: self, number }
     }
@@ -63,7 +63,7 @@ impl RaceBlock<'_> {
             _ if !self.race.is_booted() => (Stamp::ZERO, false),
             Some(order) => (Stamp::ordered(self.race.state().now(), order), true),
             None if self.race.life_of(self.number).0 => {
-                (Stamp::ordered(self.race.state().first_queued(), OPENING), false)
+                (Stamp::ordered(self.race.state().first_queued(), EXPIRY_ORDER), false)
             }
             None => (Stamp::NEVER, false),
         }
@@ -73,7 +73,7 @@ impl RaceBlock<'_> {
     fn take_imports(&self, stamp: Stamp) -> Result<(), Failed> {
         let (state, runner) = (self.race.state(), self.race.executor.runner());
         state.words.write(NOW, stamp.time());
-        let next = || self.race.with_track(|track| track.imports.pop(stamp));
+        let next = || self.race.with_block(|block| block.imports.pop(stamp));
         let mut upcoming = next();
         while let Some(Deposit { firing, .. }) = upcoming {
             let mut rows = SmallVec::<[u32; 8]>::new();
@@ -97,17 +97,17 @@ impl RaceBlock<'_> {
         }
         let enough = race.firings() + quota;
         while race.firings() < enough {
-            let clear = race.with_track(|track| track.imports.clear_until(complete));
+            let clear = race.with_block(|block| block.imports.clear_until(complete));
             if let Some(until) = clear.filter(|_| race.state().next_order().is_none())
                 && race.run(until, enough - race.firings())? != until
             {
                 break;
             }
-            match (self.own_step(), race.with_track(|track| track.imports.first())) {
+            match (self.own_step(), race.with_block(|block| block.imports.first())) {
                 ((own, _), import) if own.min(import) > complete => break,
                 ((own, _), import) if import < own => self.take_imports(import)?,
                 ((_, true), _) => race.fire_next()?,
-                ((own, false), _) => race.open(own.time())?,
+                ((own, false), _) => race.expire_all(own.time())?,
             }
         }
         Ok(())
@@ -116,11 +116,11 @@ impl RaceBlock<'_> {
 
 impl Subnet for RaceBlock<'_> {
     fn import(&mut self, deposit: Deposit) {
-        self.race.with_track(|track| track.imports.push(deposit));
+        self.race.with_block(|block| block.imports.push(deposit));
     }
 
     fn next_step(&mut self) -> Stamp {
-        self.own_step().0.min(self.race.with_track(|track| track.imports.first()))
+        self.own_step().0.min(self.race.with_block(|block| block.imports.first()))
     }
 
     fn advance_to(&mut self, complete: Stamp, quota: u64) -> Result<(), Fault> {
@@ -137,12 +137,13 @@ impl Subnet for RaceBlock<'_> {
 
     fn next_export(&self, source: Source, now: Stamp, matters: impl Fn(u32) -> bool) -> Stamp {
         let (state, t) = (self.race.state(), source.transition);
-        let (record, words) = (state.net.record(t), &state.words);
-        let due = match self.race.kinds[state.net.share.transition_position(t) as usize] {
-            _ if words.read(record + RUNNING) == 0 => NEVER,
-            Kind::List => state.first_due(&state.rule.borrow().timers, record),
-            _ => words.read(record + DUE),
-        };
+        let (record, words) = (state.layout.record(t), &state.words);
+        let due =
+            match self.race.schedulings[state.layout.block_range.transition_position(t) as usize] {
+                _ if words.read(record + RUNNING) == 0 => NEVER,
+                Scheduling::TimerList => state.first_due(&state.rule_data.borrow().timers, record),
+                _ => words.read(record + DUE),
+            };
         let (plan, streams) = (state.plan(), state.streams);
         let (drawn, fired) = (state.draws(t, record), words.read(record + ENDS));
         let lookahead = |firing: u64| source.lookahead(plan, streams, drawn, firing, &matters);
@@ -151,6 +152,6 @@ impl Subnet for RaceBlock<'_> {
             Some(_) if due != NEVER => due.saturating_add(lookahead(fired + 1)),
             _ => due.min(now.time().saturating_add(lookahead(fired))),
         };
-        Stamp::ordered(time, OPENING).max(now).plus(1)
+        Stamp::ordered(time, EXPIRY_ORDER).max(now).plus(1)
     }
 }

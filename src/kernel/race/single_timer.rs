@@ -1,19 +1,19 @@
 //! Starting, moving and dropping the timer of a transition that has one at most.
 
-use super::part::{RaceMachine, RaceState};
-use super::record::{DUE, FILED, FIRE_ROW, HANDLE, RIPE, STREAM, TICKS_LEFT};
+use super::data::{RaceMachine, RaceState};
+use super::record::{DUE, EXPIRED, FIRE_ROW, HANDLE, IN_CALENDAR, STREAM, TICKS_LEFT};
 use crate::kernel::machine::{Machine, Odds, Program};
-use crate::kernel::program::delay::Delay;
+use crate::kernel::program::delay::DelayDraw;
 use crate::kernel::program::lowering::Lowering;
 use crate::kernel::program::schedule;
 use crate::kernel::state::layout::RECORD;
-use crate::kernel::state::queue::Item;
+use crate::kernel::state::slots::Item;
 use crate::kernel::state::words::{MOMENT, RUNNING};
 use crate::net::Memory;
 
 #[derive(Debug, PartialEq, Eq, Hash)]
-pub(super) struct Timer {
-    delay: Delay,
+pub(super) struct SingleTimer {
+    delay: DelayDraw,
     ages: bool,
     has_one_server: bool,
     may_be_due_at_once: bool,
@@ -42,14 +42,14 @@ pub(super) fn set_timer<M: RaceMachine>(m: &M, row: M::Row, needs_handle: bool, 
     let in_slot = |slot| m.when(m.truth(needs_handle), || m.store(record + HANDLE, slot));
     let elsewhere = || match needs_handle {
         true => _ = m.serve(enqueue, [item, due, m.operand(row, RECORD)]),
-        false => _ = m.serve(enqueue_for_good, [item, due, m.int(0)]),
+        false => _ = m.serve(enqueue_without_handle, [item, due, m.int(0)]),
     };
     schedule::push(m, due, item, in_slot, elsewhere);
 }
 
 #[inline(always)]
 fn is_slot<M: Machine>(m: &M, handle: M::Int) -> M::Bool {
-    m.truth(!m.expects_calendar()) & m.below(handle, m.int(RIPE.into()))
+    m.truth(!m.expects_calendar()) & m.below(handle, m.int(EXPIRED.into()))
 }
 
 #[inline(always)]
@@ -63,15 +63,15 @@ pub(super) fn drop_timer<M: RaceMachine>(m: &M, row: M::Row) {
 pub(super) fn move_timer<M: RaceMachine>(m: &M, row: M::Row, handle: M::Int, due: M::Int) {
     m.store(m.address(row, RECORD) + DUE, due);
     let elsewhere = || {
-        // A handle below `FILED` wraps round to a time that no timer has.
-        m.when(m.below(due, handle - m.int(FILED)), || {
+        // A handle below `IN_CALENDAR` wraps round to a time that no timer has.
+        m.when(m.below(due, handle - m.int(IN_CALENDAR)), || {
             m.serve(requeue, [m.operand(row, FIRE_ROW), due, m.operand(row, RECORD)]);
         });
     };
     m.branch(is_slot(m, handle), Odds::Usual, || schedule::set_time(m, handle, due), elsewhere);
 }
 
-impl Timer {
+impl SingleTimer {
     /// `has_tests` says whether anything but its input arcs can disable the transition.
     pub(super) fn lower<P: Program>(
         lowering: &mut Lowering<'_, P>,
@@ -83,7 +83,7 @@ impl Timer {
         let ages = transition.race().memory == Memory::Age;
         let shares_places = !plan.model.inputs[t].iter().all(|arc| plan.is_private(arc.place));
         Self {
-            delay: Delay::lower(lowering, t, stream),
+            delay: DelayDraw::lower(lowering, t, stream),
             needs_handle: has_tests || shares_places || transition.weight.constant().is_none(),
             has_one_server: transition.servers == 1,
             may_be_due_at_once: ages || timing.can_be_zero() || timing.fixed().is_none(),
@@ -109,7 +109,7 @@ impl Timer {
         let now = m.now();
         let at_once = || {
             m.store(record + DUE, now);
-            m.tell(ripen, m.row(row, FIRE_ROW));
+            m.tell(expire, m.row(row, FIRE_ROW));
         };
         let is_due = m.truth(self.may_be_due_at_once) & m.is(ticks, 0);
         m.branch(is_due, Odds::Rare, at_once, || set_timer(m, row, self.needs_handle, now + ticks));
@@ -131,32 +131,32 @@ impl Timer {
 
 extern "C" fn enqueue(state: &RaceState, row: u64, due: u64, record: u64) -> u64 {
     match state.slots().are_in_use() {
-        true => state.enqueue_in_slots(&mut state.rule.borrow_mut(), due, Item(row)),
-        false => state.file_only_timer(due, Item::new(row as u32, record as u32)),
+        true => state.enqueue_in_slots(&mut state.rule_data.borrow_mut(), due, Item(row)),
+        false => state.put_only_timer_in_calendar(due, Item::new(row as u32, record as u32)),
     }
     0
 }
 
 /// For a timer that is never dropped.
-extern "C" fn enqueue_for_good(state: &RaceState, row: u64, due: u64, _: u64) -> u64 {
+extern "C" fn enqueue_without_handle(state: &RaceState, row: u64, due: u64, _: u64) -> u64 {
     match state.slots().are_in_use() {
-        true => state.enqueue_in_slots(&mut state.rule.borrow_mut(), due, Item(row)),
+        true => state.enqueue_in_slots(&mut state.rule_data.borrow_mut(), due, Item(row)),
         false => state.calendar.borrow_mut().push(due, Item(row)),
     }
     0
 }
 
 extern "C" fn cancel(state: &RaceState, row: u64, record: u64, _: u64) -> u64 {
-    state.cancel(&mut state.rule.borrow_mut(), row as u32, record as u32);
+    state.cancel(&mut state.rule_data.borrow_mut(), row as u32, record as u32);
     0
 }
 
 extern "C" fn requeue(state: &RaceState, row: u64, due: u64, record: u64) -> u64 {
-    state.cancel(&mut state.rule.borrow_mut(), row as u32, record as u32);
+    state.cancel(&mut state.rule_data.borrow_mut(), row as u32, record as u32);
     enqueue(state, row, due, record)
 }
 
-pub(super) extern "C" fn ripen(state: &RaceState, row: u64, _: u64, _: u64) -> u64 {
-    state.ripen(&mut state.rule.borrow_mut(), Item(row));
+pub(super) extern "C" fn expire(state: &RaceState, row: u64, _: u64, _: u64) -> u64 {
+    state.expire(&mut state.rule_data.borrow_mut(), Item(row));
     0
 }

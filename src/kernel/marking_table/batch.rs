@@ -4,10 +4,10 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
-use super::edge::{Edge, Fork, Kind};
+use super::accounts::{IS_DEAD, NOW};
+use super::edge::{Edge, Fork, ForkKind};
 use super::exit::{FIRINGS_PER_STEP, TableExit};
 use super::lanes::Lanes;
-use super::record::{IS_DEAD, NOW};
 use super::table::Table;
 use crate::plan::Plan;
 use crate::plan::clock::Tick;
@@ -16,13 +16,13 @@ pub(super) const LANES: usize = 128;
 
 /// Some of the lanes.
 #[derive(Clone)]
-struct Party {
+struct LaneSet {
     lanes: [u8; LANES],
     size: usize,
 }
 
-impl Party {
-    const NOBODY: Self = Self { lanes: [0; LANES], size: 0 };
+impl LaneSet {
+    const EMPTY: Self = Self { lanes: [0; LANES], size: 0 };
 
     #[inline(always)]
     fn push(&mut self, lane: u8) {
@@ -35,27 +35,27 @@ impl Party {
     }
 }
 
-pub(super) struct Crowd {
+pub(super) struct Batch {
     state: Lanes<LANES>,
     /// By the number of a fork, the lanes that are to go on from it, and those that wait for the next stop.
-    ready: Vec<Party>,
-    waiting: Vec<Party>,
+    ready: Vec<LaneSet>,
+    waiting: Vec<LaneSet>,
     /// The forks that have ready lanes, and those that have waiting ones.
     queue: VecDeque<Fork>,
     parked: Vec<Fork>,
     /// The lanes of one fork by option, and after those the ones that wait.
-    options: Vec<Party>,
+    options: Vec<LaneSet>,
 }
 
 /// Adds lanes to the party of a fork, and returns whether they are its first.
-fn join(parties: &mut [Party], fork: Fork, more: &[u8]) -> bool {
-    let party = &mut parties[fork.number as usize];
-    party.lanes[party.size..][..more.len()].copy_from_slice(more);
-    party.size += more.len();
-    party.size == more.len() && party.size > 0
+fn join(sets: &mut [LaneSet], fork: Fork, more: &[u8]) -> bool {
+    let set = &mut sets[fork.number as usize];
+    set.lanes[set.size..][..more.len()].copy_from_slice(more);
+    set.size += more.len();
+    set.size == more.len() && set.size > 0
 }
 
-impl Crowd {
+impl Batch {
     pub fn new(plan: &Plan) -> Self {
         Self {
             state: Lanes::new(plan),
@@ -75,18 +75,18 @@ impl Crowd {
         seed: u64,
         replications: Range<u64>,
         stops: &[Tick],
-        records: &mut [Vec<[u64; LANES]>],
+        accounts: &mut [Vec<[u64; LANES]>],
         may_go_on: &impl Fn() -> bool,
     ) -> Result<u64, TableExit> {
         let count = (replications.end - replications.start) as usize;
         self.state.restart(seed, replications.start);
-        self.ready.resize(table.forks(), Party::NOBODY);
-        self.waiting.resize(table.forks(), Party::NOBODY);
+        self.ready.resize(table.forks(), LaneSet::EMPTY);
+        self.waiting.resize(table.forks(), LaneSet::EMPTY);
         self.parked.drain(..).for_each(|fork| self.waiting[fork.number as usize].size = 0);
-        self.waiting[0] = Party { lanes: std::array::from_fn(|lane| lane as u8), size: count };
+        self.waiting[0] = LaneSet { lanes: std::array::from_fn(|lane| lane as u8), size: count };
         self.parked.push(Fork::BOOT);
         let (mut edges_taken, mut lanes_moved, mut enough) = (0, 0, FIRINGS_PER_STEP);
-        for (&until, records) in stops.iter().zip(records) {
+        for (&until, accounts) in stops.iter().zip(accounts) {
             std::mem::swap(&mut self.ready, &mut self.waiting);
             self.queue.extend(self.parked.drain(..));
             while let Some(fork) = self.queue.pop_front() {
@@ -95,16 +95,16 @@ impl Crowd {
                 if join(&mut self.waiting, fork, self.options[edges.len()].lanes()) {
                     self.parked.push(fork);
                 }
-                for (edge, party) in edges.iter().zip(&self.options).filter(|x| x.1.size > 0) {
-                    if matches!(edge.to.kind, Kind::Unknown | Kind::Unfit) {
+                for (edge, set) in edges.iter().zip(&self.options).filter(|x| x.1.size > 0) {
+                    if matches!(edge.to.kind, ForkKind::Unknown | ForkKind::Unsupported) {
                         return Err(TableExit::Unfit);
                     }
-                    self.state.follow(table, edge, party.lanes());
-                    if join(&mut self.ready, edge.to, party.lanes()) {
+                    self.state.follow(table, edge, set.lanes());
+                    if join(&mut self.ready, edge.to, set.lanes()) {
                         self.queue.push_back(edge.to);
                     }
                     edges_taken += 1;
-                    lanes_moved += party.size as u64;
+                    lanes_moved += set.size as u64;
                 }
                 if lanes_moved >= enough {
                     enough += FIRINGS_PER_STEP;
@@ -115,8 +115,8 @@ impl Crowd {
                 let dead = self.waiting[fork.number as usize].lanes().iter();
                 dead.for_each(|&lane| self.state.columns[IS_DEAD][usize::from(lane)] = 1);
             }
-            records.clear();
-            records.extend_from_slice(&self.state.columns[..self.state.width]);
+            accounts.clear();
+            accounts.extend_from_slice(&self.state.columns[..self.state.width]);
         }
         Ok(lanes_moved / edges_taken)
     }
@@ -130,26 +130,26 @@ impl Crowd {
         edges: &[Edge],
         until: Tick,
     ) -> Result<(), TableExit> {
-        let (state, party) = (&mut self.state, &mut self.ready[fork.number as usize]);
+        let (state, set) = (&mut self.state, &mut self.ready[fork.number as usize]);
         if self.options.len() <= edges.len() {
-            self.options.resize(edges.len() + 1, Party::NOBODY);
+            self.options.resize(edges.len() + 1, LaneSet::EMPTY);
         }
         let options = &mut self.options[..=edges.len()];
-        options.iter_mut().for_each(|party| party.size = 0);
-        let (size, mut is_unfit) = (std::mem::take(&mut party.size), false);
-        for &lane in &party.lanes[..size] {
+        options.iter_mut().for_each(|set| set.size = 0);
+        let (size, mut is_unsupported) = (std::mem::take(&mut set.size), false);
+        for &lane in &set.lanes[..size] {
             let at = usize::from(lane) % LANES;
-            let option = if fork.kind == Kind::Wait {
+            let option = if fork.kind == ForkKind::Wait {
                 let (due, option, is_tied) = state.earliest(edges, at);
                 let (goes_on, now) = (due <= until, &mut state.columns[NOW][at]);
                 *now = std::hint::select_unpredictable(goes_on, due, *now);
-                is_unfit |= goes_on & is_tied;
+                is_unsupported |= goes_on & is_tied;
                 std::hint::select_unpredictable(goes_on, option, edges.len())
             } else {
                 state.decide(plan, fork.kind, edges, at)?
             };
             options[option].push(lane);
         }
-        if is_unfit { Err(TableExit::Unfit) } else { Ok(()) }
+        if is_unsupported { Err(TableExit::Unfit) } else { Ok(()) }
     }
 }

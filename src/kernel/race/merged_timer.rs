@@ -1,36 +1,36 @@
 //! The exponential timers of a transition, as one that runs at the sum of their rates.
 
-use super::part::{RaceMachine, RaceState};
-use super::record::{FIRE_ROW, HANDLE, HAS_DRAWN, RIPE, SINCE, SPEED, STREAM, WORK};
-use super::timer::{drop_timer, move_timer, set_timer};
+use super::data::{RaceMachine, RaceState};
+use super::record::{EXPIRED, FIRE_ROW, HANDLE, HAS_DRAWN, SINCE, SPEED, STREAM, WORK};
+use super::single_timer::{drop_timer, move_timer, set_timer};
 use crate::kernel::fault::Cause;
 use crate::kernel::firing::{MIN_TICKS, timer_mean};
 use crate::kernel::machine::{Comparison, Machine, Odds, Program};
-use crate::kernel::program::delay::{Form, nearest_tick, unit_ahead};
+use crate::kernel::program::delay::{DelayForm, nearest_tick, unit_ahead};
 use crate::kernel::program::effect::FIRED;
 use crate::kernel::program::formula::Formula;
 use crate::kernel::program::lowering::Lowering;
-use crate::kernel::state::layout::{InitialWord, Operand, Purpose, RECORD};
+use crate::kernel::state::layout::{InitialWord, Operand, RECORD, StreamPurpose};
 use crate::kernel::state::words::{MOMENT, RUNNING, Words};
 use crate::net::Memory;
 use crate::plan::sampler::Sampler;
 
 #[derive(Debug, PartialEq, Eq, Hash)]
-pub(super) struct Pool {
+pub(super) struct MergedTimer {
     /// The mean ticks of one timer. With a formula for its rate or its mean, the ticks in a unit.
     ticks: Operand,
-    formula: Option<(Form, Formula)>,
+    formula: Option<(DelayForm, Formula)>,
     ages: bool,
     /// The ticks of a timer that starts at time 0.
     first: Option<Operand>,
 }
 
-impl Pool {
+impl MergedTimer {
     pub(super) fn lower<P: Program>(lowering: &mut Lowering<'_, P>, t: u32) -> Self {
         let (plan, record) = (lowering.plan, lowering.record(t));
-        let (terms, timing) = (plan.model.transition(t).race(), plan.model.timing(t));
-        let ages = terms.memory == Memory::Age;
-        lowering.add_stream(t, record + STREAM, Purpose::Unit);
+        let (clauses, timing) = (plan.model.transition(t).race(), plan.model.timing(t));
+        let ages = clauses.memory == Memory::Age;
+        lowering.add_stream(t, record + STREAM, StreamPurpose::Unit);
         lowering.initial.push(InitialWord { address: record + WORK, value: f64::NAN.to_bits() });
         let ticks = match plan.sampler(t) {
             Some(&Sampler::Exponential { mean }) => mean,
@@ -41,20 +41,20 @@ impl Pool {
             formula: timing
                 .arguments()
                 .first()
-                .map(|x| (Form::of(timing), Formula::lower(lowering, x))),
-            first: terms.first.map(|first| lowering.writer.number(first * plan.clock.scale())),
+                .map(|x| (DelayForm::of(timing), Formula::lower(lowering, x))),
+            first: clauses.first.map(|first| lowering.writer.number(first * plan.clock.scale())),
             ages,
         }
     }
 
     #[inline(always)]
-    pub(super) fn judge<M: RaceMachine>(
+    pub(super) fn update<M: RaceMachine>(
         &self,
         m: &M,
         row: M::Row,
         degree: M::Int,
         servers: u32,
-        prompt: u16,
+        notice: u16,
     ) {
         let (record, zero) = (m.address(row, RECORD), m.real(0.0));
         let running = m.load(record + RUNNING);
@@ -98,7 +98,7 @@ impl Pool {
             );
         };
         let may_differ =
-            m.truth(self.formula.is_some() || prompt & FIRED != 0) | !m.equal(degree, running);
+            m.truth(self.formula.is_some() || notice & FIRED != 0) | !m.equal(degree, running);
         m.when(may_differ, || m.branch(m.is(degree, 0), Odds::Even, || halt(self.ages), go));
     }
 
@@ -108,7 +108,9 @@ impl Pool {
         let ticks = m.number(row, self.ticks);
         match &self.formula {
             None => ticks,
-            Some((Form::Rate, rate)) => m.real(1.0) / (rate.value(m, row) + m.real(0.0)) * ticks,
+            Some((DelayForm::Rate, rate)) => {
+                m.real(1.0) / (rate.value(m, row) + m.real(0.0)) * ticks
+            }
             Some((_, mean)) => mean.value(m, row) * ticks,
         }
     }
@@ -132,7 +134,7 @@ impl Pool {
             let handle = m.load(record + HANDLE);
             let differs = m.compare(Comparison::Unequal, speed, before);
             // A timer that has run out stays so for as long as any is left.
-            m.when(differs & !m.is(handle, RIPE.into()), || {
+            m.when(differs & !m.is(handle, EXPIRED.into()), || {
                 move_timer(m, row, handle, finish(work_left(m, record, before)));
             });
         };
@@ -170,9 +172,9 @@ fn work_left<M: Machine>(m: &M, record: M::Address, speed: M::Real) -> M::Real {
 /// The mean of a pool is no positive number, or too few ticks for a timer that has yet to run out.
 extern "C" fn explain_mean(state: &RaceState, row: u64, mean: u64, _: u64) -> u64 {
     let (plan, t, record) = (state.plan(), state.number(row as u32), state.record(row as u32));
-    let is_ripe = state.words.read(record + SPEED) != 0
-        && state.words.read(record + HANDLE) == u64::from(RIPE);
-    if state.check(timer_mean(plan, t, &state.marking())).is_some() && !is_ripe {
+    let has_expired = state.words.read(record + SPEED) != 0
+        && state.words.read(record + HANDLE) == u64::from(EXPIRED);
+    if state.check(timer_mean(plan, t, &state.marking())).is_some() && !has_expired {
         state.fail(Cause::ClockTooCoarse(t, f64::from_bits(mean) / plan.clock.scale()));
     }
     0

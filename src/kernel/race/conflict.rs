@@ -8,9 +8,11 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use super::part::{Bid, Class, ClassBase, Due, Immediates, NotedBid, RacePart, RaceState};
+use super::data::{
+    ClassBase, ClassBids, DueBids, ImmediateBids, NotedBid, QueuedBid, RaceData, RaceState,
+};
 use super::record::{
-    BID, BID_WEIGHT, CLASS, INVERSE_WEIGHT, KEY_INSTANT, KEYS_DRAWN, SALT, TICKET,
+    BID, BID_ID, BID_WEIGHT, CLASS, INVERSE_WEIGHT, KEY_INSTANT, KEYS_DRAWN, SALT,
 };
 use crate::kernel::conflict::inverse;
 use crate::kernel::firing::{own_weight, whole_weight};
@@ -29,13 +31,13 @@ pub(crate) fn order_margins(classes: u32, transitions: usize) -> (u32, u32) {
 }
 
 #[inline(always)]
-fn stands(bid: &Bid, words: &[Word]) -> bool {
-    words.read(bid.address + TICKET) == bid.ticket
+fn stands(bid: &QueuedBid, words: &[Word]) -> bool {
+    words.read(bid.address + BID_ID) == bid.bid_id
 }
 
 /// Drops withdrawn bids from the top, and returns the first that stands.
 #[inline(always)]
-fn first_standing(bids: &mut BinaryHeap<Reverse<Bid>>, words: &[Word]) -> Option<Bid> {
+fn first_standing(bids: &mut BinaryHeap<Reverse<QueuedBid>>, words: &[Word]) -> Option<QueuedBid> {
     while !stands(&bids.peek()?.0, words) {
         bids.pop();
     }
@@ -63,10 +65,16 @@ impl Bidder<'_> {
     }
 
     #[inline(always)]
-    fn bid(&self, rank: u64, key: f64, last_ticket: &mut u64) -> Bid {
-        *last_ticket += 1;
-        self.words.write(TICKET, *last_ticket);
-        Bid { rank, key: key.to_bits(), row: self.row, address: self.address, ticket: *last_ticket }
+    fn bid(&self, rank: u64, key: f64, last_bid_id: &mut u64) -> QueuedBid {
+        *last_bid_id += 1;
+        self.words.write(BID_ID, *last_bid_id);
+        QueuedBid {
+            rank,
+            key: key.to_bits(),
+            row: self.row,
+            address: self.address,
+            bid_id: *last_bid_id,
+        }
     }
 }
 
@@ -95,7 +103,7 @@ impl RaceState {
     #[inline(always)]
     fn bidder(&self, row: u32) -> Bidder<'_> {
         let BidOperands { address, class, salt, inverse_weight } =
-            BidOperands::of(&self.net.operands, row);
+            BidOperands::of(&self.layout.operands, row);
         let words: &[Word; 4] =
             self.words[address as usize..].first_chunk().expect("a bid has four");
         let weight = f64::from_bits(words.read(BID_WEIGHT));
@@ -115,19 +123,20 @@ impl RaceState {
     /// Gives keys to the immediate transitions that have become enabled, and takes the lowest bid.
     #[inline(never)]
     pub(super) fn pick_immediate(&self, is_booked: bool) -> u32 {
-        let (head, part) = (self.head(), &mut *self.rule.borrow_mut());
+        let (head, data) = (self.head(), &mut *self.rule_data.borrow_mut());
         let (now, count) = (head.read(NOW), head.read(List::Enabled.length()) as usize);
-        let is_first = part.immediates.instant.replace(now) != Some(now);
+        let is_first = data.immediates.instant.replace(now) != Some(now);
         if !is_first || is_booked || self.has_spilled(List::Enabled) {
-            return self.pick_among_all(part, is_first);
+            return self.pick_among_all(data, is_first);
         }
-        let (streams, opening) = (self.streams.round(now, 0), &mut part.immediates.opening);
+        let (streams, first_conflict) =
+            (self.streams.round(now, 0), &mut data.immediates.first_conflict);
         let mut least = (u64::MAX, u64::MAX);
         let rows = &head[List::Enabled.items() as usize..][..LIST_CAPACITY as usize];
-        for (row, bid) in rows.iter().zip(&mut opening.bids).take(count) {
+        for (row, bid) in rows.iter().zip(&mut first_conflict.bids).take(count) {
             let row = row.get() as u32;
             let BidOperands { class, salt, inverse_weight, .. } =
-                BidOperands::of(&self.net.operands, row);
+                BidOperands::of(&self.layout.operands, row);
             *bid = NotedBid { row, key: streams.exponential(salt, 0) * inverse_weight };
             // The class, the key and the row, in two words.
             let order = (
@@ -138,46 +147,46 @@ impl RaceState {
                 < (u128::from(least.0) << 64 | u128::from(least.1));
             least = std::hint::select_unpredictable(is_less, order, least);
         }
-        (opening.len, opening.winner) = (count, least.1 as u32);
+        (first_conflict.len, first_conflict.winner) = (count, least.1 as u32);
         head.write(List::Enabled.length(), 0);
         head.write(KEYED_BIDS, count as u64 - 1);
-        opening.winner
+        first_conflict.winner
     }
 
     #[inline(never)]
     fn pick_among_all(
         &self,
-        RacePart { immediates, ticket, .. }: &mut RacePart,
+        RaceData { immediates, last_bid_id, .. }: &mut RaceData,
         is_first: bool,
     ) -> u32 {
-        let Immediates { opening, classes, bidding, newcomers, .. } = immediates;
+        let ImmediateBids { first_conflict, classes, bidding, unkeyed, .. } = immediates;
         let (words, now) = (&*self.words, self.now());
         let any_stands = words.read(KEYED_BIDS) > 0;
-        if !any_stands || opening.len > 0 {
+        if !any_stands || first_conflict.len > 0 {
             bidding.drain(..).for_each(|class| classes[class as usize].bids.clear());
         }
-        let mut enter = |classes: &mut [Class], bidder: &Bidder<'_>, key: f64| {
+        let mut enter = |classes: &mut [ClassBids], bidder: &Bidder<'_>, key: f64| {
             if let Err(at) = bidding.binary_search_by(|other| bidder.class.cmp(other)) {
                 bidding.insert(at, bidder.class);
             }
-            classes[bidder.class as usize].bids.push(Reverse(bidder.bid(0, key, ticket)));
+            classes[bidder.class as usize].bids.push(Reverse(bidder.bid(0, key, last_bid_id)));
         };
-        let noted = std::mem::take(&mut opening.len);
-        for &NotedBid { row, key } in &opening.bids[..if is_first { 0 } else { noted }] {
+        let noted = std::mem::take(&mut first_conflict.len);
+        for &NotedBid { row, key } in &first_conflict.bids[..if is_first { 0 } else { noted }] {
             let bidder = self.bidder(row);
             bidder.words.write(KEY_INSTANT, now);
             bidder.words.write(KEYS_DRAWN, 1);
-            if row == opening.winner {
+            if row == first_conflict.winner {
                 classes[bidder.class as usize].base = key;
-            } else if any_stands && bidder.words.read(TICKET) != 0 {
+            } else if any_stands && bidder.words.read(BID_ID) != 0 {
                 // Only the winner has fired since, so this is still the same bid.
                 enter(classes, &bidder, key);
             }
         }
-        self.take_list(List::Enabled, newcomers);
-        words.add(KEYED_BIDS, (newcomers.len() as u64).wrapping_sub(1));
+        self.take_list(List::Enabled, unkeyed);
+        words.add(KEYED_BIDS, (unkeyed.len() as u64).wrapping_sub(1));
         let streams = self.streams.round(now, 0);
-        for &row in &*newcomers {
+        for &row in &*unkeyed {
             let bidder = self.bidder(row as u32);
             let class = &mut classes[bidder.class as usize];
             if first_standing(&mut class.bids, words).is_none() {
@@ -198,12 +207,12 @@ impl RaceState {
     }
 
     pub(super) fn withdraw_timed(&self, row: u32) {
-        self.words.write(self.net.operand(row, BID) + TICKET, 0);
+        self.words.write(self.layout.operand(row, BID) + BID_ID, 0);
     }
 
     /// The timed bids of this instant. A firing that was alone so far draws its key only now.
-    pub(super) fn due<'a>(&self, part: &'a mut RacePart) -> &'a mut Due {
-        let (due, now) = (&mut part.tracks[self.block].due, self.now());
+    pub(super) fn due_bids<'a>(&self, data: &'a mut RaceData) -> &'a mut DueBids {
+        let (due, now) = (&mut data.blocks[self.block].due, self.now());
         if due.instant != now {
             due.reset(now);
         }
@@ -220,7 +229,7 @@ impl RaceState {
     /// From the top: the class from 1, as much of the key as fits, the transition, and a bit that
     /// sets a Deposit just after its firing. The top bit stays free of the instant's end.
     fn order(&self, bidder: &Bidder<'_>, key: f64) -> u64 {
-        let classes = 2 * self.net.share.blocks.priorities.len() as u32;
+        let classes = 2 * self.layout.block_range.blocks.priorities.len() as u32;
         let (above, below) = order_margins(classes, self.plan().salts.len());
         u64::from(bidder.class + 1) << (64 - above)
             | (key.to_bits() << 1 >> above >> below << below)
@@ -228,9 +237,9 @@ impl RaceState {
     }
 
     /// Makes or keeps the bid of a timed transition that has a ripe timer.
-    pub(super) fn bid_timed(&self, part: &mut RacePart, row: u32) {
-        let address = self.net.operand(row, BID);
-        if f64::from_bits(self.net.wide(row, INVERSE_WEIGHT)).is_nan() {
+    pub(super) fn bid_timed(&self, data: &mut RaceData, row: u32) {
+        let address = self.layout.operand(row, BID);
+        if f64::from_bits(self.layout.wide(row, INVERSE_WEIGHT)).is_nan() {
             let (plan, t) = (self.plan(), self.number(row));
             let Some(own) = self.check(own_weight(plan, t, &self.marking())) else { return };
             let weight = whole_weight(plan, t, own);
@@ -239,39 +248,39 @@ impl RaceState {
                 self.withdraw_timed(row);
             }
         }
-        if self.words.read(address + TICKET) != 0 {
+        if self.words.read(address + BID_ID) != 0 {
             return;
         }
-        let (bidder, now, mut ticket) = (self.bidder(row), self.now(), part.ticket);
-        let due = self.due(part);
+        let (bidder, now, mut last_bid_id) = (self.bidder(row), self.now(), data.last_bid_id);
+        let due = self.due_bids(data);
         let base =
             due.bases.iter().find(|base| base.class == bidder.class).map_or(0.0, |base| base.key);
         let key = base + bidder.step(self.streams.round(now, 0), now);
-        due.bids.push(Reverse(bidder.bid(self.order(&bidder, key), key, &mut ticket)));
-        part.ticket = ticket;
+        due.bids.push(Reverse(bidder.bid(self.order(&bidder, key), key, &mut last_bid_id)));
+        data.last_bid_id = last_bid_id;
         self.alert();
     }
 
     /// The order of the timed firing that is next in this instant.
     #[inline]
     pub(super) fn next_order(&self) -> Option<u64> {
-        let due = &mut self.rule.borrow_mut().tracks[self.block].due;
+        let due = &mut self.rule_data.borrow_mut().blocks[self.block].due;
         first_standing(&mut due.bids, &self.words).map(|bid| bid.rank)
     }
 
     /// Takes the bid that [`Self::next_order`] has found. It returns the row, and the highest order
     /// that has fired in the instant.
     pub(super) fn pick_timed(&self) -> Option<(u32, u64)> {
-        let (part, now) = (&mut *self.rule.borrow_mut(), self.now());
-        let track = &mut part.tracks[self.block];
-        let (due, last_firing) = (&mut track.due, &mut track.last_firing);
-        let Reverse(Bid { rank: order, key, row, address, .. }) = due.bids.pop()?;
+        let (data, now) = (&mut *self.rule_data.borrow_mut(), self.now());
+        let block = &mut data.blocks[self.block];
+        let (due, last_firing) = (&mut block.due, &mut block.last_firing);
+        let Reverse(QueuedBid { rank: order, key, row, address, .. }) = due.bids.pop()?;
         let class = self.bidder(row).class;
         due.bases.retain(|base| base.class != class && order <= due.reached);
         due.bases.push(ClassBase { class, key: f64::from_bits(key) });
         due.reached = due.reached.max(order);
         *last_firing = now;
-        self.words.write(address + TICKET, 0);
+        self.words.write(address + BID_ID, 0);
         Some((row, due.reached))
     }
 }

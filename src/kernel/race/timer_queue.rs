@@ -1,35 +1,37 @@
 //! Timers in the event queue. A dropped one may leave its entry in the calendar, which is known
 //! as stale when it comes up. Rows here are those that fire.
 
-use super::part::{RacePart, RaceState, Timers, Whereabouts};
-use super::record::{DUE, FILED, HANDLE, LISTED_TIMER, RIPE};
+use super::data::{RaceData, RaceState, TimerLists, TimerLocation};
+use super::record::{DUE, EXPIRED, HANDLE, IN_CALENDAR, LISTED_TIMER};
 use crate::kernel::calendar::Calendar;
-use crate::kernel::state::queue::Item;
+use crate::kernel::state::slots::Item;
 use crate::kernel::state::words::Words;
 use crate::plan::clock::{LAST_TICK, Tick};
 
 /// The number of an event's timer, if that is in a list.
 #[inline(always)]
-pub(super) fn listed(item: Item) -> Option<u32> {
+pub(super) fn list_timer(item: Item) -> Option<u32> {
     item.detail().checked_sub(LISTED_TIMER)
 }
 
 impl RaceState {
     /// Queues a timer that may be dropped, and notes where it is.
     #[inline(always)]
-    pub(super) fn enqueue(&self, part: &mut RacePart, time: Tick, item: Item) {
+    pub(super) fn enqueue(&self, data: &mut RaceData, time: Tick, item: Item) {
         match self.slots().are_in_use() {
-            true => self.enqueue_in_slots(part, time, item),
-            false => self.file(part, time, item),
+            true => self.enqueue_in_slots(data, time, item),
+            false => self.put_in_calendar(data, time, item),
         }
     }
 
     #[inline(never)]
-    pub(super) fn enqueue_in_slots(&self, part: &mut RacePart, time: Tick, item: Item) {
-        let slot = self.slots().push_or_close(time, item, |time, item| self.file(part, time, item));
-        match (slot, listed(item)) {
+    pub(super) fn enqueue_in_slots(&self, data: &mut RaceData, time: Tick, item: Item) {
+        let slot = self
+            .slots()
+            .push_or_close(time, item, |time, item| self.put_in_calendar(data, time, item));
+        match (slot, list_timer(item)) {
             (Some(slot), Some(timer)) => {
-                part.timers.all[timer as usize].place = Whereabouts::Slot(slot)
+                data.timers.all[timer as usize].location = TimerLocation::Slot(slot)
             }
             (Some(slot), None) => self.words.write(self.record(item.row()) + HANDLE, slot.into()),
             (None, _) => {}
@@ -37,21 +39,22 @@ impl RaceState {
     }
 
     #[inline(always)]
-    fn file(&self, part: &mut RacePart, time: Tick, item: Item) {
-        match listed(item) {
+    fn put_in_calendar(&self, data: &mut RaceData, time: Tick, item: Item) {
+        match list_timer(item) {
             Some(timer) => {
-                part.timers.all[timer as usize].place = Whereabouts::Calendar;
+                data.timers.all[timer as usize].location = TimerLocation::Calendar;
                 self.calendar.borrow_mut().push(time, item);
             }
-            None => self.file_only_timer(time, Item::new(item.row(), self.record(item.row()))),
+            None => self
+                .put_only_timer_in_calendar(time, Item::new(item.row(), self.record(item.row()))),
         }
     }
 
     /// The detail of the item is the record.
     #[inline(always)]
-    pub(super) fn file_only_timer(&self, time: Tick, item: Item) {
+    pub(super) fn put_only_timer_in_calendar(&self, time: Tick, item: Item) {
         let time = time.min(LAST_TICK + 1);
-        self.words.write(item.detail() + HANDLE, FILED + time);
+        self.words.write(item.detail() + HANDLE, IN_CALENDAR + time);
         self.calendar.borrow_mut().push(time, item);
     }
 
@@ -59,46 +62,46 @@ impl RaceState {
     #[inline(always)]
     pub(super) fn runs_out(&self, time: Tick, item: Item) -> bool {
         let record = item.detail();
-        if listed(item).is_none() && self.words.read(record + HANDLE) == FILED + time {
+        if list_timer(item).is_none() && self.words.read(record + HANDLE) == IN_CALENDAR + time {
             let due = self.words.read(record + DUE);
             match due == time {
                 // A dropped timer may have left an entry just like this one.
                 true => self.words.write(record + HANDLE, 0),
-                false => self.file_only_timer(due, item),
+                false => self.put_only_timer_in_calendar(due, item),
             }
             return due == time;
         }
-        let part = &mut *self.rule.borrow_mut();
-        let is_live = listed(item).is_some_and(|timer| part.timers.keeps(timer));
-        part.tracks[self.block].stale -= usize::from(!is_live);
+        let data = &mut *self.rule_data.borrow_mut();
+        let is_live = list_timer(item).is_some_and(|timer| data.timers.keeps(timer));
+        data.blocks[self.block].stale -= usize::from(!is_live);
         is_live
     }
 
     /// Takes a dropped timer's entry out of the calendar if that is quick, and says whether it was.
     #[inline(always)]
-    pub(super) fn unfile(&self, part: &mut RacePart, time: Tick, item: Item) -> bool {
+    pub(super) fn remove_from_calendar(&self, data: &mut RaceData, time: Tick, item: Item) -> bool {
         let calendar = &mut *self.calendar.borrow_mut();
         if calendar.cancel_if_cheap(time, item) {
             return true;
         }
-        let stale = &mut part.tracks[self.block].stale;
+        let stale = &mut data.blocks[self.block].stale;
         *stale += 1;
         if *stale > 64 && 4 * *stale > 3 * calendar.len() {
             *stale = 0;
-            self.purge(&mut part.timers, calendar);
+            self.purge(&mut data.timers, calendar);
         }
         false
     }
 
     /// Removes the entries of dropped timers.
     #[cold]
-    fn purge(&self, timers: &mut Timers, calendar: &mut Calendar<Item>) {
+    fn purge(&self, timers: &mut TimerLists, calendar: &mut Calendar<Item>) {
         // A handle is cleared until the end, so that only one of two equal entries stays.
         let mut handles = Vec::new();
-        calendar.retain(self.now(), |time, item| match (listed(item), item.detail()) {
+        calendar.retain(self.now(), |time, item| match (list_timer(item), item.detail()) {
             (Some(timer), _) => timers.keeps(timer),
             (None, 0) => true,
-            (None, record) if self.words.read(record + HANDLE) == FILED + time => {
+            (None, record) if self.words.read(record + HANDLE) == IN_CALENDAR + time => {
                 handles.push((record + HANDLE, self.words[(record + HANDLE) as usize].replace(0)));
                 true
             }
@@ -109,10 +112,12 @@ impl RaceState {
 
     /// Drops the one timer of a transition.
     #[inline(always)]
-    pub(super) fn cancel(&self, part: &mut RacePart, row: u32, record: u32) {
+    pub(super) fn cancel(&self, data: &mut RaceData, row: u32, record: u32) {
         match self.words[(record + HANDLE) as usize].replace(0) {
-            filed @ FILED.. => _ = self.unfile(part, filed - FILED, Item::new(row, record)),
-            slot if slot < RIPE.into() => self.slots().free(slot as u32),
+            handle @ IN_CALENDAR.. => {
+                _ = self.remove_from_calendar(data, handle - IN_CALENDAR, Item::new(row, record))
+            }
+            slot if slot < EXPIRED.into() => self.slots().free(slot as u32),
             _ => self.withdraw_timed(row),
         }
     }

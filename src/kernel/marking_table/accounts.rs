@@ -45,7 +45,7 @@ pub(super) fn read_watch([value, since, area, seen]: [u64; 4], now: Tick) -> Wat
 
 /// One replication at one stop.
 #[derive(Clone, Copy)]
-pub(super) struct Record<'a, const LANES: usize> {
+pub(super) struct LaneAccounts<'a, const LANES: usize> {
     pub columns: &'a [[u64; LANES]],
     pub lane: usize,
     pub reached: Tick,
@@ -66,7 +66,7 @@ impl Offsets {
     }
 }
 
-impl<const LANES: usize> Record<'_, LANES> {
+impl<const LANES: usize> LaneAccounts<'_, LANES> {
     #[inline(always)]
     fn words<const N: usize>(&self, first: usize) -> [u64; N] {
         let columns = &self.columns[first..][..N];
@@ -82,7 +82,7 @@ impl<const LANES: usize> Record<'_, LANES> {
     }
 }
 
-impl<const LANES: usize> Figures for Record<'_, LANES> {
+impl<const LANES: usize> Figures for LaneAccounts<'_, LANES> {
     #[inline(always)]
     fn place_totals(&self, _: &Plan, place: u32) -> PlaceTotals {
         let (departures, tokens, area) = self.account(place as usize);

@@ -75,10 +75,10 @@ impl Subnet for Hold {
     }
 
     fn next_export(&self, source: Source, now: Stamp, matters: impl Fn(u32) -> bool) -> Stamp {
-        let (state, part) = (self.state(), self.state().rule.borrow());
-        let last_end = part.last_ends.get(&source.transition).filter(|_| source.servers == Some(1));
+        let (state, data) = (self.state(), self.state().rule_data.borrow());
+        let last_end = data.last_ends.get(&source.transition).filter(|_| source.servers == Some(1));
         let start = last_end.map_or(now, |&end| end.max(now));
-        let n = state.words.read(state.net.record(source.transition) + STARTS);
+        let n = state.words.read(state.layout.record(source.transition) + STARTS);
         let lookahead = source.lookahead(state.plan(), state.streams, n, n, &matters);
         start.after(lookahead).at(Stamp::DEPOSIT)
     }

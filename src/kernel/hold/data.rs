@@ -10,14 +10,14 @@ use crate::kernel::machine::Machine;
 use crate::kernel::stamp::Stamp;
 use crate::kernel::state::State;
 
-pub(super) type HoldState = State<HoldPart>;
+pub(super) type HoldState = State<HoldData>;
 
-pub(super) trait HoldMachine: Machine<Rule = HoldPart> {}
-impl<M: Machine<Rule = HoldPart>> HoldMachine for M {}
+pub(super) trait HoldMachine: Machine<RuleData = HoldData> {}
+impl<M: Machine<RuleData = HoldData>> HoldMachine for M {}
 
 #[derive(Debug, Clone, Default)]
-pub(crate) struct HoldPart {
-    pub(super) loads: FiringCounts,
+pub(crate) struct HoldData {
+    pub(super) firing_counts: FiringCounts,
     /// For each transition that exports, the end of the firing that it started last.
     pub(super) last_ends: HashMap<u32, Stamp>,
 }

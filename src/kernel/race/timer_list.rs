@@ -3,12 +3,16 @@
 
 use std::cmp::Reverse;
 
-use super::part::{ExpiredTimer, RacePart, RaceState, Timer, TimerMemory, Timers, Whereabouts};
-use super::queue::listed;
-use super::record::{HANDLE, LAST_FIRED, LISTED_TIMER, MEMORY, NEWEST, RIPE, RIPE_TIMERS, STREAM};
+use super::data::{
+    ExpiredTimer, ListTimer, RaceData, RaceState, TimerLists, TimerLocation, TimerMemory,
+};
+use super::record::{
+    EXPIRED, EXPIRED_TIMERS, HANDLE, LAST_FIRED, LISTED_TIMER, MEMORY, NEWEST, STREAM,
+};
+use super::timer_queue::list_timer;
 use crate::kernel::fault::{Cause, MAX_UNDER_WAY};
 use crate::kernel::firing::sampler_given;
-use crate::kernel::state::queue::Item;
+use crate::kernel::state::slots::Item;
 use crate::kernel::state::words::{MOMENT, RUNNING, Words};
 use crate::net::Memory;
 use crate::net::expr::{MarkingExpr, holds};
@@ -21,25 +25,25 @@ const MANY_TIMERS: u64 = 1000;
 
 impl RaceState {
     /// Notes that the timer of an event has run out, and bids for its transition.
-    pub(super) fn ripen(&self, part: &mut RacePart, item: Item) {
-        match listed(item) {
-            Some(timer) => self.ripen_listed(&mut part.timers, item.row(), timer),
-            None => self.words.write(self.record(item.row()) + HANDLE, RIPE.into()),
+    pub(super) fn expire(&self, data: &mut RaceData, item: Item) {
+        match list_timer(item) {
+            Some(timer) => self.expire_listed(&mut data.timers, item.row(), timer),
+            None => self.words.write(self.record(item.row()) + HANDLE, EXPIRED.into()),
         }
-        self.bid_timed(part, item.row());
+        self.bid_timed(data, item.row());
     }
 
-    fn ripen_listed(&self, timers: &mut Timers, row: u32, number: u32) {
+    fn expire_listed(&self, timers: &mut TimerLists, row: u32, number: u32) {
         let (timer, record) = (&mut timers.all[number as usize], self.record(row));
-        timer.place = Whereabouts::Ripe;
-        self.words.add(record + RIPE_TIMERS, 1);
+        timer.location = TimerLocation::Expired;
+        self.words.add(record + EXPIRED_TIMERS, 1);
         if self.plan().model.transition(self.number(row)).servers > 1 {
-            let birth = timer.birth;
-            self.memory(timers, record).ripe.push(Reverse(ExpiredTimer { birth, number }));
+            let serial = timer.serial;
+            self.memory(timers, record).expired.push(Reverse(ExpiredTimer { serial, number }));
         }
     }
 
-    fn memory<'a>(&self, timers: &'a mut Timers, record: u32) -> &'a mut TimerMemory {
+    fn memory<'a>(&self, timers: &'a mut TimerLists, record: u32) -> &'a mut TimerMemory {
         if self.words.read(record + MEMORY) == 0 {
             timers.memories.push(TimerMemory::default());
             self.words.write(record + MEMORY, timers.memories.len() as u64);
@@ -62,12 +66,12 @@ impl RaceState {
     }
 
     /// Gives a transition with a list `degree` timers, and makes or withdraws its bid.
-    pub(super) fn set_timers(&self, part: &mut RacePart, row: u32, degree: u64) {
+    pub(super) fn set_timers(&self, data: &mut RaceData, row: u32, degree: u64) {
         let (t, record, now) = (self.number(row), self.record(row), self.elapsed());
         // The firing that ends a run is judged like any other, but its timers would never run out.
         let stops = |stop: &MarkingExpr| holds(stop.eval(&self.marking()));
         if degree > self.words.read(record + RUNNING) + MANY_TIMERS
-            && (part.is_stopped || self.plan().model.stop.as_ref().is_some_and(stops))
+            && (data.is_stopped || self.plan().model.stop.as_ref().is_some_and(stops))
         {
             return;
         }
@@ -77,35 +81,35 @@ impl RaceState {
         let memory = self.plan().model.transition(t).race().memory;
         let (mut running, mut origin) = (self.words.read(record + RUNNING), now);
         if memory == Memory::Redraw && degree > 0 {
-            let (changed, enabled_at) = self.note_parameters(&mut part.timers, t, record);
+            let (changed, enabled_at) = self.note_parameters(&mut data.timers, t, record);
             if changed && running > 0 {
-                self.drop_newest(part, row);
+                self.drop_newest(data, row);
                 (running, origin) = (0, enabled_at);
             }
         }
         for _ in degree..running {
-            let remaining = self.drop_newest(part, row);
+            let remaining = self.drop_newest(data, row);
             if memory == Memory::Age {
-                self.memory(&mut part.timers, record).aged.push(remaining);
+                self.memory(&mut data.timers, record).aged.push(remaining);
             }
         }
         for running in running..degree {
             let aged =
-                (memory == Memory::Age).then(|| self.memory(&mut part.timers, record).aged.pop());
+                (memory == Memory::Age).then(|| self.memory(&mut data.timers, record).aged.pop());
             let Some(delay) = aged.flatten().or_else(|| self.check(self.draw(t, record))) else {
                 return self.set_running(record, running);
             };
-            self.add_timer(part, row, (origin + delay).max(now));
+            self.add_timer(data, row, (origin + delay).max(now));
         }
         self.set_running(record, degree);
-        match self.words.read(record + RIPE_TIMERS) {
+        match self.words.read(record + EXPIRED_TIMERS) {
             0 => self.withdraw_timed(row),
-            _ => self.bid_timed(part, row),
+            _ => self.bid_timed(data, row),
         }
     }
 
     /// Whether the parameters of the delay differ from those last noted, and since when it is enabled.
-    fn note_parameters(&self, timers: &mut Timers, t: u32, record: u32) -> (bool, LongTick) {
+    fn note_parameters(&self, timers: &mut TimerLists, t: u32, record: u32) -> (bool, LongTick) {
         let (arguments, memory) =
             (self.plan().model.timing(t).arguments(), self.memory(timers, record));
         let mut changed = memory.parameters.len() != arguments.len();
@@ -144,11 +148,18 @@ impl RaceState {
         })
     }
 
-    fn add_timer(&self, part: &mut RacePart, row: u32, due: LongTick) {
-        let (Timers { all, free, births, .. }, record) = (&mut part.timers, self.record(row));
-        *births += 1;
+    fn add_timer(&self, data: &mut RaceData, row: u32, due: LongTick) {
+        let (TimerLists { all, free, last_serial, .. }, record) =
+            (&mut data.timers, self.record(row));
+        *last_serial += 1;
         let older = self.newest(record);
-        let timer = Timer { due, birth: *births, older, newer: None, place: Whereabouts::Gone };
+        let timer = ListTimer {
+            due,
+            serial: *last_serial,
+            older,
+            newer: None,
+            location: TimerLocation::Gone,
+        };
         let number = free.pop().unwrap_or(all.len() as u32);
         match all.get_mut(number as usize) {
             Some(unused) => *unused = timer,
@@ -159,9 +170,9 @@ impl RaceState {
         }
         self.set_newest(record, Some(number));
         if due == self.elapsed() {
-            self.ripen_listed(&mut part.timers, row, number);
+            self.expire_listed(&mut data.timers, row, number);
         } else {
-            self.enqueue(part, self.own_time(due), Item::new(row, LISTED_TIMER | number));
+            self.enqueue(data, self.own_time(due), Item::new(row, LISTED_TIMER | number));
         }
     }
 
@@ -171,14 +182,14 @@ impl RaceState {
     }
 
     /// The numbers of a list's timers, from the newest.
-    pub(super) fn timers_of(&self, timers: &Timers, record: u32) -> impl Iterator<Item = u32> {
+    pub(super) fn timers_of(&self, timers: &TimerLists, record: u32) -> impl Iterator<Item = u32> {
         std::iter::successors(self.newest(record), |&number| timers.all[number as usize].older)
     }
 
     /// Takes a timer out of its list.
-    fn unlink(&self, timers: &mut Timers, record: u32, number: u32) -> Timer {
+    fn unlink(&self, timers: &mut TimerLists, record: u32, number: u32) -> ListTimer {
         let timer = timers.all[number as usize];
-        timers.all[number as usize].place = Whereabouts::Gone;
+        timers.all[number as usize].location = TimerLocation::Gone;
         match timer.newer {
             Some(newer) => timers.all[newer as usize].older = timer.older,
             None => self.set_newest(record, timer.older),
@@ -186,42 +197,46 @@ impl RaceState {
         if let Some(older) = timer.older {
             timers.all[older as usize].newer = timer.newer;
         }
-        if timer.place == Whereabouts::Ripe {
-            self.words.add(record + RIPE_TIMERS, u64::MAX);
+        if timer.location == TimerLocation::Expired {
+            self.words.add(record + EXPIRED_TIMERS, u64::MAX);
         }
         timer
     }
 
     /// Returns the time that the timer had left.
-    fn drop_newest(&self, part: &mut RacePart, row: u32) -> LongTick {
+    fn drop_newest(&self, data: &mut RaceData, row: u32) -> LongTick {
         let record = self.record(row);
         let number = self.newest(record).expect("a timer runs");
-        let timer = self.unlink(&mut part.timers, record, number);
-        let is_out = match timer.place {
-            Whereabouts::Calendar => {
-                self.unfile(part, self.own_time(timer.due), Item::new(row, LISTED_TIMER | number))
-            }
-            Whereabouts::Slot(slot) => {
+        let timer = self.unlink(&mut data.timers, record, number);
+        let is_out = match timer.location {
+            TimerLocation::Calendar => self.remove_from_calendar(
+                data,
+                self.own_time(timer.due),
+                Item::new(row, LISTED_TIMER | number),
+            ),
+            TimerLocation::Slot(slot) => {
                 self.slots().free(slot);
                 true
             }
-            Whereabouts::Ripe | Whereabouts::Gone => true,
+            TimerLocation::Expired | TimerLocation::Gone => true,
         };
-        part.timers.free.extend(is_out.then_some(number));
+        data.timers.free.extend(is_out.then_some(number));
         timer.due - self.elapsed()
     }
 
     /// Uses up a timer of a list for a firing: that of the event, or else the oldest ripe one.
-    pub(super) fn spend_timer(&self, timers: &mut Timers, item: Item) {
-        let (record, mut number) = (self.record(item.row()), listed(item));
+    pub(super) fn spend_timer(&self, timers: &mut TimerLists, item: Item) {
+        let (record, mut number) = (self.record(item.row()), list_timer(item));
         if let Some(memory) = (self.words.read(record + MEMORY) as usize).checked_sub(1) {
             let (memory, all) = (&mut timers.memories[memory], &timers.all);
             memory.enabled_at = None;
             while number.is_none()
-                && let Some(Reverse(ExpiredTimer { birth, number: ripe })) = memory.ripe.pop()
+                && let Some(Reverse(ExpiredTimer { serial, number: expired })) =
+                    memory.expired.pop()
             {
-                let timer = all[ripe as usize];
-                number = (timer.birth == birth && timer.place == Whereabouts::Ripe).then_some(ripe);
+                let timer = all[expired as usize];
+                number = (timer.serial == serial && timer.location == TimerLocation::Expired)
+                    .then_some(expired);
             }
         }
         let number = number.or(self.newest(record)).expect("a timer has run out");
@@ -232,7 +247,7 @@ impl RaceState {
     }
 
     /// When the first timer of a list runs out, or 0 if that is long to find.
-    pub(super) fn first_due(&self, timers: &Timers, record: u32) -> Tick {
+    pub(super) fn first_due(&self, timers: &TimerLists, record: u32) -> Tick {
         const FEW: usize = 8;
         let due = |number: u32| self.own_time(timers.all[number as usize].due);
         let list = self.timers_of(timers, record).take(FEW + 1).enumerate();

@@ -2,7 +2,7 @@
 
 /// An empty vector with this capacity, on huge pages if the system gives them for the asking.
 #[allow(unsafe_code)]
-pub(crate) fn roomy<T>(capacity: usize) -> Vec<T> {
+pub(crate) fn on_huge_pages<T>(capacity: usize) -> Vec<T> {
     let vector = Vec::<T>::with_capacity(capacity);
     #[cfg(target_os = "linux")]
     {

@@ -8,58 +8,58 @@ use crate::plan::blocks::Blocks;
 use crate::plan::sampler::Sampler;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub(super) enum Kind {
+pub(super) enum Scheduling {
     Immediate,
     /// It has one timer at most.
-    Timer,
+    SingleTimer,
     /// Exponential: one timer stands for all, and runs as fast as they would together.
-    Pool,
+    MergedTimer,
     /// Anything else has a list of timers.
-    List,
+    TimerList,
 }
 
-impl Kind {
+impl Scheduling {
     pub fn of(plan: &Plan, t: u32) -> Self {
         let (transition, timing) = (plan.model.transition(t), plan.model.timing(t));
-        let terms = transition.race();
+        let clauses = transition.race();
         // On a long clock only pools and lists know the time that their timers have left.
         let has_one_timer = || plan.most_at_once(t) == 1 && !plan.clock.is_long();
-        let is_pooled = timing.is_exponential()
-            && terms.memory != Memory::Redraw
-            && (terms.first.is_none() || timing.fixed().is_none());
-        if is_pooled {
+        let is_merged = timing.is_exponential()
+            && clauses.memory != Memory::Redraw
+            && (clauses.first.is_none() || timing.fixed().is_none());
+        if is_merged {
             // A pool that only ever has one speed is a timer like any other. Only a pool checks
             // that the clock is fine enough, which a transition that nothing disturbs is spared.
             let is_steady = |mean: f64| {
-                (mean >= MIN_TICKS && terms.memory != Memory::Age) || is_undisturbed(plan, t)
+                (mean >= MIN_TICKS && clauses.memory != Memory::Age) || is_undisturbed(plan, t)
             };
             return match plan.sampler(t) {
                 Some(&Sampler::Exponential { mean }) if has_one_timer() && is_steady(mean) => {
-                    Self::Timer
+                    Self::SingleTimer
                 }
-                _ => Self::Pool,
+                _ => Self::MergedTimer,
             };
         }
-        let is_simple = matches!(terms.memory, Memory::Enabling | Memory::Age)
-            && terms.first.is_none()
+        let is_simple = matches!(clauses.memory, Memory::Enabling | Memory::Age)
+            && clauses.first.is_none()
             && !timing.is_timetable();
         match timing.is_immediate() {
             true => Self::Immediate,
-            false if has_one_timer() && is_simple => Self::Timer,
-            false => Self::List,
+            false if has_one_timer() && is_simple => Self::SingleTimer,
+            false => Self::TimerList,
         }
     }
 
     /// The words of a record.
     pub fn words(self, plan: &Plan, t: u32) -> u32 {
-        let terms = plan.model.transition(t).race();
+        let clauses = plan.model.transition(t).race();
         match self {
             Self::Immediate => IMMEDIATE_BID + BID_WORDS,
-            Self::Timer if terms.memory == Memory::Age => TICKS_LEFT + 1,
-            Self::Timer => DUE + 1,
-            Self::Pool if terms.first.is_some() => HAS_DRAWN + 1,
-            Self::Pool => SINCE + 1,
-            Self::List => MEMORY + 1,
+            Self::SingleTimer if clauses.memory == Memory::Age => TICKS_LEFT + 1,
+            Self::SingleTimer => DUE + 1,
+            Self::MergedTimer if clauses.first.is_some() => HAS_DRAWN + 1,
+            Self::MergedTimer => SINCE + 1,
+            Self::TimerList => MEMORY + 1,
         }
     }
 }

@@ -4,10 +4,10 @@ use super::code::{Code, OperandRange, Shape};
 use super::interpreter::Interpreter;
 use super::{Machine, Program};
 use crate::kernel::calendar::{Calendar, FORESIGHT};
-use crate::kernel::memory::prefetch;
+use crate::kernel::large_arrays::prefetch;
 use crate::kernel::state::State;
 use crate::kernel::state::layout::{RECORD, VARIANT};
-use crate::kernel::state::queue::Item;
+use crate::kernel::state::slots::Item;
 use crate::kernel::state::words::Word;
 use crate::plan::clock::Tick;
 
@@ -15,16 +15,16 @@ use crate::plan::clock::Tick;
 const WORDS: usize = 8;
 const OPERANDS: usize = 16;
 /// The most links of one row that are followed.
-const MOST_LINKS: usize = 8;
+const MOST_ROW_OPERANDS: usize = 8;
 /// So few lead to the transitions of a row's own places, whose words come with those.
-const FEW_LINKS: usize = 3;
+const FEW_ROW_OPERANDS: usize = 3;
 /// The events between two stages.
 const LAG: usize = FORESIGHT / 4;
 
 /// What a firing rule knows of the events in its calendar.
-pub(crate) trait Events {
+pub(crate) trait EventPreview {
     /// Asks for what [`Self::will_run`] reads.
-    fn announce(&self, _: Item) {}
+    fn prefetch_event(&self, _: Item) {}
 
     fn will_run(&self, _: Tick, _: Item) -> bool {
         true
@@ -34,7 +34,7 @@ pub(crate) trait Events {
 /// For a net that fits an outer cache: asks for the words around the record of the next event, and
 /// for the row of the one after it.
 #[inline(always)]
-pub(super) fn fetch_from_cache(operands: &[u32], words: &[Word], calendar: &Calendar<Item>) {
+pub(super) fn prefetch_from_cache(operands: &[u32], words: &[Word], calendar: &Calendar<Item>) {
     let (Some((_, later)), Some((_, next))) = (calendar.upcoming(1), calendar.upcoming(0)) else {
         return;
     };
@@ -46,33 +46,33 @@ pub(super) fn fetch_from_cache(operands: &[u32], words: &[Word], calendar: &Cale
 /// For a larger net: takes each event through some stages as its turn comes nearer. A stage reads
 /// only what the one before has asked for, so none waits for the memory.
 #[inline(never)]
-pub(super) fn fetch_from_memory<P: Program>(
-    state: &State<P::Rule>,
+pub(super) fn prefetch_from_memory<P: Program>(
+    state: &State<P::RuleData>,
     code: &Code<P>,
     calendar: &Calendar<Item>,
-    rule: &impl Events,
+    preview: &impl EventPreview,
 ) {
-    let (net, words, operands) = (&*state.net, &*state.words, &*state.net.operands);
+    let (layout, words, operands) = (&*state.layout, &*state.words, &*state.layout.operands);
     let fetch_row = |row: u32| [0, OPERANDS / 2].map(|at| prefetch(operands, row as usize + at));
-    let shape_of = |row: u32| code.shape(net.operand(row, VARIANT));
+    let shape_of = |row: u32| code.shape(layout.operand(row, VARIANT));
     let fetch_words = |row: u32, shape: &Shape<P>, lines: usize| {
         for &operand in &shape.addresses {
-            let address = net.operand(row, operand) as usize;
+            let address = layout.operand(row, operand) as usize;
             // From the place before a record to the end of a short record after a place.
             [address - 1, address + 4, address + 9].into_iter().for_each(|x| prefetch(words, x));
             (2..lines).for_each(|line| prefetch(words, address + WORDS * line));
         }
     };
-    let linked = |row: u32| {
+    let other_rows = |row: u32| {
         shape_of(row)
-            .links
+            .row_operands
             .iter()
-            .take(MOST_LINKS)
-            .map(move |other| net.operand(row, other.operand))
+            .take(MOST_ROW_OPERANDS)
+            .map(move |other| layout.operand(row, other.operand))
     };
     let at_stage = |stage: usize| {
         let (time, item) = calendar.upcoming(FORESIGHT - 1 - stage * LAG)?;
-        rule.will_run(time, item).then(|| (item, shape_of(item.row())))
+        preview.will_run(time, item).then(|| (item, shape_of(item.row())))
     };
     let branch_row = |item: Item, shape: &Shape<P>| {
         let m = Interpreter::new(state, code);
@@ -81,28 +81,29 @@ pub(super) fn fetch_from_memory<P: Program>(
         m.row_among(item.row(), first, count, branch)
     };
     let has_branches = |shape: &Shape<P>| shape.included.count > 0;
-    let has_links = |shape: &Shape<P>| !has_branches(shape) && shape.links.len() > FEW_LINKS;
+    let has_many_rows =
+        |shape: &Shape<P>| !has_branches(shape) && shape.row_operands.len() > FEW_ROW_OPERANDS;
 
     // The stages: the row; its words; the rows that it leads to; and the words of its branch.
     if let Some((_, item)) = calendar.upcoming(FORESIGHT - 1) {
-        rule.announce(item);
+        preview.prefetch_event(item);
         fetch_row(item.row());
     }
     if let Some((item, shape)) = at_stage(1) {
-        fetch_words(item.row(), shape, net.lines_of_place);
-        if has_links(shape) {
-            linked(item.row()).for_each(|row| _ = fetch_row(row));
+        fetch_words(item.row(), shape, layout.lines_of_place);
+        if has_many_rows(shape) {
+            other_rows(item.row()).for_each(|row| _ = fetch_row(row));
         }
     }
-    if code.most_links <= FEW_LINKS && !code.has_branches {
+    if code.most_row_operands <= FEW_ROW_OPERANDS && !code.has_branches {
         return;
     }
     match at_stage(2) {
         Some((item, shape)) if has_branches(shape) => {
             prefetch(operands, branch_row(item, shape) as usize);
         }
-        Some((item, shape)) if has_links(shape) => {
-            linked(item.row()).for_each(|row| fetch_words(row, shape_of(row), 2));
+        Some((item, shape)) if has_many_rows(shape) => {
+            other_rows(item.row()).for_each(|row| fetch_words(row, shape_of(row), 2));
         }
         _ => {}
     }
@@ -110,6 +111,6 @@ pub(super) fn fetch_from_memory<P: Program>(
         && let Some((item, shape)) = at_stage(3).filter(|event| has_branches(event.1))
     {
         let row = branch_row(item, shape);
-        fetch_words(row, shape_of(row), net.lines_of_place);
+        fetch_words(row, shape_of(row), layout.lines_of_place);
     }
 }

@@ -1,7 +1,7 @@
 //! What the firing rule needs to work an edge out: the marking, and the steps written so far.
 
-use super::edge::{Kind, Op};
-use super::exit::Unfit;
+use super::edge::{ForkKind, Op};
+use super::exit::Unsupported;
 use crate::kernel::firing::sampler_given;
 use crate::net::expr::holds;
 use crate::plan::Plan;
@@ -28,7 +28,7 @@ pub(super) fn keys(plan: &Plan) -> usize {
 
 /// What chance has decided at a fork.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Choice {
+pub(super) enum Decision {
     Boot,
     Timer(u32),
     Winner(u32),
@@ -37,7 +37,7 @@ pub(super) enum Choice {
 
 /// The fork at which an edge ends.
 pub(super) struct NextFork {
-    pub kind: Kind,
+    pub kind: ForkKind,
     /// The [cause](super::edge::Edge::cause) of each of its edges.
     pub causes: Vec<u32>,
 }
@@ -57,7 +57,7 @@ struct KnownWatch {
 }
 
 #[derive(Debug, Clone, Default, PartialEq, Eq, Hash)]
-pub(super) struct Timers {
+pub(super) struct TransitionTimers {
     /// What `busy` counts.
     pub running: u32,
     /// The slots in use. A pool has one for all.
@@ -70,9 +70,9 @@ pub(super) struct Timers {
 
 /// All that decides what can happen next, but for the times.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
-pub(super) struct State {
+pub(super) struct TimedMarking {
     pub tokens: Vec<u64>,
-    pub timers: Vec<Timers>,
+    pub timers: Vec<TransitionTimers>,
 }
 
 /// A transition's part in the conflicts of an instant.
@@ -100,23 +100,23 @@ pub(super) struct Instant {
 }
 
 #[derive(Debug, Clone)]
-pub(super) struct Situation {
-    pub state: State,
+pub(super) struct ForkState {
+    pub marking: TimedMarking,
     pub instant: Instant,
 }
 
-impl Situation {
+impl ForkState {
     pub fn initial(plan: &Plan) -> Self {
-        let timers = vec![Timers::default(); plan.model.transitions.len()];
+        let timers = vec![TransitionTimers::default(); plan.model.transitions.len()];
         let watches = vec![KnownWatch::default(); plan.probes.watches.len()];
-        let state = State { tokens: plan.model.tokens.clone(), timers };
-        Self { state, instant: Instant { is_first: true, watches, ..Instant::default() } }
+        let marking = TimedMarking { tokens: plan.model.tokens.clone(), timers };
+        Self { marking, instant: Instant { is_first: true, watches, ..Instant::default() } }
     }
 }
 
-pub(super) struct Script<'a> {
+pub(super) struct EdgeBuilder<'a> {
     pub plan: &'a Plan,
-    pub situation: Situation,
+    pub state: ForkState,
     pub ops: Vec<Op>,
     /// By account.
     pub changes: Vec<AccountChange>,
@@ -124,27 +124,27 @@ pub(super) struct Script<'a> {
     samplers: &'a mut Vec<Sampler>,
 }
 
-impl<'a> Script<'a> {
-    pub fn new(plan: &'a Plan, mut situation: Situation, samplers: &'a mut Vec<Sampler>) -> Self {
-        situation.instant.contenders.resize(plan.model.transitions.len(), Contender::default());
+impl<'a> EdgeBuilder<'a> {
+    pub fn new(plan: &'a Plan, mut state: ForkState, samplers: &'a mut Vec<Sampler>) -> Self {
+        state.instant.contenders.resize(plan.model.transitions.len(), Contender::default());
         let changes = vec![AccountChange::default(); plan.model.nodes()];
-        Self { plan, situation, ops: Vec::new(), changes, firings: 0, samplers }
+        Self { plan, state, ops: Vec::new(), changes, firings: 0, samplers }
     }
 
     pub fn tokens(&self, place: u32) -> u64 {
-        self.situation.state.tokens[place as usize]
+        self.state.marking.tokens[place as usize]
     }
 
     pub fn marking(&self) -> impl Fn(&u32) -> f64 {
         |&place| self.tokens(place) as f64
     }
 
-    pub fn timers(&mut self, t: u32) -> &mut Timers {
-        &mut self.situation.state.timers[t as usize]
+    pub fn timers(&mut self, t: u32) -> &mut TransitionTimers {
+        &mut self.state.marking.timers[t as usize]
     }
 
     pub fn contender(&mut self, t: u32) -> &mut Contender {
-        &mut self.situation.instant.contenders[t as usize]
+        &mut self.state.instant.contenders[t as usize]
     }
 
     /// How often the arcs of fixed count let a transition fire, if it has any.
@@ -158,21 +158,21 @@ impl<'a> Script<'a> {
     }
 
     pub fn take(&mut self, place: u32, count: u32) {
-        self.situation.state.tokens[place as usize] -= u64::from(count);
+        self.state.marking.tokens[place as usize] -= u64::from(count);
         self.changes[place as usize].events += u64::from(count);
         self.changes[place as usize].level -= i64::from(count);
     }
 
     pub fn give(&mut self, place: u32, count: u32) {
         // An instant has too few steps to take this from 2^53 to an overflow.
-        self.situation.state.tokens[place as usize] += u64::from(count);
+        self.state.marking.tokens[place as usize] += u64::from(count);
         self.changes[place as usize].level += i64::from(count);
     }
 
-    pub fn take_inputs(&mut self, t: u32) -> Result<(), Unfit> {
+    pub fn take_inputs(&mut self, t: u32) -> Result<(), Unsupported> {
         self.plan.model.inputs[t].iter().for_each(|arc| self.take(arc.place, arc.count));
-        self.situation.instant.steps += 1;
-        if self.situation.instant.steps > MOST_STEPS { Err(Unfit) } else { Ok(()) }
+        self.state.instant.steps += 1;
+        if self.state.instant.steps > MOST_STEPS { Err(Unsupported) } else { Ok(()) }
     }
 
     /// Books a firing, and deposits along its arcs of fixed count.
@@ -199,16 +199,16 @@ impl<'a> Script<'a> {
     }
 
     /// The number of the transition's sampler in this marking.
-    pub fn sampler(&mut self, t: u32) -> Result<u32, Unfit> {
+    pub fn sampler(&mut self, t: u32) -> Result<u32, Unsupported> {
         let given = || sampler_given(self.plan, t, &self.marking()).ok();
-        let sampler = self.plan.sampler(t).cloned().or_else(given).ok_or(Unfit)?;
+        let sampler = self.plan.sampler(t).cloned().or_else(given).ok_or(Unsupported)?;
         Ok(self.keep(sampler))
     }
 
-    pub fn add_timer(&mut self, t: u32, sampler: u32) -> Result<(), Unfit> {
+    pub fn add_timer(&mut self, t: u32, sampler: u32) -> Result<(), Unsupported> {
         let slots = &mut self.timers(t).slots;
         if *slots == SLOTS {
-            return Err(Unfit);
+            return Err(Unsupported);
         }
         let slot = slot(t, *slots);
         *slots += 1;
@@ -234,35 +234,35 @@ impl<'a> Script<'a> {
     /// The fork at which a transition picks its branch, if it has a choice.
     pub fn branching(&self, t: u32) -> Option<NextFork> {
         let branches = self.plan.model.branches[t].len();
-        (branches > 1).then(|| NextFork { kind: Kind::Branch, causes: vec![t; branches] })
+        (branches > 1).then(|| NextFork { kind: ForkKind::Branch, causes: vec![t; branches] })
     }
 
     /// The fork at the end of the instant.
     pub fn waiting(&self) -> NextFork {
-        let timers = (0..).zip(&self.situation.state.timers);
+        let timers = (0..).zip(&self.state.marking.timers);
         let slots = timers.flat_map(|(t, x)| (0..x.slots).map(move |at| slot(t, at)));
-        NextFork { kind: Kind::Wait, causes: slots.collect() }
+        NextFork { kind: ForkKind::Wait, causes: slots.collect() }
     }
 
     /// Shows the marking to `first` and `ever`.
     pub fn show(&mut self) {
         for (watch, own) in (0..).zip(&self.plan.probes.watches) {
             let is_true = holds(own.expr.eval(&self.marking()));
-            let seen = &mut self.situation.instant.watches[watch as usize].has_held;
+            let seen = &mut self.state.instant.watches[watch as usize].has_held;
             if is_true && !std::mem::replace(seen, true) {
                 self.ops.push(Op::Seen { watch });
             }
         }
     }
 
-    /// Completes an edge from `choice` to a fork of this kind.
-    pub fn finish(mut self, kind: Kind, choice: Choice) -> Self {
-        if choice == Choice::Boot {
+    /// Completes an edge from `decision` to a fork of this kind.
+    pub fn finish(mut self, kind: ForkKind, decision: Decision) -> Self {
+        if decision == Decision::Boot {
             let levels = self.changes.iter_mut().map(|change| &mut change.level);
             levels.zip(&self.plan.model.tokens).for_each(|(level, &x)| *level += x as i64);
         }
-        if kind == Kind::Wait {
-            let mut watches = std::mem::take(&mut self.situation.instant).watches;
+        if kind == ForkKind::Wait {
+            let mut watches = std::mem::take(&mut self.state.instant).watches;
             for (watch, (own, known)) in
                 (0..).zip(self.plan.probes.watches.iter().zip(&mut watches))
             {
@@ -272,7 +272,7 @@ impl<'a> Script<'a> {
                 }
                 *known = KnownWatch { value, has_held: holds(value) };
             }
-            self.situation.instant.watches = watches;
+            self.state.instant.watches = watches;
         }
         self
     }
