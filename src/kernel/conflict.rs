@@ -11,7 +11,7 @@ use crate::plan::stream::{RoundStreams, Salt};
 /// A transition's next start. In a `BinaryHeap`, the one that goes first is on top.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Bid {
-    /// The caller's name for the transition.
+    /// The caller's own number for the transition.
     pub bidder: u32,
     /// Lower goes first: the priority, and within it weight 0 last.
     class: i64,
@@ -50,7 +50,8 @@ impl Bid {
     }
 }
 
-/// What a key is multiplied by. Transitions of weight 0 are equals in a class of their own.
+/// The factor that turns a sum of exponentials into a key. Transitions of weight 0 have a class of
+/// their own, in which they have equal chances.
 #[inline]
 pub(crate) fn inverse(weight: f64) -> f64 {
     if weight == 0.0 { 1.0 } else { 1.0 / weight }

@@ -18,14 +18,14 @@ pub(crate) trait Kernel: Clone + EventPreview {
     type RuleData;
     type Program: Program<RuleData = Self::RuleData>;
 
-    /// The prompt that has a transition look at all its places again.
+    /// The notice that makes a transition check all its places.
     const ANY_CHANGE: u64;
 
     fn executor(&self) -> &Executor<Self::Program>;
 
     fn state_mut(&mut self) -> &mut State<Self::RuleData>;
 
-    /// Takes the rule's part of the state back to time 0.
+    /// Takes the firing rule's own data back to time 0.
     fn restart_rule_data(&mut self);
 
     /// Plays the instant of time 0, unless it has been played.
@@ -49,8 +49,8 @@ pub(crate) trait Kernel: Clone + EventPreview {
     /// On a long clock, the simulated time of the next event.
     fn next_time(&self) -> Option<LongTick>;
 
-    /// Lets simulated time pass while the kernel's own stands, so that all events come nearer.
-    /// It must end before the next.
+    /// Lets simulated time pass while the kernel's own clock stands still, so that all events come
+    /// nearer. The skip must end before the next event.
     fn skip(&mut self, ticks: LongTick);
 
     #[inline(always)]
@@ -129,7 +129,7 @@ pub(crate) trait Kernel: Clone + EventPreview {
     }
 
     /// Does the work that programs have left with an alert: it notifies the transitions that a hub
-    /// has woken, lets the firing rule do its own share, and reports a fault if there is one.
+    /// has woken, does the firing rule's own work, and reports a fault if there is one.
     #[inline(always)]
     fn handle_alert_with(&self, rule_work: impl FnOnce(&mut Lists)) -> Result<(), Failed> {
         let state = self.state();

@@ -80,7 +80,7 @@ impl Fault {
     }
 }
 
-/// Tells an endless instant from a long one by counting the firings that could keep it going.
+/// Detects an instant that never ends, by counting the firings in it that could be part of a loop.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct LoopGuard {
     instant: Tick,

@@ -130,7 +130,7 @@ pub(crate) struct Start {
 }
 
 impl RoundValues {
-    /// The terms of a transition that has its tokens and a server, or `None` if its guard fails.
+    /// Reads them for a transition that has its tokens and a server. `None` if its guard fails.
     pub fn read(
         plan: &Plan,
         number: u32,

@@ -1,6 +1,6 @@
 //! Memory for the arrays that a large net reads at random.
 
-/// An empty vector with this capacity, on huge pages if the system gives them for the asking.
+/// An empty vector with this capacity, on huge pages if the system grants them.
 #[allow(unsafe_code)]
 pub(crate) fn on_huge_pages<T>(capacity: usize) -> Vec<T> {
     let vector = Vec::<T>::with_capacity(capacity);

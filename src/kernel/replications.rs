@@ -25,7 +25,8 @@ const WORDS_OF_BATCH: usize = 1 << 12;
 const MOST_WORDS: usize = 1 << 20;
 /// Whether to go on is asked after this many firings.
 const FIRINGS_PER_STEP: u64 = 1 << 16;
-/// In a copy, this word is 1 if the net is dead, and the word for the time says since when.
+/// A copy has no use for the alert, so that word is 1 if the net is dead. The word `NOW` then has
+/// the time of the last event.
 const IS_DEAD: u32 = ALERT;
 
 /// Takes the figures of replications.
@@ -118,8 +119,8 @@ pub(crate) struct Replications {
 }
 
 impl Replications {
-    /// For runs that are read at these ticks, in ascending order. `written` is the plan with all
-    /// its arcs. `None` if the copies would be too large.
+    /// For runs that are read at these ticks, in ascending order. `written` is the plan before it
+    /// was [simplified](Plan::simplified). `None` if the copies would be too large.
     pub fn new(kernel: impl Kernel + 'static, written: &Plan, stops: Vec<Tick>) -> Option<Self> {
         let (layout, model, graph) =
             (Arc::clone(&kernel.state().layout), &written.model, &written.graph);

@@ -61,7 +61,8 @@ impl Imports {
             .map(|Reverse(first)| first.deposit)
     }
 
-    /// The last instant that can be run whole without an import, if all up to `complete` have come.
+    /// The last instant that needs no import, given that all Deposits up to `complete` have
+    /// arrived.
     pub fn clear_until(&self, complete: Stamp) -> Option<Tick> {
         complete.min(self.first().previous()).last_whole_instant()
     }
@@ -152,7 +153,7 @@ pub(crate) trait Subnet {
     /// Its firings so far.
     fn work(&self) -> u64;
 
-    /// What the source has yet to export to a place that `matters` is stamped this at the
-    /// earliest, if no step comes before `now`.
+    /// The earliest stamp of any later export that the source causes to a place that `matters`, if
+    /// the block takes no step before `now`.
     fn next_export(&self, source: Source, now: Stamp, matters: impl Fn(u32) -> bool) -> Stamp;
 }

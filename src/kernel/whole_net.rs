@@ -14,7 +14,7 @@ use crate::plan::stream::Streams;
 /// On a long clock, idle time is skipped if it is more than this many of the shortest usual delays.
 /// A skip costs a pass over the net.
 const SHORTEST_SKIP: Tick = 1000;
-/// From this time of the kernel's own, all idle time is skipped, so that it never runs out.
+/// Once the kernel's own clock is this far, all idle time is skipped, so that it cannot overflow.
 const LATE: Tick = 1 << 60;
 
 #[derive(Clone)]

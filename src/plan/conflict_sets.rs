@@ -69,7 +69,7 @@ impl ConflictSets {
         plan.probes.watches.iter().for_each(|watch| forest.join(watch.places.iter().copied()));
         match model.firing {
             Firing::Race if plan.ends_or_resamples => forest.join(0..nodes),
-            Firing::Race => join_urgent(plan, &mut forest),
+            Firing::Race => join_due_at_once(plan, &mut forest),
             // A loop in zero time would otherwise cost a message between cores for each round.
             Firing::Hold => {
                 for t in model.transition_numbers().filter(|&t| plan.may_loop[t as usize]) {
@@ -83,7 +83,7 @@ impl ConflictSets {
     }
 }
 
-fn join_urgent(plan: &Plan, forest: &mut Forest) {
+fn join_due_at_once(plan: &Plan, forest: &mut Forest) {
     let (model, places) = (&plan.model, plan.model.tokens.len() as u32);
     let mut urgent = vec![false; places as usize];
     for t in model.transition_numbers().filter(|&t| is_due_at_once(model, t)) {

@@ -10,7 +10,7 @@ use crate::net::model::Arc;
 
 /// With up to this many firings under way, the next delays are worth drawing ahead.
 pub(crate) const DRAWN_AHEAD: u32 = 4;
-/// At this many tokens an event, a place overflows after more events than any run has.
+/// With at most this many tokens for each event, no run is long enough to overflow a place.
 const HARMLESS_TOKENS: u64 = 1 << 16;
 
 impl Plan {
@@ -32,8 +32,8 @@ impl Plan {
             || u64::from(arc.count) * u64::from(at_once()) > HARMLESS_TOKENS
     }
 
-    /// A bound on a transition's firings under way or timers. It is searched for only in a net in
-    /// which that does not show in the time to load it.
+    /// A bound on a transition's firings under way or timers. In a large net the search for one
+    /// would slow the start, so there it is just the servers.
     pub fn most_at_once(&self, t: u32) -> u32 {
         const MOST_SEARCHED_TRANSITIONS: usize = 20_000;
         match self.model.transitions.len() {
@@ -106,7 +106,7 @@ pub(crate) struct Lookahead<'a> {
 impl<'a> Lookahead<'a> {
     pub fn new(plan: &'a Plan, sets: &'a ConflictSets) -> Self {
         let model = &plan.model;
-        // The transitions of a family come in a row and share a timing, so these are seldom worked out.
+        // The transitions of a family follow each other and share a timing, so these seldom change.
         let mut last_timing = u32::MAX;
         let mut least_delay = 0;
         let mut has_exact_values = false;

@@ -71,13 +71,15 @@ pub(crate) struct Plan {
     samplers: Vec<Option<Sampler>>,
     /// Likewise the longest usual delay in the initial marking, in the net's unit.
     usual: Vec<f64>,
+    /// By transition.
     pub salts: Vec<Salt>,
     /// One for each branch arc, in the model's order.
     pub choices: Arc<[WeightedOutcome]>,
+    /// By transition: whether it may be part of a loop of firings that takes no time.
     pub may_loop: Vec<bool>,
     /// Whether a firing can concern the whole net.
     pub ends_or_resamples: bool,
-    /// Whether the kernel of the whole net notes each start, which keeps it off its short cuts.
+    /// Whether the kernel of the whole net logs each start. It then takes no short cuts.
     pub is_traced: bool,
     /// By place; see [`Self::is_patient`].
     patient: OnceLock<Vec<bool>>,

@@ -11,7 +11,7 @@ pub(crate) enum Node {
 /// Every node, breadth first along the arcs, so that a stretch of the list is a region with a
 /// short border whatever the order of the file; and the most nodes that any such border has.
 pub(crate) fn breadth_first_order(plan: &Plan) -> (Vec<Node>, usize) {
-    /// The search leaves a place with more arcs than this, which would lead it everywhere at once.
+    /// The search does not go through a place with more arcs, which would lead everywhere at once.
     const MOST_ARCS: usize = 64;
     let (model, graph) = (&plan.model, &plan.graph);
     let places = model.tokens.len();

@@ -1,4 +1,4 @@
-//! Dealing a net out to logical processes, and those to the tasks of the pool.
+//! Dividing a net into logical processes, and those among the tasks of the thread pool.
 
 use std::sync::Arc;
 
@@ -98,8 +98,8 @@ impl Partition {
     }
 
     /// A block for each task, all about as large, with short borders where the lookahead is good.
-    /// With `may_spread`, a conflict set of a `hold` net that is too large for one task is dealt
-    /// out node by node.
+    /// With `may_spread`, a conflict set of a `hold` net that is too large for one task is divided
+    /// node by node.
     pub fn coarse(plan: &Plan, sets: ConflictSets, cut: Cut, may_spread: bool) -> Self {
         let nodes = plan.model.nodes();
         let mut parts = cut.tasks(nodes);

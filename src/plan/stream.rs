@@ -24,7 +24,8 @@ fn absorb(hash: u64, word: u64) -> u64 {
     mix(hash.wrapping_add(GAMMA) ^ word)
 }
 
-/// A node's part of the key. It comes from the name, so other nodes may come, go or move.
+/// A node's part of the key of a stream. It is a hash of the name, so that adding, removing or
+/// moving other nodes does not change its draws.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Salt(u64);
 

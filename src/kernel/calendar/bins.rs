@@ -9,7 +9,8 @@ const NONE: u32 = u32::MAX;
 /// A bin holds one entry fewer before it needs a second chunk.
 pub(super) const CHUNK: u32 = 16;
 
-/// It covers a power of two of bins, or none, from `first` on. Bins are numbered from time 0.
+/// The ring has a power of two of bins, or none, and covers those from `first` on. Bins are
+/// numbered from time 0.
 #[derive(Debug, Clone)]
 pub(super) struct Bins<T> {
     /// In chunks. Each bin owns one, and the rest go to whichever bins need more.

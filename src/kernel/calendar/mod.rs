@@ -27,9 +27,9 @@ const MIN_DAYS: usize = 32;
 const MAX_DAYS: usize = 1 << 10;
 /// A week is `1 << WEEK` days.
 const WEEK: u32 = 4;
-/// The least number of pops between two looks at the tuning.
+/// The least number of pops between two checks of the tuning.
 const MIN_PERIOD: usize = 512;
-/// How many items a queue with days alone can tell in advance, and one with weeks.
+/// How many of the next items are kept sorted: in a queue with days alone, and in one with weeks.
 const FORESIGHT_OF_DAYS: usize = 2;
 pub(crate) const FORESIGHT: usize = 16;
 /// An entry for the day under way is sorted in if it passes no more than this many others.
@@ -45,16 +45,16 @@ pub(crate) struct Calendar<T> {
     shift: u32,
     /// Entries before the first of the days, latest first.
     due: Vec<(Tick, T)>,
-    /// So many are kept there if the next days have them; see [`Self::upcoming`].
+    /// `due` is topped up to this many if the next days have them; see [`Self::upcoming`].
     foresight: usize,
     days: Bins<T>,
     weeks: Bins<T>,
     outside: BinaryHeap<Reverse<(Tick, T)>>,
     /// The earliest time in `outside`.
     outside_first: Tick,
-    /// Pops until the next look at the tuning.
+    /// Pops until the next check of the tuning.
     countdown: usize,
-    /// The time of the last look, and the countdown that it set.
+    /// The time of the last check, and the countdown that it set.
     tuned_at: Tick,
     period: usize,
 }
@@ -297,7 +297,7 @@ impl<T: Copy + Default + Ord> Calendar<T> {
         near.unwrap_or(NEVER).min(self.outside_first).min(self.small.first().0)
     }
 
-    /// Fits the length and the number of the days to the events since the last look.
+    /// Fits the length and the number of the days to the events since the last check.
     #[cold]
     fn tune(&mut self, now: Tick) {
         let (since, pops) = (self.tuned_at, self.period);
@@ -310,7 +310,7 @@ impl<T: Copy + Default + Ord> Calendar<T> {
         let has_length =
             shift == self.shift || (0.6..1.7).contains(&(day / (1u64 << self.shift) as f64));
         let fits = (days / 2..=days * 2).contains(&covered) && has_length;
-        // A look costs nothing, but a change costs a pass over all entries.
+        // A check costs nothing, but a change costs a pass over all entries.
         self.countdown =
             if fits { (entries / 4).max(4 * MIN_PERIOD) } else { entries.max(MIN_PERIOD) };
         self.tuned_at = now;
@@ -329,7 +329,7 @@ impl<T: Copy + Default + Ord> Calendar<T> {
         self.outside_first = NEVER;
     }
 
-    /// Files the entries of `due` in a new set of days.
+    /// Moves the entries of `due` into a new set of days.
     fn rebuild(&mut self, days: usize, shift: u32, now: Tick) {
         let (days, weeks) = if days <= MAX_DAYS { (days, 0) } else { (1 << WEEK, days >> WEEK) };
         (self.days, self.weeks) = (Bins::new(days), Bins::new(weeks));

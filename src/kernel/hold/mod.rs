@@ -33,7 +33,7 @@ use crate::plan::clock::{LongTick, Tick};
 use crate::plan::stream::Streams;
 use data::{HoldData, Scratch};
 use end::{EndProgram, HoldProgram};
-use record::{BULK, KEPT_WEIGHT, READ, START_ALL};
+use record::{BULK, KEPT_WEIGHT, READ_FIRST, START_ALL};
 use round::Round;
 use start::{Role, StartProgram, enqueue, is_free};
 
@@ -49,7 +49,8 @@ pub(crate) struct Hold {
     imports: Imports,
 }
 
-/// Each pass finds the relays that lead to the ones before.
+/// The role of each transition. Relays are found in passes: each adds those that feed the relays
+/// found so far.
 fn roles(plan: &Plan, block_range: &BlockRange) -> Vec<Role> {
     let (model, transitions) = (&plan.model, block_range.transitions());
     let role = |&t: &u32| if is_free(plan, t) { Role::Free } else { Role::Contender };
@@ -160,7 +161,7 @@ impl Hold {
         }
         match head.read(List::Enabled.length()) {
             0 => {}
-            1 => _ = runner.run(head.take_only(List::Enabled) as u32, READ | START_ALL),
+            1 => _ = runner.run(head.take_only(List::Enabled) as u32, READ_FIRST | START_ALL),
             2 => Round { state, executor: &self.executor }.start_two(&self.scratch),
             _ => Round { state, executor: &self.executor }.start_listed(&self.scratch),
         }
@@ -183,6 +184,8 @@ impl Hold {
         self.handle_alert_with(|_| ())
     }
 
+    /// Counts the firings that end in the next round, and notes a fault if the instant seems
+    /// endless.
     #[cold]
     #[inline(never)]
     fn check_for_loop(&self) {
@@ -204,7 +207,7 @@ impl Hold {
     }
 }
 
-/// Every event runs.
+/// No event is ever cancelled.
 impl EventPreview for Hold {}
 
 impl Kernel for Hold {

@@ -25,9 +25,10 @@ pub(super) const SALT: Operand = 6;
 /// Its whole weight, or NaN if that reads the marking.
 pub(super) const WEIGHT: Operand = 8;
 
-/// The argument of that row is an offer, or says whether to read the marking and, in its upper
-/// half, how many firings to start at most. The row returns how many it could have started.
-pub(super) const READ: u64 = 16;
+/// The argument of that row is a notice, or a command to start firings. In a command this bit says
+/// to read the marking first, and the upper half is the most firings to start. The row returns how
+/// many it could have started.
+pub(super) const READ_FIRST: u64 = 16;
 
 pub(super) const START_ONE: u64 = 1 << 32;
 

@@ -10,7 +10,8 @@ use super::data::{HoldState, Scratch};
 use super::end::HoldProgram;
 use super::maximal::{self, Contender, Starts};
 use super::record::{
-    KEPT_WEIGHT, PRIORITY, READ, READS_MARKING, SALT, SHARED_PLACES, START_ALL, START_ONE, WEIGHT,
+    KEPT_WEIGHT, PRIORITY, READ_FIRST, READS_MARKING, SALT, SHARED_PLACES, START_ALL, START_ONE,
+    WEIGHT,
 };
 use crate::kernel::conflict::Bid;
 use crate::kernel::machine::executor::Executor;
@@ -21,8 +22,8 @@ use crate::net::model::ArcKind;
 use crate::plan::Conflict;
 use crate::plan::stream::{RoundStreams, Salt};
 
-/// After this many starts by key of transitions that want more, it pays to look for those whose
-/// places have enough for all.
+/// After this many starts in the order of their keys, it pays to look for the transitions whose
+/// places have enough tokens for all.
 const STARTS_BEFORE_LOOKING: i64 = 32;
 
 /// The rank of a bid as one number, whose lowest 32 bits are free.
@@ -33,7 +34,7 @@ fn packed(bid: Bid) -> u128 {
     ((class + (1 << 32) - 2) as u128) << 95 | u128::from(key) << 32
 }
 
-/// Rows here are those that start.
+/// Each row here is that of a transition's [`StartProgram`](super::start::StartProgram).
 #[derive(Clone, Copy)]
 pub(super) struct Round<'a> {
     pub state: &'a HoldState,
@@ -41,7 +42,7 @@ pub(super) struct Round<'a> {
 }
 
 impl Round<'_> {
-    /// The usual case: two are listed, which read nothing.
+    /// The usual case: two are listed, and neither reads the marking.
     #[inline(never)]
     pub fn start_two(self, scratch: &RefCell<Scratch>) {
         let (runner, operands) = (self.executor.runner(), &*self.state.layout.operands);
@@ -80,7 +81,7 @@ impl Round<'_> {
         let (state, scratch) = (self.state, &mut *scratch.borrow_mut());
         let reads = |row: u32| state.layout.operand(row, FLAGS) & READS_MARKING != 0;
         // All of them read the marking before any of them changes it.
-        let may_start = |&row: &u32| !reads(row) || self.executor.run(row, READ) > 0;
+        let may_start = |&row: &u32| !reads(row) || self.executor.run(row, READ_FIRST) > 0;
         state.take_list(List::Enabled, &mut scratch.items);
         scratch.contenders.clear();
         scratch.contenders.extend(scratch.items.iter().map(|&row| row as u32).filter(may_start));

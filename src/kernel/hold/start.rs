@@ -4,7 +4,7 @@
 //! as soon as they are offered tokens. The others go on a list, and start in a [round](super::round).
 
 use super::data::{HoldMachine, HoldState};
-use super::record::{KEPT_WEIGHT, READ, READS_MARKING, STREAM};
+use super::record::{KEPT_WEIGHT, READ_FIRST, READS_MARKING, STREAM};
 use crate::kernel::fault::{Cause, MAX_UNDER_WAY};
 use crate::kernel::firing::{Start, whole_weight};
 use crate::kernel::machine::code::RowUse;
@@ -25,6 +25,7 @@ use crate::plan::Plan;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) enum Role {
+    /// It may compete for tokens, so it starts in a round.
     Contender,
     Free,
     /// Free and immediate, and it only passes tokens on, to transitions that cannot tell in which
@@ -47,6 +48,7 @@ pub(super) enum Detail {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 enum Concurrency {
     One,
+    /// No more than [`MAX_UNDER_WAY`].
     Allowed,
     Unknown,
 }
@@ -150,7 +152,8 @@ impl StartProgram {
             let is_turn = m.is(argument & m.int(OFFER.into()), 0);
             return m.branch_int(is_turn, Odds::Even, || self.take_turn(m, row, argument), offer);
         }
-        // An earlier offer may have let it take what this one says is there.
+        // The notice is not trusted: an earlier one may have let it take the tokens that were
+        // supplied.
         m.when(self.may_start(m, row, 0), || self.start(m, row, self.degree(m, row, true)));
         m.int(0)
     }
@@ -212,9 +215,10 @@ impl StartProgram {
 
     #[inline(always)]
     fn take_turn<M: HoldMachine>(&self, m: &M, row: M::Row, argument: M::Int) -> M::Int {
-        // One that reads does so in its first turn, and may be listed for the next round before its last.
+        // A transition that reads the marking does so in its first turn of a round. Its later turns
+        // must keep the mark, as it may be listed for the next round by then.
         let (is_first, listed) =
-            (!m.is(argument & m.int(READ), 0), m.address(row, RECORD) + LISTED);
+            (!m.is(argument & m.int(READ_FIRST), 0), m.address(row, RECORD) + LISTED);
         m.store(
             listed,
             if self.reads { m.select(is_first, m.int(0), m.load(listed)) } else { m.int(0) },

@@ -16,10 +16,10 @@ pub(crate) type Label = u32;
 /// What a program does with a row that is one of its operands.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum RowUse {
-    /// It only passes its name on.
+    /// The program only passes its number on.
     Named,
     Called,
-    /// It runs it as a part of itself. That row is written first.
+    /// It is one of the branches, of which the program runs one. Such a row is written first.
     Included,
 }
 
@@ -43,7 +43,7 @@ pub(crate) struct Shape<P> {
     pub program: P,
     pub length: u32,
     pub row_operands: Box<[RowOperand]>,
-    /// Those that are worth fetching ahead.
+    /// The operands whose words are worth prefetching.
     pub addresses: Box<[Operand]>,
     /// The rows that it includes.
     pub included: OperandRange,
@@ -60,7 +60,7 @@ pub(crate) struct Variant {
 pub(crate) struct Code<P> {
     shapes: Vec<Shape<P>>,
     pub variants: Vec<Variant>,
-    /// Of any shape.
+    /// The most that any shape has.
     pub most_row_operands: usize,
     pub has_branches: bool,
 }
@@ -110,7 +110,7 @@ pub(crate) struct Writer<P> {
     shapes: Vec<Shape<P>>,
     known: HashTable<u32>,
     hasher: DefaultHashBuilder,
-    /// Members of a family come in a row, so these shapes are tried before any is hashed.
+    /// The transitions of a family follow each other, so these shapes are tried before any hashing.
     recent: [u32; 4],
     /// The row of each label.
     labels: Vec<u32>,

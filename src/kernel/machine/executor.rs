@@ -117,7 +117,7 @@ impl<P: Program> Runner<'_, P> {
         let entry = self.entries[variant as usize].load(Ordering::Acquire);
         let (executor, words) =
             (std::ptr::from_ref(self.executor).cast(), self.executor.state.words.as_ptr());
-        // SAFETY: an entry is `interpret::<P>`, or code that the library owns. For every row of
+        // SAFETY: an entry is `interpret::<P>`, or code that `shared` owns. For every row of
         // the variant, the compiler has checked that the code stays within the operands and the
         // words of this layout. The words are cells, so it may write them. Compiled programs are
         // about four times as fast as interpreted ones.
@@ -139,7 +139,7 @@ unsafe extern "C" fn interpret<P: Program>(
     let executor = unsafe { &*executor.cast::<Executor<P>>() };
     let (shared, row) = (&*executor.shared, row as u32);
     let variant = shared.layout.operand(row, VARIANT);
-    // A count that another thread spoils only moves the time of compiling.
+    // Threads may overwrite each other's counts, which only delays the compiling.
     let countdown = &shared.countdowns[variant as usize];
     match countdown.load(Ordering::Relaxed) {
         0 if executor.compile(variant) => return executor.runner().run(row, argument),

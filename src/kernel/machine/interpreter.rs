@@ -3,7 +3,7 @@
 use std::num::Wrapping;
 
 use super::code::Code;
-use super::{Comparison, Exact, Machine, Odds, Program, Service};
+use super::{Comparison, ExactFunction, Machine, Odds, Program, Service};
 use crate::kernel::firing::divide;
 use crate::kernel::state::State;
 use crate::kernel::state::layout::{Operand, VARIANT};
@@ -109,12 +109,12 @@ impl<P: Program> Machine for Interpreter<'_, P> {
             }
         }
         fn select_real(&self, test: bool, yes: f64, no: f64) -> f64 { if test { yes } else { no } }
-        fn apply(&self, function: Exact, a: f64) -> f64 {
+        fn apply(&self, function: ExactFunction, a: f64) -> f64 {
             match function {
-                Exact::Floor => a.floor(),
-                Exact::Ceil => a.ceil(),
-                Exact::Abs => a.abs(),
-                Exact::Sqrt => a.sqrt(),
+                ExactFunction::Floor => a.floor(),
+                ExactFunction::Ceil => a.ceil(),
+                ExactFunction::Abs => a.abs(),
+                ExactFunction::Sqrt => a.sqrt(),
             }
         }
 

@@ -32,7 +32,7 @@ use super::state::words::NOW;
 pub(super) type Service<R> = extern "C" fn(&State<R>, u64, u64, u64) -> u64;
 
 pub(crate) trait Program: Eq + Hash {
-    /// The part of the state that belongs to the firing rule.
+    /// The firing rule's own data in the [`State`].
     type RuleData;
 
     /// # Laws
@@ -77,7 +77,7 @@ pub(crate) enum Comparison {
 
 /// Functions whose results IEEE 754 fixes.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub(crate) enum Exact {
+pub(crate) enum ExactFunction {
     Floor,
     Ceil,
     Abs,
@@ -119,15 +119,18 @@ pub(crate) trait Machine {
     fn expects_calendar(&self) -> bool;
 
     fn operand(&self, row: Self::Row, operand: Operand) -> Self::Int;
+    /// An operand of 64 bits.
     fn wide(&self, row: Self::Row, operand: Operand) -> Self::Int;
+    /// The same, as a float.
     fn number(&self, row: Self::Row, operand: Operand) -> Self::Real;
     fn address(&self, row: Self::Row, operand: Operand) -> Self::Address;
     fn row(&self, row: Self::Row, operand: Operand) -> Self::Row;
     /// The row at `index` of the `count` operands from `first` on.
     fn row_among(&self, row: Self::Row, first: Operand, count: u32, index: Self::Int) -> Self::Row;
-    /// The number that names a row.
+    /// A row as a number, to store or to pass to a service.
     fn name(&self, row: Self::Row) -> Self::Int;
 
+    /// An address that is the same in every row.
     fn fixed(&self, address: u32) -> Self::Address;
     /// The word at `index` of the `count` from `first` on. The count is a power of two.
     fn element(&self, first: Self::Address, count: u32, index: Self::Int) -> Self::Address;
@@ -160,7 +163,7 @@ pub(crate) trait Machine {
     fn bits_to_real(&self, a: Self::Int) -> Self::Real;
     fn compare(&self, how: Comparison, a: Self::Real, b: Self::Real) -> Self::Bool;
     fn select_real(&self, test: Self::Bool, yes: Self::Real, no: Self::Real) -> Self::Real;
-    fn apply(&self, function: Exact, a: Self::Real) -> Self::Real;
+    fn apply(&self, function: ExactFunction, a: Self::Real) -> Self::Real;
 
     fn branch(&self, test: Self::Bool, odds: Odds, yes: impl FnOnce(), no: impl FnOnce());
     fn branch_int(
@@ -179,6 +182,7 @@ pub(crate) trait Machine {
     ) -> Self::Real;
     /// The count is 1 or more.
     fn repeat(&self, count: Self::Int, body: impl Fn());
+    /// Calls a service.
     fn serve(&self, service: Service<Self::RuleData>, arguments: [Self::Int; 3]) -> Self::Int;
     /// Runs the program of another row.
     fn run(&self, row: Self::Row, argument: Self::Int) -> Self::Int;
@@ -193,7 +197,8 @@ pub(crate) trait Machine {
         self.store(address, self.load(address) + more);
     }
 
-    /// Books `count` events of now in a flow.
+    /// Adds `count` events at the present time to the [flow](crate::kernel::ledger::Flow) at an
+    /// address.
     #[inline(always)]
     fn book(&self, flow: Self::Address, count: Self::Int) {
         self.add(flow, count);

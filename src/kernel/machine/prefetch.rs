@@ -11,19 +11,20 @@ use crate::kernel::state::slots::Item;
 use crate::kernel::state::words::Word;
 use crate::plan::clock::Tick;
 
-/// In a cache line.
-const WORDS: usize = 8;
-const OPERANDS: usize = 16;
-/// The most links of one row that are followed.
+/// How many of each fit a cache line.
+const WORDS_PER_LINE: usize = 8;
+const OPERANDS_PER_LINE: usize = 16;
+/// The most rows that are prefetched among the operands of one row.
 const MOST_ROW_OPERANDS: usize = 8;
-/// So few lead to the transitions of a row's own places, whose words come with those.
+/// If it has no more than this, they are the transitions of its own places, whose words are
+/// prefetched with those places.
 const FEW_ROW_OPERANDS: usize = 3;
 /// The events between two stages.
 const LAG: usize = FORESIGHT / 4;
 
 /// What a firing rule knows of the events in its calendar.
 pub(crate) trait EventPreview {
-    /// Asks for what [`Self::will_run`] reads.
+    /// Prefetches what [`Self::will_run`] reads.
     fn prefetch_event(&self, _: Item) {}
 
     fn will_run(&self, _: Tick, _: Item) -> bool {
@@ -40,7 +41,7 @@ pub(super) fn prefetch_from_cache(operands: &[u32], words: &[Word], calendar: &C
     };
     prefetch(operands, later.row() as usize);
     let place = operands[next.row() as usize + RECORD as usize] as usize - 1;
-    (0..3).for_each(|line| prefetch(words, place + WORDS * line));
+    (0..3).for_each(|line| prefetch(words, place + WORDS_PER_LINE * line));
 }
 
 /// For a larger net: takes each event through some stages as its turn comes nearer. A stage reads
@@ -53,14 +54,15 @@ pub(super) fn prefetch_from_memory<P: Program>(
     preview: &impl EventPreview,
 ) {
     let (layout, words, operands) = (&*state.layout, &*state.words, &*state.layout.operands);
-    let fetch_row = |row: u32| [0, OPERANDS / 2].map(|at| prefetch(operands, row as usize + at));
+    let fetch_row =
+        |row: u32| [0, OPERANDS_PER_LINE / 2].map(|at| prefetch(operands, row as usize + at));
     let shape_of = |row: u32| code.shape(layout.operand(row, VARIANT));
     let fetch_words = |row: u32, shape: &Shape<P>, lines: usize| {
         for &operand in &shape.addresses {
             let address = layout.operand(row, operand) as usize;
             // From the place before a record to the end of a short record after a place.
             [address - 1, address + 4, address + 9].into_iter().for_each(|x| prefetch(words, x));
-            (2..lines).for_each(|line| prefetch(words, address + WORDS * line));
+            (2..lines).for_each(|line| prefetch(words, address + WORDS_PER_LINE * line));
         }
     };
     let other_rows = |row: u32| {

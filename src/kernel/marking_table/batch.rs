@@ -47,7 +47,7 @@ pub(super) struct Batch {
     options: Vec<LaneSet>,
 }
 
-/// Adds lanes to the party of a fork, and returns whether they are its first.
+/// Adds lanes to the set of a fork, and returns whether they are its first.
 fn join(sets: &mut [LaneSet], fork: Fork, more: &[u8]) -> bool {
     let set = &mut sets[fork.number as usize];
     set.lanes[set.size..][..more.len()].copy_from_slice(more);
@@ -68,7 +68,7 @@ impl Batch {
     }
 
     /// Makes up to [`LANES`] replications, and copies their accounts at each stop. It returns the mean
-    /// number that went along an edge together. After an error the crowd is of no more use.
+    /// number that went along an edge together. After an error the batch is of no more use.
     pub fn run(
         &mut self,
         table: &Table,

@@ -60,15 +60,15 @@ struct KnownWatch {
 pub(super) struct TransitionTimers {
     /// What `busy` counts.
     pub running: u32,
-    /// The slots in use. A pool has one for all.
+    /// The slots in use. A merged timer has one for all.
     pub slots: usize,
-    /// Whether an aged timer stands, or a pool has begun its exponential.
+    /// Whether an aged timer stands, or a merged timer has begun its exponential.
     pub kept: bool,
-    /// The bits of a pool's speed.
+    /// The bits of a merged timer's speed.
     pub speed: u64,
 }
 
-/// All that decides what can happen next, but for the times.
+/// The tokens and the timers, without their times: all that decides what can happen next.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub(super) struct TimedMarking {
     pub tokens: Vec<u64>,
@@ -92,13 +92,15 @@ pub(super) struct Contender {
 pub(super) struct Instant {
     pub is_first: bool,
     pub contenders: Vec<Contender>,
-    /// The steps that make keys, which only a contest needs; and the bases in use.
+    /// The steps that make keys, which only a conflict needs.
     pub bids: Vec<Op>,
+    /// Where the keys are kept from which new bids count.
     pub bases: Vec<u32>,
     steps: u32,
     watches: Vec<KnownWatch>,
 }
 
+/// What the edges of a fork are worked out from.
 #[derive(Debug, Clone)]
 pub(super) struct ForkState {
     pub marking: TimedMarking,

@@ -116,7 +116,7 @@ fn update(builder: &mut EdgeBuilder<'_>, t: u32) -> Result<(), Unsupported> {
         contender.keyed &= std::mem::replace(&mut contender.weight, weight) == weight;
         return Ok(());
     }
-    // A pool that only ever has one speed is a timer like any other.
+    // A merged timer with just one speed can be a single timer.
     let is_steady = timing.fixed().is_some() && transition.servers == 1 && !ages;
     if timing.is_exponential() && first.is_none() && !is_steady {
         return set_merged_timer(builder, t, degree, ages);

@@ -12,7 +12,7 @@ const FREE_EDGES: u64 = 64;
 const FIRINGS_PER_NEW_EDGE: u64 = 32;
 
 impl Lanes<1> {
-    /// Makes a replication from its start, and adds its record at each stop to those that are there.
+    /// Makes a replication from its start, and adds its accounts at each stop to those that are there.
     pub fn run(
         &mut self,
         table: &mut Table,

@@ -1,4 +1,5 @@
-//! Drawing a transition's delays and branches. The draws are those of [`Sampler`] and [`choice`].
+//! Drawing a transition's delays and branches. The draws are those of [`Sampler`] and
+//! [`weighted_choice`].
 
 use smallvec::SmallVec;
 

@@ -1,4 +1,4 @@
-//! Moving tokens, and prompting the nodes that this concerns.
+//! Moving tokens, and notifying the nodes that this concerns.
 
 use smallvec::SmallVec;
 
@@ -15,21 +15,21 @@ use crate::net::model::{Arc, ArcKind};
 use crate::net::{Firing, Memory};
 use crate::plan::Plan;
 
-/// The bits of a prompt, which is the argument of a prompted row. Under `race`: the transition may
-/// have become enabled, may have become disabled, and has just fired.
+/// The bits of a notice, which is the argument of the row that is notified. Under `race`: the
+/// transition may have become enabled, may have become disabled, and has just fired.
 pub(crate) const MAY_GAIN: u16 = 1;
 pub(crate) const MAY_LOSE: u16 = 2;
 pub(crate) const FIRED: u16 = 4;
 /// Under `hold`: it may be able to start.
 pub(crate) const OFFER: u16 = 8;
-/// It is one of so many that few of them will change.
+/// So many are notified at once that few of them will change.
 pub(crate) const UNLIKELY: u16 = 32;
 const MANY_NOTICES: usize = 6;
-/// From this bit on, one for each of its first input arcs of fixed count that has just been given
-/// enough tokens, and needs no test.
+/// From this bit on, there is one for each of the first input arcs of fixed count. It says that the
+/// place has just been given enough tokens, and needs no test.
 pub(crate) const SUPPLIED: u32 = 8;
 
-/// The odds that a prompt changes anything.
+/// The odds that a notice changes anything.
 #[inline(always)]
 pub(crate) fn odds(notice: u16) -> Odds {
     if notice & UNLIKELY == 0 { Odds::Even } else { Odds::Seldom }
@@ -112,8 +112,8 @@ enum Notice {
     Waiting(Operand),
 }
 
-/// All tokens move before any node is prompted, so each sees only the new marking. A node that is
-/// prompted twice on it does nothing the second time.
+/// What a firing does to the marking. All tokens move before any node is notified, so each sees
+/// only the new marking. A second notice of the same marking has no effect.
 #[derive(Debug, Default, PartialEq, Eq, Hash)]
 pub(crate) struct Effect {
     moves: SmallVec<[TokenMove; 2]>,
@@ -133,7 +133,7 @@ fn reads_only_to_draw(plan: &Plan, t: u32) -> bool {
 }
 
 impl Effect {
-    /// `own` is the prompt for the transition itself, which replaces any other.
+    /// `own` is the notice for the transition itself, which replaces any other.
     pub fn lower<P: Program>(
         lowering: &mut Lowering<'_, P>,
         t: u32,
@@ -245,7 +245,8 @@ impl Effect {
         readers.for_each(|&t| add(t, MAY_GAIN | MAY_LOSE));
     }
 
-    /// Notes the nodes that a change of a place concerns: a fall, or a rise by at least `given`.
+    /// Adds those to notify when a place changes. `given` is the least number of tokens that it
+    /// gains, or `None` if it loses some.
     fn add_recipients<P: Program>(
         &mut self,
         lowering: &mut Lowering<'_, P>,
@@ -269,8 +270,8 @@ impl Effect {
         }
     }
 
-    /// The last that was noted is prompted first. The order only decides which of two faults in
-    /// one firing is found, but that may choose the clock on which the run starts again.
+    /// Turns the recipients into notices, the last first. The order decides which of two faults in
+    /// one firing is found, and that may choose the clock on which the run starts again.
     fn with_notices<P: Program>(mut self, lowering: &mut Lowering<'_, P>) -> Self {
         let odds = if lowering.recipients.list.len() >= MANY_NOTICES { UNLIKELY } else { 0 };
         while let Some(Recipient { label, bits }) = lowering.recipients.list.pop() {

@@ -1,6 +1,6 @@
 //! Whether a transition is enabled, how often, and with what weight.
 //!
-//! A program only notices that a value is unusual. A service then reads the net's own expression
+//! A program only detects that a value is unusual. A service then reads the net's own expression
 //! again, and finds the value or the words for the fault.
 
 use smallvec::SmallVec;
@@ -81,7 +81,7 @@ impl Enabling {
         m.below(m.load(m.address(row, arc.place)), m.int(arc.count.into()))
     }
 
-    /// Whether the input arcs of fixed count have their tokens, but for those that a prompt says
+    /// Whether the input arcs of fixed count have their tokens, but for those that a notice says
     /// are supplied.
     #[inline(always)]
     pub fn has_tokens<M: Machine>(&self, m: &M, row: M::Row, notice: u16) -> M::Bool {
@@ -171,7 +171,7 @@ impl Enabling {
     }
 
     /// Joins the waiting lists of its hubs, unless it lacks tokens in another place, whose rise
-    /// will prompt it anyway.
+    /// will notify it anyway.
     #[inline(always)]
     pub fn wait_at_hubs<M: Machine>(&self, m: &M, row: M::Row, may_start: M::Bool) {
         extern "C" fn wait<R>(state: &State<R>, row: u64, _: u64, _: u64) -> u64 {

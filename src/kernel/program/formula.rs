@@ -4,7 +4,7 @@
 //! for an undefined value out of them.
 
 use super::lowering::Lowering;
-use crate::kernel::machine::{Comparison, Exact, Machine, Odds, Program};
+use crate::kernel::machine::{Comparison, ExactFunction, Machine, Odds, Program};
 use crate::kernel::state::State;
 use crate::kernel::state::layout::Operand;
 use crate::net::expr::{Binary, Expr, MarkingExpr, Unary};
@@ -222,7 +222,7 @@ fn is_zero<M: Machine>(m: &M, x: M::Real) -> M::Bool {
 /// Whether a value counts as true.
 #[inline(always)]
 pub(crate) fn holds<M: Machine>(m: &M, x: M::Real) -> M::Bool {
-    m.compare(Comparison::Less, m.real(0.0), m.apply(Exact::Abs, x))
+    m.compare(Comparison::Less, m.real(0.0), m.apply(ExactFunction::Abs, x))
 }
 
 #[inline(always)]
@@ -250,10 +250,10 @@ fn unary<M: Machine>(m: &M, op: Unary, x: M::Real) -> M::Real {
     match op {
         Unary::Negate => m.real(0.0) - x,
         Unary::Not => m.select_real(m.is_nan(x), x, flag(m, is_zero(m, x))),
-        Unary::Floor => m.apply(Exact::Floor, x),
-        Unary::Ceil => m.apply(Exact::Ceil, x),
-        Unary::Abs => m.apply(Exact::Abs, x),
-        Unary::Sqrt => m.apply(Exact::Sqrt, x),
+        Unary::Floor => m.apply(ExactFunction::Floor, x),
+        Unary::Ceil => m.apply(ExactFunction::Ceil, x),
+        Unary::Abs => m.apply(ExactFunction::Abs, x),
+        Unary::Sqrt => m.apply(ExactFunction::Sqrt, x),
         _ => {
             let op = UNARY_CALLS.iter().position(|&other| other == op).expect("it is a call");
             m.bits_to_real(m.serve(call, [m.int(op as u64), m.real_to_bits(x), m.int(0)]))

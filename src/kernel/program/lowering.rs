@@ -24,7 +24,7 @@ use crate::plan::sampler::Sampler;
 const MOST_NEIGHBOURS: usize = 8;
 const MOST_NEIGHBOURS_IN_SMALL_NET: usize = 32;
 const SMALL_NET: usize = 1000;
-/// A watch that reads the marking more often than this is followed change by change.
+/// A watch that reads the marking more often than this is *large*, and is evaluated incrementally.
 const LARGEST_EVALUATED_WATCH: usize = 24;
 /// With no more tokens than this in any event, no run lasts long enough to reach 2^63 of them.
 const FEW_TOKENS: u32 = 1 << 12;
@@ -36,7 +36,7 @@ pub(crate) struct PlaceFacts {
     pub is_kept: bool,
     pub may_overflow: bool,
     pub is_hub: bool,
-    /// Whether a watch that is followed change by change reads it.
+    /// Whether a large watch reads it.
     pub has_large_watch: bool,
     /// Whether the condition that ends the run reads it.
     pub may_stop: bool,
@@ -60,7 +60,7 @@ pub(crate) struct BranchLimits {
 #[derive(Debug, Default)]
 pub(crate) struct Recipients {
     pub list: Vec<Recipient>,
-    /// By half of a label, its position if it is in the list.
+    /// Indexed by `label / 2`: its position, if it is in the list.
     positions: Vec<u32>,
 }
 
@@ -78,7 +78,9 @@ impl Recipients {
     }
 }
 
-/// A transition has two labels. The first is for the row that is prompted when its places change,
+/// The state of the translation of some blocks into rows.
+///
+/// A transition has two labels. The first is for the row that is notified when its places change,
 /// and the second for the row that its events run. Watches and the stop condition use only a first.
 pub(crate) struct Lowering<'a, P> {
     pub plan: &'a Arc<Plan>,
@@ -93,10 +95,10 @@ pub(crate) struct Lowering<'a, P> {
     arcs: Vec<u32>,
     pub watches: Vec<WatchRecord>,
     pub large_watches: Vec<u32>,
-    /// For each hub its list for a rise, which that for a fall follows.
+    /// For each hub, the number of its waiting list for a rise. The next is that for a fall.
     hub_lists: HashMap<u32, u32>,
     waiters: Rows<Waiter>,
-    /// For each place with many watches, the row that prompts them.
+    /// For each place with many watches, the row that notifies them.
     watchers: HashMap<u32, Label>,
     streams: Vec<Stream>,
     pub initial: Vec<InitialWord>,
@@ -105,7 +107,7 @@ pub(crate) struct Lowering<'a, P> {
     size: u32,
 }
 
-fn sum(address: u32, words: usize) -> u32 {
+fn address_after(address: u32, words: usize) -> u32 {
     // An event has 31 bits for an address.
     i32::try_from(address as usize + words).expect("the memory ends before the addresses do") as u32
 }
@@ -126,7 +128,7 @@ impl<'a, P: Program> Lowering<'a, P> {
         watches.sort_unstable();
         for record in &mut watches {
             record.address = end;
-            end = sum(end, 1 + History::WORDS);
+            end = address_after(end, 1 + History::WORDS);
         }
         let is_large = |&watch: &u32| {
             let mut leaves = 0;
@@ -158,7 +160,7 @@ impl<'a, P: Program> Lowering<'a, P> {
             streams: Vec::with_capacity(records.len()),
             initial: Vec::new(),
             own_words: end,
-            size: sum(end, own_words),
+            size: address_after(end, own_words),
             plan,
             block_range,
             places,
@@ -250,7 +252,7 @@ impl<'a, P: Program> Lowering<'a, P> {
         !self.is_whole_net() && self.block_range.blocks.exports(self.plan, t).next().is_some()
     }
 
-    /// Begins the row of a transition that is prompted. Rows must come in the order of their
+    /// Begins the row of a transition that is notified. Rows must come in the order of their
     /// transitions. Returns whether it waits at hubs.
     pub fn begin_notified(&mut self, t: u32) -> bool {
         self.begin(self.label(t), t);
@@ -300,8 +302,8 @@ impl<'a, P: Program> Lowering<'a, P> {
         self.writer.plain(t);
     }
 
-    /// For each block, the prompted rows of the transitions that may be enabled at time 0, or have
-    /// to wait at a hub. They are in descending order, as prompts are.
+    /// For each block, the notified rows of the transitions that may be enabled at time 0, or have
+    /// to wait at a hub. They are in descending order, as notices are.
     pub fn boot_rows(&self, first: Option<u32>) -> Rows<u32> {
         let (model, mut rows) = (&self.plan.model, Rows::default());
         let may_be_enabled = |&&t: &&u32| {
@@ -377,15 +379,15 @@ impl Addresses {
         for (&t, &home) in block_range.transitions().iter().zip(&homes) {
             let end = &mut places[home as usize];
             records.push(*end);
-            *end = sum(*end, record_words(t) as usize);
+            *end = address_after(*end, record_words(t) as usize);
             arcs.push(*end);
             let others =
                 model.timing(t).arguments().len() + usize::from(model.branches[t].len() > 1);
-            *end = sum(*end, account_words(plan, t) + others);
+            *end = address_after(*end, account_words(plan, t) + others);
         }
         let mut end = FIRST_NODE;
         for words in &mut places {
-            (*words, end) = (end, sum(end, *words as usize));
+            (*words, end) = (end, address_after(end, *words as usize));
         }
         for ((record, arcs), home) in records.iter_mut().zip(&mut arcs).zip(homes) {
             *record += places[home as usize];
@@ -412,7 +414,7 @@ fn facts(plan: &Plan, place: u32, large_watches: &[u32], stopping: &[u32]) -> Pl
     let consumers = graph.consumers[place].len();
     let readers = graph.inhibited[place].len() + graph.readers[place].len();
     let is_hub = match model.transitions.len() {
-        // A waiting list spares only those that lack tokens. The others are slower to prompt from it.
+        // A waiting list spares only those that lack tokens. The others are slower to notify from it.
         ..=SMALL_NET => consumers > MOST_NEIGHBOURS_IN_SMALL_NET.max(2 * readers),
         _ => consumers + readers > MOST_NEIGHBOURS,
     };

@@ -33,7 +33,7 @@ pub(crate) enum Routine<T> {
     Transition(T),
     /// What a firing does if it takes one branch arc. The operand is the arc's account.
     Branch(Operand, Effect),
-    /// Prompts the transitions and watches around a place.
+    /// Notifies the transitions and watches around a place.
     Notify(Effect),
     Watch(WatchProgram),
     /// So many numbers for other rows to read. It is never run.

@@ -1,4 +1,4 @@
-//! Showing the marking to a measure that is not linear in it.
+//! The program that evaluates a watch on a new marking, and adds the value to its history.
 
 use super::effect::OFFER;
 use super::formula::Formula;
@@ -13,7 +13,8 @@ use crate::kernel::watch::History;
 
 #[derive(Debug, PartialEq, Eq, Hash)]
 pub(crate) struct WatchProgram {
-    /// Without one, a follower has the value.
+    /// A large watch has none. An [`IncrementalWatch`](crate::kernel::watch::IncrementalWatch)
+    /// keeps its value.
     formula: Option<Formula>,
 }
 

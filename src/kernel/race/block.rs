@@ -27,6 +27,7 @@ pub(crate) struct RaceBlock<'a> {
 }
 
 impl Race {
+    /// Makes a block the current one.
     #[inline]
     pub fn block(&mut self, number: u32) -> RaceBlock<'_> {
         let state = &mut self.executor.state;
@@ -69,7 +70,7 @@ impl RaceBlock<'_> {
         }
     }
 
-    /// Timers are judged after the Deposits of each firing.
+    /// Adds the imports up to this stamp. Timers are updated after the Deposits of each firing.
     fn take_imports(&self, stamp: Stamp) -> Result<(), Failed> {
         let (state, runner) = (self.race.state(), self.race.executor.runner());
         state.words.write(NOW, stamp.time());

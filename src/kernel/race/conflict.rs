@@ -3,7 +3,7 @@
 //! A transition that wants to fire bids a key: that of the last firing of its class, plus an
 //! exponential over its weight. The lowest key wins. Exponentials have no memory, so this picks
 //! in proportion to weight at every step, and a bid stands until its own transition changes.
-//! Rows here are those that fire.
+//! Each row here is that of a fire program.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -122,11 +122,11 @@ impl RaceState {
 
     /// Gives keys to the immediate transitions that have become enabled, and takes the lowest bid.
     #[inline(never)]
-    pub(super) fn pick_immediate(&self, is_booked: bool) -> u32 {
+    pub(super) fn pick_immediate(&self, queues_all_bids: bool) -> u32 {
         let (head, data) = (self.head(), &mut *self.rule_data.borrow_mut());
         let (now, count) = (head.read(NOW), head.read(List::Enabled.length()) as usize);
         let is_first = data.immediates.instant.replace(now) != Some(now);
-        if !is_first || is_booked || self.has_spilled(List::Enabled) {
+        if !is_first || queues_all_bids || self.has_spilled(List::Enabled) {
             return self.pick_among_all(data, is_first);
         }
         let (streams, first_conflict) =
@@ -216,7 +216,7 @@ impl RaceState {
         if due.instant != now {
             due.reset(now);
         }
-        // The first row judges, or is that of a branch.
+        // 0 can stand for none, as the first row is never one that fires.
         if let row @ 1.. = self.words[UNKEYED_FIRING as usize].replace(0) as u32 {
             let bidder = self.bidder(row);
             let key = bidder.step(self.streams.round(now, 0), now);
@@ -226,8 +226,10 @@ impl RaceState {
         due
     }
 
-    /// From the top: the class from 1, as much of the key as fits, the transition, and a bit that
-    /// sets a Deposit just after its firing. The top bit stays free of the instant's end.
+    /// The *order* of a timed firing in its instant, as one number that blocks can compare. From
+    /// the highest bits down: the class counted from 1, as much of the key as fits, the transition,
+    /// and a bit that puts a Deposit just after its firing. The top bit is 0, so that the end of
+    /// the instant comes later.
     fn order(&self, bidder: &Bidder<'_>, key: f64) -> u64 {
         let classes = 2 * self.layout.block_range.blocks.priorities.len() as u32;
         let (above, below) = order_margins(classes, self.plan().salts.len());
@@ -236,7 +238,7 @@ impl RaceState {
             | u64::from(self.number(bidder.row)) << 1
     }
 
-    /// Makes or keeps the bid of a timed transition that has a ripe timer.
+    /// Makes or keeps the bid of a timed transition that has an expired timer.
     pub(super) fn bid_timed(&self, data: &mut RaceData, row: u32) {
         let address = self.layout.operand(row, BID);
         if f64::from_bits(self.layout.wide(row, INVERSE_WEIGHT)).is_nan() {

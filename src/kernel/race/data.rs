@@ -27,9 +27,9 @@ pub(crate) struct RaceData {
     pub(super) blocks: Vec<BlockData>,
     pub(super) immediates: ImmediateBids,
     pub(super) timers: TimerLists,
-    /// The last ticket of a bid.
+    /// Each keyed bid gets a number of its own.
     pub(super) last_bid_id: u64,
-    /// The rows that judge the transitions with `resample` memory.
+    /// The rows that update the transitions with `resample` memory.
     pub(super) resampling: Vec<u32>,
     pub(super) is_stopped: bool,
 }
@@ -56,7 +56,7 @@ impl RaceData {
         }
     }
 
-    /// No import may be waiting. Tickets go on, so old bids stay withdrawn.
+    /// No import may be waiting. Bid numbers keep counting, so old bids stay withdrawn.
     #[inline]
     pub(super) fn restart(&mut self) {
         for block in &mut self.blocks {
@@ -75,7 +75,7 @@ impl RaceData {
     }
 }
 
-/// One block's place in time.
+/// What each block has of its own.
 #[derive(Debug, Clone, Default)]
 pub(super) struct BlockData {
     /// These three are moved into the [`State`] while this is the current block.
@@ -98,7 +98,7 @@ pub(super) struct QueuedBid {
     /// Keys are never negative, so their bits order as they do.
     pub key: u64,
     pub row: u32,
-    /// The bid stands while the word at this address has its ticket.
+    /// The bid stands while the `BID_ID` of the words at this address is `bid_id`.
     pub address: u32,
     pub bid_id: u64,
 }
@@ -110,7 +110,7 @@ pub(super) struct DueBids {
     pub bids: BinaryHeap<Reverse<QueuedBid>>,
     /// The highest order that has fired.
     pub reached: u64,
-    /// The key of the last firing of each class, since the one of that order.
+    /// The key of the last firing of each class, since the firing whose order is `reached`.
     pub bases: SmallVec<[ClassBase; 1]>,
 }
 
@@ -133,7 +133,7 @@ impl DueBids {
 /// The keyed bids of immediate transitions. None stands between two timed firings.
 #[derive(Debug, Clone, Default)]
 pub(super) struct ImmediateBids {
-    /// The instant of the last contest.
+    /// The instant of the last conflict.
     pub instant: Option<Tick>,
     pub first_conflict: FirstConflict,
     pub classes: Vec<ClassBids>,
@@ -142,8 +142,8 @@ pub(super) struct ImmediateBids {
     pub unkeyed: Vec<u64>,
 }
 
-/// The first contest of an instant. Mostly its winner disables the others and no contest follows,
-/// so its bids are only noted.
+/// The first conflict of an instant. Mostly its winner disables the others and no conflict follows,
+/// so its bids are only noted here, and not put into the heaps.
 #[derive(Debug, Clone, Default)]
 pub(super) struct FirstConflict {
     pub bids: [NotedBid; LIST_CAPACITY as usize],
@@ -203,7 +203,7 @@ impl TimerLists {
     }
 }
 
-/// What few transitions with a list of timers need.
+/// What only some transitions with a list of timers need.
 #[derive(Debug, Clone, Default)]
 pub(super) struct TimerMemory {
     /// The remaining times of dropped timers, for age memory.

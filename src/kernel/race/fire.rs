@@ -1,5 +1,5 @@
-//! The program of a firing: it takes and deposits in one step, and has the transitions that this
-//! touches judged on the new marking.
+//! The program of a firing: it takes and deposits in one step, and then notifies the transitions
+//! around the places that changed.
 
 use super::data::{RaceData, RaceMachine, RaceState};
 use super::record::{BID_ID, COMMUTES, FIRE_ROW, IMMEDIATE_BID, SPEED, WORK};
@@ -24,7 +24,7 @@ use crate::kernel::state::words::{ENDS, FIRINGS, Words};
 /// The programs of the `race` rule.
 #[derive(Debug, PartialEq, Eq, Hash)]
 pub(crate) enum RaceProgram {
-    /// Its argument is a prompt.
+    /// Its argument is a notice.
     Update(UpdateProgram),
     /// Its argument is the detail of its event, if it has one.
     Fire(FireProgram),
@@ -68,11 +68,11 @@ pub(crate) struct FireProgram {
     effect: Effect,
     /// Whether a trace, the guard against loops, a resampling timer or the end of the run may
     /// depend on it.
-    is_noted: bool,
+    has_side_effects: bool,
 }
 
 /// Leaves the net change of a place that is both an input and an output.
-fn offset(taken: &mut Transfers, given: &mut Transfers) {
+fn cancel_self_loops(taken: &mut Transfers, given: &mut Transfers) {
     let fixed = given.partition_point(|x| matches!(x.amount, Amount::Fixed(_)));
     for take in taken {
         if let Ok(at) = given[..fixed].binary_search_by_key(&take.place, |give| give.place)
@@ -109,7 +109,7 @@ impl FireProgram {
 
         let (mut moved, mut given) =
             (transfers(lowering, t, Direction::Take), transfers(lowering, t, Direction::Give));
-        offset(&mut moved, &mut given);
+        cancel_self_loops(&mut moved, &mut given);
         moved.extend(given);
         // Its own timer or bid is spent, so unless it has more it can only gain.
         let own = if scheduling == Scheduling::TimerList {
@@ -122,7 +122,7 @@ impl FireProgram {
             has_one_server: transition.servers == 1,
             pick: BranchDraw::lower(lowering, t),
             effect: Effect::lower(lowering, t, &moved, branches, Some(own)),
-            is_noted: plan.is_traced || plan.ends_or_resamples || plan.may_loop[t as usize],
+            has_side_effects: plan.is_traced || plan.ends_or_resamples || plan.may_loop[t as usize],
         }
     }
 
@@ -141,8 +141,8 @@ impl FireProgram {
         }
         m.book(record + ENDS, one);
         m.add(m.fixed(FIRINGS), one);
-        if self.is_noted {
-            m.ask(note, row, branch);
+        if self.has_side_effects {
+            m.ask(side_effects, row, branch);
         }
         self.effect.apply(m, row, one, branch);
     }
@@ -163,7 +163,7 @@ extern "C" fn stop(state: &RaceState, _: u64, _: u64, _: u64) -> u64 {
 }
 
 /// A firing has been booked, and has yet to move its tokens.
-extern "C" fn note(state: &RaceState, row: u64, branch: u64, _: u64) -> u64 {
+extern "C" fn side_effects(state: &RaceState, row: u64, branch: u64, _: u64) -> u64 {
     let (plan, transition, time) = (state.plan(), state.number(row as u32), state.now());
     if plan.is_traced {
         let (branch, counts) = (branch as u32, state.counts(transition));
@@ -183,9 +183,9 @@ extern "C" fn note(state: &RaceState, row: u64, branch: u64, _: u64) -> u64 {
     if plan.ends_or_resamples {
         let data = &mut *state.rule_data.borrow_mut();
         for position in 0..data.resampling.len() {
-            let update = data.resampling[position];
-            state.set_timers(data, state.layout.operand(update, FIRE_ROW), 0);
-            state.lists.borrow_mut().woken.push(update);
+            let update_row = data.resampling[position];
+            state.set_timers(data, state.layout.operand(update_row, FIRE_ROW), 0);
+            state.lists.borrow_mut().woken.push(update_row);
             state.alert();
         }
         let firings = state.words.read(state.record(row as u32) + ENDS);

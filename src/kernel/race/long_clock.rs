@@ -1,4 +1,4 @@
-//! Skipping idle time on a long clock. Each timed transition is then a pool or a list.
+//! Skipping idle time on a long clock. Each timed transition is then a merged timer or a list.
 
 use super::data::{RaceState, TimerLocation};
 use super::record::{DUE, LISTED_TIMER, SINCE, SPEED, WORK};
@@ -15,7 +15,7 @@ pub(super) struct TimedTransition {
 }
 
 impl RaceState {
-    /// The work that a pool has left and its speed, if its timer runs.
+    /// The work that a merged timer has left and its speed, if its timer runs.
     fn work_and_speed(&self, record: u32) -> Option<(f64, f64)> {
         let [work, speed] = [WORK, SPEED].map(|at| f64::from_bits(self.words.read(record + at)));
         let spent = || speed * (self.now() - self.words.read(record + SINCE)) as f64;

@@ -1,4 +1,4 @@
-//! The exponential timers of a transition, as one that runs at the sum of their rates.
+//! The exponential timers of a transition, *merged* into one that runs at the sum of their rates.
 
 use super::data::{RaceMachine, RaceState};
 use super::record::{EXPIRED, FIRE_ROW, HANDLE, HAS_DRAWN, SINCE, SPEED, STREAM, WORK};
@@ -169,7 +169,8 @@ fn work_left<M: Machine>(m: &M, record: M::Address, speed: M::Real) -> M::Real {
     m.load_real(record + WORK) - speed * m.signed_to_real(m.now() - m.load(record + SINCE))
 }
 
-/// The mean of a pool is no positive number, or too few ticks for a timer that has yet to run out.
+/// Notes the fault if the mean is no positive number, or too few ticks for a timer that has yet to
+/// run out.
 extern "C" fn explain_mean(state: &RaceState, row: u64, mean: u64, _: u64) -> u64 {
     let (plan, t, record) = (state.plan(), state.number(row as u32), state.record(row as u32));
     let has_expired = state.words.read(record + SPEED) != 0

@@ -1,8 +1,12 @@
 //! The `race` rule: tokens stay until a timer has run out, and firings happen one at a time.
 //!
-//! Each transition has two programs: one [judges](update) it, and one [fires](fire) it. The loops
-//! here only find which fires next. A [`Race`] holds some blocks, each with a clock of its own. The
-//! sequential engine has one block; the parallel ones have a process for each.
+//! Each transition has two programs: one [updates](update) its timers when the marking changes, and
+//! one [fires](fire) it. The loops here only find which fires next. A [`Race`] holds some blocks,
+//! each with a clock of its own. The sequential engine has one block; the parallel ones have a
+//! process for each.
+//!
+//! A timer that has run out is *expired* until its transition fires. Transitions that could fire in
+//! the same instant make *bids*, which settle their [conflict].
 
 mod block;
 mod conflict;
@@ -51,15 +55,16 @@ use update::UpdateProgram;
 #[derive(Clone)]
 pub(crate) struct Race {
     executor: Executor<Routine<RaceProgram>>,
-    /// Of its transitions.
+    /// By position of the transition.
     schedulings: Arc<[Scheduling]>,
     /// Empty unless the clock is long.
     timed: Arc<[TimedTransition]>,
     /// Whether a timed transition's weight reads the marking. It must then bid before it fires.
     always_bids: bool,
-    /// Whether each contest of immediate transitions is booked at once: if their weights read the
-    /// marking, or another block may come between two contests of an instant.
-    books_conflicts: bool,
+    /// Whether the bids of every conflict among immediate transitions go into the heaps at once.
+    /// They must if their weights read the marking, or if another block may run between two
+    /// conflicts of an instant.
+    queues_all_bids: bool,
 }
 
 type RaceLowering<'a> = Lowering<'a, Routine<RaceProgram>>;
@@ -109,7 +114,7 @@ impl Race {
         let mut timed_bids = (lowering.own_words..).step_by(BID_WORDS as usize);
         let (mut timed, mut resampling) = (Vec::new(), Vec::new());
         let mut always_bids = false;
-        let mut books_conflicts = block_range.range.len() > 1;
+        let mut queues_all_bids = block_range.range.len() > 1;
         for (&t, &scheduling) in transitions.iter().zip(&*schedulings) {
             let bid_address = match scheduling {
                 Scheduling::Immediate => lowering.record(t) + IMMEDIATE_BID,
@@ -117,7 +122,7 @@ impl Race {
             };
             lower_transition(&mut lowering, t, scheduling, bid_address);
             let weight_varies = model.transition(t).weight.constant().is_none();
-            books_conflicts |= scheduling == Scheduling::Immediate && weight_varies;
+            queues_all_bids |= scheduling == Scheduling::Immediate && weight_varies;
             always_bids |= scheduling != Scheduling::Immediate && weight_varies;
             if scheduling == Scheduling::TimerList
                 && model.transition(t).race().memory == Memory::Resample
@@ -135,7 +140,7 @@ impl Race {
         let boot = lowering.boot_rows(stop);
         let data = RaceData::new(plan, block_range, resampling);
         let executor = lowering.finish(boot, streams, loop_guard, data);
-        Self { executor, schedulings, timed: timed.into(), always_bids, books_conflicts }
+        Self { executor, schedulings, timed: timed.into(), always_bids, queues_all_bids }
     }
 
     /// For a block, whether a timer runs, and the time of the last firing.
@@ -154,7 +159,7 @@ impl Race {
         change(&mut self.state().rule_data.borrow_mut().blocks[self.state().block])
     }
 
-    /// Plays the whole instant of an event and returns `true`, unless the event needs no turn in it.
+    /// If an event ties with another or has to bid, plays its whole instant and returns `true`.
     #[inline(never)]
     fn play_if_tied(&self, first: Item) -> Result<bool, Failed> {
         let state = self.state();
@@ -226,7 +231,7 @@ impl Race {
                 (0, 0) => return true,
                 // A bid without a rival needs no key.
                 (1, 0) => head.take_only(List::Enabled) as u32,
-                _ if head.read(ALERT) == 0 => self.state().pick_immediate(self.books_conflicts),
+                _ if head.read(ALERT) == 0 => self.state().pick_immediate(self.queues_all_bids),
                 _ => return false,
             };
             runner.run(row, 0);
@@ -281,7 +286,7 @@ fn named_record(item: Item) -> Option<u32> {
     Some(item.detail()).filter(|detail| (1..LISTED_TIMER).contains(detail))
 }
 
-/// Many entries are those of timers that were dropped or put off, and need only their handles.
+/// Many entries belong to timers that were dropped or put off. For those only the handle is read.
 impl EventPreview for Race {
     #[inline(always)]
     fn prefetch_event(&self, item: Item) {
@@ -329,7 +334,7 @@ impl Kernel for Race {
         self.finish_instant()
     }
 
-    /// No bid may stand.
+    /// Must be called with no bid pending.
     #[inline(always)]
     fn play(&self, runner: &Runner<'_, Self::Program>, event: Event) -> Result<(), Failed> {
         let Event { item, may_tie, .. } = event;

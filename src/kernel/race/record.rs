@@ -12,15 +12,16 @@ pub(super) const DUE: u32 = 9;
 /// With age memory: one more than the ticks that the timer had left when it was dropped, or 0.
 pub(super) const TICKS_LEFT: u32 = 10;
 
-/// A pool works off one unit exponential. This much was left of it at `SINCE`; NaN if none is drawn.
+/// A merged timer uses up one unit exponential, its *work*. This much was left at the time `SINCE`;
+/// NaN if none is drawn.
 pub(super) const WORK: u32 = 10;
-/// The share of it that one tick uses up; 0 exactly when the pool has no timer.
+/// The work that one tick uses up; 0 exactly when the timer does not run.
 pub(super) const SPEED: u32 = 11;
 pub(super) const SINCE: u32 = 12;
 pub(super) const HAS_DRAWN: u32 = 13;
 
-/// With a list of timers: how many are ripe, and, counted from 1 so that 0 is none, the newest,
-/// the tick of the last firing, and the transition's memory.
+/// With a list of timers: how many have expired; the newest; the tick of the last firing; and the
+/// number of its `TimerMemory`. The last three count from 1, so that 0 means none.
 pub(super) const EXPIRED_TIMERS: u32 = 8;
 pub(super) const NEWEST: u32 = 9;
 pub(super) const LAST_FIRED: u32 = 10;
@@ -28,8 +29,8 @@ pub(super) const MEMORY: u32 = 11;
 
 /// A timer that has run out, and waits for its turn in the instant.
 pub(super) const EXPIRED: u32 = SLOTS;
-/// Plus the time of the timer's entry in the calendar. A timer that is put off keeps its entry,
-/// and is filed again when that comes up.
+/// A handle of this plus the time of the timer's entry in the calendar. A timer that is put off
+/// keeps its entry, and is queued again when that comes up.
 pub(super) const IN_CALENDAR: u64 = 2 * SLOTS as u64;
 /// In the detail of an event: the rest is the number of a timer of a list. Without it, the detail
 /// of an entry in the calendar is its transition's record, or 0 if the timer is never dropped.
@@ -46,7 +47,7 @@ pub(super) const BID_WEIGHT: u32 = 1;
 pub(super) const KEY_INSTANT: u32 = 2;
 pub(super) const KEYS_DRAWN: u32 = 3;
 
-/// In the row that judges a transition: the row that fires it. Services get that one.
+/// In the row that updates a transition: the row that fires it, which is the one that services get.
 pub(super) const FIRE_ROW: Operand = 3;
 
 /// In the row that fires it. The flag says that its firings can be made in any order.

@@ -22,14 +22,15 @@ impl Scheduling {
     pub fn of(plan: &Plan, t: u32) -> Self {
         let (transition, timing) = (plan.model.transition(t), plan.model.timing(t));
         let clauses = transition.race();
-        // On a long clock only pools and lists know the time that their timers have left.
+        // On a long clock only merged timers and lists know the time that they have left.
         let has_one_timer = || plan.most_at_once(t) == 1 && !plan.clock.is_long();
         let is_merged = timing.is_exponential()
             && clauses.memory != Memory::Redraw
             && (clauses.first.is_none() || timing.fixed().is_none());
         if is_merged {
-            // A pool that only ever has one speed is a timer like any other. Only a pool checks
-            // that the clock is fine enough, which a transition that nothing disturbs is spared.
+            // A merged timer with just one speed can be a single timer. But only a merged one
+            // checks that the clock is fine enough, a check that an undisturbed transition can do
+            // without.
             let is_steady = |mean: f64| {
                 (mean >= MIN_TICKS && clauses.memory != Memory::Age) || is_undisturbed(plan, t)
             };

@@ -114,7 +114,7 @@ impl SingleTimer {
         let is_due = m.truth(self.may_be_due_at_once) & m.is(ticks, 0);
         m.branch(is_due, Odds::Rare, at_once, || set_timer(m, row, self.needs_handle, now + ticks));
         set_running(m, record, true, self.has_one_server);
-        // One that ages and draws ahead is never dropped, so it has drawn here too.
+        // A timer that both ages and draws ahead is never dropped, so it has always drawn above.
         delay.draw_ahead(m, row, record + STREAM);
     }
 

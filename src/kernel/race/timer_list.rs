@@ -1,5 +1,5 @@
-//! The lists of timers of the transitions that a program does not serve by itself: those with
-//! several timers, or a rare kind of memory. Rows here are those that fire.
+//! Lists of timers, which services keep for the transitions with several timers or a rare kind of
+//! memory. Each row here is that of a fire program.
 
 use std::cmp::Reverse;
 
@@ -68,7 +68,8 @@ impl RaceState {
     /// Gives a transition with a list `degree` timers, and makes or withdraws its bid.
     pub(super) fn set_timers(&self, data: &mut RaceData, row: u32, degree: u64) {
         let (t, record, now) = (self.number(row), self.record(row), self.elapsed());
-        // The firing that ends a run is judged like any other, but its timers would never run out.
+        // The firing that stops the net updates timers like any other, but those would never run
+        // out.
         let stops = |stop: &MarkingExpr| holds(stop.eval(&self.marking()));
         if degree > self.words.read(record + RUNNING) + MANY_TIMERS
             && (data.is_stopped || self.plan().model.stop.as_ref().is_some_and(stops))
@@ -224,7 +225,7 @@ impl RaceState {
         timer.due - self.elapsed()
     }
 
-    /// Uses up a timer of a list for a firing: that of the event, or else the oldest ripe one.
+    /// Uses up a timer of a list for a firing: that of the event, or else the oldest expired one.
     pub(super) fn spend_timer(&self, timers: &mut TimerLists, item: Item) {
         let (record, mut number) = (self.record(item.row()), list_timer(item));
         if let Some(memory) = (self.words.read(record + MEMORY) as usize).checked_sub(1) {

@@ -1,5 +1,5 @@
-//! Timers in the event queue. A dropped one may leave its entry in the calendar, which is known
-//! as stale when it comes up. Rows here are those that fire.
+//! Timers in the event queue. A dropped timer may leave a *stale* entry in the calendar, which is
+//! skipped when it comes up. Each row here is that of a fire program.
 
 use super::data::{RaceData, RaceState, TimerLists, TimerLocation};
 use super::record::{DUE, EXPIRED, HANDLE, IN_CALENDAR, LISTED_TIMER};

@@ -1,4 +1,4 @@
-//! The program that judges a transition on a new marking, and keeps its timers or its bid in step
+//! The program that updates a transition on a new marking: it keeps its timers or its bid in step
 //! with its enabling degree.
 
 use super::data::{RaceMachine, RaceState};
@@ -88,7 +88,7 @@ impl UpdateProgram {
             }
         }
         if self.is_weighed {
-            // A pool's count of timers is out of date between its firing and its own prompt.
+            // A merged timer's count is out of date between its firing and its own notice.
             let has_timer =
                 if matches!(self.action, Action::MergedTimer(_)) { SPEED } else { RUNNING };
             let has_expired = !m.is(m.load(record + has_timer), 0)

@@ -1,13 +1,14 @@
-//! Waiting lists at hubs: places with so many transitions around them that a firing cannot look
-//! at all. A blocked transition waits only where it is blocked, so idle ones cost nothing.
+//! Waiting lists at *hubs*: places with so many transitions that a firing cannot notify them all. A
+//! transition waits only at a hub that blocks it, so idle transitions cost nothing.
 
 use super::words::{Word, Words};
 use crate::net::rows::Rows;
 
-/// One transition's way onto one waiting list. A hub has a list for a rise and one for a fall.
+/// A transition's possible entry in one waiting list. A hub has a list for a rise of its tokens,
+/// and one for a fall.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Waiter {
-    /// The row that looks at the transition again.
+    /// The row to notify.
     pub row: u32,
     pub list: u32,
     /// Only for the rise of an input place.
@@ -32,9 +33,9 @@ pub(crate) struct Hubs {
 
 #[derive(Debug, Clone)]
 pub(crate) struct WaitingLists {
-    /// By ticket.
+    /// By waiter.
     is_waiting: Vec<bool>,
-    /// Numbers of tickets.
+    /// Numbers of waiters.
     lists: Vec<Vec<u32>>,
 }
 

@@ -75,7 +75,7 @@ pub(crate) struct InitialWord {
     pub value: u64,
 }
 
-/// Tables by place and by transition go by their positions in the share.
+/// Tables by place and by transition are indexed by position in the [`BlockRange`].
 #[derive(Debug)]
 pub(crate) struct Layout {
     pub plan: Arc<Plan>,

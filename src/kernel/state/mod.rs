@@ -35,7 +35,7 @@ use layout::{Layout, NUMBER, RECORD, StreamPurpose};
 use slots::{Item, Slots};
 use words::{ALERT, FIRST_WORD, Head, LIST_CAPACITY, List, NOW, Word, Words};
 
-/// A run of some blocks. `R` is the part that belongs to its firing rule.
+/// A run of some blocks. `R` is the firing rule's own data.
 #[derive(Debug, Clone)]
 pub(crate) struct State<R> {
     pub(super) layout: Arc<Layout>,
@@ -55,7 +55,7 @@ pub(crate) struct State<R> {
     pub(super) rule_data: RefCell<R>,
 }
 
-/// What has no fixed size under either rule.
+/// What both firing rules keep outside the words, mostly because it has no fixed size.
 #[derive(Debug, Clone)]
 pub(crate) struct Lists {
     /// The items for which each [`List`] had no room.
@@ -138,11 +138,11 @@ impl<R> State<R> {
         if state.layout.block_range.range.len() == 1 {
             state.slots().open();
         }
-        state.fill_in(streams);
+        state.write_initial_words(streams);
         state
     }
 
-    /// Goes back to time 0, with other random numbers. The rule's part is left to the caller.
+    /// Goes back to time 0, with other random numbers. The rule's data is left to the caller.
     #[inline]
     pub(super) fn restart(&mut self, streams: Streams) {
         self.words[FIRST_WORD as usize..].fill(Word::new(0));
@@ -157,12 +157,12 @@ impl<R> State<R> {
         lists.large_watches.restart();
         lists.loop_guard.restart();
         lists.fault = None;
-        self.fill_in(streams);
+        self.write_initial_words(streams);
     }
 
     /// Writes the words that are not 0 at time 0.
     #[inline(always)]
-    fn fill_in(&mut self, streams: Streams) {
+    fn write_initial_words(&mut self, streams: Streams) {
         let (layout, words) = (&*self.layout, &*self.words);
         let tokens = &layout.plan.model.tokens;
         for (&place, &address) in layout.block_range.places().iter().zip(&layout.places) {
@@ -292,7 +292,7 @@ impl<R> State<R> {
         self.words.write(ALERT, 1);
     }
 
-    /// Ends the run once the program at hand is through. The first cause counts.
+    /// Notes a fault, which ends the run when the current program returns. The first one counts.
     #[cold]
     pub(super) fn fail(&self, cause: Cause) {
         self.lists.borrow_mut().fault.get_or_insert(cause);
@@ -305,12 +305,13 @@ impl<R> State<R> {
         Fault { time: self.elapsed(), cause }
     }
 
-    /// The value of a result, unless it ends the run.
+    /// The value of a result. An error is noted as a [fault](Self::fail).
     pub(super) fn check<T>(&self, result: Result<T, Cause>) -> Option<T> {
         result.map_err(|cause| self.fail(cause)).ok()
     }
 
-    /// Makes room in a full list. Three items stay, so that a length of 1 or 2 is still the whole.
+    /// Moves most of a full list out of the words. Three items stay, so that a length of 1 or 2 in
+    /// the words still means that the list has no more.
     #[cold]
     pub(super) fn spill(&self, list: List) {
         let items = (3..LIST_CAPACITY).map(|at| self.words.read(list.items() + at));

@@ -14,7 +14,7 @@ pub(crate) const KEY_TICKS: u64 = (1 << (63 - SLOT_BITS)) - 1;
 /// The key of a free slot.
 pub(crate) const NO_KEY: u64 = u64::MAX;
 
-/// What is due: the row to run, and a number for it.
+/// What an event does: the row to run, and its argument, which is called the *detail*.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Item(pub u64);
 
@@ -133,8 +133,8 @@ impl Slots<'_> {
         Some(Event { time, item, may_tie })
     }
 
-    /// The keys say no more than that all events are far off. Moves the epoch up to the first, and
-    /// returns its time and its slot, unless it is later than `until`.
+    /// For when all events are too far off for their keys to order them. Moves the epoch up to the
+    /// first, and returns its time and its slot, unless it is later than `until`.
     #[inline(never)]
     fn move_epoch(self, until: Tick) -> Option<(Tick, u32)> {
         let events = self.taken().map(|slot| (self.0.read(TIMES + slot), slot));

@@ -38,7 +38,7 @@ pub(crate) const UNKEYED_FIRING: u32 = NOW + 7;
 /// The first word for places and transitions.
 pub(crate) const FIRST_NODE: u32 = NOW + 8;
 
-/// The words before those. Its length spares the kernel's loop the checks of bounds.
+/// The words before `FIRST_NODE`. As an array of fixed length, they need no bounds checks.
 pub(crate) type Head = [Word; FIRST_NODE as usize];
 
 /// A transition's record starts with its accounts. This is the [`Flow`] of the firings that ended.

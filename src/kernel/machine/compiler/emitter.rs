@@ -18,7 +18,7 @@ use super::operands::{Index, Operands, Row};
 use super::values::Origin::{Computed, Known};
 use super::values::{Builder, Constant, Origin, Staged};
 use crate::kernel::machine::code::{Code, CompileTask};
-use crate::kernel::machine::{Comparison, Exact, Machine, Odds, Program, Service};
+use crate::kernel::machine::{Comparison, ExactFunction, Machine, Odds, Program, Service};
 use crate::kernel::state::layout::{Layout, Operand, VARIANT};
 
 /// The program of another row is called rather than written out if that row is longer than this,
@@ -36,8 +36,9 @@ pub(super) fn signature(convention: CallConv) -> Signature {
     Signature { params: vec![word; 4], returns: vec![word], call_conv: convention }
 }
 
-/// A function that calls a service and keeps all registers, so that a rare call costs the usual
-/// path nothing. It takes the service's arguments, the service, and where to put its result.
+/// The *detour* is a function that calls a service and keeps all registers, so that a rare call
+/// costs the usual path nothing. It takes the service's arguments, the service, and where to put
+/// its result.
 fn detour_signature() -> Signature {
     Signature {
         params: vec![AbiParam::new(I64); 6],
@@ -63,7 +64,7 @@ pub(super) fn emit_detour(builder: &mut FunctionBuilder<'_>) {
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Address {
     index: Index,
-    /// In any row.
+    /// The highest that it is in any row.
     highest: u64,
 }
 
@@ -487,12 +488,12 @@ impl<'a, 'f, P: Program> Machine for Emitter<'a, 'f, P> {
         self.choose(test, yes, no)
     }
 
-    fn apply(&self, function: Exact, a: Self::Real) -> Self::Real {
+    fn apply(&self, function: ExactFunction, a: Self::Real) -> Self::Real {
         a.map(match function {
-            Exact::Floor => |builder, a| builder.ins().floor(a),
-            Exact::Ceil => |builder, a| builder.ins().ceil(a),
-            Exact::Abs => |builder, a| builder.ins().fabs(a),
-            Exact::Sqrt => |builder, a| builder.ins().sqrt(a),
+            ExactFunction::Floor => |builder, a| builder.ins().floor(a),
+            ExactFunction::Ceil => |builder, a| builder.ins().ceil(a),
+            ExactFunction::Abs => |builder, a| builder.ins().fabs(a),
+            ExactFunction::Sqrt => |builder, a| builder.ins().sqrt(a),
         })
     }
 

@@ -89,8 +89,8 @@ impl Drop for Compiler {
     #[allow(unsafe_code)]
     fn drop(&mut self) {
         if let Some(module) = self.module.take() {
-            // SAFETY: the entries are in the library that owns this compiler, and whatever runs
-            // one holds a reference to that library. Without this, a sweep would leak its code.
+            // SAFETY: the entries are in the `SharedCode` that owns this compiler, and whatever runs
+            // one holds a reference to that. Without this, a sweep would leak its code.
             unsafe { module.free_memory() };
         }
     }
