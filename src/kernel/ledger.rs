@@ -104,7 +104,9 @@ pub(crate) trait Ledger {
         let now = self.now();
         let initial = u128::from(plan.model.tokens[place as usize]);
         // The parts may pass 2^128 where the whole does not, hence the wrapping.
-        let (mut arrivals, mut departures, mut area) = (initial, 0, initial * u128::from(now));
+        let mut arrivals = initial;
+        let mut departures = 0;
+        let mut area = initial * u128::from(now);
         for arc in &plan.graph.producers[place] {
             let flow = match arc.account {
                 Some(account) => self.arc_of(arc.transition, account),

@@ -122,8 +122,9 @@ impl Replications {
     /// For runs that are read at these ticks, in ascending order. `written` is the plan before it
     /// was [simplified](Plan::simplified). `None` if the copies would be too large.
     pub fn new(kernel: impl Kernel + 'static, written: &Plan, stops: Vec<Tick>) -> Option<Self> {
-        let (layout, model, graph) =
-            (Arc::clone(&kernel.state().layout), &written.model, &written.graph);
+        let layout = Arc::clone(&kernel.state().layout);
+        let model = &written.model;
+        let graph = &written.graph;
         let width = (layout.accounts_end - NOW) as usize;
         if width * stops.len() > MOST_WORDS {
             return None;
@@ -150,8 +151,8 @@ impl Replications {
             record: layout.record(t) - NOW,
             has_one_server: layout.plan.model.transition(t).servers == 1,
         };
-        let (initial, transitions) =
-            (model.tokens.clone(), model.transition_numbers().map(transition).collect());
+        let initial = model.tokens.clone();
+        let transitions = model.transition_numbers().map(transition).collect();
         let index =
             CopyLayout { initial, arrivals, departures, transitions, firing: model.firing, layout };
         let stops = stops.into_iter().map(|until| Stop { until, copies: Vec::new() }).collect();

@@ -111,7 +111,8 @@ impl BlockRange {
 
     pub fn new(blocks: std::sync::Arc<Blocks>, range: Range<u32>) -> Self {
         let first = |rows: &Rows<u32>| rows.range(range.start).start as u32;
-        let (first_place, first_transition) = (first(&blocks.places), first(&blocks.transitions));
+        let first_place = first(&blocks.places);
+        let first_transition = first(&blocks.transitions);
         Self { blocks, range, first_place, first_transition }
     }
 

@@ -188,7 +188,8 @@ impl Partition {
 /// The vertices are the conflict sets, and after them the nodes in `spread`.
 fn graph(plan: &Plan, sets: &ConflictSets, spread: &[Node]) -> WeightedGraph {
     let model = &plan.model;
-    let (mut of_place, mut of_transition) = (sets.of_place.clone(), sets.of_transition.clone());
+    let mut of_place = sets.of_place.clone();
+    let mut of_transition = sets.of_transition.clone();
     let mut weights = sets.sizes.clone();
     for &node in spread {
         weights[sets.of(node) as usize] = 1;

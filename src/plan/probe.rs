@@ -136,7 +136,9 @@ impl Probes {
     /// Folds the linear part of a formula into two probes, so that a sum over a large family
     /// costs no more to remember than one node.
     fn formula(&mut self, formula: &Expr<Statistic>) -> Expr<usize> {
-        let (mut sum, mut rate, mut terms) = (Vec::new(), Vec::new(), Vec::new());
+        let mut sum = Vec::new();
+        let mut rate = Vec::new();
+        let mut terms = Vec::new();
         formula.for_each_term(1.0, &mut |factor, term| {
             let other = match term {
                 Expr::Leaf(Statistic::Count(t)) => return sum.push((factor, Total::Ends(*t))),

@@ -109,7 +109,9 @@ fn draw_set(
         .fold(Salt::default(), |salt, x| salt.and(plan.salts[x.contender.transition as usize]));
     let log_weight =
         |contender: Contender| if contender.weight > 0.0 { ln(contender.weight) } else { 0.0 };
-    let (mut best, mut best_key, mut sets) = (Vec::new(), f64::INFINITY, 0);
+    let mut best = Vec::new();
+    let mut best_key = f64::INFINITY;
+    let mut sets = 0;
     let mut counts: Vec<u32> = Vec::new();
     let mut steps = 0;
     loop {

@@ -145,7 +145,8 @@ impl Hold {
 
     #[inline(never)]
     fn end_several(&self) {
-        let (runner, items) = (self.executor.runner(), &mut self.scratch.borrow_mut().items);
+        let runner = self.executor.runner();
+        let items = &mut self.scratch.borrow_mut().items;
         self.state().take_list(List::Ending, items);
         for item in items.drain(..).map(Item) {
             runner.run(item.row(), item.detail().into());

@@ -78,7 +78,8 @@ impl Round<'_> {
 
     #[inline(never)]
     pub fn start_listed(self, scratch: &RefCell<Scratch>) {
-        let (state, scratch) = (self.state, &mut *scratch.borrow_mut());
+        let state = self.state;
+        let scratch = &mut *scratch.borrow_mut();
         let reads = |row: u32| state.layout.operand(row, FLAGS) & READS_MARKING != 0;
         // All of them read the marking before any of them changes it.
         let may_start = |&row: &u32| !reads(row) || self.executor.run(row, READ_FIRST) > 0;
@@ -114,8 +115,8 @@ impl Round<'_> {
     #[inline(always)]
     fn bid(&self, row: u32, streams: RoundStreams) -> Bid {
         let layout = &self.state.layout;
-        let (priority, salt) =
-            (layout.operand(row, PRIORITY) as i32, Salt::from_bits(layout.wide(row, SALT)));
+        let priority = layout.operand(row, PRIORITY) as i32;
+        let salt = Salt::from_bits(layout.wide(row, SALT));
         Bid::new(row, priority, self.weight(row), salt, streams)
     }
 

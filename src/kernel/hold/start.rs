@@ -100,7 +100,8 @@ pub(crate) struct StartProgram {
 impl StartProgram {
     pub(super) fn lower<P: Program>(lowering: &mut Lowering<'_, P>, t: u32, role: Role) -> Self {
         let (plan, model) = (lowering.plan, &lowering.plan.model);
-        let (transition, reads) = (model.transition(t), role == Role::Contender && reads(plan, t));
+        let transition = model.transition(t);
+        let reads = role == Role::Contender && reads(plan, t);
         let is_near_hub = lowering.begin_notified(t);
         if role == Role::Contender {
             let shared = model.inputs[t].iter().filter(|arc| !plan.is_private(arc.place));
@@ -217,8 +218,8 @@ impl StartProgram {
     fn take_turn<M: HoldMachine>(&self, m: &M, row: M::Row, argument: M::Int) -> M::Int {
         // A transition that reads the marking does so in its first turn of a round. Its later turns
         // must keep the mark, as it may be listed for the next round by then.
-        let (is_first, listed) =
-            (!m.is(argument & m.int(READ_FIRST), 0), m.address(row, RECORD) + LISTED);
+        let is_first = !m.is(argument & m.int(READ_FIRST), 0);
+        let listed = m.address(row, RECORD) + LISTED;
         m.store(
             listed,
             if self.reads { m.select(is_first, m.int(0), m.load(listed)) } else { m.int(0) },
@@ -335,10 +336,13 @@ extern "C" fn store_counts(state: &HoldState, row: u64, branch: u64, _: u64) -> 
 /// A firing's delay, branch and counts are settled at its start, so its Deposits are exported then,
 /// with the stamp of its end.
 extern "C" fn announce(state: &HoldState, row: u64, delay: u64, branch_and_firings: u64) -> u64 {
-    let (plan, t, time) = (state.plan(), state.number(row as u32), state.now());
+    let plan = state.plan();
+    let t = state.number(row as u32);
+    let time = state.now();
     let (branch, firings) = ((branch_and_firings >> 32) as u32, branch_and_firings as u32);
-    let (round, counts, lists) =
-        (state.words.read(ROUND) as u32, state.counts(t), &mut *state.lists.borrow_mut());
+    let round = state.words.read(ROUND) as u32;
+    let counts = state.counts(t);
+    let lists = &mut *state.lists.borrow_mut();
     if plan.is_traced {
         let (time, end) = (state.elapsed(), state.simulated_time(time + delay));
         let delay = end - time;

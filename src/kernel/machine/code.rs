@@ -200,8 +200,8 @@ impl<P: Program> Writer<P> {
             };
             let number = self.known.find(hash, fits).copied().unwrap_or_else(|| {
                 let row = &self.operands[self.row as usize..];
-                let (row_operands, addresses) =
-                    (self.row_operands[..].into(), far_apart(&self.addresses, row));
+                let row_operands = self.row_operands[..].into();
+                let addresses = far_apart(&self.addresses, row);
                 let included =
                     self.row_operands.iter().filter(|other| other.usage == RowUse::Included);
                 let first = included.clone().next().map_or(0, |other| other.operand);

@@ -59,7 +59,8 @@ fn runs_to_interpret(layout: &Layout, variant: &Variant) -> u32 {
 impl<P> SharedCode<P> {
     fn rows_of(&self, variant: u32) -> Vec<u32> {
         const MOST_SEARCHED_VARIANTS: usize = 200;
-        let (all, variants) = (self.code.rows(&self.layout.operands), self.code.variants.len());
+        let all = self.code.rows(&self.layout.operands);
+        let variants = self.code.variants.len();
         match variants {
             ..=MOST_SEARCHED_VARIANTS => {
                 all.filter(|row| row.0 == variant).map(|row| row.1).collect()
@@ -115,8 +116,8 @@ impl<P: Program> Runner<'_, P> {
         let variant = self.operands[(row + VARIANT) as usize];
         // It pairs with the store in `compile`, before which the code is complete.
         let entry = self.entries[variant as usize].load(Ordering::Acquire);
-        let (executor, words) =
-            (std::ptr::from_ref(self.executor).cast(), self.executor.state.words.as_ptr());
+        let executor = std::ptr::from_ref(self.executor).cast();
+        let words = self.executor.state.words.as_ptr();
         // SAFETY: an entry is `interpret::<P>`, or code that `shared` owns. For every row of
         // the variant, the compiler has checked that the code stays within the operands and the
         // words of this layout. The words are cells, so it may write them. Compiled programs are

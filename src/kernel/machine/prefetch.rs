@@ -53,7 +53,9 @@ pub(super) fn prefetch_from_memory<P: Program>(
     calendar: &Calendar<Item>,
     preview: &impl EventPreview,
 ) {
-    let (layout, words, operands) = (&*state.layout, &*state.words, &*state.layout.operands);
+    let layout = &*state.layout;
+    let words = &*state.words;
+    let operands = &*state.layout.operands;
     let fetch_row =
         |row: u32| [0, OPERANDS_PER_LINE / 2].map(|at| prefetch(operands, row as usize + at));
     let shape_of = |row: u32| code.shape(layout.operand(row, VARIANT));

@@ -85,7 +85,9 @@ impl Batch {
         self.parked.drain(..).for_each(|fork| self.waiting[fork.number as usize].size = 0);
         self.waiting[0] = LaneSet { lanes: std::array::from_fn(|lane| lane as u8), size: count };
         self.parked.push(Fork::BOOT);
-        let (mut edges_taken, mut lanes_moved, mut enough) = (0, 0, FIRINGS_PER_STEP);
+        let mut edges_taken = 0;
+        let mut lanes_moved = 0;
+        let mut enough = FIRINGS_PER_STEP;
         for (&until, accounts) in stops.iter().zip(accounts) {
             std::mem::swap(&mut self.ready, &mut self.waiting);
             self.queue.extend(self.parked.drain(..));

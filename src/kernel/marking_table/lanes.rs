@@ -61,8 +61,8 @@ impl<const LANES: usize> Lanes<LANES> {
     /// When a lane's first timer runs out, which that is, and whether the table cannot go on from there.
     #[inline(always)]
     pub fn earliest(&self, edges: &[Edge], lane: usize) -> (Tick, usize, bool) {
-        let (now, due) =
-            (self.columns[NOW][lane], |edge: &Edge| self.timers[edge.cause as usize][lane]);
+        let now = self.columns[NOW][lane];
+        let due = |edge: &Edge| self.timers[edge.cause as usize][lane];
         if let [only] = edges {
             return (due(only), 0, due(only) == now);
         }
@@ -112,8 +112,9 @@ impl<const LANES: usize> Lanes<LANES> {
                 continue;
             };
             let (own, counters) = self.columns.split_at_mut(self.width);
-            let (now, drawn, due) =
-                (&own[NOW], &mut counters[2 * t as usize], &mut self.timers[slot as usize]);
+            let now = &own[NOW];
+            let drawn = &mut counters[2 * t as usize];
+            let due = &mut self.timers[slot as usize];
             for lane in lanes() {
                 due[lane] = now[lane]
                     + exponential(mean, self.streams[lane].delay(salt, count_up(&mut drawn[lane])));
@@ -143,8 +144,9 @@ impl<const LANES: usize> Lanes<LANES> {
         let mut draw = |t: u32| {
             streams.delay(salt(t), count_up(&mut self.columns[self.width + 2 * t as usize][lane]))
         };
-        let (timers, merged_timers, keys) =
-            (&mut self.timers, &mut self.merged_timers, &mut self.keys);
+        let timers = &mut self.timers;
+        let merged_timers = &mut self.merged_timers;
+        let keys = &mut self.keys;
         match *op {
             Op::Exponential { .. } => unreachable!("the caller draws these"),
             Op::Draw { slot, t, sampler } => {

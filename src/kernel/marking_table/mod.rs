@@ -121,7 +121,8 @@ impl MarkingTable {
         reader: &mut impl BatchReader,
     ) -> Result<(), TableExit> {
         let Self { table, stops, batch, .. } = self;
-        let (count, offsets) = ((wanted.end - wanted.start) as usize, Offsets::of(&table.plan));
+        let count = (wanted.end - wanted.start) as usize;
+        let offsets = Offsets::of(&table.plan);
         let WithAccounts { runner, accounts } =
             batch.get_or_insert_with(|| WithAccounts::new(Batch::new(&table.plan), stops.len()));
         let outcome = runner.run(table, seed, wanted, stops, accounts, may_go_on);

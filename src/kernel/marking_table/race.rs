@@ -182,8 +182,8 @@ fn set_merged_timer(
 
 /// The class of a bid, and where the key of that class's last firing is kept.
 fn class_of(builder: &EdgeBuilder<'_>, t: u32) -> Option<(i64, u32)> {
-    let (model, weight) =
-        (&builder.plan.model, builder.state.instant.contenders[t as usize].weight?);
+    let model = &builder.plan.model;
+    let weight = builder.state.instant.contenders[t as usize].weight?;
     let priority = model.transition(t).priority;
     let peer = model.transitions.iter().position(|other| other.priority == priority)?;
     let base = model.transitions.len() + 2 * peer + usize::from(weight == 0.0);

@@ -20,7 +20,9 @@ impl Lanes<1> {
         accounts: &mut [Vec<[u64; 1]>],
         may_go_on: &impl Fn() -> bool,
     ) -> Result<(), TableExit> {
-        let (mut fork, mut enough, mut new_edges) = (Fork::BOOT, FIRINGS_PER_STEP, 0);
+        let mut fork = Fork::BOOT;
+        let mut enough = FIRINGS_PER_STEP;
+        let mut new_edges = 0;
         for (&until, accounts) in stops.iter().zip(accounts) {
             loop {
                 let (edges, [firings]) = (&table.edges[fork.edges()], self.columns[FIRINGS]);

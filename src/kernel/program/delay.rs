@@ -83,8 +83,8 @@ impl DelayDraw {
                 (Self::Other(writer.plain(plan.model.transition(t).timing)), StreamPurpose::Delay)
             }
             None => {
-                let (timing, ticks_per_unit) =
-                    (plan.model.timing(t), writer.number(plan.clock.scale()));
+                let timing = plan.model.timing(t);
+                let ticks_per_unit = writer.number(plan.clock.scale());
                 let kept = lowering.writer.plain(lowering.arguments(t));
                 let arguments =
                     timing.arguments().iter().map(|x| Formula::lower(lowering, x)).collect();

@@ -85,7 +85,9 @@ impl Enabling {
     /// are supplied.
     #[inline(always)]
     pub fn has_tokens<M: Machine>(&self, m: &M, row: M::Row, notice: u16) -> M::Bool {
-        let (mut supplied, mut has_all, mut fewest) = (notice >> SUPPLIED, m.truth(true), None);
+        let mut supplied = notice >> SUPPLIED;
+        let mut has_all = m.truth(true);
+        let mut fewest = None;
         for arc in &self.inputs {
             match (supplied & 1, arc.count) {
                 (1, _) => {}
@@ -114,8 +116,8 @@ impl Enabling {
     pub fn limit_by_counts<M: Machine>(&self, m: &M, row: M::Row, mut degree: M::Int) -> M::Int {
         for count in &self.counts {
             let Some(place) = count.taken_from else { continue };
-            let (tokens, count) =
-                (m.load(m.address(row, place)), m.load(m.address(row, count.kept)));
+            let tokens = m.load(m.address(row, place));
+            let count = m.load(m.address(row, count.kept));
             degree = m.select(m.is(count, 0), degree, m.least(degree, m.divide(tokens, count)));
         }
         degree

@@ -182,8 +182,8 @@ impl Formula {
                 m.branch_real(test.holds(m, row), Odds::Even, way(0), way(1))
             }
             Self::Choose(parts) => {
-                let (test, way) =
-                    (parts[0].value(m, row), |at: usize| move || parts[at].value(m, row));
+                let test = parts[0].value(m, row);
+                let way = |at: usize| move || parts[at].value(m, row);
                 let value = m.branch_real(is_zero(m, test), Odds::Even, way(2), way(1));
                 m.select_real(m.is_nan(test), test, value)
             }
@@ -195,7 +195,8 @@ impl Condition {
     pub fn holds<M: Machine>(&self, m: &M, row: M::Row) -> M::Bool {
         match self {
             Self::Tokens { op, place, number } => {
-                let (tokens, number) = (m.load(m.address(row, *place)), m.operand(row, *number));
+                let tokens = m.load(m.address(row, *place));
+                let number = m.operand(row, *number);
                 match op {
                     Binary::Less => m.below(tokens, number),
                     Binary::AtMost => !m.below(number, tokens),

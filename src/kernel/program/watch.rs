@@ -23,7 +23,8 @@ impl WatchProgram {
     pub fn lower<P: Program>(lowering: &mut Lowering<'_, P>, position: usize) -> Self {
         let plan = lowering.plan;
         let WatchRecord { watch, address: record } = lowering.watches[position];
-        let (expr, mut history) = (&plan.probes.watches[watch as usize].expr, History::default());
+        let expr = &plan.probes.watches[watch as usize].expr;
+        let mut history = History::default();
         history.see(expr.eval(&|&place| plan.model.tokens[place as usize] as f64), 0);
         let words = (record + HISTORY..).zip(history.to_words()).filter(|&(_, value)| value != 0);
         lowering.initial.extend(words.map(|(address, value)| InitialWord { address, value }));

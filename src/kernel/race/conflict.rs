@@ -123,14 +123,15 @@ impl RaceState {
     /// Gives keys to the immediate transitions that have become enabled, and takes the lowest bid.
     #[inline(never)]
     pub(super) fn pick_immediate(&self, queues_all_bids: bool) -> u32 {
-        let (head, data) = (self.head(), &mut *self.rule_data.borrow_mut());
+        let head = self.head();
+        let data = &mut *self.rule_data.borrow_mut();
         let (now, count) = (head.read(NOW), head.read(List::Enabled.length()) as usize);
         let is_first = data.immediates.instant.replace(now) != Some(now);
         if !is_first || queues_all_bids || self.has_spilled(List::Enabled) {
             return self.pick_among_all(data, is_first);
         }
-        let (streams, first_conflict) =
-            (self.streams.round(now, 0), &mut data.immediates.first_conflict);
+        let streams = self.streams.round(now, 0);
+        let first_conflict = &mut data.immediates.first_conflict;
         let mut least = (u64::MAX, u64::MAX);
         let rows = &head[List::Enabled.items() as usize..][..LIST_CAPACITY as usize];
         for (row, bid) in rows.iter().zip(&mut first_conflict.bids).take(count) {
@@ -253,7 +254,9 @@ impl RaceState {
         if self.words.read(address + BID_ID) != 0 {
             return;
         }
-        let (bidder, now, mut last_bid_id) = (self.bidder(row), self.now(), data.last_bid_id);
+        let bidder = self.bidder(row);
+        let now = self.now();
+        let mut last_bid_id = data.last_bid_id;
         let due = self.due_bids(data);
         let base =
             due.bases.iter().find(|base| base.class == bidder.class).map_or(0.0, |base| base.key);
@@ -273,7 +276,8 @@ impl RaceState {
     /// Takes the bid that [`Self::next_order`] has found. It returns the row, and the highest order
     /// that has fired in the instant.
     pub(super) fn pick_timed(&self) -> Option<(u32, u64)> {
-        let (data, now) = (&mut *self.rule_data.borrow_mut(), self.now());
+        let data = &mut *self.rule_data.borrow_mut();
+        let now = self.now();
         let block = &mut data.blocks[self.block];
         let (due, last_firing) = (&mut block.due, &mut block.last_firing);
         let Reverse(QueuedBid { rank: order, key, row, address, .. }) = due.bids.pop()?;

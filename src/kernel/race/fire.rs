@@ -107,8 +107,8 @@ impl FireProgram {
         lowering.writer.wide(plan.salts[t as usize].bits());
         lowering.writer.number(inverse(weight));
 
-        let (mut moved, mut given) =
-            (transfers(lowering, t, Direction::Take), transfers(lowering, t, Direction::Give));
+        let mut moved = transfers(lowering, t, Direction::Take);
+        let mut given = transfers(lowering, t, Direction::Give);
         cancel_self_loops(&mut moved, &mut given);
         moved.extend(given);
         // Its own timer or bid is spent, so unless it has more it can only gain.
@@ -164,7 +164,9 @@ extern "C" fn stop(state: &RaceState, _: u64, _: u64, _: u64) -> u64 {
 
 /// A firing has been booked, and has yet to move its tokens.
 extern "C" fn side_effects(state: &RaceState, row: u64, branch: u64, _: u64) -> u64 {
-    let (plan, transition, time) = (state.plan(), state.number(row as u32), state.now());
+    let plan = state.plan();
+    let transition = state.number(row as u32);
+    let time = state.now();
     if plan.is_traced {
         let (branch, counts) = (branch as u32, state.counts(transition));
         let time = state.elapsed();

@@ -41,7 +41,8 @@ impl RaceState {
 
     /// Queues all timers again after a skip of so many ticks.
     pub(super) fn requeue_timers(&self, timed: &[TimedTransition], ticks: LongTick) {
-        let (data, now) = (&mut *self.rule_data.borrow_mut(), self.now());
+        let data = &mut *self.rule_data.borrow_mut();
+        let now = self.now();
         data.blocks[self.block].stale = 0;
         let gone = (0..).zip(&data.timers.all).filter(|x| x.1.location == TimerLocation::Gone);
         data.timers.free = gone.map(|(number, _)| number).collect();

@@ -172,7 +172,9 @@ fn work_left<M: Machine>(m: &M, record: M::Address, speed: M::Real) -> M::Real {
 /// Notes the fault if the mean is no positive number, or too few ticks for a timer that has yet to
 /// run out.
 extern "C" fn explain_mean(state: &RaceState, row: u64, mean: u64, _: u64) -> u64 {
-    let (plan, t, record) = (state.plan(), state.number(row as u32), state.record(row as u32));
+    let plan = state.plan();
+    let t = state.number(row as u32);
+    let record = state.record(row as u32);
     let has_expired = state.words.read(record + SPEED) != 0
         && state.words.read(record + HANDLE) == u64::from(EXPIRED);
     if state.check(timer_mean(plan, t, &state.marking())).is_some() && !has_expired {

@@ -225,8 +225,8 @@ impl Race {
     fn fire_immediates(&self, runner: &Runner<'_, Routine<RaceProgram>>) -> bool {
         let head = runner.head;
         loop {
-            let (unkeyed, others) =
-                (head.read(List::Enabled.length()), head.read(KEYED_BIDS) | head.read(ALERT));
+            let unkeyed = head.read(List::Enabled.length());
+            let others = head.read(KEYED_BIDS) | head.read(ALERT);
             let row = match (unkeyed, others) {
                 (0, 0) => return true,
                 // A bid without a rival needs no key.

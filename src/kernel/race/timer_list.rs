@@ -67,7 +67,9 @@ impl RaceState {
 
     /// Gives a transition with a list `degree` timers, and makes or withdraws its bid.
     pub(super) fn set_timers(&self, data: &mut RaceData, row: u32, degree: u64) {
-        let (t, record, now) = (self.number(row), self.record(row), self.elapsed());
+        let t = self.number(row);
+        let record = self.record(row);
+        let now = self.elapsed();
         // The firing that stops the net updates timers like any other, but those would never run
         // out.
         let stops = |stop: &MarkingExpr| holds(stop.eval(&self.marking()));
@@ -111,8 +113,8 @@ impl RaceState {
 
     /// Whether the parameters of the delay differ from those last noted, and since when it is enabled.
     fn note_parameters(&self, timers: &mut TimerLists, t: u32, record: u32) -> (bool, LongTick) {
-        let (arguments, memory) =
-            (self.plan().model.timing(t).arguments(), self.memory(timers, record));
+        let arguments = self.plan().model.timing(t).arguments();
+        let memory = self.memory(timers, record);
         let mut changed = memory.parameters.len() != arguments.len();
         memory.parameters.resize(arguments.len(), 0.0);
         for (noted, argument) in memory.parameters.iter_mut().zip(arguments) {
@@ -128,7 +130,9 @@ impl RaceState {
     }
 
     fn draw(&self, t: u32, record: u32) -> Result<LongTick, Cause> {
-        let (plan, now, n) = (self.plan(), self.now(), self.draws(t, record));
+        let plan = self.plan();
+        let now = self.now();
+        let n = self.draws(t, record);
         self.words.add(record + STREAM, GAMMA);
         if let (0, 0, Some(first)) = (n, now, plan.model.transition(t).race().first) {
             return Ok(plan.clock.long_delay(first));
@@ -150,8 +154,8 @@ impl RaceState {
     }
 
     fn add_timer(&self, data: &mut RaceData, row: u32, due: LongTick) {
-        let (TimerLists { all, free, last_serial, .. }, record) =
-            (&mut data.timers, self.record(row));
+        let TimerLists { all, free, last_serial, .. } = &mut data.timers;
+        let record = self.record(row);
         *last_serial += 1;
         let older = self.newest(record);
         let timer = ListTimer {

@@ -531,7 +531,8 @@ impl<'a, 'f, P: Program> Machine for Emitter<'a, 'f, P> {
         if let Known(1) = count.origin {
             return body();
         }
-        let (count, mut builder) = (count.value(), self.builder.borrow_mut());
+        let count = count.value();
+        let mut builder = self.builder.borrow_mut();
         let [again, after] = [(); 2].map(|()| builder.create_block());
         let left = builder.append_block_param(again, I64);
         builder.ins().jump(again, &[count.into()]);
