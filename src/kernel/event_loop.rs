@@ -3,26 +3,30 @@
 use super::fault::Fault;
 use super::machine::Program;
 use super::machine::executor::{Executor, Runner};
-use super::machine::fetch::Events;
-use super::state::queue::{Event, Slots};
+use super::machine::prefetch::EventPreview;
+use super::state::slots::{Event, Slots};
 use super::state::words::{ALERT, FIRINGS, NOW, Words};
-use super::state::{Failed, State};
+use super::state::{Failed, Lists, State};
+use super::subnet::BlockLedger;
 use crate::plan::clock::{LongTick, Tick};
 use crate::plan::stream::Streams;
 
 /// The kernel of a firing rule. A clone is a saved run: it copies the state, and shares the
 /// programs and their machine code. [`State::reseed`] gives it a future of its own.
-pub(crate) trait Kernel: Clone + Events {
+pub(crate) trait Kernel: Clone + EventPreview {
     /// What the firing rule keeps of a run outside the words.
-    type Rule;
-    type Program: Program<Rule = Self::Rule>;
+    type RuleData;
+    type Program: Program<RuleData = Self::RuleData>;
+
+    /// The notice that makes a transition check all its places.
+    const ANY_CHANGE: u64;
 
     fn executor(&self) -> &Executor<Self::Program>;
 
-    fn state_mut(&mut self) -> &mut State<Self::Rule>;
+    fn state_mut(&mut self) -> &mut State<Self::RuleData>;
 
-    /// Takes the rule's part of the state back to time 0.
-    fn restart_rule(&mut self);
+    /// Takes the firing rule's own data back to time 0.
+    fn restart_rule_data(&mut self);
 
     /// Plays the instant of time 0, unless it has been played.
     fn play_start(&self) -> Result<(), Failed>;
@@ -45,20 +49,45 @@ pub(crate) trait Kernel: Clone + Events {
     /// On a long clock, the simulated time of the next event.
     fn next_time(&self) -> Option<LongTick>;
 
-    /// Lets simulated time pass while the kernel's own stands, so that all events come nearer.
-    /// It must end before the next.
+    /// Lets simulated time pass while the kernel's own clock stands still, so that all events come
+    /// nearer. The skip must end before the next event.
     fn skip(&mut self, ticks: LongTick);
 
     #[inline(always)]
-    fn state(&self) -> &State<Self::Rule> {
+    fn state(&self) -> &State<Self::RuleData> {
         &self.executor().state
+    }
+
+    fn ledger(&self) -> &dyn BlockLedger {
+        self.state()
+    }
+
+    /// The firings that have ended.
+    #[inline]
+    fn firings(&self) -> u64 {
+        self.state().words.read(FIRINGS)
+    }
+
+    /// Has each transition of the current block look at the initial marking.
+    #[inline(always)]
+    fn boot(&self, runner: &Runner<'_, Self::Program>) {
+        let state = self.state();
+        state.is_booted.set(true);
+        for &row in &state.layout.boot[state.block as u32] {
+            runner.run(row, Self::ANY_CHANGE);
+        }
+    }
+
+    #[inline(always)]
+    fn is_booted(&self) -> bool {
+        self.state().is_booted.get()
     }
 
     /// Goes back to time 0, with other random numbers.
     #[inline]
     fn restart(&mut self, streams: Streams) {
         self.state_mut().restart(streams);
-        self.restart_rule();
+        self.restart_rule_data();
     }
 
     /// Runs up to and including `until`, or to the end of the instant in which the `quota`-th
@@ -99,13 +128,19 @@ pub(crate) trait Kernel: Clone + Events {
         }
     }
 
-    /// Prompts the rows that a hub has woken, and ends the alert.
-    fn prompt_woken(&self, prompt: u64) {
-        let next_woken = || self.state().lists.borrow_mut().woken.pop();
+    /// Does the work that programs have left with an alert: it notifies the transitions that a hub
+    /// has woken, does the firing rule's own work, and reports a fault if there is one.
+    #[inline(always)]
+    fn handle_alert_with(&self, rule_work: impl FnOnce(&mut Lists)) -> Result<(), Failed> {
+        let state = self.state();
+        let next_woken = || state.lists.borrow_mut().woken.pop();
         while let Some(row) = next_woken() {
-            self.executor().run(row, prompt);
+            self.executor().run(row, Self::ANY_CHANGE);
         }
-        self.state().words.write(ALERT, 0);
+        state.words.write(ALERT, 0);
+        let lists = &mut *state.lists.borrow_mut();
+        rule_work(lists);
+        lists.fault.as_ref().map_or(Ok(()), |_| Err(Failed))
     }
 }
 

@@ -25,7 +25,8 @@ const WORDS_OF_BATCH: usize = 1 << 12;
 const MOST_WORDS: usize = 1 << 20;
 /// Whether to go on is asked after this many firings.
 const FIRINGS_PER_STEP: u64 = 1 << 16;
-/// In a copy, this word is 1 if the net is dead, and the word for the time says since when.
+/// A copy has no use for the alert, so that word is 1 if the net is dead. The word `NOW` then has
+/// the time of the last event.
 const IS_DEAD: u32 = ALERT;
 
 /// Takes the figures of replications.
@@ -33,30 +34,36 @@ pub(crate) trait BatchReader {
     fn read(&mut self, stop: usize, batch: impl ExactSizeIterator<Item: Figures> + Clone);
 }
 
-/// What makes the replications, whatever its firing rule.
-trait Recorder {
+/// A time at which runs are read, and the copies of a batch's accounts at that time.
+struct Stop {
+    until: Tick,
+    copies: Vec<Word>,
+}
+
+/// A kernel of either firing rule.
+trait AnyKernel {
     /// Adds a copy of the accounts at each stop to those that are there. Returns whether it got to the end.
-    fn record(
+    fn run_and_copy(
         &mut self,
         streams: Streams,
-        stops: &mut [(Tick, Vec<Word>)],
+        stops: &mut [Stop],
         may_go_on: &dyn Fn() -> bool,
     ) -> Result<bool, Fault>;
 }
 
-impl<K: Kernel> Recorder for K {
-    fn record(
+impl<K: Kernel> AnyKernel for K {
+    fn run_and_copy(
         &mut self,
         streams: Streams,
-        stops: &mut [(Tick, Vec<Word>)],
+        stops: &mut [Stop],
         may_go_on: &dyn Fn() -> bool,
     ) -> Result<bool, Fault> {
         self.restart(streams);
         let mut next_look = FIRINGS_PER_STEP;
-        for (until, copies) in stops {
+        for Stop { until, copies } in stops {
             loop {
                 let reached = self.advance(*until, FIRINGS_PER_STEP)?;
-                let firings = self.state().words.read(FIRINGS);
+                let firings = self.firings();
                 if firings >= next_look {
                     next_look = firings + FIRINGS_PER_STEP;
                     if !may_go_on() {
@@ -67,8 +74,10 @@ impl<K: Kernel> Recorder for K {
                     break;
                 }
             }
-            let (state, (is_alive, last_event), start) = (self.state(), self.life(), copies.len());
-            copies.extend_from_slice(&state.words[NOW as usize..state.net.accounts_end as usize]);
+            let (is_alive, last_event) = self.life();
+            let (state, start) = (self.state(), copies.len());
+            copies
+                .extend_from_slice(&state.words[NOW as usize..state.layout.accounts_end as usize]);
             copies[start..].write(0, last_event);
             copies[start..].write(IS_DEAD - NOW, (!is_alive).into());
         }
@@ -78,60 +87,75 @@ impl<K: Kernel> Recorder for K {
 
 /// The flow at an address of a copy, and the tokens that each of its events moves.
 #[derive(Debug, Clone, Copy)]
-struct Term {
+struct ArcFlow {
     flow: u32,
     count: u32,
 }
 
+#[derive(Debug, Clone, Copy)]
+struct TransitionEntry {
+    /// Its address in a copy.
+    record: u32,
+    has_one_server: bool,
+}
+
 /// Where the figures are in a copy of the accounts.
-struct Index {
-    net: Arc<Layout>,
+struct CopyLayout {
+    layout: Arc<Layout>,
     /// By place.
     initial: Vec<u64>,
-    arrivals: Rows<Term>,
-    departures: Rows<Term>,
-    /// By transition: its record, and whether it has one server.
-    transitions: Vec<(u32, bool)>,
+    arrivals: Rows<ArcFlow>,
+    departures: Rows<ArcFlow>,
+    transitions: Vec<TransitionEntry>,
     firing: Firing,
 }
 
 pub(crate) struct Replications {
-    kernel: Box<dyn Recorder>,
-    index: Index,
+    kernel: Box<dyn AnyKernel>,
+    index: CopyLayout,
     /// The words of one copy.
     width: usize,
-    /// The ticks at which runs are read, each with the copies of a batch.
-    stops: Vec<(Tick, Vec<Word>)>,
+    stops: Vec<Stop>,
 }
 
 impl Replications {
-    /// For runs that are read at these ticks, in ascending order. `written` is the plan with all
-    /// its arcs. `None` if the copies would be too large.
+    /// For runs that are read at these ticks, in ascending order. `written` is the plan before it
+    /// was [simplified](Plan::simplified). `None` if the copies would be too large.
     pub fn new(kernel: impl Kernel + 'static, written: &Plan, stops: Vec<Tick>) -> Option<Self> {
-        let (net, model, graph) = (Arc::clone(&kernel.state().net), &written.model, &written.graph);
-        let width = (net.accounts_end - NOW) as usize;
+        let layout = Arc::clone(&kernel.state().layout);
+        let model = &written.model;
+        let graph = &written.graph;
+        let width = (layout.accounts_end - NOW) as usize;
         if width * stops.len() > MOST_WORDS {
             return None;
         }
-        let term = |address: u32, count: u32| Term { flow: address - NOW, count };
+        let arc_flow = |address: u32, count: u32| ArcFlow { flow: address - NOW, count };
         let (mut arrivals, mut departures) = (Rows::default(), Rows::default());
         for place in model.place_numbers() {
             arrivals.push(graph.producers[place].iter().map(|arc| match arc.account {
-                Some(account) => term(net.account(arc.transition, account as usize), arc.count),
-                None => term(net.record(arc.transition) + ENDS, arc.count),
+                Some(account) => {
+                    arc_flow(layout.account(arc.transition, account as usize), arc.count)
+                }
+                None => arc_flow(layout.record(arc.transition) + ENDS, arc.count),
             }));
             let fixed = graph.consumers[place].iter().filter(|arc| arc.count > 0);
-            let fixed =
-                fixed.map(|arc| term(net.record(arc.transition) + starts(model.firing), arc.count));
+            let fixed = fixed.map(|arc| {
+                arc_flow(layout.record(arc.transition) + starts(model.firing), arc.count)
+            });
             let varying = graph.drains[place].iter().map(|&account| account as usize);
-            departures.push(fixed.chain(varying.map(|x| term(net.account(model.owner(x), x), 1))));
+            departures
+                .push(fixed.chain(varying.map(|x| arc_flow(layout.account(model.owner(x), x), 1))));
         }
         // The kernel's plan may have fewer servers than the written one.
-        let transition = |t: u32| (net.record(t) - NOW, net.plan.model.transition(t).servers == 1);
-        let (initial, transitions) =
-            (model.tokens.clone(), model.transition_numbers().map(transition).collect());
-        let index = Index { initial, arrivals, departures, transitions, firing: model.firing, net };
-        let stops = stops.into_iter().map(|tick| (tick, Vec::new())).collect();
+        let transition = |t: u32| TransitionEntry {
+            record: layout.record(t) - NOW,
+            has_one_server: layout.plan.model.transition(t).servers == 1,
+        };
+        let initial = model.tokens.clone();
+        let transitions = model.transition_numbers().map(transition).collect();
+        let index =
+            CopyLayout { initial, arrivals, departures, transitions, firing: model.firing, layout };
+        let stops = stops.into_iter().map(|until| Stop { until, copies: Vec::new() }).collect();
         Some(Self { kernel: Box::new(kernel), index, width, stops })
     }
 
@@ -146,23 +170,27 @@ impl Replications {
     ) -> Result<bool, Fault> {
         let most = WORDS_OF_BATCH.div_ceil(self.width * self.stops.len()).clamp(8, BATCH);
         let most = most.min(MOST_WORDS / (self.width * self.stops.len()));
-        self.stops.iter_mut().for_each(|(_, copies)| copies.clear());
+        self.stops.iter_mut().for_each(|stop| stop.copies.clear());
         let mut firings = 0;
         for replication in wanted.take(most) {
-            if !self.kernel.record(Streams::new(seed, replication), &mut self.stops, may_go_on)? {
+            if !self.kernel.run_and_copy(
+                Streams::new(seed, replication),
+                &mut self.stops,
+                may_go_on,
+            )? {
                 return Ok(false);
             }
-            let copies = &self.stops[self.stops.len() - 1].1;
+            let copies = &self.stops[self.stops.len() - 1].copies;
             firings += copies[copies.len() - self.width..].read(FIRINGS - NOW);
             if firings >= FIRINGS_PER_STEP {
                 break;
             }
         }
         let index = &self.index;
-        for (stop, &(reached, ref copies)) in self.stops.iter().enumerate() {
+        for (stop, &Stop { until: reached, ref copies }) in self.stops.iter().enumerate() {
             reader.read(
                 stop,
-                copies.chunks_exact(self.width).map(|words| Record { index, words, reached }),
+                copies.chunks_exact(self.width).map(|words| AccountsCopy { index, words, reached }),
             );
         }
         Ok(true)
@@ -171,18 +199,18 @@ impl Replications {
 
 /// One replication at one stop.
 #[derive(Clone, Copy)]
-struct Record<'a> {
-    index: &'a Index,
+struct AccountsCopy<'a> {
+    index: &'a CopyLayout,
     words: &'a [Word],
     reached: Tick,
 }
 
-impl Record<'_> {
+impl AccountsCopy<'_> {
     /// The tokens that some arcs have moved, and the integral of that number.
     #[inline(always)]
-    fn moved(&self, terms: &[Term]) -> (u128, u128) {
-        terms.iter().fold((0, 0), |(tokens, area), term| {
-            let (flow, count) = (self.words.flow(term.flow), u128::from(term.count));
+    fn moved(&self, flows: &[ArcFlow]) -> (u128, u128) {
+        flows.iter().fold((0, 0), |(tokens, area), arc_flow| {
+            let (flow, count) = (self.words.flow(arc_flow.flow), u128::from(arc_flow.count));
             (
                 tokens + count * u128::from(flow.count),
                 flow.area(self.reached).wrapping_mul(count).wrapping_add(area),
@@ -191,7 +219,7 @@ impl Record<'_> {
     }
 }
 
-impl Figures for Record<'_> {
+impl Figures for AccountsCopy<'_> {
     #[inline(always)]
     fn place_totals(&self, _: &Plan, place: u32) -> PlaceTotals {
         let initial = u128::from(self.index.initial[place as usize]);
@@ -205,12 +233,13 @@ impl Figures for Record<'_> {
 
     #[inline(always)]
     fn ends(&self, transition: u32) -> f64 {
-        self.words.read(self.index.transitions[transition as usize].0 + ENDS) as i64 as f64
+        self.words.read(self.index.transitions[transition as usize].record + ENDS) as i64 as f64
     }
 
     #[inline(always)]
     fn busy_totals(&self, transition: u32) -> BusyTotals {
-        let (record, has_one_server) = self.index.transitions[transition as usize];
+        let TransitionEntry { record, has_one_server } =
+            self.index.transitions[transition as usize];
         let (under_way, area) = if self.index.firing == Firing::Hold {
             let [starts, ends] = [STARTS, ENDS].map(|flow| self.words.flow(record + flow));
             (starts.count - ends.count, starts.area(self.reached) - ends.area(self.reached))
@@ -223,7 +252,8 @@ impl Figures for Record<'_> {
 
     #[inline(always)]
     fn watched(&self, watch: u32) -> WatchReading {
-        history(self.words, self.index.net.watches[watch as usize].1 - NOW).read(self.reached)
+        history(self.words, self.index.layout.watches[watch as usize].address - NOW)
+            .read(self.reached)
     }
 
     #[inline(always)]

@@ -4,7 +4,7 @@ use crate::net::expr::{Binary, Expr, MarkingExpr, Unary, choose, holds};
 use crate::net::rows::Rows;
 use crate::plan::Plan;
 use crate::plan::clock::Tick;
-use crate::plan::probe::Watch;
+use crate::plan::probe::{Watch, Watcher};
 
 const ROOT: u32 = u32::MAX;
 
@@ -18,7 +18,7 @@ pub(crate) struct WatchReading {
 
 /// How a node of the expression follows from others, which are given by number.
 #[derive(Debug, Clone, Copy)]
-enum Rule {
+enum Operation {
     Given,
     Unary(Unary, u32),
     Binary(Binary, [u32; 2]),
@@ -27,7 +27,7 @@ enum Rule {
 
 #[derive(Debug, Clone, Copy)]
 struct Node {
-    rule: Rule,
+    operation: Operation,
     parent: u32,
     initial: f64,
 }
@@ -47,11 +47,17 @@ pub(crate) struct IncrementalWatch {
 /// So the sum has the same terms however an engine finds the changes.
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct History {
-    /// The latest value that was seen, and when.
-    seen: (f64, Tick),
-    /// The value that has lasted, and since when.
-    lasting: (f64, Tick),
+    /// The latest value that was seen.
+    seen: TimedValue,
+    /// The last value that outlasted its instant.
+    lasting: TimedValue,
     reading: WatchReading,
+}
+
+#[derive(Debug, Clone, Copy, Default)]
+struct TimedValue {
+    value: f64,
+    time: Tick,
 }
 
 impl History {
@@ -62,8 +68,8 @@ impl History {
     pub fn from_words([seen, at, lasting, since, area, first]: [u64; Self::WORDS]) -> Self {
         let reading = WatchReading { area: f64::from_bits(area), first: first.checked_sub(1) };
         Self {
-            seen: (f64::from_bits(seen), at),
-            lasting: (f64::from_bits(lasting), since),
+            seen: TimedValue { value: f64::from_bits(seen), time: at },
+            lasting: TimedValue { value: f64::from_bits(lasting), time: since },
             reading,
         }
     }
@@ -72,23 +78,30 @@ impl History {
     pub fn to_words(self) -> [u64; Self::WORDS] {
         let Self { seen, lasting, reading } = self;
         let first = reading.first.map_or(0, |first| first + 1);
-        [seen.0.to_bits(), seen.1, lasting.0.to_bits(), lasting.1, reading.area.to_bits(), first]
+        [
+            seen.value.to_bits(),
+            seen.time,
+            lasting.value.to_bits(),
+            lasting.time,
+            reading.area.to_bits(),
+            first,
+        ]
     }
 
     /// Records the value in a marking at `now`.
     #[inline(always)]
     pub fn see(&mut self, value: f64, now: Tick) {
-        if now != self.seen.1 {
+        if now != self.seen.time {
             self.close_instant();
         }
-        self.seen = (value, now);
+        self.seen = TimedValue { value, time: now };
         if self.reading.first.is_none() && holds(value) {
             self.reading.first = Some(now);
         }
     }
 
     pub fn latest(&self) -> f64 {
-        self.seen.0
+        self.seen.value
     }
 
     #[inline]
@@ -98,56 +111,59 @@ impl History {
     }
 
     fn close_instant(&mut self) {
-        if self.seen.0.to_bits() != self.lasting.0.to_bits() {
-            self.reading.area = self.area_at(self.seen.1);
+        if self.seen.value.to_bits() != self.lasting.value.to_bits() {
+            self.reading.area = self.area_at(self.seen.time);
             self.lasting = self.seen;
         }
     }
 
     fn area_at(&self, now: Tick) -> f64 {
-        match now - self.lasting.1 {
+        match now - self.lasting.time {
             0 => self.reading.area,
-            ticks => self.reading.area + self.lasting.0 * ticks as f64,
+            ticks => self.reading.area + self.lasting.value * ticks as f64,
         }
     }
 }
 
 impl IncrementalWatch {
     pub fn new(watch: &Watch, tokens: &[u64]) -> Self {
-        let (nodes, values) = (Vec::new(), Vec::new());
-        let mut follower =
-            Self { nodes, values, leaves: Rows::default(), history: History::default() };
+        let mut incremental = Self {
+            nodes: Vec::new(),
+            values: Vec::new(),
+            leaves: Rows::default(),
+            history: History::default(),
+        };
         let mut leaves = Vec::new();
-        follower.add(&watch.expr, tokens, &mut leaves);
+        incremental.add(&watch.expr, tokens, &mut leaves);
         let position = |place| watch.places.partition_point(|&other| other < place) as u32;
         let leaves = leaves.iter().map(|&(place, node)| (position(place), node));
-        follower.leaves = Rows::group(watch.places.len(), leaves);
-        follower.see(0);
-        follower
+        incremental.leaves = Rows::group(watch.places.len(), leaves);
+        incremental.see(0);
+        incremental
     }
 
     fn add(&mut self, expr: &MarkingExpr, tokens: &[u64], leaves: &mut Vec<(u32, u32)>) -> u32 {
         let mut add = |expr| self.add(expr, tokens, leaves);
-        let (rule, given) = match expr {
-            Expr::Number(number) => (Rule::Given, *number),
-            Expr::Leaf(place) => (Rule::Given, tokens[*place as usize] as f64),
-            Expr::Unary(op, x) => (Rule::Unary(*op, add(x)), 0.0),
-            Expr::Binary(op, x) => (Rule::Binary(*op, x.each_ref().map(add)), 0.0),
-            Expr::If(x) => (Rule::If(x.each_ref().map(add)), 0.0),
+        let (operation, given) = match expr {
+            Expr::Number(number) => (Operation::Given, *number),
+            Expr::Leaf(place) => (Operation::Given, tokens[*place as usize] as f64),
+            Expr::Unary(op, x) => (Operation::Unary(*op, add(x)), 0.0),
+            Expr::Binary(op, x) => (Operation::Binary(*op, x.each_ref().map(add)), 0.0),
+            Expr::If(x) => (Operation::If(x.each_ref().map(add)), 0.0),
         };
         let node = self.nodes.len() as u32;
-        let children: &[u32] = match &rule {
-            Rule::Given => &[],
-            Rule::Unary(_, child) => std::slice::from_ref(child),
-            Rule::Binary(_, children) => children,
-            Rule::If(children) => children,
+        let children: &[u32] = match &operation {
+            Operation::Given => &[],
+            Operation::Unary(_, child) => std::slice::from_ref(child),
+            Operation::Binary(_, children) => children,
+            Operation::If(children) => children,
         };
         children.iter().for_each(|&child| self.nodes[child as usize].parent = node);
         if let Expr::Leaf(place) = expr {
             leaves.push((*place, node));
         }
-        let initial = evaluate(rule, &self.values).unwrap_or(given);
-        self.nodes.push(Node { rule, parent: ROOT, initial });
+        let initial = evaluate(operation, &self.values).unwrap_or(given);
+        self.nodes.push(Node { operation, parent: ROOT, initial });
         self.values.push(initial);
         node
     }
@@ -166,7 +182,7 @@ impl IncrementalWatch {
                 self.values[node] = value;
                 node = self.nodes[node].parent as usize;
                 let Some(parent) = self.nodes.get(node) else { break };
-                value = evaluate(parent.rule, &self.values).unwrap_or(value);
+                value = evaluate(parent.operation, &self.values).unwrap_or(value);
             }
         }
     }
@@ -185,43 +201,49 @@ impl IncrementalWatch {
     }
 }
 
-/// The followers of some watches, each with its number, in ascending order.
 #[derive(Debug, Clone)]
-pub(crate) struct IncrementalWatches(Vec<(u32, IncrementalWatch)>);
+struct NumberedWatch {
+    number: u32,
+    watch: IncrementalWatch,
+}
+
+/// Some of a plan's watches, in ascending order.
+#[derive(Debug, Clone)]
+pub(crate) struct IncrementalWatches(Vec<NumberedWatch>);
 
 impl IncrementalWatches {
     /// The watches are in ascending order.
     pub fn of(plan: &Plan, watches: &[u32]) -> Self {
-        let follower =
+        let start =
             |x: u32| IncrementalWatch::new(&plan.probes.watches[x as usize], &plan.model.tokens);
-        Self(watches.iter().map(|&watch| (watch, follower(watch))).collect())
+        Self(watches.iter().map(|&number| NumberedWatch { number, watch: start(number) }).collect())
     }
 
     #[inline]
     pub fn restart(&mut self) {
-        self.0.iter_mut().for_each(|(_, follower)| follower.restart());
+        self.0.iter_mut().for_each(|own| own.watch.restart());
     }
 
     fn position(&self, watch: u32) -> usize {
         match self.0.get(watch as usize) {
-            Some(&(number, _)) if number == watch => watch as usize,
-            _ => self.0.partition_point(|&(number, _)| number < watch),
+            Some(own) if own.number == watch => watch as usize,
+            _ => self.0.partition_point(|own| own.number < watch),
         }
     }
 
     /// Tells those that read a place its tokens.
     pub fn set(&mut self, plan: &Plan, place: u32, tokens: u64) {
-        for &(watch, position) in &plan.watchers[place] {
+        for &Watcher { watch, position } in &plan.watchers[place] {
             let at = self.position(watch);
-            if let Some((_, follower)) = self.0.get_mut(at).filter(|own| own.0 == watch) {
-                follower.set(position, tokens);
+            if let Some(own) = self.0.get_mut(at).filter(|own| own.number == watch) {
+                own.watch.set(position, tokens);
             }
         }
     }
 
     /// A watch's expression, for the tokens as last set.
     pub fn value(&self, watch: u32) -> f64 {
-        self.0[self.position(watch)].1.value()
+        self.0[self.position(watch)].watch.value()
     }
 
     /// Shows the watches a marking, in which some places have `changed` to these tokens.
@@ -234,24 +256,24 @@ impl IncrementalWatches {
         for (place, tokens) in changed.clone() {
             self.set(plan, place, tokens);
         }
-        for &(watch, _) in changed.flat_map(|(place, _)| &plan.watchers[place]) {
+        for &Watcher { watch, .. } in changed.flat_map(|(place, _)| &plan.watchers[place]) {
             let at = self.position(watch);
-            self.0[at].1.see(now);
+            self.0[at].watch.see(now);
         }
     }
 
     pub fn read(&self, watch: u32, now: Tick) -> WatchReading {
-        self.0[self.position(watch)].1.read(now)
+        self.0[self.position(watch)].watch.read(now)
     }
 }
 
 #[inline]
-fn evaluate(rule: Rule, values: &[f64]) -> Option<f64> {
+fn evaluate(operation: Operation, values: &[f64]) -> Option<f64> {
     let value = |node: u32| values[node as usize];
-    match rule {
-        Rule::Given => None,
-        Rule::Unary(op, x) => Some(op.apply(value(x))),
-        Rule::Binary(op, [a, b]) => Some(op.apply(value(a), value(b))),
-        Rule::If([test, yes, no]) => Some(choose(value(test), || value(yes), || value(no))),
+    match operation {
+        Operation::Given => None,
+        Operation::Unary(op, x) => Some(op.apply(value(x))),
+        Operation::Binary(op, [a, b]) => Some(op.apply(value(a), value(b))),
+        Operation::If([test, yes, no]) => Some(choose(value(test), || value(yes), || value(no))),
     }
 }

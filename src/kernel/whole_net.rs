@@ -6,7 +6,7 @@ use super::firing::Start;
 use super::ledger::{Flow, Ledger, Tally};
 use super::skipped::Skipped;
 use super::state::accounts::history;
-use super::state::words::{FIRINGS, Words};
+
 use super::watch::WatchReading;
 use crate::plan::clock::{LongTick, Tick, float, short};
 use crate::plan::stream::Streams;
@@ -14,7 +14,7 @@ use crate::plan::stream::Streams;
 /// On a long clock, idle time is skipped if it is more than this many of the shortest usual delays.
 /// A skip costs a pass over the net.
 const SHORTEST_SKIP: Tick = 1000;
-/// From this time of the kernel's own, all idle time is skipped, so that it never runs out.
+/// Once the kernel's own clock is this far, all idle time is skipped, so that it cannot overflow.
 const LATE: Tick = 1 << 60;
 
 #[derive(Clone)]
@@ -101,7 +101,7 @@ impl<K: Kernel> WholeNet<K> {
 
     fn value_of(&self, watch: u32) -> f64 {
         let state = self.kernel.state();
-        history(&state.words, state.net.watch(watch)).latest()
+        history(&state.words, state.layout.watch(watch)).latest()
     }
 
     /// The starts since the last call, if the plan is traced.
@@ -144,7 +144,7 @@ impl<K: Kernel> Ledger for WholeNet<K> {
     }
 
     fn firings(&self) -> u64 {
-        self.kernel.state().words.read(FIRINGS)
+        self.kernel.firings()
     }
 
     fn death(&self) -> Option<Tick> {

@@ -26,7 +26,8 @@ const MOST_DIGITS: f64 = 1e14;
 /// delay leaves the rounding of the others alone.
 const USUAL_EXPONENT: i32 = 8;
 /// The ticks in the shortest usual delay, at least and at most.
-const RESOLUTION: (f64, f64) = (1e6, 1e9);
+const MIN_RESOLUTION: f64 = 1e6;
+const MAX_RESOLUTION: f64 = 1e9;
 /// The resolution may rise this far to hold constants exactly.
 const EXACT_RESOLUTION: f64 = 1e13;
 
@@ -82,14 +83,14 @@ impl Clock {
     pub fn fit<'a>(
         delays: impl Iterator<Item = &'a Delay>,
         shortest: f64,
-        span: TimeRange,
+        time_range: TimeRange,
     ) -> Self {
-        let shortest = shortest.min(span.shortest).clamp(1e-290, 1e290);
+        let shortest = shortest.min(time_range.shortest).clamp(1e-290, 1e290);
         let mut exponent = USUAL_EXPONENT;
-        while shortest * powi(10.0, exponent) > RESOLUTION.1 {
+        while shortest * powi(10.0, exponent) > MAX_RESOLUTION {
             exponent -= 1;
         }
-        while shortest * powi(10.0, exponent) < RESOLUTION.0 {
+        while shortest * powi(10.0, exponent) < MIN_RESOLUTION {
             exponent += 1;
         }
         let mut scale = powi(10.0, exponent);
@@ -105,14 +106,14 @@ impl Clock {
                 Some(finer) => scale = finer,
                 // It has to be rounded, so round it finely.
                 None => {
-                    while shortest * scale < 10.0 * RESOLUTION.1 {
+                    while shortest * scale < 10.0 * MAX_RESOLUTION {
                         scale *= 10.0;
                     }
                 }
             }
         }
-        let mut clock = Self { scale, is_long: span.is_long };
-        while span.latest * clock.scale >= clock.last_tick() as f64 {
+        let mut clock = Self { scale, is_long: time_range.is_long };
+        while time_range.latest * clock.scale >= clock.last_tick() as f64 {
             clock.scale /= 10.0;
         }
         clock
@@ -238,14 +239,14 @@ mod tests {
     #[test]
     fn a_clock_stretches_to_the_latest_time_asked_for() {
         assert_eq!(clock(&[1.0]).tick_at(1e15), None);
-        let span = TimeRange { latest: 1e15, ..TimeRange::default() };
-        assert_eq!(Clock::fit([].iter(), 1.0, span).tick_at(1e15), Some(10u128.pow(18)));
+        let time_range = TimeRange { latest: 1e15, ..TimeRange::default() };
+        assert_eq!(Clock::fit([].iter(), 1.0, time_range).tick_at(1e15), Some(10u128.pow(18)));
     }
 
     #[test]
     fn a_long_clock_keeps_its_resolution_and_the_ties_of_long_decimals() {
-        let span = TimeRange { latest: 1e20, is_long: true, ..TimeRange::default() };
-        let clock = Clock::fit([].iter(), 1e-6, span);
+        let time_range = TimeRange { latest: 1e20, is_long: true, ..TimeRange::default() };
+        let clock = Clock::fit([].iter(), 1e-6, time_range);
         assert_eq!(clock.long_delay(1e-6), 1_000_000);
         assert_eq!(clock.tick_at(1e20), Some(10u128.pow(32)));
         assert_eq!(clock.long_delay(0.1e17) + clock.long_delay(0.2e17), clock.long_delay(0.3e17));

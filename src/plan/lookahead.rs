@@ -10,7 +10,7 @@ use crate::net::model::Arc;
 
 /// With up to this many firings under way, the next delays are worth drawing ahead.
 pub(crate) const DRAWN_AHEAD: u32 = 4;
-/// At this many tokens an event, a place overflows after more events than any run has.
+/// With at most this many tokens for each event, no run is long enough to overflow a place.
 const HARMLESS_TOKENS: u64 = 1 << 16;
 
 impl Plan {
@@ -32,8 +32,8 @@ impl Plan {
             || u64::from(arc.count) * u64::from(at_once()) > HARMLESS_TOKENS
     }
 
-    /// A bound on a transition's firings under way or timers. It is searched for only in a net in
-    /// which that does not show in the time to load it.
+    /// A bound on a transition's firings under way or timers. In a large net the search for one
+    /// would slow the start, so there it is just the servers.
     pub fn most_at_once(&self, t: u32) -> u32 {
         const MOST_SEARCHED_TRANSITIONS: usize = 20_000;
         match self.model.transitions.len() {
@@ -60,11 +60,12 @@ impl Plan {
     /// In a `race` net: whether a Deposit has the same effect at any point of its instant. It cannot
     /// decide who fires then, and at most starts a timer whose length is settled.
     pub fn is_patient(&self, place: u32) -> bool {
-        let all = || self.model.place_numbers().map(|place| self.finds_patient(place)).collect();
+        let all =
+            || self.model.place_numbers().map(|place| self.find_whether_patient(place)).collect();
         self.patient.get_or_init(all)[place as usize]
     }
 
-    fn finds_patient(&self, place: u32) -> bool {
+    fn find_whether_patient(&self, place: u32) -> bool {
         let is_constant = |t: u32| {
             let transition = self.model.transition(t);
             transition.servers == 1
@@ -104,19 +105,21 @@ pub(crate) struct Lookahead<'a> {
 
 impl<'a> Lookahead<'a> {
     pub fn new(plan: &'a Plan, sets: &'a ConflictSets) -> Self {
-        let (model, mut known) = (&plan.model, (u32::MAX, 0, false));
+        let model = &plan.model;
+        // The transitions of a family follow each other and share a timing, so these seldom change.
+        let mut last_timing = u32::MAX;
+        let mut least_delay = 0;
+        let mut has_exact_values = false;
         let count = if model.firing == Firing::Race { sets.sizes.len() } else { 0 };
         let (mut lengths, mut tied) = (vec![f32::INFINITY; count], vec![false; count]);
         for t in model.transition_numbers() {
-            if known.0 != model.transition(t).timing {
-                let exact = model.timing(t).fixed().is_some_and(|x| !x.exact_values().is_empty());
-                known = (
-                    model.transition(t).timing,
-                    plan.sampler(t).map_or(0, |x| x.minimum(0.0)),
-                    exact,
-                );
+            if last_timing != model.transition(t).timing {
+                last_timing = model.transition(t).timing;
+                least_delay = plan.sampler(t).map_or(0, |x| x.minimum(0.0));
+                has_exact_values =
+                    model.timing(t).fixed().is_some_and(|x| !x.exact_values().is_empty());
             }
-            let minimum = if plan.keeps_minimum(t) { known.1 } else { 0 };
+            let minimum = if plan.keeps_minimum(t) { least_delay } else { 0 };
             let drawn = plan.usual_delay(t) / 4;
             let foreseen =
                 minimum < drawn && plan.foreseeable_servers(t).is_some_and(|x| x <= DRAWN_AHEAD);
@@ -127,7 +130,8 @@ impl<'a> Lookahead<'a> {
                 Firing::Hold => lengths.push(length),
                 Firing::Race if model.timing(t).is_immediate() => {}
                 Firing::Race => {
-                    (lengths[set], tied[set]) = (lengths[set].min(length), tied[set] || known.2)
+                    lengths[set] = lengths[set].min(length);
+                    tied[set] |= has_exact_values;
                 }
             }
         }

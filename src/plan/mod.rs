@@ -25,7 +25,7 @@ use crate::net::model::Model;
 use crate::net::rows::Rows;
 use crate::net::{Delay, Firing};
 use clock::{Clock, TimeRange};
-use probe::Probes;
+use probe::{Probes, Watcher};
 use sampler::Sampler;
 use stream::Salt;
 use weighted_choice::WeightedOutcome;
@@ -71,21 +71,23 @@ pub(crate) struct Plan {
     samplers: Vec<Option<Sampler>>,
     /// Likewise the longest usual delay in the initial marking, in the net's unit.
     usual: Vec<f64>,
+    /// By transition.
     pub salts: Vec<Salt>,
     /// One for each branch arc, in the model's order.
     pub choices: Arc<[WeightedOutcome]>,
+    /// By transition: whether it may be part of a loop of firings that takes no time.
     pub may_loop: Vec<bool>,
     /// Whether a firing can concern the whole net.
     pub ends_or_resamples: bool,
-    /// Whether the kernel of the whole net notes each start, which keeps it off its short cuts.
+    /// Whether the kernel of the whole net logs each start. It then takes no short cuts.
     pub is_traced: bool,
     /// By place; see [`Self::is_patient`].
     patient: OnceLock<Vec<bool>>,
     /// By measure; see [`Self::is_measure_random`].
     random: OnceLock<Vec<bool>>,
     pub probes: Probes,
-    /// For each place, the watches that read it, and its position among the places of each.
-    pub watchers: Rows<(u32, u32)>,
+    /// By place.
+    pub watchers: Rows<Watcher>,
 }
 
 impl Plan {
@@ -93,7 +95,7 @@ impl Plan {
         model: Arc<Model>,
         measures: &[Measure],
         conflict: Conflict,
-        span: TimeRange,
+        time_range: TimeRange,
     ) -> Self {
         let graph = Graph::of(&model);
         let initial = |&place: &u32| model.tokens[place as usize] as f64;
@@ -106,7 +108,7 @@ impl Plan {
         let resolved = if varying { shortest.min(1.0) / 100.0 } else { shortest };
         let firsts: Vec<Delay> =
             model.transitions.iter().filter_map(|x| x.race().first).map(Delay::Constant).collect();
-        let clock = Clock::fit(delays.iter().chain(&firsts), resolved, span);
+        let clock = Clock::fit(delays.iter().chain(&firsts), resolved, time_range);
 
         let samplers = model.timings.iter().map(|x| x.fixed().map(|x| Sampler::new(x, clock)));
         let weights = |t: u32| model.branches[t].iter().map(|arc| arc.weight);
@@ -117,7 +119,11 @@ impl Plan {
         });
         let probes = Probes::of(measures);
         let watchers = probes.watches.iter().zip(0..).flat_map(|(watch, number)| {
-            watch.places.iter().zip(0..).map(move |(&place, position)| (place, (number, position)))
+            watch
+                .places
+                .iter()
+                .zip(0..)
+                .map(move |(&place, position)| (place, Watcher { watch: number, position }))
         });
         Self {
             conflict,

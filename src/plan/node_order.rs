@@ -10,9 +10,9 @@ pub(crate) enum Node {
 
 /// Every node, breadth first along the arcs, so that a stretch of the list is a region with a
 /// short border whatever the order of the file; and the most nodes that any such border has.
-pub(crate) fn neighbourly_order(plan: &Plan) -> (Vec<Node>, usize) {
-    /// The search leaves a place with more arcs than this, which would lead it everywhere at once.
-    const HUB: usize = 64;
+pub(crate) fn breadth_first_order(plan: &Plan) -> (Vec<Node>, usize) {
+    /// The search does not go through a place with more arcs, which would lead everywhere at once.
+    const MOST_ARCS: usize = 64;
     let (model, graph) = (&plan.model, &plan.graph);
     let places = model.tokens.len();
     let mut seen = vec![false; places + model.transitions.len()];
@@ -31,7 +31,8 @@ pub(crate) fn neighbourly_order(plan: &Plan) -> (Vec<Node>, usize) {
     for root in transitions.chain(model.place_numbers().map(Node::Place)) {
         visit(&mut order, root);
         while let Some(&node) = order.get(next) {
-            (width, next) = (width.max(order.len() - next), next + 1);
+            width = width.max(order.len() - next);
+            next += 1;
             match node {
                 Node::Transition(t) => {
                     let all = model.depends_on(t).chain(model.deposits(t).map(|arc| arc.place));
@@ -42,7 +43,7 @@ pub(crate) fn neighbourly_order(plan: &Plan) -> (Vec<Node>, usize) {
                     let all = (arcs.map(|arc| arc.transition))
                         .chain(graph.producers[place].iter().map(|arc| arc.transition))
                         .chain(graph.readers[place].iter().copied());
-                    if all.clone().nth(HUB).is_none() {
+                    if all.clone().nth(MOST_ARCS).is_none() {
                         all.for_each(|t| visit(&mut order, Node::Transition(t)));
                     }
                 }

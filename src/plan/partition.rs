@@ -1,4 +1,4 @@
-//! Dealing a net out to logical processes, and those to the tasks of the pool.
+//! Dividing a net into logical processes, and those among the tasks of the thread pool.
 
 use std::sync::Arc;
 
@@ -6,7 +6,7 @@ use super::Plan;
 use super::blocks::{Blocks, NO_BLOCK};
 use super::conflict_sets::ConflictSets;
 use super::lookahead::Lookahead;
-use super::node_order::{Node, neighbourly_order};
+use super::node_order::{Node, breadth_first_order};
 use crate::analysis::partition::{Edge, WeightedGraph};
 use crate::net::Firing;
 use crate::net::rows::Rows;
@@ -21,8 +21,9 @@ const CACHE_GRAIN_OF_NODES: usize = 900;
 const CHAIN_WIDTH: usize = 16;
 /// A node that is a process by itself costs about as much as this many in a block.
 const COST_OF_SPREADING: u32 = 10;
-/// The cost of cutting an arc whose lookahead is the net's shortest usual delay, and the greatest cost.
-const CUT_COSTS: (f64, f64) = (16.0, 16_384.0);
+/// The cost of cutting an arc whose lookahead is the net's shortest usual delay.
+const USUAL_CUT_COST: f64 = 16.0;
+const MAX_CUT_COST: f64 = 16_384.0;
 
 /// What a logical process simulates.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -76,28 +77,29 @@ impl Partition {
     /// A process for each node; in a `race` net, for each conflict set. The tasks are stretches of
     /// neighbouring processes.
     pub fn finest(plan: &Plan, cut: Cut) -> Self {
-        let (sets, (order, width)) = (ConflictSets::new(plan), neighbourly_order(plan));
+        let (sets, (order, width)) = (ConflictSets::new(plan), breadth_first_order(plan));
         let (nodes, tasks) = (order.len(), cut.tasks(order.len()));
         let tasks = cut.for_cache(tasks, nodes, width / 4, CACHE_GRAIN_OF_NODES);
         let (mut block_of_set, mut blocks) = (vec![NO_BLOCK; sets.sizes.len()], 0);
-        let (mut members, mut dealt) = (Vec::with_capacity(nodes), 0);
+        let (mut members, mut assigned) = (Vec::with_capacity(nodes), 0);
         for node in order {
-            let (task, set) = ((dealt * tasks / nodes) as u32, sets.of(node) as usize);
+            let (task, set) = ((assigned * tasks / nodes) as u32, sets.of(node) as usize);
             if plan.model.firing == Firing::Hold {
                 members.push((task, Member::Node(node)));
-                dealt += 1;
+                assigned += 1;
             } else if block_of_set[set] == NO_BLOCK {
                 members.push((task, Member::Block(blocks)));
-                (block_of_set[set], blocks) = (blocks, blocks + 1);
-                dealt += sets.sizes[set] as usize;
+                block_of_set[set] = blocks;
+                blocks += 1;
+                assigned += sets.sizes[set] as usize;
             }
         }
         Self::new(plan, sets, &block_of_set, blocks, members)
     }
 
     /// A block for each task, all about as large, with short borders where the lookahead is good.
-    /// With `may_spread`, a conflict set of a `hold` net that is too large for one task is dealt
-    /// out node by node.
+    /// With `may_spread`, a conflict set of a `hold` net that is too large for one task is divided
+    /// node by node.
     pub fn coarse(plan: &Plan, sets: ConflictSets, cut: Cut, may_spread: bool) -> Self {
         let nodes = plan.model.nodes();
         let mut parts = cut.tasks(nodes);
@@ -109,7 +111,7 @@ impl Partition {
         let is_spread = |set: u32| sets.sizes[set as usize] as usize > most;
         let mut spread = Vec::new();
         if (0..sets.sizes.len() as u32).any(is_spread) {
-            spread = neighbourly_order(plan).0;
+            spread = breadth_first_order(plan).0;
             spread.retain(|&node| is_spread(sets.of(node)));
         }
 
@@ -156,9 +158,9 @@ impl Partition {
         for task in members.chunk_by(|a, b| a.0 == b.0) {
             // Beside several tasks the observers get one of their own, so that no node's floor
             // waits for what only an observer needs.
-            let guests =
-                observers.by_ref().take(if task.len() == members.len() { usize::MAX } else { 0 });
-            tasks.push(task.iter().map(|&(_, member)| member).chain(guests));
+            let is_only_task = task.len() == members.len();
+            let own_observers = observers.by_ref().take(if is_only_task { usize::MAX } else { 0 });
+            tasks.push(task.iter().map(|&(_, member)| member).chain(own_observers));
         }
         if observers.peek().is_some() || members.is_empty() {
             tasks.push(observers);
@@ -186,7 +188,8 @@ impl Partition {
 /// The vertices are the conflict sets, and after them the nodes in `spread`.
 fn graph(plan: &Plan, sets: &ConflictSets, spread: &[Node]) -> WeightedGraph {
     let model = &plan.model;
-    let (mut of_place, mut of_transition) = (sets.of_place.clone(), sets.of_transition.clone());
+    let mut of_place = sets.of_place.clone();
+    let mut of_transition = sets.of_transition.clone();
     let mut weights = sets.sizes.clone();
     for &node in spread {
         weights[sets.of(node) as usize] = 1;
@@ -201,14 +204,14 @@ fn graph(plan: &Plan, sets: &ConflictSets, spread: &[Node]) -> WeightedGraph {
         let from = of_transition[t as usize];
         let mut connect = |place: u32, weight: f64| {
             let to = of_place[place as usize];
-            let weight = weight.clamp(1.0, CUT_COSTS.1) as u32;
+            let weight = weight.clamp(1.0, MAX_CUT_COST) as u32;
             edges.extend((to != from).then_some((from, Edge { to, weight })));
         };
         if from as usize >= sets.sizes.len() {
-            model.depends_on(t).for_each(|place| connect(place, 4.0 * CUT_COSTS.0));
+            model.depends_on(t).for_each(|place| connect(place, 4.0 * USUAL_CUT_COST));
         }
         for arc in model.deposits(t).filter(|&arc| plan.must_deliver(t, arc)) {
-            connect(arc.place, CUT_COSTS.0 / lookahead.of(t, arc.place));
+            connect(arc.place, USUAL_CUT_COST / lookahead.of(t, arc.place));
         }
     }
     WeightedGraph::new(weights, &edges)

@@ -45,6 +45,14 @@ pub(crate) struct Watch {
     pub places: Vec<u32>,
 }
 
+/// A watch that reads some place.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Watcher {
+    pub watch: u32,
+    /// Where the place is among those of the watch.
+    pub position: u32,
+}
+
 /// The measures of a study as arithmetic over numbered probes.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Probes {
@@ -128,7 +136,9 @@ impl Probes {
     /// Folds the linear part of a formula into two probes, so that a sum over a large family
     /// costs no more to remember than one node.
     fn formula(&mut self, formula: &Expr<Statistic>) -> Expr<usize> {
-        let (mut sum, mut rate, mut terms) = (Vec::new(), Vec::new(), Vec::new());
+        let mut sum = Vec::new();
+        let mut rate = Vec::new();
+        let mut terms = Vec::new();
         formula.for_each_term(1.0, &mut |factor, term| {
             let other = match term {
                 Expr::Leaf(Statistic::Count(t)) => return sum.push((factor, Total::Ends(*t))),

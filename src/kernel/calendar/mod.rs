@@ -2,21 +2,21 @@
 //!
 //! | Entries | Where they wait |
 //! |---|---|
-//! | a handful | in [`Few`] |
+//! | a handful | in [`SmallQueue`] |
 //! | up to a thousand or so | in [`Bins`] for days, each of which is sorted when its turn comes |
 //! | more | in bins for weeks, of which one at a time is poured into the days |
 //!
 //! Whatever these do not cover waits in a binary heap, which also bounds the worst case.
 
 mod bins;
-mod few;
+mod small;
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use crate::plan::clock::{NEVER, Tick};
 use bins::{Bins, CHUNK};
-use few::Few;
+use small::SmallQueue;
 
 /// A day has about this many events, ...
 const EVENTS_PER_DAY: u64 = 7;
@@ -27,9 +27,9 @@ const MIN_DAYS: usize = 32;
 const MAX_DAYS: usize = 1 << 10;
 /// A week is `1 << WEEK` days.
 const WEEK: u32 = 4;
-/// The least number of pops between two looks at the tuning.
+/// The least number of pops between two checks of the tuning.
 const MIN_PERIOD: usize = 512;
-/// How many items a queue with days alone can tell in advance, and one with weeks.
+/// How many of the next items are kept sorted: in a queue with days alone, and in one with weeks.
 const FORESIGHT_OF_DAYS: usize = 2;
 pub(crate) const FORESIGHT: usize = 16;
 /// An entry for the day under way is sorted in if it passes no more than this many others.
@@ -38,24 +38,25 @@ const MOST_PASSED: usize = 2 * FORESIGHT;
 /// Items by time, which is below [`NEVER`]. Those with equal times come out in no set order.
 #[derive(Debug, Clone)]
 pub(crate) struct Calendar<T> {
-    few: Few<T>,
-    /// Whether `few` has been too small, so that the rest is in use.
+    small: SmallQueue<T>,
+    /// Whether `small` has been too small, so that the rest is in use.
     grown: bool,
     /// A day is `1 << shift` ticks.
     shift: u32,
     /// Entries before the first of the days, latest first.
     due: Vec<(Tick, T)>,
-    /// So many are kept there if the next days have them; see [`Self::upcoming`].
+    /// `due` is topped up to this many if the next days have them; see [`Self::upcoming`].
     foresight: usize,
     days: Bins<T>,
     weeks: Bins<T>,
     outside: BinaryHeap<Reverse<(Tick, T)>>,
     /// The earliest time in `outside`.
     outside_first: Tick,
-    /// Pops until the next look at the tuning.
+    /// Pops until the next check of the tuning.
     countdown: usize,
-    /// The time of the last look, and the number of pops that it allowed.
-    period: (Tick, usize),
+    /// The time of the last check, and the countdown that it set.
+    tuned_at: Tick,
+    period: usize,
 }
 
 /// Puts the entries of a day, fewer than a chunk, into `sorted`, latest first. Each one's position
@@ -79,7 +80,7 @@ impl<T: Copy + Default + Ord> Calendar<T> {
     /// `gap` is a guess at the time between events.
     pub fn new(gap: Tick) -> Self {
         Self {
-            few: Few::new(),
+            small: SmallQueue::new(),
             grown: false,
             shift: gap.saturating_mul(EVENTS_PER_DAY).max(1).ilog2(),
             due: Vec::new(),
@@ -89,12 +90,13 @@ impl<T: Copy + Default + Ord> Calendar<T> {
             outside: BinaryHeap::new(),
             outside_first: NEVER,
             countdown: MIN_PERIOD,
-            period: (0, MIN_PERIOD),
+            tuned_at: 0,
+            period: MIN_PERIOD,
         }
     }
 
     pub fn len(&self) -> usize {
-        self.few.len() + self.due.len() + self.days.len() + self.weeks.len() + self.outside.len()
+        self.small.len() + self.due.len() + self.days.len() + self.weeks.len() + self.outside.len()
     }
 
     /// Brings the near future into the cache.
@@ -105,12 +107,13 @@ impl<T: Copy + Default + Ord> Calendar<T> {
     /// Empties the queue for a run from time 0, and keeps its tuning.
     #[inline]
     pub fn clear(&mut self) {
-        self.few = Few::new();
+        self.small = SmallQueue::new();
         if self.grown {
             self.gather();
             self.due.clear();
             self.turn_to(0);
-            (self.period.0, self.countdown) = (0, self.period.1);
+            self.tuned_at = 0;
+            self.countdown = self.period;
         }
     }
 
@@ -131,7 +134,7 @@ impl<T: Copy + Default + Ord> Calendar<T> {
         let is_near =
             |due: &[(Tick, T)]| due.iter().nth_back(MOST_PASSED).is_none_or(|x| x.0 >= time);
         if !self.grown {
-            if !self.few.push(time, item) {
+            if !self.small.push(time, item) {
                 self.grow(time, item);
             }
         } else if time >> self.shift < self.days.first && is_near(&self.due) {
@@ -151,9 +154,10 @@ impl<T: Copy + Default + Ord> Calendar<T> {
     #[cold]
     fn grow(&mut self, time: Tick, item: T) {
         self.due.push((time, item));
-        self.due.extend(std::iter::from_fn(|| self.few.pop(NEVER - 1)));
+        self.due.extend(std::iter::from_fn(|| self.small.pop(NEVER - 1)));
         let now = self.due[1].0.min(time);
-        (self.grown, self.period.0) = (true, now);
+        self.grown = true;
+        self.tuned_at = now;
         self.rebuild(MIN_DAYS, self.shift, now);
     }
 
@@ -179,7 +183,7 @@ impl<T: Copy + Default + Ord> Calendar<T> {
                 self.countdown -= 1;
                 Some((time, item, next.0 == time))
             }
-            _ if !self.grown => self.few.pop(until).map(|(time, item)| (time, item, true)),
+            _ if !self.grown => self.small.pop(until).map(|(time, item)| (time, item, true)),
             _ => self.pop_slowly(until),
         }
     }
@@ -273,7 +277,7 @@ impl<T: Copy + Default + Ord> Calendar<T> {
         let day = time >> self.shift;
         match self.grown {
             true => self.days.covers(day) && self.days.remove(day, time, item),
-            false => self.few.remove(time, item),
+            false => self.small.remove(time, item),
         }
     }
 
@@ -281,7 +285,7 @@ impl<T: Copy + Default + Ord> Calendar<T> {
     pub fn retain(&mut self, now: Tick, mut keep: impl FnMut(Tick, T) -> bool) {
         self.gather();
         self.due.retain(|&(time, item)| keep(time, item));
-        self.file_anew(now);
+        self.refill(now);
     }
 
     /// The earliest time in the queue.
@@ -290,13 +294,14 @@ impl<T: Copy + Default + Ord> Calendar<T> {
             |bins: &Bins<T>| bins.chunks(bins.next(u64::MAX)?).flatten().map(|x| x.0).min();
         let near = self.due.last().map(|entry| entry.0);
         let near = near.or_else(|| first_of(&self.days)).or_else(|| first_of(&self.weeks));
-        near.unwrap_or(NEVER).min(self.outside_first).min(self.few.first().0)
+        near.unwrap_or(NEVER).min(self.outside_first).min(self.small.first().0)
     }
 
-    /// Fits the length and the number of the days to the events since the last look.
+    /// Fits the length and the number of the days to the events since the last check.
     #[cold]
     fn tune(&mut self, now: Tick) {
-        let ((since, pops), entries) = (self.period, self.len());
+        let (since, pops) = (self.tuned_at, self.period);
+        let entries = self.len();
         let days = entries * EVENTS_PER_ENTRY / EVENTS_PER_DAY as usize;
         let days = days.next_power_of_two().max(MIN_DAYS);
         let day = now.saturating_sub(since) as f64 / pops as f64 * EVENTS_PER_DAY as f64;
@@ -305,10 +310,11 @@ impl<T: Copy + Default + Ord> Calendar<T> {
         let has_length =
             shift == self.shift || (0.6..1.7).contains(&(day / (1u64 << self.shift) as f64));
         let fits = (days / 2..=days * 2).contains(&covered) && has_length;
-        // A look costs nothing, but a change costs a pass over all entries.
+        // A check costs nothing, but a change costs a pass over all entries.
         self.countdown =
             if fits { (entries / 4).max(4 * MIN_PERIOD) } else { entries.max(MIN_PERIOD) };
-        self.period = (now, self.countdown);
+        self.tuned_at = now;
+        self.period = self.countdown;
         if !fits {
             self.gather();
             self.rebuild(days, shift, now);
@@ -323,16 +329,16 @@ impl<T: Copy + Default + Ord> Calendar<T> {
         self.outside_first = NEVER;
     }
 
-    /// Files the entries of `due` in a new set of days.
+    /// Moves the entries of `due` into a new set of days.
     fn rebuild(&mut self, days: usize, shift: u32, now: Tick) {
         let (days, weeks) = if days <= MAX_DAYS { (days, 0) } else { (1 << WEEK, days >> WEEK) };
         (self.days, self.weeks) = (Bins::new(days), Bins::new(weeks));
         self.foresight = if weeks > 0 { FORESIGHT } else { FORESIGHT_OF_DAYS };
         (self.shift, self.outside) = (shift, BinaryHeap::new());
-        self.file_anew(now);
+        self.refill(now);
     }
 
-    fn file_anew(&mut self, now: Tick) {
+    fn refill(&mut self, now: Tick) {
         self.turn_to(now >> self.shift);
         std::mem::take(&mut self.due).into_iter().for_each(|(time, item)| self.push(time, item));
     }

@@ -6,22 +6,24 @@ use std::collections::binary_heap::PeekMut;
 
 use hashbrown::HashMap;
 
+use super::data::{HoldState, Scratch};
 use super::end::HoldProgram;
-use super::maximal::{self, Contender};
-use super::part::{
-    ALL, HoldState, KEPT_WEIGHT, ONE, PRIORITY, READ, READS, SALT, SHARED_PLACES, Scratch, WEIGHT,
+use super::maximal::{self, Contender, Starts};
+use super::record::{
+    KEPT_WEIGHT, PRIORITY, READ_FIRST, READS_MARKING, SALT, SHARED_PLACES, START_ALL, START_ONE,
+    WEIGHT,
 };
 use crate::kernel::conflict::Bid;
 use crate::kernel::machine::executor::Executor;
 use crate::kernel::program::Routine;
-use crate::kernel::state::layout::FLAGS;
+use crate::kernel::state::layout::{FLAGS, wide_operand};
 use crate::kernel::state::words::{ALERT, List, NOW, ROUND, Words};
 use crate::net::model::ArcKind;
 use crate::plan::Conflict;
 use crate::plan::stream::{RoundStreams, Salt};
 
-/// After this many starts by key of transitions that want more, it pays to look for those whose
-/// places have enough for all.
+/// After this many starts in the order of their keys, it pays to look for the transitions whose
+/// places have enough tokens for all.
 const STARTS_BEFORE_LOOKING: i64 = 32;
 
 /// The rank of a bid as one number, whose lowest 32 bits are free.
@@ -32,7 +34,7 @@ fn packed(bid: Bid) -> u128 {
     ((class + (1 << 32) - 2) as u128) << 95 | u128::from(key) << 32
 }
 
-/// Rows here are those that start.
+/// Each row here is that of a transition's [`StartProgram`](super::start::StartProgram).
 #[derive(Clone, Copy)]
 pub(super) struct Round<'a> {
     pub state: &'a HoldState,
@@ -40,25 +42,24 @@ pub(super) struct Round<'a> {
 }
 
 impl Round<'_> {
-    /// The usual case: two are listed, which read nothing.
+    /// The usual case: two are listed, and neither reads the marking.
     #[inline(never)]
     pub fn start_two(self, scratch: &RefCell<Scratch>) {
-        let (runner, operands) = (self.executor.runner(), &*self.state.net.operands);
+        let (runner, operands) = (self.executor.runner(), &*self.state.layout.operands);
         let [a, b] = [0, 1].map(|at| runner.head.read(List::Enabled.items() + at) as u32);
         let own = |row: u32| operands[row as usize..].first_chunk::<{ WEIGHT as usize + 2 }>();
-        let reads = |own: &&[u32; _]| own[FLAGS as usize] & READS != 0;
+        let reads = |own: &&[u32; _]| own[FLAGS as usize] & READS_MARKING != 0;
         let (Some(of_a), Some(of_b)) = (own(a).filter(|x| !reads(x)), own(b).filter(|x| !reads(x)))
         else {
             return self.start_listed(scratch);
         };
-        let (mut first, mut second, mut most) = (b, a, ALL);
+        let (mut first, mut second, mut most) = (b, a, START_ALL);
         if of_a[SHARED_PLACES as usize] & of_b[SHARED_PLACES as usize] != 0 {
             let streams =
                 self.state.streams.round(runner.head.read(NOW), runner.head.read(ROUND) as u32);
             let rank = |own: &[u32; WEIGHT as usize + 2]| {
-                let wide =
-                    |at: u32| u64::from(own[at as usize + 1]) << 32 | u64::from(own[at as usize]);
-                let (weight, salt) = (f64::from_bits(wide(WEIGHT)), Salt::from_bits(wide(SALT)));
+                let weight = f64::from_bits(wide_operand(own, WEIGHT));
+                let salt = Salt::from_bits(wide_operand(own, SALT));
                 packed(Bid::new(0, own[PRIORITY as usize] as i32, weight, salt, streams))
             };
             let (rank_a, rank_b) = (rank(of_a), rank(of_b));
@@ -66,31 +67,32 @@ impl Round<'_> {
                 return self.start_listed(scratch);
             }
             (first, second) = std::hint::select_unpredictable(rank_a < rank_b, (a, b), (b, a));
-            most = ONE;
+            most = START_ONE;
         }
         runner.head.write(List::Enabled.length(), 0);
-        if runner.run(first, most) > 1 && most == ONE {
+        if runner.run(first, most) > 1 && most == START_ONE {
             return self.go_on_by_keys(first, [second].into_iter(), &mut scratch.borrow_mut().bids);
         }
-        runner.run(second, ALL);
+        runner.run(second, START_ALL);
     }
 
     #[inline(never)]
     pub fn start_listed(self, scratch: &RefCell<Scratch>) {
-        let (state, scratch) = (self.state, &mut *scratch.borrow_mut());
-        let reads = |row: u32| state.net.operand(row, FLAGS) & READS != 0;
+        let state = self.state;
+        let scratch = &mut *scratch.borrow_mut();
+        let reads = |row: u32| state.layout.operand(row, FLAGS) & READS_MARKING != 0;
         // All of them read the marking before any of them changes it.
-        let may_start = |&row: &u32| !reads(row) || self.executor.run(row, READ) > 0;
+        let may_start = |&row: &u32| !reads(row) || self.executor.run(row, READ_FIRST) > 0;
         state.take_list(List::Enabled, &mut scratch.items);
         scratch.contenders.clear();
         scratch.contenders.extend(scratch.items.iter().map(|&row| row as u32).filter(may_start));
         let (mut shared, mut contested) = (0, 0);
         for &row in &scratch.contenders {
-            let own = state.net.operand(row, SHARED_PLACES);
+            let own = state.layout.operand(row, SHARED_PLACES);
             (shared, contested) = (shared | own, contested | (shared & own));
         }
         if contested == 0 {
-            scratch.contenders.iter().rev().for_each(|&row| _ = self.executor.run(row, ALL));
+            scratch.contenders.iter().rev().for_each(|&row| _ = self.executor.run(row, START_ALL));
         } else {
             self.start_rivals(scratch);
         }
@@ -102,7 +104,7 @@ impl Round<'_> {
 
     #[inline(always)]
     fn weight(&self, row: u32) -> f64 {
-        match f64::from_bits(self.state.net.wide(row, WEIGHT)) {
+        match f64::from_bits(self.state.layout.wide(row, WEIGHT)) {
             varying if varying.is_nan() => {
                 f64::from_bits(self.state.words.read(self.state.record(row) + KEPT_WEIGHT))
             }
@@ -112,9 +114,9 @@ impl Round<'_> {
 
     #[inline(always)]
     fn bid(&self, row: u32, streams: RoundStreams) -> Bid {
-        let net = &self.state.net;
-        let (priority, salt) =
-            (net.operand(row, PRIORITY) as i32, Salt::from_bits(net.wide(row, SALT)));
+        let layout = &self.state.layout;
+        let priority = layout.operand(row, PRIORITY) as i32;
+        let salt = Salt::from_bits(layout.wide(row, SALT));
         Bid::new(row, priority, self.weight(row), salt, streams)
     }
 
@@ -129,10 +131,10 @@ impl Round<'_> {
             .extend(contenders.iter().map(|&row| packed(self.bid(row, streams)) | u128::from(row)));
         first_starts.sort_unstable();
         for equals in first_starts.chunk_by_mut(|a, b| a >> 32 == b >> 32).filter(|x| x.len() > 1) {
-            equals.sort_unstable_by_key(|&start| self.state.net.wide(start as u32, SALT));
+            equals.sort_unstable_by_key(|&start| self.state.layout.wide(start as u32, SALT));
         }
         let mut rows = first_starts.drain(..).map(|start| start as u32);
-        if let Some(row) = rows.find(|&row| runner.run(row, ONE) > 1) {
+        if let Some(row) = rows.find(|&row| runner.run(row, START_ONE) > 1) {
             self.go_on_by_keys(row, rows, bids);
         }
     }
@@ -153,7 +155,7 @@ impl Round<'_> {
         let mut patience = STARTS_BEFORE_LOOKING + bids.len() as i64;
         while bids.len() > 1 && !self.has_failed() {
             let mut first = bids.peek_mut().expect("there are two");
-            if self.executor.run(first.bidder, ONE) <= 1 {
+            if self.executor.run(first.bidder, START_ONE) <= 1 {
                 PeekMut::pop(first);
                 continue;
             }
@@ -165,7 +167,7 @@ impl Round<'_> {
                 bids.retain(|bid| opposed.binary_search(&bid.bidder).is_ok());
             }
         }
-        bids.drain().for_each(|last| _ = self.executor.run(last.bidder, ALL));
+        bids.drain().for_each(|last| _ = self.executor.run(last.bidder, START_ALL));
     }
 
     fn has_failed(&self) -> bool {
@@ -196,7 +198,7 @@ impl Round<'_> {
         let is_opposed =
             |&row: &u32| inputs(row).any(|(place, _)| demand[&place] > state.tokens(place));
         let (mut opposed, others): (Vec<u32>, Vec<u32>) = contenders.partition(is_opposed);
-        others.into_iter().for_each(|row| _ = self.executor.run(row, ALL));
+        others.into_iter().for_each(|row| _ = self.executor.run(row, START_ALL));
         opposed.sort_unstable();
         opposed
     }
@@ -207,12 +209,12 @@ impl Round<'_> {
         let weighed = opposed.iter().map(|&row| {
             let contender =
                 Contender { row, transition: state.number(row), weight: self.weight(row) };
-            (contender, self.executor.run(row, 0) as u32)
+            Starts { contender, count: self.executor.run(row, 0) as u32 }
         });
         let starts =
             maximal::choose(plan, weighed.collect(), |place| state.tokens(place), self.streams());
-        for (contender, count) in state.check(starts).into_iter().flatten() {
-            self.executor.run(contender.row, ONE * u64::from(count));
+        for Starts { contender, count } in state.check(starts).into_iter().flatten() {
+            self.executor.run(contender.row, START_ONE * u64::from(count));
         }
         // Those that were left out may have to wait at a hub.
         opposed.into_iter().for_each(|row| _ = self.executor.run(row, 0));

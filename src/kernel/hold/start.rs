@@ -3,30 +3,29 @@
 //! Most transitions are *free*: nothing competes with them or looks at their places. They start
 //! as soon as they are offered tokens. The others go on a list, and start in a [round](super::round).
 
-use super::part::{HoldPart, HoldState, KEPT_WEIGHT, READ, READS, STREAM};
+use super::data::{HoldMachine, HoldState};
+use super::record::{KEPT_WEIGHT, READ_FIRST, READS_MARKING, STREAM};
 use crate::kernel::fault::{Cause, MAX_UNDER_WAY};
-use crate::kernel::firing::Start as LoggedStart;
-use crate::kernel::machine::code::Link;
-use crate::kernel::machine::{Machine, Odds, Program};
-use crate::kernel::program::delay::{Delay, Pick};
+use crate::kernel::firing::{Start, whole_weight};
+use crate::kernel::machine::code::RowUse;
+use crate::kernel::machine::{Odds, Program};
+use crate::kernel::program::delay::{BranchDraw, DelayDraw};
 use crate::kernel::program::effect::{Direction, Effect, OFFER, odds, transfers};
 use crate::kernel::program::enabling::{Enabling, Weight};
 use crate::kernel::program::lowering::Lowering;
 use crate::kernel::program::schedule::{append, list_once, push};
 use crate::kernel::stamp::Stamp;
 use crate::kernel::state::layout::{Operand, RECORD};
-use crate::kernel::state::queue::Item;
+use crate::kernel::state::slots::Item;
 use crate::kernel::state::words::{ENDS, LISTED, List, ROUND, STARTS, Words};
 use crate::kernel::subnet::Deposit;
 use crate::net::enabling::deposits;
 use crate::net::model::{Arc, UNLIMITED};
 use crate::plan::Plan;
 
-pub(super) trait HoldMachine: Machine<Rule = HoldPart> {}
-impl<M: Machine<Rule = HoldPart>> HoldMachine for M {}
-
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) enum Role {
+    /// It may compete for tokens, so it starts in a round.
     Contender,
     Free,
     /// Free and immediate, and it only passes tokens on, to transitions that cannot tell in which
@@ -42,18 +41,19 @@ pub(super) enum Detail {
     /// How many firings end together.
     Firings,
     /// Where the firing's branch and varying counts are stored.
-    Load,
+    StoredCounts,
 }
 
 /// How many of a transition's firings can be under way, by its servers or the tokens around it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-enum Bound {
+enum Concurrency {
     One,
+    /// No more than [`MAX_UNDER_WAY`].
     Allowed,
     Unknown,
 }
 
-impl Bound {
+impl Concurrency {
     fn of(plan: &Plan, t: u32) -> Self {
         match u64::from(plan.most_at_once(t)) {
             1 => Self::One,
@@ -79,16 +79,16 @@ pub(super) fn is_free(plan: &Plan, t: u32) -> bool {
 }
 
 #[derive(Debug, PartialEq, Eq, Hash)]
-pub(crate) struct Start {
+pub(crate) struct StartProgram {
     role: Role,
     enabling: Enabling,
     servers: u32,
-    bound: Bound,
+    concurrency: Concurrency,
     reads: bool,
     weight: Option<Box<Weight>>,
-    delay: Delay,
+    delay: DelayDraw,
     may_be_zero: bool,
-    pick: Option<Pick>,
+    pick: Option<BranchDraw>,
     taking: Effect,
     /// The row that ends its firings.
     end: Operand,
@@ -97,42 +97,45 @@ pub(crate) struct Start {
     is_announced: bool,
 }
 
-impl Start {
+impl StartProgram {
     pub(super) fn lower<P: Program>(lowering: &mut Lowering<'_, P>, t: u32, role: Role) -> Self {
         let (plan, model) = (lowering.plan, &lowering.plan.model);
-        let (transition, reads) = (model.transition(t), role == Role::Contender && reads(plan, t));
-        let is_near_hub = lowering.begin_prompted(t);
+        let transition = model.transition(t);
+        let reads = role == Role::Contender && reads(plan, t);
+        let is_near_hub = lowering.begin_notified(t);
         if role == Role::Contender {
             let shared = model.inputs[t].iter().filter(|arc| !plan.is_private(arc.place));
-            let weight =
-                transition.weight.constant().map(|own| (own * model.input_weight(t)).min(f64::MAX));
-            lowering.writer.plain(if reads { READS } else { 0 });
+            let weight = transition.weight.constant().map(|own| whole_weight(plan, t, own));
+            lowering.writer.plain(if reads { READS_MARKING } else { 0 });
             lowering.writer.plain(shared.fold(0, |bits, arc| bits | 1 << (arc.place % 32)));
             lowering.writer.plain(transition.priority as u32);
             lowering.writer.wide(plan.salts[t as usize].bits());
             lowering.writer.number(weight.unwrap_or(f64::NAN));
         }
-        let delay = Delay::lower(lowering, t, lowering.record(t) + STREAM);
-        let bound = Bound::of(plan, t);
+        let delay = DelayDraw::lower(lowering, t, lowering.record(t) + STREAM);
+        let concurrency = Concurrency::of(plan, t);
         let detail = match () {
-            () if !model.varying[t].is_empty() => Detail::Load,
-            () if delay.is_constant() && model.branches[t].is_empty() && bound != Bound::One => {
+            () if !model.varying[t].is_empty() => Detail::StoredCounts,
+            () if delay.is_constant()
+                && model.branches[t].is_empty()
+                && concurrency != Concurrency::One =>
+            {
                 Detail::Firings
             }
             () => Detail::Branch,
         };
-        let link = if role == Role::Relay { Link::Runs } else { Link::Names };
+        let usage = if role == Role::Relay { RowUse::Called } else { RowUse::Named };
         Self {
             enabling: Enabling::lower(lowering, t, is_near_hub),
             servers: transition.servers,
             weight: Weight::lower(lowering, t),
             may_be_zero: model.timing(t).can_be_zero() || model.timing(t).fixed().is_none(),
-            pick: Pick::lower(lowering, t),
+            pick: BranchDraw::lower(lowering, t),
             taking: Effect::lower(lowering, t, &transfers(lowering, t, Direction::Take), &[], None),
-            end: lowering.writer.link(lowering.label(t) + 1, link),
+            end: lowering.writer.row_operand(lowering.label(t) + 1, usage),
             is_announced: plan.is_traced || lowering.exports(t),
             role,
-            bound,
+            concurrency,
             reads,
             delay,
             detail,
@@ -150,7 +153,8 @@ impl Start {
             let is_turn = m.is(argument & m.int(OFFER.into()), 0);
             return m.branch_int(is_turn, Odds::Even, || self.take_turn(m, row, argument), offer);
         }
-        // An earlier offer may have let it take what this one says is there.
+        // The notice is not trusted: an earlier one may have let it take the tokens that were
+        // supplied.
         m.when(self.may_start(m, row, 0), || self.start(m, row, self.degree(m, row, true)));
         m.int(0)
     }
@@ -172,18 +176,18 @@ impl Start {
     }
 
     #[inline(always)]
-    fn may_start<M: HoldMachine>(&self, m: &M, row: M::Row, prompt: u16) -> M::Bool {
-        self.enabling.has_tokens(m, row, prompt) & self.has_server(m, row)
+    fn may_start<M: HoldMachine>(&self, m: &M, row: M::Row, notice: u16) -> M::Bool {
+        self.enabling.has_tokens(m, row, notice) & self.has_server(m, row)
     }
 
     /// How many firings the tokens and the servers allow.
     #[inline(always)]
     fn degree<M: HoldMachine>(&self, m: &M, row: M::Row, may_start: bool) -> M::Int {
-        if self.bound == Bound::One && may_start {
+        if self.concurrency == Concurrency::One && may_start {
             return m.int(1);
         }
         let degree = match self.servers {
-            _ if self.bound == Bound::One => m.one_if(self.may_start(m, row, 0)),
+            _ if self.concurrency == Concurrency::One => m.one_if(self.may_start(m, row, 0)),
             UNLIMITED => self.enabling.degree(m, row, m.int(UNLIMITED.into())),
             servers => {
                 self.enabling.degree(m, row, m.int(servers.into()) - Self::under_way(m, row))
@@ -194,10 +198,10 @@ impl Start {
 
     /// Puts a contender on the list if it has its tokens and a server.
     #[inline(always)]
-    fn offer<M: HoldMachine>(&self, m: &M, row: M::Row, prompt: u16) {
+    fn offer<M: HoldMachine>(&self, m: &M, row: M::Row, notice: u16) {
         m.branch(
-            self.may_start(m, row, prompt),
-            odds(prompt),
+            self.may_start(m, row, notice),
+            odds(notice),
             || list_once(m, row),
             || self.wait(m, row),
         );
@@ -212,9 +216,10 @@ impl Start {
 
     #[inline(always)]
     fn take_turn<M: HoldMachine>(&self, m: &M, row: M::Row, argument: M::Int) -> M::Int {
-        // One that reads does so in its first turn, and may be listed for the next round before its last.
-        let (is_first, listed) =
-            (!m.is(argument & m.int(READ), 0), m.address(row, RECORD) + LISTED);
+        // A transition that reads the marking does so in its first turn of a round. Its later turns
+        // must keep the mark, as it may be listed for the next round by then.
+        let is_first = !m.is(argument & m.int(READ_FIRST), 0);
+        let listed = m.address(row, RECORD) + LISTED;
         m.store(
             listed,
             if self.reads { m.select(is_first, m.int(0), m.load(listed)) } else { m.int(0) },
@@ -223,7 +228,11 @@ impl Start {
             let degree = self.degree(m, row, false);
             let count = m.least(degree, argument >> 32);
             m.when(!m.is(count, 0), || {
-                self.start(m, row, if self.bound == Bound::One { m.int(1) } else { count })
+                self.start(
+                    m,
+                    row,
+                    if self.concurrency == Concurrency::One { m.int(1) } else { count },
+                )
             });
             // It can start no more in this round. In the next its varying counts may be smaller.
             if self.enabling.has_varying_counts() || self.enabling.is_near_hub {
@@ -236,13 +245,13 @@ impl Start {
         }
         let read = || {
             let is_enabled = self.enabling.admit(m, row, self.may_start(m, row, 0));
-            let keep_terms = || {
+            let keep_values = || {
                 if let Some(weight) = &self.weight {
                     m.store_real(m.address(row, RECORD) + KEPT_WEIGHT, weight.value(m, row));
                 }
                 self.delay.read(m, row);
             };
-            m.branch(is_enabled, Odds::Even, keep_terms, || self.wait(m, row));
+            m.branch(is_enabled, Odds::Even, keep_values, || self.wait(m, row));
             m.one_if(is_enabled)
         };
         let is_enabled = m.branch_int(is_first, Odds::Even, read, || m.int(1));
@@ -257,7 +266,7 @@ impl Start {
             Detail::Firings => self.start_alike(m, row, count, false),
             _ => m.repeat(count, || self.start_alike(m, row, one, false)),
         };
-        let checked = || match self.bound == Bound::Unknown {
+        let checked = || match self.concurrency == Concurrency::Unknown {
             true => {
                 let are_too_many = m.below(m.int(MAX_UNDER_WAY), Self::under_way(m, row) + count);
                 m.branch(are_too_many, Odds::Rare, || m.tell(too_many, row), all);
@@ -280,7 +289,7 @@ impl Start {
         let detail = match self.detail {
             Detail::Branch => branch,
             Detail::Firings => firings,
-            Detail::Load => m.ask(store_load, row, branch),
+            Detail::StoredCounts => m.ask(store_counts, row, branch),
         };
         if !ends_at_once {
             let item = (detail << 32) | m.operand(row, self.end);
@@ -304,13 +313,8 @@ pub(super) extern "C" fn enqueue(state: &HoldState, item: u64, time: u64, _: u64
     #[cold]
     #[inline(never)]
     fn in_slots(state: &HoldState, time: u64, item: Item) {
-        if state.slots().push(time, item).is_none() {
-            let (events, calendar) = (state.slots().close(), &mut state.calendar.borrow_mut());
-            events
-                .into_iter()
-                .chain([(time, item)])
-                .for_each(|(time, item)| calendar.push(time, item));
-        }
+        let to_calendar = |time, item| state.calendar.borrow_mut().push(time, item);
+        state.slots().push_or_close(time, item, to_calendar);
     }
     match state.slots().are_in_use() {
         true => in_slots(state, time, Item(item)),
@@ -324,26 +328,29 @@ extern "C" fn too_many(state: &HoldState, row: u64, _: u64, _: u64) -> u64 {
     0
 }
 
-extern "C" fn store_load(state: &HoldState, row: u64, branch: u64, _: u64) -> u64 {
+extern "C" fn store_counts(state: &HoldState, row: u64, branch: u64, _: u64) -> u64 {
     let counts = state.counts(state.number(row as u32));
-    state.rule.borrow_mut().loads.store(branch as u32, &counts).into()
+    state.rule_data.borrow_mut().firing_counts.store(branch as u32, &counts).into()
 }
 
 /// A firing's delay, branch and counts are settled at its start, so its Deposits are exported then,
 /// with the stamp of its end.
 extern "C" fn announce(state: &HoldState, row: u64, delay: u64, branch_and_firings: u64) -> u64 {
-    let (plan, t, time) = (state.plan(), state.number(row as u32), state.now());
+    let plan = state.plan();
+    let t = state.number(row as u32);
+    let time = state.now();
     let (branch, firings) = ((branch_and_firings >> 32) as u32, branch_and_firings as u32);
-    let (round, counts, lists) =
-        (state.words.read(ROUND) as u32, state.counts(t), &mut *state.lists.borrow_mut());
+    let round = state.words.read(ROUND) as u32;
+    let counts = state.counts(t);
+    let lists = &mut *state.lists.borrow_mut();
     if plan.is_traced {
         let (time, end) = (state.elapsed(), state.simulated_time(time + delay));
         let delay = end - time;
-        lists.log.push(LoggedStart { time, round, transition: t, firings, delay, branch, counts });
+        lists.log.push(Start { time, round, transition: t, firings, delay, branch, counts });
         return 0;
     }
     let (model, end) = (&plan.model, Stamp::new(time, round, 0).after(delay));
-    state.rule.borrow_mut().last_ends.insert(t, end);
+    state.rule_data.borrow_mut().last_ends.insert(t, end);
     let taken = model.branches[t]
         .get(branch as usize)
         .map(|arc| Arc { place: arc.place, count: arc.count });
@@ -353,10 +360,12 @@ extern "C" fn announce(state: &HoldState, row: u64, delay: u64, branch_and_firin
         .copied()
         .chain(taken)
         .chain(varying.map(|(x, count)| Arc { place: x.place, count }));
-    let is_abroad = |&arc: &Arc| {
-        arc.count > 0 && state.net.share.blocks.crosses(t, arc.place) && plan.must_deliver(t, arc)
+    let is_exported = |&arc: &Arc| {
+        arc.count > 0
+            && state.layout.block_range.blocks.crosses(t, arc.place)
+            && plan.must_deliver(t, arc)
     };
-    lists.exports.extend(arcs.filter(is_abroad).map(|arc| Deposit {
+    lists.exports.extend(arcs.filter(is_exported).map(|arc| Deposit {
         stamp: end.at(Stamp::DEPOSIT),
         place: arc.place,
         firing: 0,

@@ -1,10 +1,10 @@
-//! Moving tokens, and prompting the nodes that this concerns.
+//! Moving tokens, and notifying the nodes that this concerns.
 
 use smallvec::SmallVec;
 
-use super::lowering::Lowering;
+use super::lowering::{Lowering, Recipient};
 use crate::kernel::fault::Cause;
-use crate::kernel::machine::code::{Label, Link};
+use crate::kernel::machine::code::{Label, OperandRange, RowUse};
 use crate::kernel::machine::{Machine, Odds, Program};
 use crate::kernel::stamp::Stamp;
 use crate::kernel::state::State;
@@ -15,24 +15,24 @@ use crate::net::model::{Arc, ArcKind};
 use crate::net::{Firing, Memory};
 use crate::plan::Plan;
 
-/// The bits of a prompt, which is the argument of a prompted row. Under `race`: the transition may
-/// have become enabled, may have become disabled, and has just fired.
+/// The bits of a notice, which is the argument of the row that is notified. Under `race`: the
+/// transition may have become enabled, may have become disabled, and has just fired.
 pub(crate) const MAY_GAIN: u16 = 1;
 pub(crate) const MAY_LOSE: u16 = 2;
 pub(crate) const FIRED: u16 = 4;
 /// Under `hold`: it may be able to start.
 pub(crate) const OFFER: u16 = 8;
-/// It is one of so many that few of them will change.
+/// So many are notified at once that few of them will change.
 pub(crate) const UNLIKELY: u16 = 32;
-const MANY_PROMPTS: usize = 6;
-/// From this bit on, one for each of its first input arcs of fixed count that has just been given
-/// enough tokens, and needs no test.
+const MANY_NOTICES: usize = 6;
+/// From this bit on, there is one for each of the first input arcs of fixed count. It says that the
+/// place has just been given enough tokens, and needs no test.
 pub(crate) const SUPPLIED: u32 = 8;
 
-/// The odds that a prompt changes anything.
+/// The odds that a notice changes anything.
 #[inline(always)]
-pub(crate) fn odds(prompt: u16) -> Odds {
-    if prompt & UNLIKELY == 0 { Odds::Even } else { Odds::Seldom }
+pub(crate) fn odds(notice: u16) -> Odds {
+    if notice & UNLIKELY == 0 { Odds::Even } else { Odds::Seldom }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -91,7 +91,7 @@ enum Target {
         direction: Direction,
         may_overflow: bool,
         /// If large watches follow it, the next operand has its number.
-        is_followed: bool,
+        has_large_watch: bool,
     },
     /// The number of a place of another block.
     Export(Operand),
@@ -100,26 +100,26 @@ enum Target {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-struct Move {
+struct TokenMove {
     target: Target,
     amount: Amount,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-enum Prompt {
+enum Notice {
     Row(Operand, u16),
     /// The number of a hub's waiting list.
     Waiting(Operand),
 }
 
-/// All tokens move before any node is prompted, so each sees only the new marking. A node that is
-/// prompted twice on it does nothing the second time.
+/// What a firing does to the marking. All tokens move before any node is notified, so each sees
+/// only the new marking. A second notice of the same marking has no effect.
 #[derive(Debug, Default, PartialEq, Eq, Hash)]
 pub(crate) struct Effect {
-    moves: SmallVec<[Move; 2]>,
-    /// The first of the rows of the branch arcs, and their number.
-    branches: Option<(Operand, u32)>,
-    prompts: SmallVec<[Prompt; 4]>,
+    moves: SmallVec<[TokenMove; 2]>,
+    /// The rows of the branch arcs.
+    branches: Option<OperandRange>,
+    notices: SmallVec<[Notice; 4]>,
 }
 
 /// Under `race`: whether all that a transition reads is a delay that counts only when it is drawn.
@@ -133,7 +133,7 @@ fn reads_only_to_draw(plan: &Plan, t: u32) -> bool {
 }
 
 impl Effect {
-    /// `own` is the prompt for the transition itself, which replaces any other.
+    /// `own` is the notice for the transition itself, which replaces any other.
     pub fn lower<P: Program>(
         lowering: &mut Lowering<'_, P>,
         t: u32,
@@ -149,15 +149,17 @@ impl Effect {
                 Amount::Fixed(_) if target == Target::Nowhere => continue,
                 fixed => fixed,
             };
-            effect.moves.push(Move { target, amount });
+            effect.moves.push(TokenMove { target, amount });
         }
-        let rows = branches.iter().map(|&label| lowering.writer.link(label, Link::Includes));
-        effect.branches = rows.min().map(|first| (first, branches.len() as u32));
+        let rows =
+            branches.iter().map(|&label| lowering.writer.row_operand(label, RowUse::Included));
+        effect.branches =
+            rows.min().map(|first| OperandRange { first, count: branches.len() as u32 });
         if let Some(own) = own {
             let label = lowering.label(t);
-            *lowering.prompts.add(label, 0) = own;
+            *lowering.recipients.add(label, 0) = own;
         }
-        effect.with_prompts(lowering)
+        effect.with_notices(lowering)
     }
 
     fn target<P: Program>(
@@ -167,7 +169,7 @@ impl Effect {
         transfer: Transfer,
     ) -> Target {
         let Transfer { place, direction, amount } = transfer;
-        if lowering.share.blocks.crosses(t, place) {
+        if lowering.block_range.blocks.crosses(t, place) {
             // Under `hold` a firing exports when it starts.
             let count = if let Amount::Fixed(count) = amount { count } else { 1 };
             let exports = lowering.plan.model.firing == Firing::Race
@@ -183,94 +185,98 @@ impl Effect {
             return Target::Nowhere;
         }
         let address = lowering.writer.address(lowering.place(place));
-        if facts.is_followed {
+        if facts.has_large_watch {
             lowering.writer.plain(place);
         }
         let given = if let Amount::Fixed(count) = amount { count } else { 0 };
-        self.concern(lowering, place, (direction == Direction::Give).then_some(given));
+        self.add_recipients(lowering, place, (direction == Direction::Give).then_some(given));
         Target::Place {
             address,
             direction,
             may_overflow: facts.may_overflow,
-            is_followed: facts.is_followed,
+            has_large_watch: facts.has_large_watch,
         }
     }
 
     /// What has to follow when tokens have come into a place.
     pub fn after_rise<P: Program>(lowering: &mut Lowering<'_, P>, place: u32) -> Self {
         let mut effect = Self::default();
-        effect.concern(lowering, place, Some(0));
-        effect.with_prompts(lowering)
+        effect.add_recipients(lowering, place, Some(0));
+        effect.with_notices(lowering)
     }
 
     pub fn for_watchers<P: Program>(lowering: &mut Lowering<'_, P>, place: u32) -> Self {
-        Self::concern_watchers(lowering, place);
-        Self::default().with_prompts(lowering)
+        Self::add_watchers(lowering, place);
+        Self::default().with_notices(lowering)
     }
 
-    fn concern_watchers<P: Program>(lowering: &mut Lowering<'_, P>, place: u32) {
-        let prompt = if lowering.plan.model.firing == Firing::Hold { OFFER } else { 0 };
-        for &(watch, _) in &lowering.plan.watchers[place] {
-            let label = lowering.watch_label(watch);
-            lowering.prompts.add(label, prompt);
+    fn add_watchers<P: Program>(lowering: &mut Lowering<'_, P>, place: u32) {
+        let notice = if lowering.plan.model.firing == Firing::Hold { OFFER } else { 0 };
+        for watcher in &lowering.plan.watchers[place] {
+            let label = lowering.watch_label(watcher.watch);
+            lowering.recipients.add(label, notice);
         }
     }
 
-    /// Notes the nodes that a change of a place concerns: a fall, or a rise by at least `given`.
-    fn concern<P: Program>(
+    fn add_transitions<P: Program>(lowering: &mut Lowering<'_, P>, place: u32, given: Option<u32>) {
+        let (plan, graph) = (lowering.plan, &lowering.plan.graph);
+        let is_race = plan.model.firing == Firing::Race;
+        let mut add = |t: u32, bits: u16| {
+            let label = lowering.label(t);
+            if is_race {
+                lowering.recipients.add(label, bits);
+            } else if bits & MAY_GAIN != 0 {
+                lowering.recipients.add(label, bits & !(MAY_GAIN | MAY_LOSE) | OFFER);
+            }
+        };
+        let (input, inhibitor) =
+            if given.is_some() { (MAY_GAIN, MAY_LOSE) } else { (MAY_LOSE, MAY_GAIN) };
+        for arc in &graph.consumers[place] {
+            let first =
+                plan.model.inputs[arc.transition].iter().take((u16::BITS - SUPPLIED) as usize);
+            let position = first.filter(|x| x.count > 0).position(|x| x.place == place);
+            let is_enough = given.is_some_and(|given| given >= arc.count);
+            let supplied = position.filter(|_| is_enough).map_or(0, |at| 1 << SUPPLIED << at);
+            add(arc.transition, input | supplied);
+        }
+        graph.inhibited[place].iter().for_each(|arc| add(arc.transition, inhibitor));
+        let readers =
+            graph.readers[place].iter().filter(|&&t| !(is_race && reads_only_to_draw(plan, t)));
+        readers.for_each(|&t| add(t, MAY_GAIN | MAY_LOSE));
+    }
+
+    /// Adds those to notify when a place changes. `given` is the least number of tokens that it
+    /// gains, or `None` if it loses some.
+    fn add_recipients<P: Program>(
         &mut self,
         lowering: &mut Lowering<'_, P>,
         place: u32,
         given: Option<u32>,
     ) {
-        let (plan, graph, facts) = (lowering.plan, &lowering.plan.graph, lowering.facts(place));
-        let (is_race, rises) = (plan.model.firing == Firing::Race, given.is_some());
+        let facts = lowering.facts(place);
         if facts.is_hub {
-            self.prompts
-                .push(Prompt::Waiting(lowering.writer.plain(lowering.waiting_list(place, rises))));
+            let list = lowering.waiting_list(place, given.is_some());
+            self.notices.push(Notice::Waiting(lowering.writer.plain(list)));
         } else {
-            let mut add = |t: u32, prompt: u16| {
-                let label = lowering.label(t);
-                if is_race || prompt & MAY_GAIN != 0 {
-                    lowering.prompts.add(
-                        label,
-                        if is_race { prompt } else { prompt & !(MAY_GAIN | MAY_LOSE) | OFFER },
-                    );
-                }
-            };
-            let (input, inhibitor) =
-                if rises { (MAY_GAIN, MAY_LOSE) } else { (MAY_LOSE, MAY_GAIN) };
-            for arc in &graph.consumers[place] {
-                let first =
-                    plan.model.inputs[arc.transition].iter().take((u16::BITS - SUPPLIED) as usize);
-                let position = first.filter(|x| x.count > 0).position(|x| x.place == place);
-                let is_enough = given.is_some_and(|given| given >= arc.count);
-                add(
-                    arc.transition,
-                    input | position.filter(|_| is_enough).map_or(0, |at| 1 << SUPPLIED << at),
-                );
-            }
-            graph.inhibited[place].iter().for_each(|arc| add(arc.transition, inhibitor));
-            let readers =
-                graph.readers[place].iter().filter(|&&t| !(is_race && reads_only_to_draw(plan, t)));
-            readers.for_each(|&t| add(t, MAY_GAIN | MAY_LOSE));
+            Self::add_transitions(lowering, place, given);
         }
         match lowering.watchers_label(place) {
-            Some(label) => _ = lowering.prompts.add(label, 0),
-            None => Self::concern_watchers(lowering, place),
+            Some(label) => _ = lowering.recipients.add(label, 0),
+            None => Self::add_watchers(lowering, place),
         }
         if facts.may_stop {
             let label = lowering.stop_label();
-            lowering.prompts.add(label, 0);
+            lowering.recipients.add(label, 0);
         }
     }
 
-    /// The last that was noted is prompted first. The order only decides which of two faults in
-    /// one firing is found, but that may choose the clock on which the run starts again.
-    fn with_prompts<P: Program>(mut self, lowering: &mut Lowering<'_, P>) -> Self {
-        let odds = if lowering.prompts.list.len() >= MANY_PROMPTS { UNLIKELY } else { 0 };
-        while let Some((label, prompt)) = lowering.prompts.list.pop() {
-            self.prompts.push(Prompt::Row(lowering.writer.link(label, Link::Runs), prompt | odds));
+    /// Turns the recipients into notices, the last first. The order decides which of two faults in
+    /// one firing is found, and that may choose the clock on which the run starts again.
+    fn with_notices<P: Program>(mut self, lowering: &mut Lowering<'_, P>) -> Self {
+        let odds = if lowering.recipients.list.len() >= MANY_NOTICES { UNLIKELY } else { 0 };
+        while let Some(Recipient { label, bits }) = lowering.recipients.list.pop() {
+            self.notices
+                .push(Notice::Row(lowering.writer.row_operand(label, RowUse::Called), bits | odds));
         }
         self
     }
@@ -281,19 +287,19 @@ impl Effect {
         for step in &self.moves {
             step.apply(m, row, firings);
         }
-        if let Some((first, count)) = self.branches {
+        if let Some(OperandRange { first, count }) = self.branches {
             m.run(m.row_among(row, first, count, branch), m.int(0));
         }
-        for &prompt in &self.prompts {
-            match prompt {
-                Prompt::Row(other, bits) => m.run(m.row(row, other), m.int(bits.into())),
-                Prompt::Waiting(list) => m.serve(wake, [m.operand(row, list), m.int(0), m.int(0)]),
+        for &notice in &self.notices {
+            match notice {
+                Notice::Row(other, bits) => m.run(m.row(row, other), m.int(bits.into())),
+                Notice::Waiting(list) => m.serve(wake, [m.operand(row, list), m.int(0), m.int(0)]),
             };
         }
     }
 }
 
-impl Move {
+impl TokenMove {
     #[inline(always)]
     fn apply<M: Machine>(self, m: &M, row: M::Row, firings: M::Int) {
         let tokens = match self.amount {
@@ -307,7 +313,7 @@ impl Move {
         };
         let zero = m.int(0);
         match self.target {
-            Target::Place { address, direction, may_overflow, is_followed } => {
+            Target::Place { address, direction, may_overflow, has_large_watch } => {
                 let place = m.address(row, address);
                 let before = m.load(place);
                 let after =
@@ -318,8 +324,8 @@ impl Move {
                         m.serve(overflow, [m.operand(row, address), zero, zero]);
                     });
                 }
-                if is_followed {
-                    m.serve(follow, [m.operand(row, address + 1), zero, zero]);
+                if has_large_watch {
+                    m.serve(update_watches, [m.operand(row, address + 1), zero, zero]);
                 }
             }
             Target::Export(place) => _ = m.serve(export, [m.operand(row, place), tokens, zero]),
@@ -329,13 +335,13 @@ impl Move {
 }
 
 extern "C" fn overflow<R>(state: &State<R>, address: u64, _: u64, _: u64) -> u64 {
-    let position = state.net.places.partition_point(|&other| u64::from(other) < address);
-    state.fail(Cause::TooManyTokens(state.net.share.place(position as u32)));
+    let position = state.layout.places.partition_point(|&other| u64::from(other) < address);
+    state.fail(Cause::TooManyTokens(state.layout.block_range.place(position as u32)));
     0
 }
 
-extern "C" fn follow<R>(state: &State<R>, place: u64, _: u64, _: u64) -> u64 {
-    state.follow(place as u32);
+extern "C" fn update_watches<R>(state: &State<R>, place: u64, _: u64, _: u64) -> u64 {
+    state.update_watches(place as u32);
     0
 }
 
@@ -356,7 +362,7 @@ extern "C" fn export<R>(state: &State<R>, place: u64, tokens: u64, _: u64) -> u6
 
 extern "C" fn wake<R>(state: &State<R>, list: u64, _: u64, _: u64) -> u64 {
     let lists = &mut *state.lists.borrow_mut();
-    lists.waiting.wake(&state.net.hubs, list as u32, &mut lists.woken);
+    lists.waiting.wake(&state.layout.hubs, list as u32, &mut lists.woken);
     if !lists.woken.is_empty() {
         state.alert();
     }

@@ -4,7 +4,7 @@
 //! for an undefined value out of them.
 
 use super::lowering::Lowering;
-use crate::kernel::machine::{Comparison, Exact, Machine, Odds, Program};
+use crate::kernel::machine::{Comparison, ExactFunction, Machine, Odds, Program};
 use crate::kernel::state::State;
 use crate::kernel::state::layout::Operand;
 use crate::net::expr::{Binary, Expr, MarkingExpr, Unary};
@@ -182,8 +182,8 @@ impl Formula {
                 m.branch_real(test.holds(m, row), Odds::Even, way(0), way(1))
             }
             Self::Choose(parts) => {
-                let (test, way) =
-                    (parts[0].value(m, row), |at: usize| move || parts[at].value(m, row));
+                let test = parts[0].value(m, row);
+                let way = |at: usize| move || parts[at].value(m, row);
                 let value = m.branch_real(is_zero(m, test), Odds::Even, way(2), way(1));
                 m.select_real(m.is_nan(test), test, value)
             }
@@ -195,7 +195,8 @@ impl Condition {
     pub fn holds<M: Machine>(&self, m: &M, row: M::Row) -> M::Bool {
         match self {
             Self::Tokens { op, place, number } => {
-                let (tokens, number) = (m.load(m.address(row, *place)), m.operand(row, *number));
+                let tokens = m.load(m.address(row, *place));
+                let number = m.operand(row, *number);
                 match op {
                     Binary::Less => m.below(tokens, number),
                     Binary::AtMost => !m.below(number, tokens),
@@ -222,7 +223,7 @@ fn is_zero<M: Machine>(m: &M, x: M::Real) -> M::Bool {
 /// Whether a value counts as true.
 #[inline(always)]
 pub(crate) fn holds<M: Machine>(m: &M, x: M::Real) -> M::Bool {
-    m.compare(Comparison::Less, m.real(0.0), m.apply(Exact::Abs, x))
+    m.compare(Comparison::Less, m.real(0.0), m.apply(ExactFunction::Abs, x))
 }
 
 #[inline(always)]
@@ -250,10 +251,10 @@ fn unary<M: Machine>(m: &M, op: Unary, x: M::Real) -> M::Real {
     match op {
         Unary::Negate => m.real(0.0) - x,
         Unary::Not => m.select_real(m.is_nan(x), x, flag(m, is_zero(m, x))),
-        Unary::Floor => m.apply(Exact::Floor, x),
-        Unary::Ceil => m.apply(Exact::Ceil, x),
-        Unary::Abs => m.apply(Exact::Abs, x),
-        Unary::Sqrt => m.apply(Exact::Sqrt, x),
+        Unary::Floor => m.apply(ExactFunction::Floor, x),
+        Unary::Ceil => m.apply(ExactFunction::Ceil, x),
+        Unary::Abs => m.apply(ExactFunction::Abs, x),
+        Unary::Sqrt => m.apply(ExactFunction::Sqrt, x),
         _ => {
             let op = UNARY_CALLS.iter().position(|&other| other == op).expect("it is a call");
             m.bits_to_real(m.serve(call, [m.int(op as u64), m.real_to_bits(x), m.int(0)]))

@@ -19,9 +19,15 @@ pub(crate) const NUMBER: Operand = 2;
 /// In a row that the kernel's loop may find on a list: bits that depend on the firing rule.
 pub(crate) const FLAGS: Operand = 3;
 
+/// An operand of 64 bits, from the operands of one row.
+#[inline(always)]
+pub(crate) fn wide_operand(row: &[u32], at: Operand) -> u64 {
+    u64::from(row[at as usize + 1]) << 32 | u64::from(row[at as usize])
+}
+
 /// What a stream of random numbers is for.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Purpose {
+pub(crate) enum StreamPurpose {
     Branch,
     Delay,
     /// Exponential delays. The word after the stream's has the next one, drawn ahead so that a
@@ -40,7 +46,7 @@ pub(crate) struct Stream {
 }
 
 impl Stream {
-    pub fn new(address: u32, transition: u32, purpose: Purpose) -> Self {
+    pub fn new(address: u32, transition: u32, purpose: StreamPurpose) -> Self {
         Self { address, tag: transition << 2 | purpose as u32 }
     }
 
@@ -50,16 +56,30 @@ impl Stream {
     }
 
     #[inline(always)]
-    pub fn purpose(self) -> Purpose {
-        [Purpose::Branch, Purpose::Delay, Purpose::Ticks, Purpose::Unit][self.tag as usize % 4]
+    pub fn purpose(self) -> StreamPurpose {
+        [StreamPurpose::Branch, StreamPurpose::Delay, StreamPurpose::Ticks, StreamPurpose::Unit]
+            [self.tag as usize % 4]
     }
 }
 
-/// Tables by place and by transition go by their positions in the share.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct WatchRecord {
+    /// Its number in the plan.
+    pub watch: u32,
+    pub address: u32,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct InitialWord {
+    pub address: u32,
+    pub value: u64,
+}
+
+/// Tables by place and by transition are indexed by position in the [`BlockRange`].
 #[derive(Debug)]
 pub(crate) struct Layout {
     pub plan: Arc<Plan>,
-    pub share: BlockRange,
+    pub block_range: BlockRange,
     /// All rows, end to end.
     pub operands: Vec<u32>,
     /// The address of each place's tokens.
@@ -70,14 +90,14 @@ pub(crate) struct Layout {
     /// branch, and then a flow and the latest count for each count that varies.
     pub records: Vec<u32>,
     pub arcs: Vec<u32>,
-    /// The number and the record of each watch, in ascending order.
-    pub watches: Vec<(u32, u32)>,
+    /// In ascending order.
+    pub watches: Vec<WatchRecord>,
     /// The watches that are too large to evaluate whole.
-    pub followed: Vec<u32>,
+    pub large_watches: Vec<u32>,
     pub hubs: Hubs,
     pub streams: Vec<Stream>,
     /// The other words that are not 0 at time 0.
-    pub initial: Vec<(u32, u64)>,
+    pub initial: Vec<InitialWord>,
     /// For each block, the rows to run at time 0.
     pub boot: Rows<u32>,
     /// The cache lines from the tokens of a usual place to the end of the records that follow them.
@@ -101,16 +121,16 @@ impl Layout {
 
     #[inline(always)]
     pub fn place(&self, place: u32) -> u32 {
-        self.places[self.share.place_position(place) as usize]
+        self.places[self.block_range.place_position(place) as usize]
     }
 
     #[inline(always)]
     pub fn record(&self, transition: u32) -> u32 {
-        self.records[self.share.transition_position(transition) as usize]
+        self.records[self.block_range.transition_position(transition) as usize]
     }
 
     pub fn watch(&self, watch: u32) -> u32 {
-        self.watches[self.watches.partition_point(|&(other, _)| other < watch)].1
+        self.watches[self.watches.partition_point(|other| other.watch < watch)].address
     }
 
     /// The address of the flow of one of a transition's arcs, by the number of its account.
@@ -122,7 +142,7 @@ impl Layout {
             Some(varying) => FLOW * branches.len() as u32 + (FLOW + 1) * varying as u32,
             None => FLOW * (account - branches.start) as u32,
         };
-        self.arcs[self.share.transition_position(transition) as usize] + offset
+        self.arcs[self.block_range.transition_position(transition) as usize] + offset
     }
 
     /// The addresses of the latest values of a transition's varying counts.

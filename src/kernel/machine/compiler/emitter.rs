@@ -15,10 +15,10 @@ use cranelift_codegen::isa::CallConv;
 use cranelift_frontend::FunctionBuilder;
 
 use super::operands::{Index, Operands, Row};
-use super::values::Source::{Computed, Known};
-use super::values::{Builder, Constant, Source, Staged};
-use crate::kernel::machine::code::{Code, Task};
-use crate::kernel::machine::{Comparison, Exact, Machine, Odds, Program, Service};
+use super::values::Origin::{Computed, Known};
+use super::values::{Builder, Constant, Origin, Staged};
+use crate::kernel::machine::code::{Code, CompileTask};
+use crate::kernel::machine::{Comparison, ExactFunction, Machine, Odds, Program, Service};
 use crate::kernel::state::layout::{Layout, Operand, VARIANT};
 
 /// The program of another row is called rather than written out if that row is longer than this,
@@ -36,8 +36,9 @@ pub(super) fn signature(convention: CallConv) -> Signature {
     Signature { params: vec![word; 4], returns: vec![word], call_conv: convention }
 }
 
-/// A function that calls a service and keeps all registers, so that a rare call costs the usual
-/// path nothing. It takes the service's arguments, the service, and where to put its result.
+/// The *detour* is a function that calls a service and keeps all registers, so that a rare call
+/// costs the usual path nothing. It takes the service's arguments, the service, and where to put
+/// its result.
 fn detour_signature() -> Signature {
     Signature {
         params: vec![AbiParam::new(I64); 6],
@@ -63,7 +64,7 @@ pub(super) fn emit_detour(builder: &mut FunctionBuilder<'_>) {
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Address {
     index: Index,
-    /// In any row.
+    /// The highest that it is in any row.
     highest: u64,
 }
 
@@ -79,11 +80,12 @@ impl Add<u32> for Address {
 struct Emitter<'a, 'f, P> {
     builder: &'a Builder<'f>,
     code: &'a Code<P>,
-    net: &'a Layout,
+    layout: &'a Layout,
     entries: &'a [AtomicPtr<()>],
     expects_calendar: bool,
     signature: SigRef,
-    detour: (SigRef, usize),
+    detour_signature: SigRef,
+    detour_address: usize,
     /// Only calls need the executor, so it waits on the stack rather than in a register. The
     /// result of a detour comes after it.
     executor: StackSlot,
@@ -99,8 +101,8 @@ struct Emitter<'a, 'f, P> {
 /// Writes the function for these rows, which have one variant.
 pub(super) fn emit<'f, P: Program>(
     mut builder: FunctionBuilder<'f>,
-    Task { code, net, entries, rows, expects_calendar }: Task<'_, P>,
-    detour: usize,
+    CompileTask { code, layout, entries, rows, expects_calendar }: CompileTask<'_, P>,
+    detour_address: usize,
 ) -> FunctionBuilder<'f> {
     let block = builder.create_block();
     builder.append_block_params_for_function_params(block);
@@ -110,18 +112,19 @@ pub(super) fn emit<'f, P: Program>(
         builder.create_sized_stack_slot(StackSlotData::new(StackSlotKind::ExplicitSlot, 16, 3));
     builder.ins().stack_store(I64, pointer, executor, 0);
     let signature = builder.import_signature(builder.func.signature.clone());
-    let detour = (builder.import_signature(detour_signature()), detour);
+    let detour_signature = builder.import_signature(detour_signature());
     let builder = RefCell::new(builder);
     let (nesting, is_cold, is_rare) = Default::default();
     let emitter = Emitter {
         builder: &builder,
         code,
-        net,
+        layout,
         entries,
-        operands: Operands::new(net, rows),
+        operands: Operands::new(layout, rows),
         expects_calendar,
         signature,
-        detour,
+        detour_signature,
+        detour_address,
         executor,
         words,
         nesting,
@@ -129,7 +132,7 @@ pub(super) fn emit<'f, P: Program>(
         is_rare,
     };
     let row = emitter.operands.first_row(row);
-    let program = &code.shape(net.operand(rows[0], VARIANT)).program;
+    let program = &code.shape(layout.operand(rows[0], VARIANT)).program;
     let result = program.run(&emitter, row, emitter.staged(Computed(argument))).value();
     let mut builder = builder.into_inner();
     builder.ins().return_(&[result]);
@@ -138,8 +141,8 @@ pub(super) fn emit<'f, P: Program>(
 }
 
 impl<'a, 'f, P: Program> Emitter<'a, 'f, P> {
-    fn staged<T>(&self, source: Source<T>) -> Staged<'a, 'f, T> {
-        Staged { builder: self.builder, source }
+    fn staged<T>(&self, origin: Origin<T>) -> Staged<'a, 'f, T> {
+        Staged { builder: self.builder, origin }
     }
 
     fn write<T>(&self, write: impl FnOnce(&mut FunctionBuilder<'f>) -> Value) -> Staged<'a, 'f, T> {
@@ -152,7 +155,7 @@ impl<'a, 'f, P: Program> Emitter<'a, 'f, P> {
     }
 
     /// A pointer and a displacement for an element of `1 << shift` bytes.
-    fn pointer(&self, array: Source<u64>, index: Index, shift: usize) -> (Value, i32) {
+    fn pointer(&self, array: Origin<u64>, index: Index, shift: usize) -> (Value, i32) {
         let (mut pointer, bytes) = (self.staged(array), index.offset << shift);
         if let Some(varying) = index.varying {
             pointer = pointer + (self.staged::<u64>(Computed(varying)) << shift);
@@ -164,13 +167,13 @@ impl<'a, 'f, P: Program> Emitter<'a, 'f, P> {
     }
 
     fn word(&self, address: Address) -> (Value, i32) {
-        assert!(address.highest < self.net.size.into(), "a program reaches beyond the state");
+        assert!(address.highest < self.layout.size.into(), "a program reaches beyond the state");
         self.pointer(Computed(self.words), address.index, 3)
     }
 
     fn operand_pointer(&self, row: Index, operand: Operand) -> (Value, i32) {
         let index = Index { offset: row.offset + i64::from(operand), ..row };
-        self.pointer(Known(self.net.operands.as_ptr() as u64), index, 2)
+        self.pointer(Known(self.layout.operands.as_ptr() as u64), index, 2)
     }
 
     fn load_operand(&self, row: Index, operand: Operand) -> Value {
@@ -178,7 +181,7 @@ impl<'a, 'f, P: Program> Emitter<'a, 'f, P> {
         self.builder.borrow_mut().ins().uload32(CONSTANT, pointer, bytes)
     }
 
-    fn wide_source(&self, row: Row, operand: Operand, kind: Type) -> Source<u64> {
+    fn wide_origin(&self, row: Row, operand: Operand, kind: Type) -> Origin<u64> {
         if let Some(constant) = self.operands.wide_constant(row, operand) {
             return Known(constant);
         }
@@ -200,10 +203,10 @@ impl<'a, 'f, P: Program> Emitter<'a, 'f, P> {
         self.write(|builder| {
             let executor = builder.ins().stack_load(I64, I64, self.executor, 0);
             if self.is_rare.get() {
-                let (signature, detour) = (self.detour.0, (self.detour.1 as u64).write(builder));
+                let detour = (self.detour_address as u64).write(builder);
                 let result = builder.ins().stack_addr(I64, self.executor, 8);
                 builder.ins().call_indirect(
-                    signature,
+                    self.detour_signature,
                     detour,
                     &[executor, a, b, c, function, result],
                 );
@@ -254,11 +257,13 @@ impl<'a, 'f, P: Program> Emitter<'a, 'f, P> {
 
     fn branch_to_value<T: Constant>(
         &self,
-        (test, odds, kind): (Staged<'a, 'f, bool>, Odds, Type),
+        test: Staged<'a, 'f, bool>,
+        odds: Odds,
+        kind: Type,
         yes: impl FnOnce() -> Staged<'a, 'f, T>,
         no: impl FnOnce() -> Staged<'a, 'f, T>,
     ) -> Staged<'a, 'f, T> {
-        let test = match test.source {
+        let test = match test.origin {
             Known(truth) => return if truth { yes() } else { no() },
             Computed(test) => test,
         };
@@ -274,7 +279,7 @@ impl<'a, 'f, P: Program> Emitter<'a, 'f, P> {
         yes: Staged<'a, 'f, T>,
         no: Staged<'a, 'f, T>,
     ) -> Staged<'a, 'f, T> {
-        match test.source {
+        match test.origin {
             Known(true) => yes,
             Known(false) => no,
             Computed(test) => {
@@ -286,7 +291,7 @@ impl<'a, 'f, P: Program> Emitter<'a, 'f, P> {
 }
 
 impl<'a, 'f, P: Program> Machine for Emitter<'a, 'f, P> {
-    type Rule = P::Rule;
+    type RuleData = P::RuleData;
     type Int = Staged<'a, 'f, u64>;
     type Real = Staged<'a, 'f, f64>;
     type Bool = Staged<'a, 'f, bool>;
@@ -306,7 +311,7 @@ impl<'a, 'f, P: Program> Machine for Emitter<'a, 'f, P> {
     }
 
     fn known(&self, value: Self::Int) -> Option<u64> {
-        if let Known(value) = value.source { Some(value) } else { None }
+        if let Known(value) = value.origin { Some(value) } else { None }
     }
 
     fn expects_calendar(&self) -> bool {
@@ -318,11 +323,11 @@ impl<'a, 'f, P: Program> Machine for Emitter<'a, 'f, P> {
     }
 
     fn wide(&self, row: Row, operand: Operand) -> Self::Int {
-        self.staged(self.wide_source(row, operand, I64))
+        self.staged(self.wide_origin(row, operand, I64))
     }
 
     fn number(&self, row: Row, operand: Operand) -> Self::Real {
-        self.staged(match self.wide_source(row, operand, F64) {
+        self.staged(match self.wide_origin(row, operand, F64) {
             Known(bits) => Known(f64::from_bits(bits)),
             Computed(value) => Computed(value),
         })
@@ -380,7 +385,7 @@ impl<'a, 'f, P: Program> Machine for Emitter<'a, 'f, P> {
     }
 
     fn add_product(&self, address: Address, factor: Self::Int, time: Self::Int) {
-        let (low, high) = match factor.source {
+        let (low, high) = match factor.origin {
             Known(1) => (time, self.int(0)),
             _ => {
                 let fold =
@@ -422,7 +427,7 @@ impl<'a, 'f, P: Program> Machine for Emitter<'a, 'f, P> {
 
     fn divide(&self, a: Self::Int, divisor: Self::Int) -> Self::Int {
         let divisor = divisor.with(self.int(1), u64::max, |builder, a, b| builder.ins().umax(a, b));
-        match divisor.source {
+        match divisor.origin {
             Known(1) => a,
             _ => a.with(divisor, |a, b| a / b, |builder, a, b| builder.ins().udiv(a, b)),
         }
@@ -442,7 +447,7 @@ impl<'a, 'f, P: Program> Machine for Emitter<'a, 'f, P> {
     }
 
     fn one_if(&self, test: Self::Bool) -> Self::Int {
-        match test.source {
+        match test.origin {
             Known(truth) => self.int(truth.into()),
             Computed(_) => test.map(|builder, test| builder.ins().uextend(I64, test)),
         }
@@ -483,17 +488,17 @@ impl<'a, 'f, P: Program> Machine for Emitter<'a, 'f, P> {
         self.choose(test, yes, no)
     }
 
-    fn apply(&self, function: Exact, a: Self::Real) -> Self::Real {
+    fn apply(&self, function: ExactFunction, a: Self::Real) -> Self::Real {
         a.map(match function {
-            Exact::Floor => |builder, a| builder.ins().floor(a),
-            Exact::Ceil => |builder, a| builder.ins().ceil(a),
-            Exact::Abs => |builder, a| builder.ins().fabs(a),
-            Exact::Sqrt => |builder, a| builder.ins().sqrt(a),
+            ExactFunction::Floor => |builder, a| builder.ins().floor(a),
+            ExactFunction::Ceil => |builder, a| builder.ins().ceil(a),
+            ExactFunction::Abs => |builder, a| builder.ins().fabs(a),
+            ExactFunction::Sqrt => |builder, a| builder.ins().sqrt(a),
         })
     }
 
     fn branch(&self, test: Self::Bool, odds: Odds, yes: impl FnOnce(), no: impl FnOnce()) {
-        let test = match test.source {
+        let test = match test.origin {
             Known(truth) => return if truth { yes() } else { no() },
             Computed(test) => test,
         };
@@ -509,7 +514,7 @@ impl<'a, 'f, P: Program> Machine for Emitter<'a, 'f, P> {
         yes: impl FnOnce() -> Self::Int,
         no: impl FnOnce() -> Self::Int,
     ) -> Self::Int {
-        self.branch_to_value((test, odds, I64), yes, no)
+        self.branch_to_value(test, odds, I64, yes, no)
     }
 
     fn branch_real(
@@ -519,14 +524,15 @@ impl<'a, 'f, P: Program> Machine for Emitter<'a, 'f, P> {
         yes: impl FnOnce() -> Self::Real,
         no: impl FnOnce() -> Self::Real,
     ) -> Self::Real {
-        self.branch_to_value((test, odds, F64), yes, no)
+        self.branch_to_value(test, odds, F64, yes, no)
     }
 
     fn repeat(&self, count: Self::Int, body: impl Fn()) {
-        if let Known(1) = count.source {
+        if let Known(1) = count.origin {
             return body();
         }
-        let (count, mut builder) = (count.value(), self.builder.borrow_mut());
+        let count = count.value();
+        let mut builder = self.builder.borrow_mut();
         let [again, after] = [(); 2].map(|()| builder.create_block());
         let left = builder.append_block_param(again, I64);
         builder.ins().jump(again, &[count.into()]);
@@ -538,7 +544,7 @@ impl<'a, 'f, P: Program> Machine for Emitter<'a, 'f, P> {
         self.enter(after, self.is_cold.get());
     }
 
-    fn serve(&self, service: Service<P::Rule>, arguments: [Self::Int; 3]) -> Self::Int {
+    fn serve(&self, service: Service<P::RuleData>, arguments: [Self::Int; 3]) -> Self::Int {
         self.call(self.int(service as usize as u64).value(), arguments.map(Staged::value))
     }
 

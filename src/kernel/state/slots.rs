@@ -14,7 +14,7 @@ pub(crate) const KEY_TICKS: u64 = (1 << (63 - SLOT_BITS)) - 1;
 /// The key of a free slot.
 pub(crate) const NO_KEY: u64 = u64::MAX;
 
-/// What is due: the row to run, and a number for it.
+/// What an event does: the row to run, and its argument, which is called the *detail*.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Item(pub u64);
 
@@ -68,9 +68,26 @@ impl Slots<'_> {
         self.clear();
     }
 
-    /// Gives them up for the calendar, and returns the events for the caller to file in that.
+    /// As [`Self::push`]. If there is no room, the slots go out of use, and `to_calendar` gets all
+    /// their events and the new one.
+    #[inline(always)]
+    pub fn push_or_close(
+        self,
+        time: Tick,
+        item: Item,
+        mut to_calendar: impl FnMut(Tick, Item),
+    ) -> Option<u32> {
+        let slot = self.push(time, item);
+        if slot.is_none() {
+            for (time, item) in self.close().into_iter().chain([(time, item)]) {
+                to_calendar(time, item);
+            }
+        }
+        slot
+    }
+
     #[cold]
-    pub fn close(self) -> Vec<(Tick, Item)> {
+    fn close(self) -> Vec<(Tick, Item)> {
         let events = self.events().collect();
         self.0.write(FREE_SLOTS, 0);
         self.0.write(SLOTS_IN_USE, 0);
@@ -116,8 +133,8 @@ impl Slots<'_> {
         Some(Event { time, item, may_tie })
     }
 
-    /// The keys say no more than that all events are far off. Moves the epoch up to the first, and
-    /// returns its time and its slot, unless it is later than `until`.
+    /// For when all events are too far off for their keys to order them. Moves the epoch up to the
+    /// first, and returns its time and its slot, unless it is later than `until`.
     #[inline(never)]
     fn move_epoch(self, until: Tick) -> Option<(Tick, u32)> {
         let events = self.taken().map(|slot| (self.0.read(TIMES + slot), slot));
@@ -159,7 +176,7 @@ impl Slots<'_> {
     }
 
     /// Puts an event in a slot and returns its number, if there is room. They must be in use.
-    pub fn push(self, time: Tick, item: Item) -> Option<u32> {
+    fn push(self, time: Tick, item: Item) -> Option<u32> {
         if self.0.read(FREE_SLOTS) == 0 {
             let in_use = Some(self.in_use()).filter(|&in_use| in_use < SLOTS)?;
             (in_use..in_use + GROUP).for_each(|slot| self.free(slot));

@@ -1,7 +1,7 @@
 //! What the firing rule needs to work an edge out: the marking, and the steps written so far.
 
-use super::Unfit;
-use super::table::{Kind, Op};
+use super::edge::{ForkKind, Op};
+use super::exit::Unsupported;
 use crate::kernel::firing::sampler_given;
 use crate::net::expr::holds;
 use crate::plan::Plan;
@@ -28,34 +28,51 @@ pub(super) fn keys(plan: &Plan) -> usize {
 
 /// What chance has decided at a fork.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Choice {
+pub(super) enum Decision {
     Boot,
     Timer(u32),
     Winner(u32),
-    /// A transition, and the position of its branch.
-    Branch(u32, u32),
+    Branch { t: u32, position: u32 },
 }
 
-/// The next fork, and the cause of each of its edges.
-pub(super) type Outcome = Result<(Kind, Vec<u32>), Unfit>;
+/// The fork at which an edge ends.
+pub(super) struct NextFork {
+    pub kind: ForkKind,
+    /// The [cause](super::edge::Edge::cause) of each of its edges.
+    pub causes: Vec<u32>,
+}
+
+/// What an edge adds to the account of one node.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct AccountChange {
+    pub events: u64,
+    pub level: i64,
+}
+
+#[derive(Debug, Clone, Copy, Default)]
+struct KnownWatch {
+    /// Its value before the instant.
+    value: f64,
+    has_held: bool,
+}
 
 #[derive(Debug, Clone, Default, PartialEq, Eq, Hash)]
-pub(super) struct Timers {
+pub(super) struct TransitionTimers {
     /// What `busy` counts.
     pub running: u32,
-    /// The slots in use. A pool has one for all.
+    /// The slots in use. A merged timer has one for all.
     pub slots: usize,
-    /// Whether an aged timer stands, or a pool has begun its exponential.
+    /// Whether an aged timer stands, or a merged timer has begun its exponential.
     pub kept: bool,
-    /// The bits of a pool's speed.
+    /// The bits of a merged timer's speed.
     pub speed: u64,
 }
 
-/// All that decides what can happen next, but for the times.
+/// The tokens and the timers, without their times: all that decides what can happen next.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
-pub(super) struct State {
+pub(super) struct TimedMarking {
     pub tokens: Vec<u64>,
-    pub timers: Vec<Timers>,
+    pub timers: Vec<TransitionTimers>,
 }
 
 /// A transition's part in the conflicts of an instant.
@@ -75,60 +92,61 @@ pub(super) struct Contender {
 pub(super) struct Instant {
     pub is_first: bool,
     pub contenders: Vec<Contender>,
-    /// The steps that make keys, which only a contest needs; and the bases in use.
+    /// The steps that make keys, which only a conflict needs.
     pub bids: Vec<Op>,
+    /// Where the keys are kept from which new bids count.
     pub bases: Vec<u32>,
     steps: u32,
-    /// For each watch its value before the instant, and whether it is known to have held.
-    watches: Vec<(f64, bool)>,
+    watches: Vec<KnownWatch>,
 }
 
+/// What the edges of a fork are worked out from.
 #[derive(Debug, Clone)]
-pub(super) struct Situation {
-    pub state: State,
+pub(super) struct ForkState {
+    pub marking: TimedMarking,
     pub instant: Instant,
 }
 
-impl Situation {
+impl ForkState {
     pub fn initial(plan: &Plan) -> Self {
-        let timers = vec![Timers::default(); plan.model.transitions.len()];
-        let watches = vec![(0.0, false); plan.probes.watches.len()];
-        let state = State { tokens: plan.model.tokens.clone(), timers };
-        Self { state, instant: Instant { is_first: true, watches, ..Instant::default() } }
+        let timers = vec![TransitionTimers::default(); plan.model.transitions.len()];
+        let watches = vec![KnownWatch::default(); plan.probes.watches.len()];
+        let marking = TimedMarking { tokens: plan.model.tokens.clone(), timers };
+        Self { marking, instant: Instant { is_first: true, watches, ..Instant::default() } }
     }
 }
 
-pub(super) struct Script<'a> {
+pub(super) struct EdgeBuilder<'a> {
     pub plan: &'a Plan,
-    pub situation: Situation,
+    pub state: ForkState,
     pub ops: Vec<Op>,
-    /// For each account, the events and the change of level.
-    pub changes: Vec<(u64, i64)>,
+    /// By account.
+    pub changes: Vec<AccountChange>,
     pub firings: u32,
     samplers: &'a mut Vec<Sampler>,
 }
 
-impl<'a> Script<'a> {
-    pub fn new(plan: &'a Plan, mut situation: Situation, samplers: &'a mut Vec<Sampler>) -> Self {
-        situation.instant.contenders.resize(plan.model.transitions.len(), Contender::default());
-        let changes = vec![(0, 0); plan.model.nodes()];
-        Self { plan, situation, ops: Vec::new(), changes, firings: 0, samplers }
+impl<'a> EdgeBuilder<'a> {
+    pub fn new(plan: &'a Plan, mut state: ForkState, samplers: &'a mut Vec<Sampler>) -> Self {
+        state.instant.contenders.resize(plan.model.transitions.len(), Contender::default());
+        let changes = vec![AccountChange::default(); plan.model.nodes()];
+        Self { plan, state, ops: Vec::new(), changes, firings: 0, samplers }
     }
 
     pub fn tokens(&self, place: u32) -> u64 {
-        self.situation.state.tokens[place as usize]
+        self.state.marking.tokens[place as usize]
     }
 
     pub fn marking(&self) -> impl Fn(&u32) -> f64 {
         |&place| self.tokens(place) as f64
     }
 
-    pub fn timers(&mut self, t: u32) -> &mut Timers {
-        &mut self.situation.state.timers[t as usize]
+    pub fn timers(&mut self, t: u32) -> &mut TransitionTimers {
+        &mut self.state.marking.timers[t as usize]
     }
 
     pub fn contender(&mut self, t: u32) -> &mut Contender {
-        &mut self.situation.instant.contenders[t as usize]
+        &mut self.state.instant.contenders[t as usize]
     }
 
     /// How often the arcs of fixed count let a transition fire, if it has any.
@@ -142,21 +160,21 @@ impl<'a> Script<'a> {
     }
 
     pub fn take(&mut self, place: u32, count: u32) {
-        self.situation.state.tokens[place as usize] -= u64::from(count);
-        let (departures, level) = &mut self.changes[place as usize];
-        (*departures, *level) = (*departures + u64::from(count), *level - i64::from(count));
+        self.state.marking.tokens[place as usize] -= u64::from(count);
+        self.changes[place as usize].events += u64::from(count);
+        self.changes[place as usize].level -= i64::from(count);
     }
 
     pub fn give(&mut self, place: u32, count: u32) {
         // An instant has too few steps to take this from 2^53 to an overflow.
-        self.situation.state.tokens[place as usize] += u64::from(count);
-        self.changes[place as usize].1 += i64::from(count);
+        self.state.marking.tokens[place as usize] += u64::from(count);
+        self.changes[place as usize].level += i64::from(count);
     }
 
-    pub fn take_inputs(&mut self, t: u32) -> Result<(), Unfit> {
+    pub fn take_inputs(&mut self, t: u32) -> Result<(), Unsupported> {
         self.plan.model.inputs[t].iter().for_each(|arc| self.take(arc.place, arc.count));
-        self.situation.instant.steps += 1;
-        if self.situation.instant.steps > MOST_STEPS { Err(Unfit) } else { Ok(()) }
+        self.state.instant.steps += 1;
+        if self.state.instant.steps > MOST_STEPS { Err(Unsupported) } else { Ok(()) }
     }
 
     /// Books a firing, and deposits along its arcs of fixed count.
@@ -166,14 +184,14 @@ impl<'a> Script<'a> {
         if let Some(arc) = model.branches[t].get(branch as usize) {
             self.give(arc.place, arc.count);
         }
-        self.changes[model.tokens.len() + t as usize].0 += 1;
+        self.changes[model.tokens.len() + t as usize].events += 1;
         self.firings += 1;
     }
 
     pub fn set_running(&mut self, t: u32, running: u32) {
         let before = std::mem::replace(&mut self.timers(t).running, running);
         let account = self.plan.model.tokens.len() + t as usize;
-        self.changes[account].1 += i64::from(running) - i64::from(before);
+        self.changes[account].level += i64::from(running) - i64::from(before);
     }
 
     /// Keeps a sampler, and returns its number.
@@ -183,16 +201,16 @@ impl<'a> Script<'a> {
     }
 
     /// The number of the transition's sampler in this marking.
-    pub fn sampler(&mut self, t: u32) -> Result<u32, Unfit> {
+    pub fn sampler(&mut self, t: u32) -> Result<u32, Unsupported> {
         let given = || sampler_given(self.plan, t, &self.marking()).ok();
-        let sampler = self.plan.sampler(t).cloned().or_else(given).ok_or(Unfit)?;
+        let sampler = self.plan.sampler(t).cloned().or_else(given).ok_or(Unsupported)?;
         Ok(self.keep(sampler))
     }
 
-    pub fn add_timer(&mut self, t: u32, sampler: u32) -> Result<(), Unfit> {
+    pub fn add_timer(&mut self, t: u32, sampler: u32) -> Result<(), Unsupported> {
         let slots = &mut self.timers(t).slots;
         if *slots == SLOTS {
-            return Err(Unfit);
+            return Err(Unsupported);
         }
         let slot = slot(t, *slots);
         *slots += 1;
@@ -216,47 +234,47 @@ impl<'a> Script<'a> {
     }
 
     /// The fork at which a transition picks its branch, if it has a choice.
-    pub fn branching(&self, t: u32) -> Option<(Kind, Vec<u32>)> {
+    pub fn branching(&self, t: u32) -> Option<NextFork> {
         let branches = self.plan.model.branches[t].len();
-        (branches > 1).then(|| (Kind::Branch, vec![t; branches]))
+        (branches > 1).then(|| NextFork { kind: ForkKind::Branch, causes: vec![t; branches] })
     }
 
     /// The fork at the end of the instant.
-    pub fn waiting(&self) -> (Kind, Vec<u32>) {
-        let timers = (0..).zip(&self.situation.state.timers);
+    pub fn waiting(&self) -> NextFork {
+        let timers = (0..).zip(&self.state.marking.timers);
         let slots = timers.flat_map(|(t, x)| (0..x.slots).map(move |at| slot(t, at)));
-        (Kind::Wait, slots.collect())
+        NextFork { kind: ForkKind::Wait, causes: slots.collect() }
     }
 
     /// Shows the marking to `first` and `ever`.
     pub fn show(&mut self) {
         for (watch, own) in (0..).zip(&self.plan.probes.watches) {
             let is_true = holds(own.expr.eval(&self.marking()));
-            let seen = &mut self.situation.instant.watches[watch as usize].1;
+            let seen = &mut self.state.instant.watches[watch as usize].has_held;
             if is_true && !std::mem::replace(seen, true) {
                 self.ops.push(Op::Seen { watch });
             }
         }
     }
 
-    /// Completes an edge from `choice` to a fork of this kind.
-    pub fn finish(mut self, kind: Kind, choice: Choice) -> Self {
-        if choice == Choice::Boot {
-            let levels = self.changes.iter_mut().map(|change| &mut change.1);
+    /// Completes an edge from `decision` to a fork of this kind.
+    pub fn finish(mut self, kind: ForkKind, decision: Decision) -> Self {
+        if decision == Decision::Boot {
+            let levels = self.changes.iter_mut().map(|change| &mut change.level);
             levels.zip(&self.plan.model.tokens).for_each(|(level, &x)| *level += x as i64);
         }
-        if kind == Kind::Wait {
-            let mut watches = std::mem::take(&mut self.situation.instant).watches;
+        if kind == ForkKind::Wait {
+            let mut watches = std::mem::take(&mut self.state.instant).watches;
             for (watch, (own, known)) in
                 (0..).zip(self.plan.probes.watches.iter().zip(&mut watches))
             {
                 let value = own.expr.eval(&self.marking());
-                if value.to_bits() != known.0.to_bits() {
+                if value.to_bits() != known.value.to_bits() {
                     self.ops.push(Op::Level { watch, value });
                 }
-                *known = (value, holds(value));
+                *known = KnownWatch { value, has_held: holds(value) };
             }
-            self.situation.instant.watches = watches;
+            self.state.instant.watches = watches;
         }
         self
     }
