@@ -10,7 +10,7 @@ mod sync;
 use loom::cell::UnsafeCell;
 use loom::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use pool::{Job, Pool, Waker};
+use pool::{Pool, Waker, Workload};
 
 /// Memory without synchronisation of its own. Loom fails any access that the pool has not ordered.
 #[derive(Default)]
@@ -43,7 +43,7 @@ impl Rally {
     }
 }
 
-impl Job for Rally {
+impl Workload for Rally {
     fn run(&self, task: usize, waker: &Waker<'_, Self>) {
         self.state[task].touch();
         let left = self.balls[task].load(Relaxed);
@@ -56,7 +56,7 @@ impl Job for Rally {
         }
     }
 
-    fn on_quiet(&self, waker: &Waker<'_, Self>) -> bool {
+    fn on_quiescence(&self, waker: &Waker<'_, Self>) -> bool {
         self.state.iter().for_each(Plain::touch);
         assert!(
             self.balls.iter().all(|ball| ball.load(Relaxed) == 0),
@@ -79,13 +79,13 @@ fn check(preemptions: usize, scenario: fn()) {
 }
 
 fn play(pool: &mut Pool<Rally>, hits: usize, serves: usize) {
-    let rally = pool.job();
+    let rally = pool.workload();
     rally.balls[0].store(hits, Relaxed);
     rally.serves.store(serves, Relaxed);
     rally.hits.store(0, Relaxed);
     pool.run();
-    pool.job().state.iter().for_each(Plain::touch);
-    assert_eq!(pool.job().hits.load(Relaxed), hits + serves);
+    pool.workload().state.iter().for_each(Plain::touch);
+    assert_eq!(pool.workload().hits.load(Relaxed), hits + serves);
 }
 
 #[test]
@@ -120,7 +120,7 @@ struct Meeting {
     bell: loom::sync::Condvar,
 }
 
-impl Job for Meeting {
+impl Workload for Meeting {
     fn run(&self, task: usize, _: &Waker<'_, Self>) {
         let mut arrived = self.arrived.lock().unwrap();
         *arrived |= task == 1;
@@ -130,7 +130,7 @@ impl Job for Meeting {
         }
     }
 
-    fn on_quiet(&self, _: &Waker<'_, Self>) -> bool {
+    fn on_quiescence(&self, _: &Waker<'_, Self>) -> bool {
         false
     }
 }

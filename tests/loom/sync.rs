@@ -12,31 +12,31 @@ pub fn spawn(work: impl FnOnce() + Send + 'static) -> Option<JoinHandle<()>> {
     Some(loom::thread::spawn(work))
 }
 
-/// Never spinning is the hardest case for the wake-up. Standing aside is only a delay.
+/// Never spinning is the hardest case for the wake-up. Sleeping after preemption is only a delay.
 #[derive(Default)]
-pub struct Patience(());
+pub struct Spinner(());
 
-impl Patience {
+impl Spinner {
     pub fn spin_until(&self, _: impl Fn() -> bool) -> bool {
         false
     }
 
-    pub fn stand_aside_if_displaced(&self) {}
+    pub fn sleep_if_preempted(&self) {}
 }
 
 #[derive(Default)]
-pub struct Dormitory(Mutex<()>, Condvar);
+pub struct WakeSignal(Mutex<()>, Condvar);
 
-impl Dormitory {
+impl WakeSignal {
     pub fn sleep_unless(&self, awake: impl FnOnce() -> bool) {
-        let door = self.0.lock().unwrap();
+        let mutex = self.0.lock().unwrap();
         if !awake() {
-            drop(self.1.wait(door).unwrap());
+            drop(self.1.wait(mutex).unwrap());
         }
     }
 
-    pub fn ring(&self, for_all: bool) {
-        let _door = self.0.lock().unwrap();
+    pub fn notify(&self, for_all: bool) {
+        let _guard = self.0.lock().unwrap();
         if for_all { self.1.notify_all() } else { self.1.notify_one() }
     }
 }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use super::runtime::Step;
+use super::runtime::RecordedStep;
 use super::{ProtocolRun, Settings};
 use crate::engine::Run;
 use crate::kernel::fault::Fault;
@@ -22,7 +22,7 @@ const STEPS: (usize, usize) = (200_000, 4_000_000);
 /// The start of a run as *steps*, each of which ends in a message. A step follows the last one of
 /// its process, and those whose messages that process has taken since.
 pub(crate) struct DependencyGraph {
-    pub steps: Vec<Step>,
+    pub steps: Vec<RecordedStep>,
     /// The firings that it covers.
     pub firings: u64,
     /// For each process, one of its nodes; none for an observer.
@@ -63,7 +63,7 @@ impl DependencyGraph {
         while run.now() < until
             && run.death().is_none()
             && run.firings() < enough as u64
-            && run.runtime.with_tap(|tap| tap.steps.len()) < Some(enough)
+            && run.runtime.with_monitor(|monitor| monitor.steps.len()) < Some(enough)
             && !stop.load(Ordering::Relaxed)
         {
             let stride = (run.now() / 4).max(plan.clock.delay(plan.shortest) / 4).max(1);
@@ -78,10 +78,13 @@ impl DependencyGraph {
             Member::Observer(_) => None,
         };
         Ok(Self {
-            steps: run.runtime.with_tap(|tap| std::mem::take(&mut tap.steps)).unwrap_or_default(),
+            steps: run
+                .runtime
+                .with_monitor(|monitor| std::mem::take(&mut monitor.steps))
+                .unwrap_or_default(),
             firings: run.firings(),
             nodes: members.iter().map(node).collect(),
-            receivers: run.blueprint.circuit.routes(0).map(|(_, receiver)| receiver).collect(),
+            receivers: run.blueprint.topology.routes(0).map(|(_, receiver)| receiver).collect(),
         })
     }
 }

@@ -38,11 +38,11 @@ impl DistributedRun {
     /// `own` must have been made with a cluster.
     pub fn new(own: ProtocolRun) -> Self {
         let (plan, partition) = (&own.blueprint.plan, &own.blueprint.partition);
-        let relay = own.runtime.relay().expect("the run has a cluster");
+        let cluster_mail = own.runtime.cluster_mail().expect("the run has a cluster");
         let mut transitions = vec![0; plan.model.transitions.len()];
         let mut watches = vec![0; plan.probes.watches.len()];
         for task in 0..partition.tasks.len() {
-            let (blocks, rank) = (&partition.blocks, relay.rank_of(task) as u32);
+            let (blocks, rank) = (&partition.blocks, cluster_mail.rank_of(task) as u32);
             for member in &partition.tasks[task as u32] {
                 let owned: [&[u32]; 2] = match member {
                     Member::Block(block) => [&blocks.transitions[*block], &blocks.watches[*block]],
@@ -54,7 +54,7 @@ impl DistributedRun {
                 owned[1].iter().for_each(|&watch| watches[watch as usize] = rank);
             }
         }
-        let (cluster, (questions, all)) = (relay.cluster.clone(), Default::default());
+        let (cluster, (questions, all)) = (cluster_mail.cluster.clone(), Default::default());
         Self { own, cluster, transitions, watches, questions, all }
     }
 

@@ -29,7 +29,7 @@ pub(crate) use dependencies::DependencyGraph;
 pub(crate) use distributed::DistributedRun;
 use process::NodeProcess;
 pub use runtime::ProtocolCounts;
-use runtime::{Halt, Reached, Relay, Runtime, Stamp};
+use runtime::{Abort, ClusterMail, Reached, Runtime, Stamp};
 
 /// The share of the user's risk that is taken after each loss.
 const RISK_LADDER: [f64; 4] = [1.0, 1e-2, 1e-6, 0.0];
@@ -89,13 +89,13 @@ impl ProtocolRun {
         tracing::debug!(tasks, processes, "partitioned the net");
         let blueprint = Blueprint::new(Arc::clone(&plan), partition, settings);
         let risk = Risk { default: settings.risk, losses: 0 };
-        let relay = cluster.map(|cluster| Relay::new(cluster.clone(), tasks));
-        let own = relay.as_ref().map_or(0..tasks, Relay::own_tasks);
+        let cluster_mail = cluster.map(|cluster| ClusterMail::new(cluster.clone(), tasks));
+        let own = cluster_mail.as_ref().map_or(0..tasks, ClusterMail::own_tasks);
         let groups = blueprint.groups(own, streams, &|transition| risk.of(&plan, transition));
         tracing::debug!("made the processes");
         let grace = if only_blocks { GRACE } else { Duration::ZERO };
         Self {
-            runtime: Runtime::new(groups, settings.threads, stop, grace, relay),
+            runtime: Runtime::new(groups, settings.threads, stop, grace, cluster_mail),
             accounts: Accounts::new(&plan),
             ahead: None,
             only_blocks,
@@ -110,25 +110,27 @@ impl ProtocolRun {
 
     fn rewind(&mut self) {
         let Self { blueprint, runtime, streams, risk, .. } = self;
-        let own = runtime.relay().map_or(0..blueprint.partition.tasks.len(), Relay::own_tasks);
+        let own = runtime
+            .cluster_mail()
+            .map_or(0..blueprint.partition.tasks.len(), ClusterMail::own_tasks);
         runtime.replace_groups(blueprint.groups(own, *streams, &|t| risk.of(&blueprint.plan, t)));
     }
 
     /// Returns whether all processes have got to the end of `time`, rather than being stopped.
     fn run_until(&mut self, time: Tick) -> Result<bool, Fault> {
         loop {
-            let halt = match self.runtime.run_until(Stamp::end_of(time)) {
+            let abort = match self.runtime.run_until(Stamp::end_of(time)) {
                 Reached::Target(next) => break self.next_event = next.time(),
                 Reached::Stopped => return Ok(false),
-                Reached::Halted(halt) => halt,
+                Reached::Aborted(abort) => abort,
             };
             let plan = &self.blueprint.plan;
             let at_risk = plan.model.transition_numbers().any(|t| self.risk.of(plan, t) > 0.0);
-            match halt {
-                Halt::Fault(fault) if !at_risk => return Err(fault),
+            match abort {
+                Abort::Fault(fault) if !at_risk => return Err(fault),
                 // It may be the fruit of a false promise that has not been broken yet.
-                Halt::Fault(_) => self.risk.losses = RISK_LADDER.len() - 1,
-                Halt::LostRisk => {
+                Abort::Fault(_) => self.risk.losses = RISK_LADDER.len() - 1,
+                Abort::LostRisk => {
                     assert!(at_risk, "a process broke a promise that it made without risk");
                     self.risk.losses += 1;
                 }
@@ -144,8 +146,12 @@ impl ProtocolRun {
     fn close_window(&mut self, now: Tick, is_last_of_many: bool) {
         let mut totals = Totals { now, ..Totals::default() };
         self.runtime.for_each_process(|process, context| totals.add(process, context));
-        if let Some(relay) = self.runtime.relay() {
-            totals = relay.cluster.gather(&totals).into_iter().fold(Totals::default(), Totals::and);
+        if let Some(cluster_mail) = self.runtime.cluster_mail() {
+            totals = cluster_mail
+                .cluster
+                .gather(&totals)
+                .into_iter()
+                .fold(Totals::default(), Totals::and);
         }
         let since = totals.firings - self.accounts.totals.firings;
         let is_due =
@@ -211,7 +217,10 @@ impl Run for ProtocolRun {
         let was_cut_short = std::mem::replace(&mut self.cut_short, end < until);
         self.close_window(end, was_cut_short && end == until);
         let took = || began.elapsed();
-        let took = self.runtime.relay().map_or_else(took, |relay| relay.cluster.broadcast(0, took));
+        let took = self
+            .runtime
+            .cluster_mail()
+            .map_or_else(took, |cluster_mail| cluster_mail.cluster.broadcast(0, took));
         self.fit_window(end.saturating_sub(start), self.firings() - before, took);
         Ok(())
     }

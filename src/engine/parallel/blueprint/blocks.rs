@@ -5,7 +5,7 @@ use std::sync::Arc;
 use hashbrown::HashSet;
 
 use super::process::{Block, Destination, Exchange, Kernel, NodeProcess, Outlet};
-use super::{Blueprint, Directory, Minima, Wiring};
+use super::{Blueprint, Directory, Minima, TopologyBuilder};
 use crate::kernel::hold::Hold;
 use crate::kernel::race::Race;
 use crate::kernel::subnet::Source;
@@ -43,7 +43,7 @@ impl BlockLinks {
         plan: &Plan,
         partition: &Partition,
         directory: &Directory,
-        wiring: &mut Wiring,
+        builder: &mut TopologyBuilder,
     ) -> Self {
         let (model, blocks, mut arcs) = (&plan.model, &partition.blocks, Vec::new());
         for t in
@@ -55,12 +55,12 @@ impl BlockLinks {
                 let (to, task) =
                     (Destination::of(blocks, place), |x: u32| directory.tasks[x as usize]);
                 match (to, directory.of(to)) {
-                    (Destination::Place(_), receiver) => drop(wiring.connect(sender, receiver)),
+                    (Destination::Place(_), receiver) => drop(builder.connect(sender, receiver)),
                     (_, receiver) if task(receiver) == task(sender) => {
-                        wiring.funnel(sender, receiver, place)
+                        builder.connect_fan_in(sender, receiver, place)
                     }
                     (Destination::Block(block), receiver) => {
-                        arcs.push((block, (wiring.connect(sender, receiver), place)))
+                        arcs.push((block, (builder.connect(sender, receiver), place)))
                     }
                 }
             }
@@ -72,7 +72,7 @@ impl BlockLinks {
         for block in 0..blocks.len() as u32 {
             let own = Self::of_block(plan, partition, members.as_ref(), block);
             for outlet in own.chunk_by(|a, b| a.to == b.to) {
-                wiring.connect(directory.of_block[block as usize], directory.of(outlet[0].to));
+                builder.connect(directory.of_block[block as usize], directory.of(outlet[0].to));
             }
             links.push(own);
         }

@@ -10,7 +10,7 @@ use std::time::Duration;
 use hashbrown::HashMap;
 
 use super::process::{self, Context, NodeProcess, Observer};
-use super::runtime::{Circuit, Group, Log, Tap, Wiring};
+use super::runtime::{Group, Log, Monitor, Topology, TopologyBuilder};
 use crate::kernel::fault::LoopGuard;
 use crate::kernel::watch::IncrementalWatch;
 use crate::net::Firing;
@@ -78,7 +78,7 @@ pub(super) struct Blueprint {
     pub partition: Arc<Partition>,
     settings: Settings,
     directory: Directory,
-    pub circuit: Circuit,
+    pub topology: Topology,
     nodes: NodeLinks,
     blocks: BlockLinks,
     loop_guard: LoopGuard,
@@ -87,19 +87,21 @@ pub(super) struct Blueprint {
 impl Blueprint {
     pub fn new(plan: Arc<Plan>, partition: Arc<Partition>, settings: Settings) -> Self {
         let directory = Directory::new(&plan, &partition);
-        let mut wiring = Wiring::new(directory.tasks.len());
+        let mut builder = TopologyBuilder::new(directory.tasks.len());
         // The order of these calls gives the ports the order that the processes expect.
-        let nodes = NodeLinks::wire(&plan, &partition, &directory, settings.shortcuts, &mut wiring);
-        let blocks = BlockLinks::wire(&plan, &partition, &directory, &mut wiring);
+        let nodes =
+            NodeLinks::wire(&plan, &partition, &directory, settings.shortcuts, &mut builder);
+        let blocks = BlockLinks::wire(&plan, &partition, &directory, &mut builder);
         let tasks = (0..partition.tasks.len() as u32).map(|task| partition.tasks.range(task));
-        let circuit = wiring.cut(tasks.map(|task| task.start as u32..task.end as u32).collect());
+        let topology =
+            builder.build(tasks.map(|task| task.start as u32..task.end as u32).collect());
         Self {
             loop_guard: LoopGuard::new(&plan),
             plan,
             partition,
             settings,
             directory,
-            circuit,
+            topology,
             nodes,
             blocks,
         }
@@ -146,7 +148,7 @@ impl Blueprint {
         let (plan, members) = (&self.plan, &self.partition.tasks[task as u32]);
         let mut context = Context::new(Arc::clone(plan), streams, self.loop_guard);
         context.race = self.race(members, streams);
-        let frontier = self.circuit.frontier(task).into_iter().collect();
+        let frontier = self.topology.frontier(task).into_iter().collect();
         let processes = members.iter().map(|member| match *member {
             Member::Node(Node::Place(place)) => self.place(place),
             Member::Node(Node::Transition(t)) => self.transition(t, streams, minima.of(t)),
@@ -159,13 +161,15 @@ impl Blueprint {
         });
         let gap = plan.clock.delay(plan.shortest) / members.len().max(1) as u64;
         let log = tracing::enabled!(tracing::Level::TRACE).then(|| self.log(task));
-        let tap = Tap::new(log, self.settings.message_work, self.settings.steps);
-        self.circuit.group(task, processes.collect(), context, gap, tap)
+        let monitor = Monitor::new(log, self.settings.message_work, self.settings.steps);
+        self.topology.group(task, processes.collect(), context, gap, monitor)
     }
 
     fn log(&self, task: usize) -> Log {
-        let routes =
-            self.circuit.routes(task).map(|(a, b)| format!("{} -> {}", self.name(a), self.name(b)));
+        let routes = self
+            .topology
+            .routes(task)
+            .map(|(a, b)| format!("{} -> {}", self.name(a), self.name(b)));
         let rounds = self.plan.model.firing == Firing::Hold;
         Log { routes: routes.collect(), clock: self.plan.clock, rounds }
     }

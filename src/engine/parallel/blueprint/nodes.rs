@@ -1,7 +1,7 @@
 //! Place and transition processes, and the channels of their handshake.
 
 use super::process::{Customer, Firings, Forwarder, Link, NodeProcess, Place, Transition};
-use super::{Blueprint, Directory, Wiring};
+use super::{Blueprint, Directory, TopologyBuilder};
 use crate::analysis::concurrency::most_under_way;
 use crate::net::model::Model;
 use crate::net::rows::Rows;
@@ -54,7 +54,7 @@ impl NodeLinks {
         partition: &Partition,
         directory: &Directory,
         shortcuts: bool,
-        wiring: &mut Wiring,
+        builder: &mut TopologyBuilder,
     ) -> Self {
         let model = &*plan.model;
         // Tokens that are forwarded come in an order of their own, which `trials` would show.
@@ -67,20 +67,20 @@ impl NodeLinks {
 
         let all = spread.clone().flat_map(|t| preconditions(model, t));
         for link in all.clone() {
-            wiring.connect(place(link.place), transition(link.transition));
+            builder.connect(place(link.place), transition(link.transition));
             if !(shortcuts && plan.is_private(link.place)) {
-                wiring.connect(transition(link.transition), place(link.place));
+                builder.connect(transition(link.transition), place(link.place));
             }
         }
         for t in spread {
             for read in model.reads(t) {
-                wiring.connect(place(read), transition(t));
+                builder.connect(place(read), transition(t));
             }
         }
         for (process, member) in (0..).zip(partition.tasks.items()) {
             let &Member::Observer(watch) = member else { continue };
             for &read in &plan.probes.watches[watch as usize].places {
-                wiring.connect(place(read), process);
+                builder.connect(place(read), process);
             }
         }
         let servers = |t| if is_spread(&t) { most_under_way(model, &plan.graph, t) } else { 0 };

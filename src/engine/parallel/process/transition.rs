@@ -117,7 +117,7 @@ impl Transition {
     pub fn run(&mut self, ports: &mut Ports<'_>, context: &mut Context) {
         let starts = self.firings.tally.starts.count;
         // It cannot act before the floor, so whatever came up to there can be summed up.
-        if ports.take_crowded() | self.view.is_some() {
+        if ports.take_long_backlog() | self.view.is_some() {
             self.absorb(ports, context, ports.floor());
         }
         self.step(ports, context);

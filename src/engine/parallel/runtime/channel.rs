@@ -5,7 +5,7 @@ use crate::kernel::stamp::Stamp;
 
 const NONE: u32 = u32::MAX;
 const LISTENED: u32 = 1 << 31;
-const FROM_OUTSIDE: u32 = 1 << 30;
+const REMOTE: u32 = 1 << 30;
 
 /// The receiving end of a channel. It fills one cache line, with its first message.
 #[derive(Debug, Clone, Copy)]
@@ -22,18 +22,18 @@ pub(super) struct Channel {
 }
 
 #[derive(Debug, Clone, Copy)]
-struct Waiting {
+struct Queued {
     stamp: Stamp,
     message: Message,
     next: u32,
     /// How many came before it since the channel's backlog was last empty.
-    place: u32,
+    position: u32,
 }
 
 /// The messages behind the first, for all channels of a group.
 #[derive(Debug)]
 pub(super) struct Backlog {
-    slots: Vec<Waiting>,
+    slots: Vec<Queued>,
     free: u32,
 }
 
@@ -44,25 +44,25 @@ impl Default for Backlog {
 }
 
 impl Channel {
-    pub fn new(receiver: u32, from_outside: bool) -> Self {
+    pub fn new(receiver: u32, is_remote: bool) -> Self {
         Self {
             clock: Stamp::ZERO,
             head: Stamp::NEVER,
             message: Message::Confirm { firings: 0 },
             last: NONE,
-            receiver_and_flags: receiver | LISTENED | if from_outside { FROM_OUTSIDE } else { 0 },
+            receiver_and_flags: receiver | LISTENED | if is_remote { REMOTE } else { 0 },
         }
     }
 
     #[inline(always)]
     pub fn receiver(&self) -> u32 {
-        self.receiver_and_flags & !(LISTENED | FROM_OUTSIDE)
+        self.receiver_and_flags & !(LISTENED | REMOTE)
     }
 
     /// Whether the sender is in another group.
     #[inline(always)]
-    pub fn is_from_outside(&self) -> bool {
-        self.receiver_and_flags & FROM_OUTSIDE != 0
+    pub fn is_remote(&self) -> bool {
+        self.receiver_and_flags & REMOTE != 0
     }
 
     #[inline(always)]
@@ -101,17 +101,17 @@ impl Channel {
     fn push_behind(&mut self, stamp: Stamp, message: Message, backlog: &mut Backlog) -> u32 {
         let Backlog { slots, free } = backlog;
         let slot = if *free == NONE { slots.len() as u32 } else { *free };
-        let (next, place) = match slots.get_mut(self.last as usize) {
-            Some(last) => (std::mem::replace(&mut last.next, slot), last.place.wrapping_add(1)),
+        let (next, position) = match slots.get_mut(self.last as usize) {
+            Some(last) => (std::mem::replace(&mut last.next, slot), last.position.wrapping_add(1)),
             None => (slot, 1),
         };
-        let waiting = Waiting { stamp, message, next, place };
+        let queued = Queued { stamp, message, next, position };
         match slots.get_mut(slot as usize) {
-            Some(reused) => *free = std::mem::replace(reused, waiting).next,
-            None => slots.push(waiting),
+            Some(reused) => *free = std::mem::replace(reused, queued).next,
+            None => slots.push(queued),
         }
         self.last = slot;
-        place
+        position
     }
 
     /// Removes the first message. There must be one.
@@ -123,7 +123,7 @@ impl Channel {
             self.head = Stamp::NEVER;
             return first;
         };
-        let Waiting { stamp, message, next, .. } = slots[slot as usize];
+        let Queued { stamp, message, next, .. } = slots[slot as usize];
         (self.head, self.message) = (stamp, message);
         slots[self.last as usize].next = next;
         slots[slot as usize].next = std::mem::replace(free, slot);

@@ -9,17 +9,17 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use parking_lot::Mutex;
 
 use super::ports::{Ports, Process};
-use super::post::{Envelope, Post, wake};
+use super::router::{Envelope, Outbox, Router, wake};
 use crate::kernel::stamp::Stamp;
 
-/// After this many rounds of promises without a message, the group leaves it to recovery: a cycle
-/// with little lookahead would otherwise crawl forward on promises alone.
+/// After this many rounds of promises without a message, the group waits for deadlock recovery: a
+/// cycle with little lookahead would otherwise advance in tiny steps on promises alone.
 const IDLE_PROMISES: u32 = 4;
 
 /// A group of up to this many channels fits the cache of a core ...
 const CHANNELS_IN_CACHE: usize = 3000;
-/// ... and is fetched whole once a turn has lasted this many steps.
-const STEPS_BEFORE_FETCHING: usize = 12;
+/// ... and is prefetched whole once its processes have run this often in one turn.
+const RUNS_BEFORE_PREFETCH: usize = 12;
 
 /// Where other groups leave mail for one.
 #[derive(Debug, Default)]
@@ -49,26 +49,29 @@ impl Mailbox {
 }
 
 /// What lies outside a group while it runs.
-pub(super) trait Surroundings {
+pub(super) trait Environment {
     fn mailbox(&self) -> &Mailbox;
     /// Moves `mail` to another group's mailbox, and sees to it that the group runs.
     fn dispatch(&self, group: usize, mail: &mut Vec<Envelope>);
     /// Takes the mail of other ranks to the mailboxes.
     fn fetch_mail(&self);
-    fn is_halted(&self) -> bool;
+    fn must_stop(&self) -> bool;
 }
 
 pub(crate) struct Group<P: Process> {
     pub(super) processes: Vec<P>,
     pub(super) context: P::Context,
-    pub(super) post: Post,
+    pub(super) router: Router,
     /// The channels that come from other groups.
-    imports: Vec<u32>,
-    /// The processes near channels to other groups, the farthest first.
+    remote_inlets: Vec<u32>,
+    /// The *frontier*: the processes just upstream of other groups, the farthest first.
     frontier: Vec<u32>,
     incoming: Vec<Envelope>,
-    /// The messages and the work up to the last round of promises, and the rounds since the last new one.
-    traffic: (u64, u32),
+    /// The messages and firings up to the last round of promises.
+    activity: u64,
+    /// The rounds of promises since `activity` last grew.
+    idle_rounds: u32,
+    /// The messages from other groups.
     received: u64,
     /// The floor when half of the allowance of messages to other groups was spent.
     halfway: Option<Stamp>,
@@ -78,20 +81,21 @@ impl<P: Process> Group<P> {
     pub(super) fn new(
         processes: Vec<P>,
         context: P::Context,
-        post: Post,
+        router: Router,
         frontier: Vec<u32>,
     ) -> Self {
-        let imports =
-            (0..).zip(&post.channels).filter(|(_, x)| x.is_from_outside()).map(|x| x.0).collect();
-        let (incoming, traffic) = (Vec::new(), (0, 0));
+        let remote_inlets =
+            (0..).zip(&router.channels).filter(|(_, x)| x.is_remote()).map(|x| x.0).collect();
+
         Self {
             processes,
             context,
-            post,
-            imports,
+            router,
+            remote_inlets,
             frontier,
-            incoming,
-            traffic,
+            incoming: Vec::new(),
+            activity: 0,
+            idle_rounds: 0,
             received: 0,
             halfway: None,
         }
@@ -99,36 +103,37 @@ impl<P: Process> Group<P> {
 
     /// Reads all that the processes will touch. The loads do not depend on each other, so the memory
     /// serves them side by side rather than one at each step.
-    fn fetch(&self) {
-        let Post { channels, desks, outlets, agenda, .. } = &self.post;
+    fn prefetch(&self) {
+        let Router { channels, records, outlets, wait_queue, .. } = &self.router;
         let mut mix = channels.iter().fold(0, |mix, channel| mix ^ channel.clock.time());
-        mix = desks.iter().step_by(4).fold(mix, |mix, desk| mix ^ u64::from(desk.first_outlet));
+        mix =
+            records.iter().step_by(4).fold(mix, |mix, record| mix ^ u64::from(record.first_outlet));
         mix = outlets.iter().step_by(16).fold(mix, |mix, &outlet| mix ^ u64::from(outlet));
-        agenda.fetch();
+        wait_queue.prefetch();
         std::hint::black_box(self.processes.iter().fold(mix, |mix, process| mix ^ process.touch()));
     }
 
-    /// Runs until nothing more can be done without word from another group. It is `cold` if others
-    /// may have had the core since its last turn. If `brief`, it stops after one stretch, and returns
+    /// Runs until nothing more can be done without mail from another group. It is `cold` if others
+    /// may have had the core since its last turn. If `brief`, it stops after one burst, and returns
     /// whether it has more to do.
-    pub(super) fn run(&mut self, outside: &impl Surroundings, cold: bool, brief: bool) -> bool {
-        // Long enough that the promises between two stretches cost little.
-        let stretch = 256 + 8 * self.frontier.len();
-        let mut to_fetch = cold
-            && self.processes.len() > STEPS_BEFORE_FETCHING
-            && self.post.channels.len() <= CHANNELS_IN_CACHE;
-        while !outside.is_halted() {
+    pub(super) fn run(&mut self, environment: &impl Environment, cold: bool, brief: bool) -> bool {
+        // Long enough that the promises between two bursts cost little.
+        let burst = 256 + 8 * self.frontier.len();
+        let mut to_prefetch = cold
+            && self.processes.len() > RUNS_BEFORE_PREFETCH
+            && self.router.channels.len() <= CHANNELS_IN_CACHE;
+        while !environment.must_stop() {
             let blocked =
-                self.run_stretch(if to_fetch { STEPS_BEFORE_FETCHING } else { stretch }, outside);
-            if self.post.halt.is_some() {
+                self.run_burst(if to_prefetch { RUNS_BEFORE_PREFETCH } else { burst }, environment);
+            if self.router.abort.is_some() {
                 return false;
             }
-            if std::mem::take(&mut to_fetch) && !blocked {
-                self.fetch();
+            if std::mem::take(&mut to_prefetch) && !blocked {
+                self.prefetch();
                 continue;
             }
             self.make_promises();
-            self.dispatch(outside);
+            self.dispatch(environment);
             if blocked || brief {
                 return !blocked;
             }
@@ -136,33 +141,33 @@ impl<P: Process> Group<P> {
         false
     }
 
-    /// Runs up to `steps` processes, and returns whether all are blocked.
-    fn run_stretch(&mut self, steps: usize, outside: &impl Surroundings) -> bool {
-        outside.fetch_mail();
-        self.collect(outside.mailbox());
-        for _ in 0..steps {
+    /// Runs up to `runs` processes, and returns whether all are blocked.
+    fn run_burst(&mut self, runs: usize, environment: &impl Environment) -> bool {
+        environment.fetch_mail();
+        self.collect(environment.mailbox());
+        for _ in 0..runs {
             let process = loop {
-                if let Some(process) = self.post.ready.pop_front() {
+                if let Some(process) = self.router.ready.pop_front() {
                     break process;
                 }
-                self.dispatch(outside);
+                self.dispatch(environment);
 
-                if !self.raise_floor() && !self.collect(outside.mailbox()) {
+                if !self.raise_floor() && !self.collect(environment.mailbox()) {
                     return true;
                 }
             };
 
-            let mut ports = Ports::new(&mut self.post, process);
+            let mut ports = Ports::new(&mut self.router, process);
             self.processes[process as usize].run(&mut ports, &mut self.context);
             let Ports { wanted, blocker, paused, .. } = ports;
-            let desk = &mut self.post.desks[process as usize];
+            let record = &mut self.router.records[process as usize];
             // No process has a channel to itself, so nothing can have come meanwhile.
-            (desk.ready, desk.blocker) = (false, blocker);
-            self.post.agenda.set(process, wanted);
+            (record.ready, record.blocker) = (false, blocker);
+            self.router.wait_queue.set(process, wanted);
             if paused {
-                wake(&mut self.post.desks, &mut self.post.ready, process);
+                wake(&mut self.router.records, &mut self.router.ready, process);
             }
-            if paused | self.post.halt.is_some() {
+            if paused | self.router.abort.is_some() {
                 break;
             }
         }
@@ -176,61 +181,76 @@ impl<P: Process> Group<P> {
             mailbox.swap(&mut self.incoming);
             for envelope in self.incoming.drain(..) {
                 self.received += u64::from(envelope.message.is_some());
-                self.post.receive(envelope);
+                self.router.receive(envelope);
             }
         }
         filled
     }
 
     #[inline(always)]
-    fn dispatch(&mut self, outside: &impl Surroundings) {
-        if !std::mem::take(&mut self.post.has_outgoing) {
+    fn dispatch(&mut self, environment: &impl Environment) {
+        if !std::mem::take(&mut self.router.has_outgoing) {
             return;
         }
-        for (group, mail) in self.post.outboxes.iter_mut().filter(|(_, mail)| !mail.is_empty()) {
-            outside.dispatch(*group, mail);
+        for Outbox { group, mail } in self.router.outboxes.iter_mut().filter(|x| !x.mail.is_empty())
+        {
+            environment.dispatch(*group, mail);
         }
-        if 2 * self.post.sent_abroad > self.allowance() {
-            self.halfway.get_or_insert(self.post.floor);
+        if 2 * self.router.sent_remote > self.allowance() {
+            self.halfway.get_or_insert(self.router.floor);
         }
     }
 
     /// The messages that the group may send to others before it waits for them to catch up.
     fn allowance(&self) -> u64 {
-        (1 << 15) + 256 * self.post.remotes.len() as u64
+        (1 << 15) + 256 * self.router.remotes.len() as u64
     }
 
-    /// Releases the processes that wait for the earliest stamp, if no other group can undercut it.
+    /// Releases the processes that wait for the earliest stamp, if no other group can send an earlier one.
     #[inline(always)]
     fn raise_floor(&mut self) -> bool {
-        let stalled = self.post.sent_abroad > self.allowance();
-        let Post { agenda, desks, ready, channels, floor, border, target, counts, .. } =
-            &mut self.post;
+        let stalled = self.router.sent_remote > self.allowance();
+        let Router {
+            wait_queue,
+            records,
+            ready,
+            channels,
+            floor,
+            remote_horizon,
+            target,
+            counts,
+            ..
+        } = &mut self.router;
         loop {
-            let ceiling = if stalled { *floor } else { border.previous().min(*target).max(*floor) };
-            if let Some(stamp) = agenda.release(ceiling, |process| wake(desks, ready, process)) {
+            let ceiling =
+                if stalled { *floor } else { remote_horizon.previous().min(*target).max(*floor) };
+            if let Some(stamp) =
+                wait_queue.release(ceiling, |process| wake(records, ready, process))
+            {
                 *floor = stamp.max(*floor);
                 counts.recoveries += 1;
                 return true;
             }
-            let imports = self.imports.iter().map(|&channel| &channels[channel as usize]);
+            let remote_inlets =
+                self.remote_inlets.iter().map(|&channel| &channels[channel as usize]);
             let clocks =
-                imports.filter(|channel| channel.is_listened()).map(|channel| channel.clock);
-            let known = std::mem::replace(border, clocks.min().unwrap_or(Stamp::NEVER));
-            if *border <= known {
+                remote_inlets.filter(|channel| channel.is_listened()).map(|channel| channel.clock);
+            let known = std::mem::replace(remote_horizon, clocks.min().unwrap_or(Stamp::NEVER));
+            if *remote_horizon <= known {
                 *floor = ceiling;
                 return false;
             }
         }
     }
 
-    /// Lets the processes on the way to other groups look ahead, each on the word of those before it.
+    /// Lets the frontier look ahead. Each process builds on the promises of those upstream of it.
     fn make_promises(&mut self) {
-        let traffic = self.post.counts.messages() + self.received + self.post.work;
-        self.traffic = (traffic, if traffic == self.traffic.0 { self.traffic.1 + 1 } else { 0 });
-        if self.traffic.1 < IDLE_PROMISES {
+        let activity = self.router.counts.messages() + self.received + self.router.work;
+        self.idle_rounds = if activity == self.activity { self.idle_rounds + 1 } else { 0 };
+        self.activity = activity;
+        if self.idle_rounds < IDLE_PROMISES {
             for &process in &self.frontier {
-                let mut ports = Ports::new(&mut self.post, process);
+                let mut ports = Ports::new(&mut self.router, process);
                 self.processes[process as usize].look_ahead(&mut ports, &mut self.context);
             }
         }
@@ -238,19 +258,19 @@ impl<P: Process> Group<P> {
 
     /// The earliest stamp that a process waits for. It is exact up to the target.
     pub(super) fn first_wanted(&mut self) -> Stamp {
-        self.post.agenda.first(self.post.target)
+        self.router.wait_queue.first(self.router.target)
     }
 
     /// Learns that no process of the run waits for a stamp before `earliest`, and returns whether
     /// that gives the group something to do.
     pub(super) fn recover(&mut self, earliest: Stamp) -> bool {
-        let stalled = self.post.sent_abroad > self.allowance();
+        let stalled = self.router.sent_remote > self.allowance();
         let renewed = self.halfway.take_if(|halfway| *halfway <= earliest).is_some();
         if renewed {
-            self.post.sent_abroad = 0;
+            self.router.sent_remote = 0;
         }
-        self.post.floor = self.post.floor.max(earliest);
-        self.traffic.1 = 0;
+        self.router.floor = self.router.floor.max(earliest);
+        self.idle_rounds = 0;
         (stalled && renewed) || self.first_wanted() <= earliest
     }
 }

@@ -50,6 +50,11 @@ impl Message {
     }
 }
 
+#[cold]
+pub(crate) fn unexpected(message: Message) -> ! {
+    unreachable!("the protocol does not allow {message} here")
+}
+
 impl fmt::Display for Message {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match *self {

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use super::channel::Channel;
 use super::message::Message;
-use super::post::{Halt, NO_BLOCKER, Post};
+use super::router::{Abort, NO_BLOCKER, Router};
 use crate::kernel::fault::{Cause, Fault};
 use crate::kernel::stamp::Stamp;
 
@@ -26,7 +26,7 @@ pub(crate) trait Process: Send + 'static {
 
     fn run(&mut self, ports: &mut Ports<'_>, context: &mut Self::Context);
 
-    /// Reads a word of each cache line of its state, and returns any mix of them.
+    /// Brings its state into the cache: reads a word of each line, and returns any mix of them.
     fn touch(&self) -> u64 {
         0
     }
@@ -38,7 +38,7 @@ pub(crate) trait Process: Send + 'static {
 /// Inlets and outlets are numbered from 0, each in the order in which they were connected.
 /// A process starts out listening to all its inlets.
 pub(crate) struct Ports<'a> {
-    post: &'a mut Post,
+    router: &'a mut Router,
     process: u32,
     inlets: Range<usize>,
     first_outlet: usize,
@@ -53,17 +53,17 @@ pub(crate) struct Ports<'a> {
 
 impl<'a> Ports<'a> {
     #[inline(always)]
-    pub(super) fn new(post: &'a mut Post, process: u32) -> Self {
-        let desk = post.desks[process as usize];
-        let inlets = desk.inlets[0] as usize..desk.inlets[1] as usize;
+    pub(super) fn new(router: &'a mut Router, process: u32) -> Self {
+        let record = router.records[process as usize];
+        let inlets = record.first_inlet as usize..record.end_inlet as usize;
         Self {
-            post,
+            router,
             process,
             inlets,
-            first_outlet: desk.first_outlet as usize,
+            first_outlet: record.first_outlet as usize,
             wanted: Stamp::NEVER,
             blocker: NO_BLOCKER,
-            last_blocker: desk.blocker,
+            last_blocker: record.blocker,
             paused: false,
         }
     }
@@ -75,21 +75,21 @@ impl<'a> Ports<'a> {
 
     #[inline(always)]
     fn channel(&self, inlet: usize) -> &Channel {
-        &self.post.channels[self.inlets.start + inlet]
+        &self.router.channels[self.inlets.start + inlet]
     }
 
     /// Selective receive: leaves an inlet out of the horizon, and its messages where they are.
     #[inline(always)]
     pub fn ignore(&mut self, inlet: usize) {
-        self.post.channels[self.inlets.start + inlet].set_listened(false);
+        self.router.channels[self.inlets.start + inlet].set_listened(false);
     }
 
     #[inline(always)]
     pub fn listen(&mut self, inlet: usize) {
-        let channel = &mut self.post.channels[self.inlets.start + inlet];
+        let channel = &mut self.router.channels[self.inlets.start + inlet];
         channel.set_listened(true);
-        if channel.is_from_outside() {
-            self.post.border = self.post.border.min(channel.clock);
+        if channel.is_remote() {
+            self.router.remote_horizon = self.router.remote_horizon.min(channel.clock);
         }
     }
 
@@ -97,25 +97,25 @@ impl<'a> Ports<'a> {
     /// If there is none yet, the inlet is listened to.
     #[inline(always)]
     pub fn receive_from(&mut self, inlet: usize) -> Option<(Stamp, Message)> {
-        let channel = &mut self.post.channels[self.inlets.start + inlet];
+        let channel = &mut self.router.channels[self.inlets.start + inlet];
         if !channel.has_message() {
             self.listen(inlet);
             return None;
         }
         channel.set_listened(false);
-        Some(self.post.pop(self.inlets.start + inlet))
+        Some(self.router.pop(self.inlets.start + inlet))
     }
 
     /// The next message of an inlet, if it has come and is stamped `latest` at most.
     #[inline(always)]
     pub fn receive_until(&mut self, inlet: usize, latest: Stamp) -> Option<(Stamp, Message)> {
-        (self.channel(inlet).head <= latest).then(|| self.post.pop(self.inlets.start + inlet))
+        (self.channel(inlet).head <= latest).then(|| self.router.pop(self.inlets.start + inlet))
     }
 
     /// The earliest message on the inlets that are listened to. An ignored inlet may have earlier ones.
     #[inline(always)]
     fn first_message(&self) -> Stamp {
-        let channels = self.post.channels[self.inlets.clone()].iter();
+        let channels = self.router.channels[self.inlets.clone()].iter();
         channels
             .filter(|x| x.has_message() && x.is_listened())
             .fold(Stamp::NEVER, |first, x| first.min(x.head))
@@ -124,7 +124,7 @@ impl<'a> Ports<'a> {
     /// The message acceptance horizon: the earliest clock of an inlet that is listened to, and that inlet.
     #[inline(always)]
     fn horizon(&self) -> (Stamp, usize) {
-        let channels = self.post.channels[self.inlets.clone()].iter().zip(0..);
+        let channels = self.router.channels[self.inlets.clone()].iter().zip(0..);
         channels.fold((Stamp::NEVER, usize::MAX), |least, (channel, inlet)| {
             select_unpredictable(
                 (channel.clock < least.0) & channel.is_listened(),
@@ -149,7 +149,7 @@ impl<'a> Ports<'a> {
 
     #[inline(always)]
     fn next(&mut self, first: Stamp, is_within: impl Fn(Stamp, Stamp) -> bool) -> Option<Stamp> {
-        if first <= self.post.floor {
+        if first <= self.router.floor {
             return Some(first);
         }
         self.blocker = self.last_blocker;
@@ -171,7 +171,7 @@ impl<'a> Ports<'a> {
 
     /// The latest stamp that may be acted on, and up to which every message has come.
     pub fn complete(&self) -> Stamp {
-        self.horizon().0.previous().min(self.post.target).max(self.post.floor)
+        self.horizon().0.previous().min(self.router.target).max(self.router.floor)
     }
 
     /// Asks to be run again as soon as the group has sent its mail and fetched what has come.
@@ -181,9 +181,9 @@ impl<'a> Ports<'a> {
 
     /// Reports firings that no message shows.
     pub fn add_work(&mut self, firings: u64) {
-        self.post.work += firings;
-        if let Some(tap) = &mut self.post.tap {
-            tap.fired(self.process, firings);
+        self.router.work += firings;
+        if let Some(monitor) = &mut self.router.monitor {
+            monitor.fired(self.process, firings);
         }
     }
 
@@ -194,7 +194,7 @@ impl<'a> Ports<'a> {
 
     #[inline(always)]
     fn admit(&mut self, stamp: Stamp, within_horizon: bool) -> Option<Stamp> {
-        if stamp <= self.post.floor || (within_horizon && stamp <= self.post.target) {
+        if stamp <= self.router.floor || (within_horizon && stamp <= self.router.target) {
             return Some(stamp);
         }
         self.wait_for(stamp);
@@ -204,9 +204,9 @@ impl<'a> Ports<'a> {
     /// Whether the process may start something new at `stamp`. If not, it waits for it.
     #[inline(always)]
     pub fn may_act(&mut self, stamp: Stamp, may_run_ahead: bool) -> bool {
-        let credit = &mut self.post.desks[self.process as usize].credit;
+        let credit = &mut self.router.records[self.process as usize].credit;
         let ahead = *credit > 0 && may_run_ahead;
-        *credit = if stamp <= self.post.floor { RUN_AHEAD } else { credit.saturating_sub(1) };
+        *credit = if stamp <= self.router.floor { RUN_AHEAD } else { credit.saturating_sub(1) };
         self.admit(stamp, ahead).is_some()
     }
 
@@ -219,12 +219,12 @@ impl<'a> Ports<'a> {
     /// The process will not act before this stamp, and has every message up to it.
     #[inline(always)]
     pub fn floor(&self) -> Stamp {
-        self.post.floor
+        self.router.floor
     }
 
-    /// The end of the stretch of time that is being simulated.
+    /// The stamp up to which the run is asked to go.
     pub fn target(&self) -> Stamp {
-        self.post.target
+        self.router.target
     }
 
     /// The earliest stamp that the next message of an inlet can have.
@@ -238,30 +238,30 @@ impl<'a> Ports<'a> {
     #[inline(always)]
     pub fn earliest(&self, inlets: Range<usize>) -> Stamp {
         let listened = inlets.map(|inlet| self.channel(inlet)).filter(|x| x.is_listened());
-        listened.map(Channel::bound).min().unwrap_or(Stamp::NEVER).max(self.post.floor)
+        listened.map(Channel::bound).min().unwrap_or(Stamp::NEVER).max(self.router.floor)
     }
 
     /// Whether many messages have piled up on an inlet since this was last asked.
     #[inline(always)]
-    pub fn take_crowded(&mut self) -> bool {
-        std::mem::take(&mut self.post.desks[self.process as usize].crowded)
+    pub fn take_long_backlog(&mut self) -> bool {
+        std::mem::take(&mut self.router.records[self.process as usize].has_long_backlog)
     }
 
     #[inline(always)]
     pub fn send(&mut self, outlet: usize, stamp: Stamp, message: Message) {
-        self.post.send(self.process, self.first_outlet + outlet, stamp, message);
+        self.router.send(self.process, self.first_outlet + outlet, stamp, message);
     }
 
     /// Promises that no later message on an outlet is stamped before `stamp`. Breaking a promise
-    /// is always noticed, and halts the run as a lost risk.
+    /// is always noticed, and aborts the run as a lost risk.
     #[inline(always)]
     pub fn promise(&mut self, outlet: usize, stamp: Stamp) {
-        self.post.promise(self.first_outlet + outlet, stamp);
+        self.router.promise(self.first_outlet + outlet, stamp);
     }
 
-    /// Halts the run.
+    /// Aborts the run.
     #[cold]
     pub fn fail(&mut self, stamp: Stamp, cause: Cause) {
-        self.post.stop(Halt::Fault(Fault { time: stamp.time().into(), cause }));
+        self.router.abort(Abort::Fault(Fault { time: stamp.time().into(), cause }));
     }
 }

@@ -18,23 +18,29 @@ pub(super) fn spawn(work: impl FnOnce() + Send + 'static) -> Option<JoinHandle<(
 }
 
 /// A pause this long between two polls means that another thread has had the core.
-const DISPLACED: Duration = Duration::from_micros(700);
-/// The shortest and the longest time for which a displaced worker stands aside.
-const ABSENCE: (Duration, Duration) = (Duration::from_millis(1), Duration::from_millis(128));
+const PREEMPTED: Duration = Duration::from_micros(700);
+/// How long a worker sleeps after it has been preempted.
+const SHORTEST_SLEEP: Duration = Duration::from_millis(1);
+const LONGEST_SLEEP: Duration = Duration::from_millis(128);
+
+#[derive(Debug, Clone, Copy)]
+struct Sleep {
+    length: Duration,
+    ended: Instant,
+}
 
 /// How one worker waits.
 ///
-/// Where the cores are short, tasks that answer each other get on only while all their workers
+/// With too few cores, tasks that answer each other make progress only while all their workers
 /// happen to run. So a worker that loses its core while it waits leaves its tasks to the others
 /// for a while, and for longer each time that this happens again soon.
 #[derive(Debug, Default)]
-pub(super) struct Patience {
-    /// Its last absence, and when that ended.
-    absence: Cell<Option<(Duration, Instant)>>,
-    displaced: Cell<bool>,
+pub(super) struct Spinner {
+    last_sleep: Cell<Option<Sleep>>,
+    preempted: Cell<bool>,
 }
 
-impl Patience {
+impl Spinner {
     /// Polls for a short while, giving the core to any other thread that wants it.
     pub fn spin_until(&self, condition: impl Fn() -> bool) -> bool {
         let (backoff, start) = (Backoff::new(), Instant::now());
@@ -45,43 +51,43 @@ impl Patience {
             }
             backoff.snooze();
         }
-        self.displaced.set(start.elapsed() > DISPLACED);
+        self.preempted.set(start.elapsed() > PREEMPTED);
         condition()
     }
 
     /// Sleeps if the last spin lost the core. Unparking the thread ends the sleep.
-    pub fn stand_aside_if_displaced(&self) {
-        if self.displaced.take() {
-            let again = self.absence.get().filter(|(_, end)| end.elapsed() < 16 * ABSENCE.0);
-            let length = again.map_or(ABSENCE.0, |(length, _)| (4 * length).min(ABSENCE.1));
+    pub fn sleep_if_preempted(&self) {
+        if self.preempted.take() {
+            let recent = self.last_sleep.get().filter(|x| x.ended.elapsed() < 16 * SHORTEST_SLEEP);
+            let length = recent.map_or(SHORTEST_SLEEP, |x| (4 * x.length).min(LONGEST_SLEEP));
             std::thread::park_timeout(length);
-            self.absence.set(Some((length, Instant::now())));
+            self.last_sleep.set(Some(Sleep { length, ended: Instant::now() }));
         }
     }
 }
 
-/// Where idle workers sleep.
+/// What idle workers sleep on.
 #[derive(Debug, Default)]
-pub(super) struct Dormitory {
-    door: parking_lot::Mutex<()>,
-    bell: parking_lot::Condvar,
+pub(super) struct WakeSignal {
+    mutex: parking_lot::Mutex<()>,
+    condvar: parking_lot::Condvar,
 }
 
-impl Dormitory {
-    /// Sleeps until the next ring, unless `awake` holds. No ring can fall between the two.
+impl WakeSignal {
+    /// Sleeps until the next `notify`, unless `awake` holds. None can fall between the test and the sleep.
     pub fn sleep_unless(&self, awake: impl FnOnce() -> bool) {
-        let mut door = self.door.lock();
+        let mut guard = self.mutex.lock();
         if !awake() {
-            self.bell.wait(&mut door);
+            self.condvar.wait(&mut guard);
         }
     }
 
-    pub fn ring(&self, for_all: bool) {
-        let _door = self.door.lock();
+    pub fn notify(&self, for_all: bool) {
+        let _guard = self.mutex.lock();
         if for_all {
-            self.bell.notify_all();
+            self.condvar.notify_all();
         } else {
-            self.bell.notify_one();
+            self.condvar.notify_one();
         }
     }
 }

@@ -40,16 +40,16 @@ impl Process for Toy {
 
 /// Whether the place's own horizon reached the Deposit, and the deadlocks that had to be broken.
 fn deliver(selective: bool) -> (bool, u64) {
-    let mut wiring = Wiring::new(3);
-    wiring.connect(0, 2);
-    wiring.connect(1, 2);
-    let circuit = wiring.cut(vec![0..1, 1..2, 2..3]);
+    let mut builder = TopologyBuilder::new(3);
+    builder.connect(0, 2);
+    builder.connect(1, 2);
+    let topology = builder.build(vec![0..1, 1..2, 2..3]);
     let toys =
         [Toy::Source { sent: false }, Toy::Silent, Toy::Place { selective, within_horizon: None }];
     let groups = toys
         .into_iter()
         .enumerate()
-        .map(|(number, toy)| circuit.group(number, vec![toy], (), 1, None));
+        .map(|(number, toy)| topology.group(number, vec![toy], (), 1, None));
     let mut runtime = Runtime::new(groups.collect(), 1, Arc::default(), Duration::ZERO, None);
     assert_eq!(runtime.run_until(Stamp::end_of(10)), Reached::Target(Stamp::NEVER));
     let mut verdict = None;
@@ -60,7 +60,7 @@ fn deliver(selective: bool) -> (bool, u64) {
     });
     (
         verdict.expect("the Deposit is received in the end"),
-        runtime.pool.job().recoveries.load(Ordering::Relaxed),
+        runtime.pool.workload().recoveries.load(Ordering::Relaxed),
     )
 }
 

@@ -7,25 +7,27 @@ use crate::kernel::calendar::Calendar;
 use crate::kernel::stamp::Stamp;
 use crate::plan::clock::{NEVER, Tick};
 
-/// An entry is not removed when its process changes its mind; it is skipped when it comes up.
+/// An entry is not removed when its process waits for another stamp; it is skipped when it comes up.
 #[derive(Debug)]
-pub(super) struct Agenda {
+pub(super) struct WaitQueue {
     /// For each process, the stamp that it waits for, or [`Stamp::NEVER`].
     wanted: Vec<Stamp>,
+    /// The entries up to the time `opened`, by stamp and process.
     soon: BinaryHeap<Reverse<(Stamp, u32)>>,
     later: Calendar<u32>,
     /// Every entry of `later` is after this time.
     opened: Tick,
 }
 
-impl Agenda {
+impl WaitQueue {
+    /// `gap` is a guess at the time between two entries.
     pub fn new(processes: usize, gap: Tick) -> Self {
         let wanted = vec![Stamp::NEVER; processes];
         Self { wanted, soon: BinaryHeap::new(), later: Calendar::new(gap), opened: 0 }
     }
 
     /// Brings it into the cache.
-    pub fn fetch(&self) {
+    pub fn prefetch(&self) {
         std::hint::black_box(self.wanted.iter().step_by(4).fold(0, |mix, x| mix ^ x.time()));
         self.later.fetch();
     }
@@ -39,7 +41,7 @@ impl Agenda {
         if std::mem::replace(&mut self.wanted[process as usize], stamp) != stamp
             && stamp != Stamp::NEVER
         {
-            self.file(process, stamp);
+            self.insert(process, stamp);
         }
     }
 
@@ -49,7 +51,7 @@ impl Agenda {
     }
 
     #[inline]
-    fn file(&mut self, process: u32, stamp: Stamp) {
+    fn insert(&mut self, process: u32, stamp: Stamp) {
         if stamp.time() <= self.opened {
             self.soon.push(Reverse((stamp, process)));
         } else {
@@ -80,15 +82,15 @@ impl Agenda {
                 }
                 self.soon.pop();
             }
-            let mut entry = self.later.pop(until)?;
-            self.opened = entry.0;
+            let (mut time, mut process) = self.later.pop(until)?;
+            self.opened = time;
             loop {
-                let stamp = self.wanted(entry.1);
-                if stamp.time() == entry.0 {
-                    self.soon.push(Reverse((stamp, entry.1)));
+                let stamp = self.wanted(process);
+                if stamp.time() == time {
+                    self.soon.push(Reverse((stamp, process)));
                 }
-                let Some(next) = self.later.pop(entry.0) else { break };
-                entry = next;
+                let Some(next) = self.later.pop(time) else { break };
+                (time, process) = next;
             }
         }
     }

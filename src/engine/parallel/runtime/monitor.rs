@@ -1,4 +1,4 @@
-//! What can be attached to a group's messages: a log, added work, and a record of what caused what.
+//! Instruments on a group's messages: a log, added work, and a record of which caused which.
 
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
@@ -20,7 +20,7 @@ pub(crate) struct Log {
 
 /// The sending of one message, with the work that led up to it.
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct Step {
+pub(crate) struct RecordedStep {
     pub stamp: Stamp,
     pub sender: u32,
     /// Among the outlets of the whole group.
@@ -32,39 +32,49 @@ pub(crate) struct Step {
     pub is_deposit: bool,
 }
 
+/// What a process has done since its last step.
 #[derive(Debug, Default)]
-pub(crate) struct Tap {
+struct Pending {
+    /// The steps whose messages it has taken.
+    causes: Vec<u32>,
+    firings: u32,
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Monitor {
     pub log: Option<Log>,
     /// How long the sender of each message is kept busy.
     pub work: Duration,
-    /// The steps are recorded up to this number. The group must be the only one, with no funnels.
-    pub room: usize,
-    pub steps: Vec<Step>,
+    /// The steps are recorded up to this number. The group must be the only one, with no fan-ins.
+    pub most_steps: usize,
+    pub steps: Vec<RecordedStep>,
     /// By channel, the steps whose messages wait there.
     unread: HashMap<u32, VecDeque<u32>>,
-    /// By process, the steps whose messages it has taken since its own last, and its firings.
-    pending: HashMap<u32, (Vec<u32>, u32)>,
+    /// By process.
+    pending: HashMap<u32, Pending>,
 }
 
-impl Tap {
-    pub fn new(log: Option<Log>, work: Duration, room: usize) -> Option<Self> {
-        (log.is_some() || !work.is_zero() || room > 0).then(|| Self {
+impl Monitor {
+    /// `None` if there is nothing for it to do.
+    pub fn new(log: Option<Log>, work: Duration, most_steps: usize) -> Option<Self> {
+        (log.is_some() || !work.is_zero() || most_steps > 0).then(|| Self {
             log,
             work,
-            room,
+            most_steps,
             ..Self::default()
         })
     }
 
     fn is_recording(&self) -> bool {
-        self.steps.len() < self.room
+        self.steps.len() < self.most_steps
     }
 
     #[cold]
     pub(super) fn sent(
         &mut self,
         sender: u32,
-        (outlet, channel): (usize, u32),
+        outlet: usize,
+        channel: u32,
         stamp: Stamp,
         message: Message,
     ) {
@@ -84,10 +94,10 @@ impl Tap {
         }
         if self.is_recording() {
             let number = self.steps.len() as u32;
-            let (causes, firings) = self.pending.entry(sender).or_default();
+            let Pending { causes, firings } = self.pending.entry(sender).or_default();
             causes.drain(..).for_each(|cause| self.steps[cause as usize].effect = Some(number));
             self.unread.entry(channel).or_default().push_back(number);
-            self.steps.push(Step {
+            self.steps.push(RecordedStep {
                 stamp,
                 sender,
                 outlet: outlet as u32,
@@ -102,14 +112,14 @@ impl Tap {
     pub(super) fn received(&mut self, receiver: u32, channel: usize) {
         if self.is_recording() {
             let cause = self.unread.get_mut(&(channel as u32)).and_then(VecDeque::pop_front);
-            self.pending.entry(receiver).or_default().0.extend(cause);
+            self.pending.entry(receiver).or_default().causes.extend(cause);
         }
     }
 
     #[cold]
     pub(super) fn fired(&mut self, block: u32, firings: u64) {
         if self.is_recording() {
-            let since = &mut self.pending.entry(block).or_default().1;
+            let since = &mut self.pending.entry(block).or_default().firings;
             *since = since.saturating_add(firings.try_into().unwrap_or(u32::MAX));
         }
     }
