@@ -1,6 +1,6 @@
 //! A copy of the accounts of all processes, at a time that all have reached.
 
-use super::process::{Context, NodeProcess};
+use super::process::{Context, LogicalProcess};
 use super::runtime::Stamp;
 use crate::kernel::ledger::{Flow, Tally};
 use crate::kernel::watch::WatchReading;
@@ -21,14 +21,14 @@ pub(super) struct Totals {
 
 impl Totals {
     /// Brings a process's accounts up to `now`, and counts them in.
-    pub fn add(&mut self, process: &mut NodeProcess, context: &Context) {
+    pub fn add(&mut self, process: &mut LogicalProcess, context: &Context) {
         let (firings, (alive, last_event)) = match process {
-            NodeProcess::Transition(transition) => {
+            LogicalProcess::Transition(transition) => {
                 let own = &mut transition.firings;
-                own.book_until(Stamp::end_of(self.now));
+                own.record_ends_until(Stamp::end_of(self.now));
                 (own.tally.ends.count, (own.tally.under_way() > 0, own.last_end))
             }
-            NodeProcess::Block(block) => (block.exchange.firings, block.life(context)),
+            LogicalProcess::Block(block) => (block.exchange.firings, block.life(context)),
             _ => return,
         };
         *self = self.and(Self { now: self.now, firings, alive, last_event });
@@ -68,10 +68,16 @@ impl Accounts {
     }
 
     /// Copies the accounts of a process, which are up to the time of the totals.
-    pub fn copy(&mut self, plan: &Plan, blocks: &Blocks, process: &NodeProcess, context: &Context) {
+    pub fn copy(
+        &mut self,
+        plan: &Plan,
+        blocks: &Blocks,
+        process: &LogicalProcess,
+        context: &Context,
+    ) {
         let now = self.totals.now;
         match process {
-            NodeProcess::Transition(transition) => {
+            LogicalProcess::Transition(transition) => {
                 let own = &transition.firings;
                 self.tallies[own.transition as usize] = own.tally;
                 let flows = own.branch_ends().chain(own.varying_flows());
@@ -80,10 +86,10 @@ impl Accounts {
                     .zip(flows)
                     .for_each(|(x, flow)| self.arcs[x] = flow);
             }
-            NodeProcess::Observer(observer) => {
-                self.watches[observer.watch as usize] = observer.follower.read(now);
+            LogicalProcess::Observer(observer) => {
+                self.watches[observer.watch as usize] = observer.tracker.read(now);
             }
-            NodeProcess::Block(block) => {
+            LogicalProcess::Block(block) => {
                 let ledger = block.ledger(context);
                 for &t in &blocks.transitions[block.number] {
                     self.tallies[t as usize] = ledger.tally_of(t);
@@ -96,7 +102,7 @@ impl Accounts {
                     self.watches[watch as usize] = ledger.watch_of(watch, now);
                 }
             }
-            NodeProcess::Place(_) | NodeProcess::Forwarder(_) => {}
+            LogicalProcess::Place(_) | LogicalProcess::Forwarder(_) => {}
         }
     }
 }

@@ -27,7 +27,7 @@ use blueprint::Blueprint;
 pub(crate) use blueprint::Settings;
 pub(crate) use dependencies::DependencyGraph;
 pub(crate) use distributed::DistributedRun;
-use process::NodeProcess;
+use process::LogicalProcess;
 pub use runtime::ProtocolCounts;
 use runtime::{Abort, ClusterMail, Reached, Runtime, Stamp};
 
@@ -47,7 +47,7 @@ const GRACE: Duration = Duration::from_millis(200);
 /// and then, for a run that is stopped in the middle of a window to go back to.
 pub(crate) struct ProtocolRun {
     blueprint: Blueprint,
-    runtime: Runtime<NodeProcess>,
+    runtime: Runtime<LogicalProcess>,
     streams: Streams,
     risk: Risk,
     accounts: Accounts,
@@ -189,7 +189,7 @@ impl ProtocolRun {
     ) -> Option<T> {
         let task = self.ahead.map(|_| self.blueprint.task_of(block()))?;
         self.runtime.with_first(task, |process, context| match process {
-            NodeProcess::Block(block) => Some(read(block.ledger(context))),
+            LogicalProcess::Block(block) => Some(read(block.ledger(context))),
             _ => None,
         })
     }
@@ -228,7 +228,7 @@ impl Run for ProtocolRun {
     fn busy_time(&mut self) -> Duration {
         let mut busy = Duration::ZERO;
         self.runtime.for_each_process(|process, _| {
-            if let NodeProcess::Block(block) = process {
+            if let LogicalProcess::Block(block) = process {
                 busy += block.exchange.busy;
             }
         });

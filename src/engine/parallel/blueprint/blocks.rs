@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use hashbrown::HashSet;
 
-use super::process::{Block, Destination, Exchange, Kernel, NodeProcess, Outlet};
+use super::process::{Block, BlockKernel, Destination, Exchange, LogicalProcess, Outlet};
 use super::{Blueprint, Directory, Minima, TopologyBuilder};
 use crate::kernel::hold::Hold;
 use crate::kernel::race::Race;
@@ -137,7 +137,7 @@ impl Blueprint {
         frontier: &HashSet<u32>,
         streams: Streams,
         minima: &mut Minima<'_>,
-    ) -> NodeProcess {
+    ) -> LogicalProcess {
         let (plan, blocks) = (&self.plan, &self.partition.blocks);
         let outlets = self.blocks.links[number].chunk_by(|a, b| a.to == b.to).map(|links| {
             let sources =
@@ -163,10 +163,10 @@ impl Blueprint {
         let kernel = match plan.model.firing {
             Firing::Hold => {
                 let share = BlockRange::new(Arc::clone(blocks), number..number + 1);
-                Kernel::Hold(Box::new(Hold::new(plan, &share, streams, self.loop_guard)))
+                BlockKernel::Hold(Box::new(Hold::new(plan, &share, streams, self.loop_guard)))
             }
-            Firing::Race => Kernel::Race,
+            Firing::Race => BlockKernel::Race,
         };
-        NodeProcess::Block(Box::new(Block { number, kernel, exchange }))
+        LogicalProcess::Block(Box::new(Block { number, kernel, exchange }))
     }
 }

@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use hashbrown::HashMap;
 
-use super::process::{self, Context, NodeProcess, Observer};
+use super::process::{self, Context, LogicalProcess, Observer};
 use super::runtime::{Group, Log, Monitor, Topology, TopologyBuilder};
 use crate::kernel::fault::LoopGuard;
 use crate::kernel::watch::IncrementalWatch;
@@ -119,7 +119,7 @@ impl Blueprint {
         wanted: Range<usize>,
         streams: Streams,
         risk: &(dyn Fn(u32) -> f64 + Sync),
-    ) -> Vec<Group<NodeProcess>> {
+    ) -> Vec<Group<LogicalProcess>> {
         const NODES_WORTH_A_THREAD: usize = 10_000;
         let (tasks, nodes) = (wanted.len(), self.plan.model.nodes());
         let threads = self.settings.threads.min(tasks).min(nodes / NODES_WORTH_A_THREAD).max(1);
@@ -144,7 +144,12 @@ impl Blueprint {
         })
     }
 
-    fn group(&self, task: usize, streams: Streams, minima: &mut Minima<'_>) -> Group<NodeProcess> {
+    fn group(
+        &self,
+        task: usize,
+        streams: Streams,
+        minima: &mut Minima<'_>,
+    ) -> Group<LogicalProcess> {
         let (plan, members) = (&self.plan, &self.partition.tasks[task as u32]);
         let mut context = Context::new(Arc::clone(plan), streams, self.loop_guard);
         context.race = self.race(members, streams);
@@ -154,9 +159,9 @@ impl Blueprint {
             Member::Node(Node::Transition(t)) => self.transition(t, streams, minima.of(t)),
             Member::Block(block) => self.block(block, &frontier, streams, minima),
             Member::Observer(watch) => {
-                let follower =
+                let tracker =
                     IncrementalWatch::new(&plan.probes.watches[watch as usize], &plan.model.tokens);
-                NodeProcess::Observer(Box::new(Observer { watch, follower }))
+                LogicalProcess::Observer(Box::new(Observer { watch, tracker }))
             }
         });
         let gap = plan.clock.delay(plan.shortest) / members.len().max(1) as u64;

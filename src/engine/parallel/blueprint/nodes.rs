@@ -1,6 +1,8 @@
 //! Place and transition processes, and the channels of their handshake.
 
-use super::process::{Customer, Firings, Forwarder, Link, NodeProcess, Place, Transition};
+use super::process::{
+    Firings, Forwarder, InputPlace, LogicalProcess, OutputTransition, Place, Transition,
+};
 use super::{Blueprint, Directory, TopologyBuilder};
 use crate::analysis::concurrency::most_under_way;
 use crate::net::model::Model;
@@ -97,16 +99,22 @@ impl Blueprint {
         self.nodes.shortcuts && self.plan.is_private(place)
     }
 
-    pub(super) fn place(&self, place: u32) -> NodeProcess {
+    pub(super) fn place(&self, place: u32) -> LogicalProcess {
         let (plan, customers) = (&self.plan, &self.nodes.customers[place]);
         let tokens = plan.model.tokens[place as usize];
         if self.forwards(place) {
-            return NodeProcess::Forwarder(Forwarder::new(place, tokens, !customers.is_empty()));
+            return LogicalProcess::Forwarder(Forwarder::new(place, tokens, !customers.is_empty()));
         }
-        let customers =
-            customers.iter().map(|x| Customer::new(x.transition, x.needs, x.inhibited_from));
+        let customers = customers
+            .iter()
+            .map(|x| OutputTransition::new(x.transition, x.needs, x.inhibited_from));
         let readers = plan.graph.readers[place].len() + plan.watchers[place].len();
-        NodeProcess::Place(Box::new(Place::new(place, tokens, customers.collect(), readers as u32)))
+        LogicalProcess::Place(Box::new(Place::new(
+            place,
+            tokens,
+            customers.collect(),
+            readers as u32,
+        )))
     }
 
     pub(super) fn transition(
@@ -114,12 +122,13 @@ impl Blueprint {
         transition: u32,
         streams: Streams,
         minimum: Tick,
-    ) -> NodeProcess {
+    ) -> LogicalProcess {
         let before = preconditions(&self.plan.model, transition);
         let controls = before.clone().filter(|link| !self.forwards(link.place)).count() as u32;
-        let links = before.map(|link| Link::new(link.needs, self.forwards(link.place))).collect();
+        let links =
+            before.map(|link| InputPlace::new(link.needs, self.forwards(link.place))).collect();
         let servers = self.nodes.servers[transition as usize];
         let firings = Firings::new(&self.plan, streams, transition, servers, minimum, controls);
-        NodeProcess::Transition(Box::new(Transition::new(&self.plan, links, firings)))
+        LogicalProcess::Transition(Box::new(Transition::new(&self.plan, links, firings)))
     }
 }

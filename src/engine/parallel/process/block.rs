@@ -1,25 +1,26 @@
 //! The block process: a kernel over whole conflict sets. It exchanges only Deposits.
 
-use super::Context;
+use super::context::Context;
 use super::exchange::Exchange;
 use crate::engine::parallel::runtime::Ports;
-use crate::kernel::event_loop::Kernel as _;
+use crate::kernel::event_loop::Kernel;
 use crate::kernel::hold::Hold;
 use crate::kernel::subnet::BlockLedger;
 use crate::plan::clock::Tick;
 
-pub(in crate::engine::parallel) enum Kernel {
+pub(crate) enum BlockKernel {
     Hold(Box<Hold>),
     /// Its nodes are in the [`Race`](crate::kernel::race::Race) that the blocks of its group share.
     Race,
 }
 
-pub(in crate::engine::parallel) struct Block {
+pub(crate) struct Block {
     pub number: u32,
-    pub kernel: Kernel,
+    pub kernel: BlockKernel,
     pub exchange: Exchange,
 }
 
+/// Unwraps [`Context::race`].
 fn race<R>(race: Option<R>) -> R {
     race.expect("a block's group has its nodes")
 }
@@ -28,8 +29,8 @@ impl Block {
     #[inline(never)]
     pub fn run(&mut self, ports: &mut Ports<'_>, context: &mut Context) {
         match &mut self.kernel {
-            Kernel::Hold(kernel) => self.exchange.run(&mut **kernel, ports),
-            Kernel::Race => {
+            BlockKernel::Hold(kernel) => self.exchange.run(&mut **kernel, ports),
+            BlockKernel::Race => {
                 self.exchange.run(&mut race(context.race.as_mut()).block(self.number), ports)
             }
         }
@@ -37,8 +38,8 @@ impl Block {
 
     pub fn look_ahead(&mut self, ports: &mut Ports<'_>, context: &mut Context) {
         match &mut self.kernel {
-            Kernel::Hold(kernel) => self.exchange.look_ahead(&mut **kernel, ports),
-            Kernel::Race => {
+            BlockKernel::Hold(kernel) => self.exchange.look_ahead(&mut **kernel, ports),
+            BlockKernel::Race => {
                 self.exchange.look_ahead(&mut race(context.race.as_mut()).block(self.number), ports)
             }
         }
@@ -46,16 +47,16 @@ impl Block {
 
     pub fn ledger<'a>(&'a self, context: &'a Context) -> &'a dyn BlockLedger {
         match &self.kernel {
-            Kernel::Hold(kernel) => kernel.ledger(),
-            Kernel::Race => race(context.race.as_ref()).ledger(),
+            BlockKernel::Hold(kernel) => kernel.ledger(),
+            BlockKernel::Race => race(context.race.as_ref()).ledger(),
         }
     }
 
     /// Whether a firing is under way or a timer runs, and the time of the last event.
     pub fn life(&self, context: &Context) -> (bool, Tick) {
         match &self.kernel {
-            Kernel::Hold(kernel) => kernel.life(),
-            Kernel::Race => race(context.race.as_ref()).life_of(self.number),
+            BlockKernel::Hold(kernel) => kernel.life(),
+            BlockKernel::Race => race(context.race.as_ref()).life_of(self.number),
         }
     }
 }

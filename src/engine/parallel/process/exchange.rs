@@ -1,29 +1,28 @@
-//! A block's dealings with its neighbours: how far to run, what to send, and what to promise.
+//! How a block keeps in step with its neighbours: how far to run, what to send, and what to promise.
 //!
-//! The block runs in *slices*, and lets its Deposits and promises out after each. A slice goes
-//! half of the way to the horizon, so that the neighbours can move it on meanwhile.
+//! The block runs in *slices*, and sends its Deposits and promises after each. A slice goes
+//! half of the way to the horizon, so that the neighbours can advance the horizon meanwhile.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::out_of_turn;
-use crate::engine::parallel::runtime::{Message, Ports, Stamp};
+use super::context::PROMISED_OUTLETS;
+use crate::engine::parallel::runtime::{Message, Ports, Stamp, unexpected};
 use crate::kernel::subnet::{Deposit, Source, Subnet};
 use crate::plan::blocks::{Blocks, NO_BLOCK};
 use crate::plan::clock::Tick;
 
-/// With more outlets than this, promising on all after each run would cost more than it gives.
-const PROMISED_OUTLETS: usize = 8;
 /// A slice of fewer firings would cost more in mail than it saves in waiting.
 const LEAST_FIRINGS: u64 = 48;
 /// The most firings of a slice: for each transition, and in all.
-const MOST_FIRINGS: (u64, u64) = (8, 1 << 15);
+const MOST_FIRINGS_PER_TRANSITION: u64 = 8;
+const MOST_FIRINGS: u64 = 1 << 15;
 
 /// Where an outlet leads.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(in crate::engine::parallel) enum Destination {
+pub(crate) enum Destination {
     Block(u32),
     /// A place that is a process by itself, and takes its Deposits in order.
     Place(u32),
@@ -38,13 +37,34 @@ impl Destination {
     }
 }
 
-pub(in crate::engine::parallel) struct Outlet {
+/// An inlet that comes from one arc of a transition process, so that its Deposits name no place.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct ArcInlet {
+    pub inlet: u32,
+    pub place: u32,
+}
+
+/// A Deposit for a place process, which is kept until no earlier one can follow.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct HeldDeposit {
+    stamp: Stamp,
+    outlet: u32,
+    tokens: u64,
+}
+
+/// A source, and a stamp before which it exports nothing more.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct SourceBound {
+    bound: Stamp,
+    source: Source,
+}
+
+pub(crate) struct Outlet {
     to: Destination,
-    /// Each with a stamp before which it exports nothing more. Such a bound stays true, so only
-    /// the least is ever worked out again.
-    sources: BinaryHeap<Reverse<(Stamp, Source)>>,
-    /// In a `hold` net, the least delay of the sources that are left out of those, for being many
-    /// and never quick.
+    /// A bound stays true, so only the least is ever calculated again.
+    sources: BinaryHeap<Reverse<SourceBound>>,
+    /// In a `hold` net with many sources, those that are never quick are left out of `sources`.
+    /// This is their least delay.
     minimum: Option<Tick>,
     /// Whether it is only for places that take their Deposits at the end of an instant.
     late: bool,
@@ -60,33 +80,34 @@ impl Outlet {
         late: bool,
         far: bool,
     ) -> Self {
-        let sources = sources.into_iter().map(|source| Reverse((Stamp::ZERO, source))).collect();
+        let at_start = |source| Reverse(SourceBound { bound: Stamp::ZERO, source });
+        let sources = sources.into_iter().map(at_start).collect();
         Self { to, sources, minimum, late, far }
     }
 
     /// Whether its Deposits are exported in the order of their stamps.
     fn is_in_order(&self) -> bool {
         self.minimum.is_none()
-            && matches!(self.sources.as_slice(), [Reverse((_, Source { servers: Some(1), .. }))])
+            && matches!(self.sources.as_slice(), [Reverse(only)] if only.source.servers == Some(1))
     }
 }
 
-pub(in crate::engine::parallel) struct Exchange {
+pub(crate) struct Exchange {
     blocks: Arc<Blocks>,
     /// In the order of their destinations.
     outlets: Box<[Outlet]>,
     /// The numbers of those that are [far](Outlet::far).
     far: Box<[u32]>,
-    /// The inlets that come from one arc of a transition process, each with its place.
-    arcs: Box<[(u32, u32)]>,
-    /// Deposits for place processes, until no earlier one can follow; each with its outlet.
-    held: BinaryHeap<Reverse<(Stamp, u32, u64)>>,
+    /// In ascending order.
+    arcs: Box<[ArcInlet]>,
+    held: BinaryHeap<Reverse<HeldDeposit>>,
     next_step: Stamp,
+    /// The most firings of a slice.
     quota: u64,
     /// The ticks that [`LEAST_FIRINGS`] take, going by the last slices.
-    least_span: u64,
+    shortest_slice: u64,
     pub firings: u64,
-    /// The wall time of its slices, if it is large enough for the clock to cost nothing.
+    /// The wall time of its slices, if the block is large enough that measuring it costs nothing.
     pub busy: Duration,
 }
 
@@ -95,9 +116,9 @@ impl Exchange {
         blocks: Arc<Blocks>,
         block: u32,
         outlets: Box<[Outlet]>,
-        arcs: Box<[(u32, u32)]>,
+        arcs: Box<[ArcInlet]>,
     ) -> Self {
-        let quota = MOST_FIRINGS.0 * blocks.transitions[block].len() as u64;
+        let quota = MOST_FIRINGS_PER_TRANSITION * blocks.transitions[block].len() as u64;
         Self {
             far: (0..).zip(&outlets).filter(|(_, outlet)| outlet.far).map(|x| x.0).collect(),
             blocks,
@@ -105,8 +126,8 @@ impl Exchange {
             arcs,
             held: BinaryHeap::new(),
             next_step: Stamp::ZERO,
-            quota: quota.clamp(2 * LEAST_FIRINGS, MOST_FIRINGS.1),
-            least_span: 0,
+            quota: quota.clamp(2 * LEAST_FIRINGS, MOST_FIRINGS),
+            shortest_slice: 0,
             firings: 0,
             busy: Duration::ZERO,
         }
@@ -119,10 +140,10 @@ impl Exchange {
                 let (place, firing, tokens) = match message {
                     Message::Transfer { place, firing, tokens } => (place, firing, tokens),
                     Message::Deposit { tokens } => {
-                        let arc = self.arcs.partition_point(|arc| (arc.0 as usize) < inlet);
-                        (self.arcs[arc].1, 0, tokens)
+                        let arc = self.arcs.partition_point(|arc| (arc.inlet as usize) < inlet);
+                        (self.arcs[arc].place, 0, tokens)
                     }
-                    _ => out_of_turn(message),
+                    _ => unexpected(message),
                 };
                 subnet.import(Deposit { stamp, place, firing, tokens });
                 self.next_step = self.next_step.min(stamp);
@@ -130,11 +151,12 @@ impl Exchange {
         }
     }
 
-    /// A held Deposit is sent when its firing ends, which is just before its stamp.
+    /// When it next has something to do. A held Deposit is sent when its firing ends, which is just
+    /// before its stamp.
     fn next(&self) -> Stamp {
         self.held
             .peek()
-            .map_or(self.next_step, |first| first.0.0.at(Stamp::END).min(self.next_step))
+            .map_or(self.next_step, |Reverse(first)| first.stamp.at(Stamp::END).min(self.next_step))
     }
 
     pub fn run(&mut self, subnet: &mut impl Subnet, ports: &mut Ports<'_>) {
@@ -150,7 +172,7 @@ impl Exchange {
             self.run_slice(subnet, ports, complete);
         }
         self.send(subnet, ports, complete);
-        if self.outlets.len() <= PROMISED_OUTLETS {
+        if self.outlets.len() <= PROMISED_OUTLETS as usize {
             self.promise(subnet, ports, 0..self.outlets.len() as u32);
         }
         match self.next() {
@@ -161,9 +183,9 @@ impl Exchange {
 
     fn run_slice(&mut self, subnet: &mut impl Subnet, ports: &mut Ports<'_>, complete: Stamp) {
         let (from, before) = (self.next_step.time(), subnet.work());
-        let span = ((complete.time() - from) / 2).max(self.least_span);
+        let length = ((complete.time() - from) / 2).max(self.shortest_slice);
         let start = (self.quota > 2 * LEAST_FIRINGS).then(Instant::now);
-        let end = complete.min(Stamp::end_of(from.saturating_add(span)));
+        let end = complete.min(Stamp::end_of(from.saturating_add(length)));
         if let Err(fault) = subnet.advance_to(end, self.quota) {
             return ports.fail(fault.stamp(), fault.cause);
         }
@@ -173,7 +195,7 @@ impl Exchange {
         self.firings += firings;
         ports.add_work(firings);
         let pace = (self.next_step.time() - from) / firings.max(1);
-        self.least_span = self.least_span.midpoint(pace.saturating_mul(LEAST_FIRINGS));
+        self.shortest_slice = self.shortest_slice.midpoint(pace.saturating_mul(LEAST_FIRINGS));
     }
 
     fn send(&mut self, subnet: &mut impl Subnet, ports: &mut Ports<'_>, complete: Stamp) {
@@ -187,10 +209,12 @@ impl Exchange {
                 Destination::Place(_) if self.outlets[outlet].is_in_order() => {
                     ports.send(outlet, stamp, Message::Deposit { tokens })
                 }
-                Destination::Place(_) => self.held.push(Reverse((stamp, outlet as u32, tokens))),
+                Destination::Place(_) => {
+                    self.held.push(Reverse(HeldDeposit { stamp, outlet: outlet as u32, tokens }))
+                }
             }
         }
-        while let Some(&Reverse((stamp, outlet, tokens))) = self.held.peek()
+        while let Some(&Reverse(HeldDeposit { stamp, outlet, tokens })) = self.held.peek()
             && stamp.at(Stamp::END) <= complete.min(self.next_step)
         {
             self.held.pop();
@@ -216,18 +240,18 @@ impl Exchange {
             return;
         }
         let now = self.next_step.min(ports.earliest(0..ports.inlets()));
-        let held = self.held.peek().map_or(Stamp::NEVER, |first| first.0.0);
+        let held = self.held.peek().map_or(Stamp::NEVER, |Reverse(first)| first.stamp);
         for number in outlets {
             let outlet = &mut self.outlets[number as usize];
             let matters = |place| Destination::of(&self.blocks, place) == outlet.to;
             while let Some(mut least) = outlet.sources.peek_mut() {
-                match subnet.next_export(least.0.1, now, matters) {
-                    bound if bound > least.0.0 => least.0.0 = bound,
+                match subnet.next_export(least.0.source, now, matters) {
+                    bound if bound > least.0.bound => least.0.bound = bound,
                     _ => break,
                 }
             }
             let others = outlet.minimum.map_or(Stamp::NEVER, |x| now.after(x).at(Stamp::DEPOSIT));
-            let bound = outlet.sources.peek().map_or(others, |least| least.0.0.min(others));
+            let bound = outlet.sources.peek().map_or(others, |least| least.0.bound.min(others));
             ports.promise(
                 number as usize,
                 match outlet.to {

@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use super::Context;
+use super::context::{Context, PROMISED_OUTLETS};
 use crate::engine::parallel::runtime::{Message, Ports, Stamp};
 use crate::kernel::fault::{Cause, LoopGuard, MAX_UNDER_WAY};
 use crate::kernel::firing::{FiringCounts, RoundValues};
@@ -16,14 +16,11 @@ use crate::plan::sampler::{Sampler, exponential};
 use crate::plan::stream::{Salt, Streams};
 use crate::plan::{Plan, weighted_choice};
 
-/// With more outlets than this, promising on all after each start would cost more than it gives.
-const PROMISED_OUTLETS: u32 = 8;
-
 /// `count` firings that end together.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct Batch {
     end: Stamp,
-    /// Its branch; or if counts vary, its load.
+    /// Its branch; or if counts vary, the slot of `RareState::counts_under_way` that has its branch and counts.
     branch: u32,
     count: u32,
 }
@@ -36,9 +33,9 @@ struct Branch {
     ends: Flow,
 }
 
-/// What most transitions have no need of.
+/// The state that most transitions do not need. It is boxed to keep the others small.
 #[derive(Debug, Default)]
-struct Extras {
+struct RareState {
     /// The batches under way but the first.
     others: BinaryHeap<Reverse<Batch>>,
     /// Those of the output arcs, unless all are 1.
@@ -46,11 +43,11 @@ struct Extras {
     branches: Box<[Branch]>,
     /// The varying counts, each with the tokens that it has moved.
     varying: Box<[(VaryingCount, Flow)]>,
-    loads: FiringCounts,
+    counts_under_way: FiringCounts,
 }
 
 /// From `first_outlet` on, the transition's outlets are its output arcs and then its branch arcs.
-pub(in crate::engine::parallel) struct Firings {
+pub(crate) struct Firings {
     /// The batch that ends first.
     first: Batch,
     pub tally: Tally,
@@ -58,11 +55,11 @@ pub(in crate::engine::parallel) struct Firings {
     salt: Salt,
     /// No later delay is shorter: for certain, or at the risk that the user takes.
     minimum: Tick,
-    /// The delay of the next firing, or [`NEVER`] if the clock or the marking has a say in it.
+    /// The delay of the next firing, or [`NEVER`] if it depends on the time or the marking.
     next_delay: Tick,
     /// The mean in ticks if the delay is exponential, else 0.
     mean: f64,
-    extras: Option<Box<Extras>>,
+    rare: Option<Box<RareState>>,
     outputs: u32,
     branches: u32,
     pub transition: u32,
@@ -83,16 +80,17 @@ impl Firings {
         minimum: Tick,
         first_outlet: u32,
     ) -> Self {
-        let (model, sampler) = (&plan.model, plan.sampler(transition));
+        let model = &plan.model;
+        let sampler = plan.sampler(transition);
         let salt = plan.salts[transition as usize];
         let drawn = sampler.filter(|sampler| !matches!(sampler, Sampler::Cyclic { .. }));
         let (outputs, branches) = (&model.outputs[transition], &model.branches[transition]);
-        let extras = (!branches.is_empty()
+        let rare = (!branches.is_empty()
             || !model.varying[transition].is_empty()
             || outputs.iter().any(|arc| arc.count > 1))
-        .then(|| Extras {
+        .then(|| RareState {
             others: BinaryHeap::new(),
-            loads: FiringCounts::default(),
+            counts_under_way: FiringCounts::default(),
             varying: model.varying[transition]
                 .iter()
                 .map(|x| (x.clone(), Flow::default()))
@@ -111,7 +109,7 @@ impl Firings {
             minimum,
             next_delay: drawn.map_or(NEVER, |sampler| sampler.sample(streams.delay(salt, 0), 0)),
             mean: if let Some(&Sampler::Exponential { mean }) = sampler { mean } else { 0.0 },
-            extras: extras.map(Box::new),
+            rare: rare.map(Box::new),
             outputs: outputs.len() as u32,
             branches: branches.len() as u32,
             transition,
@@ -123,21 +121,21 @@ impl Firings {
     }
 
     pub fn branch_ends(&self) -> impl Iterator<Item = Flow> {
-        self.extras.iter().flat_map(|extras| &extras.branches).map(|branch| branch.ends)
+        self.rare.iter().flat_map(|rare| &rare.branches).map(|branch| branch.ends)
     }
 
     pub fn varying_flows(&self) -> impl Iterator<Item = Flow> {
-        self.extras.iter().flat_map(|extras| &extras.varying).map(|&(_, flow)| flow)
+        self.rare.iter().flat_map(|rare| &rare.varying).map(|&(_, flow)| flow)
     }
 
-    /// Books what a firing takes along varying arcs, and keeps its counts for its end.
+    /// Records what a firing takes along varying arcs, and keeps its counts for its end. Returns their slot.
     #[cold]
-    fn load(&mut self, branch: u32, counts: &Counts, now: Tick) -> u32 {
-        let extras = self.extras.get_or_insert_default();
+    fn store_counts(&mut self, branch: u32, counts: &Counts, now: Tick) -> u32 {
+        let rare = self.rare.get_or_insert_default();
         let inputs =
-            extras.varying.iter_mut().zip(counts).filter(|((x, _), _)| x.kind == ArcKind::Input);
+            rare.varying.iter_mut().zip(counts).filter(|((x, _), _)| x.kind == ArcKind::Input);
         inputs.for_each(|((_, flow), &count)| flow.add(count, now));
-        extras.loads.store(branch, counts)
+        rare.counts_under_way.store(branch, counts)
     }
 
     #[inline(always)]
@@ -157,7 +155,7 @@ impl Firings {
         (!self.in_order && self.first.count > 0).then_some(self.first.end)
     }
 
-    /// Starts `count` firings, on the terms that the transition has read if it reads any.
+    /// Starts `count` firings, with the values that the transition has read if it reads the marking.
     #[inline(always)]
     pub fn start(
         &mut self,
@@ -165,10 +163,10 @@ impl Firings {
         context: &mut Context,
         now: Stamp,
         count: u32,
-        terms: Option<&RoundValues>,
+        values: Option<&RoundValues>,
     ) -> Result<(), Cause> {
-        let varying = terms.and_then(|terms| terms.sampler.as_ref());
-        let counts = terms.map(|terms| &terms.counts).filter(|counts| !counts.is_empty());
+        let varying = values.and_then(|values| values.sampler.as_ref());
+        let counts = values.map(|values| &values.counts).filter(|counts| !counts.is_empty());
         let Context { plan, streams, loop_guard, .. } = context;
         if self.tally.under_way() + u64::from(count) > MAX_UNDER_WAY {
             return Err(Cause::TooManyFirings(self.transition));
@@ -183,6 +181,7 @@ impl Firings {
         for _ in 0..batches {
             let n = self.tally.starts.count;
             self.tally.starts.add(count, now.time());
+            // Where it can be, the delay is drawn one firing ahead, which gives lookahead.
             let ahead = self.next_delay != NEVER;
             let draw = streams.delay(self.salt, if ahead { self.tally.starts.count } else { n });
             let mut delay = match self.mean {
@@ -202,7 +201,8 @@ impl Firings {
                     weighted_choice::pick(choices, streams.branch(self.salt, n)) as u32
                 }
             };
-            let branch = counts.map_or(branch, |counts| self.load(branch, counts, now.time()));
+            let branch =
+                counts.map_or(branch, |counts| self.store_counts(branch, counts, now.time()));
             let batch = Batch { end: now.after(delay), branch, count };
             if self.in_order {
                 self.deposit(ports, batch);
@@ -210,7 +210,7 @@ impl Firings {
             if self.first.count == 0 {
                 self.first = batch;
             } else {
-                self.extras.get_or_insert_default().others.push(Reverse(batch.max(self.first)));
+                self.rare.get_or_insert_default().others.push(Reverse(batch.max(self.first)));
                 self.first = batch.min(self.first);
             }
         }
@@ -223,7 +223,7 @@ impl Firings {
         let deposit =
             |count: u32| Message::Deposit { tokens: u64::from(count) * u64::from(batch.count) };
         let first = self.first_outlet as usize;
-        let Some(extras) = &self.extras else {
+        let Some(rare) = &self.rare else {
             return (0..self.outputs as usize)
                 .for_each(|output| ports.send(first + output, stamp, deposit(1)));
         };
@@ -233,11 +233,11 @@ impl Firings {
             }
         };
         let mut branch = batch.branch;
-        if !extras.varying.is_empty() {
-            let (taken, counts) = extras.loads.get(batch.branch);
+        if !rare.varying.is_empty() {
+            let (taken, counts) = rare.counts_under_way.get(batch.branch);
             branch = *taken;
             for ((varying, _), &count) in
-                extras.varying.iter().zip(counts).filter(|(x, _)| deposits(&x.0, branch))
+                rare.varying.iter().zip(counts).filter(|(x, _)| deposits(&x.0, branch))
             {
                 send(
                     varying.position
@@ -247,32 +247,32 @@ impl Firings {
             }
         }
         (0..self.outputs).for_each(|output| {
-            send(output, extras.counts.get(output as usize).map_or(1, |&count| count))
+            send(output, rare.counts.get(output as usize).map_or(1, |&count| count))
         });
         send(
             self.outputs + branch,
-            extras.branches.get(branch as usize).map_or(0, |taken| taken.count),
+            rare.branches.get(branch as usize).map_or(0, |taken| taken.count),
         );
     }
 
-    /// Books the end of the first batch, and frees its servers.
+    /// Records the end of the first batch, and frees its servers.
     #[inline(always)]
-    fn book_first(&mut self) {
+    fn end_first(&mut self) {
         let batch = self.first;
         self.first = NO_BATCH;
         self.last_end = batch.end.time();
         self.tally.ends.add(batch.count, self.last_end);
-        if let Some(extras) = &mut self.extras {
-            self.first = extras.others.pop().map_or(NO_BATCH, |next| next.0);
+        if let Some(rare) = &mut self.rare {
+            self.first = rare.others.pop().map_or(NO_BATCH, |next| next.0);
             let mut taken = batch.branch;
-            if !extras.varying.is_empty() {
+            if !rare.varying.is_empty() {
                 let counts;
-                (taken, counts) = extras.loads.take(batch.branch);
+                (taken, counts) = rare.counts_under_way.take(batch.branch);
                 let outputs =
-                    extras.varying.iter_mut().zip(counts).filter(|(x, _)| deposits(&x.0, taken));
+                    rare.varying.iter_mut().zip(counts).filter(|(x, _)| deposits(&x.0, taken));
                 outputs.for_each(|((_, flow), count)| flow.add(count, self.last_end));
             }
-            if let Some(branch) = extras.branches.get_mut(taken as usize) {
+            if let Some(branch) = rare.branches.get_mut(taken as usize) {
                 branch.ends.add(batch.count, self.last_end);
             }
         }
@@ -288,15 +288,15 @@ impl Firings {
                 self.deposit(ports, self.first);
             }
             freed = self.first.end.at(Stamp::ACTIVATE);
-            self.book_first();
+            self.end_first();
         }
         freed
     }
 
     /// Brings the accounts up to a target that the run has reached, so all Deposits are sent.
-    pub fn book_until(&mut self, target: Stamp) {
+    pub fn record_ends_until(&mut self, target: Stamp) {
         while self.first.end <= target {
-            self.book_first();
+            self.end_first();
         }
     }
 
@@ -310,7 +310,7 @@ impl Firings {
     pub fn look_ahead(&self, ports: &mut Ports<'_>, context: &Context, next_start: Stamp) {
         let mut shortest = self.minimum;
         if self.next_delay != NEVER && self.servers <= DRAWN_AHEAD {
-            // Of any more starts than there are servers, the last waits for one of these to end.
+            // A start beyond these has to wait for a server, and so for one of them to end.
             let later = (1..u64::from(self.servers)).filter_map(|ahead| {
                 let draw = context.streams.delay(self.salt, self.tally.starts.count + ahead);
                 Some(context.plan.sampler(self.transition)?.sample(draw, 0))

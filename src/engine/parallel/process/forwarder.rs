@@ -1,14 +1,13 @@
 //! The short cut for a place without a choice (Thomas, chapter 4, footnote 1).
 //!
-//! With one consumer at most and nobody looking on, a place grants its tokens as they come. The
+//! A place that has one consumer at most, and that nothing reads, grants its tokens as they come. The
 //! transition keeps them until it needs them, so there is no Activate, Request or Confirm.
 
-use super::out_of_turn;
-use crate::engine::parallel::runtime::{Message, Ports, Stamp};
+use crate::engine::parallel::runtime::{Message, Ports, Stamp, unexpected};
 use crate::kernel::fault::Cause;
 
 /// Its inlets are the place's producers. Its one outlet, if it has any, leads to the consumer.
-pub(in crate::engine::parallel) struct Forwarder {
+pub(crate) struct Forwarder {
     place: u32,
     has_consumer: bool,
     /// The initial tokens until they are granted; without a consumer, all tokens.
@@ -26,7 +25,7 @@ impl Forwarder {
         while let Some(now) = ports.next_in_order() {
             for inlet in 0..ports.inlets() {
                 while let Some((_, message)) = ports.receive_until(inlet, now) {
-                    let Message::Deposit { tokens } = message else { out_of_turn(message) };
+                    let Message::Deposit { tokens } = message else { unexpected(message) };
                     let Some(sum) = self.tokens.checked_add(tokens) else {
                         return ports.fail(now, Cause::TooManyTokens(self.place));
                     };

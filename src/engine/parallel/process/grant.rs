@@ -30,14 +30,14 @@ impl Claim {
     }
 }
 
-/// Work space, kept so that a trial allocates nothing.
+/// Decides between the claims on a place. It is kept so that a trial allocates nothing.
 #[derive(Debug, Default)]
-pub(super) struct Referee {
+pub(super) struct Arbiter {
     pub claims: Vec<Claim>,
     bids: BinaryHeap<Bid>,
 }
 
-impl Referee {
+impl Arbiter {
     /// Fills in what each claim is granted.
     #[inline(always)]
     pub fn decide(&mut self, plan: &Plan, streams: Streams, place: u32, tokens: u64, now: Stamp) {
@@ -45,7 +45,7 @@ impl Referee {
         if self.claims.len() <= 1 || self.claims.iter().map(demand).sum::<u128>() <= tokens.into() {
             self.claims.iter_mut().for_each(|claim| claim.grant_all(tokens));
         } else {
-            self.merge(plan, streams, place, tokens, now);
+            self.grant_in_order(plan, streams, place, tokens, now);
         }
     }
 
@@ -56,7 +56,14 @@ impl Referee {
     /// without the transitions that have dropped out. Skipping a start that does not fit would be
     /// wrong: an earlier one may drop out and leave room for it. So would cutting a transition's
     /// sequence at `wanted`, which may be too low.
-    fn merge(&mut self, plan: &Plan, streams: Streams, place: u32, mut tokens: u64, now: Stamp) {
+    fn grant_in_order(
+        &mut self,
+        plan: &Plan,
+        streams: Streams,
+        place: u32,
+        mut tokens: u64,
+        now: Stamp,
+    ) {
         let streams = streams.round(now.time(), now.round());
         let own_draw = (plan.conflict == Conflict::Trials)
             .then(|| Salt::of(plan.model.place_names.get(place)).with(now.trial().into()));

@@ -2,6 +2,7 @@
 //! and blocks.
 
 mod block;
+mod context;
 mod exchange;
 mod firings;
 mod forwarder;
@@ -10,38 +11,17 @@ mod observer;
 mod place;
 mod transition;
 
-use std::sync::Arc;
-
 use super::runtime::{Ports, Process};
-use crate::kernel::fault::LoopGuard;
-use crate::kernel::race::Race;
-use crate::plan::Plan;
-use crate::plan::stream::Streams;
-pub(super) use block::{Block, Kernel};
-pub(super) use exchange::{Destination, Exchange, Outlet};
+pub(super) use block::{Block, BlockKernel};
+pub(super) use context::Context;
+pub(super) use exchange::{ArcInlet, Destination, Exchange, Outlet};
 pub(super) use firings::Firings;
 pub(super) use forwarder::Forwarder;
 pub(super) use observer::Observer;
-pub(super) use place::{Customer, Place};
-pub(super) use transition::{Link, Transition};
+pub(super) use place::{OutputTransition, Place};
+pub(super) use transition::{InputPlace, Transition};
 
-/// What the processes of one group share.
-pub(super) struct Context {
-    plan: Arc<Plan>,
-    streams: Streams,
-    loop_guard: LoopGuard,
-    referee: grant::Referee,
-    /// In a `race` net, the nodes of the group's blocks.
-    pub race: Option<Race>,
-}
-
-impl Context {
-    pub fn new(plan: Arc<Plan>, streams: Streams, loop_guard: LoopGuard) -> Self {
-        Self { plan, streams, loop_guard, referee: grant::Referee::default(), race: None }
-    }
-}
-
-pub(super) enum NodeProcess {
+pub(super) enum LogicalProcess {
     Place(Box<Place>),
     Forwarder(Forwarder),
     Transition(Box<Transition>),
@@ -49,7 +29,7 @@ pub(super) enum NodeProcess {
     Block(Box<Block>),
 }
 
-impl Process for NodeProcess {
+impl Process for LogicalProcess {
     type Context = Context;
 
     #[inline(always)]
@@ -80,9 +60,4 @@ impl Process for NodeProcess {
             Self::Observer(_) => {}
         }
     }
-}
-
-#[cold]
-fn out_of_turn(message: super::runtime::Message) -> ! {
-    unreachable!("the protocol does not allow {message} here")
 }

@@ -1,13 +1,12 @@
 //! A process that follows a measure's expression. It only listens, so no node waits for it.
 
-use super::out_of_turn;
-use crate::engine::parallel::runtime::{Message, Ports, Stamp};
+use crate::engine::parallel::runtime::{Message, Ports, Stamp, unexpected};
 use crate::kernel::watch::IncrementalWatch;
 
 /// Its inlets are the places of the watch, in their order.
-pub(in crate::engine::parallel) struct Observer {
+pub(crate) struct Observer {
     pub watch: u32,
-    pub follower: IncrementalWatch,
+    pub tracker: IncrementalWatch,
 }
 
 impl Observer {
@@ -16,13 +15,13 @@ impl Observer {
             for inlet in 0..ports.inlets() {
                 match ports.receive_until(inlet, now) {
                     Some((_, Message::Marking { tokens })) => {
-                        self.follower.set(inlet as u32, tokens)
+                        self.tracker.set(inlet as u32, tokens)
                     }
-                    Some((_, message)) => out_of_turn(message),
+                    Some((_, message)) => unexpected(message),
                     None => {}
                 }
             }
-            self.follower.see(now.time());
+            self.tracker.see(now.time());
         }
     }
 }

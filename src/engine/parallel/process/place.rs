@@ -7,9 +7,9 @@
 //!     Deposits: send Activates
 //! ```
 
+use super::context::Context;
 use super::grant::Claim;
-use super::{Context, out_of_turn};
-use crate::engine::parallel::runtime::{Message, Ports, Stamp};
+use crate::engine::parallel::runtime::{Message, Ports, Stamp, unexpected};
 use crate::kernel::fault::Cause;
 
 /// Under the `trials` policy, so many trials in a row without a start are taken to be endless.
@@ -36,7 +36,7 @@ enum Handshake {
 
 /// A transition with an input arc from the place, an inhibitor arc, or both.
 #[derive(Debug, Clone, Copy)]
-pub(in crate::engine::parallel) struct Customer {
+pub(crate) struct OutputTransition {
     transition: u32,
     /// The count of the input arc; 0 without one, or if it varies.
     needs: u32,
@@ -47,7 +47,7 @@ pub(in crate::engine::parallel) struct Customer {
     handshake: Handshake,
 }
 
-impl Customer {
+impl OutputTransition {
     pub fn new(transition: u32, needs: u32, inhibited_from: u32) -> Self {
         Self { transition, needs, takes: 0, inhibited_from, handshake: Handshake::Inactive }
     }
@@ -59,33 +59,34 @@ impl Customer {
     }
 }
 
-/// Its inlets are the customers' control channels and then the producers. Its outlets lead to the
-/// customers and then to the readers: guards and observers.
-pub(in crate::engine::parallel) struct Place {
+/// Its inlets are the control channels of its output transitions and then the producers. Its outlets
+/// lead to the output transitions and then to the readers: guards and observers.
+pub(crate) struct Place {
     /// While confirming, the stamp of the Grants.
     granted_at: Stamp,
-    /// When to take the next snapshot though no Deposit comes: in the round after a start.
-    recount: Stamp,
+    /// When to take the next snapshot even if no Deposit comes: in the round after a start.
+    next_snapshot: Stamp,
     tokens: u64,
     /// The tokens after the Deposits of the current round, which is what inhibitor arcs and readers see.
     snapshot: u64,
-    customers: Box<[Customer]>,
+    outputs: Box<[OutputTransition]>,
     place: u32,
     readers: u32,
     fruitless_trials: u32,
+    /// Whether a reader or an inhibitor arc needs the snapshot.
     observed: bool,
     state: State,
 }
 
 impl Place {
-    pub fn new(place: u32, tokens: u64, customers: Box<[Customer]>, readers: u32) -> Self {
+    pub fn new(place: u32, tokens: u64, outputs: Box<[OutputTransition]>, readers: u32) -> Self {
         Self {
             granted_at: Stamp::ZERO,
-            recount: Stamp::NEVER,
+            next_snapshot: Stamp::NEVER,
             tokens,
             snapshot: tokens,
-            observed: readers > 0 || customers.iter().any(|customer| customer.inhibited_from > 0),
-            customers,
+            observed: readers > 0 || outputs.iter().any(|output| output.inhibited_from > 0),
+            outputs,
             place,
             readers,
             fruitless_trials: 0,
@@ -103,11 +104,11 @@ impl Place {
         loop {
             match self.state {
                 State::Booting => {
-                    (0..self.customers.len()).for_each(|customer| ports.ignore(customer));
+                    (0..self.outputs.len()).for_each(|output| ports.ignore(output));
                     self.activate(ports, Stamp::ZERO.at(Stamp::ACTIVATE));
                     self.state = State::Collecting;
                 }
-                State::Collecting => match ports.next_complete(self.recount)? {
+                State::Collecting => match ports.next_complete(self.next_snapshot)? {
                     now if now.step() == Stamp::DEPOSIT => self.take_deposits(ports, now)?,
                     now => self.answer_requests(ports, context, now),
                 },
@@ -118,11 +119,11 @@ impl Place {
 
     #[inline(always)]
     fn activate(&mut self, ports: &mut Ports<'_>, stamp: Stamp) {
-        for (port, customer) in self.customers.iter_mut().enumerate() {
-            if customer.handshake == Handshake::Inactive
-                && customer.is_enabled(self.tokens, self.snapshot)
+        for (port, output) in self.outputs.iter_mut().enumerate() {
+            if output.handshake == Handshake::Inactive
+                && output.is_enabled(self.tokens, self.snapshot)
             {
-                customer.handshake = Handshake::Activated;
+                output.handshake = Handshake::Activated;
                 ports.send(port, stamp, Message::Activate { tokens: self.tokens });
                 ports.listen(port);
             }
@@ -131,10 +132,10 @@ impl Place {
 
     #[inline(always)]
     fn take_deposits(&mut self, ports: &mut Ports<'_>, now: Stamp) -> Option<()> {
-        let customers = self.customers.len();
-        for inlet in customers..ports.inlets() {
+        let outputs = self.outputs.len();
+        for inlet in outputs..ports.inlets() {
             while let Some((_, message)) = ports.receive_until(inlet, now) {
-                let Message::Deposit { tokens } = message else { out_of_turn(message) };
+                let Message::Deposit { tokens } = message else { unexpected(message) };
                 let Some(sum) = self.tokens.checked_add(tokens) else {
                     ports.fail(now, Cause::TooManyTokens(self.place));
                     return None;
@@ -142,9 +143,9 @@ impl Place {
                 self.tokens = sum;
             }
         }
-        self.recount = Stamp::NEVER;
+        self.next_snapshot = Stamp::NEVER;
         if std::mem::replace(&mut self.snapshot, self.tokens) != self.tokens {
-            for outlet in customers..customers + self.readers as usize {
+            for outlet in outputs..outputs + self.readers as usize {
                 ports.send(outlet, now.plus(1), Message::Marking { tokens: self.tokens });
             }
         }
@@ -156,15 +157,18 @@ impl Place {
     #[inline(never)]
     fn answer_requests(&mut self, ports: &mut Ports<'_>, context: &mut Context, now: Stamp) {
         self.granted_at = now.plus(1);
-        for (port, customer) in self.customers.iter_mut().enumerate() {
+        for (port, output) in self.outputs.iter_mut().enumerate() {
             let Some((_, message)) = ports.receive_until(port, now) else { continue };
             let Message::Request { wanted, needs, most, started, weight } = message else {
-                out_of_turn(message)
+                unexpected(message)
             };
-            customer.handshake = Handshake::Granted;
-            customer.takes = needs;
-            let (transition, wanted) = (customer.transition, wanted.into());
-            match (Customer { needs, ..*customer }.is_enabled(self.tokens, self.snapshot), needs) {
+            output.handshake = Handshake::Granted;
+            output.takes = needs;
+            let (transition, wanted) = (output.transition, wanted.into());
+            match (
+                OutputTransition { needs, ..*output }.is_enabled(self.tokens, self.snapshot),
+                needs,
+            ) {
                 (false, _) => ports.send(port, self.granted_at, Message::Grant { firings: 0 }),
                 (true, 0) => ports.send(port, self.granted_at, Message::Grant { firings: most }),
                 (true, _) => {
@@ -178,12 +182,12 @@ impl Place {
                         weight,
                         granted: 0,
                     };
-                    context.referee.claims.push(claim);
+                    context.arbiter.claims.push(claim);
                 }
             }
         }
-        context.referee.decide(&context.plan, context.streams, self.place, self.tokens, now);
-        for Claim { port, granted, .. } in context.referee.claims.drain(..) {
+        context.arbiter.decide(&context.plan, context.streams, self.place, self.tokens, now);
+        for Claim { port, granted, .. } in context.arbiter.claims.drain(..) {
             ports.send(port, self.granted_at, Message::Grant { firings: granted });
         }
         self.fruitless_trials = if now.trial() == 0 { 0 } else { self.fruitless_trials + 1 };
@@ -192,14 +196,14 @@ impl Place {
 
     #[inline(always)]
     fn take_confirms(&mut self, ports: &mut Ports<'_>) -> Option<()> {
-        for (port, customer) in self.customers.iter_mut().enumerate() {
-            if customer.handshake != Handshake::Granted {
+        for (port, output) in self.outputs.iter_mut().enumerate() {
+            if output.handshake != Handshake::Granted {
                 continue;
             }
             let (_, message) = ports.receive_from(port)?;
-            let Message::Confirm { firings } = message else { out_of_turn(message) };
-            customer.handshake = Handshake::Inactive;
-            self.tokens -= u64::from(firings) * u64::from(customer.takes);
+            let Message::Confirm { firings } = message else { unexpected(message) };
+            output.handshake = Handshake::Inactive;
+            self.tokens -= u64::from(firings) * u64::from(output.takes);
             if firings > 0 {
                 self.fruitless_trials = 0;
             }
@@ -209,7 +213,7 @@ impl Place {
             return None;
         }
         if self.observed && self.tokens != self.snapshot {
-            self.recount = self.granted_at.after(0).at(Stamp::DEPOSIT);
+            self.next_snapshot = self.granted_at.after(0).at(Stamp::DEPOSIT);
         }
         self.activate(ports, self.granted_at.plus(2));
         self.state = State::Collecting;
@@ -217,27 +221,27 @@ impl Place {
     }
 
     pub fn touch(&self) -> u64 {
-        let last = self.customers.last().map_or(0, |customer| customer.needs);
+        let last = self.outputs.last().map_or(0, |output| output.needs);
         self.granted_at.time() ^ self.tokens ^ u64::from(self.place ^ last)
     }
 
     pub fn look_ahead(&self, ports: &mut Ports<'_>) {
-        let customers = self.customers.len();
+        let outputs = self.outputs.len();
         let next_event = match self.state {
             State::Booting => return,
-            State::Collecting => ports.earliest(0..ports.inlets()).min(self.recount),
+            State::Collecting => ports.earliest(0..ports.inlets()).min(self.next_snapshot),
             State::Confirming => self.granted_at,
         };
-        let next_deposit = ports.earliest(customers..ports.inlets());
-        for (port, customer) in self.customers.iter().enumerate() {
-            let cause = match customer.handshake {
+        let next_deposit = ports.earliest(outputs..ports.inlets());
+        for (port, output) in self.outputs.iter().enumerate() {
+            let cause = match output.handshake {
                 Handshake::Activated => ports.earliest(port..port + 1),
-                Handshake::Inactive if self.tokens < customer.needs.into() => next_deposit,
+                Handshake::Inactive if self.tokens < output.needs.into() => next_deposit,
                 Handshake::Inactive | Handshake::Granted => next_event,
             };
             ports.promise(port, cause.plus(1));
         }
-        for outlet in customers..customers + self.readers as usize {
+        for outlet in outputs..outputs + self.readers as usize {
             ports.promise(outlet, next_event.plus(1));
         }
     }

@@ -9,11 +9,12 @@
 //! It listens to one input place at a time, since it needs to hear from all. Places without a
 //! choice send their tokens unasked, and if all are such, the transition starts with no handshake.
 
-use super::{Context, Firings, out_of_turn};
-use crate::engine::parallel::runtime::{Message, Ports, Stamp};
+use super::context::Context;
+use super::firings::Firings;
+use crate::engine::parallel::runtime::{Message, Ports, Stamp, unexpected};
 use crate::kernel::fault::{Cause, LoopGuard};
 use crate::kernel::firing::{RoundValues, divide};
-use crate::net::model::ArcKind;
+use crate::net::model::{ArcKind, VaryingCount};
 use crate::plan::{Conflict, Plan};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -29,7 +30,7 @@ enum State {
 
 /// A place with an input arc to the transition, an inhibitor arc, or both.
 #[derive(Debug, Clone, Copy)]
-pub(in crate::engine::parallel) struct Link {
+pub(crate) struct InputPlace {
     /// The tokens that a forwarding place has granted and that are not used yet. Of any other place,
     /// those in its last Activate.
     held: u64,
@@ -38,7 +39,7 @@ pub(in crate::engine::parallel) struct Link {
     forwarded: bool,
 }
 
-impl Link {
+impl InputPlace {
     pub fn new(needs: u32, forwarded: bool) -> Self {
         Self { held: 0, needs, forwarded }
     }
@@ -55,16 +56,16 @@ impl Link {
 }
 
 /// The part of the marking that the guard, the weight and the delay read.
-struct View {
+struct LocalMarking {
     places: Vec<u32>,
     tokens: Vec<u64>,
     /// As last read. An error counts only if the transition turns out to be enabled.
-    terms: Result<RoundValues, Cause>,
+    values: Result<RoundValues, Cause>,
 }
 
-/// Its inlets are the links and then the places of the view. Its first outlets are the control
-/// channels to the links that do not forward.
-pub(in crate::engine::parallel) struct Transition {
+/// Its inlets are the input places and then the places that it reads. Its first outlets are the control
+/// channels to the input places that do not forward.
+pub(crate) struct Transition {
     /// The earliest trial in which it can start; always the stamp of an Activate. Once all
     /// Activates are in, this is the maximum Activate time.
     now: Stamp,
@@ -72,28 +73,29 @@ pub(in crate::engine::parallel) struct Transition {
     fresh: u32,
     /// The starts that all Activates, or all Grants, allow so far.
     allowed: u32,
-    /// The links that it has heard from in this state.
+    /// The input places that it has heard from in this state.
     heard: u32,
     /// The starts made in the round of `now`, if it has taken part in a trial there.
     started: u32,
+    /// The number of its control channels.
     controls: u32,
     state: State,
     weight: f64,
-    links: Box<[Link]>,
-    view: Option<Box<View>>,
+    inputs: Box<[InputPlace]>,
+    marking: Option<Box<LocalMarking>>,
     pub firings: Firings,
 }
 
 impl Transition {
-    pub fn new(plan: &Plan, links: Box<[Link]>, firings: Firings) -> Self {
+    pub fn new(plan: &Plan, inputs: Box<[InputPlace]>, firings: Firings) -> Self {
         let (model, number) = (&plan.model, firings.transition);
         let places = model.reads(number);
-        let view = (!places.is_empty() || model.transition(number).guard.is_some()).then(|| {
+        let marking = (!places.is_empty() || model.transition(number).guard.is_some()).then(|| {
             let tokens = places.iter().map(|&place| model.tokens[place as usize]).collect();
-            Box::new(View {
+            Box::new(LocalMarking {
                 places,
                 tokens,
-                terms: Ok(RoundValues { weight: 1.0, sampler: None, counts: Default::default() }),
+                values: Ok(RoundValues { weight: 1.0, sampler: None, counts: Default::default() }),
             })
         });
         let own_weight = model.transition(number).weight.constant().unwrap_or(1.0);
@@ -105,20 +107,20 @@ impl Transition {
             allowed: u32::MAX,
             heard: 0,
             started: 0,
-            controls: links.iter().filter(|link| !link.forwarded).count() as u32,
+            controls: inputs.iter().filter(|input| !input.forwarded).count() as u32,
             state: State::Booting,
-            weight: if view.is_some() { shared_weight } else { own_weight * shared_weight },
-            links,
-            view,
+            weight: if marking.is_some() { shared_weight } else { own_weight * shared_weight },
+            inputs,
+            marking,
             firings,
         }
     }
 
     pub fn run(&mut self, ports: &mut Ports<'_>, context: &mut Context) {
         let starts = self.firings.tally.starts.count;
-        // It cannot act before the floor, so whatever came up to there can be summed up.
-        if ports.take_long_backlog() | self.view.is_some() {
-            self.absorb(ports, context, ports.floor());
+        // It cannot act before the floor, so the messages up to there need not be kept apart.
+        if ports.take_long_backlog() | self.marking.is_some() {
+            self.receive_updates(ports, context, ports.floor());
         }
         self.step(ports, context);
         let mut promise = self.firings.tally.starts.count != starts;
@@ -139,20 +141,20 @@ impl Transition {
         loop {
             match self.state {
                 State::Booting => {
-                    (0..self.links.len()).for_each(|link| ports.ignore(link));
+                    (0..self.inputs.len()).for_each(|input| ports.ignore(input));
                     self.state = State::Collecting;
                 }
                 State::Collecting | State::Guarded => {
                     self.state = State::Collecting;
                     self.take_activates(ports, context)?;
                     self.move_to(self.firings.next_server());
-                    // The alarm for loops in zero time counts one instant at a time.
+                    // The loop guard counts one instant at a time, so late rounds may not run ahead.
                     ports
                         .may_act(self.now, self.now.round() < LoopGuard::FIRST_ROUND)
                         .then_some(())?;
                     self.firings.end_until(ports, self.now);
-                    self.absorb(ports, context, self.now)?;
-                    if self.view.is_none() || self.read_terms(ports, context)? {
+                    self.receive_updates(ports, context, self.now)?;
+                    if self.marking.is_none() || self.read_values(ports, context)? {
                         self.request(ports, context);
                     }
                 }
@@ -162,6 +164,14 @@ impl Transition {
                 }
             }
         }
+    }
+
+    /// Begins to gather a message from each input place.
+    #[inline(always)]
+    fn enter(&mut self, state: State) {
+        self.state = state;
+        self.heard = 0;
+        self.allowed = u32::MAX;
     }
 
     #[inline(always)]
@@ -176,9 +186,9 @@ impl Transition {
 
     #[inline(always)]
     fn take_activates(&mut self, ports: &mut Ports<'_>, context: &Context) -> Option<()> {
-        while let Some(&link) = self.links.get(self.heard as usize) {
+        while let Some(&input) = self.inputs.get(self.heard as usize) {
             let inlet = self.heard as usize;
-            if link.forwarded && link.held >= link.needs.into() {
+            if input.forwarded && input.held >= input.needs.into() {
                 ports.ignore(inlet);
                 self.heard += 1;
                 continue;
@@ -186,11 +196,11 @@ impl Transition {
             let (stamp, message) = ports.receive_from(inlet)?;
             self.move_to(stamp);
             let Message::Activate { tokens } = message else {
-                self.hold(ports, context, inlet, message)?;
+                self.add_forwarded(ports, context, inlet, message)?;
                 continue;
             };
-            let starts = link.starts_from(tokens);
-            self.links[inlet].held = tokens;
+            let starts = input.starts_from(tokens);
+            self.inputs[inlet].held = tokens;
             self.allowed = self.allowed.min(starts);
             if stamp == self.now {
                 self.fresh = self.fresh.min(starts);
@@ -201,60 +211,66 @@ impl Transition {
     }
 
     #[inline(always)]
-    fn hold(
+    fn add_forwarded(
         &mut self,
         ports: &mut Ports<'_>,
         context: &Context,
         inlet: usize,
         message: Message,
     ) -> Option<()> {
-        let Message::Forward { tokens } = message else { out_of_turn(message) };
-        let link = &mut self.links[inlet];
-        let Some(held) = link.held.checked_add(tokens) else {
+        let Message::Forward { tokens } = message else { unexpected(message) };
+        let input = &mut self.inputs[inlet];
+        let Some(held) = input.held.checked_add(tokens) else {
             ports.fail(self.now, Cause::TooManyTokens(self.place_of(&context.plan, inlet)));
             return None;
         };
-        link.held = held;
+        input.held = held;
         Some(())
     }
 
-    /// The links with an input arc come first, in the order of the arcs.
+    /// The input places with an input arc come first, in the order of the arcs.
     #[cold]
-    fn place_of(&self, plan: &Plan, link: usize) -> u32 {
-        plan.model.inputs[self.firings.transition][link].place
+    fn place_of(&self, plan: &Plan, input: usize) -> u32 {
+        plan.model.inputs[self.firings.transition][input].place
     }
 
     /// Takes in the forwarded tokens and the markings that have come, up to `latest`.
     #[inline(always)]
-    fn absorb(&mut self, ports: &mut Ports<'_>, context: &Context, latest: Stamp) -> Option<()> {
-        for inlet in 0..self.links.len() {
-            while self.links[inlet].forwarded
+    fn receive_updates(
+        &mut self,
+        ports: &mut Ports<'_>,
+        context: &Context,
+        latest: Stamp,
+    ) -> Option<()> {
+        for inlet in 0..self.inputs.len() {
+            while self.inputs[inlet].forwarded
                 && let Some((stamp, message)) = ports.receive_until(inlet, latest)
             {
                 self.move_to(stamp);
-                self.hold(ports, context, inlet, message)?;
+                self.add_forwarded(ports, context, inlet, message)?;
             }
         }
-        for inlet in self.links.len()..ports.inlets() {
+        for inlet in self.inputs.len()..ports.inlets() {
             while let Some((stamp, message)) = ports.receive_until(inlet, latest) {
-                let Message::Marking { tokens } = message else { out_of_turn(message) };
-                self.view.as_mut()?.tokens[inlet - self.links.len()] = tokens;
+                let Message::Marking { tokens } = message else { unexpected(message) };
+                self.marking.as_mut()?.tokens[inlet - self.inputs.len()] = tokens;
                 self.move_to(stamp);
             }
         }
         Some(())
     }
 
-    /// Whether the guard holds at `now`. If it does not, moves on to the next change of the view.
-    fn read_terms(&mut self, ports: &mut Ports<'_>, context: &Context) -> Option<bool> {
+    /// Whether the guard holds at `now`. If it does not, moves on to the next change of what it reads.
+    fn read_values(&mut self, ports: &mut Ports<'_>, context: &Context) -> Option<bool> {
         ports.is_complete(self.now).then_some(())?;
-        let view = self.view.as_mut()?;
-        let tokens =
-            |place: &u32| view.tokens[view.places.partition_point(|other| other < place)] as f64;
-        if let Some(terms) =
+        let marking = self.marking.as_mut()?;
+        let tokens = |place: &u32| {
+            marking.tokens[marking.places.partition_point(|other| other < place)] as f64
+        };
+        if let Some(values) =
             RoundValues::read(&context.plan, self.firings.transition, &tokens).transpose()
         {
-            view.terms = terms;
+            marking.values = values;
             return Some(self.set_varying_needs(&context.plan));
         }
         self.state = State::Guarded;
@@ -263,22 +279,22 @@ impl Transition {
         Some(false)
     }
 
-    /// Gives the links their varying counts. If an earlier trial has left too few tokens for one,
+    /// Gives the input places their varying counts. If an earlier trial has left too few tokens for one,
     /// moves on to the next round, as the place cannot know that it should not activate.
     fn set_varying_needs(&mut self, plan: &Plan) -> bool {
-        let Some(Ok(terms)) = self.view.as_ref().map(|view| &view.terms) else { return true };
-        let counts = plan.model.varying[self.firings.transition].iter().zip(&terms.counts);
-        let mut inputs = counts.filter(|(varying, _)| varying.kind == ArcKind::Input);
-        let lacks = |(varying, &count): (&crate::net::model::VaryingCount, &u32)| {
-            self.links[varying.position as usize].held < count.into()
+        let Some(Ok(values)) = self.marking.as_ref().map(|marking| &marking.values) else {
+            return true;
         };
-        if self.now.trial() > 0 && inputs.clone().any(lacks) {
+        let counts = plan.model.varying[self.firings.transition].iter().zip(&values.counts);
+        let needs = counts.filter(|(varying, _)| varying.kind == ArcKind::Input);
+        let lacks = |(varying, &count): (&VaryingCount, &u32)| {
+            self.inputs[varying.position as usize].held < count.into()
+        };
+        if self.now.trial() > 0 && needs.clone().any(lacks) {
             self.move_to(self.now.after(0).at(Stamp::ACTIVATE));
             return false;
         }
-        inputs
-            .by_ref()
-            .for_each(|(varying, &count)| self.links[varying.position as usize].needs = count);
+        needs.for_each(|(varying, &count)| self.inputs[varying.position as usize].needs = count);
         true
     }
 
@@ -287,29 +303,33 @@ impl Transition {
         if self.controls > 0 {
             let idle = self.firings.idle_servers();
             let (mut wanted, mut most) = (idle.min(self.allowed), idle.min(self.fresh));
-            for (inlet, link) in self.links.iter().enumerate().filter(|(_, link)| link.forwarded) {
-                wanted = wanted.min(link.starts_from(link.held));
+            for (inlet, input) in
+                self.inputs.iter().enumerate().filter(|(_, input)| input.forwarded)
+            {
+                wanted = wanted.min(input.starts_from(input.held));
                 if ports.bound(inlet) > self.now {
-                    most = most.min(link.starts_from(link.held));
+                    most = most.min(input.starts_from(input.held));
                 }
             }
-            // Bad terms go first, to learn whether the transition is enabled and they matter.
-            let weight = self.view.as_ref().map_or(self.weight, |view| {
-                view.terms
+            // After an error in its values it goes first: the error counts only if it can start.
+            let weight = self.marking.as_ref().map_or(self.weight, |marking| {
+                marking
+                    .values
                     .as_ref()
-                    .map_or(f64::INFINITY, |terms| (terms.weight * self.weight).min(f64::MAX))
+                    .map_or(f64::INFINITY, |values| (values.weight * self.weight).min(f64::MAX))
             });
             let plan = &context.plan;
             let wanted = wanted.try_into().unwrap_or(u16::MAX);
-            for (control, link) in self.links.iter().filter(|link| !link.forwarded).enumerate() {
-                // Under `trials` no link forwards, and each place draws by the weight of its own arc.
+            for (control, input) in self.inputs.iter().filter(|input| !input.forwarded).enumerate()
+            {
+                // Under `trials` no input place forwards, and each place draws by the weight of its own arc.
                 let arc = (plan.conflict == Conflict::Trials && weight.is_finite())
                     .then(|| plan.model.inputs[self.firings.transition].get(control));
                 let weight =
                     arc.flatten().map_or(weight, |arc| (weight * arc.weight).min(f64::MAX));
                 let request = Message::Request {
                     wanted,
-                    needs: link.needs,
+                    needs: input.needs,
                     most,
                     started: self.started,
                     weight,
@@ -317,17 +337,17 @@ impl Transition {
                 ports.send(control, self.now.plus(1), request);
             }
         }
-        (self.state, self.heard, self.allowed) = (State::Requested, 0, u32::MAX);
+        self.enter(State::Requested);
     }
 
     #[inline(always)]
     fn take_grants(&mut self, ports: &mut Ports<'_>) -> Option<()> {
-        while let Some(link) = self.links.get(self.heard as usize) {
-            self.allowed = self.allowed.min(match link.forwarded {
-                true => link.starts_from(link.held),
+        while let Some(input) = self.inputs.get(self.heard as usize) {
+            self.allowed = self.allowed.min(match input.forwarded {
+                true => input.starts_from(input.held),
                 false => match ports.receive_from(self.heard as usize)? {
                     (_, Message::Grant { firings }) => firings,
-                    (_, message) => out_of_turn(message),
+                    (_, message) => unexpected(message),
                 },
             });
             self.heard += 1;
@@ -337,8 +357,9 @@ impl Transition {
 
     #[inline(never)]
     fn confirm_and_start(&mut self, ports: &mut Ports<'_>, context: &mut Context) -> Option<()> {
-        let (now, firings) = (self.now, self.allowed.min(self.firings.idle_servers()));
-        (self.state, self.heard, self.allowed) = (State::Collecting, 0, u32::MAX);
+        let now = self.now;
+        let firings = self.allowed.min(self.firings.idle_servers());
+        self.enter(State::Collecting);
         if self.controls > 0 {
             for control in 0..self.controls as usize {
                 ports.send(control, now.plus(3), Message::Confirm { firings });
@@ -346,31 +367,32 @@ impl Transition {
             (self.now, self.fresh) = (now.plus(Stamp::STEPS_PER_TRIAL), u32::MAX);
             self.started += firings;
         }
-        if self.view.is_some() {
+        if self.marking.is_some() {
             let varying = context.plan.model.varying[self.firings.transition].iter();
             varying
                 .filter(|x| x.kind == ArcKind::Input)
-                .for_each(|x| self.links[x.position as usize].needs = 0);
+                .for_each(|x| self.inputs[x.position as usize].needs = 0);
         }
         if firings == 0 {
             return Some(());
         }
-        for link in self.links.iter_mut().filter(|link| link.forwarded) {
-            link.held -= u64::from(firings) * u64::from(link.needs);
+        for input in self.inputs.iter_mut().filter(|input| input.forwarded) {
+            input.held -= u64::from(firings) * u64::from(input.needs);
         }
-        let started = match self.view.as_ref().map(|view| &view.terms) {
+        let started = match self.marking.as_ref().map(|marking| &marking.values) {
             Some(Err(cause)) => Err(cause.clone()),
-            Some(Ok(terms)) => self.firings.start(ports, context, now, firings, Some(terms)),
+            Some(Ok(values)) => self.firings.start(ports, context, now, firings, Some(values)),
             None => self.firings.start(ports, context, now, firings, None),
         };
         started.map_err(|cause| ports.fail(now, cause)).ok()
     }
 
     pub fn touch(&self) -> u64 {
-        let (last, Firings { tally, last_end, transition, .. }) =
-            (self.links.last(), &self.firings);
-        let own =
-            self.now.time() ^ self.firings.next_server().time() ^ last.map_or(0, |link| link.held);
+        let Firings { tally, last_end, transition, .. } = &self.firings;
+        let last = self.inputs.last();
+        let own = self.now.time()
+            ^ self.firings.next_server().time()
+            ^ last.map_or(0, |input| input.held);
         own ^ tally.starts.count ^ last_end ^ u64::from(transition ^ self.heard)
     }
 
@@ -379,11 +401,11 @@ impl Transition {
     fn next_start(&self, ports: &Ports<'_>) -> Stamp {
         let awaited = match self.state {
             State::Booting | State::Requested => return self.now,
-            State::Guarded => ports.earliest(self.links.len()..ports.inlets()),
+            State::Guarded => ports.earliest(self.inputs.len()..ports.inlets()),
             State::Collecting => {
-                let unheard = self.links.iter().enumerate().skip(self.heard as usize);
-                let missing =
-                    unheard.filter(|(_, link)| !link.forwarded || link.held < link.needs.into());
+                let unheard = self.inputs.iter().enumerate().skip(self.heard as usize);
+                let missing = unheard
+                    .filter(|(_, input)| !input.forwarded || input.held < input.needs.into());
                 missing.map(|(inlet, _)| ports.bound(inlet)).fold(ports.floor(), Stamp::max)
             }
         };
