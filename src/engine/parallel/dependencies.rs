@@ -17,7 +17,8 @@ use crate::plan::stream::Streams;
 /// A trace has this many steps for each process, so that it shows more than the start of the run ...
 const STEPS_PER_PROCESS: usize = 40;
 /// ... but within these bounds.
-const STEPS: (usize, usize) = (200_000, 4_000_000);
+const LEAST_STEPS: usize = 200_000;
+const MOST_STEPS: usize = 4_000_000;
 
 /// The start of a run as *steps*, each of which ends in a message. A step follows the last one of
 /// its process, and those whose messages that process has taken since.
@@ -43,7 +44,7 @@ impl DependencyGraph {
         let partition =
             Arc::new(Partition::finest(plan, Cut { workers: 1, grain: Some(usize::MAX) }));
         let (members, blocks) = (partition.tasks.items(), &partition.blocks);
-        let enough = (STEPS_PER_PROCESS * members.len()).clamp(STEPS.0, STEPS.1);
+        let enough = (STEPS_PER_PROCESS * members.len()).clamp(LEAST_STEPS, MOST_STEPS);
         let settings = Settings {
             threads: 1,
             risk: 0.0,
@@ -84,7 +85,7 @@ impl DependencyGraph {
                 .unwrap_or_default(),
             firings: run.firings(),
             nodes: members.iter().map(node).collect(),
-            receivers: run.blueprint.topology.routes(0).map(|(_, receiver)| receiver).collect(),
+            receivers: run.factory.topology.routes(0).map(|(_, receiver)| receiver).collect(),
         })
     }
 }

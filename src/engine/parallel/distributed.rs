@@ -27,9 +27,9 @@ pub(crate) struct DistributedRun {
     own: ProtocolRun,
     cluster: Cluster,
     /// The rank of each transition, and of each watch.
-    transitions: Vec<u32>,
-    watches: Vec<u32>,
-    /// Since the run last moved.
+    transition_ranks: Vec<u32>,
+    watch_ranks: Vec<u32>,
+    /// The accounts that were asked for since the run last moved.
     questions: Cell<usize>,
     all: OnceCell<Accounts>,
 }
@@ -37,25 +37,32 @@ pub(crate) struct DistributedRun {
 impl DistributedRun {
     /// `own` must have been made with a cluster.
     pub fn new(own: ProtocolRun) -> Self {
-        let (plan, partition) = (&own.blueprint.plan, &own.blueprint.partition);
+        let (plan, partition) = (&own.plan, &own.partition);
         let cluster_mail = own.runtime.cluster_mail().expect("the run has a cluster");
-        let mut transitions = vec![0; plan.model.transitions.len()];
-        let mut watches = vec![0; plan.probes.watches.len()];
+        let mut transition_ranks = vec![0; plan.model.transitions.len()];
+        let mut watch_ranks = vec![0; plan.probes.watches.len()];
         for task in 0..partition.tasks.len() {
             let (blocks, rank) = (&partition.blocks, cluster_mail.rank_of(task) as u32);
             for member in &partition.tasks[task as u32] {
-                let owned: [&[u32]; 2] = match member {
-                    Member::Block(block) => [&blocks.transitions[*block], &blocks.watches[*block]],
-                    Member::Node(Node::Transition(t)) => [std::slice::from_ref(t), &[]],
-                    Member::Observer(watch) => [&[], std::slice::from_ref(watch)],
+                let (own_transitions, own_watches): (&[u32], &[u32]) = match member {
+                    Member::Block(block) => (&blocks.transitions[*block], &blocks.watches[*block]),
+                    Member::Node(Node::Transition(t)) => (std::slice::from_ref(t), &[]),
+                    Member::Observer(watch) => (&[], std::slice::from_ref(watch)),
                     Member::Node(Node::Place(_)) => continue,
                 };
-                owned[0].iter().for_each(|&t| transitions[t as usize] = rank);
-                owned[1].iter().for_each(|&watch| watches[watch as usize] = rank);
+                own_transitions.iter().for_each(|&t| transition_ranks[t as usize] = rank);
+                own_watches.iter().for_each(|&watch| watch_ranks[watch as usize] = rank);
             }
         }
-        let (cluster, (questions, all)) = (cluster_mail.cluster.clone(), Default::default());
-        Self { own, cluster, transitions, watches, questions, all }
+        let cluster = cluster_mail.cluster.clone();
+        Self {
+            own,
+            cluster,
+            transition_ranks,
+            watch_ranks,
+            questions: Cell::new(0),
+            all: OnceCell::new(),
+        }
     }
 
     /// An item for each of `ranks`, from the rank that it names.
@@ -71,18 +78,22 @@ impl DistributedRun {
     }
 
     fn gather_all(&self) -> Accounts {
-        let (own, transitions) = (&self.own, self.transitions.iter().copied());
-        let (plan, timers) = (&own.blueprint.plan, own.accounts.busy.len());
-        let arcs = (0..plan.arc_accounts()).map(|x| self.transitions[plan.model.owner(x) as usize]);
+        let own = &self.own;
+        let plan = &own.plan;
+        let transition_ranks = self.transition_ranks.iter().copied();
+        let timers = own.accounts.busy.len();
+        let arcs =
+            (0..plan.arc_accounts()).map(|x| self.transition_ranks[plan.model.owner(x) as usize]);
         Accounts {
             totals: own.totals(),
-            tallies: self.collect(transitions.clone(), |t| own.tally(t)),
-            busy: self.collect(transitions.take(timers), |t| own.busy(t)),
+            tallies: self.collect(transition_ranks.clone(), |t| own.tally(t)),
+            busy: self.collect(transition_ranks.take(timers), |t| own.busy(t)),
             arcs: self.collect(arcs, |account| own.arc(account)),
-            watches: self.collect(self.watches.iter().copied(), |watch| own.watch(watch)),
+            watches: self.collect(self.watch_ranks.iter().copied(), |watch| own.watch(watch)),
         }
     }
 
+    /// Reads one account, which `rank` has.
     fn ask<T: Serialize + DeserializeOwned>(
         &self,
         rank: u32,
@@ -90,7 +101,7 @@ impl DistributedRun {
         of_all: impl FnOnce(&Accounts) -> T,
     ) -> T {
         self.questions.set(self.questions.get() + 1);
-        match self.questions.get() > 2 + self.transitions.len() / TRANSITIONS_PER_QUESTION {
+        match self.questions.get() > 2 + self.transition_ranks.len() / TRANSITIONS_PER_QUESTION {
             true => of_all(self.all.get_or_init(|| self.gather_all())),
             false => self.cluster.broadcast(rank as usize, || of_own(&self.own)),
         }
@@ -121,22 +132,26 @@ impl Ledger for DistributedRun {
     }
 
     fn tally(&self, t: u32) -> Tally {
-        self.ask(self.transitions[t as usize], |own| own.tally(t), |all| all.tallies[t as usize])
+        self.ask(
+            self.transition_ranks[t as usize],
+            |own| own.tally(t),
+            |all| all.tallies[t as usize],
+        )
     }
 
     fn busy(&self, t: u32) -> Tally {
         let of_all = |all: &Accounts| *all.busy.get(t as usize).unwrap_or(&all.tallies[t as usize]);
-        self.ask(self.transitions[t as usize], |own| own.busy(t), of_all)
+        self.ask(self.transition_ranks[t as usize], |own| own.busy(t), of_all)
     }
 
     fn arc(&self, account: u32) -> Flow {
-        let rank = self.transitions[self.own.blueprint.plan.model.owner(account as usize) as usize];
+        let rank = self.transition_ranks[self.own.plan.model.owner(account as usize) as usize];
         self.ask(rank, |own| own.arc(account), |all| all.arcs[account as usize])
     }
 
     fn watch(&self, watch: u32) -> WatchReading {
         self.ask(
-            self.watches[watch as usize],
+            self.watch_ranks[watch as usize],
             |own| own.watch(watch),
             |all| all.watches[watch as usize],
         )

@@ -2,9 +2,9 @@
 //! in their [`Partition`].
 
 mod accounts;
-mod blueprint;
 mod dependencies;
 mod distributed;
+mod factory;
 mod process;
 mod runtime;
 
@@ -23,10 +23,10 @@ use crate::plan::clock::{LongTick, Tick, short};
 use crate::plan::partition::Partition;
 use crate::plan::stream::Streams;
 use accounts::{Accounts, Totals};
-use blueprint::Blueprint;
-pub(crate) use blueprint::Settings;
 pub(crate) use dependencies::DependencyGraph;
 pub(crate) use distributed::DistributedRun;
+use factory::ProcessFactory;
+pub(crate) use factory::Settings;
 use process::LogicalProcess;
 pub use runtime::ProtocolCounts;
 use runtime::{Abort, ClusterMail, Reached, Runtime, Stamp};
@@ -46,14 +46,18 @@ const GRACE: Duration = Duration::from_millis(200);
 /// Where each task is one block, the accounts are read in place instead. They are copied only now
 /// and then, for a run that is stopped in the middle of a window to go back to.
 pub(crate) struct ProtocolRun {
-    blueprint: Blueprint,
+    plan: Arc<Plan>,
+    partition: Arc<Partition>,
+    factory: ProcessFactory,
     runtime: Runtime<LogicalProcess>,
     streams: Streams,
     risk: Risk,
     accounts: Accounts,
     /// While the accounts are read in place, the totals that go with them.
-    ahead: Option<Totals>,
+    in_place_totals: Option<Totals>,
+    /// Whether each task is one block.
     only_blocks: bool,
+    /// The length of the next window.
     window: Tick,
     /// No process has anything to do before this time.
     next_event: Tick,
@@ -61,6 +65,7 @@ pub(crate) struct ProtocolRun {
     cut_short: bool,
 }
 
+/// The chance that a promise may be false. It is *lost* when a message breaks one.
 #[derive(Debug, Clone, Copy)]
 struct Risk {
     default: f64,
@@ -87,33 +92,34 @@ impl ProtocolRun {
         let (tasks, processes) = (partition.tasks.len(), partition.tasks.items().len());
         let only_blocks = partition.blocks.len() == processes && tasks == processes;
         tracing::debug!(tasks, processes, "partitioned the net");
-        let blueprint = Blueprint::new(Arc::clone(&plan), partition, settings);
+        let factory = ProcessFactory::new(&plan, &partition, settings);
         let risk = Risk { default: settings.risk, losses: 0 };
         let cluster_mail = cluster.map(|cluster| ClusterMail::new(cluster.clone(), tasks));
         let own = cluster_mail.as_ref().map_or(0..tasks, ClusterMail::own_tasks);
-        let groups = blueprint.groups(own, streams, &|transition| risk.of(&plan, transition));
+        let groups = factory.groups(own, streams, &|transition| risk.of(&plan, transition));
         tracing::debug!("made the processes");
         let grace = if only_blocks { GRACE } else { Duration::ZERO };
         Self {
             runtime: Runtime::new(groups, settings.threads, stop, grace, cluster_mail),
             accounts: Accounts::new(&plan),
-            ahead: None,
+            in_place_totals: None,
             only_blocks,
             window: plan.clock.delay(plan.shortest),
             next_event: 0,
             cut_short: false,
-            blueprint,
+            plan,
+            partition,
+            factory,
             streams,
             risk,
         }
     }
 
+    /// Puts all processes back to time 0.
     fn rewind(&mut self) {
-        let Self { blueprint, runtime, streams, risk, .. } = self;
-        let own = runtime
-            .cluster_mail()
-            .map_or(0..blueprint.partition.tasks.len(), ClusterMail::own_tasks);
-        runtime.replace_groups(blueprint.groups(own, *streams, &|t| risk.of(&blueprint.plan, t)));
+        let Self { plan, partition, factory, runtime, streams, risk, .. } = self;
+        let own = runtime.cluster_mail().map_or(0..partition.tasks.len(), ClusterMail::own_tasks);
+        runtime.replace_groups(factory.groups(own, *streams, &|t| risk.of(plan, t)));
     }
 
     /// Returns whether all processes have got to the end of `time`, rather than being stopped.
@@ -124,11 +130,11 @@ impl ProtocolRun {
                 Reached::Stopped => return Ok(false),
                 Reached::Aborted(abort) => abort,
             };
-            let plan = &self.blueprint.plan;
+            let plan = &self.plan;
             let at_risk = plan.model.transition_numbers().any(|t| self.risk.of(plan, t) > 0.0);
             match abort {
                 Abort::Fault(fault) if !at_risk => return Err(fault),
-                // It may be the fruit of a false promise that has not been broken yet.
+                // A false promise that has not been noticed yet may have caused it.
                 Abort::Fault(_) => self.risk.losses = RISK_LADDER.len() - 1,
                 Abort::LostRisk => {
                     assert!(at_risk, "a process broke a promise that it made without risk");
@@ -142,7 +148,8 @@ impl ProtocolRun {
         Ok(true)
     }
 
-    /// After many windows towards one time, a copy costs little and is quicker to read.
+    /// Brings the totals up to `now`, and copies the accounts if that is due. After many windows
+    /// towards one time, a copy costs little and is quicker to read.
     fn close_window(&mut self, now: Tick, is_last_of_many: bool) {
         let mut totals = Totals { now, ..Totals::default() };
         self.runtime.for_each_process(|process, context| totals.add(process, context));
@@ -156,12 +163,11 @@ impl ProtocolRun {
         let since = totals.firings - self.accounts.totals.firings;
         let is_due =
             is_last_of_many || 2 * since >= FIRINGS_PER_WINDOW * self.accounts.tallies.len() as u64;
-        self.ahead = (self.only_blocks && !is_due).then_some(totals);
-        if self.ahead.is_none() {
-            let (Blueprint { plan, partition, .. }, accounts) =
-                (&self.blueprint, &mut self.accounts);
+        self.in_place_totals = (self.only_blocks && !is_due).then_some(totals);
+        if self.in_place_totals.is_none() {
+            let Self { plan, partition, accounts, runtime, .. } = self;
             accounts.totals = totals;
-            self.runtime.for_each_process(|process, context| {
+            runtime.for_each_process(|process, context| {
                 accounts.copy(plan, &partition.blocks, process, context)
             });
         }
@@ -178,16 +184,16 @@ impl ProtocolRun {
     }
 
     fn totals(&self) -> Totals {
-        self.ahead.unwrap_or(self.accounts.totals)
+        self.in_place_totals.unwrap_or(self.accounts.totals)
     }
 
-    /// Reads the books of a block in place, unless the copy is up to date.
+    /// Reads the accounts of a block in place, unless the copy is up to date.
     fn in_place<T>(
         &self,
         block: impl FnOnce() -> u32,
         read: impl FnOnce(&dyn BlockLedger) -> T,
     ) -> Option<T> {
-        let task = self.ahead.map(|_| self.blueprint.task_of(block()))?;
+        let task = self.in_place_totals.map(|_| self.factory.directory.task_of(block()))?;
         self.runtime.with_first(task, |process, context| match process {
             LogicalProcess::Block(block) => Some(read(block.ledger(context))),
             _ => None,
@@ -195,23 +201,28 @@ impl ProtocolRun {
     }
 
     fn block_of(&self, transition: u32) -> u32 {
-        self.blueprint.partition.blocks.of_transition[transition as usize]
+        self.partition.blocks.of_transition[transition as usize]
     }
 }
 
 impl Run for ProtocolRun {
     fn restart(&mut self, streams: Streams) {
-        (self.streams, self.accounts) = (streams, Accounts::new(&self.blueprint.plan));
-        (self.ahead, self.next_event, self.cut_short) = (None, 0, false);
+        self.streams = streams;
+        self.accounts = Accounts::new(&self.plan);
+        self.in_place_totals = None;
+        self.next_event = 0;
+        self.cut_short = false;
         self.rewind();
     }
 
     fn advance(&mut self, until: LongTick) -> Result<(), Fault> {
         let until = short(until);
-        let (start, before) = (self.now().max(self.next_event), self.firings());
-        let (end, began) = (until.min(start.saturating_add(self.window)), Instant::now());
+        let start = self.now().max(self.next_event);
+        let end = until.min(start.saturating_add(self.window));
+        let firings_before = self.firings();
+        let began = Instant::now();
         if !self.run_until(end)? {
-            self.ahead = None;
+            self.in_place_totals = None;
             return Ok(());
         }
         let was_cut_short = std::mem::replace(&mut self.cut_short, end < until);
@@ -221,7 +232,7 @@ impl Run for ProtocolRun {
             .runtime
             .cluster_mail()
             .map_or_else(took, |cluster_mail| cluster_mail.cluster.broadcast(0, took));
-        self.fit_window(end.saturating_sub(start), self.firings() - before, took);
+        self.fit_window(end.saturating_sub(start), self.firings() - firings_before, took);
         Ok(())
     }
 
@@ -236,7 +247,7 @@ impl Run for ProtocolRun {
     }
 
     fn protocol(&self) -> Option<ProtocolCounts> {
-        let blocks = self.blueprint.partition.blocks.len() as u64;
+        let blocks = self.partition.blocks.len() as u64;
         Some(ProtocolCounts { retries: self.risk.losses as u64, blocks, ..self.runtime.counts() })
     }
 }
@@ -259,14 +270,14 @@ impl Ledger for ProtocolRun {
 
     fn arc(&self, account: u32) -> Flow {
         let account = account as usize;
-        let owner = self.ahead.map(|_| self.blueprint.plan.model.owner(account));
+        let owner = self.in_place_totals.map(|_| self.plan.model.owner(account));
         owner
             .and_then(|owner| self.in_place(|| self.block_of(owner), |x| x.arc_of(owner, account)))
             .unwrap_or_else(|| self.accounts.arcs[account])
     }
 
     fn watch(&self, watch: u32) -> WatchReading {
-        let Blueprint { plan, partition, .. } = &self.blueprint;
+        let Self { plan, partition, .. } = self;
         let block = || partition.blocks.of_watch(&plan.probes.watches[watch as usize]);
         self.in_place(block, |ledger| ledger.watch_of(watch, self.now()))
             .unwrap_or_else(|| self.accounts.watches[watch as usize])

@@ -1,15 +1,16 @@
 //! Place and transition processes, and the channels of their handshake.
 
-use super::process::{
+use super::directory::Directory;
+use crate::analysis::concurrency::most_under_way;
+use crate::engine::parallel::process::{
     Firings, Forwarder, InputPlace, LogicalProcess, OutputTransition, Place, Transition,
 };
-use super::{Blueprint, Directory, TopologyBuilder};
-use crate::analysis::concurrency::most_under_way;
+use crate::engine::parallel::runtime::TopologyBuilder;
 use crate::net::model::Model;
 use crate::net::rows::Rows;
 use crate::plan::blocks::NO_BLOCK;
 use crate::plan::clock::Tick;
-use crate::plan::partition::{Member, Partition};
+use crate::plan::partition::Member;
 use crate::plan::stream::Streams;
 use crate::plan::{Conflict, Plan};
 
@@ -41,40 +42,35 @@ fn preconditions(model: &Model, transition: u32) -> impl Iterator<Item = Precond
     }))
 }
 
-pub(super) struct NodeLinks {
+pub(super) struct NodeFactory {
     /// By place.
-    customers: Rows<Precondition>,
+    outputs: Rows<Precondition>,
     /// For each transition, the most firings that can be under way.
     servers: Vec<u32>,
     shortcuts: bool,
 }
 
-impl NodeLinks {
-    /// Lays all channels of the nodes but those for Deposits.
-    pub fn wire(
-        plan: &Plan,
-        partition: &Partition,
-        directory: &Directory,
-        shortcuts: bool,
-        builder: &mut TopologyBuilder,
-    ) -> Self {
+impl NodeFactory {
+    /// Connects all channels of the nodes but those for Deposits.
+    pub fn connect(directory: &Directory, shortcuts: bool, builder: &mut TopologyBuilder) -> Self {
+        let Directory { plan, partition, .. } = directory;
         let model = &*plan.model;
         // Tokens that are forwarded come in an order of their own, which `trials` would show.
         let shortcuts = shortcuts && plan.conflict != Conflict::Trials;
         let place = |place: u32| directory.of_place[place as usize];
         let transition = |transition: u32| directory.of_transition[transition as usize];
         let numbers = 0..directory.of_transition.len() as u32;
-        let is_spread = |&t: &u32| partition.blocks.of_transition[t as usize] == NO_BLOCK;
-        let spread = numbers.clone().filter(is_spread);
+        let is_own_process = |&t: &u32| partition.blocks.of_transition[t as usize] == NO_BLOCK;
+        let own_processes = numbers.clone().filter(is_own_process);
 
-        let all = spread.clone().flat_map(|t| preconditions(model, t));
-        for link in all.clone() {
-            builder.connect(place(link.place), transition(link.transition));
-            if !(shortcuts && plan.is_private(link.place)) {
-                builder.connect(transition(link.transition), place(link.place));
+        let all = own_processes.clone().flat_map(|t| preconditions(model, t));
+        for condition in all.clone() {
+            builder.connect(place(condition.place), transition(condition.transition));
+            if !(shortcuts && plan.is_private(condition.place)) {
+                builder.connect(transition(condition.transition), place(condition.place));
             }
         }
-        for t in spread {
+        for t in own_processes {
             for read in model.reads(t) {
                 builder.connect(place(read), transition(t));
             }
@@ -85,50 +81,54 @@ impl NodeLinks {
                 builder.connect(place(read), process);
             }
         }
-        let servers = |t| if is_spread(&t) { most_under_way(model, &plan.graph, t) } else { 0 };
+        let servers =
+            |t| if is_own_process(&t) { most_under_way(model, &plan.graph, t) } else { 0 };
         Self {
-            customers: Rows::group(directory.of_place.len(), all.map(|link| (link.place, link))),
+            outputs: Rows::group(
+                directory.of_place.len(),
+                all.map(|condition| (condition.place, condition)),
+            ),
             servers: numbers.map(servers).collect(),
             shortcuts,
         }
     }
-}
 
-impl Blueprint {
-    fn forwards(&self, place: u32) -> bool {
-        self.nodes.shortcuts && self.plan.is_private(place)
+    fn forwards(&self, plan: &Plan, place: u32) -> bool {
+        self.shortcuts && plan.is_private(place)
     }
 
-    pub(super) fn place(&self, place: u32) -> LogicalProcess {
-        let (plan, customers) = (&self.plan, &self.nodes.customers[place]);
+    pub fn place(&self, plan: &Plan, place: u32) -> LogicalProcess {
+        let outputs = &self.outputs[place];
         let tokens = plan.model.tokens[place as usize];
-        if self.forwards(place) {
-            return LogicalProcess::Forwarder(Forwarder::new(place, tokens, !customers.is_empty()));
+        if self.forwards(plan, place) {
+            return LogicalProcess::Forwarder(Forwarder::new(place, tokens, !outputs.is_empty()));
         }
-        let customers = customers
-            .iter()
-            .map(|x| OutputTransition::new(x.transition, x.needs, x.inhibited_from));
+        let outputs =
+            outputs.iter().map(|x| OutputTransition::new(x.transition, x.needs, x.inhibited_from));
         let readers = plan.graph.readers[place].len() + plan.watchers[place].len();
         LogicalProcess::Place(Box::new(Place::new(
             place,
             tokens,
-            customers.collect(),
+            outputs.collect(),
             readers as u32,
         )))
     }
 
-    pub(super) fn transition(
+    pub fn transition(
         &self,
+        plan: &Plan,
         transition: u32,
         streams: Streams,
         minimum: Tick,
     ) -> LogicalProcess {
-        let before = preconditions(&self.plan.model, transition);
-        let controls = before.clone().filter(|link| !self.forwards(link.place)).count() as u32;
-        let links =
-            before.map(|link| InputPlace::new(link.needs, self.forwards(link.place))).collect();
-        let servers = self.nodes.servers[transition as usize];
-        let firings = Firings::new(&self.plan, streams, transition, servers, minimum, controls);
-        LogicalProcess::Transition(Box::new(Transition::new(&self.plan, links, firings)))
+        let before = preconditions(&plan.model, transition);
+        let controls =
+            before.clone().filter(|condition| !self.forwards(plan, condition.place)).count() as u32;
+        let inputs = before
+            .map(|condition| InputPlace::new(condition.needs, self.forwards(plan, condition.place)))
+            .collect();
+        let servers = self.servers[transition as usize];
+        let firings = Firings::new(plan, streams, transition, servers, minimum, controls);
+        LogicalProcess::Transition(Box::new(Transition::new(plan, inputs, firings)))
     }
 }
