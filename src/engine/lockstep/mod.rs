@@ -1,11 +1,12 @@
 //! The `lockstep` engine: one clock for the whole net, and passes over arrays at each of its steps.
 //!
 //! A step costs the same however many transitions fire in it, so it suits nets in which many do.
+//! The arrays are cut into *shards*, and the shards of one pass may run on different threads.
 
-mod arcs;
+mod arc_matrix;
 mod hold;
+mod passes;
 mod race;
-mod team;
 
 use std::sync::Arc;
 
@@ -16,21 +17,13 @@ use crate::plan::Plan;
 use crate::plan::clock::Tick;
 use crate::plan::stream::Streams;
 
-/// A call of [`Run::advance`] ends once its passes have gone over about this many nodes.
-const NODES_PER_CALL: usize = 1 << 21;
-
-/// With less than this for each, passing the arrays between caches costs more than a thread gives.
+/// With fewer for each thread, moving the arrays between caches costs more than a thread gives.
 const TRANSITIONS_PER_THREAD: usize = 25_000;
 
 /// How many of these threads a net can keep busy. A `race` net has more to do for each node.
 pub(crate) fn useful_threads(plan: &Plan, threads: usize) -> usize {
     let least = TRANSITIONS_PER_THREAD / if plan.model.firing == Firing::Hold { 1 } else { 10 };
     threads.min(plan.model.transitions.len() / least).max(1)
-}
-
-/// The instants of one call of [`Run::advance`].
-fn instants_per_call(plan: &Plan) -> usize {
-    (NODES_PER_CALL / plan.model.nodes().max(64)).max(1)
 }
 
 /// Why the engine cannot take a net, if it cannot.
@@ -61,7 +54,7 @@ fn gcd(a: Tick, b: Tick) -> Tick {
 /// A run at time 0.
 pub(crate) fn lockstep(plan: Arc<Plan>, threads: usize, streams: Streams) -> Box<dyn Run> {
     match plan.model.firing {
-        Firing::Hold => Box::new(hold::HoldSteps::new(plan, threads, streams)),
-        Firing::Race => Box::new(race::RaceSteps::new(plan, threads, streams)),
+        Firing::Hold => Box::new(hold::HoldRun::new(plan, threads, streams)),
+        Firing::Race => Box::new(race::RaceRun::new(plan, threads, streams)),
     }
 }

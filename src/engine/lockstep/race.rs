@@ -6,8 +6,7 @@
 
 use std::sync::Arc;
 
-use super::instants_per_call;
-use super::team::{Passes, Team};
+use super::passes::{Passes, Threads, instants_per_call};
 use crate::engine::Run;
 use crate::kernel::event_loop::Kernel;
 use crate::kernel::fault::{Fault, LoopGuard};
@@ -22,31 +21,34 @@ use crate::plan::clock::{LongTick, NEVER, Tick, short};
 use crate::plan::conflict_sets::ConflictSets;
 use crate::plan::stream::Streams;
 
-/// The nodes of a part, and the most parts.
-const PART: usize = 4096;
-const MOST_PARTS: usize = 256;
+/// A shard has at least this many nodes, and more if there would be too many shards.
+const NODES_PER_SHARD: usize = 4096;
+const MOST_SHARDS: usize = 256;
 /// The modules' times are compared this many at once.
 const LANES: usize = 16;
-/// No quota ends an instant.
+/// A quota of firings that is never reached.
 const ALL_FIRINGS: u64 = u64::MAX / 2;
 
-/// A stretch of the modules.
-struct Part {
+/// A shard of the modules.
+struct Shard {
+    /// Its first module, and how many it has.
     first: u32,
-    race: Race,
     modules: u32,
-    /// The Deposits that are for its modules, and those for other parts.
+    race: Race,
+    /// The Deposits that are for its modules, and those for other shards.
     inbox: Vec<Deposit>,
     outbox: Vec<Deposit>,
 }
 
-impl Part {
+impl Shard {
+    /// Plays the instant in one module, and returns its next time.
     fn play(&mut self, module: usize, now: Tick) -> Result<Tick, Fault> {
         let mut block = self.race.block(self.first + module as u32);
         block.advance_to(Stamp::end_of(now), ALL_FIRINGS)?;
         Ok(block.next_step().time())
     }
 
+    /// Plays the modules that are due, and sorts their Deposits into the inbox and the outbox.
     #[inline(always)]
     fn fire(&mut self, times: &mut [Tick], now: Tick, blocks: &Blocks) -> Result<(), Fault> {
         for (lanes, first) in times.chunks_mut(LANES).zip((0..).step_by(LANES)) {
@@ -68,7 +70,7 @@ impl Part {
         Ok(())
     }
 
-    /// Returns the least time of its modules.
+    /// Delivers the inbox, and returns the least time of its modules.
     #[inline(always)]
     fn deliver(&mut self, times: &mut [Tick], blocks: &Blocks) -> Result<Tick, Fault> {
         while let Some(deposit) = self.inbox.pop() {
@@ -80,15 +82,15 @@ impl Part {
     }
 }
 
-pub(super) struct RaceSteps {
-    team: Team,
+pub(super) struct RaceRun {
+    threads: Threads,
     net: Modules,
 }
 
 struct Modules {
     plan: Arc<Plan>,
     blocks: Arc<Blocks>,
-    parts: Vec<Part>,
+    shards: Vec<Shard>,
     /// When each module next has something to do.
     times: Vec<Tick>,
     /// The least of those, and the time up to which the run is complete.
@@ -96,58 +98,65 @@ struct Modules {
     reached: Tick,
 }
 
-impl RaceSteps {
+impl RaceRun {
     pub fn new(plan: Arc<Plan>, threads: usize, streams: Streams) -> Self {
         let ConflictSets { of_place, of_transition, sizes } = ConflictSets::modules(&plan);
         // A net without nodes may still have a watch, which needs a module.
         let count = sizes.len().max(1);
         let blocks = Arc::new(Blocks::new(&plan, count, of_place, of_transition));
         let loop_guard = LoopGuard::new(&plan);
-        let (mut parts, mut first, mut nodes) = (Vec::new(), 0, 0);
+        let mut shards = Vec::new();
+        let (mut first, mut nodes) = (0, 0);
         for end in 1..=count as u32 {
             nodes += sizes.get(end as usize - 1).map_or(0, |&size| size as usize);
-            if nodes >= PART.max(plan.model.nodes() / MOST_PARTS) || end as usize == count {
+            if nodes >= NODES_PER_SHARD.max(plan.model.nodes() / MOST_SHARDS)
+                || end as usize == count
+            {
                 let share = BlockRange::new(Arc::clone(&blocks), first..end);
-                let (race, modules) = (Race::new(&plan, &share, streams, loop_guard), end - first);
-                parts.push(Part { first, race, modules, inbox: Vec::new(), outbox: Vec::new() });
+                let race = Race::new(&plan, &share, streams, loop_guard);
+                let modules = end - first;
+                shards.push(Shard { first, race, modules, inbox: Vec::new(), outbox: Vec::new() });
                 (first, nodes) = (end, 0);
             }
         }
-        let team = Team::new(threads, parts.len());
+        let threads = Threads::new(threads, shards.len());
         Self {
-            team,
-            net: Modules { plan, blocks, parts, times: vec![0; count], next: 0, reached: 0 },
+            threads,
+            net: Modules { plan, blocks, shards, times: vec![0; count], next: 0, reached: 0 },
         }
     }
 }
 
 impl Modules {
-    fn part_of(&self, module: u32) -> usize {
-        self.parts.partition_point(|part| part.first <= module) - 1
+    fn shard_of(&self, module: u32) -> usize {
+        self.shards.partition_point(|shard| shard.first <= module) - 1
     }
 
     fn play_instant(&mut self, passes: Passes) -> Result<(), Fault> {
-        let (now, blocks, length) = (self.next, &*self.blocks, |part: &Part| part.modules as usize);
-        let parts = (&mut self.parts[..], &mut self.times[..]);
+        let (now, blocks) = (self.next, &*self.blocks);
+        let length = |shard: &Shard| shard.modules as usize;
+
         passes
             .run(
-                parts,
+                &mut self.shards,
+                &mut self.times,
                 length,
                 #[inline(always)]
                 |x, times| x.fire(times, now, blocks),
                 Result::and,
             )
             .transpose()?;
-        for sender in 0..self.parts.len() {
-            while let Some(deposit) = self.parts[sender].outbox.pop() {
-                let receiver = self.part_of(blocks.of_place[deposit.place as usize]);
-                self.parts[receiver].inbox.push(deposit);
+        for sender in 0..self.shards.len() {
+            while let Some(deposit) = self.shards[sender].outbox.pop() {
+                let receiver = self.shard_of(blocks.of_place[deposit.place as usize]);
+                self.shards[receiver].inbox.push(deposit);
             }
         }
-        let parts = (&mut self.parts[..], &mut self.times[..]);
+
         let least = |a: Result<Tick, Fault>, b: Result<Tick, Fault>| Ok(a?.min(b?));
         let next = passes.run(
-            parts,
+            &mut self.shards,
+            &mut self.times,
             length,
             #[inline(always)]
             |x, times| x.deliver(times, blocks),
@@ -158,15 +167,15 @@ impl Modules {
     }
 
     fn ledger(&self, transition: u32) -> &dyn BlockLedger {
-        self.parts[self.part_of(self.blocks.of_transition[transition as usize])].race.ledger()
+        self.shards[self.shard_of(self.blocks.of_transition[transition as usize])].race.ledger()
     }
 }
 
-impl Run for RaceSteps {
+impl Run for RaceRun {
     fn restart(&mut self, streams: Streams) {
         let net = &mut self.net;
-        for part in &mut net.parts {
-            part.race.restart(streams);
+        for shard in &mut net.shards {
+            shard.race.restart(streams);
         }
         net.times.fill(0);
         (net.next, net.reached) = (0, 0);
@@ -175,7 +184,7 @@ impl Run for RaceSteps {
     fn advance(&mut self, until: LongTick) -> Result<(), Fault> {
         let until = short(until);
         let net = &mut self.net;
-        self.team.lead(|passes| {
+        self.threads.install(|passes| {
             for _ in 0..instants_per_call(&net.plan) {
                 if net.next > until {
                     net.reached = until;
@@ -188,7 +197,7 @@ impl Run for RaceSteps {
     }
 }
 
-impl Ledger for RaceSteps {
+impl Ledger for RaceRun {
     fn now(&self) -> Tick {
         self.net.reached
     }
@@ -208,18 +217,17 @@ impl Ledger for RaceSteps {
 
     fn watch(&self, watch: u32) -> WatchReading {
         let module = self.net.blocks.of_watch(&self.net.plan.probes.watches[watch as usize]);
-        self.net.parts[self.net.part_of(module)].race.ledger().watch_of(watch, self.now())
+        self.net.shards[self.net.shard_of(module)].race.ledger().watch_of(watch, self.now())
     }
 
     fn firings(&self) -> u64 {
-        self.net.parts.iter().map(|part| part.race.firings()).sum()
+        self.net.shards.iter().map(|shard| shard.race.firings()).sum()
     }
 
     fn death(&self) -> Option<Tick> {
-        let mut lives =
-            self.net.parts.iter().flat_map(|part| {
-                (part.first..part.first + part.modules).map(|x| part.race.life_of(x))
-            });
+        let mut lives = self.net.shards.iter().flat_map(|shard| {
+            (shard.first..shard.first + shard.modules).map(|x| shard.race.life_of(x))
+        });
         lives.try_fold(0, |last, (alive, own)| (!alive).then_some(own.max(last)))
     }
 }

@@ -5,18 +5,19 @@
 
 use std::collections::BinaryHeap;
 
-use super::Round;
+use super::round::Round;
 use super::transitions::Transitions;
 use crate::kernel::conflict::Bid;
 
 /// The rivals at a place with more consumers than this are not compared one by one.
 const FEW_RIVALS: usize = 16;
 
+/// See [`Bid::rank`].
 pub(super) type Rank = (i64, u64);
 
-/// What a trial reads, for all nodes.
+/// What all transitions ask for in a trial, and which places cannot give it.
 #[derive(Clone, Copy)]
-pub(super) struct Standing<'a> {
+pub(super) struct Demand<'a> {
     pub degrees: &'a [u32],
     pub oversubscribed: &'a [u32],
 }
@@ -34,7 +35,7 @@ impl Transitions {
 
     /// Finds those that want tokens of an oversubscribed place.
     #[inline(always)]
-    pub fn find_contenders(&mut self, Standing { degrees, oversubscribed }: Standing<'_>) {
+    pub fn find_contenders(&mut self, Demand { degrees, oversubscribed }: Demand<'_>) {
         self.contested.fill(0);
         self.inputs.apply(&mut self.contested, oversubscribed, |contested, mark, _| {
             *contested |= mark;
@@ -64,11 +65,12 @@ impl Transitions {
     pub fn decide(
         &mut self,
         starts: &mut [u32],
-        standing: Standing<'_>,
+        demand: Demand<'_>,
         ranks: &[Rank],
         round: Round<'_>,
     ) {
-        let (plan, Standing { degrees, oversubscribed }) = (round.plan, standing);
+        let plan = round.plan;
+        let Demand { degrees, oversubscribed } = demand;
         starts.copy_from_slice(&degrees[self.numbers.start as usize..self.numbers.end as usize]);
         for &position in &self.contenders {
             let (t, mut wins) = (self.numbers.start + position, true);
@@ -99,23 +101,25 @@ impl Transitions {
 /// Goes through the contenders' starts in the order of their keys. It leaves in `degrees` how often
 /// each transition starts, and `tokens` as they were.
 pub(super) fn settle_in_order(
-    parts: &[Transitions],
+    shards: &[Transitions],
     degrees: &mut [u32],
     tokens: &mut [u64],
     round: Round<'_>,
 ) {
-    let contenders = parts
+    let contenders = shards
         .iter()
-        .flat_map(|part| part.contenders.iter().map(move |&x| part.bid(x as usize, round)));
+        .flat_map(|shard| shard.contenders.iter().map(move |&x| shard.bid(x as usize, round)));
     let mut bids: Vec<Bid> = contenders.collect();
-    let mut most: Vec<(u32, u32)> = Vec::with_capacity(bids.len());
+    // A bid is renumbered by its place in this list of each transition and its enabling degree.
+    let mut bidders: Vec<(u32, u32)> = Vec::with_capacity(bids.len());
     for (bid, slot) in bids.iter_mut().zip(0..) {
         let t = std::mem::replace(&mut bid.bidder, slot);
-        most.push((t, std::mem::take(&mut degrees[t as usize])));
+        bidders.push((t, std::mem::take(&mut degrees[t as usize])));
     }
-    let (mut bids, inputs) = (BinaryHeap::from(bids), &round.plan.model.inputs);
+    let mut bids = BinaryHeap::from(bids);
+    let inputs = &round.plan.model.inputs;
     while let Some(mut bid) = bids.pop() {
-        let (t, most) = most[bid.bidder as usize];
+        let (t, most) = bidders[bid.bidder as usize];
         if inputs[t].iter().all(|arc| tokens[arc.place as usize] >= arc.count.into()) {
             inputs[t].iter().for_each(|arc| tokens[arc.place as usize] -= u64::from(arc.count));
             degrees[t as usize] += 1;
@@ -125,7 +129,7 @@ pub(super) fn settle_in_order(
             }
         }
     }
-    for (t, _) in most {
+    for (t, _) in bidders {
         let starts = u64::from(degrees[t as usize]);
         inputs[t]
             .iter()

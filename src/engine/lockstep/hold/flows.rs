@@ -1,4 +1,4 @@
-//! Accounts as three plain arrays, so that booking a step is a vector loop.
+//! Accounts as three plain arrays, so that recording a step is a vector loop.
 
 use crate::kernel::ledger::Flow;
 use crate::plan::clock::Tick;
@@ -26,7 +26,7 @@ impl Flows {
         Flow::new(self.counts[position], times)
     }
 
-    /// Books a number of events at one time in each account.
+    /// Records a number of events at one time in each account.
     #[inline(always)]
     pub fn add(&mut self, events: &[u32], time: Tick) {
         let accounts = self.counts.iter_mut().zip(&mut self.low).zip(&mut self.high);

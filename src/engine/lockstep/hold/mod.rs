@@ -1,18 +1,18 @@
 //! The `hold` rule in passes, after Geist and others (2005): check the enabling, count the
 //! reservations, settle conflicts where a place is oversubscribed, and update the marking.
 //!
-//! A pass writes one array, each part its own stretch, and reads what earlier passes wrote.
+//! A pass writes one array, each shard its own range, and reads what earlier passes wrote.
 
 mod conflicts;
 mod flows;
 mod places;
+mod round;
 mod transitions;
 
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::instants_per_call;
-use super::team::{Passes, Team};
+use super::passes::{Passes, Threads, instants_per_call};
 use crate::analysis::loops::loop_behind;
 use crate::engine::Run;
 use crate::kernel::fault::{Cause, Fault, LoopGuard};
@@ -21,28 +21,21 @@ use crate::kernel::watch::{IncrementalWatches, WatchReading};
 use crate::net::names::listing;
 use crate::plan::Plan;
 use crate::plan::clock::{LongTick, NEVER, Tick, short};
-use crate::plan::stream::{RoundStreams, Streams};
-use conflicts::{Rank, Standing, settle_in_order};
+use crate::plan::stream::Streams;
+use conflicts::{Demand, Rank, settle_in_order};
 use places::Places;
-use transitions::Transitions;
+use round::Round;
+use transitions::{Launched, Transitions};
 
-/// The nodes of a part, whose arrays then stay in the cache for a pass.
-const PART: u32 = 4096;
+/// The nodes of a shard, whose arrays then stay in the cache for a pass.
+const NODES_PER_SHARD: u32 = 4096;
 /// The trials of a round that settle conflicts side by side.
 const TRIALS: usize = 2;
 /// An instant may have so many rounds that they go over this many nodes.
 const NODES_PER_INSTANT: usize = 1 << 32;
 
-#[derive(Clone, Copy)]
-struct Round<'a> {
-    plan: &'a Plan,
-    streams: Streams,
-    now: Tick,
-    keys: RoundStreams,
-}
-
-pub(super) struct HoldSteps {
-    team: Team,
+pub(super) struct HoldRun {
+    threads: Threads,
     net: Arrays,
 }
 
@@ -52,17 +45,20 @@ struct Arrays {
     transitions: Vec<Transitions>,
     places: Vec<Places>,
     tokens: Vec<u64>,
-    /// Those of all parts, end to end.
+    /// The [events](Transitions) of all shards, end to end.
     events: Vec<u32>,
+    /// By transition: its enabling degree, its starts in a trial, and the rank of its next start.
     degrees: Vec<u32>,
     starts: Vec<u32>,
     ranks: Vec<Rank>,
+    /// By place, 1 if it is asked for more tokens than it has.
     oversubscribed: Vec<u32>,
+    /// Whether any place has several consumers.
     has_choice: bool,
     /// Whether a start can change what an inhibitor arc, a guard or a watch sees in the next round.
     is_observed: bool,
     watched: Vec<u32>,
-    followers: IncrementalWatches,
+    trackers: IncrementalWatches,
     may_loop: Vec<u32>,
     loop_guard: LoopGuard,
     /// The last instant that was played, the next, and the time up to which the run is complete.
@@ -72,23 +68,23 @@ struct Arrays {
     firings: u64,
 }
 
-fn stretches(count: usize) -> impl Iterator<Item = Range<u32>> {
+fn shard_ranges(count: usize) -> impl Iterator<Item = Range<u32>> {
     (0..count as u32)
-        .step_by(PART as usize)
-        .map(move |first| first..(first + PART).min(count as u32))
+        .step_by(NODES_PER_SHARD as usize)
+        .map(move |first| first..(first + NODES_PER_SHARD).min(count as u32))
 }
 
-impl HoldSteps {
+impl HoldRun {
     pub fn new(plan: Arc<Plan>, threads: usize, streams: Streams) -> Self {
         let (model, count) = (&plan.model, plan.model.transitions.len());
         let transitions =
-            Vec::from_iter(stretches(count).map(|part| Transitions::new(&plan, part)));
+            Vec::from_iter(shard_ranges(count).map(|shard| Transitions::new(&plan, shard)));
         let event = |t: u32, branch: Option<u32>| {
-            let part = &transitions[(t / PART) as usize];
-            branch.map_or(part.first_branch + t, |account| part.numbers.end + account)
+            let shard = &transitions[(t / NODES_PER_SHARD) as usize];
+            branch.map_or(shard.first_branch + t, |account| shard.numbers.end + account)
         };
         let places = Vec::from_iter(
-            stretches(model.tokens.len()).map(|part| Places::new(&plan, part, event)),
+            shard_ranges(model.tokens.len()).map(|shard| Places::new(&plan, shard, event)),
         );
         let has_choice = places.iter().any(Places::has_choice);
         let net = Arrays {
@@ -105,7 +101,7 @@ impl HoldSteps {
                 .place_numbers()
                 .filter(|&place| !plan.watchers[place].is_empty())
                 .collect(),
-            followers: IncrementalWatches::of(
+            trackers: IncrementalWatches::of(
                 &plan,
                 &Vec::from_iter(0..plan.probes.watches.len() as u32),
             ),
@@ -119,7 +115,7 @@ impl HoldSteps {
             places,
             plan,
         };
-        Self { team: Team::new(threads, net.transitions.len()), net }
+        Self { threads: Threads::new(threads, net.transitions.len()), net }
     }
 }
 
@@ -134,7 +130,7 @@ impl Arrays {
                 self.end_firings(passes)?;
             }
             let marking = self.watched.iter().map(|&place| (place, self.tokens[place as usize]));
-            self.followers.show(&plan, marking, now);
+            self.trackers.show(&plan, marking, now);
             let started = self.start_firings(passes, round)?;
             if self.next != now && !(started && self.is_observed) {
                 break;
@@ -148,41 +144,41 @@ impl Arrays {
 
     fn end_firings(&mut self, passes: Passes) -> Result<(), Cause> {
         let now = self.instant;
-        let parts = (&mut self.transitions[..], &mut self.events[..]);
         let ended = passes.run(
-            parts,
+            &mut self.transitions,
+            &mut self.events,
             |x| x.events.counts.len(),
             #[inline(always)]
             |x, events| x.end(events, now),
             |a, b| a + b,
         );
         self.firings += ended.unwrap_or(0);
-        let (parts, events) = ((&mut self.places[..], &mut self.tokens[..]), &self.events[..]);
-        match passes.run(
-            parts,
+        let events = &self.events[..];
+        let overflowed = passes.run(
+            &mut self.places,
+            &mut self.tokens,
             Places::len,
             #[inline(always)]
             |x, tokens| x.deposit(tokens, events),
             |a, b| a | b,
-        ) {
-            Some(true) => Err(Cause::TooManyTokens(
-                self.tokens.iter().position(|&x| x == u64::MAX).unwrap_or(0) as u32,
-            )),
-            _ => Ok(()),
+        );
+        if overflowed == Some(true) {
+            let place = self.tokens.iter().position(|&x| x == u64::MAX).unwrap_or(0);
+            return Err(Cause::TooManyTokens(place as u32));
         }
+        Ok(())
     }
 
     /// Returns whether any has started, and leaves in `degrees` how often each has.
     fn start_firings(&mut self, passes: Passes, round: Round<'_>) -> Result<bool, Cause> {
-        let (parts, tokens) =
-            ((&mut self.transitions[..], &mut self.degrees[..]), &self.tokens[..]);
-        let either = |a: Result<bool, Cause>, b: Result<bool, Cause>| Ok(a? | b?);
+        let tokens = &self.tokens[..];
         let admitted = passes.run(
-            parts,
+            &mut self.transitions,
+            &mut self.degrees,
             Transitions::len,
             #[inline(always)]
             |x, degrees| x.admit(degrees, tokens, round.plan),
-            either,
+            |a, b| Ok(a? | b?),
         );
         let mut enabled = admitted.transpose()?.unwrap_or(false);
         for trial in 0.. {
@@ -199,31 +195,25 @@ impl Arrays {
         if enabled {
             take(passes, &mut self.places, &mut self.tokens, &self.degrees);
         }
-        let parts = (&mut self.transitions[..], &mut self.degrees[..]);
-        let join = |a: Result<(Tick, bool), Cause>, b: Result<(Tick, bool), Cause>| {
-            a.and_then(|a| b.map(|b| (a.0.min(b.0), a.1 | b.1)))
-        };
         let launched = passes.run(
-            parts,
+            &mut self.transitions,
+            &mut self.degrees,
             Transitions::len,
             #[inline(always)]
             |x, last| x.launch(last, round),
-            join,
+            |a, b| Ok(a?.and(b?)),
         );
-        let started;
-        (self.next, started) = launched.transpose()?.unwrap_or((NEVER, false));
-        Ok(started)
+        let launched = launched.transpose()?.unwrap_or(Launched { next_end: NEVER, any: false });
+        self.next = launched.next_end;
+        Ok(launched.any)
     }
 
     /// Whether any place is oversubscribed.
     fn reserve(&mut self, passes: Passes) -> bool {
-        let (parts, tokens, degrees) = (
-            (&mut self.places[..], &mut self.oversubscribed[..]),
-            &self.tokens[..],
-            &self.degrees[..],
-        );
+        let (tokens, degrees) = (&self.tokens[..], &self.degrees[..]);
         passes.run(
-            parts,
+            &mut self.places,
+            &mut self.oversubscribed,
             Places::len,
             #[inline(always)]
             |x, marks| x.reserve(marks, tokens, degrees),
@@ -231,15 +221,16 @@ impl Arrays {
         ) == Some(true)
     }
 
+    /// Finds the transitions that are in conflict, and `with_keys` ranks them too.
     fn rank(&mut self, passes: Passes, round: Round<'_>, with_keys: bool) {
-        let standing = Standing { degrees: &self.degrees, oversubscribed: &self.oversubscribed };
-        let parts = (&mut self.transitions[..], &mut self.ranks[..]);
+        let demand = Demand { degrees: &self.degrees, oversubscribed: &self.oversubscribed };
         passes.run(
-            parts,
+            &mut self.transitions,
+            &mut self.ranks,
             Transitions::len,
             #[inline(always)]
             |x, ranks| {
-                x.find_contenders(standing);
+                x.find_contenders(demand);
                 if with_keys {
                     x.rank(ranks, round);
                 }
@@ -250,20 +241,21 @@ impl Arrays {
 
     /// Makes the starts that are certain, and says whether any transition is still enabled.
     fn play_trial(&mut self, passes: Passes, round: Round<'_>) -> bool {
-        let standing = Standing { degrees: &self.degrees, oversubscribed: &self.oversubscribed };
-        let (parts, ranks) = ((&mut self.transitions[..], &mut self.starts[..]), &self.ranks[..]);
+        let demand = Demand { degrees: &self.degrees, oversubscribed: &self.oversubscribed };
+        let ranks = &self.ranks[..];
         passes.run(
-            parts,
+            &mut self.transitions,
+            &mut self.starts,
             Transitions::len,
             #[inline(always)]
-            |x, starts| x.decide(starts, standing, ranks, round),
+            |x, starts| x.decide(starts, demand, ranks, round),
             |(), ()| (),
         );
         take(passes, &mut self.places, &mut self.tokens, &self.starts);
-        let (parts, tokens) =
-            ((&mut self.transitions[..], &mut self.degrees[..]), &self.tokens[..]);
+        let tokens = &self.tokens[..];
         passes.run(
-            parts,
+            &mut self.transitions,
+            &mut self.degrees,
             Transitions::len,
             #[inline(always)]
             |x, degrees| x.enable(degrees, tokens),
@@ -286,15 +278,20 @@ impl Arrays {
         Ok(())
     }
 
-    /// The part of a transition, and its position there.
+    /// The shard of a transition, and its position there.
     fn find(&self, transition: u32) -> (&Transitions, usize) {
-        (&self.transitions[(transition / PART) as usize], (transition % PART) as usize)
+        (
+            &self.transitions[(transition / NODES_PER_SHARD) as usize],
+            (transition % NODES_PER_SHARD) as usize,
+        )
     }
 }
 
+/// Takes the input tokens of `starts`.
 fn take(passes: Passes, places: &mut [Places], tokens: &mut [u64], starts: &[u32]) {
     passes.run(
-        (places, tokens),
+        places,
+        tokens,
         Places::len,
         #[inline(always)]
         |x, tokens| x.take(tokens, starts),
@@ -302,20 +299,24 @@ fn take(passes: Passes, places: &mut [Places], tokens: &mut [u64], starts: &[u32
     );
 }
 
-impl Run for HoldSteps {
+impl Run for HoldRun {
     fn restart(&mut self, streams: Streams) {
         let net = &mut self.net;
         net.transitions.iter_mut().for_each(Transitions::restart);
         net.tokens.copy_from_slice(&net.plan.model.tokens);
-        net.followers.restart();
+        net.trackers.restart();
         net.loop_guard.restart();
-        (net.streams, net.instant, net.next, net.reached, net.firings) = (streams, 0, 0, 0, 0);
+        net.streams = streams;
+        net.instant = 0;
+        net.next = 0;
+        net.reached = 0;
+        net.firings = 0;
     }
 
     fn advance(&mut self, until: LongTick) -> Result<(), Fault> {
         let until = short(until);
         let net = &mut self.net;
-        self.team.lead(|passes| {
+        self.threads.install(|passes| {
             for _ in 0..instants_per_call(&net.plan) {
                 if net.next > until {
                     break;
@@ -329,24 +330,24 @@ impl Run for HoldSteps {
     }
 }
 
-impl Ledger for HoldSteps {
+impl Ledger for HoldRun {
     fn now(&self) -> Tick {
         self.net.reached
     }
 
     fn tally(&self, transition: u32) -> Tally {
-        let (part, position) = self.net.find(transition);
-        Tally { starts: part.starts.get(position), ends: part.events.get(position) }
+        let (shard, position) = self.net.find(transition);
+        Tally { starts: shard.starts.get(position), ends: shard.events.get(position) }
     }
 
     fn arc(&self, account: u32) -> Flow {
-        let parts = &self.net.transitions;
-        let part = &parts[parts.partition_point(|part| part.first_branch <= account) - 1];
-        part.events.get(part.len() + (account - part.first_branch) as usize)
+        let shards = &self.net.transitions;
+        let shard = &shards[shards.partition_point(|shard| shard.first_branch <= account) - 1];
+        shard.events.get(shard.len() + (account - shard.first_branch) as usize)
     }
 
     fn watch(&self, watch: u32) -> WatchReading {
-        self.net.followers.read(watch, self.now())
+        self.net.trackers.read(watch, self.now())
     }
 
     fn firings(&self) -> u64 {

@@ -2,16 +2,16 @@
 
 use std::ops::Range;
 
-use crate::engine::lockstep::arcs::{Arcs, Link};
+use crate::engine::lockstep::arc_matrix::{ArcMatrix, Entry};
 use crate::plan::Plan;
 
-/// A stretch of the places. Its arcs lead from events, or from transitions.
+/// A shard of the places. Its arcs lead from events, or from transitions.
 pub(super) struct Places {
     pub numbers: Range<u32>,
-    deposits: Arcs,
-    inputs: Arcs,
+    deposits: ArcMatrix,
+    inputs: ArcMatrix,
     /// The input arcs of the places that have several.
-    shared: Arcs,
+    shared: ArcMatrix,
     demand: Vec<u64>,
 }
 
@@ -22,7 +22,7 @@ impl Places {
         let deposits = places.clone().flat_map(|(place, to)| {
             let event = &event;
             let arcs = graph.producers[place].iter();
-            arcs.map(move |arc| Link {
+            arcs.map(move |arc| Entry {
                 to,
                 from: event(arc.transition, arc.account),
                 count: arc.count,
@@ -32,7 +32,7 @@ impl Places {
             let places = places.clone().filter(|&(place, _)| graph.consumers[place].len() >= least);
             let arcs = places
                 .flat_map(|(place, to)| graph.consumers[place].iter().map(move |arc| (to, arc)));
-            Arcs::from_iter(arcs.map(|(to, arc)| Link {
+            ArcMatrix::from_iter(arcs.map(|(to, arc)| Entry {
                 to,
                 from: arc.transition,
                 count: arc.count,

@@ -4,9 +4,9 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::ops::Range;
 
-use super::Round;
 use super::flows::Flows;
-use crate::engine::lockstep::arcs::{Arcs, Link};
+use super::round::Round;
+use crate::engine::lockstep::arc_matrix::{ArcMatrix, Entry};
 use crate::kernel::fault::{Cause, MAX_UNDER_WAY};
 use crate::kernel::firing::{RoundValues, divide};
 use crate::net::model::Arc;
@@ -14,32 +14,64 @@ use crate::plan::clock::{NEVER, Tick};
 use crate::plan::sampler::Sampler;
 use crate::plan::{Plan, weighted_choice};
 
-/// A stretch of the transitions, which go by their position in it.
+/// Firings of one transition that end together.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Batch {
+    end: Tick,
+    position: u32,
+    size: u32,
+    /// The event of their branch; without a branch, the transition's own.
+    branch: u32,
+}
+
+/// A transition that reads the marking.
+struct Reader {
+    position: u32,
+    /// The delay that it has read, if that is what reads the marking.
+    sampler: Option<Sampler>,
+}
+
+/// The outcome of [`Transitions::launch`].
+#[derive(Clone, Copy)]
+pub(super) struct Launched {
+    /// When the next firing ends.
+    pub next_end: Tick,
+    /// Whether any has started.
+    pub any: bool,
+}
+
+impl Launched {
+    pub fn and(self, other: Self) -> Self {
+        Self { next_end: self.next_end.min(other.next_end), any: self.any | other.any }
+    }
+}
+
+/// A shard of the transitions, which are indexed by their position in it.
 ///
 /// Its *events* are the ends of each transition's firings, and after those the branches taken.
 pub(super) struct Transitions {
     pub numbers: Range<u32>,
     /// The account of its first branch arc.
     pub first_branch: u32,
-    pub inputs: Arcs,
-    inhibitors: Arcs,
+    pub inputs: ArcMatrix,
+    inhibitors: ArcMatrix,
     servers: Vec<u32>,
     /// Each one's delay, or [`NEVER`] if that or a branch has to be drawn.
     delays: Vec<Tick>,
     /// The whole weight of each in this round.
     pub weights: Vec<f64>,
     pub priorities: Vec<i32>,
-    /// Those that read the marking, with the delay that they have read.
-    readers: Vec<(u32, Option<Sampler>)>,
+    readers: Vec<Reader>,
+    /// The positions of those that have branches.
     branching: Vec<u32>,
 
     under_way: Vec<u32>,
-    /// One batch of firings of each: when it ends, its size, and the event of its branch.
+    /// Each has a *slot* for one batch of firings: when it ends, its size, and the event of its branch.
     due: Vec<Tick>,
     batch: Vec<u32>,
     branch: Vec<u32>,
-    /// The batches that found their transition's slot taken: end, transition, size and branch.
-    others: BinaryHeap<Reverse<(Tick, u32, u32, u32)>>,
+    /// The batches that found their transition's slot taken.
+    others: BinaryHeap<Reverse<Batch>>,
     /// The starts that each may still make in this round, but for its tokens, and those that it has made.
     pub allowed: Vec<u32>,
     pub started: Vec<u32>,
@@ -53,16 +85,17 @@ pub(super) struct Transitions {
 
 impl Transitions {
     pub fn new(plan: &Plan, numbers: Range<u32>) -> Self {
-        let (model, length, all) = (&plan.model, numbers.len(), numbers.clone().zip(0..));
-        let link = |to, Arc { place, count }| Link { to, from: place, count };
+        let (model, length) = (&plan.model, numbers.len());
+        let all = numbers.clone().zip(0..);
+        let entry = |to, Arc { place, count }| Entry { to, from: place, count };
         let inputs = all.clone().flat_map(|(t, to)| {
             model.inputs[t]
                 .iter()
-                .map(move |arc| link(to, Arc { place: arc.place, count: arc.count }))
+                .map(move |arc| entry(to, Arc { place: arc.place, count: arc.count }))
         });
         let inhibitors = all
             .clone()
-            .flat_map(|(t, to)| model.inhibitors[t].iter().map(move |&arc| link(to, arc)));
+            .flat_map(|(t, to)| model.inhibitors[t].iter().map(move |&arc| entry(to, arc)));
         let delay = |t: u32| match plan.sampler(t) {
             Some(&Sampler::Constant(delay)) if model.branches[t].is_empty() => delay,
             _ => NEVER,
@@ -82,7 +115,11 @@ impl Transitions {
             delays: numbers.clone().map(delay).collect(),
             weights: numbers.clone().map(weight).collect(),
             priorities: numbers.clone().map(|t| model.transition(t).priority).collect(),
-            readers: all.clone().filter(reads).map(|(_, position)| (position, None)).collect(),
+            readers: all
+                .clone()
+                .filter(reads)
+                .map(|(_, position)| Reader { position, sampler: None })
+                .collect(),
             branching: all.filter(|&(t, _)| !model.branches[t].is_empty()).map(|x| x.1).collect(),
             under_way: vec![0; length],
             due: vec![NEVER; length],
@@ -126,8 +163,8 @@ impl Transitions {
                 events[self.branch[position as usize] as usize] = events[position as usize];
             }
         }
-        while let Some(&Reverse((_, position, size, branch))) =
-            self.others.peek().filter(|x| x.0.0 == now)
+        while let Some(&Reverse(Batch { position, size, branch, .. })) =
+            self.others.peek().filter(|x| x.0.end == now)
         {
             self.others.pop();
             events[position as usize] += size;
@@ -158,16 +195,16 @@ impl Transitions {
             false
         });
         let any = self.enable(degrees, tokens);
-        for (position, sampler) in &mut self.readers {
+        for Reader { position, sampler } in &mut self.readers {
             let (at, t) = (*position as usize, self.numbers.start + *position);
             if degrees[at] == 0 {
                 continue;
             }
             match RoundValues::read(plan, t, &|&place| tokens[place as usize] as f64)? {
                 None => (self.allowed[at], degrees[at]) = (0, 0),
-                Some(terms) => {
-                    self.weights[at] = (terms.weight * plan.model.input_weight(t)).min(f64::MAX);
-                    *sampler = terms.sampler;
+                Some(values) => {
+                    self.weights[at] = (values.weight * plan.model.input_weight(t)).min(f64::MAX);
+                    *sampler = values.sampler;
                 }
             }
         }
@@ -186,10 +223,9 @@ impl Transitions {
         degrees.iter().fold(0, |any, degree| any | degree) != 0
     }
 
-    /// Gives their delays to the starts of the round, `last` included, and returns when the next
-    /// firing ends and whether any has started.
+    /// Gives their delays to the starts of the round, `last` included.
     #[inline(always)]
-    pub fn launch(&mut self, last: &mut [u32], round: Round<'_>) -> Result<(Tick, bool), Cause> {
+    pub fn launch(&mut self, last: &mut [u32], round: Round<'_>) -> Result<Launched, Cause> {
         let (mut most, mut any) = (0, 0);
         for ((starts, started), under_way) in
             last.iter_mut().zip(&mut self.started).zip(&mut self.under_way)
@@ -215,11 +251,12 @@ impl Transitions {
         if left != 0 {
             self.launch_the_rest(round);
         }
-        let first = self.others.peek().map_or(NEVER, |first| first.0.0);
-        Ok((self.due.iter().fold(first, |first, &due| first.min(due)), any != 0))
+        let first = self.others.peek().map_or(NEVER, |first| first.0.end);
+        let next_end = self.due.iter().fold(first, |first, &due| first.min(due));
+        Ok(Launched { next_end, any: any != 0 })
     }
 
-    /// The starts that need a draw, or whose slot is taken. They are in `allowed`, which has served its turn.
+    /// The starts that need a draw, or whose slot is taken. `launch` has left their counts in `allowed`.
     #[inline(never)]
     fn launch_the_rest(&mut self, Round { plan, streams, now, .. }: Round<'_>) {
         for position in 0..self.len() as u32 {
@@ -229,13 +266,16 @@ impl Transitions {
                 continue;
             }
             if self.delays[at] != NEVER {
-                self.file(position, now + self.delays[at], count, position);
+                self.schedule(position, now + self.delays[at], count, position);
                 continue;
             }
             let (salt, branches) = (plan.salts[t as usize], plan.model.branches.range(t));
             for n in self.starts.counts[at] - u64::from(count)..self.starts.counts[at] {
-                let read =
-                    || self.readers[self.readers.partition_point(|x| x.0 < position)].1.as_ref();
+                let read = || {
+                    self.readers[self.readers.partition_point(|x| x.position < position)]
+                        .sampler
+                        .as_ref()
+                };
                 let sampler = plan.sampler(t).or_else(read).expect("its terms were read");
                 let end = now + sampler.sample(streams.delay(salt, n), now);
                 let branch = match branches.len() {
@@ -248,20 +288,20 @@ impl Transitions {
                         self.len() + branches.start + taken - self.first_branch as usize
                     }
                 };
-                self.file(position, end, 1, branch as u32);
+                self.schedule(position, end, 1, branch as u32);
             }
         }
     }
 
     /// Without a branch, `branch` is the transition's own event.
-    fn file(&mut self, position: u32, end: Tick, size: u32, branch: u32) {
+    fn schedule(&mut self, position: u32, end: Tick, size: u32, branch: u32) {
         let at = position as usize;
         match self.due[at] {
             NEVER => (self.due[at], self.batch[at], self.branch[at]) = (end, size, branch),
             due if due == end && (branch == position || branch == self.branch[at]) => {
                 self.batch[at] += size
             }
-            _ => self.others.push(Reverse((end, position, size, branch))),
+            _ => self.others.push(Reverse(Batch { end, position, size, branch })),
         }
     }
 }
