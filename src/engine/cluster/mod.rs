@@ -1,8 +1,9 @@
 //! The ranks of an MPI job: values that go from one to another, or from all to all.
 
-mod link;
-#[cfg_attr(not(feature = "mpi"), path = "no_wire.rs")]
-mod wire;
+mod endpoint;
+mod tag;
+#[cfg_attr(not(feature = "mpi"), path = "no_transport.rs")]
+mod transport;
 
 use std::fmt;
 use std::num::NonZero;
@@ -14,42 +15,13 @@ use std::time::{Duration, Instant};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use link::{Link, end_job};
-use wire::Wire;
+use endpoint::{Endpoint, end_job};
+pub(crate) use tag::Tag;
+use transport::Transport;
 
 /// A wait polls without a break for this long, and then sleeps between its polls.
-const EAGER: Duration = Duration::from_micros(500);
-const NAP: Duration = Duration::from_micros(100);
-
-/// What a message is for. Those of one tag from one rank come in order.
-#[derive(Debug, Clone, Copy)]
-pub(crate) enum Tag {
-    Pulse,
-    Gather,
-    /// Between logical processes, in an even or an odd span between two recoveries.
-    Mail(bool),
-    Report,
-    Verdict,
-    /// From a worker to the rank that deals out tasks, and back to the worker of this number.
-    Ask,
-    Deal(u16),
-    Over,
-}
-
-impl Tag {
-    fn number(self) -> u16 {
-        match self {
-            Self::Pulse => 0,
-            Self::Gather => 1,
-            Self::Mail(is_odd) => 2 + u16::from(is_odd),
-            Self::Report => 4,
-            Self::Verdict => 5,
-            Self::Ask => 6,
-            Self::Over => 7,
-            Self::Deal(worker) => 8 + worker,
-        }
-    }
-}
+const BUSY_WAIT: Duration = Duration::from_micros(500);
+const POLL_INTERVAL: Duration = Duration::from_micros(100);
 
 /// This process cannot take part in an MPI job.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -76,22 +48,23 @@ pub struct ClusterError(String);
 /// ```
 #[derive(Clone)]
 pub struct Cluster {
-    member: Arc<Member>,
+    membership: Arc<Membership>,
     cores: usize,
 }
 
-struct Member {
-    link: Arc<Link>,
-    watch: Option<JoinHandle<()>>,
+/// Dropping it leaves the job.
+struct Membership {
+    endpoint: Arc<Endpoint>,
+    watchdog: Option<JoinHandle<()>>,
 }
 
-impl Drop for Member {
+impl Drop for Membership {
     fn drop(&mut self) {
-        self.link.is_leaving.store(true, Relaxed);
-        if let Some(watch) = self.watch.take() {
-            watch.thread().unpark();
+        self.endpoint.is_leaving.store(true, Relaxed);
+        if let Some(watchdog) = self.watchdog.take() {
+            watchdog.thread().unpark();
             // A panic there has ended the job.
-            let _ = watch.join();
+            let _ = watchdog.join();
         }
     }
 }
@@ -114,8 +87,8 @@ pub(crate) fn wait<T>(mut poll: impl FnMut() -> Option<T>) -> T {
     loop {
         match poll() {
             Some(found) => return found,
-            None if start.elapsed() < EAGER => std::thread::yield_now(),
-            None => std::thread::sleep(NAP),
+            None if start.elapsed() < BUSY_WAIT => std::thread::yield_now(),
+            None => std::thread::sleep(POLL_INTERVAL),
         }
     }
 }
@@ -129,30 +102,36 @@ impl Cluster {
     pub fn join(timeout: Duration) -> Result<Self, ClusterError> {
         let timeout = timeout.clamp(Duration::from_secs(1), Duration::from_secs(1 << 20));
         let (sender, receiver) = std::sync::mpsc::channel();
-        // One thread begins the job, keeps watch, and ends it. Nobody listens only if `join` has panicked.
-        let watch = std::thread::spawn(move || match Wire::open() {
-            Ok((_session, wire, rank, ranks)) => {
-                let host = wire.host();
-                let link = Arc::new(Link::new(wire, rank, ranks, timeout));
-                let _ = sender.send(Ok((host, Arc::clone(&link))));
-                link.keep_watch();
+        // One thread begins the job, is its watchdog, and ends it. A send fails only if `join` has panicked.
+        let watchdog = std::thread::spawn(move || match Transport::open() {
+            Ok((_finalizer, transport)) => {
+                let host = transport.host();
+                let endpoint = Arc::new(Endpoint::new(transport, timeout));
+                let _ = sender.send(Ok((host, Arc::clone(&endpoint))));
+                endpoint.run_watchdog();
             }
             Err(cause) => _ = sender.send(Err(cause)),
         });
         let opened = receiver.recv().unwrap_or_else(|_| Err("the MPI library has failed".into()));
-        let (host, link) = opened.map_err(ClusterError)?;
-        let (seat, rank) = ((host, allowed_cores()), link.rank);
-        if link.ranks > 1 {
+        let (host, endpoint) = opened.map_err(ClusterError)?;
+        let rank = endpoint.rank;
+        if endpoint.ranks > 1 {
             let report = std::panic::take_hook();
             std::panic::set_hook(Box::new(move |panic| {
                 report(panic);
-                if Wire::is_open() {
+                if Transport::is_open() {
                     end_job(&format!("rank {rank} has failed"))
                 }
             }));
         }
-        let mut cluster = Self { member: Arc::new(Member { link, watch: Some(watch) }), cores: 1 };
-        let neighbours = cluster.gather(&seat).iter().filter(|&other| *other == seat).count();
+        let mut cluster = Self {
+            membership: Arc::new(Membership { endpoint, watchdog: Some(watchdog) }),
+            cores: 1,
+        };
+        // Ranks with the same host and the same allowed cores share those cores.
+        let location = (host, allowed_cores());
+        let neighbours =
+            cluster.gather(&location).iter().filter(|&other| *other == location).count();
         let cores = std::thread::available_parallelism().map_or(1, NonZero::get);
         cluster.cores = (cores / neighbours).max(1);
         Ok(cluster)
@@ -160,12 +139,12 @@ impl Cluster {
 
     /// The number of this process, from 0.
     pub fn rank(&self) -> usize {
-        self.member.link.rank
+        self.membership.endpoint.rank
     }
 
     /// The number of processes in the job.
     pub fn ranks(&self) -> usize {
-        self.member.link.ranks
+        self.membership.endpoint.ranks
     }
 
     /// The cores that this rank has to itself, which is its number of threads by default.
@@ -181,27 +160,29 @@ impl Cluster {
     }
 
     pub(crate) fn send(&self, to: usize, tag: Tag, value: &impl Serialize) {
-        self.member.link.send(to, tag, &encode(value));
+        self.membership.endpoint.send(to, tag, &encode(value));
     }
 
     /// A value that has come, with its sender.
     pub(crate) fn poll<T: DeserializeOwned>(&self, tag: Tag) -> Option<(usize, T)> {
-        self.member.link.take(tag, None).map(|(from, bytes)| (from, decode(from, &bytes)))
+        self.membership.endpoint.take(tag, None).map(|(from, bytes)| (from, decode(from, &bytes)))
     }
 
-    /// The values of all ranks, in their order. What a rank knows doubles at each step, after Bruck.
+    /// The values of all ranks, in their order. This is Bruck's all-gather: what a rank has doubles at each step.
     pub(crate) fn gather<T: Serialize + DeserializeOwned>(&self, own: &T) -> Vec<T> {
-        let (link, rank, ranks) = (&self.member.link, self.rank(), self.ranks());
-        link.gatherings.fetch_add(1, Relaxed);
+        let endpoint = &self.membership.endpoint;
+        let (rank, ranks) = (self.rank(), self.ranks());
+        endpoint.gathers.fetch_add(1, Relaxed);
         let mut known = vec![encode(own)];
         while known.len() < ranks {
             let (step, from) = (known.len(), (rank + known.len()) % ranks);
             let sent = &known[..step.min(ranks - step)];
             let lengths = encode(&Vec::from_iter(sent.iter().map(Vec::len)));
             for bytes in [lengths, sent.concat()] {
-                link.send((rank + ranks - step) % ranks, Tag::Gather, &bytes);
+                endpoint.send((rank + ranks - step) % ranks, Tag::Gather, &bytes);
             }
-            let [lengths, bytes] = [(); 2].map(|()| wait(|| link.take(Tag::Gather, Some(from))).1);
+            let [lengths, bytes] =
+                [(); 2].map(|()| wait(|| endpoint.take(Tag::Gather, Some(from))).1);
             let mut rest = &bytes[..];
             let parts = decode::<Vec<usize>>(from, &lengths).into_iter();
             known.extend(parts.map(|length| rest.split_off(..length).unwrap_or_default().to_vec()));

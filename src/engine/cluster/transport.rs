@@ -19,9 +19,9 @@ const LONGEST_CALL: Duration = Duration::from_secs(1);
 
 /// Dropping it ends this rank's part in the job. MPI wants that of the thread that began it, so
 /// this cannot be sent.
-pub(super) struct Session(Option<Universe>, PhantomData<*const ()>);
+pub(super) struct Finalizer(Option<Universe>, PhantomData<*const ()>);
 
-impl Drop for Session {
+impl Drop for Finalizer {
     fn drop(&mut self) {
         let _guard = LIBRARY.lock();
         IS_OPEN.store(false, Relaxed);
@@ -29,12 +29,14 @@ impl Drop for Session {
     }
 }
 
-/// It must not be used after its session has ended.
-pub(super) struct Wire(());
+/// It must not be used after its [`Finalizer`] is dropped.
+pub(super) struct Transport {
+    rank: usize,
+    ranks: usize,
+}
 
-impl Wire {
-    /// With the rank of this process, and the number of ranks.
-    pub fn open() -> Result<(Session, Self, usize, usize), String> {
+impl Transport {
+    pub fn open() -> Result<(Finalizer, Self), String> {
         let _guard = LIBRARY.lock();
         match mpi::initialize_with_threading(Threading::Serialized) {
             None => {
@@ -46,13 +48,24 @@ impl Wire {
             Some((universe, _)) => {
                 let (rank, ranks) = (universe.world().rank(), universe.world().size());
                 IS_OPEN.store(true, Relaxed);
-                Ok((Session(Some(universe), PhantomData), Self(()), rank as usize, ranks as usize))
+                Ok((
+                    Finalizer(Some(universe), PhantomData),
+                    Self { rank: rank as usize, ranks: ranks as usize },
+                ))
             }
         }
     }
 
     pub fn is_open() -> bool {
         IS_OPEN.load(Relaxed)
+    }
+
+    pub fn rank(&self) -> usize {
+        self.rank
+    }
+
+    pub fn ranks(&self) -> usize {
+        self.ranks
     }
 
     pub fn host(&self) -> String {
@@ -76,7 +89,8 @@ impl Wire {
 
     /// The next message that has come: its sender, its tag and its bytes.
     pub fn receive(&self) -> Option<(usize, u16, Vec<u8>)> {
-        let (_guard, world) = (LIBRARY.lock(), SimpleCommunicator::world());
+        let _guard = LIBRARY.lock();
+        let world = SimpleCommunicator::world();
         let (bytes, status) = world.any_process().immediate_matched_probe()?.matched_receive_vec();
         Some((status.source_rank() as usize, status.tag() as u16, bytes))
     }
