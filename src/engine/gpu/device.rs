@@ -1,4 +1,4 @@
-//! The adapter, its kernels, and moving data to it and back.
+//! The adapter, compiling shaders for it, and moving data to it and back.
 
 use std::sync::{Arc, OnceLock};
 
@@ -7,9 +7,20 @@ use wgpu::{BindGroup, BindGroupLayout, Buffer, BufferUsages, CommandEncoder, Com
 
 use crate::engine::DeviceWork;
 
-/// The entry points of one shader.
+/// The end of each error that says what is too much for the device.
+pub(super) const BEYOND_LIMITS: &str = ", which is beyond the device's limits";
+
+/// The storage buffers of a shader.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Bindings {
+    pub buffers: u32,
+    /// So many of them, from the first on, are only read.
+    pub read_only: u32,
+}
+
+/// A compiled shader: a pipeline for each of its entry points.
 #[derive(Debug)]
-pub(super) struct Kernels {
+pub(super) struct CompiledShader {
     layout: BindGroupLayout,
     pub pipelines: Vec<ComputePipeline>,
 }
@@ -20,14 +31,15 @@ pub(crate) struct Gpu {
     software: bool,
     pub(super) device: wgpu::Device,
     pub(super) queue: wgpu::Queue,
-    /// The kernels of `lockstep` for each firing rule, which serve every net.
-    pub(super) cycles: [OnceLock<Kernels>; 2],
+    /// The shaders of `lockstep`, which serve every net.
+    pub(super) hold_shader: OnceLock<CompiledShader>,
+    pub(super) race_shader: OnceLock<CompiledShader>,
     /// The first error that the driver has reported. After one, the device is not trusted again.
-    trouble: Arc<OnceLock<String>>,
+    first_error: Arc<OnceLock<String>>,
 }
 
 impl Gpu {
-    /// The process's device. Opening one and compiling its kernels takes long, so it is kept.
+    /// The process's device. Opening one and compiling its shaders takes long, so it is kept.
     pub fn shared() -> Result<Arc<Self>, String> {
         static SHARED: Mutex<Option<Arc<Gpu>>> = Mutex::new(None);
         let mut shared = SHARED.lock();
@@ -53,8 +65,8 @@ impl Gpu {
             wgpu::DeviceDescriptor { required_limits: adapter.limits(), ..Default::default() };
         let (device, queue) = pollster::block_on(adapter.request_device(&wanted))
             .map_err(|error| format!("the adapter {name} cannot be opened: {error}"))?;
-        let trouble = Arc::<OnceLock<String>>::default();
-        let (errors, losses) = (Arc::clone(&trouble), Arc::clone(&trouble));
+        let first_error = Arc::<OnceLock<String>>::default();
+        let (errors, losses) = (Arc::clone(&first_error), Arc::clone(&first_error));
         device.on_uncaptured_error(Arc::new(move |error| {
             drop(errors.set(format!("has failed: {error}")))
         }));
@@ -62,22 +74,29 @@ impl Gpu {
             drop(losses.set(format!("was lost ({reason:?}) {message}").trim_end().into()));
         });
         let software = info.device_type == wgpu::DeviceType::Cpu;
-        Ok(Self { name, software, device, queue, cycles: Default::default(), trouble })
+        Ok(Self {
+            name,
+            software,
+            device,
+            queue,
+            hold_shader: OnceLock::new(),
+            race_shader: OnceLock::new(),
+            first_error,
+        })
     }
 
     pub(super) fn check(&self) -> Result<(), String> {
-        self.trouble
+        self.first_error
             .get()
-            .map_or(Ok(()), |trouble| Err(format!("the device {} {trouble}", self.name)))
+            .map_or(Ok(()), |first_error| Err(format!("the device {} {first_error}", self.name)))
     }
 
-    /// The shader has so many storage buffers, of which it only reads the first `read_only`.
     pub(super) fn compile(
         &self,
         source: &str,
-        (buffers, read_only): (u32, u32),
+        Bindings { buffers, read_only }: Bindings,
         entries: &[&str],
-    ) -> Kernels {
+    ) -> CompiledShader {
         let entry = |binding| wgpu::BindGroupLayoutEntry {
             binding,
             visibility: wgpu::ShaderStages::COMPUTE,
@@ -88,7 +107,8 @@ impl Gpu {
             },
             count: None,
         };
-        let (device, bindings) = (&self.device, Vec::from_iter((0..buffers).map(entry)));
+        let device = &self.device;
+        let bindings = Vec::from_iter((0..buffers).map(entry));
         let layout = device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor {
             label: None,
             entries: &bindings,
@@ -110,10 +130,10 @@ impl Gpu {
                 cache: None,
             })
         };
-        Kernels { pipelines: entries.iter().map(compile).collect(), layout }
+        CompiledShader { pipelines: entries.iter().map(compile).collect(), layout }
     }
 
-    pub(super) fn bind(&self, kernels: &Kernels, buffers: &[Buffer]) -> BindGroup {
+    pub(super) fn bind(&self, shader: &CompiledShader, buffers: &[Buffer]) -> BindGroup {
         let entry = |(binding, buffer)| wgpu::BindGroupEntry {
             binding,
             resource: Buffer::as_entire_binding(buffer),
@@ -121,12 +141,12 @@ impl Gpu {
         let entries = Vec::from_iter((0..).zip(buffers).map(entry));
         self.device.create_bind_group(&wgpu::BindGroupDescriptor {
             label: None,
-            layout: &kernels.layout,
+            layout: &shader.layout,
             entries: &entries,
         })
     }
 
-    /// An account of work that has yet to begin.
+    /// The record of a run that has done no work yet.
     pub(super) fn work(&self, exact: bool) -> DeviceWork {
         DeviceWork {
             adapter: self.name.clone(),
@@ -136,7 +156,7 @@ impl Gpu {
         }
     }
 
-    /// A buffer of zeros for the kernels. `what` names it in the error.
+    /// A buffer of zeros for the shaders. `what` names it in the error.
     pub(super) fn storage(&self, what: &str, bytes: usize) -> Result<Buffer, String> {
         let limits = self.device.limits();
         let most = limits.max_storage_buffer_binding_size.min(limits.max_buffer_size);
@@ -150,8 +170,8 @@ impl Gpu {
         Ok(self.buffer(bytes, BufferUsages::STORAGE | BufferUsages::COPY_SRC))
     }
 
-    /// A buffer through which the host can read.
-    pub(super) fn window(&self, bytes: usize) -> Buffer {
+    /// A staging buffer, through which the host can read.
+    pub(super) fn staging(&self, bytes: usize) -> Buffer {
         self.buffer(bytes, BufferUsages::MAP_READ)
     }
 
@@ -171,28 +191,29 @@ impl Gpu {
     }
 
     /// Submits the commands, waits for them, and then fills `into` from `source` at an offset.
-    pub(super) fn finish(
+    pub(super) fn submit_and_read(
         &self,
         mut commands: CommandEncoder,
-        (source, offset): (&Buffer, u64),
-        window: &Buffer,
+        source: &Buffer,
+        offset: u64,
+        staging: &Buffer,
         into: &mut [u8],
     ) -> Result<(), String> {
         let size = (into.len() as u64).max(4);
-        commands.copy_buffer_to_buffer(source, offset, window, 0, size);
+        commands.copy_buffer_to_buffer(source, offset, staging, 0, size);
         self.queue.submit([commands.finish()]);
         self.check()?;
         let (sender, mapped) = std::sync::mpsc::channel();
-        window.map_async(wgpu::MapMode::Read, ..size, move |outcome| drop(sender.send(outcome)));
+        staging.map_async(wgpu::MapMode::Read, ..size, move |outcome| drop(sender.send(outcome)));
         // Another thread's poll may be the one that maps it, so the answer is waited for.
         let polled = self.device.poll(wgpu::PollType::wait_indefinitely()).is_ok();
         let view = (polled && mapped.recv().is_ok_and(|x| x.is_ok()))
-            .then(|| window.get_mapped_range(..size).ok());
+            .then(|| staging.get_mapped_range(..size).ok());
         self.check()?;
         into.copy_from_slice(
             &view.flatten().ok_or(format!("the device {} was lost", self.name))?[..into.len()],
         );
-        window.unmap();
+        staging.unmap();
         Ok(())
     }
 }

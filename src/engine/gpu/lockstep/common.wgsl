@@ -1,6 +1,6 @@
 // What both firing rules share on the device: the buffers, and arithmetic that gives the CPU's
 // bits without 64-bit types. A `Wide` may hold the bits of an f64 that is not negative. The structs
-// mirror those of image.rs.
+// mirror those of device_net.rs.
 
 // A stretch of `lists`.
 alias Span = vec2<u32>;

@@ -5,7 +5,7 @@
 //! when the run has reached the time that was asked for, and now and then on the way.
 
 mod cycle;
-mod image;
+mod device_net;
 mod regions;
 
 use std::mem::offset_of;
@@ -14,9 +14,9 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use bytemuck::{bytes_of, bytes_of_mut, cast_slice, cast_slice_mut};
-use wgpu::{BindGroup, Buffer};
+use wgpu::{BindGroup, Buffer, CommandEncoder};
 
-use super::device::Gpu;
+use super::device::{BEYOND_LIMITS, Gpu};
 use crate::engine::{DeviceWork, Run};
 use crate::kernel::fault::{Cause, Fault};
 use crate::kernel::ledger::{Flow, Ledger, Tally};
@@ -25,9 +25,9 @@ use crate::net::Firing;
 use crate::plan::Plan;
 use crate::plan::clock::{LongTick, Tick, short};
 use crate::plan::stream::Streams;
-use cycle::{Over, cycle};
-pub(crate) use image::Image;
-use image::{DeviceFlow, FAR, MOST_SLOTS, NONE, STATE_BYTES, Status};
+use cycle::Domain;
+pub(crate) use device_net::Image;
+use device_net::{DeviceFlow, FAR, MOST_SLOTS, NONE, STATE_BYTES, Status};
 
 /// As in common.wgsl.
 const WORKGROUP: u32 = 64;
@@ -36,12 +36,17 @@ const OUT_OF_SLOTS: u32 = 1;
 const TOO_MANY_TOKENS: u32 = 2;
 const TOO_MANY_FIRINGS: u32 = 3;
 
+/// Which of a transition's three accounts, as in common.wgsl.
+const BEGUN: usize = 0;
+const CEASED: usize = 1;
+const FIRED: usize = 2;
+
 const WORKGROUPS_IN_A_ROW: u32 = 1 << 15;
 /// Drivers end a submission that takes seconds, so one aims at this.
 const SUBMISSION: Duration = Duration::from_millis(40);
 const MOST_CYCLES: u32 = 1024;
 /// The accounts come back about this often.
-const READING: Duration = Duration::from_secs(2);
+const READ_INTERVAL: Duration = Duration::from_secs(2);
 /// An instant that takes more cycles than this, beyond one for each transition, is taken to be endless.
 const CYCLES_PER_INSTANT: u64 = 20_000;
 
@@ -52,54 +57,85 @@ struct Buffers {
     flows: Buffer,
     /// Those that are all zeros at time 0.
     zeroed: [Buffer; 2],
-    status_window: Buffer,
-    flows_window: Buffer,
+    status_staging: Buffer,
+    flows_staging: Buffer,
 }
 
 impl Buffers {
-    fn new(
-        gpu: &Gpu,
-        firing: Firing,
-        image: &Image,
-        work: &mut DeviceWork,
-    ) -> Result<Self, String> {
+    fn new(gpu: &Gpu, firing: Firing, net: &Image, work: &mut DeviceWork) -> Result<Self, String> {
         let [transitions, lists] =
-            [("transitions", cast_slice(&image.transitions)), ("arcs", cast_slice(&image.lists))]
-                .map(|(what, bytes): (_, &[u8])| {
+            [("transitions", cast_slice(&net.transitions)), ("arcs", cast_slice(&net.lists))].map(
+                |(what, bytes): (_, &[u8])| {
                     work.setup_bytes += bytes.len() as u64;
                     gpu.storage(what, bytes.len())
                         .inspect(|buffer| gpu.queue.write_buffer(buffer, 0, bytes))
-                });
-        let flow_bytes = image.flows * size_of::<DeviceFlow>();
+                },
+            );
+        let flow_bytes = net.flows * size_of::<DeviceFlow>();
         let all = [
             transitions?,
             lists?,
             gpu.storage("status", size_of::<Status>())?,
-            gpu.storage("places", size_of_val(&image.places[..]))?,
-            gpu.storage("states", image.transitions.len() * STATE_BYTES)?,
-            gpu.storage("firings under way", 4 * image.slots)?,
+            gpu.storage("places", size_of_val(&net.places[..]))?,
+            gpu.storage("states", net.transitions.len() * STATE_BYTES)?,
+            gpu.storage("firings under way", 4 * net.slots)?,
             gpu.storage("accounts", flow_bytes)?,
         ];
-        let group = gpu.bind(cycle(gpu, firing).0, &all);
+        let group = gpu.bind(cycle::shader(gpu, firing), &all);
         let [_, _, status, places, states, slots, flows] = all;
-        let (status_window, flows_window) =
-            (gpu.window(size_of::<Status>()), gpu.window(flow_bytes));
+        let (status_staging, flows_staging) =
+            (gpu.staging(size_of::<Status>()), gpu.staging(flow_bytes));
         Ok(Self {
             group,
             status,
             places,
             flows,
             zeroed: [states, slots],
-            status_window,
-            flows_window,
+            status_staging,
+            flows_staging,
         })
+    }
+
+    /// Puts the device at time 0, and returns the bytes that this has sent to it.
+    fn reset(&self, gpu: &Gpu, net: &Image, status: &Status, commands: &mut CommandEncoder) -> u64 {
+        let places: &[u8] = cast_slice(&net.places);
+        gpu.queue.write_buffer(&self.status, 0, bytes_of(status));
+        gpu.queue.write_buffer(&self.places, 0, places);
+        self.zeroed.iter().chain([&self.flows]).for_each(|x| commands.clear_buffer(x, 0, None));
+        (size_of::<Status>() + places.len()) as u64
+    }
+
+    fn encode_cycles(
+        &self,
+        gpu: &Gpu,
+        firing: Firing,
+        net: &Image,
+        cycles: u32,
+        commands: &mut CommandEncoder,
+    ) {
+        let (pipelines, domains) = (&cycle::shader(gpu, firing).pipelines, cycle::domains(firing));
+        let mut pass = commands.begin_compute_pass(&Default::default());
+        pass.set_bind_group(0, &self.group, &[]);
+        for (pipeline, domain) in (0..cycles).flat_map(|_| pipelines.iter().zip(domains)) {
+            let groups = match domain {
+                Domain::Transitions => (net.transitions.len() as u32).div_ceil(WORKGROUP),
+                Domain::Places => (net.places.len() as u32).div_ceil(WORKGROUP),
+                Domain::Clock => 1,
+            };
+            pass.set_pipeline(pipeline);
+            pass.dispatch_workgroups(
+                groups.min(WORKGROUPS_IN_A_ROW),
+                groups.div_ceil(WORKGROUPS_IN_A_ROW),
+                1,
+            );
+        }
     }
 }
 
 pub(crate) struct DeviceRun {
     gpu: Arc<Gpu>,
     plan: Arc<Plan>,
-    image: Image,
+    net: Image,
     streams: Streams,
     stop: Arc<AtomicBool>,
     buffers: Option<Buffers>,
@@ -121,16 +157,16 @@ impl DeviceRun {
     pub fn new(
         gpu: Arc<Gpu>,
         plan: Arc<Plan>,
-        image: Image,
+        net: Image,
         streams: Streams,
         stop: Arc<AtomicBool>,
     ) -> Self {
         Self {
             work: gpu.work(true),
-            flows: vec![DeviceFlow::default(); image.flows],
+            flows: vec![DeviceFlow::default(); net.flows],
             gpu,
             plan,
-            image,
+            net,
             streams,
             stop,
             buffers: None,
@@ -145,23 +181,15 @@ impl DeviceRun {
 
     /// One submission towards `until`, from time 0 if the run has not begun. Returns the status after it.
     fn submit(&mut self, until: u32) -> Result<Status, String> {
-        let Self { gpu, image, work, .. } = self;
+        let Self { gpu, net, work, .. } = self;
         let buffers = match &mut self.buffers {
             Some(buffers) => buffers,
-            none => none.insert(Buffers::new(gpu, self.plan.model.firing, image, work)?),
+            none => none.insert(Buffers::new(gpu, self.plan.model.firing, net, work)?),
         };
-        let (mut commands, (kernels, over)) = (gpu.encoder(), cycle(gpu, self.plan.model.firing));
+        let mut commands = gpu.encoder();
         let before = self.status.unwrap_or_else(|| {
-            let (status, places): (_, &[u8]) =
-                (image.status(self.streams, until), cast_slice(&image.places));
-            gpu.queue.write_buffer(&buffers.status, 0, bytes_of(&status));
-            gpu.queue.write_buffer(&buffers.places, 0, places);
-            buffers
-                .zeroed
-                .iter()
-                .chain([&buffers.flows])
-                .for_each(|x| commands.clear_buffer(x, 0, None));
-            work.setup_bytes += (size_of::<Status>() + places.len()) as u64;
+            let status = net.status(self.streams, until);
+            work.setup_bytes += buffers.reset(gpu, net, &status, &mut commands);
             work.steps += 1;
             status
         });
@@ -173,27 +201,14 @@ impl DeviceRun {
             );
             work.control_bytes += 4;
         }
-        let mut pass = commands.begin_compute_pass(&Default::default());
-        pass.set_bind_group(0, &buffers.group, &[]);
-        for (kernel, over) in (0..self.cycles).flat_map(|_| kernels.pipelines.iter().zip(over)) {
-            let groups = match over {
-                Over::Transitions => (image.transitions.len() as u32).div_ceil(WORKGROUP),
-                Over::Places => (image.places.len() as u32).div_ceil(WORKGROUP),
-                Over::Clock => 1,
-            };
-            pass.set_pipeline(kernel);
-            pass.dispatch_workgroups(
-                groups.min(WORKGROUPS_IN_A_ROW),
-                groups.div_ceil(WORKGROUPS_IN_A_ROW),
-                1,
-            );
-        }
-        drop(pass);
-        let (mut status, start) = (Status::default(), Instant::now());
-        gpu.finish(
+        buffers.encode_cycles(gpu, self.plan.model.firing, net, self.cycles, &mut commands);
+        let mut status = Status::default();
+        let start = Instant::now();
+        gpu.submit_and_read(
             commands,
-            (&buffers.status, 0),
-            &buffers.status_window,
+            &buffers.status,
+            0,
+            &buffers.status_staging,
             bytes_of_mut(&mut status),
         )?;
 
@@ -221,7 +236,7 @@ impl DeviceRun {
                 plan.model.transition_names.iter().nth(status.culprit as usize).unwrap_or_default()
             };
             let beyond = match status.fault {
-                0 if self.stalled > CYCLES_PER_INSTANT + self.image.transitions.len() as u64 => {
+                0 if self.stalled > CYCLES_PER_INSTANT + self.net.transitions.len() as u64 => {
                     format!(
                         "an instant has not ended after {} cycles of passes; a loop may take no time",
                         self.stalled
@@ -229,14 +244,15 @@ impl DeviceRun {
                 }
                 0 if status.phase == WAIT => return Ok(status),
                 0 => {
-                    let is_due = start.elapsed() > READING || self.stop.load(Ordering::Relaxed);
+                    let is_due =
+                        start.elapsed() > READ_INTERVAL || self.stop.load(Ordering::Relaxed);
                     // The accounts that are read must not be older than those before.
-                    if is_due && u64::from(status.now) > self.reached / self.image.grid {
+                    if is_due && u64::from(status.now) > self.reached / self.net.grid {
                         until = status.now;
                     }
                     continue;
                 }
-                OUT_OF_SLOTS if self.image.widen(status.culprit) => {
+                OUT_OF_SLOTS if self.net.widen(status.culprit) => {
                     tracing::debug!(
                         transition = transition(),
                         "out of slots; starting again with more"
@@ -258,12 +274,12 @@ impl DeviceRun {
                     transition()
                 ),
             };
-            return Err(format!("{beyond}, which is beyond the device's limits"));
+            return Err(format!("{beyond}{BEYOND_LIMITS}"));
         }
     }
 
     fn advance_and_read(&mut self, until: Tick) -> Result<(), String> {
-        let (grid, last) = (self.image.grid, FAR - 1);
+        let (grid, last) = (self.net.grid, FAR - 1);
         let units = (until / grid).min(last.into()) as u32;
         // With nothing to do before `until`, the accounts stand as they are.
         let status = match self.status.filter(|status| status.next > units) {
@@ -271,10 +287,11 @@ impl DeviceRun {
             None => {
                 let status = self.run_towards(units)?;
                 let buffers = self.buffers.as_ref().expect("a submission has made them");
-                self.gpu.finish(
+                self.gpu.submit_and_read(
                     self.gpu.encoder(),
-                    (&buffers.flows, 0),
-                    &buffers.flows_window,
+                    &buffers.flows,
+                    0,
+                    &buffers.flows_staging,
                     cast_slice_mut(&mut self.flows),
                 )?;
                 self.work.submissions += 1;
@@ -286,7 +303,7 @@ impl DeviceRun {
         };
         if status.next == FAR && until / grid > last.into() {
             return Err(format!(
-                "the run has more than {last} multiples of its delays' common measure, which is beyond the device's limits"
+                "the run has more than {last} multiples of its delays' common measure{BEYOND_LIMITS}"
             ));
         }
         self.reached = if status.next > units { until } else { u64::from(status.now) * grid };
@@ -296,21 +313,24 @@ impl DeviceRun {
 
     fn flow(&self, account: usize) -> Flow {
         let DeviceFlow { count, times } = self.flows[account];
-        Flow::new(count, u128::from(times) * u128::from(self.image.grid))
+        Flow::new(count, u128::from(times) * u128::from(self.net.grid))
     }
 }
 
 impl Run for DeviceRun {
     fn restart(&mut self, streams: Streams) {
         self.flows.fill(DeviceFlow::default());
-        (self.streams, self.status, self.reached, self.firings, self.death) =
-            (streams, None, 0, 0, None);
+        self.streams = streams;
+        self.status = None;
+        self.reached = 0;
+        self.firings = 0;
+        self.death = None;
     }
 
     fn advance(&mut self, until: LongTick) -> Result<(), Fault> {
         let until = short(until);
         self.advance_and_read(until).map_err(|cause| {
-            let time = self.status.map_or(0, |status| u64::from(status.now) * self.image.grid);
+            let time = self.status.map_or(0, |status| u64::from(status.now) * self.net.grid);
             Fault { time: time.into(), cause: Cause::Engine(cause) }
         })
     }
@@ -326,7 +346,7 @@ impl Ledger for DeviceRun {
     }
 
     fn tally(&self, transition: u32) -> Tally {
-        let fired = self.flow(3 * transition as usize + 2);
+        let fired = self.flow(3 * transition as usize + FIRED);
         match self.plan.model.firing {
             Firing::Hold => self.busy(transition),
             Firing::Race => Tally { starts: fired, ends: fired },
@@ -335,8 +355,8 @@ impl Ledger for DeviceRun {
 
     fn busy(&self, transition: u32) -> Tally {
         Tally {
-            starts: self.flow(3 * transition as usize),
-            ends: self.flow(3 * transition as usize + 1),
+            starts: self.flow(3 * transition as usize + BEGUN),
+            ends: self.flow(3 * transition as usize + CEASED),
         }
     }
 
@@ -367,11 +387,11 @@ mod tests {
     fn a_lost_device_ends_the_run_with_an_error() {
         let model = Reader::new().parse("transition Tick { delay constant(1) }").unwrap().model;
         let plan = Arc::new(Plan::new(model, &[], Conflict::Weighted, TimeRange::default()));
-        let (gpu, image) = (Arc::new(Gpu::open().unwrap()), Image::of(&plan).unwrap());
+        let (gpu, net) = (Arc::new(Gpu::open().unwrap()), Image::of(&plan).unwrap());
         let mut run = DeviceRun::new(
             Arc::clone(&gpu),
             Arc::clone(&plan),
-            image,
+            net,
             Streams::new(1, 0),
             Arc::default(),
         );

@@ -14,7 +14,7 @@ const KEYED = 2u;
 const IMMEDIATE = 0x80000000u;
 const MOST_TIERS = 8u;
 const MOST_FIRINGS = 4096u;
-// The transitions that one invocation may look at or judge. Drivers end a dispatch that takes seconds.
+// The transitions that one invocation may look at or recheck. Drivers end a dispatch that takes seconds.
 const MOST_VISITS = 262144u;
 
 // For a tier that has fired in this invocation: the last key, and for immediates the keyed bids.
@@ -121,7 +121,7 @@ fn judge(t: u32) {
     }
 }
 
-// Takes and deposits in one step, and judges all that listen to those places.
+// Takes and deposits in one step, and rechecks all that listen to those places.
 fn fire_one(t: u32) {
     bases[base_of(t)].key = select(Wide(), states[t].key, states[t].bid == KEYED);
     withdraw(t);

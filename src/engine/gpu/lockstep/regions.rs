@@ -1,9 +1,9 @@
 //! Which firings of a `race` net can be made side by side.
 //!
-//! A firing changes places, and the transitions that listen to those are judged again. One that
+//! A firing changes places, and the transitions that listen to those are checked again. One that
 //! can fire at once forms a *region* with all that listen to its own places; any other transition
 //! is a region by itself. Firings whose regions differ do not affect each other. A place whose
-//! Deposits [can wait](can_wait) has no listener here: its consumer is judged after each cycle.
+//! Deposits [can wait](can_wait) has no listener here: its consumer is checked after each cycle.
 
 use crate::analysis::components::Forest;
 use crate::net::rows::Rows;
@@ -13,7 +13,7 @@ use crate::plan::conflict_sets::{immediate_at_start, is_due_at_once};
 /// The most entries of all footprints together.
 const MOST_CLAIMS: usize = 1 << 27;
 
-/// A region goes by the number of its first transition. Each has one row more than the net has
+/// A region has the number of its first transition. Each table has one row more than the net has
 /// transitions, which stands for the immediate firings at time 0.
 pub(super) struct Regions {
     /// For each timed transition, the regions that its firing touches.

@@ -1,6 +1,6 @@
-// One replication in each invocation. The program for a net adds the constants in capitals that
+// One replication in each invocation. The shader for a net adds the constants in capitals that
 // are not here, and the functions `boot`, `step` and `read_columns`. It also says where the state `s`
-// is, and how to `load` and `store` it. The structs `Job` and `Column` mirror those of mod.rs.
+// is, and how to `load` and `store` it. `Job` and `Column` mirror `Control` and `Column` in the Rust module.
 
 const NONE = 0xffffffffu;
 const NEVER = Wide(NONE, NONE);

@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use super::source::{Source, float, look_up, tokens, wide};
+use super::writer::{ShaderWriter, float, look_up, tokens, wide};
 use crate::net::Memory;
 use crate::net::model::{ArcKind, UNLIMITED};
 use crate::net::timing::Timing;
@@ -12,35 +12,59 @@ const MOST_BRANCHES: usize = 64;
 
 /// How a transition keeps its timers.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Keeping {
+pub(super) enum TimerStorage {
+    /// It has none.
     Immediate,
     /// Exponentials have no memory, so one is drawn for all whenever their rate changes.
     Pooled,
+    /// It has one at most.
     Single,
-    /// So many of the slots, from this one on.
-    Slots {
-        first: u32,
-        capacity: u32,
-    },
+    /// In `capacity` of the slots, from `first` on.
+    Slots { first: u32, capacity: u32 },
 }
 
-/// One transition's part of each phase of a step.
+/// One transition's WGSL for each phase of a step.
 #[derive(Default)]
-pub(super) struct Parts {
+pub(super) struct Snippets {
     /// Under `race` it sets its timers or contends as an immediate; under `hold` it contends to start.
-    judge: String,
+    enable: String,
     /// Under `race` it contends if it is due.
-    ring: String,
+    expire: String,
     /// The cases of the switches for starts, and for ends or whole firings.
     start: String,
     end: String,
 }
 
+impl Snippets {
+    /// Those of all transitions, phase by phase.
+    fn join(all: &[Self]) -> Self {
+        let join = |phase: fn(&Self) -> &str| String::from_iter(all.iter().map(phase));
+        Self {
+            enable: join(|x| &x.enable),
+            expire: join(|x| &x.expire),
+            start: join(|x| &x.start),
+            end: join(|x| &x.end),
+        }
+    }
+}
+
+/// The statements for those arcs of a transition whose counts read the marking.
+#[derive(Default)]
+struct VaryingArcs {
+    /// They calculate the counts, which the other statements use.
+    counts: String,
+    /// They lower `degree` to what the input arcs allow.
+    limits: String,
+    taken: String,
+    given: String,
+}
+
+/// The tokens of a place at the start of the round.
 fn seen(place: u32) -> String {
     format!("s.seen[{place}]")
 }
 
-impl Source<'_> {
+impl ShaderWriter<'_> {
     fn account(&self, t: u32) -> u32 {
         self.plan.model.tokens.len() as u32 + t
     }
@@ -64,6 +88,7 @@ impl Source<'_> {
         Ok(text)
     }
 
+    /// Statements that enter a transition in the conflict of this step.
     fn contend(&mut self, t: u32, read: fn(u32) -> String) -> Result<String, String> {
         let (model, transition) = (&self.plan.model, self.plan.model.transition(t));
         let tier = 2 * priorities(model).iter().take_while(|&&x| x > transition.priority).count();
@@ -74,6 +99,7 @@ impl Source<'_> {
         ))
     }
 
+    /// Statements that take the tokens of the input arcs of fixed count.
     fn take(&self, t: u32) -> String {
         let inputs = self.plan.model.inputs[t].iter().filter(|arc| arc.count > 0);
         inputs.map(|arc| format!("depart({}u, {}u);\n", arc.place, arc.count)).collect()
@@ -81,7 +107,8 @@ impl Source<'_> {
 
     /// Statements that pick `branch`, deposit along the arcs of fixed count, and count the firing.
     fn give(&self, t: u32) -> Result<String, String> {
-        let (model, account, mut text) = (&self.plan.model, self.account(t), String::new());
+        let (model, account) = (&self.plan.model, self.account(t));
+        let mut text = String::new();
         if model.branches[t].len() > MOST_BRANCHES {
             return Err(format!("has more than {MOST_BRANCHES} branches"));
         }
@@ -105,10 +132,10 @@ impl Source<'_> {
     }
 
     /// Statements that remove the timer that has run out.
-    fn spend(&mut self, t: u32, keeping: Keeping) -> String {
+    fn remove_timer(&mut self, t: u32, storage: TimerStorage) -> String {
         let (account, level) = (self.account(t), tokens(self.account(t)));
-        match keeping {
-            Keeping::Slots { first, capacity } => {
+        match storage {
+            TimerStorage::Slots { first, capacity } => {
                 self.turns += 4 * (capacity + 1);
                 format!(
                     "close_slot({first}u, {level}); lower({account}u, 1u); s.timers[{t}].due = earliest({first}u, {level});\n"
@@ -140,35 +167,36 @@ impl Source<'_> {
         })
     }
 
-    /// A statement that draws the pool's timer anew for this sum of rates.
+    /// A statement that draws a pooled timer anew for this sum of rates.
     fn redraw(&self, t: u32, rate: &str) -> String {
         let draw = format!("add(s.now, draw_exponential({}, 1.0 / ({rate})))", self.word(t));
         format!("s.timers[{t}].due = NEVER; if {rate} > 0.0 {{ s.timers[{t}].due = {draw}; }}\n")
     }
 
-    fn race_timers(&mut self, t: u32, keeping: Keeping) -> Result<String, String> {
-        let (terms, account) = (self.plan.model.transition(t).race(), self.account(t));
+    /// Statements that bring a transition's timers in line with `degree`.
+    fn race_timers(&mut self, t: u32, storage: TimerStorage) -> Result<String, String> {
+        let (clauses, account) = (self.plan.model.transition(t).race(), self.account(t));
         let (level, timer) = (tokens(account), format!("s.timers[{t}]"));
-        let delay = |source: &mut Self, draws| {
-            let first = terms.first.map_or(String::new(), |first| {
-                let first = wide(source.plan.clock.delay(first));
+        let delay = |writer: &mut Self, draws| {
+            let first = clauses.first.map_or(String::new(), |first| {
+                let first = wide(writer.plan.clock.delay(first));
                 format!("if all((s.now | drawn) == Wide()) {{ delay = {first}; }}")
             });
-            source
+            writer
                 .delay(t, draws, tokens)
                 .map(|x| format!("let drawn = {timer}.drawn; var delay = {x}; {first}"))
         };
-        Ok(match keeping {
-            Keeping::Immediate => format!("if degree > 0u {{ {} }}", self.contend(t, tokens)?),
-            Keeping::Pooled => format!(
+        Ok(match storage {
+            TimerStorage::Immediate => format!("if degree > 0u {{ {} }}", self.contend(t, tokens)?),
+            TimerStorage::Pooled => format!(
                 "var sum = 0.0; if degree > 0u {{ {} sum = rate * f32(degree); }}\n\
                  if sum != {timer}.rate {{ {timer}.rate = sum; {} }}\n\
                  degree *= u32(sum > 0.0); if degree != {level} {{ set_level({account}u, degree); }}",
                 self.rate(t)?,
                 self.redraw(t, "sum")
             ),
-            Keeping::Single => {
-                let ages = terms.memory == Memory::Age;
+            TimerStorage::Single => {
+                let ages = clauses.memory == Memory::Age;
                 let keep = if ages {
                     format!("{timer}.left = minus({timer}.due, s.now);")
                 } else {
@@ -184,10 +212,10 @@ impl Source<'_> {
                     delay(self, 1)?
                 )
             }
-            Keeping::Slots { .. } if terms.memory == Memory::Age => {
+            TimerStorage::Slots { .. } if clauses.memory == Memory::Age => {
                 return Err("has `age` memory and more than one server".into());
             }
-            Keeping::Slots { first, capacity } => format!(
+            TimerStorage::Slots { first, capacity } => format!(
                 "if degree > {capacity}u {{ fail(OUT_OF_SLOTS, {t}u); }} else if degree != {level} {{\n\
                  for (var slot = {level}; slot < degree; slot++) {{ {} stored[invocation].slots[{first}u + slot] = add(s.now, delay); }}\n\
                  set_level({account}u, degree); {timer}.due = earliest({first}u, degree); }}",
@@ -196,23 +224,10 @@ impl Source<'_> {
         })
     }
 
-    pub fn race_parts(&mut self, t: u32, keeping: Keeping) -> Result<Parts, String> {
-        let (model, transition) = (&self.plan.model, self.plan.model.transition(t));
-        let terms = transition.race();
-        match terms.memory {
-            _ if terms.stops_after.is_some() => {
-                return Err("ends the run after a number of firings".into());
-            }
-            _ if terms.first.is_some() && keeping == Keeping::Pooled => {
-                return Err("has `first` and a rate that reads the marking".into());
-            }
-            Memory::Enabling | Memory::Age => {}
-            memory => return Err(format!("has `{}` memory", memory.name())),
-        }
-        let (mut enabling, mut counts, mut taken, mut given) =
-            (self.enabling(t, tokens)?, String::new(), String::new(), String::new());
-        let mut limits = String::new();
-        for (at, arc) in model.varying[t].iter().enumerate() {
+    fn varying_arcs(&mut self, t: u32) -> Result<VaryingArcs, String> {
+        let mut arcs = VaryingArcs::default();
+        let VaryingArcs { counts, limits, taken, given } = &mut arcs;
+        for (at, arc) in self.plan.model.varying[t].iter().enumerate() {
             let _ = writeln!(
                 counts,
                 "let count{at} = whole({}, {t}u);",
@@ -234,55 +249,73 @@ impl Source<'_> {
                 _ => writeln!(given, "raise({place}u, count{at});"),
             };
         }
+        Ok(arcs)
+    }
+
+    pub fn race_snippets(&mut self, t: u32, storage: TimerStorage) -> Result<Snippets, String> {
+        let transition = self.plan.model.transition(t);
+        let clauses = transition.race();
+        match clauses.memory {
+            _ if clauses.stops_after.is_some() => {
+                return Err("ends the run after a number of firings".into());
+            }
+            _ if clauses.first.is_some() && storage == TimerStorage::Pooled => {
+                return Err("has `first` and a rate that reads the marking".into());
+            }
+            Memory::Enabling | Memory::Age => {}
+            memory => return Err(format!("has `{}` memory", memory.name())),
+        }
+        let mut enabling = self.enabling(t, tokens)?;
+        let VaryingArcs { counts, limits, taken, given } = self.varying_arcs(t)?;
         // With nothing to take, infinite servers count as one.
         let _ = writeln!(
             enabling,
             "if degree > 0u {{ {counts}{limits} }}\ndegree = select(degree, 1u, degree == {UNLIMITED}u);"
         );
-        let judge = format!(
+        let enable = format!(
             "{{\nvar degree = {}u * u32(!has_stopped);\n{enabling}{}\n}}\n",
             transition.servers,
-            self.race_timers(t, keeping)?
+            self.race_timers(t, storage)?
         );
-        let (ring, spend) = match keeping {
-            Keeping::Immediate => Default::default(),
+        let (expire, remove_timer) = match storage {
+            TimerStorage::Immediate => Default::default(),
             _ => (
                 format!("if all(s.timers[{t}].due == s.now) {{ {} }}\n", self.contend(t, tokens)?),
-                self.spend(t, keeping),
+                self.remove_timer(t, storage),
             ),
         };
         let end = format!(
-            "case {t}u {{\n{counts}{spend}{}{taken}{}{given}}}\n",
+            "case {t}u {{\n{counts}{remove_timer}{}{taken}{}{given}}}\n",
             self.take(t),
             self.give(t)?
         );
-        Ok(Parts { judge, ring, end, ..Parts::default() })
+        Ok(Snippets { enable, expire, end, ..Snippets::default() })
     }
 
-    pub fn hold_parts(&mut self, t: u32, keeping: Keeping) -> Result<Parts, String> {
+    pub fn hold_snippets(&mut self, t: u32, storage: TimerStorage) -> Result<Snippets, String> {
         if !self.plan.model.varying[t].is_empty() {
             return Err("has an arc whose count reads the marking, under the `hold` rule".into());
         }
         let (account, servers) = (self.account(t), self.plan.model.transition(t).servers);
         let (level, timer) = (tokens(account), format!("s.timers[{t}]"));
-        let judge = format!(
+        let enable = format!(
             "{{\nvar degree = {servers}u - {level};\n{}if degree > 0u {{ {} }}\n}}\n",
             self.enabling(t, seen)?,
             self.contend(t, seen)?
         );
         // What sets its timer after a start, and whether an end needs the same.
-        let (set, after_end) = match keeping {
-            Keeping::Immediate => {
+        let (set, after_end) = match storage {
+            TimerStorage::Immediate => {
                 (format!("{timer}.due = select(NEVER, s.now, {level} > 0u);\n"), true)
             }
-            Keeping::Pooled => (
+            TimerStorage::Pooled => (
                 format!("{} {}", self.rate(t)?, self.redraw(t, &format!("rate * f32({level})"))),
                 true,
             ),
-            Keeping::Single => {
+            TimerStorage::Single => {
                 (format!("{timer}.due = add(s.now, {});\n", self.delay(t, 1, seen)?), false)
             }
-            Keeping::Slots { first, capacity } => (
+            TimerStorage::Slots { first, capacity } => (
                 format!(
                     "if {level} > {capacity}u {{ fail(OUT_OF_SLOTS, {t}u); }} else {{ let due = add(s.now, {});\n\
                      stored[invocation].slots[{first}u + {level} - 1u] = due; {timer}.due = earlier({timer}.due, due); }}\n",
@@ -293,23 +326,24 @@ impl Source<'_> {
         };
         let start = format!("case {t}u {{\n{}raise({account}u, 1u);\n{set}}}\n", self.take(t));
         let reset = if after_end { &set } else { "" };
-        let end = format!("case {t}u {{\n{}{reset}{}}}\n", self.spend(t, keeping), self.give(t)?);
-        Ok(Parts { judge, start, end, ..Parts::default() })
+        let end =
+            format!("case {t}u {{\n{}{reset}{}}}\n", self.remove_timer(t, storage), self.give(t)?);
+        Ok(Snippets { enable, start, end, ..Snippets::default() })
     }
 
     /// Writes `step` for the `race` rule. `show` has the statements for the watches.
-    pub fn race_step(&mut self, parts: &[Parts], show: &str) -> Result<(), String> {
+    pub fn race_step(&mut self, snippets: &[Snippets], show: &str) -> Result<(), String> {
         let stop =
             self.plan.model.stop.as_ref().map(|stop| self.marking(stop, tokens)).transpose()?;
         let stop = stop.map_or("false".into(), |stop| format!("holds({stop})"));
-        let all = |part: fn(&Parts) -> &str| String::from_iter(parts.iter().map(part));
-        let (judge, ring, end) = (all(|x| &x.judge), all(|x| &x.ring), all(|x| &x.end));
+
+        let Snippets { enable, expire, end, .. } = Snippets::join(snippets);
         let _ = writeln!(
             self.text,
             "fn step() {{
                 {show}let has_stopped = {stop};
-                {judge}
-                if winner == NONE && move_to(next_due()) {{ {ring} }}
+                {enable}
+                if winner == NONE && move_to(next_due()) {{ {expire} }}
                 if winner != NONE {{ count_step(winner); }}
                 switch winner {{ {end} default {{}} }}
             }}"
@@ -319,18 +353,18 @@ impl Source<'_> {
 
     /// Writes `step` for the `hold` rule. A round ends the firings that are due, reads the marking,
     /// and makes its starts.
-    pub fn hold_step(&mut self, parts: &[Parts], show: &str) {
+    pub fn hold_step(&mut self, snippets: &[Snippets], show: &str) {
         let (plan, model) = (self.plan, &self.plan.model);
-        let all = |part: fn(&Parts) -> &str| String::from_iter(parts.iter().map(part));
-        let (judge, start, end) = (all(|x| &x.judge), all(|x| &x.start), all(|x| &x.end));
+
+        let Snippets { enable, start, end, .. } = Snippets::join(snippets);
         let ending = model
             .transition_numbers()
             .map(|t| format!("if all(s.timers[{t}].due == s.now) {{ ending = {t}u; }}\n"));
         let observed =
             Vec::from_iter(model.place_numbers().filter(|&place| plan.is_observed(place)));
         let read = observed.iter().map(|&place| format!("{} = {};\n", seen(place), tokens(place)));
-        let (ending, read, is_observed) =
-            (String::from_iter(ending), String::from_iter(read), !observed.is_empty());
+        let (ending, read) = (String::from_iter(ending), String::from_iter(read));
+        let is_observed = !observed.is_empty();
         let _ = writeln!(
             self.text,
             "fn step() {{
@@ -341,7 +375,7 @@ impl Source<'_> {
                     if all(next_due() == s.now) {{ return; }}
                     {read}{show}s.is_open = 1u;
                 }}
-                {judge}
+                {enable}
                 if winner != NONE {{
                     count_step(winner);
                     s.started = 1u;

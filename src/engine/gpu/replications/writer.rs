@@ -15,8 +15,8 @@ const MOST_OPERATIONS: usize = 20_000;
 /// The most turns of a loop in delay.wgsl.
 const TURNS_OF_A_DRAW: u32 = 65;
 
-/// A shader in the making.
-pub(super) struct Source<'a> {
+/// Writes the functions of a shader for one net.
+pub(super) struct ShaderWriter<'a> {
     pub plan: &'a Plan,
     /// The functions so far.
     pub text: String,
@@ -46,7 +46,7 @@ pub(super) fn look_up(word: &str, steps: impl DoubleEndedIterator<Item = (u64, S
     steps.rev().reduce(choose).map(|step| step.1).unwrap_or_default()
 }
 
-impl<'a> Source<'a> {
+impl<'a> ShaderWriter<'a> {
     pub fn new(plan: &'a Plan) -> Self {
         Self { plan, text: String::new(), operations: 0, turns: 1 }
     }
@@ -185,27 +185,28 @@ impl<'a> Source<'a> {
                     .ok_or(format!("has a `discrete` delay of more than {MOST_OUTCOMES} values"))?;
                 look_up("word", steps.into_iter().map(|(last, length)| (last, wide(length))))
             }
-            _ => {
-                return Err(format!(
-                    "has {}",
-                    match delay {
-                        Delay::Normal { .. } => "a `normal` delay with a negative mean",
-                        Delay::Gamma { .. } | Delay::Erlang { .. } =>
-                            "a `gamma` or `erlang` delay of a shape above 1000",
-                        Delay::Geometric { .. } => "a `geometric` delay with p below 1e-7",
-                        Delay::Timetable { .. } => "a `timetable` delay",
-                        Delay::Beta { .. } => "a `beta` delay",
-                        Delay::NoisyWeibull { .. } => "a `weibull` delay with `scale_sd`",
-                        Delay::Histogram(_) => "a `histogram` delay",
-                        _ => "a delay that is a `mixture`, `shifted` or `capped`",
-                    }
-                ));
-            }
+            _ => return Err(format!("has {}", unsupported(delay))),
         };
         let has_loop = matches!(
             sampler,
             Sampler::Normal { .. } | Sampler::Gamma { .. } | Sampler::Cyclic { .. }
         );
         Ok((format!("return {value};"), has_loop))
+    }
+}
+
+/// Names a fixed delay that the device cannot draw.
+fn unsupported(delay: &Delay) -> &'static str {
+    match delay {
+        Delay::Normal { .. } => "a `normal` delay with a negative mean",
+        Delay::Gamma { .. } | Delay::Erlang { .. } => {
+            "a `gamma` or `erlang` delay of a shape above 1000"
+        }
+        Delay::Geometric { .. } => "a `geometric` delay with p below 1e-7",
+        Delay::Timetable { .. } => "a `timetable` delay",
+        Delay::Beta { .. } => "a `beta` delay",
+        Delay::NoisyWeibull { .. } => "a `weibull` delay with `scale_sd`",
+        Delay::Histogram(_) => "a `histogram` delay",
+        _ => "a delay that is a `mixture`, `shifted` or `capped`",
     }
 }

@@ -3,8 +3,8 @@
 use std::fmt::Write;
 use std::ops::Range;
 
-use super::rules::Keeping;
-use super::source::{Source, float, tokens};
+use super::rules::{Snippets, TimerStorage};
+use super::writer::{ShaderWriter, float, tokens};
 use crate::analysis::concurrency::most_under_way;
 use crate::net::Firing;
 use crate::plan::Plan;
@@ -26,7 +26,7 @@ const MOST_PRIVATE_BYTES: usize = 8000;
 const FIRST_SLOTS: u32 = 4;
 pub(super) const MOST_SLOTS: u32 = 256;
 
-pub(super) struct Program {
+pub(super) struct ShaderSource {
     pub source: String,
     /// The size of `Stored`, or a little more.
     pub state_bytes: usize,
@@ -72,10 +72,10 @@ pub(super) fn columns(plan: &Plan, is_last: bool) -> usize {
     plan.probes.formulas.len() + plan.probes.probes.len() + if is_last { nodes } else { 0 }
 }
 
-impl Program {
+impl ShaderSource {
     /// The error says what the device cannot do.
     pub fn of(plan: &Plan, slots: &[u32]) -> Result<Self, String> {
-        let (model, mut source) = (&plan.model, Source::new(plan));
+        let model = &plan.model;
         if model.nodes() > MOST_NODES || columns(plan, false) > MOST_PROBES {
             return Err(format!(
                 "for replications a net may have {MOST_NODES} nodes, and its measures {MOST_PROBES} parts; a clocked one can use `--engine lockstep`"
@@ -84,42 +84,22 @@ impl Program {
         if !(1e-10..1e20).contains(&plan.clock.scale()) {
             return Err("its unit of time is too far from its delays for 32-bit numbers".into());
         }
-        let (mut parts, mut used) = (Vec::new(), 0);
-        for (t, &capacity) in (0..).zip(slots) {
-            let (timing, first) = (model.timing(t), model.transition(t).race().first);
-            let pools = match model.firing {
-                Firing::Hold => timing.fixed().is_some(),
-                Firing::Race => first.is_none() || timing.fixed().is_none(),
-            };
-            let keeping = match most_timers(plan, t) {
-                _ if timing.is_immediate() => Keeping::Immediate,
-                _ if timing.is_exponential() && pools => Keeping::Pooled,
-                1 => Keeping::Single,
-                _ => {
-                    used += capacity;
-                    Keeping::Slots { first: used - capacity, capacity }
-                }
-            };
-            let own = match model.firing {
-                Firing::Hold => source.hold_parts(t, keeping),
-                Firing::Race => source.race_parts(t, keeping),
-            };
-            parts.push(
-                own.map_err(|x| format!("transition `{}` {x}", model.transition_names.get(t)))?,
-            );
-        }
+        let mut writer = ShaderWriter::new(plan);
+        let (snippets, used) = writer.transitions(slots)?;
         let of_measure = |cause| format!("a measure {cause}");
         let mut show = String::new();
         for (number, watch) in plan.probes.watches.iter().enumerate() {
             let _ = writeln!(
                 show,
                 "show({number}u, {});",
-                source.marking(&watch.expr, tokens).map_err(of_measure)?
+                writer.marking(&watch.expr, tokens).map_err(of_measure)?
             );
         }
         match model.firing {
-            Firing::Hold => source.hold_step(&parts, &show),
-            Firing::Race => source.race_step(&parts, &show).map_err(|x| format!("`stop` {x}"))?,
+            Firing::Hold => writer.hold_step(&snippets, &show),
+            Firing::Race => {
+                writer.race_step(&snippets, &show).map_err(|x| format!("`stop` {x}"))?
+            }
         }
         // An array has one element at least.
         let [transitions, watches, used] =
@@ -127,26 +107,57 @@ impl Program {
         let places = model.tokens.len();
         let seen = if model.firing == Firing::Hold { places.max(1) } else { 1 };
         let bytes = 80 + 32 * (places + 2 * transitions) + 48 * watches + 4 * seen;
-        source.read_columns(bytes > MOST_PRIVATE_BYTES).map_err(of_measure)?;
-        source.boot();
-        if source.turns > MOST_TURNS {
+        writer.read_columns(bytes > MOST_PRIVATE_BYTES).map_err(of_measure)?;
+        writer.boot();
+        if writer.turns > MOST_TURNS {
             return Err("its transitions have too many timers at once".into());
         }
         let shader = format!(
             "{FRAME}\nconst PLACES = {places}u;\nconst TRANSITIONS = {transitions}u;\nconst WATCHES = {watches}u;\n\
                  const SEEN = {seen}u;\nconst SLOTS = {used}u;\nconst TICKS = {};\n{}",
             float(plan.clock.scale()),
-            source.text
+            writer.text
         );
         Ok(Self {
             source: with_state(&shader, bytes),
             state_bytes: bytes + 8 * used,
-            most_steps: MOST_TURNS / source.turns,
+            most_steps: MOST_TURNS / writer.turns,
         })
     }
 }
 
-impl Source<'_> {
+impl ShaderWriter<'_> {
+    /// The WGSL of each transition, and the slots that they use in all.
+    fn transitions(&mut self, slots: &[u32]) -> Result<(Vec<Snippets>, u32), String> {
+        let (plan, model) = (self.plan, &self.plan.model);
+        let mut snippets = Vec::new();
+        let mut used = 0;
+        for (t, &capacity) in (0..).zip(slots) {
+            let (timing, first) = (model.timing(t), model.transition(t).race().first);
+            let pools = match model.firing {
+                Firing::Hold => timing.fixed().is_some(),
+                Firing::Race => first.is_none() || timing.fixed().is_none(),
+            };
+            let storage = match most_timers(plan, t) {
+                _ if timing.is_immediate() => TimerStorage::Immediate,
+                _ if timing.is_exponential() && pools => TimerStorage::Pooled,
+                1 => TimerStorage::Single,
+                _ => {
+                    used += capacity;
+                    TimerStorage::Slots { first: used - capacity, capacity }
+                }
+            };
+            let own = match model.firing {
+                Firing::Hold => self.hold_snippets(t, storage),
+                Firing::Race => self.race_snippets(t, storage),
+            };
+            snippets.push(
+                own.map_err(|x| format!("transition `{}` {x}", model.transition_names.get(t)))?,
+            );
+        }
+        Ok((snippets, used))
+    }
+
     /// Writes `boot`, and `next_due` for the earliest of all timers.
     fn boot(&mut self) {
         let (model, text) = (&self.plan.model, &mut self.text);
@@ -167,9 +178,8 @@ impl Source<'_> {
         *text += "return due;\n}\n";
     }
 
-    /// Writes `read_columns`, which returns the firings.
-    /// A state that `is_stored` may be indexed by a loop, which a driver compiles far sooner.
-    fn read_columns(&mut self, is_stored: bool) -> Result<(), String> {
+    /// Returns a function for each probe.
+    fn probes(&mut self) -> Result<String, String> {
         let (plan, places) = (self.plan, self.plan.model.tokens.len() as u32);
         let area = |account: u32| format!("number(area({account}u))");
         let events = |account: u32| format!("number(float(s.accounts[{account}].events))");
@@ -206,6 +216,14 @@ impl Source<'_> {
                 "fn probe_{number}() -> Value {{\nvar sum = Value();\n{before}return {value};\n}}"
             );
         }
+        Ok(text)
+    }
+
+    /// Writes `read_columns`, which returns the firings.
+    /// A state that `is_stored` may be indexed by a loop, which a driver compiles far sooner.
+    fn read_columns(&mut self, is_stored: bool) -> Result<(), String> {
+        let (plan, places) = (self.plan, self.plan.model.tokens.len() as u32);
+        let mut text = self.probes()?;
         let probe = |number: &usize| format!("probe_{number}()");
         let measures: Result<Vec<_>, _> =
             plan.probes.formulas.iter().map(|x| self.expression(x, &probe)).collect();

@@ -2,6 +2,7 @@
 
 use bytemuck::{Pod, Zeroable};
 use hashbrown::HashMap;
+use hashbrown::hash_map::Entry;
 
 use super::regions::{Regions, can_wait};
 use crate::analysis::concurrency::most_under_way;
@@ -27,8 +28,10 @@ pub(super) const MOST_SLOTS: u32 = 4096;
 const MOST_ARCS: usize = 16_384;
 const MOST_OUTCOMES: usize = 1 << 18;
 
+/// A number of 64 bits, the low half first.
 type Wide = [u32; 2];
-type Span = [u32; 2];
+/// The start and the end of a part of `lists`: `Span` in common.wgsl.
+type ListRange = [u32; 2];
 
 pub(super) fn wide(number: u64) -> Wide {
     [number as u32, (number >> 32) as u32]
@@ -62,14 +65,14 @@ pub(super) struct Status {
 pub(super) struct Transition {
     salt: Wide,
     inverse_weight: Wide,
-    inputs: Span,
-    inhibitors: Span,
-    outputs: Span,
-    branches: Span,
-    delays: Span,
-    footprint: Span,
-    claimers: Span,
-    members: Span,
+    inputs: ListRange,
+    inhibitors: ListRange,
+    outputs: ListRange,
+    branches: ListRange,
+    delays: ListRange,
+    footprint: ListRange,
+    claimers: ListRange,
+    members: ListRange,
     cyclic: u32,
     immediate: u32,
     ages: u32,
@@ -87,7 +90,7 @@ pub(super) struct Transition {
 #[derive(Debug, Clone, Copy, Default, Pod, Zeroable)]
 #[repr(C)]
 pub(super) struct Place {
-    listeners: Span,
+    listeners: ListRange,
     tokens: u32,
     winner: u32,
 }
@@ -106,7 +109,9 @@ pub(crate) struct Image {
     /// One more than the net has: in a `race` net, the last stands for time 0.
     pub(super) transitions: Vec<Transition>,
     pub(super) places: Vec<Place>,
+    /// All tables and lists of arcs, end to end.
     pub(super) lists: Vec<u32>,
+    /// The words of all slots, and the number of accounts.
     pub(super) slots: usize,
     pub(super) flows: usize,
     /// For each transition, the most slots that it can ever need.
@@ -115,10 +120,15 @@ pub(crate) struct Image {
     status: Status,
 }
 
+/// A transition's weight in a conflict, if that does not read the marking.
+fn fixed_weight(model: &Model, t: u32) -> f64 {
+    model.transition(t).weight.constant().unwrap_or(1.0) * model.input_weight(t)
+}
+
 /// What the device cannot do for a transition.
 fn unsupported(plan: &Plan, t: u32) -> Option<&'static str> {
     let (model, transition) = (&plan.model, plan.model.transition(t));
-    let weight = transition.weight.constant().unwrap_or(1.0) * model.input_weight(t);
+    let weight = fixed_weight(model, t);
     let arcs = model.depends_on(t).count() + model.outputs[t].len();
     Some(match model.timing(t).fixed() {
         _ if transition.guard.is_some() => "has a guard",
@@ -167,7 +177,7 @@ impl Image {
         check(plan)?;
         let (model, race) = (&plan.model, plan.model.firing == Firing::Race);
         let (count, priorities) = (model.transitions.len(), priorities(model));
-        let mut image = Self {
+        let mut net = Self {
             grid: grid(plan).unwrap_or(1),
             transitions: Vec::with_capacity(count + 1),
             places: Vec::with_capacity(model.tokens.len() + 1),
@@ -178,42 +188,14 @@ impl Image {
             race,
             status: Status::default(),
         };
-        let mut tables = HashMap::new();
-        for t in model.transition_numbers() {
-            let table =
-                match t.checked_sub(1).filter(|&before| model.timing(before) == model.timing(t)) {
-                    Some(before) => image.transitions[before as usize].delays,
-                    None => match tables.entry(format!("{:?}", model.timing(t))) {
-                        hashbrown::hash_map::Entry::Occupied(known) => *known.get(),
-                        hashbrown::hash_map::Entry::Vacant(new) => {
-                            *new.insert(image.add_delays(plan, t)?)
-                        }
-                    },
-                };
-            image.add_transition(plan, t, table, &priorities);
-        }
-        image.transitions.push(Transition::default());
-        for place in model.place_numbers() {
-            let inhibited = plan.graph.inhibited[place].iter().filter(|_| race);
-            let arcs = plan.graph.consumers[place]
-                .iter()
-                .filter(|_| !(race && can_wait(plan, place)))
-                .chain(inhibited);
-            let listeners = image.add(arcs.flat_map(|arc| [arc.transition, arc.count]));
-            image.places.push(Place {
-                listeners,
-                tokens: model.tokens[place as usize] as u32,
-                winner: NONE,
-            });
-        }
-        // No buffer may be empty.
-        image.places.push(Place::default());
+        net.add_transitions(plan, &priorities)?;
+        net.add_places(plan);
         if race {
-            image.add_regions(model, &Regions::of(plan, MOST_ARCS)?);
+            net.add_regions(model, &Regions::of(plan, MOST_ARCS)?);
         }
-        image.lay_out_slots();
-        image.status = Status {
-            grid: wide(image.grid),
+        net.lay_out_slots();
+        net.status = Status {
+            grid: wide(net.grid),
             is_observed: (!race && !model.inhibitors.items().is_empty()).into(),
             margins: order_margins(2 * priorities.len() as u32, count).into(),
             transitions: count as u32,
@@ -221,7 +203,7 @@ impl Image {
             next: NONE,
             ..Status::default()
         };
-        Ok(image)
+        Ok(net)
     }
 
     /// The status at time 0.
@@ -234,17 +216,56 @@ impl Image {
         }
     }
 
-    fn add(&mut self, words: impl IntoIterator<Item = u32>) -> Span {
+    fn add(&mut self, words: impl IntoIterator<Item = u32>) -> ListRange {
         let start = self.lists.len() as u32;
         self.lists.extend(words);
         [start, self.lists.len() as u32]
     }
 
+    fn add_transitions(&mut self, plan: &Plan, priorities: &[i32]) -> Result<(), String> {
+        let model = &plan.model;
+        // Transitions with the same timing share a table of delays.
+        let mut tables = HashMap::new();
+        for t in model.transition_numbers() {
+            let alike = t.checked_sub(1).filter(|&before| model.timing(before) == model.timing(t));
+            let table = match alike {
+                Some(before) => self.transitions[before as usize].delays,
+                None => match tables.entry(format!("{:?}", model.timing(t))) {
+                    Entry::Occupied(known) => *known.get(),
+                    Entry::Vacant(new) => *new.insert(self.add_delays(plan, t)?),
+                },
+            };
+            self.add_transition(plan, t, table, priorities);
+        }
+        self.transitions.push(Transition::default());
+        Ok(())
+    }
+
+    fn add_places(&mut self, plan: &Plan) {
+        let (model, race) = (&plan.model, self.race);
+        for place in model.place_numbers() {
+            let inhibited = plan.graph.inhibited[place].iter().filter(|_| race);
+            let arcs = plan.graph.consumers[place]
+                .iter()
+                .filter(|_| !(race && can_wait(plan, place)))
+                .chain(inhibited);
+            let listeners = self.add(arcs.flat_map(|arc| [arc.transition, arc.count]));
+            self.places.push(Place {
+                listeners,
+                tokens: model.tokens[place as usize] as u32,
+                winner: NONE,
+            });
+        }
+        // No buffer may be empty.
+        self.places.push(Place::default());
+    }
+
+    /// A length in the device's time.
     fn units(&self, ticks: Tick) -> u32 {
         (ticks / self.grid).min(FAR.into()) as u32
     }
 
-    fn add_delays(&mut self, plan: &Plan, t: u32) -> Result<Span, String> {
+    fn add_delays(&mut self, plan: &Plan, t: u32) -> Result<ListRange, String> {
         let words = match plan.sampler(t) {
             Some(&Sampler::Cyclic { period, phase }) => {
                 Some(vec![self.units(short(period)), self.units(short(phase))])
@@ -260,9 +281,9 @@ impl Image {
             .ok_or(format!("the delay of transition `{name}` has too many possible values"))
     }
 
-    fn add_transition(&mut self, plan: &Plan, t: u32, delays: Span, priorities: &[i32]) {
+    fn add_transition(&mut self, plan: &Plan, t: u32, delays: ListRange, priorities: &[i32]) {
         let (model, transition) = (&plan.model, plan.model.transition(t));
-        let weight = transition.weight.constant().unwrap_or(1.0) * model.input_weight(t);
+        let weight = fixed_weight(model, t);
         let given = |arc: Arc| [arc.place, if plan.must_deliver(t, arc) { arc.count } else { 0 }];
         let choices = model.branches[t].iter().zip(&plan.choices[model.branches.range(t)]);
         let branches = choices.flat_map(|(arc, choice)| {
