@@ -4,7 +4,7 @@ use hashbrown::HashSet;
 
 use super::dialect::{Function, for_each_part, translate_calls, truncate_divisions};
 use super::import::{Import, compare, unsupported};
-use super::{Reader, Refusal};
+use super::reader::{Reader, Refusal};
 use crate::net::Delay;
 use crate::net::draft::{ArcKind, Draft};
 use crate::net::error::Problem;

@@ -1,12 +1,14 @@
 //! What the readers of other tools' formats have in common.
 
-use super::{Reader, Refusal, params};
+use super::params;
+use super::reader::{Reader, Refusal};
+use crate::net::delay_form::Form;
 use crate::net::draft::{ArcKind, Draft, TransitionDraft};
 use crate::net::error::Problem;
 use crate::net::expr::{Binary, Expr, MarkingExpr};
 use crate::net::formula::{Scope, Term};
 use crate::net::names::listing;
-use crate::net::timing::{Form, Timing};
+use crate::net::timing::Timing;
 use crate::net::{Delay, Firing};
 
 /// A `race` net under construction, with what has to be said about it.

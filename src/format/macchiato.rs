@@ -3,8 +3,8 @@
 use hashbrown::HashSet;
 
 use super::import::{Import, compare, number, unsupported};
+use super::reader::{Reader, Refusal};
 use super::text::{Line, lines};
-use super::{Reader, Refusal};
 use crate::net::draft::{ArcKind, Draft};
 use crate::net::error::Problem;
 use crate::net::expr::Binary::{Add, And, AtLeast, AtMost, Divide, Equal, Greater, Less, Multiply};

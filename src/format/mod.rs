@@ -1,4 +1,4 @@
-//! Net files: one reader per format, the [`Reader`] that picks among them, and the writers.
+//! Net files: a module that reads each format, and the writers. This file tells the formats apart.
 
 mod andl;
 mod dialect;
@@ -10,6 +10,7 @@ mod params;
 mod pnml;
 mod ppn;
 mod processes;
+mod reader;
 mod text;
 mod write;
 mod xml;
@@ -19,46 +20,12 @@ use std::path::{Path, PathBuf};
 
 use crate::net::draft::Draft;
 use crate::net::error::Problem;
-use crate::net::formula::{Definitions, Scope, Term, parse};
-use crate::net::names::{listing, suggestion};
-use crate::net::{Firing, Net, NetError};
-
+use crate::net::{Net, NetError};
+use reader::Refusal;
+pub use reader::{Dialect, Reader};
 pub use write::{Format, Written};
 pub(crate) use write::{escape_xml, save_whole, syntax};
 use xml::Element;
-
-/// The tool that wrote a PNML file, where two write the same and mean different things.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Dialect {
-    /// An exponential has a mean, and a uniform two ends.
-    Prom,
-    /// An exponential has a rate, and a uniform a start and a width.
-    Pm4py,
-    /// An inhibitor arc blocks at its weight.
-    Pipe4,
-    /// An inhibitor arc blocks at one token.
-    Pipe5,
-}
-
-/// Reads nets: `.ppn`, JSON, GreatSPN, PNML, ANDL, Macchiato and processes. It tells them apart by content.
-///
-/// ```
-/// use parapetri::Reader;
-///
-/// let text = "param queues = 2 \n place Queue[q in 1..queues]";
-/// let net = Reader::new().set("queues", 3.0).parse(text)?;
-/// assert!(net.places().eq(["Queue[1]", "Queue[2]", "Queue[3]"]));
-/// # Ok::<(), parapetri::NetError>(())
-/// ```
-#[derive(Debug, Clone, Default)]
-pub struct Reader {
-    values: Vec<(String, f64)>,
-    net: Option<String>,
-    firing: Option<Firing>,
-    delay: Option<String>,
-    dialect: Option<Dialect>,
-}
 
 /// How the files of some extensions start, for the message when one does not.
 const STARTS: [(&str, &str); 5] = [
@@ -81,63 +48,7 @@ fn companion(path: &Path, extension: &str) -> Option<PathBuf> {
         .find(|other| other.is_file())
 }
 
-/// Why a format's reader gave up.
-#[derive(Debug)]
-enum Refusal {
-    /// The text is at fault.
-    Text(Problem),
-    /// What the [`Reader`] was told does not fit the text.
-    Settings(String),
-}
-
-impl From<Problem> for Refusal {
-    fn from(problem: Problem) -> Self {
-        Self::Text(problem)
-    }
-}
-
 impl Reader {
-    /// A reader that takes each file as it stands.
-    pub fn new() -> Self {
-        Self::default()
-    }
-
-    /// Gives a parameter of the net another value. Parameters that are defined by it follow. In
-    /// another tool's format, the name may also be that of a place, for its initial tokens.
-    #[must_use]
-    pub fn set(mut self, parameter: impl Into<String>, value: f64) -> Self {
-        self.values.push((parameter.into(), value));
-        self
-    }
-
-    /// Picks a net by name. A file that has no such net is refused.
-    #[must_use]
-    pub fn net(mut self, name: impl Into<String>) -> Self {
-        self.net = Some(name.into());
-        self
-    }
-
-    /// Chooses the firing rule, in place of the file's.
-    #[must_use]
-    pub fn firing(mut self, rule: Firing) -> Self {
-        self.firing = Some(rule);
-        self
-    }
-
-    /// Gives this delay, such as `"constant(1)"`, to each transition that states none.
-    #[must_use]
-    pub fn delay(mut self, distribution: impl Into<String>) -> Self {
-        self.delay = Some(distribution.into());
-        self
-    }
-
-    /// Says which tool wrote a PNML file that does not show it.
-    #[must_use]
-    pub fn dialect(mut self, dialect: Dialect) -> Self {
-        self.dialect = Some(dialect);
-        self
-    }
-
     /// Reads a file.
     ///
     /// # Errors
@@ -225,63 +136,5 @@ impl Reader {
             Err(Refusal::Text(problem)) => Err(NetError::in_text(problem, text)),
             Err(Refusal::Settings(cause)) => Err(NetError::in_settings(cause)),
         }
-    }
-
-    /// The value that was set for a parameter, if any.
-    fn value(&self, parameter: &str) -> Option<f64> {
-        self.values.iter().rfind(|(name, _)| name == parameter).map(|&(_, value)| value)
-    }
-
-    /// The firing rule that was chosen, or else the one that the file names at a byte.
-    fn rule(&self, named: Option<(usize, &str)>) -> Result<Firing, Problem> {
-        let parse = |(at, name): (usize, &str)| {
-            name.parse().map_err(|x: NetError| Problem::at(at, x.cause()))
-        };
-        let named = named.map(parse).transpose()?;
-        Ok(self.firing.or(named).unwrap_or_default())
-    }
-
-    /// Adds the parameters of a text in one of our own languages, each with its byte and its value.
-    fn declare(
-        &self,
-        draft: &mut Draft,
-        params: &[(usize, String, Term)],
-        definitions: &Definitions,
-    ) -> Result<(), Problem> {
-        params.iter().try_for_each(|(at, name, term)| {
-            let written = Scope::with_definitions(&draft.model, definitions).number(term);
-            let written = written.map_err(|problem| problem.within("parameter", name))?;
-            draft.param(name, self.value(name).unwrap_or(written)).map_err(|x| x.or_at(*at))
-        })
-    }
-
-    /// Applies the settings to a draft that has its name, its parameters and its places.
-    fn settle(&self, draft: &mut Draft, may_set_places: bool) -> Result<(), Refusal> {
-        let known = &draft.model.param_names;
-        let is_place = |name: &str| may_set_places && draft.model.place_names.find(name).is_some();
-        if let Some((name, _)) =
-            self.values.iter().find(|(name, _)| known.find(name).is_none() && !is_place(name))
-        {
-            let hint = match suggestion(name, known.iter()) {
-                _ if known.len() == 0 => "; it has none".into(),
-                none if none.is_empty() => format!("; it has {}", listing(known.iter())),
-                hint => hint,
-            };
-            return Err(Refusal::Settings(format!("the net has no parameter `{name}`{hint}")));
-        }
-        if let Some(wanted) = self.net.as_ref().filter(|_| self.net != draft.model.name) {
-            let held =
-                draft.model.name.as_ref().map_or("has no name".into(), |x| format!("is `{x}`"));
-            return Err(Refusal::Settings(format!(
-                "there is no net `{wanted}`; the only one {held}"
-            )));
-        }
-        if let Some(delay) = &self.delay {
-            let timing = parse(delay).and_then(|term| Scope::new(&draft.model).timing(&term));
-            let refusal =
-                |problem: Problem| Refusal::Settings(problem.within("the delay", delay).cause);
-            draft.default_timing = Some(timing.map_err(refusal)?);
-        }
-        Ok(())
     }
 }

@@ -3,9 +3,9 @@
 use std::sync::atomic::AtomicBool;
 
 use super::Abort;
-use super::chain::{Chain, Classes, Effort};
+use super::chain::{Chain, Classes, Effort, check_stop};
+use super::limit::Limit;
 use super::rule::{Flows, Progress, Rule, Steps};
-use super::space::Limit;
 use super::state::{State, States};
 use crate::net::model::Model;
 use crate::net::names::listing;
@@ -139,7 +139,7 @@ impl<'a> Instant<'a> {
     }
 
     fn check_size(&mut self, state: &State, flows: &Flows) -> Result<(), Abort> {
-        Effort::new(self.stop).go_on()?;
+        check_stop(self.stop)?;
         self.work += 20 + state.words.len() as u64;
         if self.work > self.limit.vanishing_work() {
             return Err(Abort::TooLarge("there are too many vanishing states".into()));

@@ -1,10 +1,9 @@
 //! The Markov chain of a net with exponential and immediate transitions, and its solution.
 
 pub(crate) mod chain;
-mod direct;
 mod endless;
 mod instant;
-mod iterative;
+mod limit;
 pub(crate) mod rule;
 pub(crate) mod space;
 mod state;

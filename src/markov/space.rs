@@ -2,41 +2,15 @@
 
 use std::sync::atomic::AtomicBool;
 
-use super::chain::{Chain, Effort};
+use super::chain::{Chain, check_stop};
 use super::instant::Instant;
+pub(crate) use super::limit::Limit;
 use super::rule::{Flows, Rule, Steps, rule_of};
 use super::state::{State, States};
 use super::{Abort, endless};
 use crate::net::expr::MarkingExpr;
 use crate::net::model::Model;
 use crate::plan::probe::Total;
-
-/// The most tangible states. The limits on memory and work grow with it.
-#[derive(Debug, Clone, Copy)]
-pub(crate) struct Limit(pub u64);
-
-impl Limit {
-    pub const DEFAULT: Self = Self(5_000_000);
-    /// States and edges are numbered in 32 bits.
-    pub const HIGHEST: Self = Self(100_000_000);
-
-    fn scale(self) -> u64 {
-        self.0.max(Self::DEFAULT.0)
-    }
-
-    pub(super) fn bytes(self) -> usize {
-        100 * self.scale() as usize
-    }
-
-    fn edges(self) -> u64 {
-        25 * self.scale()
-    }
-
-    /// In words of states that are copied.
-    pub(super) fn vanishing_work(self) -> u64 {
-        2000 * self.scale()
-    }
-}
 
 pub(crate) struct Space<'a> {
     rule: Box<dyn Rule + 'a>,
@@ -134,7 +108,7 @@ impl<'a> Space<'a> {
         instant.play(&mut **rule, first, &mut self.initial.1, ends, &mut |x| number(states, x))?;
         let (mut row, mut ends) = (Vec::new(), Vec::new());
         while chain.len() < states.len() {
-            Effort::new(stop).go_on()?;
+            check_stop(stop)?;
             states.load(chain.len() as u32, state);
             let (most, tokens) = (self.most_tokens.0.iter_mut(), state.words.iter());
             let sum = most.zip(tokens).map(|(most, &tokens)| {

@@ -34,7 +34,7 @@ pub(crate) fn transient(
     (1..chances.len()).rev().for_each(|count| tails[count - 1] = tails[count] + chances[count]);
     let [mut at_end, mut times, mut next] = [(); 3].map(|()| vec![0.0; chain.len()]);
     for (chance, tail) in chances.into_iter().zip(tails) {
-        effort.go_on()?;
+        effort.check_stop()?;
         effort.sweeps += 1;
         let (chance, time) = (chance / total, tail / total / pace);
         for (state, mass) in

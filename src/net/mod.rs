@@ -3,6 +3,7 @@
 mod builder;
 pub(crate) mod code;
 pub(crate) mod delay;
+pub(crate) mod delay_form;
 pub(crate) mod draft;
 pub(crate) mod enabling;
 pub(crate) mod error;

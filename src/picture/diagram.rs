@@ -11,7 +11,7 @@ use crate::net::timing::Timing;
 use crate::study::Results;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Shape {
+pub(crate) enum Shape {
     Place,
     Immediate,
     Exponential,
@@ -20,7 +20,7 @@ pub(super) enum Shape {
 }
 
 #[derive(Debug, Clone)]
-pub(super) struct Node {
+pub(crate) struct Node {
     pub shape: Shape,
     pub name: String,
     /// Short lines under the name.
@@ -36,7 +36,7 @@ pub(super) struct Node {
 
 /// What a run found at a node.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Figure {
+pub(crate) struct Figure {
     /// Mean tokens, or mean firings under way.
     pub value: f64,
     /// From 0 to 1.

@@ -11,7 +11,7 @@ use hashbrown::HashMap;
 
 use super::label::Labels;
 use super::net::Shrinking;
-use super::{ReductionStep, Rule};
+use super::step::{ReductionStep, Rule};
 use crate::analysis::algebra::{Budget, Spent};
 use crate::analysis::skeleton::Skeleton;
 

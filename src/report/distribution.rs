@@ -2,7 +2,7 @@
 
 use std::fmt::{self, Formatter};
 
-use super::table::{interval_heading, measure_row};
+use super::estimate::{interval_heading, measure_row};
 use super::text::{figure, grouped, write_rows};
 use crate::study::{Distribution, Estimate, Results};
 

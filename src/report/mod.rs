@@ -1,6 +1,7 @@
 //! Results for people and for programs.
 
 mod distribution;
+mod estimate;
 mod json;
 mod page;
 mod plot;

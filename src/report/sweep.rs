@@ -5,8 +5,8 @@ use std::io::{self, Write};
 
 use serde::Serialize;
 
+use super::estimate::{interval_heading, measure_row};
 use super::json::{self, FORMAT, Items, Members};
-use super::table::{interval_heading, measure_row};
 use super::text::{counted, figure, grouped, seconds, write_rows};
 use super::tidy::Tidy;
 use crate::format::Written;

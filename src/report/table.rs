@@ -4,9 +4,10 @@ use std::fmt::{self, Display, Formatter};
 
 use super::Report;
 use super::distribution::{write_curves, write_distribution};
+use super::estimate::{estimate_row, interval_heading};
 use super::text::{counted, figure, grouped, rounded, seconds, write_rows};
 use crate::net::Net;
-use crate::study::{Estimate, Results, Stopped};
+use crate::study::{Results, Stopped};
 
 /// A longer table is cut down to its most telling rows.
 const MAX_ROWS: usize = 20;
@@ -47,54 +48,6 @@ pub(super) fn write_nodes<'a, T: Copy>(
                 heading[1]
             )
         }
-    }
-}
-
-pub(super) fn measure_row(estimate: &Estimate, replications: u64) -> [String; 5] {
-    let Estimate { name, value, interval, censored, .. } = estimate.clone();
-    let remark = match censored {
-        1.. if replications > 1 => {
-            let share = rounded(100.0 * censored as f64 / replications as f64, 3);
-            format!("no value in {} ({share}%)", counted(censored, "replication", "replications"))
-        }
-        _ => String::new(),
-    };
-    let (Some(value), Some((low, high))) = (value, interval.filter(|(low, high)| low < high))
-    else {
-        let exact = interval.map_or("", |_| "no spread").into();
-        return [name, value.map_or("none".into(), figure), exact, String::new(), remark];
-    };
-    // Enough digits to show the half-width to two.
-    let half_width = (high - low) / 2.0;
-    let magnitude = |x: f64| x.abs().max(half_width).log10().floor() as i32;
-    let shown = |x: f64| rounded(x, (magnitude(x) - magnitude(half_width) + 2).clamp(2, 15));
-    let share = if value == 0.0 {
-        String::new()
-    } else {
-        format!("±{}%", rounded(100.0 * half_width / value.abs(), 2))
-    };
-    [name, shown(value), format!("[{}, {}]", shown(low), shown(high)), share, remark]
-}
-
-/// In the steady state, a value without an interval must not be taken for an estimate.
-pub(super) fn estimate_row(estimate: &Estimate, results: &Results) -> [String; 5] {
-    let mut row = measure_row(estimate, results.replications);
-    if results.warm_up.is_some() && estimate.value.is_some() && estimate.interval.is_none() {
-        row[4] =
-            if results.replications == 1 { "of this one run only" } else { "of these runs only" }
-                .into();
-    }
-    row
-}
-
-/// Empty if none has an interval.
-pub(super) fn interval_heading<'a>(
-    estimates: impl IntoIterator<Item = &'a Estimate>,
-    confidence: f64,
-) -> String {
-    match estimates.into_iter().any(|estimate| estimate.interval.is_some()) {
-        true => format!("{}% interval", figure(100.0 * confidence)),
-        false => String::new(),
     }
 }
 

@@ -2,8 +2,8 @@
 
 use std::collections::BinaryHeap;
 
-use super::WeightedGraph;
 use super::coarsen::coarsen;
+use super::graph::WeightedGraph;
 
 /// A graph this small is cut without shrinking it.
 const COARSEST: usize = 120;

@@ -1,6 +1,6 @@
 //! A smaller graph of the same shape: neighbours merge along their heaviest edges.
 
-use super::{Edge, NONE, WeightedGraph};
+use super::graph::{Edge, NONE, WeightedGraph};
 use crate::net::rows::Rows;
 
 /// The smaller graph, and for each vertex the one that it has become. No merger is heavier than `most`.

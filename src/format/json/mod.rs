@@ -2,7 +2,8 @@
 
 mod value;
 
-use super::{Reader, Refusal, params};
+use super::params;
+use super::reader::{Reader, Refusal};
 use crate::net::NetError;
 use crate::net::draft::{ArcKind, Draft, TransitionDraft};
 use crate::net::error::Problem;

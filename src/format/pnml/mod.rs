@@ -9,8 +9,8 @@ mod tools;
 use roxmltree::Node;
 
 use super::import::{Import, choose_net, unsupported};
+use super::reader::{Reader, Refusal};
 use super::xml::Element;
-use super::{Reader, Refusal};
 use crate::net::draft::{ArcKind, Draft};
 use crate::net::error::Problem;
 use crate::net::expr::{Expr, MarkingExpr};

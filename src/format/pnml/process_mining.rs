@@ -3,8 +3,8 @@
 use roxmltree::Node;
 
 use super::outline::Outline;
-use crate::format::Dialect;
 use crate::format::import::{Import, number, unsupported};
+use crate::format::reader::Dialect;
 use crate::format::xml::Element;
 use crate::net::error::Problem;
 use crate::net::expr::Expr;

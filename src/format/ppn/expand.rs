@@ -1,7 +1,7 @@
 //! Statements to nodes: one place, transition or measure for each member of a family.
 
 use super::statement::{Arc, Clause, Source};
-use crate::format::{Reader, Refusal};
+use crate::format::reader::{Reader, Refusal};
 use crate::net::draft::{ArcKind, Draft, TransitionDraft};
 use crate::net::error::Problem;
 use crate::net::expr::Expr;

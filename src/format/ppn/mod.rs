@@ -4,7 +4,7 @@ mod expand;
 mod size;
 mod statement;
 
-use super::{Reader, Refusal};
+use super::reader::{Reader, Refusal};
 use crate::net::draft::Draft;
 
 pub(super) fn read(text: &str, reader: &Reader) -> Result<Draft, Refusal> {

@@ -6,7 +6,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use hashbrown::HashMap;
 
 use super::statement::{Kind, Process, Source, Statement, Test};
-use crate::format::{Reader, Refusal};
+use crate::format::reader::{Reader, Refusal};
 use crate::net::Delay;
 use crate::net::code::{Code, Instruction, Role};
 use crate::net::delay::whole;

@@ -3,7 +3,7 @@
 mod build;
 mod statement;
 
-use super::{Reader, Refusal};
+use super::reader::{Reader, Refusal};
 use crate::net::draft::Draft;
 use crate::net::formula::{Parser, Token};
 

@@ -1,7 +1,7 @@
 //! ISO PNML. What the standard has no label for goes into blocks of our own.
 
 use super::syntax::{arcs, fields, marking, measure, number};
-use super::{centres, escape_xml};
+use super::xml::{centres, escape_xml};
 use crate::net::model::{ArcKind, Model};
 
 fn element(tag: &str, text: &str) -> String {

@@ -3,7 +3,7 @@
 use hashbrown::HashSet;
 
 use super::syntax::{arcs, delay, is_identifier, number, sign};
-use super::{centres, escape_xml};
+use super::xml::{centres, escape_xml};
 use crate::net::expr::{Binary, Expr, MarkingExpr, Unary};
 use crate::net::measure::Statistic;
 use crate::net::model::{ArcKind, Model, RaceTerms, UNLIMITED};

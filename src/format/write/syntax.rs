@@ -1,8 +1,9 @@
 //! The parts of a net in our own language, spelt so that they read back to the last bit.
 
+use crate::net::delay_form::WrittenDelay;
 use crate::net::expr::{Binary, Expr, MarkingExpr, Unary};
 use crate::net::formula::{FUNCTIONS, quoted};
-use crate::net::measure::Statistic;
+use crate::net::measure::{Operand, Statistic};
 use crate::net::model::{ArcKind, Model, UNLIMITED, VaryingCount};
 use crate::net::timing::Timing;
 use crate::net::{Delay, Firing, Memory};
@@ -87,16 +88,14 @@ pub(crate) fn marking(model: &Model, expr: &MarkingExpr) -> String {
 }
 
 pub(super) fn measure(model: &Model, formula: &Expr<Statistic>) -> String {
-    let transition = |number: &u32| name(model.transition_names.get(*number));
-    expression(formula, &|statistic| match statistic {
-        Statistic::Mean(expr) => format!("mean({})", marking(model, expr)),
-        Statistic::Final(expr) => format!("final({})", marking(model, expr)),
-        Statistic::First(expr) => format!("first({})", marking(model, expr)),
-        Statistic::Ever(expr) => format!("ever({})", marking(model, expr)),
-        Statistic::Count(t) => format!("count({})", transition(t)),
-        Statistic::Throughput(t) => format!("throughput({})", transition(t)),
-        Statistic::Busy(t) => format!("busy({})", transition(t)),
-        Statistic::Wait(place) => format!("wait({})", name(model.place_names.get(*place))),
+    expression(formula, &|statistic| {
+        let (function, operand) = statistic.written();
+        let operand = match operand {
+            Operand::Marking(expr) => marking(model, expr),
+            Operand::Transition(t) => name(model.transition_names.get(t)),
+            Operand::Place(place) => name(model.place_names.get(place)),
+        };
+        format!("{function}({operand})")
     })
 }
 
@@ -114,47 +113,23 @@ fn named(function: &str, arguments: impl Iterator<Item = (&'static str, String)>
     )
 }
 
-pub(super) fn delay(written: &Delay) -> String {
-    let call = |function, arguments: &[(&'static str, f64)]| {
-        named(function, arguments.iter().map(|&(name, value)| (name, number(value))))
-    };
-    let table = |function, rows: &[(f64, f64)]| {
-        pairs(function, rows.iter().map(|&(value, weight)| (number(value), number(weight))))
-    };
-    match *written {
-        Delay::Constant(value) => format!("constant({})", number(value)),
-        Delay::Exponential { mean } => call("exponential", &[("mean", mean)]),
-        Delay::Uniform { min, max } => format!("uniform({}, {})", number(min), number(max)),
-        Delay::Geometric { p } => call("geometric", &[("p", p)]),
-        Delay::Erlang { k, mean } => call("erlang", &[("k", k.into()), ("mean", mean)]),
-        Delay::Gamma { shape, scale } => call("gamma", &[("shape", shape), ("scale", scale)]),
-        Delay::Weibull { shape, scale } => call("weibull", &[("shape", shape), ("scale", scale)]),
-        Delay::NoisyWeibull { shape, scale, scale_sd } => {
-            call("weibull", &[("shape", shape), ("scale", scale), ("scale_sd", scale_sd)])
+pub(super) fn delay(distribution: &Delay) -> String {
+    match distribution.written() {
+        // These two are clear without the names of their parameters.
+        WrittenDelay::Simple(form, values) if matches!(form.name, "constant" | "uniform") => {
+            format!("{}({})", form.name, Vec::from_iter(values.into_iter().map(number)).join(", "))
         }
-        Delay::LogNormal { mu, sigma } => call("lognormal", &[("mu", mu), ("sigma", sigma)]),
-        Delay::Normal { mean, sd } => call("normal", &[("mean", mean), ("sd", sd)]),
-        Delay::Triangular { min, mode, max } => {
-            call("triangular", &[("min", min), ("mode", mode), ("max", max)])
+        WrittenDelay::Simple(form, values) => {
+            named(form.name, form.parameters.iter().copied().zip(values.into_iter().map(number)))
         }
-        Delay::Pareto { shape, scale } => call("pareto", &[("shape", shape), ("scale", scale)]),
-        Delay::Beta { alpha, beta, scale } => {
-            call("beta", &[("alpha", alpha), ("beta", beta), ("scale", scale)])
+        WrittenDelay::Table(form, rows) => {
+            pairs(form.name, rows.iter().map(|&(value, weight)| (number(value), number(weight))))
         }
-        Delay::Cyclic { period, phase } => call("cyclic", &[("period", period), ("phase", phase)]),
-        Delay::Timetable { period, phase } => {
-            call("timetable", &[("period", period), ("phase", phase)])
-        }
-        Delay::Discrete(ref rows) => table("discrete", rows),
-        Delay::Histogram(ref rows) => table("histogram", rows),
-        Delay::Mixture(ref parts) => {
+        WrittenDelay::Mixture(parts) => {
             pairs("mixture", parts.iter().map(|(part, weight)| (delay(part), number(*weight))))
         }
-        Delay::Shifted { delay: ref part, by } => {
-            format!("shifted({}, by = {})", delay(part), number(by))
-        }
-        Delay::Capped { delay: ref part, at } => {
-            format!("capped({}, at = {})", delay(part), number(at))
+        WrittenDelay::Modified { name, delay: part, parameter, value } => {
+            format!("{name}({}, {parameter} = {})", delay(part), number(value))
         }
     }
 }

@@ -5,9 +5,10 @@
 
 use hashbrown::HashMap;
 
-use super::{Arcs, Flows, Progress, Rule, State, Step, Steps, reader};
+use super::step::{Flows, Progress, Rule, Step, Steps};
+use super::token_game::{Arcs, reader};
 use crate::analysis::components::Forest;
-use crate::markov::state::Phase;
+use crate::markov::state::{Phase, State};
 use crate::net::Delay;
 use crate::net::enabling::Counts;
 use crate::net::model::UNLIMITED;

@@ -1,7 +1,9 @@
 //! The `race` rule: a state is a marking, and a step is a firing.
 
-use super::{Arcs, Flows, Progress, Rule, State, Step, Steps, reader};
+use super::step::{Flows, Progress, Rule, Step, Steps};
+use super::token_game::{Arcs, reader};
 use crate::analysis::graph::Graph;
+use crate::markov::state::State;
 use crate::net::enabling::Counts;
 use crate::net::expr::places_read;
 use crate::net::model::UNLIMITED;

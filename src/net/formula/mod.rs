@@ -1,12 +1,14 @@
 //! The expression language that every format shares: text to [`Term`], and [`Term`] to values.
 
+mod function;
 mod parser;
 mod scope;
 mod timing;
 mod token;
 
+pub(crate) use function::{Definition, Definitions, FUNCTIONS};
 pub(crate) use parser::{Parser, parse, quoted};
-pub(crate) use scope::{Definition, Definitions, FUNCTIONS, Scope, spell};
+pub(crate) use scope::{Scope, spell};
 pub(crate) use token::Token;
 
 use super::expr::{Binary, Unary};

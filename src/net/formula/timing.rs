@@ -1,12 +1,13 @@
 //! Reads a term such as `weibull(shape = 2, scale = 10)` as a delay.
 
-use super::scope::{Scope, plain_arguments};
+use super::function::plain_arguments;
+use super::scope::Scope;
 use super::{Argument, Term, TermKind};
 use crate::net::Delay;
+use crate::net::delay_form::Form;
 use crate::net::error::Problem;
-
 use crate::net::names::suggestion;
-use crate::net::timing::{Form, Timing};
+use crate::net::timing::Timing;
 
 /// The distributions that are made of others.
 const COMPOUNDS: [&str; 3] = ["mixture", "shifted", "capped"];

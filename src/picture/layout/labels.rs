@@ -1,6 +1,6 @@
 //! The side of each node on which its label hides least.
 
-use super::{Frame, Layout, Side, Spot, distance};
+use super::placement::{Frame, Layout, Side, Spot, distance};
 use crate::net::geometry::Point;
 use crate::picture::diagram::Diagram;
 

@@ -2,113 +2,22 @@
 //!
 //! The layers follow Sugiyama's steps, a file for each: `ranks`, `order` and `spacing`.
 
-mod given;
+mod from_file;
 mod labels;
 mod order;
+mod placement;
 mod ranks;
 mod spacing;
 
-use super::caption::{short, width};
-use super::diagram::{Diagram, Node, Shape};
-use crate::net::geometry::Point;
-pub(super) use given::given;
+use super::diagram::Diagram;
+use crate::net::geometry::{Geometry, Point};
 use order::Layers;
+pub(super) use placement::{
+    CAPTION_SIZE, Frame, LINE, Layout, NAME_SIZE, RADIUS, Side, Spot, distance,
+};
 
-pub(super) const RADIUS: f64 = 15.0;
-pub(super) const NAME_SIZE: f64 = 12.0;
-pub(super) const CAPTION_SIZE: f64 = 10.0;
-/// From one line of a label to the next.
-pub(super) const LINE: f64 = 12.0;
-/// Between a node and its label.
-const GAP: f64 = 4.0;
 /// A picture is turned so that it needs to shrink least for a screen of this size.
 const SCREEN: Point = [1100.0, 1000.0];
-
-pub(super) fn distance(a: Point, b: Point) -> f64 {
-    (a[0] - b[0]).hypot(a[1] - b[1])
-}
-
-#[derive(Debug, Clone, Copy)]
-pub(super) struct Frame {
-    pub low: Point,
-    pub high: Point,
-}
-
-impl Frame {
-    pub fn around(centre: Point, half: Point) -> Self {
-        Self { low: [0, 1].map(|x| centre[x] - half[x]), high: [0, 1].map(|x| centre[x] + half[x]) }
-    }
-
-    /// The least that holds both.
-    pub fn and(self, other: Self) -> Self {
-        Self {
-            low: [0, 1].map(|x| self.low[x].min(other.low[x])),
-            high: [0, 1].map(|x| self.high[x].max(other.high[x])),
-        }
-    }
-
-    pub fn grown(self, by: f64) -> Self {
-        Self { low: self.low.map(|x| x - by), high: self.high.map(|x| x + by) }
-    }
-
-    pub fn size(self) -> Point {
-        [0, 1].map(|x| self.high[x] - self.low[x])
-    }
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Side {
-    Below,
-    Above,
-    Right,
-    Left,
-}
-
-#[derive(Debug, Clone, Copy)]
-pub(super) struct Spot {
-    pub centre: Point,
-    /// Whether a transition's bar stands rather than lies.
-    pub upright: bool,
-    /// Where its label is.
-    pub side: Side,
-}
-
-impl Spot {
-    pub fn half_size(&self, node: &Node) -> Point {
-        let thickness = match node.shape {
-            Shape::Place => RADIUS,
-            Shape::Immediate => 2.0,
-            _ => 6.0,
-        };
-        if self.upright { [thickness, RADIUS] } else { [RADIUS, thickness] }
-    }
-
-    pub fn body(&self, node: &Node) -> Frame {
-        Frame::around(self.centre, self.half_size(node))
-    }
-
-    pub fn label(&self, node: &Node) -> Frame {
-        let captions = node.captions.iter().map(|words| width(words, CAPTION_SIZE));
-        let widest = captions.fold(width(&short(&node.name), NAME_SIZE), f64::max);
-        let half = [widest / 2.0, LINE * (1 + node.captions.len()) as f64 / 2.0];
-        let [right, down] = [0, 1].map(|x| self.half_size(node)[x] + GAP + half[x]);
-        let [x, y] = self.centre;
-        let centre = match self.side {
-            Side::Below => [x, y + down],
-            Side::Above => [x, y - down],
-            Side::Right => [x + right, y],
-            Side::Left => [x - right, y],
-        };
-        Frame::around(centre, half)
-    }
-}
-
-pub(super) struct Layout {
-    /// For each node.
-    pub spots: Vec<Spot>,
-    /// For each arc, in its direction.
-    pub bends: Vec<Vec<Point>>,
-}
 
 impl Layout {
     /// Bows out straight arcs between the same two nodes, which are neighbours in the diagram, and
@@ -138,6 +47,11 @@ impl Layout {
         let size = labels.reduce(Frame::and).map_or([0.0; 2], Frame::size);
         (size[0] / SCREEN[0]).max(size[1] / SCREEN[1]).max(1.0)
     }
+}
+
+/// The layout that the net's file gives, if it gives one.
+pub(super) fn given(diagram: &Diagram, geometry: &Geometry) -> Option<Layout> {
+    Some(from_file::lay_out(diagram, geometry)?.finished(diagram))
 }
 
 /// Tries several ways to put the nodes into layers, and keeps the least tangled.

@@ -1,7 +1,7 @@
 //! Coordinates for layers in order: arcs as straight as the room for nodes and labels allows.
 
 use super::order::Layers;
-use super::{CAPTION_SIZE, Frame, Layout, RADIUS, Side, Spot};
+use super::placement::{CAPTION_SIZE, Frame, Layout, RADIUS, Side, Spot};
 use crate::picture::caption::width;
 use crate::picture::diagram::Diagram;
 

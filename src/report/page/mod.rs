@@ -2,17 +2,14 @@
 
 mod chart;
 mod html;
+mod net;
 mod run;
 mod sweep;
 
 use crate::format::{Written, escape_xml};
 use crate::net::Net;
-use crate::picture::Drawing;
 use crate::study::{Results, SweepResults};
 use html::{element, section};
-
-/// A page is narrower than a picture of its own, so it summarises sooner.
-const MOST_NODES: usize = 150;
 
 /// A report for people: the net, the estimates, plots, and the command that made them.
 ///
@@ -86,19 +83,4 @@ impl<'a> Page<'a> {
         );
         Written { text, notices: Vec::new() }
     }
-}
-
-/// The picture of the net, after a line if it is a summary.
-fn picture(drawing: Drawing<'_>) -> String {
-    let svg = drawing.max_nodes(MOST_NODES).svg();
-    let summary = svg.notices.iter().map(|notice| element("p", &format!("A summary: {notice}.")));
-    // A wide net scrolls rather than shrinks until its names cannot be read.
-    let width = svg
-        .text
-        .split(" width=\"")
-        .nth(1)
-        .and_then(|rest| rest.split('"').next()?.parse::<f64>().ok());
-    let frame =
-        format!("<div style=\"min-width: {:.0}px\">{}</div>", 0.7 * width.unwrap_or(0.0), svg.text);
-    format!("{}<div class=\"net\">{frame}</div>\n", String::from_iter(summary))
 }

@@ -4,10 +4,11 @@ use std::fmt;
 
 use super::chart::{self, COLOURS, Dot, Spread};
 use super::html::{self, colour, element, section};
-use super::{MOST_NODES, picture};
+use super::net::{MOST_NODES, picture};
 use crate::estimate::sketch::Sketch;
 use crate::picture::{Drawing, LOAD, TOKENS};
-use crate::report::table::{estimate_row, interval_heading, write_outcome};
+use crate::report::estimate::{estimate_row, interval_heading};
+use crate::report::table::write_outcome;
 use crate::report::text::{counted, figure, grouped, rounded, seconds};
 use crate::study::illustration::MOST_MEASURES;
 use crate::study::{Bin, Estimate, Results};

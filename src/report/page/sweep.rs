@@ -4,10 +4,10 @@ use hashbrown::HashSet;
 
 use super::chart::{self, COLOURS, Dot, Spread};
 use super::html::{self, colour, element, section};
-use super::picture;
+use super::net::picture;
 use crate::net::Net;
 use crate::picture::Drawing;
-use crate::report::table::{interval_heading, measure_row};
+use crate::report::estimate::{interval_heading, measure_row};
 use crate::report::text::{counted, figure, grouped, seconds};
 use crate::study::illustration::MOST_MEASURES;
 use crate::study::{SweepPoint, SweepResults};

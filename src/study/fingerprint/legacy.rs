@@ -184,6 +184,8 @@ fn write_delay(f: &mut Formatter, x: &Delay) -> Result {
             record(f, "Shifted", &[("delay", &delay(x)), ("by", by)])
         }
         Delay::Capped { delay: x, at } => record(f, "Capped", &[("delay", &delay(x)), ("at", at)]),
+        #[allow(unreachable_patterns, reason = "what is added later is in no old journal")]
+        newer => write!(f, "{newer:?}"),
     }
 }
 
@@ -203,6 +205,8 @@ fn write_statistic(f: &mut Formatter, statistic: &Statistic) -> Result {
         Statistic::Throughput(transition) => write!(f, "Throughput({transition})"),
         Statistic::Busy(transition) => write!(f, "Busy({transition})"),
         Statistic::Wait(place) => write!(f, "Wait({place})"),
+        #[allow(unreachable_patterns, reason = "what is added later is in no old journal")]
+        newer => write!(f, "{newer:?}"),
     }
 }
 

@@ -1,8 +1,9 @@
 //! The hash of all that the figures of a net depend on.
 
 use super::digest::{Record, list, real, reals, term, text};
+use crate::net::delay_form::WrittenDelay;
 use crate::net::expr::{Binary, Expr, MarkingExpr, Unary};
-use crate::net::measure::Statistic;
+use crate::net::measure::{Operand, Statistic};
 use crate::net::model::{Arc, ArcKind, Model, RaceTerms, Transition, VaryingCount, WeightedArc};
 use crate::net::timing::Timing;
 use crate::net::{Delay, Memory};
@@ -69,48 +70,25 @@ fn timing(timing: &Timing) -> u64 {
 }
 
 fn delay(distribution: &Delay) -> u64 {
-    let of = |name, parameters: &[f64]| term(name, reals(parameters));
-    let table = |name, rows: &[(f64, f64)]| {
-        term(name, rows.iter().flat_map(|&(value, weight)| [real(value), real(weight)]))
-    };
-    match *distribution {
-        Delay::Constant(value) => of("constant", &[value]),
-        Delay::Exponential { mean } => of("exponential", &[mean]),
-        Delay::Uniform { min, max } => of("uniform", &[min, max]),
-        Delay::Geometric { p } => of("geometric", &[p]),
-        Delay::Erlang { k, mean } => of("erlang", &[k.into(), mean]),
-        Delay::Gamma { shape, scale } => of("gamma", &[shape, scale]),
-        Delay::Weibull { shape, scale } => of("weibull", &[shape, scale]),
-        Delay::NoisyWeibull { shape, scale, scale_sd } => of("weibull", &[shape, scale, scale_sd]),
-        Delay::LogNormal { mu, sigma } => of("lognormal", &[mu, sigma]),
-        Delay::Normal { mean, sd } => of("normal", &[mean, sd]),
-        Delay::Triangular { min, mode, max } => of("triangular", &[min, mode, max]),
-        Delay::Pareto { shape, scale } => of("pareto", &[shape, scale]),
-        Delay::Cyclic { period, phase } => of("cyclic", &[period, phase]),
-        Delay::Timetable { period, phase } => of("timetable", &[period, phase]),
-        Delay::Beta { alpha, beta, scale } => of("beta", &[alpha, beta, scale]),
-        Delay::Discrete(ref outcomes) => table("discrete", outcomes),
-        Delay::Histogram(ref bins) => table("histogram", bins),
-        Delay::Mixture(ref parts) => {
+    match distribution.written() {
+        WrittenDelay::Simple(form, values) => term(form.name, reals(&values)),
+        WrittenDelay::Table(form, rows) => {
+            term(form.name, rows.iter().flat_map(|&(value, weight)| [real(value), real(weight)]))
+        }
+        WrittenDelay::Mixture(parts) => {
             term("mixture", parts.iter().flat_map(|(part, weight)| [delay(part), real(*weight)]))
         }
-        Delay::Shifted { delay: ref part, by } => term("shifted", [delay(part), real(by)]),
-        Delay::Capped { delay: ref part, at } => term("capped", [delay(part), real(at)]),
+        WrittenDelay::Modified { name, delay: part, value, .. } => {
+            term(name, [delay(part), real(value)])
+        }
     }
 }
 
 fn statistic(statistic: &Statistic) -> u64 {
-    let (name, argument) = match statistic {
-        Statistic::Mean(x) => ("mean", marking(x)),
-        Statistic::Final(x) => ("final", marking(x)),
-        Statistic::First(x) => ("first", marking(x)),
-        Statistic::Ever(x) => ("ever", marking(x)),
-        Statistic::Count(transition) => ("count", (*transition).into()),
-        Statistic::Throughput(transition) => ("throughput", (*transition).into()),
-        Statistic::Busy(transition) => ("busy", (*transition).into()),
-        Statistic::Wait(place) => ("wait", (*place).into()),
-    };
-    term(name, [argument])
+    match statistic.written() {
+        (name, Operand::Marking(x)) => term(name, [marking(x)]),
+        (name, Operand::Transition(node) | Operand::Place(node)) => term(name, [node.into()]),
+    }
 }
 
 fn marking(x: &MarkingExpr) -> u64 {

@@ -1,63 +1,20 @@
 //! Calls of functions: the language's own, statistics, and those that a file defines.
 
-use std::cell::RefCell;
-use std::collections::BTreeMap;
-use std::ops::Range;
-
-use hashbrown::HashMap;
 use smallvec::SmallVec;
 
-use super::{Leaf, Scope};
+use super::{Leaf, OpenArgument, Scope};
+use crate::net::delay_form::Form;
 use crate::net::error::Problem;
-use crate::net::expr::{Binary, Expr, Unary, holds};
+use crate::net::expr::{Binary, Expr, holds};
+use crate::net::formula::function::{
+    Arguments, Definition, FUNCTIONS, built_in_names, plain_arguments,
+};
 use crate::net::formula::parser::AGGREGATES;
 use crate::net::formula::{Argument, Reference, Term};
+use crate::net::measure::Statistic;
 use crate::net::names::{listing, suggestion};
-use crate::net::timing::Form;
 
-pub(crate) const FUNCTIONS: [(&str, Unary); 13] = [
-    ("floor", Unary::Floor),
-    ("ceil", Unary::Ceil),
-    ("abs", Unary::Abs),
-    ("sqrt", Unary::Sqrt),
-    ("exp", Unary::Exp),
-    ("log", Unary::Log),
-    ("sin", Unary::Sin),
-    ("cos", Unary::Cos),
-    ("tan", Unary::Tan),
-    ("asin", Unary::Asin),
-    ("acos", Unary::Acos),
-    ("atan", Unary::Atan),
-    ("factorial", Unary::Factorial),
-];
-const STATISTICS: [&str; 8] =
-    ["mean", "final", "first", "ever", "count", "throughput", "busy", "wait"];
-
-/// `let name(parameters) = body`
-#[derive(Debug, Clone)]
-pub(crate) struct Definition {
-    pub name: String,
-    pub parameters: Vec<String>,
-    body: Term,
-    /// Some recent arguments with their values. A family calls with the same ones again and again.
-    known: RefCell<HashMap<Arguments, f64>>,
-}
-
-/// An argument of a definition that is no constant, and is put in wherever its name stands.
-#[derive(Debug, Clone)]
-pub(super) struct OpenArgument {
-    /// The position of its name among the indices, and the indices that its call could see.
-    slot: usize,
-    term: Term,
-    caller: Range<usize>,
-}
-
-/// By name.
-pub(crate) type Definitions = BTreeMap<String, Definition>;
-
-/// The bits of each value.
-type Arguments = SmallVec<[u64; 4]>;
-
+/// The most calls of one definition whose values are remembered.
 const MOST_KNOWN: usize = 1 << 10;
 /// Calls within this many others can multiply beyond any bound, so each counts as many steps.
 const DEEP: usize = 8;
@@ -80,7 +37,7 @@ impl Scope<'_> {
             "if" => 3,
             "binomial" => 2,
             "min" | "max" => given.len().max(2),
-            _ if function.is_some() || STATISTICS.contains(&name) => 1,
+            _ if function.is_some() || Statistic::constructor(name).is_some() => 1,
             _ => return Err(Problem::at(at, self.no_function(name))),
         };
         let arguments = plain_arguments(at, name, given, wanted)?;
@@ -180,50 +137,9 @@ impl Scope<'_> {
         match suggestion(name, known) {
             none if none.is_empty() => format!(
                 "there is no function `{name}`; measures are made of {}",
-                listing(STATISTICS)
+                listing(Statistic::names())
             ),
             hint => format!("there is no function `{name}`{hint}"),
         }
     }
-}
-
-fn built_in_names<'a>() -> impl Iterator<Item = &'a str> {
-    FUNCTIONS
-        .iter()
-        .map(|&(name, _)| name)
-        .chain(STATISTICS)
-        .chain(AGGREGATES)
-        .chain(["if", "binomial"])
-}
-
-impl Definition {
-    pub fn new(name: String, parameters: Vec<String>, body: Term) -> Self {
-        Self { name, parameters, body, known: RefCell::default() }
-    }
-
-    /// Whether the language itself gives this name a meaning.
-    pub fn is_reserved(name: &str) -> bool {
-        built_in_names().chain(Form::ALL.iter().map(|form| form.name)).any(|known| known == name)
-    }
-}
-
-pub(in crate::net::formula) fn plain_arguments<'t>(
-    at: usize,
-    name: &str,
-    given: &'t [Argument],
-    wanted: usize,
-) -> Result<SmallVec<[&'t Term; 4]>, Problem> {
-    if given.len() != wanted {
-        let plural = if wanted == 1 { "" } else { "s" };
-        let cause = format!("`{name}` takes {wanted} argument{plural}, not {}", given.len());
-        return Err(Problem::at(at, cause));
-    }
-    let mut terms = SmallVec::new();
-    for argument in given {
-        let Argument::Plain(term) = argument else {
-            return Err(Problem::at(at, format!("`{name}` takes its arguments without names")));
-        };
-        terms.push(term);
-    }
-    Ok(terms)
 }

@@ -6,10 +6,8 @@ use super::Scope;
 use crate::net::expr::Binary;
 use crate::net::formula::{Family, Index, Term, TermKind};
 
-/// The most values that are tried of one range ...
+/// The most values that are tried of one range.
 const SAMPLES: usize = 8;
-/// ... and of all that enclose one another.
-pub(super) const ALL_SAMPLES: usize = 512;
 
 impl Scope<'_> {
     /// About the sum of `weigh` over the members of a family. It errs on the low side: the largest

@@ -3,22 +3,24 @@
 mod call;
 mod census;
 
+use std::ops::Range;
+
 use smallvec::SmallVec;
 
-pub(super) use call::plain_arguments;
-pub(crate) use call::{Definition, Definitions, FUNCTIONS};
-
+use super::function::Definitions;
 use super::parser::MAX_DEPTH;
 use super::{Family, Index, Reference, Term, TermKind};
 use crate::net::delay::whole;
 use crate::net::error::Problem;
 use crate::net::expr::{Binary, Expr, MarkingExpr, SHORT_LIST, holds};
 use crate::net::limits::{MAX_NODES, MAX_STEPS};
-use crate::net::measure::Statistic;
+use crate::net::measure::{Constructor, Statistic};
 use crate::net::model::Model;
 use crate::net::names::{Names, suggestion};
 
 const TOO_LARGE: &str = "this expands to more terms than any net may have";
+/// The most index values that an estimate of size tries, over all nested ranges together.
+const ALL_SAMPLES: usize = 512;
 
 /// Is called with a scope and the index values of one member of a family.
 type Visitor<'v, S> = dyn FnMut(&mut S, &[f64]) -> Result<(), Problem> + 'v;
@@ -66,17 +68,21 @@ impl Leaf for Statistic {
             TermKind::Name(node) => Ok(node),
             _ => Err(Problem::at(argument.at, format!("`{name}` takes just the name of a {kind}"))),
         };
-        Ok(match name {
-            "mean" => Self::Mean(scope.expr(argument)?),
-            "final" => Self::Final(scope.expr(argument)?),
-            "first" => Self::First(scope.expr(argument)?),
-            "ever" => Self::Ever(scope.expr(argument)?),
-            "count" => Self::Count(scope.transition(node("transition")?)?),
-            "throughput" => Self::Throughput(scope.transition(node("transition")?)?),
-            "busy" => Self::Busy(scope.transition(node("transition")?)?),
-            _ => Self::Wait(scope.place(node("place")?)?),
+        Ok(match Self::constructor(name).expect("the caller knows the name") {
+            Constructor::Marking(make) => make(scope.expr(argument)?),
+            Constructor::Transition(make) => make(scope.transition(node("transition")?)?),
+            Constructor::Place(make) => make(scope.place(node("place")?)?),
         })
     }
+}
+
+/// An argument of a definition that is no constant, and is put in wherever its name stands.
+#[derive(Debug, Clone)]
+struct OpenArgument {
+    /// The position of its name among the indices, and the indices that its call could see.
+    slot: usize,
+    term: Term,
+    caller: Range<usize>,
 }
 
 /// The names in force: the net so far, its definitions, and the indices of enclosing families.
@@ -86,7 +92,7 @@ pub(crate) struct Scope<'a> {
     /// Innermost last. A definition's body sees only those from `visible` on.
     indices: Vec<(SmallVec<[u8; 16]>, f64)>,
     visible: usize,
-    open: Vec<call::OpenArgument>,
+    open: Vec<OpenArgument>,
     /// The steps of expansion so far.
     pub expanded: usize,
     depth: usize,
@@ -116,7 +122,7 @@ impl<'a> Scope<'a> {
             depth: 0,
             calls: 0,
             aggregates: 0,
-            samples: census::ALL_SAMPLES,
+            samples: ALL_SAMPLES,
             name,
         }
     }

@@ -1,76 +1,14 @@
-//! A chain, its classes of states, and where its probability goes in the long run.
+//! The communicating classes of a chain, and where its probability goes in the long run.
 
 use std::borrow::Cow;
-use std::sync::atomic::{AtomicBool, Ordering};
 
-use super::{Abort, direct, iterative};
+use super::balance::Balance;
+use super::matrix::Chain;
+use super::status::Effort;
+use super::{direct, iterative};
 use crate::analysis::components::strong_components;
+use crate::markov::Abort;
 use crate::net::rows::Rows;
-
-/// The rates between different states, or their probabilities in a chain without time.
-#[derive(Debug, Clone, Default)]
-pub(crate) struct Chain {
-    targets: Rows<u32>,
-    rates: Vec<f64>,
-}
-
-impl Chain {
-    pub fn len(&self) -> usize {
-        self.targets.len()
-    }
-
-    pub fn edges(&self) -> usize {
-        self.rates.len()
-    }
-
-    /// Adds a state, and leaves `row` empty. An edge back to the state changes nothing.
-    pub fn push(&mut self, row: &mut Vec<(u32, f64)>) {
-        row.retain(|&(target, rate)| target as usize != self.len() && rate > 0.0);
-        self.targets.push(row.iter().map(|edge| edge.0));
-        self.rates.extend(row.drain(..).map(|edge| edge.1));
-    }
-
-    #[inline]
-    pub fn row(&self, state: usize) -> impl Iterator<Item = (usize, f64)> {
-        let range = self.targets.range(state as u32);
-        let targets = self.targets.items()[range.clone()].iter().map(|&target| target as usize);
-        targets.zip(self.rates[range].iter().copied())
-    }
-
-    pub fn outflow(&self, state: usize) -> f64 {
-        self.row(state).map(|edge| edge.1).sum()
-    }
-}
-
-/// What solving has taken so far.
-pub(crate) struct Effort<'a> {
-    /// It only asks for a stop, and orders nothing.
-    stop: &'a AtomicBool,
-    /// The worst of all classes: the flow that does not balance, as a share of all flow.
-    pub residual: f64,
-    pub sweeps: u64,
-}
-
-impl<'a> Effort<'a> {
-    pub fn new(stop: &'a AtomicBool) -> Self {
-        Self { stop, residual: 0.0, sweeps: 0 }
-    }
-
-    #[inline]
-    pub fn go_on(&self) -> Result<(), Abort> {
-        if self.stop.load(Ordering::Relaxed) { Err(Abort::Stopped) } else { Ok(()) }
-    }
-}
-
-/// The balance equations of one class: for each state, its weight times the rates out of it
-/// equals what comes from its source and from the others.
-pub(super) struct Balance<'a> {
-    pub chain: Cow<'a, Chain>,
-    /// The rates out of the class. Like the sources, all 0 if it is closed.
-    pub exits: Vec<f64>,
-    pub sources: Vec<f64>,
-    pub is_closed: bool,
-}
 
 impl Balance<'_> {
     /// The time in each state; in a closed class, its share of the time.
@@ -210,6 +148,8 @@ impl Classes {
 
 #[cfg(test)]
 mod tests {
+    use std::sync::atomic::AtomicBool;
+
     use super::*;
 
     /// Against each other, on chains with rates that are orders of magnitude apart.

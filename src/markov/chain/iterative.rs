@@ -4,8 +4,9 @@
 //! solution and keeps its sum, and the change that a sweep makes is exactly the residual. What
 //! leaves an open class comes back at its sources, so a rare exit does not slow the iteration.
 
-use super::Abort;
-use super::chain::{Balance, Effort};
+use super::balance::Balance;
+use super::status::Effort;
+use crate::markov::Abort;
 
 const TOLERANCE: f64 = 1e-13;
 /// BiCGSTAB starts afresh after this many steps, and gives up after so many starts without gain.
@@ -41,7 +42,7 @@ fn add(into: &mut [f64], factor: f64, vector: &[f64]) {
 impl Sweeper<'_, '_, '_> {
     /// The change that a sweep makes to `inflow`.
     fn change(&mut self, inflow: &[f64], change: &mut [f64]) -> Result<(), Abort> {
-        self.effort.go_on()?;
+        self.effort.check_stop()?;
         self.effort.sweeps += 1;
         change.copy_from_slice(inflow);
         for (state, (weight, stay)) in self.weights.iter_mut().zip(&self.stays).enumerate() {

@@ -2,7 +2,7 @@
 
 use hashbrown::HashMap;
 
-use super::{Layout, Side, Spot, distance};
+use super::placement::{Layout, Side, Spot, distance};
 use crate::net::geometry::{Geometry, Point};
 use crate::picture::diagram::{Arc, Diagram};
 
@@ -11,7 +11,7 @@ const SHORT_ARC: f64 = 72.0;
 /// Of nodes at the very same point, each is this much lower than the one before.
 const STACKED: f64 = 38.0;
 
-pub(in crate::picture) fn given(diagram: &Diagram, geometry: &Geometry) -> Option<Layout> {
+pub(super) fn lay_out(diagram: &Diagram, geometry: &Geometry) -> Option<Layout> {
     let centres = geometry.centres(diagram.nodes.len())?;
     let span = |arc: &Arc| distance(centres[arc.place as usize], centres[arc.transition as usize]);
     let mut spans = Vec::from_iter(diagram.arcs.iter().map(span).filter(|&span| span > 1e-3));
@@ -51,5 +51,5 @@ pub(in crate::picture) fn given(diagram: &Diagram, geometry: &Geometry) -> Optio
         side: Side::Below,
     };
     let spots = centres.iter().zip(sideways).map(spot).collect();
-    Some(Layout { spots, bends }.finished(diagram))
+    Some(Layout { spots, bends })
 }

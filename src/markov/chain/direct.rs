@@ -2,8 +2,9 @@
 //!
 //! It never subtracts, so even the smallest probabilities come out to full relative accuracy.
 
-use super::Abort;
-use super::chain::{Balance, Effort};
+use super::balance::Balance;
+use super::status::Effort;
+use crate::markov::Abort;
 
 /// The most multiplications, and the most numbers in the band.
 const MOST_WORK: f64 = 2e8;
@@ -33,7 +34,7 @@ pub(super) fn solve(balance: &Balance<'_>, effort: &Effort<'_>) -> Result<Option
     let (mut exits, mut weights, mut outflows) =
         (balance.exits.clone(), balance.sources.clone(), vec![0.0; size]);
     for state in (0..size).rev() {
-        effort.go_on()?;
+        effort.check_stop()?;
         let first = state.saturating_sub(back);
         let (above, own) = band.split_at_mut(at(state, first));
         let own = &own[..state - first];
