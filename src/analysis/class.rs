@@ -1,6 +1,6 @@
 //! A net's class, and whether a free-choice net is well-formed.
 
-use super::algebra::{Spent, Vector, is_negative, kernel, rank, transposed};
+use super::algebra::{BudgetSpent, Vector, is_negative, kernel, rank, transposed};
 use super::components::{Forest, strong_components};
 use super::skeleton::Skeleton;
 use crate::net::rows::Rows;
@@ -46,7 +46,7 @@ impl Class {
         };
         let (well_formed, reason) = match verdict {
             Ok((well_formed, reason)) => (Some(well_formed), reason),
-            Err(Spent) => (None, "the rank theorem reached its limit of work".into()),
+            Err(BudgetSpent) => (None, "the rank theorem reached its limit of work".into()),
         };
         Self { state_machine, marked_graph, free_choice: true, well_formed, reason }
     }
@@ -86,7 +86,7 @@ fn loose_end(net: &Skeleton<'_>) -> Option<String> {
 ///
 /// Such a net has one T-invariant in which the transitions of each cluster fire equally often,
 /// and by duality one such S-invariant. So looking for those takes no search.
-fn rank_theorem(net: &Skeleton<'_>) -> Result<(bool, String), Spent> {
+fn rank_theorem(net: &Skeleton<'_>) -> Result<(bool, String), BudgetSpent> {
     let (effects, clusters, budget) = (net.effects(), net.sizes.len(), &mut net.budget());
     let found = rank(effects.clone(), budget)?;
     let ranks = format!("its rank is {found} and it has {clusters} conflict sets");

@@ -5,7 +5,7 @@
 
 use dashu_int::IBig;
 
-use super::algebra::{Budget, Spent, Vector, combination};
+use super::algebra::{Budget, BudgetSpent, Vector, combination};
 use super::graph::Graph;
 use crate::net::Firing;
 use crate::net::expr::places_read;
@@ -108,7 +108,7 @@ impl Simplifier<'_> {
 
     /// Whether its tokens always equal a constant plus a sum over other places, idle servers and
     /// firings under way, which is enough whenever one of its consumers has all else.
-    fn is_implied(&self, place: u32, budget: &mut Budget) -> Result<bool, Spent> {
+    fn is_implied(&self, place: u32, budget: &mut Budget) -> Result<bool, BudgetSpent> {
         let (model, consumers) = (self.model, &self.graph.consumers[place]);
         let others = |t: u32| {
             model.inputs[t]

@@ -65,7 +65,7 @@ fn timed_rivals(model: &Model, graph: &Graph) -> Option<(Vec<u32>, String)> {
         Some((
             vec![first, other],
             format!(
-                "`{a}` and `{b}` get the tokens of `{place}` by lot, and not by which ends sooner"
+                "`{a}` and `{b}` get the tokens of `{place}` by a random choice, and not by which ends sooner"
             ),
         ))
     })

@@ -1,6 +1,6 @@
 //! What is probably not meant: idle transitions, filling places, timeless loops and confusion.
 
-use super::algebra::{Budget, Spent, is_negative};
+use super::algebra::{Budget, BudgetSpent, is_negative};
 use super::components::strong_components;
 use super::graph::Graph;
 use super::invariants::Conservation;
@@ -222,7 +222,7 @@ impl<'a> Inspection<'a> {
     }
 
     /// Looks for rivals `a` and `b`, and an `other` that is independent of `a` but enables or disables `b`.
-    fn find_confusion(&mut self, budget: &mut Budget) -> Result<(), Spent> {
+    fn find_confusion(&mut self, budget: &mut Budget) -> Result<(), BudgetSpent> {
         let is_suspect =
             |&t: &u32| self.model.timing(t).is_immediate() && self.may_fire[t as usize];
         for b in Vec::from_iter(self.model.transition_numbers().filter(is_suspect)) {
@@ -242,7 +242,7 @@ impl<'a> Inspection<'a> {
         &self,
         b: u32,
         budget: &mut Budget,
-    ) -> Result<Option<([u32; 2], &'static str)>, Spent> {
+    ) -> Result<Option<([u32; 2], &'static str)>, BudgetSpent> {
         let (model, graph) = (self.model, self.graph);
         if model.inputs[b].len() + model.inhibitors[b].len() < 2 {
             return Ok(None);

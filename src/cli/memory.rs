@@ -8,10 +8,10 @@ use std::sync::OnceLock;
 
 use super::status::FAULT;
 
-struct Guarded;
+struct CheckedAllocator;
 
 #[global_allocator]
-static ALLOCATOR: Guarded = Guarded;
+static ALLOCATOR: CheckedAllocator = CheckedAllocator;
 static FILE: OnceLock<String> = OnceLock::new();
 
 /// Names the net for the message.
@@ -39,7 +39,7 @@ fn checked(block: *mut u8) -> *mut u8 {
 // SAFETY: each method passes its arguments to `System` unchanged, and returns what that returns
 // or ends the process. So it keeps the contract just as `System` does.
 #[allow(unsafe_code)]
-unsafe impl GlobalAlloc for Guarded {
+unsafe impl GlobalAlloc for CheckedAllocator {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         checked(unsafe { System.alloc(layout) })
     }

@@ -18,7 +18,7 @@ pub(crate) const NODES_BEYOND_CACHE: usize = 40_000;
 /// The most that one conflict set may have of the nodes, and the borders of the arcs.
 const LARGEST_SET: f64 = 0.75;
 const LONGEST_BORDER: f64 = 0.04;
-/// With less lookahead than this share of the shortest usual delay, blocks can only take turns.
+/// With less lookahead than this share of the shortest typical delay, blocks can only take turns.
 const LEAST_LOOKAHEAD: f64 = 0.01;
 /// A step of `lockstep` pays if it has this many firings, and this many for each node.
 const FIRINGS_PER_STEP: f64 = 50.0;
@@ -45,7 +45,7 @@ pub(crate) fn seq(reason: impl Into<String>) -> EngineChoice {
 fn initial_pace(plan: &Plan) -> f64 {
     let (model, tokens) = (&plan.model, |place: u32| plan.model.tokens[place as usize]);
     let enabled = |&t: &u32| model.inputs[t].iter().all(|x| tokens(x.place) >= x.count.into());
-    let delays = model.transition_numbers().filter(enabled).map(|t| plan.usual_delay(t));
+    let delays = model.transition_numbers().filter(enabled).map(|t| plan.typical_delay(t));
     delays.filter(|&delay| delay > 0).map(|delay| 1.0 / plan.clock.time(delay)).sum()
 }
 
@@ -60,8 +60,8 @@ pub(crate) fn blocks_or_seq(plan: &Plan, workers: usize, grain: Option<usize>) -
     let partition = Partition::coarse(plan, sets, Cut { workers, grain }, false);
     let (blocks, (border, lookahead)) = (partition.blocks.len(), partition.border(plan));
     let reason = match blocks {
-        ..=1 if workers == 1 => return seq("there is one thread, and the net is no chain"),
-        ..=1 => return seq("the net is too small to cut"),
+        ..=1 if workers == 1 => return seq("there is one thread, and the net is not a pipeline"),
+        ..=1 => return seq("the net is too small to split"),
         _ if border > LONGEST_BORDER => {
             return seq(format!("{:.0}% of the arcs would cross between blocks", 100.0 * border));
         }
@@ -69,9 +69,9 @@ pub(crate) fn blocks_or_seq(plan: &Plan, workers: usize, grain: Option<usize>) -
             return seq("there would be no lookahead between blocks");
         }
         _ if blocks > workers => {
-            format!("the net cuts into {blocks} blocks that each fit the cache")
+            format!("the net splits into {blocks} blocks that each fit the cache")
         }
-        _ => format!("the net cuts into {blocks} blocks with short borders and lookahead"),
+        _ => format!("the net splits into {blocks} blocks with short borders and lookahead"),
     };
     let (threads, partition) = (workers.min(blocks), Some(Arc::new(partition)));
     EngineChoice { engine: Engine::Blocks, threads, reason: Some(reason), partition }
@@ -118,7 +118,7 @@ pub(super) fn required(job: &Job<'_>, plan: &Plan) -> Result<Option<EngineChoice
             (Engine::Seq, "each replication is an invocation on the device")
         }
         _ if plan.clock.is_long() => (Engine::Seq, "the net is stiff, and needs the long clock"),
-        _ if options.gpu => (Engine::Lockstep, "it is the engine of the device"),
+        _ if options.gpu => (Engine::Lockstep, "a single run on the device needs it"),
         Conflict::Maximal => (Engine::Seq, by_policy),
         Conflict::Trials => (Engine::Tfp, by_policy),
         Conflict::Weighted => (options.engine, ""),
@@ -175,10 +175,10 @@ pub(crate) fn choose(job: &Job<'_>, plan: &Plan) -> (EngineChoice, bool) {
         return by_replications();
     }
     if nodes < if shared { NODES_BEYOND_CACHE } else { 2 * MIN_GRAIN } {
-        return (seq("the net is too small to gain from being cut"), false);
+        return (seq("the net is too small to gain from being split"), false);
     }
     if !is_long(FIRINGS_PER_NODE) {
-        return (seq("the run is too short to pay for cutting the net"), !replicated);
+        return (seq("the run is too short to pay for splitting the net"), !replicated);
     }
     let choice = blocks_or_seq(plan, workers, options.grain);
     match choice.partition.as_ref().map(|partition| partition.blocks.len()) {

@@ -68,7 +68,7 @@ impl Selection {
         require!(
             grid_times * count <= MOST_GRID_FIGURES,
             Grid => format!(
-                "the grid may have {MOST_GRID_FIGURES} figures, its times multiplied by the measures"
+                "the grid may have {MOST_GRID_FIGURES} values at most: the number of times multiplied by the number of measures"
             )
         );
         if options.until.is_none() {

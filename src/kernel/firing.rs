@@ -7,7 +7,7 @@ use crate::plan::Plan;
 use crate::plan::clock::LongTick;
 use crate::plan::sampler::Sampler;
 
-/// The fewest ticks in a usual delay for which rounding does not show in the results.
+/// The fewest ticks in a typical delay for which rounding does not show in the results.
 pub(crate) const MIN_TICKS: f64 = 1e4;
 
 /// The values that a transition keeps for a round.
@@ -93,7 +93,7 @@ pub(crate) fn checked_sampler(
     let delay = delay.map_err(|cause| {
         Cause::BadValue(number, cause + "; a `guard` can keep it from starting then")
     })?;
-    match delay.usual() {
+    match delay.typical() {
         Some((length, _)) if length * plan.clock.scale() < MIN_TICKS => {
             Err(Cause::ClockTooCoarse(number, length))
         }

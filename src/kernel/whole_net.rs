@@ -11,7 +11,7 @@ use super::watch::WatchReading;
 use crate::plan::clock::{LongTick, Tick, float, short};
 use crate::plan::stream::Streams;
 
-/// On a long clock, idle time is skipped if it is more than this many of the shortest usual delays.
+/// On a long clock, idle time is skipped if it is more than this many of the shortest typical delays.
 /// A skip costs a pass over the net.
 const SHORTEST_SKIP: Tick = 1000;
 /// Once the kernel's own clock is this far, all idle time is skipped, so that it cannot overflow.

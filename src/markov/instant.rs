@@ -3,9 +3,9 @@
 use std::sync::atomic::AtomicBool;
 
 use super::Abort;
-use super::chain::{Chain, Classes, Effort, check_stop};
+use super::chain::{Chain, Classes, SolverStatus, check_stop};
 use super::limit::Limit;
-use super::rule::{Flows, Progress, Rule, Steps};
+use super::rule::{FiringRule, Flows, Progress, Steps};
 use super::state::{State, States};
 use crate::net::model::Model;
 use crate::net::names::listing;
@@ -43,7 +43,7 @@ impl<'a> Instant<'a> {
 
     /// Takes the forced steps, up to a choice or a tangible state.
     fn follow(
-        rule: &mut dyn Rule,
+        rule: &mut dyn FiringRule,
         state: &mut State,
         flows: &mut Flows,
         choices: &mut Steps,
@@ -63,7 +63,7 @@ impl<'a> Instant<'a> {
     #[inline]
     pub fn play(
         &mut self,
-        rule: &mut dyn Rule,
+        rule: &mut dyn FiringRule,
         state: &mut State,
         flows: &mut Flows,
         ends: &mut Vec<(u32, f64)>,
@@ -77,7 +77,7 @@ impl<'a> Instant<'a> {
 
     fn branch(
         &mut self,
-        rule: &mut dyn Rule,
+        rule: &mut dyn FiringRule,
         next: &mut State,
         flows: &mut Flows,
         ends: &mut Vec<(u32, f64)>,
@@ -128,7 +128,7 @@ impl<'a> Instant<'a> {
             )));
         }
         visits[1] = 1.0;
-        classes.pass_through(&chain, &mut visits, &mut Effort::new(self.stop))?;
+        classes.pass_through(&chain, &mut visits, &mut SolverStatus::new(self.stop))?;
         for (own, visits) in self.flows.windows(2).zip(&visits[1..]) {
             flows[own[0]..own[1]].iter_mut().for_each(|flow| flow.1 *= visits);
         }

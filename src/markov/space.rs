@@ -5,7 +5,7 @@ use std::sync::atomic::AtomicBool;
 use super::chain::{Chain, check_stop};
 use super::instant::Instant;
 pub(crate) use super::limit::Limit;
-use super::rule::{Flows, Rule, Steps, rule_of};
+use super::rule::{FiringRule, Flows, Steps, rule_of};
 use super::state::{State, States};
 use super::{Abort, endless};
 use crate::net::expr::MarkingExpr;
@@ -13,16 +13,20 @@ use crate::net::model::Model;
 use crate::plan::probe::Total;
 
 pub(crate) struct Space<'a> {
-    rule: Box<dyn Rule + 'a>,
+    rule: Box<dyn FiringRule + 'a>,
     instant: Instant<'a>,
     states: States,
     pub chain: Chain,
-    /// Where the first instant ends, and what flows in it.
-    pub initial: (Vec<(u32, f64)>, Flows),
+    /// The states in which the first instant can end, with their probabilities.
+    initial_states: Vec<(u32, f64)>,
+    /// What flows in the first instant.
+    pub initial_flows: Flows,
     /// One for each timed firing and each tangible state that it can lead to.
     pub edges: u64,
-    /// The most tokens in each place, and in all together.
-    pub most_tokens: (Vec<u64>, u128),
+    /// The most tokens in each place.
+    pub most_tokens: Vec<u64>,
+    /// The most tokens in all places together.
+    pub most_tokens_in_all: u128,
     pub dead: Vec<u32>,
     state: State,
     next: State,
@@ -49,42 +53,41 @@ impl<'a> Space<'a> {
         {
             return Err(Abort::Endless(cause));
         }
-        let (states, chain, initial, dead, state, next, timers, flows) = Default::default();
-        let (rule, instant) = (rule_of(model, target), Instant::new(model, limit, stop));
-        let most_tokens = (vec![0; model.tokens.len()], 0);
         let mut space = Self {
-            rule,
-            instant,
-            states,
-            chain,
-            initial,
+            rule: rule_of(model, target),
+            instant: Instant::new(model, limit, stop),
+            states: States::default(),
+            chain: Chain::default(),
+            initial_states: Vec::new(),
+            initial_flows: Flows::default(),
             edges: 0,
-            most_tokens,
-            dead,
-            state,
-            next,
-            timers,
-            flows,
+            most_tokens: vec![0; model.tokens.len()],
+            most_tokens_in_all: 0,
+            dead: Vec::new(),
+            state: State::default(),
+            next: State::default(),
+            timers: Steps::default(),
+            flows: Flows::default(),
         };
-        space.explore(model, target.is_none(), limit, stop).map_err(|halt| {
-            match (halt, space.fullest(model)) {
+        space.explore(model, target.is_none(), limit, stop).map_err(|abort| {
+            match (abort, space.fullest(model)) {
                 (Abort::TooLarge(cause), Some(place)) => {
                     Abort::TooLarge(format!("{cause}, and {place}"))
                 }
-                (halt, _) => halt,
+                (abort, _) => abort,
             }
         })?;
         Ok(space)
     }
 
-    /// The place that may be why the states do not end.
+    /// The place that may be the reason for so many states.
     fn fullest(&self, model: &Model) -> Option<String> {
-        let (name, most) = model.place_names.iter().zip(&self.most_tokens.0).max_by_key(|x| x.1)?;
+        let (name, most) = model.place_names.iter().zip(&self.most_tokens).max_by_key(|x| x.1)?;
         let given = model.tokens.iter().fold(0u64, |sum, &x| sum.saturating_add(x));
         (*most > given.saturating_add(20)).then(|| format!("`{name}` has grown to {most} tokens"))
     }
 
-    /// `is_whole` says that no target cuts the ways short.
+    /// `is_whole` says that no target ends the search early.
     fn explore(
         &mut self,
         model: &Model,
@@ -104,18 +107,19 @@ impl<'a> Space<'a> {
             ))),
             number => Ok(number),
         };
-        let (ends, first) = (&mut self.initial.0, &mut rule.initial());
-        instant.play(&mut **rule, first, &mut self.initial.1, ends, &mut |x| number(states, x))?;
+        let (ends, first) = (&mut self.initial_states, &mut rule.initial());
+        instant
+            .play(&mut **rule, first, &mut self.initial_flows, ends, &mut |x| number(states, x))?;
         let (mut row, mut ends) = (Vec::new(), Vec::new());
         while chain.len() < states.len() {
             check_stop(stop)?;
             states.load(chain.len() as u32, state);
-            let (most, tokens) = (self.most_tokens.0.iter_mut(), state.words.iter());
+            let (most, tokens) = (self.most_tokens.iter_mut(), state.words.iter());
             let sum = most.zip(tokens).map(|(most, &tokens)| {
                 *most = tokens.max(*most);
                 u128::from(tokens)
             });
-            self.most_tokens.1 = self.most_tokens.1.max(sum.sum());
+            self.most_tokens_in_all = self.most_tokens_in_all.max(sum.sum());
             timers.clear();
             rule.timers(state, timers, &mut |_, _| {}).map_err(Abort::Fault)?;
             self.dead.extend(timers.is_empty().then_some(chain.len() as u32));
@@ -176,7 +180,7 @@ impl<'a> Space<'a> {
     /// The probability of each state at time 0.
     pub fn start(&self) -> Vec<f64> {
         let mut mass = vec![0.0; self.chain.len()];
-        self.initial.0.iter().for_each(|&(state, chance)| mass[state as usize] += chance);
+        self.initial_states.iter().for_each(|&(state, chance)| mass[state as usize] += chance);
         mass
     }
 }

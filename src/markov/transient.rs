@@ -3,7 +3,7 @@
 use statrs::distribution::{Discrete, Poisson};
 
 use super::Abort;
-use super::chain::{Chain, Effort};
+use super::chain::{Chain, SolverStatus};
 
 /// The most edges that all steps together may visit.
 const MOST_WORK: f64 = 1e11;
@@ -13,7 +13,7 @@ pub(crate) fn transient(
     chain: &Chain,
     mut mass: Vec<f64>,
     until: f64,
-    effort: &mut Effort<'_>,
+    effort: &mut SolverStatus<'_>,
 ) -> Result<[Vec<f64>; 2], Abort> {
     let outflows = Vec::from_iter((0..chain.len()).map(|state| chain.outflow(state)));
     let pace = outflows.iter().copied().fold(0.0, f64::max);

@@ -84,15 +84,48 @@ pub(crate) fn whole(what: &str, value: f64, least: f64, most: f64) -> Result<f64
     require(false, what, &rule, value).map(|()| rounded)
 }
 
+fn check_shape_and_scale(name: &str, shape: f64, scale: f64) -> Result<(), String> {
+    positive("the shape", shape)
+        .and(positive("the scale", scale))
+        .map_err(|cause| cause.replacen(" must", &format!(" of {name} must"), 1))
+}
+
+fn check_discrete(outcomes: &[(f64, f64)]) -> Result<(), String> {
+    for &(value, weight) in outcomes {
+        not_negative("a value of discrete", value)?;
+        not_negative("a weight of discrete", weight)?;
+    }
+    positive("the total weight of discrete", outcomes.iter().map(|x| x.1).sum())
+}
+
+fn check_histogram(bins: &[(f64, f64)]) -> Result<(), String> {
+    let mut previous = -f64::MIN_POSITIVE;
+    for &(edge, weight) in bins {
+        let rule = "0 or more, and above the one before";
+        require(edge > previous, "an edge of histogram", rule, edge)?;
+        not_negative("a weight of histogram", weight)?;
+        previous = edge;
+    }
+    positive("the total weight of histogram", bins.iter().map(|x| x.1).sum())?;
+    require(bins[0].1 == 0.0, "the weight at the first edge of histogram", "0", bins[0].1)
+}
+
 impl Delay {
     /// Checks the parameters, and turns a distribution with one possible value into a constant.
     pub(crate) fn checked(self) -> Result<Self, String> {
-        let shaped = |name: &str, shape: f64, scale: f64| {
-            require(shape > 0.0, "the shape", "above 0", shape)
-                .and(require(scale > 0.0, "the scale", "above 0", scale))
-                .map_err(|cause| cause.replacen(" must", &format!(" of {name} must"), 1))
-        };
         match self {
+            Self::Mixture(parts) => Self::mixture(parts),
+            Self::Shifted { delay, by } => delay.into_part()?.shifted(by),
+            Self::Capped { delay, at } => {
+                positive("a cap", at)?;
+                Ok(Self::Capped { delay: Box::new(delay.into_part()?), at })
+            }
+            plain => plain.check_parameters().map(|()| plain.simplified()),
+        }
+    }
+
+    fn check_parameters(&self) -> Result<(), String> {
+        match *self {
             Self::Constant(value) => not_negative("a constant delay", value)?,
             Self::Exponential { mean } => positive("the mean of exponential", mean)?,
             Self::Uniform { min, max } => {
@@ -106,9 +139,9 @@ impl Delay {
                 positive("k of erlang", k.into())?;
                 positive("the mean of erlang", mean)?;
             }
-            Self::Gamma { shape, scale } => shaped("gamma", shape, scale)?,
-            Self::Weibull { shape, scale } => shaped("weibull", shape, scale)?,
-            Self::Pareto { shape, scale } => shaped("pareto", shape, scale)?,
+            Self::Gamma { shape, scale } => check_shape_and_scale("gamma", shape, scale)?,
+            Self::Weibull { shape, scale } => check_shape_and_scale("weibull", shape, scale)?,
+            Self::Pareto { shape, scale } => check_shape_and_scale("pareto", shape, scale)?,
             Self::LogNormal { mu, sigma } => {
                 require(mu.abs() <= 700.0, "mu of lognormal", "from -700 to 700", mu)?;
                 not_negative("sigma of lognormal", sigma)?;
@@ -123,63 +156,29 @@ impl Delay {
                 require(mode >= min, "the mode of triangular", "at least its min", mode)?;
                 require(max >= mode, "max of triangular", "at least its mode", max)?;
             }
-            Self::Discrete(ref outcomes) => {
-                for &(value, weight) in outcomes {
-                    not_negative("a value of discrete", value)?;
-                    not_negative("a weight of discrete", weight)?;
-                }
-                positive("the total weight of discrete", outcomes.iter().map(|x| x.1).sum())?;
-            }
+            Self::Discrete(ref outcomes) => check_discrete(outcomes)?,
             Self::Beta { alpha, beta, scale } => {
                 positive("alpha of beta", alpha)?;
                 positive("beta of beta", beta)?;
                 positive("the scale of beta", scale)?;
             }
             Self::NoisyWeibull { shape, scale, scale_sd } => {
-                shaped("weibull", shape, scale)?;
+                check_shape_and_scale("weibull", shape, scale)?;
                 not_negative("scale_sd of weibull", scale_sd)?;
             }
-            Self::Histogram(ref bins) => {
-                let mut below = -f64::MIN_POSITIVE;
-                for &(edge, weight) in bins {
-                    require(
-                        edge > std::mem::replace(&mut below, edge),
-                        "an edge of histogram",
-                        "0 or more, and above the one before",
-                        edge,
-                    )?;
-                    not_negative("a weight of histogram", weight)?;
-                }
-                positive("the total weight of histogram", bins.iter().map(|x| x.1).sum())?;
-                require(
-                    bins[0].1 == 0.0,
-                    "the weight at the first edge of histogram",
-                    "0",
-                    bins[0].1,
-                )?;
-            }
-            Self::Mixture(parts) => return Self::mixture(parts),
-            Self::Shifted { delay, by } => {
-                let delay = delay.into_part()?;
-                let longest = delay.usual().map_or(0.0, |(_, longest)| longest);
-                // Any lower and almost every draw might be negative and drawn again.
-                require(by >= -0.9 * longest, "a shift", "above minus the usual delay", by)?;
-                return Ok(match delay {
-                    Self::Constant(length) => Self::Constant(length + by),
-                    delay if by == 0.0 => delay,
-                    delay => Self::Shifted { delay: Box::new(delay), by },
-                });
-            }
-            Self::Capped { delay, at } => {
-                positive("a cap", at)?;
-                return Ok(Self::Capped { delay: Box::new(delay.into_part()?), at });
-            }
+            Self::Histogram(ref bins) => check_histogram(bins)?,
             Self::Cyclic { period, phase } | Self::Timetable { period, phase } => {
                 positive("the period of cyclic", period)?;
                 not_negative("the phase of cyclic", phase)?;
             }
+            // These are checked with their parts.
+            Self::Mixture(_) | Self::Shifted { .. } | Self::Capped { .. } => {}
         }
-        Ok(match self {
+        Ok(())
+    }
+
+    fn simplified(self) -> Self {
+        match self {
             Self::Uniform { min, max } | Self::Triangular { min, max, .. } if min == max => {
                 Self::Constant(min)
             }
@@ -195,6 +194,17 @@ impl Delay {
                 }
             }
             other => other,
+        }
+    }
+
+    fn shifted(self, by: f64) -> Result<Self, String> {
+        let longest = self.typical().map_or(0.0, |(_, longest)| longest);
+        // Any lower and almost every draw might be negative and drawn again.
+        require(by >= -0.9 * longest, "a shift", "at least -0.9 times the typical delay", by)?;
+        Ok(match self {
+            Self::Constant(length) => Self::Constant(length + by),
+            delay if by == 0.0 => delay,
+            delay => Self::Shifted { delay: Box::new(delay), by },
         })
     }
 
@@ -254,8 +264,8 @@ impl Delay {
         !matches!(self, Self::Constant(_)) && !self.reads_clock()
     }
 
-    /// The shortest and the longest length that is usual for a draw above 0, to within a small factor.
-    pub(crate) fn usual(&self) -> Option<(f64, f64)> {
+    /// The shortest and the longest length that is typical of a draw above 0, to within a small factor.
+    pub(crate) fn typical(&self) -> Option<(f64, f64)> {
         let length = match *self {
             Self::Constant(length)
             | Self::Exponential { mean: length }
@@ -273,15 +283,17 @@ impl Delay {
             Self::Mixture(ref parts) => {
                 return parts
                     .iter()
-                    .filter_map(|(part, _)| part.usual())
+                    .filter_map(|(part, _)| part.typical())
                     .reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)));
             }
             Self::Shifted { ref delay, by } => {
-                return delay.usual().map(|(shortest, longest)| (shortest, longest + by.max(0.0)));
+                return delay
+                    .typical()
+                    .map(|(shortest, longest)| (shortest, longest + by.max(0.0)));
             }
             Self::Capped { ref delay, at } => {
                 return delay
-                    .usual()
+                    .typical()
                     .map(|(shortest, longest)| (shortest.min(at), longest.min(at)));
             }
             Self::Uniform { min, max } | Self::Triangular { min, max, .. } => min.midpoint(max),

@@ -31,24 +31,24 @@ impl Problem {
 
 /// A net that cannot be read or built.
 ///
-/// It prints as the file, line and column, the cause, and the line with a mark under the spot.
+/// It prints as the file, line and column, the cause, and the line with a mark under the column.
 #[derive(Debug, Clone, PartialEq)]
 pub struct NetError {
     cause: String,
     file: Option<String>,
-    spot: Option<Spot>,
+    location: Option<Location>,
     in_settings: bool,
 }
 
 #[derive(Debug, Clone, PartialEq)]
-struct Spot {
+struct Location {
     line: usize,
     column: usize,
     excerpt: String,
     indent: usize,
 }
 
-impl Spot {
+impl Location {
     /// A program may write a whole net on one line.
     const CONTEXT: usize = 60;
 
@@ -67,11 +67,11 @@ impl Spot {
 
 impl NetError {
     pub(crate) fn in_text(problem: Problem, text: &str) -> Self {
-        Self { spot: problem.at.map(|at| Spot::find(text, at)), ..Self::new(problem.cause) }
+        Self { location: problem.at.map(|at| Location::find(text, at)), ..Self::new(problem.cause) }
     }
 
     pub(crate) fn new(cause: impl Into<String>) -> Self {
-        Self { cause: cause.into(), file: None, spot: None, in_settings: false }
+        Self { cause: cause.into(), file: None, location: None, in_settings: false }
     }
 
     pub(crate) fn in_settings(cause: impl Into<String>) -> Self {
@@ -89,12 +89,12 @@ impl NetError {
 
     /// The line of the text, counted from 1.
     pub fn line(&self) -> Option<usize> {
-        self.spot.as_ref().map(|spot| spot.line)
+        self.location.as_ref().map(|location| location.line)
     }
 
     /// The column of that line, counted in characters from 1.
     pub fn column(&self) -> Option<usize> {
-        self.spot.as_ref().map(|spot| spot.column)
+        self.location.as_ref().map(|location| location.column)
     }
 
     /// Whether the fault lies in what the reader was told, such as a value for a parameter that
@@ -106,15 +106,19 @@ impl NetError {
 
 impl fmt::Display for NetError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match (&self.file, &self.spot) {
-            (Some(file), Some(spot)) => write!(f, "{file}:{}:{}: ", spot.line, spot.column)?,
-            (None, Some(spot)) => write!(f, "line {}, column {}: ", spot.line, spot.column)?,
+        match (&self.file, &self.location) {
+            (Some(file), Some(location)) => {
+                write!(f, "{file}:{}:{}: ", location.line, location.column)?
+            }
+            (None, Some(location)) => {
+                write!(f, "line {}, column {}: ", location.line, location.column)?
+            }
             (Some(file), None) => write!(f, "{file}: ")?,
             (None, None) => {}
         }
         // A name from the file must not steer the terminal.
         f.write_str(&self.cause.replace(|c: char| c.is_control() && c != '\n', " "))?;
-        if let Some(Spot { line, excerpt, indent, .. }) = &self.spot {
+        if let Some(Location { line, excerpt, indent, .. }) = &self.location {
             let margin = line.to_string().len();
             write!(f, "\n {line} | {}\n {:margin$} | {:indent$}^", excerpt.trim_end(), "", "")?;
         }

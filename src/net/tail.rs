@@ -58,7 +58,7 @@ fn lengths(delay: &Delay) -> Vec<(f64, f64)> {
         Delay::Capped { ref delay, at } => {
             lengths(delay).into_iter().map(|(x, chance)| (x.min(at), chance)).collect()
         }
-        _ => vec![(delay.usual().map_or(0.0, |(_, longest)| longest), 1.0)],
+        _ => vec![(delay.typical().map_or(0.0, |(_, longest)| longest), 1.0)],
     }
 }
 

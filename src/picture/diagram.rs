@@ -31,12 +31,12 @@ pub(crate) struct Node {
     pub tokens: f64,
     /// How many nodes of the net it stands for.
     pub members: u32,
-    pub figure: Option<Figure>,
+    pub figure: Option<NodeValue>,
 }
 
 /// What a run found at a node.
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct Figure {
+pub(crate) struct NodeValue {
     /// Mean tokens, or mean firings under way.
     pub value: f64,
     /// From 0 to 1.
@@ -215,7 +215,7 @@ impl Diagram {
         });
         for (number, (value, shade)) in places.chain(transitions).enumerate() {
             let node = &mut self.nodes[owner(number)];
-            let figure = node.figure.get_or_insert(Figure { value: 0.0, shade: 0.0 });
+            let figure = node.figure.get_or_insert(NodeValue { value: 0.0, shade: 0.0 });
             figure.value += value / f64::from(node.members);
             figure.shade += shade / f64::from(node.members);
         }

@@ -41,7 +41,7 @@ pub(super) fn write(title: &str, diagram: &Diagram, layout: Option<&Layout>) -> 
         quoted([title])
     );
     for (number, node) in diagram.nodes.iter().enumerate() {
-        let position = layout.map(|layout| layout.spots[number].centre);
+        let position = layout.map(|layout| layout.placements[number].centre);
         let position =
             position.map_or(String::new(), |[x, y]| format!(", pos=\"{x:.0},{:.0}\"", -y));
         text += &format!("  {} [{}{position}]\n", id(number as u32), attributes(node));

@@ -4,7 +4,9 @@ use std::f64::consts::TAU;
 
 use super::caption::{brief, short, width};
 use super::diagram::{Arc, Diagram, Node, Shape};
-use super::layout::{CAPTION_SIZE, Frame, LINE, Layout, NAME_SIZE, RADIUS, Side, Spot, distance};
+use super::layout::{
+    CAPTION_SIZE, Frame, LINE, Layout, NAME_SIZE, Placement, RADIUS, Side, distance,
+};
 use crate::format::escape_xml;
 use crate::net::geometry::Point;
 use crate::net::model::ArcKind;
@@ -67,8 +69,8 @@ fn towards(from: Point, to: Point, length: f64) -> Point {
 }
 
 /// Where the line from a node's centre to a point leaves its shape.
-fn border(node: &Node, spot: &Spot, to: Point) -> Point {
-    let (centre, half) = (spot.centre, spot.half_size(node));
+fn border(node: &Node, placement: &Placement, to: Point) -> Point {
+    let (centre, half) = (placement.centre, placement.half_size(node));
     let reach = |axis: usize| half[axis] * distance(centre, to) / (to[axis] - centre[axis]).abs();
     let length =
         if node.shape == Shape::Place { RADIUS } else { reach(0).min(reach(1)).min(2.0 * RADIUS) };
@@ -90,7 +92,7 @@ fn text([x, y]: Point, attributes: &str, words: &str) -> String {
 
 /// The line of an arc, and its label with the room that that takes.
 fn arc(arc: &Arc, bends: &[Point], diagram: &Diagram, layout: &Layout) -> (String, String, Frame) {
-    let end = |node: u32| (&diagram.nodes[node as usize], &layout.spots[node as usize]);
+    let end = |node: u32| (&diagram.nodes[node as usize], &layout.placements[node as usize]);
     let (from, to) = (end(arc.ends().0), end(arc.ends().1));
     let first = border(from.0, from.1, bends.first().copied().unwrap_or(to.1.centre));
     let last = border(to.0, to.1, bends.last().copied().unwrap_or(from.1.centre));
@@ -140,9 +142,9 @@ fn marking(node: &Node, [x, y]: Point) -> String {
     text([x, y + 0.35 * size], &attributes, &words)
 }
 
-fn shape(node: &Node, spot: &Spot) -> String {
-    let ([across, down], fill) = (spot.half_size(node), fill(node));
-    let outline = |shift: f64| match (node.shape, spot.centre.map(|x| x + shift)) {
+fn shape(node: &Node, placement: &Placement) -> String {
+    let ([across, down], fill) = (placement.half_size(node), fill(node));
+    let outline = |shift: f64| match (node.shape, placement.centre.map(|x| x + shift)) {
         (Shape::Place, [x, y]) => {
             format!("<circle cx=\"{x:.1}\" cy=\"{y:.1}\" r=\"{RADIUS}\" fill=\"{fill}\"/>")
         }
@@ -155,7 +157,7 @@ fn shape(node: &Node, spot: &Spot) -> String {
         ),
     };
     let (class, inside) = match node.shape {
-        Shape::Place => ("place", marking(node, spot.centre)),
+        Shape::Place => ("place", marking(node, placement.centre)),
         _ => ("transition", String::new()),
     };
     let behind = if node.members > 1 { outline(-3.5) } else { String::new() };
@@ -164,12 +166,12 @@ fn shape(node: &Node, spot: &Spot) -> String {
     format!("<g class=\"{class}\"><title>{tip}</title>{behind}{}{inside}</g>\n", outline(0.0))
 }
 
-fn label(node: &Node, spot: &Spot) -> String {
-    let room = spot.label(node);
-    let (x, anchor) = match spot.side {
+fn label(node: &Node, placement: &Placement) -> String {
+    let room = placement.label(node);
+    let (x, anchor) = match placement.side {
         Side::Right => (room.low[0], " text-anchor=\"start\""),
         Side::Left => (room.high[0], " text-anchor=\"end\""),
-        Side::Below | Side::Above => (spot.centre[0], ""),
+        Side::Below | Side::Above => (placement.centre[0], ""),
     };
     let at = |line: u8| [x, room.low[1] + 10.0 + LINE * f64::from(line)];
     let small = format!("{anchor} font-size=\"{CAPTION_SIZE}\" fill=\"#666\"");
@@ -178,16 +180,16 @@ fn label(node: &Node, spot: &Spot) -> String {
 }
 
 pub(super) fn write(title: &str, diagram: &Diagram, layout: &Layout) -> String {
-    let nodes = || diagram.nodes.iter().zip(&layout.spots);
-    let rooms = nodes().map(|(node, spot)| spot.body(node).and(spot.label(node)));
+    let nodes = || diagram.nodes.iter().zip(&layout.placements);
+    let rooms = nodes().map(|(node, placement)| placement.body(node).and(placement.label(node)));
     let mut frame = rooms.reduce(Frame::and).expect("a net has a node");
     let (mut lines, mut counts) = (String::new(), String::new());
     for (own, bends) in diagram.arcs.iter().zip(&layout.bends) {
         let (line, count, room) = arc(own, bends, diagram, layout);
         (lines, counts, frame) = (lines + &line, counts + &count, frame.and(room));
     }
-    let shapes = String::from_iter(nodes().map(|(node, spot)| shape(node, spot)));
-    let labels = String::from_iter(nodes().map(|(node, spot)| label(node, spot)));
+    let shapes = String::from_iter(nodes().map(|(node, placement)| shape(node, placement)));
+    let labels = String::from_iter(nodes().map(|(node, placement)| label(node, placement)));
     let content = format!(
         "{DEFINITIONS}<g fill=\"none\" stroke=\"#555\" stroke-width=\"1.1\">\n{lines}</g>\n\
          <g stroke=\"{INK}\" stroke-width=\"1.3\">\n{shapes}</g>\n\

@@ -25,7 +25,7 @@ const MOST_DIGITS: f64 = 1e14;
 /// Nets with ordinary delays all get this power of ten as their scale, so that a change to one
 /// delay leaves the rounding of the others alone.
 const USUAL_EXPONENT: i32 = 8;
-/// The ticks in the shortest usual delay, at least and at most.
+/// The ticks in the shortest typical delay, at least and at most.
 const MIN_RESOLUTION: f64 = 1e6;
 const MAX_RESOLUTION: f64 = 1e9;
 /// The resolution may rise this far to hold constants exactly.
@@ -79,7 +79,7 @@ fn odd_denominator(value: f64) -> Option<f64> {
 }
 
 impl Clock {
-    /// The clock for a net whose shortest usual delay is `shortest`.
+    /// The clock for a net whose shortest typical delay is `shortest`.
     pub fn fit<'a>(
         delays: impl Iterator<Item = &'a Delay>,
         shortest: f64,

@@ -87,13 +87,13 @@ impl Plan {
                 && (transition.servers == 1 || !self.model.timing(t).is_exponential()))
     }
 
-    /// The usual delay of a transition at time 0, or 0 if it has none.
-    pub fn usual_delay(&self, transition: u32) -> Tick {
-        self.clock.delay(self.usual_length(transition))
+    /// The typical delay of a transition at time 0, or 0 if it has none.
+    pub fn typical_delay(&self, transition: u32) -> Tick {
+        self.clock.delay(self.typical_length(transition))
     }
 }
 
-/// Guesses at how far ahead Deposits can be foreseen, in shortest usual delays of the net.
+/// Guesses at how far ahead Deposits can be foreseen, in shortest typical delays of the net.
 pub(crate) struct Lookahead<'a> {
     plan: &'a Plan,
     sets: &'a ConflictSets,
@@ -120,7 +120,7 @@ impl<'a> Lookahead<'a> {
                     model.timing(t).fixed().is_some_and(|x| !x.exact_values().is_empty());
             }
             let minimum = if plan.keeps_minimum(t) { least_delay } else { 0 };
-            let drawn = plan.usual_delay(t) / 4;
+            let drawn = plan.typical_delay(t) / 4;
             let foreseen =
                 minimum < drawn && plan.foreseeable_servers(t).is_some_and(|x| x <= DRAWN_AHEAD);
             let length =

@@ -65,12 +65,12 @@ pub(crate) struct Plan {
     pub conflict: Conflict,
     pub compilation: Compilation,
     pub clock: Clock,
-    /// The shortest usual delay, in the net's unit.
+    /// The shortest typical delay, in the net's unit.
     pub shortest: f64,
     /// One for each of the model's timings; `None` where it reads the marking.
     samplers: Vec<Option<Sampler>>,
-    /// Likewise the longest usual delay in the initial marking, in the net's unit.
-    usual: Vec<f64>,
+    /// Likewise the longest typical delay in the initial marking, in the net's unit.
+    typical: Vec<f64>,
     /// By transition.
     pub salts: Vec<Salt>,
     /// One for each branch arc, in the model's order.
@@ -101,7 +101,7 @@ impl Plan {
         let initial = |&place: &u32| model.tokens[place as usize] as f64;
         let delays: Vec<Delay> =
             model.timings.iter().filter_map(|x| x.given(&initial).ok()).collect();
-        let lengths = delays.iter().filter_map(Delay::usual).map(|(shortest, _)| shortest);
+        let lengths = delays.iter().filter_map(Delay::typical).map(|(shortest, _)| shortest);
         let shortest = lengths.reduce(f64::min).unwrap_or(1.0);
         // A delay that reads the marking is only known at the start, so it gets room to shrink.
         let varying = model.timings.iter().any(|timing| timing.fixed().is_none());
@@ -113,8 +113,8 @@ impl Plan {
         let samplers = model.timings.iter().map(|x| x.fixed().map(|x| Sampler::new(x, clock)));
         let weights = |t: u32| model.branches[t].iter().map(|arc| arc.weight);
         let choices = model.transition_numbers().flat_map(|t| weighted_choice::table(weights(t)));
-        let usual = model.timings.iter().map(|timing| {
-            let lengths = timing.given(&initial).ok().and_then(|delay| delay.usual());
+        let typical = model.timings.iter().map(|timing| {
+            let lengths = timing.given(&initial).ok().and_then(|delay| delay.typical());
             lengths.map_or(0.0, |(_, longest)| longest)
         });
         let probes = Probes::of(measures);
@@ -130,7 +130,7 @@ impl Plan {
             clock,
             shortest,
             samplers: samplers.collect(),
-            usual: usual.collect(),
+            typical: typical.collect(),
             salts: model.transition_names.iter().map(Salt::of).collect(),
             choices: choices.collect(),
             may_loop: loops::may_loop(&model, &graph),
@@ -153,7 +153,7 @@ impl Plan {
             graph: Graph::of(&model),
             model: Arc::new(model),
             samplers: self.samplers.clone(),
-            usual: self.usual.clone(),
+            typical: self.typical.clone(),
             salts: self.salts.clone(),
             choices: Arc::clone(&self.choices),
             may_loop: self.may_loop.clone(),
@@ -194,9 +194,9 @@ impl Plan {
         self.model.branches.items().len() + self.model.varying.items().len()
     }
 
-    /// The longest usual delay of a transition in the initial marking, in the net's unit.
-    pub fn usual_length(&self, transition: u32) -> f64 {
-        self.usual[self.model.transition(transition).timing as usize]
+    /// The longest typical delay of a transition in the initial marking, in the net's unit.
+    pub fn typical_length(&self, transition: u32) -> f64 {
+        self.typical[self.model.transition(transition).timing as usize]
     }
 
     /// The transitions at which chance comes in: by a delay, a branch, a conflict or a tie.

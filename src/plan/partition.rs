@@ -21,7 +21,7 @@ const CACHE_GRAIN_OF_NODES: usize = 900;
 const CHAIN_WIDTH: usize = 16;
 /// A node that is a process by itself costs about as much as this many in a block.
 const COST_OF_SPREADING: u32 = 10;
-/// The cost of cutting an arc whose lookahead is the net's shortest usual delay.
+/// The cost of cutting an arc whose lookahead is the net's shortest typical delay.
 const USUAL_CUT_COST: f64 = 16.0;
 const MAX_CUT_COST: f64 = 16_384.0;
 

@@ -3,7 +3,7 @@
 use dashu_int::IBig;
 
 use super::rules::Reducer;
-use crate::analysis::algebra::{Share, Spent, Vector, combination};
+use crate::analysis::algebra::{BudgetSpent, Share, Vector, combination};
 
 /// An index that no node has.
 const TOKENS: u32 = u32::MAX;
@@ -13,7 +13,7 @@ type Dependence = (u32, Vec<(u32, Share)>);
 
 impl Reducer<'_> {
     /// Removes one node, if there is one. A place that holds nothing back goes first.
-    pub fn remove_dependent(&mut self) -> Result<bool, Spent> {
+    pub fn remove_dependent(&mut self) -> Result<bool, BudgetSpent> {
         let (places, transitions) =
             (Vec::from_iter(self.net.places()), Vec::from_iter(self.net.transitions()));
         let nodes = |shares: &[(u32, Share)]| Vec::from_iter(shares.iter().map(|x| x.0));
@@ -36,7 +36,7 @@ impl Reducer<'_> {
         Ok(true)
     }
 
-    fn spare_tokens(&mut self, places: &[u32]) -> Result<bool, Spent> {
+    fn spare_tokens(&mut self, places: &[u32]) -> Result<bool, BudgetSpent> {
         places.iter().try_fold(false, |any, &place| {
             Ok((self.net.is_marked[place as usize] && self.spare_token(place)?) || any)
         })
@@ -44,7 +44,7 @@ impl Reducer<'_> {
 
     /// One of `nodes` that depends on the others; with `is_implied`, a place that is also marked
     /// whenever the others of its cluster are.
-    fn find(&mut self, nodes: &[u32], is_implied: bool) -> Result<Option<Dependence>, Spent> {
+    fn find(&mut self, nodes: &[u32], is_implied: bool) -> Result<Option<Dependence>, BudgetSpent> {
         let net = &self.net;
         let rows = Vec::from_iter(nodes.iter().map(|&node| net.incidence(node)));
         let minus = |row: &Vector| Vector(row.0.iter().map(|(at, x)| (*at, -x)).collect());

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use hashbrown::HashMap;
 
-use crate::analysis::algebra::{Budget, Spent};
+use crate::analysis::algebra::{Budget, BudgetSpent};
 use crate::analysis::skeleton::Skeleton;
 
 /// What makes a cluster take one of its transitions: that it picks one of some modes, or a raised flag.
@@ -125,7 +125,7 @@ impl Labels {
         feeders: &[usize],
         fires_first: bool,
         budget: &mut Budget,
-    ) -> Result<(), Spent> {
+    ) -> Result<(), BudgetSpent> {
         let mut items = self.take(mode, cluster);
         budget.spend(items.len() * (feeders.len() - 1 + usize::from(fires_first)))?;
         self.prologue.extend(items.iter().take_while(|_| fires_first));

@@ -8,7 +8,7 @@ mod rules;
 mod step;
 mod units;
 
-use crate::analysis::algebra::Spent;
+use crate::analysis::algebra::BudgetSpent;
 use crate::analysis::class::Class;
 use crate::analysis::skeleton::Skeleton;
 use crate::net::Net;
@@ -77,7 +77,9 @@ impl Reduction {
                 format!("the net is not well-formed: {reason}")
             }
             (_, Class { free_choice: false, reason, .. }) => reason,
-            (Err(Spent), _) => "the search for dependent nodes reached its limit of work".into(),
+            (Err(BudgetSpent), _) => {
+                "the search for dependent nodes reached its limit of work".into()
+            }
             (Ok(()), Class { reason, .. }) => format!("no rule applies; {reason}"),
         });
         let program = last.and_then(|last| {

@@ -14,7 +14,7 @@ struct Node {
     is_gone: bool,
 }
 
-pub(super) struct Shrinking<'a> {
+pub(super) struct ReducedNet<'a> {
     skeleton: &'a Skeleton<'a>,
     nodes: Vec<Node>,
     /// The nodes that the rules do not cover, since the net is not free choice around them.
@@ -26,7 +26,7 @@ pub(super) struct Shrinking<'a> {
     pub len: usize,
 }
 
-impl<'a> Shrinking<'a> {
+impl<'a> ReducedNet<'a> {
     pub fn new(skeleton: &'a Skeleton<'a>) -> Self {
         let (model, places) = (skeleton.model, skeleton.model.tokens.len());
         let len = places + skeleton.modes.len();

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use super::label::{Cases, Item, Labels};
-use crate::analysis::algebra::{Budget, Spent};
+use crate::analysis::algebra::{Budget, BudgetSpent};
 use crate::analysis::skeleton::Skeleton;
 use crate::net::code::Role;
 
@@ -121,7 +121,7 @@ impl Writer<'_> {
         &mut self,
         Cases { modes, flags }: &Cases,
         unless: Vec<usize>,
-    ) -> Result<Condition, Spent> {
+    ) -> Result<Condition, BudgetSpent> {
         self.budget.spend(modes.len() + unless.len())?;
         let case = |&mode: &usize| {
             let test = self
@@ -135,7 +135,11 @@ impl Writer<'_> {
         Ok(Condition { cases: modes.iter().map(case).collect(), flags: flags.clone(), unless })
     }
 
-    fn block(&mut self, items: &VecDeque<usize>, depth: usize) -> Result<Vec<Statement>, Spent> {
+    fn block(
+        &mut self,
+        items: &VecDeque<usize>,
+        depth: usize,
+    ) -> Result<Vec<Statement>, BudgetSpent> {
         self.budget.spend(if depth > MAX_DEPTH { usize::MAX } else { items.len() })?;
         let mut block = Vec::new();
         for item in items.iter().map(|&item| &self.items[item]) {

@@ -10,9 +10,9 @@ use std::collections::{BinaryHeap, VecDeque};
 use hashbrown::HashMap;
 
 use super::label::Labels;
-use super::net::Shrinking;
+use super::net::ReducedNet;
 use super::step::{ReductionStep, Rule};
-use crate::analysis::algebra::{Budget, Spent};
+use crate::analysis::algebra::{Budget, BudgetSpent};
 use crate::analysis::skeleton::Skeleton;
 
 /// Up to this many nodes, a pass over the net to spare one token is worth it.
@@ -22,7 +22,7 @@ const SMALL: usize = 2000;
 type Cost = (bool, bool, usize);
 
 pub(super) struct Reducer<'a> {
-    pub net: Shrinking<'a>,
+    pub net: ReducedNet<'a>,
     pub labels: Labels,
     pub steps: Vec<ReductionStep>,
     /// Whether the initial marking leaves no siphon empty.
@@ -38,7 +38,7 @@ pub(super) struct Reducer<'a> {
 
 impl<'a> Reducer<'a> {
     pub fn new(skeleton: &'a Skeleton<'a>) -> Self {
-        let mut net = Shrinking::new(skeleton);
+        let mut net = ReducedNet::new(skeleton);
         let is_live = net.is_live();
         net.is_marked.iter_mut().for_each(|is_marked| *is_marked &= is_live);
         let (steps, doubt, changed, by_arcs, abstractions) = Default::default();
@@ -46,7 +46,7 @@ impl<'a> Reducer<'a> {
         Self { net, labels, steps, is_live, doubt, budget, changed, by_arcs, abstractions }
     }
 
-    pub fn reduce(&mut self) -> Result<(), Spent> {
+    pub fn reduce(&mut self) -> Result<(), BudgetSpent> {
         let is_free_choice = !self.net.is_pinned.contains(&true);
         loop {
             let before = self.net.len;
@@ -59,7 +59,7 @@ impl<'a> Reducer<'a> {
         }
     }
 
-    fn apply_local_rules(&mut self) -> Result<(), Spent> {
+    fn apply_local_rules(&mut self) -> Result<(), BudgetSpent> {
         loop {
             while let Some(node) = self.changed.pop_front() {
                 self.budget.spend(2)?;
@@ -121,7 +121,7 @@ impl<'a> Reducer<'a> {
     }
 
     /// Leaves a place's token aside if the marking stays live without it.
-    pub fn spare_token(&mut self, place: u32) -> Result<bool, Spent> {
+    pub fn spare_token(&mut self, place: u32) -> Result<bool, BudgetSpent> {
         self.net.is_marked[place as usize] = false;
         let net = &self.net;
         let is_refilled = net.pre(place).any(|t| net.pre(t).all(|x| net.is_marked[x as usize]));
@@ -131,7 +131,7 @@ impl<'a> Reducer<'a> {
         Ok(is_spare)
     }
 
-    fn abstract_from(&mut self, place: u32, t: u32) -> Result<(), Spent> {
+    fn abstract_from(&mut self, place: u32, t: u32) -> Result<(), BudgetSpent> {
         let (feeders, outputs) =
             (Vec::from_iter(self.net.pre(place)), Vec::from_iter(self.net.post(t)));
         let arcs = || feeders.iter().flat_map(|&from| outputs.iter().map(move |&to| (from, to)));

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use crate::analysis::algebra::{Budget, Spent};
+use crate::analysis::algebra::{Budget, BudgetSpent};
 use crate::net::code::{Code, Role};
 use crate::net::rows::Rows;
 
@@ -22,7 +22,7 @@ pub struct Unit {
     pub next: Vec<usize>,
 }
 
-pub(super) fn units(code: &Code, budget: &mut Budget) -> Result<Vec<Unit>, Spent> {
+pub(super) fn units(code: &Code, budget: &mut Budget) -> Result<Vec<Unit>, BudgetSpent> {
     let all = &code.instructions;
     let places = all.iter().map(|x| x.from as usize + 1).max().unwrap_or(0);
     let leaving = Rows::group(places, all.iter().enumerate().map(|(number, x)| (x.from, number)));

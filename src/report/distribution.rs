@@ -52,7 +52,7 @@ pub(super) fn write_distribution(
     )?;
     writeln!(
         f,
-        "These are quantiles of each replication's own figure, not of single tokens or firings."
+        "These are quantiles of each replication's own value, not of single tokens or firings."
     )?;
     let mut rows = vec![[
         "quantile".into(),

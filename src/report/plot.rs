@@ -2,6 +2,7 @@
 
 use plotters::prelude::*;
 
+use super::page::chart::{Chart, Drawn};
 use super::text::rounded;
 use crate::format::Written;
 use crate::study::Curve;
@@ -26,62 +27,39 @@ fn power(exponent: &f64) -> String {
     }
 }
 
-impl Curve {
-    /// A plot of the measured points beside the prediction.
-    pub fn svg(&self) -> Written {
-        let mut text = String::new();
-        self.draw(&mut text).expect("drawing into a string cannot fail");
-        Written { text, notices: Vec::new() }
-    }
+/// The points of a curve, and the ranges of the axes that hold them.
+struct Plot {
+    measured: Vec<(f64, f64)>,
+    over_seq: Vec<(f64, f64)>,
+    predicted: Vec<(f64, f64)>,
+    ceiling: Option<f64>,
+    right: f64,
+    low: f64,
+    high: f64,
+}
 
-    fn draw(&self, text: &mut String) -> Result<(), DrawingAreaErrorKind<std::io::Error>> {
-        let measured = Vec::from_iter(self.measured.iter().map(|x| at(x.threads, x.speedup)));
+impl Plot {
+    fn of(curve: &Curve) -> Self {
+        let measured = Vec::from_iter(curve.measured.iter().map(|x| at(x.threads, x.speedup)));
         let over_seq =
-            Vec::from_iter(self.measured.iter().filter_map(|x| Some(at(x.threads, x.over_seq?))));
+            Vec::from_iter(curve.measured.iter().filter_map(|x| Some(at(x.threads, x.over_seq?))));
         // Far below the others they would squeeze those into a corner.
         let over_seq =
             if over_seq.iter().all(|point| point.1 > -5.0) { over_seq } else { Vec::new() };
         let predicted =
-            Vec::from_iter(self.predicted().iter().map(|x| at(x.processors, x.speedup)));
-        let ceiling = self.prediction.as_ref().map(|prediction| prediction.ceiling);
+            Vec::from_iter(curve.predicted().iter().map(|x| at(x.processors, x.speedup)));
+        let ceiling = curve.prediction.as_ref().map(|prediction| prediction.ceiling);
         let all = || measured.iter().chain(&over_seq).chain(&predicted);
         let right = all().map(|point| point.0).fold(1.0, f64::max);
         let heights = || all().map(|point| point.1).chain(ceiling.map(f64::log2));
         let (low, high) =
             (heights().fold(0.0, f64::min) - 0.3, heights().fold(1.0, f64::max) + 0.5);
 
-        let page = SVGBackend::with_string(text, SIZE).into_drawing_area();
-        page.fill(&WHITE)?;
-        let name: String = self
-            .net
-            .as_deref()
-            .unwrap_or("Net")
-            .chars()
-            .filter(|c| !c.is_control())
-            .take(30)
-            .collect();
-        let mut chart = ChartBuilder::on(&page)
-            .caption(
-                format!("{name} on {}{}", self.engine.name(), self.work_label()),
-                ("sans-serif", 20),
-            )
-            .margin(16)
-            .x_label_area_size(44)
-            .y_label_area_size(64)
-            .build_cartesian_2d(-0.02 * right..1.02 * right, low..high)?;
-        chart
-            .configure_mesh()
-            .x_labels(right as usize + 2)
-            .y_labels((high - low) as usize + 2)
-            .x_label_formatter(&power)
-            .y_label_formatter(&power)
-            .max_light_lines(0)
-            .bold_line_style(BLACK.mix(0.08))
-            .label_style(("sans-serif", 15))
-            .x_desc("threads, or processors")
-            .y_desc("speedup")
-            .draw()?;
+        Self { measured, over_seq, predicted, ceiling, right, low, high }
+    }
 
+    fn draw_series(self, chart: &mut Chart<'_, '_>) -> Drawn {
+        let Self { measured, over_seq, predicted, ceiling, right, high, .. } = self;
         let line = |style: ShapeStyle| move |(x, y)| PathElement::new([(x, y), (x + 20, y)], style);
         let ideal = [(0.0, 0.0), (right.min(high), right.min(high))];
         chart
@@ -116,6 +94,54 @@ impl Curve {
                 .label("measured, over seq")
                 .legend(|(x, y)| Cross::new((x + 10, y), 5, OVER_SEQ.stroke_width(2)));
         }
+        Ok(())
+    }
+}
+
+impl Curve {
+    /// A plot of the measured points beside the prediction.
+    pub fn svg(&self) -> Written {
+        let mut text = String::new();
+        self.draw(&mut text).expect("drawing into a string cannot fail");
+        Written { text, notices: Vec::new() }
+    }
+
+    fn draw(&self, text: &mut String) -> Drawn {
+        let plot = Plot::of(self);
+        let Plot { right, low, high, .. } = plot;
+        let page = SVGBackend::with_string(text, SIZE).into_drawing_area();
+        page.fill(&WHITE)?;
+        let name: String = self
+            .net
+            .as_deref()
+            .unwrap_or("Net")
+            .chars()
+            .filter(|c| !c.is_control())
+            .take(30)
+            .collect();
+        let mut chart = ChartBuilder::on(&page)
+            .caption(
+                format!("{name} on {}{}", self.engine.name(), self.work_label()),
+                ("sans-serif", 20),
+            )
+            .margin(16)
+            .x_label_area_size(44)
+            .y_label_area_size(64)
+            .build_cartesian_2d(-0.02 * right..1.02 * right, low..high)?;
+        chart
+            .configure_mesh()
+            .x_labels(right as usize + 2)
+            .y_labels((high - low) as usize + 2)
+            .x_label_formatter(&power)
+            .y_label_formatter(&power)
+            .max_light_lines(0)
+            .bold_line_style(BLACK.mix(0.08))
+            .label_style(("sans-serif", 15))
+            .x_desc("threads, or processors")
+            .y_desc("speedup")
+            .draw()?;
+
+        plot.draw_series(&mut chart)?;
         chart
             .configure_series_labels()
             .position(SeriesLabelPosition::LowerRight)

@@ -92,7 +92,7 @@ impl Display for Solution {
         if self.closed_classes > 1 && self.until.is_none() {
             writeln!(
                 f,
-                "It ends up in one of {}; the figures are means over them.",
+                "It ends up in one of {}; the results are means over them.",
                 counted(self.closed_classes, "", "closed classes")
             )?;
         }

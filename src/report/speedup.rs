@@ -112,16 +112,17 @@ impl Curve {
     }
 }
 
-impl Display for Curve {
-    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        let name = self.net.as_deref().unwrap_or("Net").escape_debug();
-        if self.measured.is_empty() {
-            return writeln!(
-                f,
-                "{name}: stopped before a run of {} had ended.",
-                self.engine.name()
-            );
-        }
+fn ratio(x: f64) -> String {
+    match x {
+        ..0.1 => rounded(x, 2),
+        ..100.0 => format!("{x:.2}"),
+        _ => grouped(x.round() as u64),
+    }
+}
+
+impl Curve {
+    /// What was run, and how it was timed.
+    fn write_heading(&self, f: &mut Formatter<'_>, name: impl Display) -> fmt::Result {
         let (engine, work) = (self.engine.name(), self.work_label());
         let firings = counted(self.firings, "firing", "firings");
         let chains = if self.chains > 1 {
@@ -146,14 +147,44 @@ impl Display for Curve {
         )?;
         self.sequential
             .map_or(Ok(()), |seconds| write!(f, "; seq takes {} s", rounded(seconds, 3)))?;
-        writeln!(f, ".")?;
+        writeln!(f, ".")
+    }
 
-        let ratio = |x: f64| match x {
-            ..0.1 => rounded(x, 2),
-            ..100.0 => format!("{x:.2}"),
-            _ => grouped(x.round() as u64),
-        };
-        let only_if_predicted = |x: &str| self.prediction.as_ref().map_or("", |_| x).to_string();
+    /// The numbers of processors that get a row. Once the prediction has levelled off, only its
+    /// last point does.
+    fn shown_counts(&self) -> BTreeSet<usize> {
+        let last = self.predicted().last();
+        let rising = self
+            .predicted()
+            .iter()
+            .take_while(|x| last.is_some_and(|last| x.speedup < 0.995 * last.speedup));
+        let reach = rising.last().map_or(1, |x| 2 * x.processors);
+        let shown = self.predicted().iter().map(|x| x.processors);
+        let shown = shown.filter(|x| *x <= reach && (x.is_power_of_two() || SHOWN.contains(x)));
+        let measured = self.measured.iter().map(|x| x.threads);
+        shown.chain(last.map(|x| x.processors)).chain(measured).collect()
+    }
+
+    fn row(&self, count: usize) -> [String; 9] {
+        let mut row: [String; 9] = Default::default();
+        row[0] = grouped(count as u64);
+        if let Some(x) = self.measured.iter().find(|x| x.threads == count) {
+            row[1..8].clone_from_slice(&[
+                rounded(x.seconds, 3),
+                ratio(x.speedup),
+                x.over_seq.map_or("-".into(), ratio),
+                format!("{:.0}%", 100.0 * x.efficiency),
+                rounded(x.messages, 2),
+                rounded(x.steals, 2),
+                rounded(x.recoveries, 2),
+            ]);
+        }
+        let prediction = self.predicted().iter().find(|x| x.processors == count);
+        row[8] = prediction.map_or(String::new(), |x| ratio(x.speedup));
+        row
+    }
+
+    fn write_table(&self, f: &mut Formatter<'_>) -> fmt::Result {
         let heading = [
             "threads",
             "seconds",
@@ -163,50 +194,21 @@ impl Display for Curve {
             "messages",
             "steals",
             "recoveries",
+            if self.prediction.is_some() { "predicted" } else { "" },
         ];
-        let mut rows: Vec<[String; 9]> = vec![std::array::from_fn(|x| {
-            heading.get(x).map_or(only_if_predicted("predicted"), |&x| x.into())
-        })];
-        let last = self.predicted().last();
-        // Once the prediction has levelled off, only its last point is shown.
-        let rising = self
-            .predicted()
-            .iter()
-            .take_while(|x| last.is_some_and(|last| x.speedup < 0.995 * last.speedup));
-        let reach = rising.last().map_or(1, |x| 2 * x.processors);
-        let shown = self.predicted().iter().map(|x| x.processors);
-        let shown = shown.filter(|x| *x <= reach && (x.is_power_of_two() || SHOWN.contains(x)));
-        let counts =
-            shown.chain(last.map(|x| x.processors)).chain(self.measured.iter().map(|x| x.threads));
-        for count in counts.collect::<BTreeSet<_>>() {
-            let mut row: [String; 9] = Default::default();
-            row[0] = grouped(count as u64);
-            if let Some(x) = self.measured.iter().find(|x| x.threads == count) {
-                row[1..8].clone_from_slice(&[
-                    rounded(x.seconds, 3),
-                    ratio(x.speedup),
-                    x.over_seq.map_or("-".into(), ratio),
-                    format!("{:.0}%", 100.0 * x.efficiency),
-                    rounded(x.messages, 2),
-                    rounded(x.steals, 2),
-                    rounded(x.recoveries, 2),
-                ]);
-            }
-            let prediction = self.predicted().iter().find(|x| x.processors == count);
-            row[8] = prediction.map_or(String::new(), |x| ratio(x.speedup));
-            rows.push(row);
-        }
-        write_rows(f, &rows)?;
-        writeln!(
-            f,
-            "\nSpeedup is over {engine} on one thread. Messages, steals and recoveries are per firing."
-        )?;
+        let mut rows = vec![heading.map(String::from)];
+        rows.extend(self.shown_counts().into_iter().map(|count| self.row(count)));
+        write_rows(f, &rows)
+    }
+
+    /// What the last column is.
+    fn write_prediction_note(&self, f: &mut Formatter<'_>) -> fmt::Result {
         let Some(prediction) = &self.prediction else { return Ok(()) };
         if self.chains > 1 && self.engine == Engine::Seq {
             let ceiling = self.chains;
             return writeln!(
                 f,
-                "The last column is a prediction, from dealing the chains out; they allow a speedup of {ceiling} at most."
+                "The last column is a prediction, from dividing the chains among the processors; they allow a speedup of {ceiling} at most."
             );
         }
         writeln!(
@@ -216,5 +218,22 @@ impl Display for Curve {
             counted(prediction.firings, "firing", "firings"),
             ratio(prediction.ceiling)
         )
+    }
+}
+
+impl Display for Curve {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        let name = self.net.as_deref().unwrap_or("Net").escape_debug();
+        let engine = self.engine.name();
+        if self.measured.is_empty() {
+            return writeln!(f, "{name}: stopped before a run of {engine} had ended.");
+        }
+        self.write_heading(f, name)?;
+        self.write_table(f)?;
+        writeln!(
+            f,
+            "\nSpeedup is over {engine} on one thread. Messages, steals and recoveries are per firing."
+        )?;
+        self.write_prediction_note(f)
     }
 }

@@ -7,6 +7,7 @@ use super::distribution::{write_curves, write_distribution};
 use super::estimate::{estimate_row, interval_heading};
 use super::text::{counted, figure, grouped, rounded, seconds, write_rows};
 use crate::api::{Results, Stopped};
+use crate::engine::{DeviceWork, ProtocolCounts};
 use crate::net::Net;
 
 /// A longer table is cut down to its most telling rows.
@@ -116,6 +117,67 @@ pub(super) fn write_outcome(f: &mut Formatter<'_>, results: &Results) -> fmt::Re
     writeln!(f, ".")
 }
 
+fn write_engine(f: &mut Formatter<'_>, results: &Results) -> fmt::Result {
+    writeln!(
+        f,
+        "\n{} in {} s (engine {}, {}, seed {})",
+        counted(results.firings, "firing", "firings"),
+        seconds(results.elapsed),
+        results.engine.name(),
+        match (counted(results.threads as u64, "thread", "threads"), results.ranks) {
+            (threads, 1) => threads,
+            (threads, ranks) => format!("{ranks} ranks of {threads}"),
+        },
+        results.seed
+    )?;
+    if let Some(reason) = &results.reason {
+        writeln!(f, "Picked {}: {reason}.", results.engine.name())?;
+    }
+    Ok(())
+}
+
+fn write_device(f: &mut Formatter<'_>, work: &DeviceWork) -> fmt::Result {
+    writeln!(f, "Device: {}{}", work.adapter, if work.software { ", in software" } else { "" })?;
+    if !work.exact {
+        return writeln!(
+            f,
+            "An invocation for each replication, in {}; the results agree with the CPU's statistically, not to the bit.",
+            counted(work.submissions, "submission", "submissions")
+        );
+    }
+    writeln!(
+        f,
+        "{} in {}\nBetween host and device: {} bytes a step, of which {} are control data and the rest are counters; {} to set up",
+        counted(work.steps, "step", "steps"),
+        counted(work.submissions, "submission", "submissions"),
+        rounded(work.bytes_per_step(), 3),
+        rounded(work.control_bytes as f64 / work.steps.max(1) as f64, 3),
+        grouped(work.setup_bytes)
+    )
+}
+
+fn write_protocol(f: &mut Formatter<'_>, counts: ProtocolCounts) -> fmt::Result {
+    let kinds = [
+        (counts.activate, "Activate"),
+        (counts.request, "Request"),
+        (counts.grant, "Grant"),
+        (counts.confirm, "Confirm"),
+        (counts.deposit, "Deposit"),
+        (counts.marking, "Marking"),
+    ];
+    let sent: Vec<_> =
+        kinds.iter().filter(|x| x.0 > 0).map(|&(count, kind)| counted(count, kind, kind)).collect();
+    writeln!(f, "Messages: {}", if sent.is_empty() { "none".into() } else { sent.join(", ") })?;
+    writeln!(
+        f,
+        "{}, {}, {}, {}",
+        counted(counts.tasks, "task", "tasks"),
+        counted(counts.steals, "steal", "steals"),
+        counted(counts.recoveries, "recovery", "recoveries"),
+        counted(counts.retries, "retry", "retries")
+    )
+}
+
 impl Display for Report<'_> {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         let results = self.results;
@@ -140,67 +202,8 @@ impl Display for Report<'_> {
                 |x| [figure(x.busy), figure(x.throughput), figure(x.firings)],
             )?;
         }
-        writeln!(
-            f,
-            "\n{} in {} s (engine {}, {}, seed {})",
-            counted(results.firings, "firing", "firings"),
-            seconds(results.elapsed),
-            results.engine.name(),
-            match (counted(results.threads as u64, "thread", "threads"), results.ranks) {
-                (threads, 1) => threads,
-                (threads, ranks) => format!("{ranks} ranks of {threads}"),
-            },
-            results.seed
-        )?;
-        if let Some(reason) = &results.reason {
-            writeln!(f, "Picked {}: {reason}.", results.engine.name())?;
-        }
-        if let Some(work) = &results.device {
-            writeln!(
-                f,
-                "Device: {}{}",
-                work.adapter,
-                if work.software { ", in software" } else { "" }
-            )?;
-            if !work.exact {
-                return writeln!(
-                    f,
-                    "An invocation for each replication, in {}; the results agree with the CPU's statistically, not to the bit.",
-                    counted(work.submissions, "submission", "submissions")
-                );
-            }
-            writeln!(
-                f,
-                "{} in {}\nBetween host and device: {} bytes a step, of which {} steer the run and the rest are accounts; {} to set up",
-                counted(work.steps, "step", "steps"),
-                counted(work.submissions, "submission", "submissions"),
-                rounded(work.bytes_per_step(), 3),
-                rounded(work.control_bytes as f64 / work.steps.max(1) as f64, 3),
-                grouped(work.setup_bytes)
-            )?;
-        }
-        let Some(counts) = results.protocol else { return Ok(()) };
-        let kinds = [
-            (counts.activate, "Activate"),
-            (counts.request, "Request"),
-            (counts.grant, "Grant"),
-            (counts.confirm, "Confirm"),
-            (counts.deposit, "Deposit"),
-            (counts.marking, "Marking"),
-        ];
-        let sent: Vec<_> = kinds
-            .iter()
-            .filter(|x| x.0 > 0)
-            .map(|&(count, kind)| counted(count, kind, kind))
-            .collect();
-        writeln!(f, "Messages: {}", if sent.is_empty() { "none".into() } else { sent.join(", ") })?;
-        writeln!(
-            f,
-            "{}, {}, {}, {}",
-            counted(counts.tasks, "task", "tasks"),
-            counted(counts.steals, "steal", "steals"),
-            counted(counts.recoveries, "recovery", "recoveries"),
-            counted(counts.retries, "retry", "retries")
-        )
+        write_engine(f, results)?;
+        results.device.iter().try_for_each(|work| write_device(f, work))?;
+        results.protocol.into_iter().try_for_each(|counts| write_protocol(f, counts))
     }
 }

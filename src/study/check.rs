@@ -75,7 +75,7 @@ pub struct Split {
     pub blocks: Vec<usize>,
     /// The share of output arcs that cross between blocks.
     pub border: f64,
-    /// The least lookahead along those, as a share of the shortest usual delay.
+    /// The least lookahead along those, as a share of the shortest typical delay.
     pub lookahead: Option<f64>,
     /// Whether a long run is likely to gain from being cut.
     pub gains: bool,
@@ -280,8 +280,9 @@ fn held_by(plan: &Plan, sets: &ConflictSets, set: u32) -> Option<String> {
                 listing(shared.iter().map(|&x| model.place_names.get(x)))
             )
         }),
-        (!urgent.is_empty())
-            .then(|| format!("nothing is cut from what can fire at once after it: {urgent}")),
+        (!urgent.is_empty()).then(|| {
+            format!("a transition stays with those that can fire at once after it: {urgent}")
+        }),
         is_watched.then(|| "a measure follows several of its places at once".into()),
     ];
     (members.len() > 1).then(|| Vec::from_iter(causes.into_iter().flatten()).join("; "))

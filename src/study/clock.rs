@@ -5,7 +5,7 @@
 
 use std::sync::Arc;
 
-use super::outcome::{Outcome, Setback};
+use super::outcome::{AttemptError, Outcome};
 use crate::api::{Estimate, RunFault, Stopped};
 use crate::execution::job::Job;
 use crate::kernel::fault::Cause;
@@ -30,7 +30,7 @@ fn rounded_constants(plan: &Plan) -> impl Iterator<Item = f64> {
 /// Whether rounding to ticks could move some estimates by more than is harmless.
 fn distorts(plan: &Plan, estimates: &[Estimate]) -> bool {
     let drawn = fixed_delays(plan).filter(|x| x.exact_values().is_empty());
-    let lengths = drawn.filter_map(|x| Some(x.usual()?.0)).chain(rounded_constants(plan));
+    let lengths = drawn.filter_map(|x| Some(x.typical()?.0)).chain(rounded_constants(plan));
     let error = plan.clock.time(1u64) / lengths.fold(f64::INFINITY, f64::min);
     let widths = estimates.iter().map(Estimate::relative_width).filter(|&width| width > 0.0);
     let allowed = widths.map(|width| SHARE_OF_INTERVAL * width).fold(HARMLESS_ROUNDING, f64::min);
@@ -42,16 +42,20 @@ fn may_lengthen(job: &Job<'_>, plan: &Plan) -> bool {
 }
 
 /// Rejects estimates that are too precise for their clock, if there is time to try the long one.
-pub(super) fn accept(job: &Job<'_>, plan: &Plan, outcome: Outcome) -> Result<Outcome, Setback> {
+pub(super) fn accept(
+    job: &Job<'_>,
+    plan: &Plan,
+    outcome: Outcome,
+) -> Result<Outcome, AttemptError> {
     let has_time = !matches!(outcome.stopped, Stopped::Budget | Stopped::Interrupted);
     match has_time && may_lengthen(job, plan) && distorts(plan, &outcome.measures) {
-        true => Err(Setback::NeedsLongClock),
+        true => Err(AttemptError::NeedsLongClock),
         false => Ok(outcome),
     }
 }
 
 /// A plan with another clock, and the times that this clock covers.
-pub(super) struct Refit {
+pub(super) struct NewClock {
     pub plan: Arc<Plan>,
     pub range: TimeRange,
 }
@@ -61,13 +65,13 @@ pub(super) fn refit(
     job: &Job<'_>,
     old: &Plan,
     mut range: TimeRange,
-    setback: Setback,
-) -> Result<Refit, RunFault> {
+    setback: AttemptError,
+) -> Result<NewClock, RunFault> {
     let mut too_coarse = None;
     match setback {
-        Setback::NeedsLongClock => range.is_long = true,
-        Setback::OutOfTicks(latest) => range.latest = latest,
-        Setback::Fault(fault) => {
+        AttemptError::NeedsLongClock => range.is_long = true,
+        AttemptError::OutOfTicks(latest) => range.latest = latest,
+        AttemptError::Fault(fault) => {
             let error = RunFault::new(&fault, old);
             let Cause::ClockTooCoarse(_, length) = fault.cause else { return Err(error) };
             range.shortest = range.shortest.min(length);
@@ -83,7 +87,7 @@ pub(super) fn refit(
     }
     match too_coarse {
         Some(error) if is_no_finer(&plan) => Err(error.with_remedy(clock_remedy(job))),
-        _ => Ok(Refit { plan, range }),
+        _ => Ok(NewClock { plan, range }),
     }
 }
 
@@ -104,7 +108,7 @@ pub(super) fn check_clock(job: &Job<'_>, plan: &Plan, outcome: &mut Outcome) {
         outcome.complete = false;
         outcome.notes.push(format!(
             "the run is so long that the clock ticks only every {tick:.0e}, which distorts the shortest delays \
-             and so the figures; {remedy}"
+             and so the results; {remedy}"
         ));
     } else if let Some(value) = rounded_constants(plan).next() {
         let tick = tick.max(if plan.clock.is_long() { value * 1e-14 } else { 0.0 });

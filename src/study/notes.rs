@@ -130,7 +130,7 @@ pub(super) fn add_engine_notes(launcher: &Launcher<'_>, outcome: &mut Outcome) {
         ));
     }
     if job.cluster().is_some() && !launcher.is_distributed() && job.most_runs() == 1 {
-        notes.push("this run cannot be spread, so the other ranks add nothing; that takes replications, a sweep, or a net that `blocks` can cut".into());
+        notes.push("this run cannot be spread, so the other ranks add nothing; that takes replications, a sweep, or a net that `blocks` can split".into());
     }
 }
 

@@ -47,7 +47,7 @@ impl Outcome {
 
 /// Why an attempt did not finish. Another clock may help.
 #[derive(serde::Serialize, serde::Deserialize)]
-pub(super) enum Setback {
+pub(super) enum AttemptError {
     Fault(Fault),
     /// It has to get to this time, which is beyond the clock's reach.
     OutOfTicks(f64),
@@ -55,7 +55,7 @@ pub(super) enum Setback {
     NeedsLongClock,
 }
 
-impl From<Fault> for Setback {
+impl From<Fault> for AttemptError {
     fn from(fault: Fault) -> Self {
         Self::Fault(fault)
     }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::clock::{self, Refit};
+use super::clock::{self, NewClock};
 use super::notes::{add_engine_notes, add_notes};
 use super::outcome::Outcome;
 use super::{report_data, steady, transient};
@@ -65,7 +65,7 @@ fn simulate(options: &Simulation) -> Result<Results, Error> {
             }
             Err(setback) => setback,
         };
-        Refit { plan, range } = clock::refit(&job, &plan, range, setback)?;
+        NewClock { plan, range } = clock::refit(&job, &plan, range, setback)?;
     }
 }
 

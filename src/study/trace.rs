@@ -96,14 +96,16 @@ impl Results {
     pub fn try_trace(&self, replication: u64) -> Result<Trace<'_>, OptionError> {
         let trace = OptionName::Trace;
         let Some(Replay { conflict, range }) = self.replay else {
-            return Err(option_error!(trace => "replications on the device leave no ", trace));
+            return Err(
+                option_error!(trace => "replications on the device cannot write a ", trace),
+            );
         };
         let count = self.replications;
         require!(
             !self.has_no_end || count <= 1,
-            trace => "with an ", OptionName::Until, " of inf, only a single run leaves a ", trace
+            trace => "with an ", OptionName::Until, " of inf, only a single run can write a ", trace
         );
-        require!(conflict != Conflict::Trials, trace => "the `trials` policy leaves no ", trace);
+        require!(conflict != Conflict::Trials, trace => "the `trials` policy cannot write a ", trace);
         require!(
             (1..=count).contains(&replication),
             trace => format!("there is no replication {replication}; they are 1 to {count}")

@@ -99,7 +99,7 @@ fn a_long_run_that_depends_on_early_luck_is_refused_even_if_the_luck_is_rare() {
     );
     let dying = unit("transition Fail { delay exponential(rate = 1); in Up, Lemon }");
     for net in [cycling, dying] {
-        assert_refused(&Simulation::new(&net).run().unwrap(), "early luck");
+        assert_refused(&Simulation::new(&net).run().unwrap(), "a random event at the start");
     }
 }
 

@@ -222,7 +222,7 @@ fn what_the_device_cannot_do_is_refused_by_name() {
         (race("out P"), "a loop may take no time"),
         (
             race("delay constant(#Q - 1)"),
-            "`T`: its guard, weight, delay or a count has no proper value",
+            "`T`: its guard, weight, delay or a count has no valid value",
         ),
         (one("delay constant(1); out P, Q count 1e9"), "`Q` has more than 2 billion tokens"),
         (

@@ -5,7 +5,7 @@ use std::collections::BinaryHeap;
 
 use dashu_int::IBig;
 
-use super::{Budget, Spent, Vector, is_negative};
+use super::{Budget, BudgetSpent, Vector, is_negative};
 
 /// The entries that a table may hold beyond four times those it started with.
 const SPARE_ENTRIES: usize = 2_000_000;
@@ -61,8 +61,8 @@ impl Table {
         touched
     }
 
-    fn add(&mut self, row: Vector) -> Result<(), Spent> {
-        self.room = self.room.checked_sub(row.0.len()).ok_or(Spent)?;
+    fn add(&mut self, row: Vector) -> Result<(), BudgetSpent> {
+        self.room = self.room.checked_sub(row.0.len()).ok_or(BudgetSpent)?;
         let number = self.rows.len() as u32;
         for (at, x) in row.split(self.width).0 {
             let column = self.touch(*at);
@@ -104,7 +104,7 @@ impl Table {
     }
 
     /// Returns the rank.
-    fn clear_by_pivots(&mut self, budget: &mut Budget) -> Result<usize, Spent> {
+    fn clear_by_pivots(&mut self, budget: &mut Budget) -> Result<usize, BudgetSpent> {
         let mut rank = 0;
         while let Some((column, mut rows)) = self.next_column() {
             rows.sort_by_key(|&row| self.rows[row as usize].0.len());
@@ -119,7 +119,7 @@ impl Table {
     }
 
     /// Keeps exactly the combinations of minimal support.
-    fn clear_by_sums(&mut self, budget: &mut Budget) -> Result<(), Spent> {
+    fn clear_by_sums(&mut self, budget: &mut Budget) -> Result<(), BudgetSpent> {
         let width = self.width;
         let mut is_in_support = vec![false; self.rows.len()];
         // For each of the first rows, the combinations in which it is the first.
@@ -170,12 +170,12 @@ impl Table {
     }
 }
 
-pub(crate) fn rank(rows: Vec<Vector>, budget: &mut Budget) -> Result<usize, Spent> {
+pub(crate) fn rank(rows: Vec<Vector>, budget: &mut Budget) -> Result<usize, BudgetSpent> {
     Table::new(rows, |[up, down]| up + down, false).clear_by_pivots(budget)
 }
 
 /// A basis of the combinations of the rows that come to 0.
-pub(crate) fn kernel(rows: Vec<Vector>, budget: &mut Budget) -> Result<Vec<Vector>, Spent> {
+pub(crate) fn kernel(rows: Vec<Vector>, budget: &mut Budget) -> Result<Vec<Vector>, BudgetSpent> {
     let mut table = Table::new(rows, |[up, down]| up + down, true);
     table.clear_by_pivots(budget).map(|_| table.into_combinations())
 }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use dashu_int::IBig;
 
-use super::{Budget, Spent, Vector, is_negative};
+use super::{Budget, BudgetSpent, Vector, is_negative};
 
 /// A positive factor of one of the vectors.
 #[derive(Debug, Clone)]
@@ -26,7 +26,7 @@ fn pivot(
     chosen: usize,
     variable: u32,
     budget: &mut Budget,
-) -> Result<(), Spent> {
+) -> Result<(), BudgetSpent> {
     budget.spend(equations.len())?;
     let mut terms = std::mem::take(&mut equations[chosen].terms);
     if terms.get(variable).is_some_and(is_negative) {
@@ -45,7 +45,7 @@ pub(crate) fn combination(
     vectors: &[&Vector],
     target: &Vector,
     budget: &mut Budget,
-) -> Result<Option<Vec<Share>>, Spent> {
+) -> Result<Option<Vec<Share>>, BudgetSpent> {
     let side = vectors.len() as u32;
     let mut rows = BTreeMap::<u32, Vector>::new();
     for (vector, variable) in vectors.iter().chain([&target]).zip(0..) {

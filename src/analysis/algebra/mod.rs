@@ -15,13 +15,13 @@ pub(crate) struct Budget(pub u64);
 
 /// The budget has run out.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) struct Spent;
+pub(crate) struct BudgetSpent;
 
 impl Budget {
-    pub fn spend(&mut self, work: usize) -> Result<(), Spent> {
+    pub fn spend(&mut self, work: usize) -> Result<(), BudgetSpent> {
         let left = self.0.checked_sub(work as u64);
         self.0 = left.unwrap_or(0);
-        left.map(drop).ok_or(Spent)
+        left.map(drop).ok_or(BudgetSpent)
     }
 }
 
@@ -55,7 +55,7 @@ impl Vector {
     }
 
     /// A positive multiple of `self` plus a multiple of `other` that is 0 at `index`, in lowest terms.
-    fn cancel(&self, other: &Self, index: u32, budget: &mut Budget) -> Result<Self, Spent> {
+    fn cancel(&self, other: &Self, index: u32, budget: &mut Budget) -> Result<Self, BudgetSpent> {
         let [own, others] = [self, other].map(|x| x.get(index).expect("both have the entry"));
         let (a, b) =
             if is_negative(others) { (-others, own.clone()) } else { (others.clone(), -own) };

@@ -112,10 +112,10 @@ impl RunArgs {
         match self.trace_replication {
             _ if self.trace.is_none() => None,
             _ if matches!(conflict, ConflictName::Trials) => {
-                Some("the `trials` policy leaves no --trace".into())
+                Some("the `trials` policy cannot write a --trace".into())
             }
             _ if gpu && most > 1 && !matches!(engine, EngineName::Lockstep) => {
-                Some("replications on the device leave no --trace".into())
+                Some("replications on the device cannot write a --trace".into())
             }
             wanted if (1..=most).contains(&wanted) => None,
             wanted => Some(format!(

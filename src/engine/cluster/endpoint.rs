@@ -107,7 +107,7 @@ impl Endpoint {
             transport.send(to, tag, &rest[..rest.len().min(FRAGMENT_BYTES)], || {
                 self.fetch(transport, inbox);
                 if since.get_or_insert_with(Instant::now).elapsed() > 2 * self.timeout {
-                    end_job(&format!("rank {to} takes no mail"));
+                    end_job(&format!("rank {to} accepts no messages"));
                 }
                 std::thread::yield_now();
             });

@@ -16,7 +16,7 @@ use crate::net::error::Problem;
 use crate::net::expr::{Expr, MarkingExpr};
 use outline::{Arc, Outline};
 use pipe::Pipe;
-use process_mining::Mining;
+use process_mining::ProcessMiningDialect;
 
 pub(super) fn read(root: Node<'_, '_>, reader: &Reader) -> Result<Draft, Refusal> {
     let nets: Vec<_> =
@@ -49,7 +49,7 @@ pub(super) fn read(root: Node<'_, '_>, reader: &Reader) -> Result<Draft, Refusal
             tokens.map_err(|x| x.within("place", &place.name))?.unwrap_or(0.0),
         )?;
     }
-    let mining = Mining::new(net, &outline, &mut import)?;
+    let mining = ProcessMiningDialect::new(net, &outline, &mut import)?;
     let has_delay = |node| Pipe::is_timed(node) || tools::block(node, tools::PTPN).is_some();
     let timed =
         own.is_some() || mining.is_some() || outline.transitions.iter().any(|x| has_delay(x.node));
@@ -86,7 +86,7 @@ fn add_arc<'a>(
     transition: &str,
     pipe: &mut Pipe<'a>,
     import: &mut Import<'_>,
-    choices: &mut Vec<tools::Choice>,
+    choices: &mut Vec<tools::BranchGroup>,
 ) -> Result<Option<(u32, ArcKind, MarkingExpr)>, Problem> {
     let Arc { node, place, is_input } = *arc;
     let count = pipe.amount(node, "inscription", import)?.unwrap_or(Expr::Number(1.0));

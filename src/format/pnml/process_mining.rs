@@ -11,7 +11,7 @@ use crate::net::expr::Expr;
 use crate::net::math::ln;
 use crate::net::{Delay, Memory};
 
-pub(super) struct Mining {
+pub(super) struct ProcessMiningDialect {
     pm4py: bool,
     memory: Memory,
 }
@@ -35,7 +35,7 @@ fn distribution<'a>(block: Node<'a, 'a>) -> Result<(&'a str, Vec<f64>), Problem>
     ))
 }
 
-impl Mining {
+impl ProcessMiningDialect {
     /// `None` if no transition has such a block.
     pub fn new(
         net: Node<'_, '_>,

@@ -136,7 +136,7 @@ pub(super) fn read_ptpn(
 }
 
 /// A group of output arcs of which a firing takes one.
-pub(super) struct Choice {
+pub(super) struct BranchGroup {
     transition: String,
     group: String,
     /// A transition has one group of branches. Each further one gets this place, and an immediate
@@ -151,7 +151,7 @@ pub(super) fn read_special_arc(
     transition: &str,
     count: &MarkingExpr,
     import: &mut Import<'_>,
-    choices: &mut Vec<Choice>,
+    choices: &mut Vec<BranchGroup>,
 ) -> Result<bool, Problem> {
     let Arc { node, place, is_input } = *arc;
     let chance = block(node, "WoPeD").and_then(|block| block.label("probability"));
@@ -200,7 +200,7 @@ pub(super) fn read_special_arc(
             .then(|| import.place(node.at(), &format!("{transition} choice {group}"), 0.0))
             .transpose()?;
         relay.map_or(Ok(()), |relay| import.arc(ArcKind::Output, relay, Expr::Number(1.0)))?;
-        choices.push(Choice {
+        choices.push(BranchGroup {
             transition: transition.into(),
             group: group.into(),
             relay,
@@ -216,8 +216,11 @@ pub(super) fn read_special_arc(
     Ok(true)
 }
 
-pub(super) fn add_choices(choices: Vec<Choice>, import: &mut Import<'_>) -> Result<(), Problem> {
-    for Choice { transition, group, relay, arcs } in choices {
+pub(super) fn add_choices(
+    choices: Vec<BranchGroup>,
+    import: &mut Import<'_>,
+) -> Result<(), Problem> {
+    for BranchGroup { transition, group, relay, arcs } in choices {
         let (Some(relay), name) = (relay, format!("{transition} choice {group}")) else { continue };
         import.remark(
             &name,

@@ -7,11 +7,19 @@ use crate::net::limits::{MAX_ARCS, MAX_NODES};
 use crate::net::model::Model;
 
 /// Something that a net may have only so much of.
-struct Stock(&'static str, usize, f64);
+struct Quota {
+    what: &'static str,
+    most: usize,
+    taken: f64,
+}
 
-impl Stock {
+impl Quota {
+    fn new(what: &'static str, most: usize) -> Self {
+        Self { what, most, taken: 0.0 }
+    }
+
     fn take(&mut self, amount: f64, Reference { at, name, .. }: &Reference) -> Result<(), Problem> {
-        let Self(what, most, taken) = self;
+        let Self { what, most, taken } = self;
         *taken += amount;
         if *taken <= *most as f64 {
             return Ok(());
@@ -26,7 +34,7 @@ impl Stock {
 /// The arcs of a clause, or the terms that its sums expand to.
 fn size(clause: &Clause, scope: &mut Scope<'_>) -> f64 {
     match clause {
-        Clause::Arc(_, arc) => scope.census(&arc.place.family, &mut |scope| {
+        Clause::Arc(_, arc) => scope.estimate_sum(&arc.place.family, &mut |scope| {
             f64::from(arc.condition.as_ref().is_none_or(|x| scope.condition(x) == Ok(true)))
         }),
         Clause::Delay(term) | Clause::Guard(term) | Clause::Weight(term) => scope.size(term),
@@ -36,25 +44,28 @@ fn size(clause: &Clause, scope: &mut Scope<'_>) -> f64 {
 
 /// `model` has the parameters.
 pub(super) fn check(source: &Source, model: &Model) -> Result<(), Problem> {
-    let census = |node: &Reference, weigh: &mut dyn FnMut(&mut Scope<'_>) -> f64| {
-        Scope::with_definitions(model, &source.definitions).census(&node.family, weigh)
+    let estimate_sum = |node: &Reference, weigh: &mut dyn FnMut(&mut Scope<'_>) -> f64| {
+        Scope::with_definitions(model, &source.definitions).estimate_sum(&node.family, weigh)
     };
     let [mut places, mut transitions, mut measures] =
-        ["places", "transitions", "measures"].map(|what| Stock(what, MAX_NODES, 0.0));
-    let mut parts = Stock("arcs and terms of sums", MAX_ARCS, 0.0);
+        ["places", "transitions", "measures"].map(|what| Quota::new(what, MAX_NODES));
+    let mut parts = Quota::new("arcs and terms of sums", MAX_ARCS);
     for (place, tokens) in &source.places {
-        places.take(census(place, &mut |_| 1.0), place)?;
-        parts
-            .take(census(place, &mut |scope| tokens.iter().map(|x| scope.size(x)).sum()), place)?;
+        places.take(estimate_sum(place, &mut |_| 1.0), place)?;
+        parts.take(
+            estimate_sum(place, &mut |scope| tokens.iter().map(|x| scope.size(x)).sum()),
+            place,
+        )?;
     }
     for (transition, clauses) in &source.transitions {
-        transitions.take(census(transition, &mut |_| 1.0), transition)?;
-        let own = census(transition, &mut |scope| clauses.iter().map(|x| size(x, scope)).sum());
+        transitions.take(estimate_sum(transition, &mut |_| 1.0), transition)?;
+        let own =
+            estimate_sum(transition, &mut |scope| clauses.iter().map(|x| size(x, scope)).sum());
         parts.take(own, transition)?;
     }
     for (measure, term) in &source.measures {
-        measures.take(census(measure, &mut |_| 1.0), measure)?;
-        parts.take(census(measure, &mut |scope| scope.size(term)), measure)?;
+        measures.take(estimate_sum(measure, &mut |_| 1.0), measure)?;
+        parts.take(estimate_sum(measure, &mut |scope| scope.size(term)), measure)?;
     }
     Ok(())
 }

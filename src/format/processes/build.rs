@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use hashbrown::HashMap;
 
-use super::statement::{Kind, Process, Source, Statement, Test};
+use super::statement::{Process, Source, Statement, StatementKind, Test};
 use crate::format::reader::{Reader, Refusal};
 use crate::net::Delay;
 use crate::net::code::{Code, Instruction, Role};
@@ -102,7 +102,7 @@ impl<'a> Builder<'a> {
         let mut companies = BTreeMap::<&str, BTreeSet<&[String]>>::new();
         for statement in &process.body {
             statement.visit(&mut |statement| {
-                let Kind::Wait { events, any } = &statement.kind else { return };
+                let StatementKind::Wait { events, any } = &statement.kind else { return };
                 for event in events {
                     companies.entry(event).or_default().insert(if *any {
                         events
@@ -132,8 +132,8 @@ impl<'a> Builder<'a> {
         let (mut notified, mut awaited) = (BTreeSet::new(), Vec::new());
         for statement in source.processes.iter().flat_map(|x| x.setup.iter().chain(&x.body)) {
             statement.visit(&mut |statement| match &statement.kind {
-                Kind::Notify(event) => drop(notified.insert(event.as_str())),
-                Kind::Wait { events, .. } => {
+                StatementKind::Notify(event) => drop(notified.insert(event.as_str())),
+                StatementKind::Wait { events, .. } => {
                     awaited.extend(events.iter().map(|event| (statement.at, event.as_str())))
                 }
                 _ => {}
@@ -160,11 +160,11 @@ impl<'a> Builder<'a> {
         self.process = &process.name;
         for statement in &process.setup {
             match &statement.kind {
-                Kind::Notify(event) => self
+                StatementKind::Notify(event) => self
                     .listeners(event)
                     .into_iter()
                     .for_each(|place| self.draft.model.tokens[place as usize] += 1),
-                Kind::Do { action, takes: None } => {
+                StatementKind::Do { action, takes: None } => {
                     self.code.setup.push(format!("{}.{action}", process.name))
                 }
                 _ => {
@@ -264,7 +264,7 @@ impl<'a> Builder<'a> {
     ) -> Result<(), Problem> {
         let (at, process) = (*at, self.process);
         match kind {
-            Kind::Do { action, takes } => self.add(
+            StatementKind::Do { action, takes } => self.add(
                 Move {
                     takes: takes.as_ref(),
                     ..Move::new(at, action, Role::Action(action.clone()))
@@ -272,7 +272,7 @@ impl<'a> Builder<'a> {
                 from,
                 to,
             ),
-            Kind::Notify(event) => {
+            StatementKind::Notify(event) => {
                 let (name, outputs) = (format!("notify_{event}"), self.listeners(event));
                 self.add(
                     Move { outputs, ..Move::new(at, &name, Role::Notify(event.clone())) },
@@ -280,7 +280,7 @@ impl<'a> Builder<'a> {
                     to,
                 )
             }
-            Kind::Wait { events, any } => {
+            StatementKind::Wait { events, any } => {
                 let mut inputs = Vec::from_iter(
                     events.iter().map(|event| self.mailboxes[event.as_str()][process]),
                 );
@@ -298,11 +298,13 @@ impl<'a> Builder<'a> {
                     )
                 })
             }
-            Kind::If(test, [then, otherwise]) => {
+            StatementKind::If(test, [then, otherwise]) => {
                 self.choice(at, test, from, [(then, to), (otherwise, to)])
             }
-            Kind::While(test, body) => self.choice(at, test, from, [(body, from), (&[], to)]),
-            Kind::For { counter, range, body } => {
+            StatementKind::While(test, body) => {
+                self.choice(at, test, from, [(body, from), (&[], to)])
+            }
+            StatementKind::For { counter, range, body } => {
                 if self.counters.contains(&counter.as_str()) {
                     return Err(Problem::at(
                         at,

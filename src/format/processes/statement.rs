@@ -22,7 +22,7 @@ pub(super) struct Process {
 
 pub(super) struct Statement {
     pub at: usize,
-    pub kind: Kind,
+    pub kind: StatementKind,
 }
 
 /// A condition that only the process can judge, with the chance that it holds in a simulation.
@@ -31,7 +31,7 @@ pub(super) struct Test {
     pub chance: Option<Term>,
 }
 
-pub(super) enum Kind {
+pub(super) enum StatementKind {
     Do {
         action: String,
         takes: Option<Term>,
@@ -56,8 +56,8 @@ impl Statement {
     pub fn visit<'a>(&'a self, visit: &mut impl FnMut(&'a Self)) {
         visit(self);
         match &self.kind {
-            Kind::If(_, arms) => arms.iter().flatten().for_each(|x| x.visit(visit)),
-            Kind::While(_, body) | Kind::For { body, .. } => {
+            StatementKind::If(_, arms) => arms.iter().flatten().for_each(|x| x.visit(visit)),
+            StatementKind::While(_, body) | StatementKind::For { body, .. } => {
                 body.iter().for_each(|x| x.visit(visit))
             }
             _ => {}
@@ -134,18 +134,22 @@ fn statement(parser: &mut Parser<'_>, depth: usize) -> Result<Statement, Problem
         return Err(Problem::at(at, format!("statements may be nested {MAX_DEPTH} deep at most")));
     }
     let kind = match parser.keyword(&["do", "wait", "notify", "if", "while", "for"])? {
-        "do" => Kind::Do {
+        "do" => StatementKind::Do {
             action: parser.name("the name of an action")?,
             takes: parser.eat("takes").then(|| parser.term()).transpose()?,
         },
-        "notify" => Kind::Notify(parser.name("the name of an event")?),
+        "notify" => StatementKind::Notify(parser.name("the name of an event")?),
         "wait" => wait(parser)?,
-        "while" => Kind::While(test(parser)?, block(parser, depth)?),
+        "while" => StatementKind::While(test(parser)?, block(parser, depth)?),
         "for" => {
             let counter = parser.name("the name of a counter")?;
             let first = parser.expect("in").and_then(|()| parser.term())?;
             let last = parser.expect("..").and_then(|()| parser.term())?;
-            Kind::For { counter, range: Box::new([first, last]), body: block(parser, depth)? }
+            StatementKind::For {
+                counter,
+                range: Box::new([first, last]),
+                body: block(parser, depth)?,
+            }
         }
         _ => {
             let (test, then, mut ahead) = (test(parser)?, block(parser, depth)?, parser.clone());
@@ -159,13 +163,13 @@ fn statement(parser: &mut Parser<'_>, depth: usize) -> Result<Statement, Problem
                     block(parser, depth)?
                 };
             }
-            Kind::If(test, [then, otherwise])
+            StatementKind::If(test, [then, otherwise])
         }
     };
     Ok(Statement { at, kind })
 }
 
-fn wait(parser: &mut Parser<'_>) -> Result<Kind, Problem> {
+fn wait(parser: &mut Parser<'_>) -> Result<StatementKind, Problem> {
     let (at, mut events) = (parser.at(), vec![parser.name("the name of an event")?]);
     let any = parser.text() == "or";
     while parser.eat_joining(if any { "or" } else { "and" }) {
@@ -180,6 +184,6 @@ fn wait(parser: &mut Parser<'_>) -> Result<Kind, Problem> {
     events.sort();
     match events.windows(2).find(|pair| pair[0] == pair[1]) {
         Some(twice) => Err(Problem::at(at, format!("`{}` is given twice", twice[0]))),
-        None => Ok(Kind::Wait { events, any }),
+        None => Ok(StatementKind::Wait { events, any }),
     }
 }

@@ -1,6 +1,6 @@
 //! ISO PNML. What the standard has no label for goes into blocks of our own.
 
-use super::syntax::{arcs, fields, marking, measure, number};
+use super::syntax::{Arc, arcs, fields, marking, measure, number};
 use super::xml::{centres, escape_xml};
 use crate::net::model::{ArcKind, Model};
 
@@ -16,7 +16,8 @@ fn own_block(content: &str) -> String {
     format!(r#"<toolspecific tool="parapetri" version="1">{content}</toolspecific>"#)
 }
 
-pub(super) fn write(model: &Model, notices: &mut Vec<String>) -> String {
+/// What concerns the whole net.
+fn net_block(model: &Model) -> String {
     let mut net = element("firing", model.firing.name());
     net.extend(model.stop.iter().map(|stop| element("stop_when", &marking(model, stop))));
     for x in &model.measures {
@@ -26,6 +27,28 @@ pub(super) fn write(model: &Model, notices: &mut Vec<String>) -> String {
             escape_xml(&measure(model, &x.formula))
         );
     }
+    own_block(&net)
+}
+
+/// The count of an arc, if standard PNML can hold it.
+fn fixed_count(arc: &Arc) -> Option<f64> {
+    arc.count.constant().filter(|&count| count > 0.0)
+}
+
+fn arc_labels(model: &Model, arc: &Arc) -> String {
+    let fixed = fixed_count(arc);
+    let mut labels = fixed
+        .filter(|&count| count > 1.0)
+        .map_or(String::new(), |count| label("inscription", &number(count)));
+    labels.extend((arc.kind == ArcKind::Inhibitor).then(|| label("arctype", "inhibitor")));
+    let mut own = if arc.kind == ArcKind::Branch { "<branch/>".into() } else { String::new() };
+    own.extend(fixed.is_none().then(|| element("count", &marking(model, &arc.count))));
+    own.extend((arc.weight != 1.0).then(|| element("weight", &number(arc.weight))));
+    labels.extend((!own.is_empty()).then(|| own_block(&own)));
+    labels
+}
+
+pub(super) fn write(model: &Model, notices: &mut Vec<String>) -> String {
     let mut text = format!(
         r#"<?xml version="1.0" encoding="UTF-8"?>
 <pnml xmlns="http://www.pnml.org/version-2009/grammar/pnml">
@@ -34,7 +57,7 @@ pub(super) fn write(model: &Model, notices: &mut Vec<String>) -> String {
     <page id="page">
 "#,
         model.name.as_ref().map_or(String::new(), |name| label("name", name)),
-        own_block(&net)
+        net_block(model)
     );
     // No name may be another node's id, or a reader would take the id for the name.
     let names = || model.place_names.iter().chain(model.transition_names.iter());
@@ -65,19 +88,11 @@ pub(super) fn write(model: &Model, notices: &mut Vec<String>) -> String {
             own_block(&own)
         );
         for (serial, arc) in arcs(model, t).iter().enumerate() {
-            let fixed = arc.count.constant().filter(|&count| count > 0.0);
-            let mut labels = fixed
-                .filter(|&count| count > 1.0)
-                .map_or(String::new(), |count| label("inscription", &number(count)));
-            labels.extend((arc.kind == ArcKind::Inhibitor).then(|| label("arctype", "inhibitor")));
-            let mut own =
-                if arc.kind == ArcKind::Branch { "<branch/>".into() } else { String::new() };
-            own.extend(fixed.is_none().then(|| element("count", &marking(model, &arc.count))));
-            if !own.is_empty() && changed.last() != Some(&name) {
+            let labels = arc_labels(model, arc);
+            let is_plain = arc.kind != ArcKind::Branch && fixed_count(arc).is_some();
+            if !is_plain && changed.last() != Some(&name) {
                 changed.push(name);
             }
-            own.extend((arc.weight != 1.0).then(|| element("weight", &number(arc.weight))));
-            labels.extend((!own.is_empty()).then(|| own_block(&own)));
             let place = arc.place as usize;
             let (source, target) = if matches!(arc.kind, ArcKind::Input | ArcKind::Inhibitor) {
                 (place, position)

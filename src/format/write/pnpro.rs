@@ -32,59 +32,8 @@ pub(super) fn write(model: &Model, notices: &mut Vec<String>) -> Result<String, 
     priorities.dedup();
     let writer = Writer { model, names: identifiers(model, notices), priorities };
 
-    let centres = centres(model);
-    let position = |node: usize| {
-        // The editor takes the corner of a node, in units of ten pixels.
-        let half = if node < model.tokens.len() { 1.0 } else { 0.45 };
-        let (x, y) = (centres[node][0] / 10.0 - half, centres[node][1] / 10.0 - 1.0);
-        format!(r#"name="{}" x="{x:.2}" y="{y:.2}""#, writer.names[node])
-    };
-    let mut nodes: String = model
-        .tokens
-        .iter()
-        .enumerate()
-        .map(|(place, tokens)| format!("      <place {} marking=\"{tokens}\"/>\n", position(place)))
-        .collect();
-    let (mut edges, mut refused) = (String::new(), Vec::new());
-    for t in model.transition_numbers() {
-        match writer.attributes(t).and_then(|attributes| Ok((attributes, writer.arcs(t)?))) {
-            Ok((attributes, arcs)) => {
-                nodes += &format!(
-                    "      <transition {}{attributes}/>\n",
-                    position(model.tokens.len() + t as usize)
-                );
-                edges += &arcs;
-            }
-            Err(what) => {
-                refused.push(format!("\n  transition `{}`: {what}", model.transition_names.get(t)))
-            }
-        }
-    }
-    if !refused.is_empty() {
-        let more = refused
-            .len()
-            .checked_sub(21)
-            .map_or(String::new(), |more| format!("\n  and {} more", more + 1));
-        return Err(format!(
-            "PNPRO cannot hold:{}{more}",
-            refused[..refused.len().min(20)].concat()
-        ));
-    }
-    let (mut formulas, mut lost) = (String::new(), Vec::new());
-    for measure in &model.measures {
-        match writer.measure(&measure.formula) {
-            Some(text) => {
-                let (comment, text) = (escape_xml(&measure.name), escape_xml(&text));
-                formulas += &format!(
-                    "      <formula comment=\"{comment}\" expr=\"{text}\" language=\"PERFORMANCE_INDEX\"/>\n"
-                );
-            }
-            None => lost.push(measure.name.as_str()),
-        }
-    }
-    notices.extend((!lost.is_empty()).then(|| {
-        format!("GreatSPN has no form for the measures {}, which are left out", listing(lost))
-    }));
+    let (nodes, edges) = writer.nodes_and_edges()?;
+    let formulas = writer.formulas(notices);
     notices.extend(
         model
             .transitions
@@ -184,6 +133,71 @@ fn density(written: &Delay) -> Option<String> {
 }
 
 impl Writer<'_> {
+    /// An error lists the transitions that PNPRO cannot hold.
+    fn nodes_and_edges(&self) -> Result<(String, String), String> {
+        let model = self.model;
+        let centres = centres(model);
+        let position = |node: usize| {
+            // The editor takes the corner of a node, in units of ten pixels.
+            let half = if node < model.tokens.len() { 1.0 } else { 0.45 };
+            let (x, y) = (centres[node][0] / 10.0 - half, centres[node][1] / 10.0 - 1.0);
+            format!(r#"name="{}" x="{x:.2}" y="{y:.2}""#, self.names[node])
+        };
+        let mut nodes: String = model
+            .tokens
+            .iter()
+            .enumerate()
+            .map(|(place, tokens)| {
+                format!("      <place {} marking=\"{tokens}\"/>\n", position(place))
+            })
+            .collect();
+        let (mut edges, mut refused) = (String::new(), Vec::new());
+        for t in model.transition_numbers() {
+            match self.attributes(t).and_then(|attributes| Ok((attributes, self.arcs(t)?))) {
+                Ok((attributes, arcs)) => {
+                    nodes += &format!(
+                        "      <transition {}{attributes}/>\n",
+                        position(model.tokens.len() + t as usize)
+                    );
+                    edges += &arcs;
+                }
+                Err(what) => refused
+                    .push(format!("\n  transition `{}`: {what}", model.transition_names.get(t))),
+            }
+        }
+        if !refused.is_empty() {
+            let more = refused
+                .len()
+                .checked_sub(21)
+                .map_or(String::new(), |more| format!("\n  and {} more", more + 1));
+            return Err(format!(
+                "PNPRO cannot hold:{}{more}",
+                refused[..refused.len().min(20)].concat()
+            ));
+        }
+        Ok((nodes, edges))
+    }
+
+    /// The measures that GreatSPN has a form for.
+    fn formulas(&self, notices: &mut Vec<String>) -> String {
+        let (mut formulas, mut lost) = (String::new(), Vec::new());
+        for measure in &self.model.measures {
+            match self.measure(&measure.formula) {
+                Some(text) => {
+                    let (comment, text) = (escape_xml(&measure.name), escape_xml(&text));
+                    formulas += &format!(
+                        "      <formula comment=\"{comment}\" expr=\"{text}\" language=\"PERFORMANCE_INDEX\"/>\n"
+                    );
+                }
+                None => lost.push(measure.name.as_str()),
+            }
+        }
+        notices.extend((!lost.is_empty()).then(|| {
+            format!("GreatSPN has no form for the measures {}, which are left out", listing(lost))
+        }));
+        formulas
+    }
+
     /// GreatSPN tells numbers from conditions, and `/` may truncate there.
     fn expression(&self, expr: &MarkingExpr, as_condition: bool) -> String {
         let number_of = |part: &MarkingExpr| self.expression(part, false);

@@ -8,7 +8,7 @@ use super::record::{KEPT_WEIGHT, READ_FIRST, READS_MARKING, STREAM};
 use crate::kernel::fault::{Cause, MAX_UNDER_WAY};
 use crate::kernel::firing::{Start, whole_weight};
 use crate::kernel::machine::code::RowUse;
-use crate::kernel::machine::{Odds, Program};
+use crate::kernel::machine::{Likelihood, Program};
 use crate::kernel::program::delay::{BranchDraw, DelayDraw};
 use crate::kernel::program::effect::{Direction, Effect, OFFER, odds, transfers};
 use crate::kernel::program::enabling::{Enabling, Weight};
@@ -151,7 +151,12 @@ impl StartProgram {
                 m.int(0)
             };
             let is_turn = m.is(argument & m.int(OFFER.into()), 0);
-            return m.branch_int(is_turn, Odds::Even, || self.take_turn(m, row, argument), offer);
+            return m.branch_int(
+                is_turn,
+                Likelihood::Even,
+                || self.take_turn(m, row, argument),
+                offer,
+            );
         }
         // The notice is not trusted: an earlier one may have let it take the tokens that were
         // supplied.
@@ -251,11 +256,11 @@ impl StartProgram {
                 }
                 self.delay.read(m, row);
             };
-            m.branch(is_enabled, Odds::Even, keep_values, || self.wait(m, row));
+            m.branch(is_enabled, Likelihood::Even, keep_values, || self.wait(m, row));
             m.one_if(is_enabled)
         };
-        let is_enabled = m.branch_int(is_first, Odds::Even, read, || m.int(1));
-        m.branch_int(m.is(is_enabled, 0), Odds::Even, || m.int(0), start)
+        let is_enabled = m.branch_int(is_first, Likelihood::Even, read, || m.int(1));
+        m.branch_int(m.is(is_enabled, 0), Likelihood::Even, || m.int(0), start)
     }
 
     /// Starts one or more firings.
@@ -269,12 +274,12 @@ impl StartProgram {
         let checked = || match self.concurrency == Concurrency::Unknown {
             true => {
                 let are_too_many = m.below(m.int(MAX_UNDER_WAY), Self::under_way(m, row) + count);
-                m.branch(are_too_many, Odds::Rare, || m.tell(too_many, row), all);
+                m.branch(are_too_many, Likelihood::Rare, || m.tell(too_many, row), all);
             }
             false => all(),
         };
         let is_relayed = m.truth(self.role == Role::Relay) & m.is(count, 1);
-        m.branch(is_relayed, Odds::Even, || self.start_alike(m, row, one, true), checked);
+        m.branch(is_relayed, Likelihood::Even, || self.start_alike(m, row, one, true), checked);
     }
 
     /// Starts firings that have one delay and one branch, and perhaps ends them on the spot.
@@ -298,7 +303,7 @@ impl StartProgram {
                 push(m, time, item, drop, || _ = m.serve(enqueue, [item, time, zero]));
             };
             let takes_no_time = m.truth(self.may_be_zero) & m.is(ticks, 0);
-            m.branch(takes_no_time, Odds::Even, || append(m, List::Ending, item), later);
+            m.branch(takes_no_time, Likelihood::Even, || append(m, List::Ending, item), later);
         }
         m.book(record + STARTS, firings);
         self.taking.apply(m, row, firings, zero);

@@ -3,7 +3,7 @@
 use std::num::Wrapping;
 
 use super::code::Code;
-use super::{Comparison, ExactFunction, Machine, Odds, Program, Service};
+use super::{Comparison, ExactFunction, Likelihood, Machine, Program, Service};
 use crate::kernel::firing::divide;
 use crate::kernel::state::State;
 use crate::kernel::state::layout::{Operand, VARIANT};
@@ -118,16 +118,16 @@ impl<P: Program> Machine for Interpreter<'_, P> {
             }
         }
 
-        fn branch(&self, test: bool, _: Odds, yes: impl FnOnce(), no: impl FnOnce()) {
+        fn branch(&self, test: bool, _: Likelihood, yes: impl FnOnce(), no: impl FnOnce()) {
             if test { yes() } else { no() }
         }
         fn branch_int(
-            &self, test: bool, _: Odds, yes: impl FnOnce() -> Int, no: impl FnOnce() -> Int
+            &self, test: bool, _: Likelihood, yes: impl FnOnce() -> Int, no: impl FnOnce() -> Int
         ) -> Int {
             if test { yes() } else { no() }
         }
         fn branch_real(
-            &self, test: bool, _: Odds, yes: impl FnOnce() -> f64, no: impl FnOnce() -> f64
+            &self, test: bool, _: Likelihood, yes: impl FnOnce() -> f64, no: impl FnOnce() -> f64
         ) -> f64 {
             if test { yes() } else { no() }
         }

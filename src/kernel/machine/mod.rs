@@ -57,7 +57,7 @@ pub(crate) trait Program: Eq + Hash {
 
 /// How often a condition holds. The compiler moves what is seldom run out of the way.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Odds {
+pub(crate) enum Likelihood {
     /// In fewer than one run of twenty.
     Rare,
     Seldom,
@@ -165,18 +165,18 @@ pub(crate) trait Machine {
     fn select_real(&self, test: Self::Bool, yes: Self::Real, no: Self::Real) -> Self::Real;
     fn apply(&self, function: ExactFunction, a: Self::Real) -> Self::Real;
 
-    fn branch(&self, test: Self::Bool, odds: Odds, yes: impl FnOnce(), no: impl FnOnce());
+    fn branch(&self, test: Self::Bool, odds: Likelihood, yes: impl FnOnce(), no: impl FnOnce());
     fn branch_int(
         &self,
         test: Self::Bool,
-        odds: Odds,
+        odds: Likelihood,
         yes: impl FnOnce() -> Self::Int,
         no: impl FnOnce() -> Self::Int,
     ) -> Self::Int;
     fn branch_real(
         &self,
         test: Self::Bool,
-        odds: Odds,
+        odds: Likelihood,
         yes: impl FnOnce() -> Self::Real,
         no: impl FnOnce() -> Self::Real,
     ) -> Self::Real;
@@ -217,12 +217,12 @@ pub(crate) trait Machine {
 
     #[inline(always)]
     fn when(&self, test: Self::Bool, then: impl FnOnce()) {
-        self.branch(test, Odds::Even, then, || ());
+        self.branch(test, Likelihood::Even, then, || ());
     }
 
     #[inline(always)]
     fn rarely(&self, test: Self::Bool, then: impl FnOnce()) {
-        self.branch(test, Odds::Rare, then, || ());
+        self.branch(test, Likelihood::Rare, then, || ());
     }
 
     /// Calls a service with a row and one more value.

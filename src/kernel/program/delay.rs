@@ -7,7 +7,7 @@ use super::formula::Formula;
 use super::lowering::Lowering;
 use crate::kernel::firing::{MIN_TICKS, checked_sampler, sampler_given};
 use crate::kernel::machine::code::RowUse;
-use crate::kernel::machine::{Comparison, Machine, Odds, Program};
+use crate::kernel::machine::{Comparison, Likelihood, Machine, Program};
 use crate::kernel::state::layout::{Operand, StreamPurpose};
 use crate::kernel::state::words::Words;
 use crate::kernel::state::{CachedSampler, State};
@@ -234,7 +234,7 @@ pub(crate) fn unit_ahead<M: Machine>(m: &M, stream: M::Address) -> M::Real {
     let [edge, inner] = m.look_up(&EXPONENTIAL_EDGES, word);
     let x = (from_one - m.real(1.0 - f64::EPSILON / 2.0)) * edge;
     let slowly = || m.bits_to_real(m.serve(sample, [word, m.int(0), m.int(0)]));
-    m.branch_real(m.compare(Comparison::Less, x, inner), Odds::Usual, || x, slowly)
+    m.branch_real(m.compare(Comparison::Less, x, inner), Likelihood::Usual, || x, slowly)
 }
 
 /// See [`crate::plan::clock::nearest_tick`].

@@ -5,7 +5,7 @@ use smallvec::SmallVec;
 use super::lowering::{Lowering, Recipient};
 use crate::kernel::fault::Cause;
 use crate::kernel::machine::code::{Label, OperandRange, RowUse};
-use crate::kernel::machine::{Machine, Odds, Program};
+use crate::kernel::machine::{Likelihood, Machine, Program};
 use crate::kernel::stamp::Stamp;
 use crate::kernel::state::State;
 use crate::kernel::state::layout::Operand;
@@ -31,8 +31,8 @@ pub(crate) const SUPPLIED: u32 = 8;
 
 /// The odds that a notice changes anything.
 #[inline(always)]
-pub(crate) fn odds(notice: u16) -> Odds {
-    if notice & UNLIKELY == 0 { Odds::Even } else { Odds::Seldom }
+pub(crate) fn odds(notice: u16) -> Likelihood {
+    if notice & UNLIKELY == 0 { Likelihood::Even } else { Likelihood::Seldom }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]

@@ -9,7 +9,7 @@ use super::effect::SUPPLIED;
 use super::formula::{Condition, Formula, holds};
 use super::lowering::Lowering;
 use crate::kernel::firing::{admit, own_weight};
-use crate::kernel::machine::{Comparison, Machine, Odds, Program};
+use crate::kernel::machine::{Comparison, Likelihood, Machine, Program};
 use crate::kernel::state::State;
 use crate::kernel::state::layout::Operand;
 use crate::kernel::state::words::FLOW;
@@ -129,7 +129,7 @@ impl Enabling {
     pub fn admit<M: Machine>(&self, m: &M, row: M::Row, has_tokens: M::Bool) -> M::Bool {
         let so_far = self.inhibitors.iter().fold(has_tokens, |all, x| all & Self::lacks(m, row, x));
         let only_if = |test: M::Bool, more: &dyn Fn() -> M::Int| {
-            !m.is(m.branch_int(test, Odds::Even, more, || m.int(0)), 0)
+            !m.is(m.branch_int(test, Likelihood::Even, more, || m.int(0)), 0)
         };
         let so_far = match self.guard.as_deref() {
             None => so_far,
@@ -166,7 +166,7 @@ impl Enabling {
         }
         m.branch_int(
             are_usual,
-            Odds::Usual,
+            Likelihood::Usual,
             || m.one_if(suffice),
             || m.ask(admit_slowly, row, m.int(0)),
         )

@@ -4,7 +4,7 @@
 //! for an undefined value out of them.
 
 use super::lowering::Lowering;
-use crate::kernel::machine::{Comparison, ExactFunction, Machine, Odds, Program};
+use crate::kernel::machine::{Comparison, ExactFunction, Likelihood, Machine, Program};
 use crate::kernel::state::State;
 use crate::kernel::state::layout::Operand;
 use crate::net::expr::{Binary, Expr, MarkingExpr, Unary};
@@ -179,12 +179,12 @@ impl Formula {
             }
             Self::If(test, ways) => {
                 let way = |at: usize| move || ways[at].value(m, row);
-                m.branch_real(test.holds(m, row), Odds::Even, way(0), way(1))
+                m.branch_real(test.holds(m, row), Likelihood::Even, way(0), way(1))
             }
             Self::Choose(parts) => {
                 let test = parts[0].value(m, row);
                 let way = |at: usize| move || parts[at].value(m, row);
-                let value = m.branch_real(is_zero(m, test), Odds::Even, way(2), way(1));
+                let value = m.branch_real(is_zero(m, test), Likelihood::Even, way(2), way(1));
                 m.select_real(m.is_nan(test), test, value)
             }
         }

@@ -1,6 +1,6 @@
 //! Putting work on the kernel's lists, and events in the [slots](crate::kernel::state::slots).
 
-use crate::kernel::machine::{Machine, Odds};
+use crate::kernel::machine::{Likelihood, Machine};
 use crate::kernel::state::State;
 use crate::kernel::state::layout::RECORD;
 use crate::kernel::state::slots::{KEY_TICKS, NO_KEY, SLOT_BITS};
@@ -52,7 +52,7 @@ pub(crate) fn push<M: Machine>(
         m.store(m.element(m.fixed(ITEMS), SLOTS, slot), item);
         taken(slot);
     };
-    m.branch(!m.is(free, 0), Odds::Usual, take, full);
+    m.branch(!m.is(free, 0), Likelihood::Usual, take, full);
 }
 
 #[inline(always)]

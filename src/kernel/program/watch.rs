@@ -4,7 +4,7 @@ use super::effect::OFFER;
 use super::formula::Formula;
 use super::lowering::Lowering;
 use super::schedule::list_once;
-use crate::kernel::machine::{Machine, Odds, Program};
+use crate::kernel::machine::{Likelihood, Machine, Program};
 use crate::kernel::state::State;
 use crate::kernel::state::accounts::{HISTORY, history};
 use crate::kernel::state::layout::{InitialWord, RECORD, WatchRecord};
@@ -63,7 +63,9 @@ impl WatchProgram {
                 m.serve(see, [m.operand(row, RECORD), value, m.int(0)]);
             });
         };
-        m.branch(m.is(notice & m.int(OFFER.into()), 0), Odds::Even, look, || list_once(m, row));
+        m.branch(m.is(notice & m.int(OFFER.into()), 0), Likelihood::Even, look, || {
+            list_once(m, row)
+        });
         m.int(0)
     }
 }

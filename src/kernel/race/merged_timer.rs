@@ -5,7 +5,7 @@ use super::record::{EXPIRED, FIRE_ROW, HANDLE, HAS_DRAWN, SINCE, SPEED, STREAM, 
 use super::single_timer::{drop_timer, move_timer, set_timer};
 use crate::kernel::fault::Cause;
 use crate::kernel::firing::{MIN_TICKS, timer_mean};
-use crate::kernel::machine::{Comparison, Machine, Odds, Program};
+use crate::kernel::machine::{Comparison, Likelihood, Machine, Program};
 use crate::kernel::program::delay::{DelayForm, nearest_tick, unit_ahead};
 use crate::kernel::program::effect::FIRED;
 use crate::kernel::program::formula::Formula;
@@ -89,7 +89,7 @@ impl MergedTimer {
                 & m.compare(Comparison::Less, m.real(f64::MAX), mean);
             m.branch(
                 stands,
-                Odds::Even,
+                Likelihood::Even,
                 || halt(true),
                 || {
                     self.set_speed(m, row, mean);
@@ -99,7 +99,7 @@ impl MergedTimer {
         };
         let may_differ =
             m.truth(self.formula.is_some() || notice & FIRED != 0) | !m.equal(degree, running);
-        m.when(may_differ, || m.branch(m.is(degree, 0), Odds::Even, || halt(self.ages), go));
+        m.when(may_differ, || m.branch(m.is(degree, 0), Likelihood::Even, || halt(self.ages), go));
     }
 
     /// Infinite while the rate is 0.
@@ -146,11 +146,12 @@ impl MergedTimer {
                 m.real(f64::NAN)
             };
             let is_new = m.truth(!self.ages && self.formula.is_none()) | m.is_nan(kept);
-            let work = m.branch_real(is_new, Odds::Even, || self.new_work(m, row, speed), || kept);
+            let work =
+                m.branch_real(is_new, Likelihood::Even, || self.new_work(m, row, speed), || kept);
             set_timer(m, row, true, finish(work));
             m.when(is_new, || m.store_real(record + (STREAM + 1), unit_ahead(m, record + STREAM)));
         };
-        m.branch(m.is(m.load(record + SPEED), 0), Odds::Even, start, change);
+        m.branch(m.is(m.load(record + SPEED), 0), Likelihood::Even, start, change);
     }
 
     #[inline(always)]

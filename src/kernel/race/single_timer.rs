@@ -2,7 +2,7 @@
 
 use super::data::{RaceMachine, RaceState};
 use super::record::{DUE, EXPIRED, FIRE_ROW, HANDLE, IN_CALENDAR, STREAM, TICKS_LEFT};
-use crate::kernel::machine::{Machine, Odds, Program};
+use crate::kernel::machine::{Likelihood, Machine, Program};
 use crate::kernel::program::delay::DelayDraw;
 use crate::kernel::program::lowering::Lowering;
 use crate::kernel::program::schedule;
@@ -56,7 +56,7 @@ fn is_slot<M: Machine>(m: &M, handle: M::Int) -> M::Bool {
 pub(super) fn drop_timer<M: RaceMachine>(m: &M, row: M::Row) {
     let handle = m.load(m.address(row, RECORD) + HANDLE);
     let elsewhere = || _ = m.ask(cancel, m.row(row, FIRE_ROW), m.operand(row, RECORD));
-    m.branch(is_slot(m, handle), Odds::Usual, || schedule::free(m, handle), elsewhere);
+    m.branch(is_slot(m, handle), Likelihood::Usual, || schedule::free(m, handle), elsewhere);
 }
 
 #[inline(always)]
@@ -68,7 +68,12 @@ pub(super) fn move_timer<M: RaceMachine>(m: &M, row: M::Row, handle: M::Int, due
             m.serve(requeue, [m.operand(row, FIRE_ROW), due, m.operand(row, RECORD)]);
         });
     };
-    m.branch(is_slot(m, handle), Odds::Usual, || schedule::set_time(m, handle, due), elsewhere);
+    m.branch(
+        is_slot(m, handle),
+        Likelihood::Usual,
+        || schedule::set_time(m, handle, due),
+        elsewhere,
+    );
 }
 
 impl SingleTimer {
@@ -103,7 +108,7 @@ impl SingleTimer {
             true => {
                 let left = m.load(record + TICKS_LEFT);
                 m.store(record + TICKS_LEFT, m.int(0));
-                m.branch_int(m.is(left, 0), Odds::Even, draw, || left - m.int(1))
+                m.branch_int(m.is(left, 0), Likelihood::Even, draw, || left - m.int(1))
             }
         };
         let now = m.now();
@@ -112,7 +117,9 @@ impl SingleTimer {
             m.tell(expire, m.row(row, FIRE_ROW));
         };
         let is_due = m.truth(self.may_be_due_at_once) & m.is(ticks, 0);
-        m.branch(is_due, Odds::Rare, at_once, || set_timer(m, row, self.needs_handle, now + ticks));
+        m.branch(is_due, Likelihood::Rare, at_once, || {
+            set_timer(m, row, self.needs_handle, now + ticks)
+        });
         set_running(m, record, true, self.has_one_server);
         // A timer that both ages and draws ahead is never dropped, so it has always drawn above.
         delay.draw_ahead(m, row, record + STREAM);

@@ -10,7 +10,7 @@ use super::record::{
 use super::scheduling::Scheduling;
 use super::single_timer::{SingleTimer, expire};
 use crate::kernel::machine::code::RowUse;
-use crate::kernel::machine::{Comparison, Machine, Odds, Program};
+use crate::kernel::machine::{Comparison, Likelihood, Machine, Program};
 use crate::kernel::program::effect::{FIRED, MAY_GAIN, MAY_LOSE, odds};
 use crate::kernel::program::enabling::{Enabling, Weight};
 use crate::kernel::program::lowering::Lowering;
@@ -136,12 +136,12 @@ fn match_enabling<M: Machine>(
 ) {
     match notice & (MAY_GAIN | MAY_LOSE) {
         MAY_GAIN if notice & FIRED != 0 => {
-            m.when(is_enabled, || m.branch(!is_on, Odds::Usual, start, || ()))
+            m.when(is_enabled, || m.branch(!is_on, Likelihood::Usual, start, || ()))
         }
         MAY_GAIN => m.branch(is_enabled & !is_on, odds(notice), start, || ()),
         MAY_LOSE => m.branch(!is_enabled & is_on, odds(notice), stop, || ()),
         _ => m.when(!m.equal(m.one_if(is_enabled), m.one_if(is_on)), || {
-            m.branch(is_on, Odds::Even, stop, start)
+            m.branch(is_on, Likelihood::Even, stop, start)
         }),
     }
 }

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use super::balance::Balance;
 use super::matrix::Chain;
-use super::status::Effort;
+use super::status::SolverStatus;
 use super::{direct, iterative};
 use crate::analysis::components::strong_components;
 use crate::markov::Abort;
@@ -12,7 +12,7 @@ use crate::net::rows::Rows;
 
 impl Balance<'_> {
     /// The time in each state; in a closed class, its share of the time.
-    fn solve(&self, effort: &mut Effort<'_>) -> Result<Vec<f64>, Abort> {
+    fn solve(&self, effort: &mut SolverStatus<'_>) -> Result<Vec<f64>, Abort> {
         let mut weights = match direct::solve(self, effort)? {
             Some(weights) => weights,
             None => iterative::solve(self, effort)?,
@@ -110,7 +110,7 @@ impl Classes {
         &self,
         chain: &Chain,
         mass: &mut [f64],
-        effort: &mut Effort<'_>,
+        effort: &mut SolverStatus<'_>,
     ) -> Result<(), Abort> {
         for class in (0..self.members.len() as u32).rev().filter(|&x| !self.is_closed[x as usize]) {
             let members = &self.members[class];
@@ -136,7 +136,7 @@ impl Classes {
         &self,
         chain: &Chain,
         members: &[u32],
-        effort: &mut Effort<'_>,
+        effort: &mut SolverStatus<'_>,
     ) -> Result<Vec<f64>, Abort> {
         if members.len() == 1 {
             Ok(vec![1.0])
@@ -178,8 +178,8 @@ mod tests {
             (exits[below(size)], sources[below(size)]) =
                 if is_closed { (0.0, 0.0) } else { (1e-6, 0.5) };
             let balance = Balance { chain: Cow::Owned(chain), exits, sources, is_closed };
-            let exact = balance.solve(&mut Effort::new(&stop)).unwrap();
-            let found = iterative::solve(&balance, &mut Effort::new(&stop)).unwrap();
+            let exact = balance.solve(&mut SolverStatus::new(&stop)).unwrap();
+            let found = iterative::solve(&balance, &mut SolverStatus::new(&stop)).unwrap();
             let scale = if is_closed { found.iter().sum() } else { 1.0 };
             let error: f64 = exact.iter().zip(found).map(|(a, b)| (a - b / scale).abs()).sum();
             assert!(error < 1e-6 * exact.iter().sum::<f64>(), "round {round}: {error}");

@@ -3,7 +3,7 @@
 //! It never subtracts, so even the smallest probabilities come out to full relative accuracy.
 
 use super::balance::Balance;
-use super::status::Effort;
+use super::status::SolverStatus;
 use crate::markov::Abort;
 
 /// The most multiplications, and the most numbers in the band.
@@ -13,7 +13,10 @@ const MOST_ENTRIES: f64 = 4e7;
 const LARGE: f64 = 1e150;
 
 /// `None` if the band is too wide.
-pub(super) fn solve(balance: &Balance<'_>, effort: &Effort<'_>) -> Result<Option<Vec<f64>>, Abort> {
+pub(super) fn solve(
+    balance: &Balance<'_>,
+    effort: &SolverStatus<'_>,
+) -> Result<Option<Vec<f64>>, Abort> {
     let (chain, size) = (&balance.chain, balance.chain.len());
     let edges =
         || (0..size).flat_map(|from| chain.row(from).map(move |(to, rate)| (from, to, rate)));

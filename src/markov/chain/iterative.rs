@@ -5,7 +5,7 @@
 //! leaves an open class comes back at its sources, so a rare exit does not slow the iteration.
 
 use super::balance::Balance;
-use super::status::Effort;
+use super::status::SolverStatus;
 use crate::markov::Abort;
 
 const TOLERANCE: f64 = 1e-13;
@@ -16,7 +16,7 @@ const MOST_SWEEPS: u64 = 100_000;
 /// Plain sweeps at the end visit about this many edges, unless each state balances to this share sooner.
 const POLISH: (usize, f64) = (200_000_000, 1e-9);
 
-struct Sweeper<'a, 'b, 'c> {
+struct GaussSeidel<'a, 'b, 'c> {
     balance: &'a Balance<'a>,
     /// The mean time of a stay in each state.
     stays: Vec<f64>,
@@ -24,7 +24,7 @@ struct Sweeper<'a, 'b, 'c> {
     /// The weights of the last sweep, and the flow that it let out of the class.
     weights: Vec<f64>,
     left: f64,
-    effort: &'b mut Effort<'c>,
+    effort: &'b mut SolverStatus<'c>,
 }
 
 fn dot(a: &[f64], b: &[f64]) -> f64 {
@@ -39,7 +39,7 @@ fn add(into: &mut [f64], factor: f64, vector: &[f64]) {
     into.iter_mut().zip(vector).for_each(|(sum, x)| *sum += factor * x);
 }
 
-impl Sweeper<'_, '_, '_> {
+impl GaussSeidel<'_, '_, '_> {
     /// The change that a sweep makes to `inflow`.
     fn change(&mut self, inflow: &[f64], change: &mut [f64]) -> Result<(), Abort> {
         self.effort.check_stop()?;
@@ -108,12 +108,15 @@ impl Sweeper<'_, '_, '_> {
     }
 }
 
-pub(super) fn solve(balance: &Balance<'_>, effort: &mut Effort<'_>) -> Result<Vec<f64>, Abort> {
+pub(super) fn solve(
+    balance: &Balance<'_>,
+    effort: &mut SolverStatus<'_>,
+) -> Result<Vec<f64>, Abort> {
     let (states, last_sweep) = (balance.chain.len(), effort.sweeps + MOST_SWEEPS);
     let stays = (0..states).map(|x| 1.0 / (balance.chain.outflow(x) + balance.exits[x])).collect();
     let supply = balance.sources.iter().sum();
     let mut sweeper =
-        Sweeper { balance, stays, supply, weights: vec![0.0; states], left: 0.0, effort };
+        GaussSeidel { balance, stays, supply, weights: vec![0.0; states], left: 0.0, effort };
     let (mut inflow, mut change) = (vec![1.0 / states as f64; states], vec![0.0; states]);
     let (mut best, mut idle_starts) = ((f64::INFINITY, Vec::new()), 0);
     loop {

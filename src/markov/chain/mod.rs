@@ -9,4 +9,4 @@ mod status;
 
 pub(crate) use classes::Classes;
 pub(crate) use matrix::Chain;
-pub(crate) use status::{Effort, check_stop};
+pub(crate) use status::{SolverStatus, check_stop};

@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use crate::markov::Abort;
 
-pub(crate) struct Effort<'a> {
+pub(crate) struct SolverStatus<'a> {
     stop: &'a AtomicBool,
     /// The worst of all classes: the flow that does not balance, as a share of all flow.
     pub residual: f64,
@@ -12,7 +12,7 @@ pub(crate) struct Effort<'a> {
     pub sweeps: u64,
 }
 
-impl<'a> Effort<'a> {
+impl<'a> SolverStatus<'a> {
     pub fn new(stop: &'a AtomicBool) -> Self {
         Self { stop, residual: 0.0, sweeps: 0 }
     }

@@ -5,7 +5,7 @@
 
 use hashbrown::HashMap;
 
-use super::step::{Flows, Progress, Rule, Step, Steps};
+use super::firing_rule::{FiringRule, Flows, Progress, Step, Steps};
 use super::token_game::{Arcs, reader};
 use crate::analysis::components::Forest;
 use crate::markov::state::{Phase, State};
@@ -207,7 +207,7 @@ impl<'a> Hold<'a> {
     }
 }
 
-impl Rule for Hold<'_> {
+impl FiringRule for Hold<'_> {
     fn initial(&self) -> State {
         let mut words = self.net.model.tokens.clone();
         words.resize(self.net.model.nodes(), 0);

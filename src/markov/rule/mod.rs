@@ -1,19 +1,22 @@
 //! The firing rules as steps from state to state, with their chances and rates.
 
+mod firing_rule;
 mod hold;
 mod race;
-mod step;
 mod token_game;
 
 use crate::net::expr::MarkingExpr;
 use crate::net::model::Model;
 use crate::net::{Firing, Memory};
-pub(crate) use step::{Flows, Progress, Rule, Steps};
+pub(crate) use firing_rule::{FiringRule, Flows, Progress, Steps};
 use token_game::Arcs;
 pub(crate) use token_game::reader;
 
 /// The net's own rule, under which nothing happens any more once `target` holds.
-pub(crate) fn rule_of<'a>(model: &'a Model, target: Option<&'a MarkingExpr>) -> Box<dyn Rule + 'a> {
+pub(crate) fn rule_of<'a>(
+    model: &'a Model,
+    target: Option<&'a MarkingExpr>,
+) -> Box<dyn FiringRule + 'a> {
     let net = Arcs { model, target };
     match model.firing {
         Firing::Hold => Box::new(hold::Hold::new(net)),

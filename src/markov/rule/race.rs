@@ -1,6 +1,6 @@
 //! The `race` rule: a state is a marking, and a step is a firing.
 
-use super::step::{Flows, Progress, Rule, Step, Steps};
+use super::firing_rule::{FiringRule, Flows, Progress, Step, Steps};
 use super::token_game::{Arcs, reader};
 use crate::analysis::graph::Graph;
 use crate::markov::state::State;
@@ -54,7 +54,7 @@ impl<'a> Race<'a> {
     }
 }
 
-impl Rule for Race<'_> {
+impl FiringRule for Race<'_> {
     fn initial(&self) -> State {
         State { words: self.net.model.tokens.clone(), ..State::default() }
     }

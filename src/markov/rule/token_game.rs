@@ -1,6 +1,6 @@
 //! What both firing rules share: enabling, moving tokens, and the probabilities in a conflict.
 
-use super::step::{Flows, Step, Steps};
+use super::firing_rule::{Flows, Step, Steps};
 use crate::kernel::conflict::class;
 use crate::net::enabling::{Counts, deposits};
 use crate::net::expr::{MarkingExpr, holds};

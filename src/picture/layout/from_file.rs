@@ -2,7 +2,7 @@
 
 use hashbrown::HashMap;
 
-use super::placement::{Layout, Side, Spot, distance};
+use super::placement::{Layout, Placement, Side, distance};
 use crate::net::geometry::{Geometry, Point};
 use crate::picture::diagram::{Arc, Diagram};
 
@@ -45,11 +45,11 @@ pub(super) fn lay_out(diagram: &Diagram, geometry: &Geometry) -> Option<Layout> 
         sideways[arc.transition as usize] += (dx - dy) / (dx + dy).max(1e-9);
         bends
     }));
-    let spot = |(&centre, sideways): (&Point, f64)| Spot {
+    let placement = |(&centre, sideways): (&Point, f64)| Placement {
         centre,
         upright: sideways >= 0.0,
         side: Side::Below,
     };
-    let spots = centres.iter().zip(sideways).map(spot).collect();
-    Some(Layout { spots, bends })
+    let placements = centres.iter().zip(sideways).map(placement).collect();
+    Some(Layout { placements, bends })
 }

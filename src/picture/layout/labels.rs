@@ -1,6 +1,6 @@
 //! The side of each node on which its label hides least.
 
-use super::placement::{Frame, Layout, Side, Spot, distance};
+use super::placement::{Frame, Layout, Placement, Side, distance};
 use crate::net::geometry::Point;
 use crate::picture::diagram::Diagram;
 
@@ -23,7 +23,7 @@ fn length_within(frame: Frame, [a, b]: [Point; 2]) -> f64 {
 }
 
 pub(super) fn find_room(diagram: &Diagram, layout: &mut Layout) {
-    if layout.spots.len() + layout.bends.iter().map(|bends| 1 + bends.len()).sum::<usize>()
+    if layout.placements.len() + layout.bends.iter().map(|bends| 1 + bends.len()).sum::<usize>()
         > MOST_ITEMS
     {
         return;
@@ -31,27 +31,27 @@ pub(super) fn find_room(diagram: &Diagram, layout: &mut Layout) {
     let mut lines = Vec::new();
     for (arc, bends) in diagram.arcs.iter().zip(&layout.bends) {
         let [from, to] =
-            <[u32; 2]>::from(arc.ends()).map(|node| layout.spots[node as usize].centre);
+            <[u32; 2]>::from(arc.ends()).map(|node| layout.placements[node as usize].centre);
         lines.extend(
             [&[from], &bends[..], &[to]].concat().windows(2).map(|pair| [pair[0], pair[1]]),
         );
     }
-    let placed = || diagram.nodes.iter().zip(&layout.spots);
-    let bodies = Vec::from_iter(placed().map(|(node, spot)| spot.body(node).grown(3.0)));
-    let mut labels = Vec::from_iter(placed().map(|(node, spot)| spot.label(node)));
+    let placed = || diagram.nodes.iter().zip(&layout.placements);
+    let bodies = Vec::from_iter(placed().map(|(node, placement)| placement.body(node).grown(3.0)));
+    let mut labels = Vec::from_iter(placed().map(|(node, placement)| placement.label(node)));
     for own in (0..2 * labels.len()).map(|turn| turn % diagram.nodes.len()) {
-        let (node, spot) = (&diagram.nodes[own], layout.spots[own]);
+        let (node, placement) = (&diagram.nodes[own], layout.placements[own]);
         labels[own] = bodies[own];
-        let hidden = |spot: &Spot| {
-            let room = spot.label(node);
+        let hidden = |placement: &Placement| {
+            let room = placement.label(node);
             let covered = bodies.iter().chain(&labels).map(|&other| overlap(room, other));
             (covered.sum::<f64>()
                 + 3.0 * lines.iter().map(|&x| length_within(room, x)).sum::<f64>())
                 as u64
         };
-        let sides = [spot.side, Side::Below, Side::Above, Side::Right, Side::Left]
-            .map(|side| Spot { side, ..spot });
-        layout.spots[own] = sides.into_iter().min_by_key(hidden).unwrap_or(spot);
-        labels[own] = layout.spots[own].label(node).grown(2.0);
+        let sides = [placement.side, Side::Below, Side::Above, Side::Right, Side::Left]
+            .map(|side| Placement { side, ..placement });
+        layout.placements[own] = sides.into_iter().min_by_key(hidden).unwrap_or(placement);
+        labels[own] = layout.placements[own].label(node).grown(2.0);
     }
 }

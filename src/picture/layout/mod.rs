@@ -13,7 +13,7 @@ use super::diagram::Diagram;
 use crate::net::geometry::{Geometry, Point};
 use order::Layers;
 pub(super) use placement::{
-    CAPTION_SIZE, Frame, LINE, Layout, NAME_SIZE, RADIUS, Side, Spot, distance,
+    CAPTION_SIZE, Frame, LINE, Layout, NAME_SIZE, Placement, RADIUS, Side, distance,
 };
 
 /// A picture is turned so that it needs to shrink least for a screen of this size.
@@ -28,7 +28,7 @@ impl Layout {
         for bundle in
             Vec::from_iter(straight).chunk_by(|a, b| ends(a) == ends(b)).filter(|x| x.len() > 1)
         {
-            let [a, b] = ends(&bundle[0]).map(|node| self.spots[node as usize].centre);
+            let [a, b] = ends(&bundle[0]).map(|node| self.placements[node as usize].centre);
             let length = distance(a, b).max(1e-9);
             for (at, &arc) in bundle.iter().enumerate() {
                 let aside = 20.0 * (at as f64 - (bundle.len() - 1) as f64 / 2.0) / length;
@@ -43,7 +43,11 @@ impl Layout {
 
     /// How much it must shrink to fit the screen.
     fn excess(&self, diagram: &Diagram) -> f64 {
-        let labels = self.spots.iter().zip(&diagram.nodes).map(|(spot, node)| spot.label(node));
+        let labels = self
+            .placements
+            .iter()
+            .zip(&diagram.nodes)
+            .map(|(placement, node)| placement.label(node));
         let size = labels.reduce(Frame::and).map_or([0.0; 2], Frame::size);
         (size[0] / SCREEN[0]).max(size[1] / SCREEN[1]).max(1.0)
     }

@@ -53,7 +53,7 @@ pub(crate) enum Side {
 }
 
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct Spot {
+pub(crate) struct Placement {
     pub centre: Point,
     /// Whether a transition's bar stands rather than lies.
     pub upright: bool,
@@ -61,7 +61,7 @@ pub(crate) struct Spot {
     pub side: Side,
 }
 
-impl Spot {
+impl Placement {
     pub fn half_size(&self, node: &Node) -> Point {
         let thickness = match node.shape {
             Shape::Place => RADIUS,
@@ -93,7 +93,7 @@ impl Spot {
 
 pub(crate) struct Layout {
     /// For each node.
-    pub spots: Vec<Spot>,
+    pub placements: Vec<Placement>,
     /// For each arc, in its direction.
     pub bends: Vec<Vec<Point>>,
 }

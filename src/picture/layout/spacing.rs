@@ -1,7 +1,7 @@
 //! Coordinates for layers in order: arcs as straight as the room for nodes and labels allows.
 
 use super::order::Layers;
-use super::placement::{CAPTION_SIZE, Frame, Layout, RADIUS, Side, Spot};
+use super::placement::{CAPTION_SIZE, Frame, Layout, Placement, RADIUS, Side};
 use crate::picture::caption::width;
 use crate::picture::diagram::Diagram;
 
@@ -96,7 +96,7 @@ fn straighten(layers: &Layers, at: &mut [f64], room: impl Fn(u32) -> (f64, f64))
 /// The layers run from left to right if `is_across`, and else downwards.
 pub(super) fn lay_out(diagram: &Diagram, layers: &Layers, is_across: bool) -> Layout {
     let (along, side) = if is_across { (0, Side::Below) } else { (1, Side::Right) };
-    let origin = Spot { centre: [0.0; 2], upright: is_across, side };
+    let origin = Placement { centre: [0.0; 2], upright: is_across, side };
     let rooms = Vec::from_iter(diagram.nodes.iter().map(|x| origin.body(x).and(origin.label(x))));
     let room = |vertex: u32| {
         rooms.get(vertex as usize).copied().unwrap_or(Frame::around([0.0; 2], [1.0; 2]))
@@ -133,13 +133,14 @@ pub(super) fn lay_out(diagram: &Diagram, layers: &Layers, is_across: bool) -> La
         let (x, y) = (middle + depth * half, within[vertex as usize]);
         if is_across { [x, y] } else { [y, x] }
     };
-    let spots = (0..nodes).map(|node| Spot { centre: point(node, 0.0), ..origin }).collect();
+    let placements =
+        (0..nodes).map(|node| Placement { centre: point(node, 0.0), ..origin }).collect();
     let bends = diagram.arcs.iter().zip(&layers.ways).map(|(arc, way)| {
         let [from, to] = <[u32; 2]>::from(arc.ends()).map(|node| layers.layer[node as usize]);
         let depths = if from < to { [-0.6, 0.6] } else { [0.6, -0.6] };
         way.clone().flat_map(|vertex| depths.map(|depth| point(vertex, depth))).collect()
     });
-    Layout { spots, bends: bends.collect() }
+    Layout { placements, bends: bends.collect() }
 }
 
 #[cfg(test)]

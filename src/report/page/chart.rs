@@ -21,8 +21,9 @@ pub(super) const COLOURS: [[u8; 3]; 8] = [
 /// A curve with more points is thinned out.
 const MOST_POINTS: usize = 400;
 
-type Chart<'a, 'b> = ChartContext<'a, SVGBackend<'b>, Cartesian2d<RangedCoordf64, RangedCoordf64>>;
-type Drawn = Result<(), DrawingAreaErrorKind<std::io::Error>>;
+pub(crate) type Chart<'a, 'b> =
+    ChartContext<'a, SVGBackend<'b>, Cartesian2d<RangedCoordf64, RangedCoordf64>>;
+pub(crate) type Drawn = Result<(), DrawingAreaErrorKind<std::io::Error>>;
 
 /// An estimate at some `x`.
 #[derive(Debug, Clone, Copy)]
@@ -61,7 +62,8 @@ struct Axis {
     base: Option<f64>,
     unit: f64,
     is_whole: bool,
-    range: (f64, f64),
+    low: f64,
+    high: f64,
 }
 
 impl Axis {
@@ -71,12 +73,12 @@ impl Axis {
         let unit =
             if size > 1e-300 { 10f64.powi(size.log10().floor().min(307.0) as i32) } else { 1.0 };
         let is_whole = size > 0.0 && values.clone().all(|x| x.fract() == 0.0);
-        let axis = Self { base, is_whole, unit, range: (0.0, 0.0) };
+        let axis = Self { base, is_whole, unit, low: 0.0, high: 0.0 };
         let (low, high) =
             values.map(|x| axis.at(x)).fold((f64::MAX, f64::MIN), |x, y| (x.0.min(y), x.1.max(y)));
         let (low, high) = if low <= high { (low, high) } else { (0.0, 0.0) };
         let margin = if high - low > 1e-9 { margin * (high - low) } else { 0.5 };
-        Self { range: (low - margin, high + margin), ..axis }
+        Self { low: low - margin, high: high + margin, ..axis }
     }
 
     fn at(self, value: f64) -> f64 {
@@ -100,7 +102,7 @@ impl Axis {
     }
 
     fn ticks(self) -> usize {
-        if self.base.is_some() { ((self.range.1 - self.range.0) as usize + 2).min(10) } else { 8 }
+        if self.base.is_some() { ((self.high - self.low) as usize + 2).min(10) } else { 8 }
     }
 }
 
@@ -117,7 +119,7 @@ fn draw(
             .margin_right(24)
             .x_label_area_size(42)
             .y_label_area_size(if names[1].is_empty() { 58 } else { 70 })
-            .build_cartesian_2d(x.range.0..x.range.1, y.range.0..y.range.1)?;
+            .build_cartesian_2d(x.low..x.high, y.low..y.high)?;
         chart
             .configure_mesh()
             .x_labels(x.ticks())
@@ -186,7 +188,7 @@ pub(super) fn histogram(names: [&str; 2], bins: &[Bin], [r, g, b]: [u8; 3]) -> (
         .partition(|bin| (0.0..=(1.5 * usual).min(f64::MAX)).contains(&(bin.high - bin.low)));
     let x = Axis::new(shown.iter().flat_map(|bin| [bin.low, bin.high]), None, 0.025);
     let mut y = Axis::new(shown.iter().map(|bin| bin.count as f64).chain([0.0]), None, 0.06);
-    y.range.0 = 0.0;
+    y.low = 0.0;
     let svg = draw(names, [x, y], |chart| {
         let bar = |bin: &&Bin| {
             let corners = [(x.at(bin.low), 0.0), (x.at(bin.high), y.at(bin.count as f64))];

@@ -1,6 +1,6 @@
 //! Results as one HTML page that needs no script and no network.
 
-mod chart;
+pub(super) mod chart;
 mod html;
 mod net;
 mod run;

@@ -4,7 +4,7 @@ use super::solution::Absorption;
 use super::sums::Sums;
 use crate::api::Control;
 use crate::markov::Abort;
-use crate::markov::chain::{Classes, Effort};
+use crate::markov::chain::{Classes, SolverStatus};
 use crate::markov::space::{Limit, Space};
 use crate::markov::transient::transient;
 use crate::net::Net;
@@ -35,7 +35,7 @@ impl<'a> SolvedChain<'a> {
     pub(super) fn of(
         problem: Problem<'a>,
         target: Option<&'a MarkingExpr>,
-        effort: &mut Effort<'_>,
+        effort: &mut SolverStatus<'_>,
     ) -> Result<Self, Abort> {
         let space = Space::of(&problem.net.model, target, problem.limit, &problem.control.stop)?;
         tracing::debug!(states = space.chain.len(), edges = space.edges, "built the chain");
@@ -53,7 +53,7 @@ impl<'a> SolvedChain<'a> {
     pub(super) fn absorption(
         &self,
         dead: &[u32],
-        effort: &mut Effort<'_>,
+        effort: &mut SolverStatus<'_>,
     ) -> Result<Absorption, Abort> {
         let sum =
             |values: &[f64]| dead.iter().fold(0.0, |sum, &state| sum + values[state as usize]);
@@ -76,7 +76,7 @@ impl<'a> SolvedChain<'a> {
 
     /// The totals up to `until`, or up to the entry into a closed class.
     pub(super) fn transient_sums<'p>(&mut self, mut sums: Sums<'p>) -> Result<Sums<'p>, Abort> {
-        self.space.initial.1.iter().for_each(|&(total, amount)| sums.add(total, amount));
+        self.space.initial_flows.iter().for_each(|&(total, amount)| sums.add(total, amount));
         match self.until {
             Some(_) => (0..self.mass.len())
                 .try_for_each(|x| sums.add_state(&mut self.space, x, self.times[x], self.mass[x])),

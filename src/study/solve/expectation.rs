@@ -6,7 +6,7 @@ use super::chain::{Problem, SolvedChain, finite};
 use super::solution::{Absorption, PlaceMeans, Solution, TransitionMeans};
 use super::sums::Sums;
 use crate::markov::Abort;
-use crate::markov::chain::Effort;
+use crate::markov::chain::SolverStatus;
 use crate::markov::rule::reader;
 use crate::net::expr::{Expr, holds};
 use crate::net::measure::Measure;
@@ -47,7 +47,7 @@ fn passage(
     problem: Problem<'_>,
     probes: &Probes,
     probe: &Probe,
-    effort: &mut Effort<'_>,
+    effort: &mut SolverStatus<'_>,
 ) -> Result<Passage, Abort> {
     let (Probe::First(watch) | Probe::Ever(watch)) = *probe else {
         return Ok(Passage { value: f64::NAN, is_censored: false });
@@ -72,7 +72,7 @@ fn expectations<'p>(
     chain: &mut SolvedChain<'_>,
     empty: Sums<'p>,
     passages: &[Passage],
-    effort: &mut Effort<'_>,
+    effort: &mut SolverStatus<'_>,
 ) -> Result<(Sums<'p>, Vec<f64>), Abort> {
     let (probes, until) = (empty.probes, chain.until);
     let has_counts = probes.probes.iter().any(|probe| matches!(probe, Probe::Sum(_)));
@@ -144,7 +144,7 @@ fn why_undefined(
 
 pub(super) fn solve(problem: Problem<'_>, measures: &[Measure]) -> Result<Solution, Abort> {
     let (model, until) = (&problem.net.model, problem.until);
-    let (probes, effort) = (Probes::of(measures), &mut Effort::new(&problem.control.stop));
+    let (probes, effort) = (Probes::of(measures), &mut SolverStatus::new(&problem.control.stop));
     let passages = probes.probes.iter().map(|probe| passage(problem, &probes, probe, effort));
     let passages = passages.collect::<Result<Vec<_>, _>>()?;
     let mut chain = SolvedChain::of(problem, None, effort)?;
@@ -163,7 +163,7 @@ pub(super) fn solve(problem: Problem<'_>, measures: &[Measure]) -> Result<Soluti
     let measures = named.collect();
     let converged = effort.residual < CONVERGED;
     if !converged {
-        notes.push("the iteration has not converged, so the figures may be far off".into());
+        notes.push("the iteration has not converged, so the results may be far off".into());
     }
     let average = |total: Total| finite(sums.total(total) / until.unwrap_or(1.0));
     let place = |place: u32| {
@@ -172,7 +172,7 @@ pub(super) fn solve(problem: Problem<'_>, measures: &[Measure]) -> Result<Soluti
             mean: average(Total::Area(place)).unwrap_or(final_tokens),
             final_tokens,
             wait: finite(sums.wait(place)).filter(|_| until.is_none()),
-            max: chain.space.most_tokens.0[place as usize],
+            max: chain.space.most_tokens[place as usize],
         }
     };
     let transition = |t: u32| TransitionMeans {
@@ -184,7 +184,7 @@ pub(super) fn solve(problem: Problem<'_>, measures: &[Measure]) -> Result<Soluti
         states: chain.mass.len() as u64,
         edges: chain.space.edges,
         closed_classes: chain.classes.closed().count() as u64,
-        max_tokens: chain.space.most_tokens.1,
+        max_tokens: chain.space.most_tokens_in_all,
         death,
         residual: effort.residual,
         converged,

@@ -56,7 +56,7 @@ pub enum SolveError {
     #[error("the chain is too large to solve: {0}")]
     TooLarge(String),
     /// The net has no bound. It can still be simulated.
-    #[error("the states never end: {0}")]
+    #[error("the net has infinitely many states: {0}")]
     Unbounded(String),
     /// The net can do something that would end a simulation too.
     #[error("{0}")]

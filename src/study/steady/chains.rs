@@ -20,7 +20,7 @@ use crate::kernel::fault::Fault;
 use crate::kernel::firing::MIN_TICKS;
 use crate::plan::clock::LongTick;
 use crate::plan::probe::{Probe, Total};
-use crate::study::outcome::Setback;
+use crate::study::outcome::AttemptError;
 
 /// A clock that has run out is replaced by one that reaches this many times as far.
 const STRETCHING: f64 = 1e4;
@@ -131,7 +131,7 @@ fn step(
 
 impl<'a> Chains<'a> {
     /// The chains at time 0, or why they have already ended.
-    pub fn new(launcher: &'a Launcher<'a>) -> Result<(Self, Option<Stopped>), Setback> {
+    pub fn new(launcher: &'a Launcher<'a>) -> Result<(Self, Option<Stopped>), AttemptError> {
         let (job, plan) = (launcher.job, &launcher.plan);
         let width = 2 * plan.probes.probes.len();
         let mut chains = Self {
@@ -158,7 +158,7 @@ impl<'a> Chains<'a> {
 
     /// Doubles the slice until it holds a few firings, and in a large net enough that reading the
     /// accounts costs little.
-    fn choose_slice(&mut self) -> Result<Option<Stopped>, Setback> {
+    fn choose_slice(&mut self) -> Result<Option<Stopped>, AttemptError> {
         let (launcher, mut before) = (self.launcher, None);
         let enough = 16.max(launcher.plan.model.transitions.len() as u64 / 4);
         let enough = if launcher.job.chains > 1 { 4 * enough } else { enough };
@@ -195,7 +195,7 @@ impl<'a> Chains<'a> {
     }
 
     /// Asks for a coarser clock. The default stopper takes none that would distort a delay.
-    fn run_out_of_ticks(&mut self) -> Result<Stopped, Setback> {
+    fn run_out_of_ticks(&mut self) -> Result<Stopped, AttemptError> {
         let (plan, job) = (&self.launcher.plan, self.launcher.job);
         let spare = plan.shortest * plan.clock.scale() / MIN_TICKS;
         // The scale goes in powers of ten, so half of one is enough to move it.
@@ -206,10 +206,10 @@ impl<'a> Chains<'a> {
             _ => Some(STRETCHING),
         };
         if factor.is_none() && job.allows_long_clock() && !plan.clock.is_long() {
-            return Err(Setback::NeedsLongClock);
+            return Err(AttemptError::NeedsLongClock);
         }
         match factor.map(|factor| factor * plan.clock.time(plan.clock.last_tick())) {
-            Some(latest @ ..1e300) => Err(Setback::OutOfTicks(latest)),
+            Some(latest @ ..1e300) => Err(AttemptError::OutOfTicks(latest)),
             _ => {
                 self.is_out_of_ticks = true;
                 Ok(Stopped::Budget)
@@ -259,7 +259,7 @@ impl<'a> Chains<'a> {
     }
 
     /// Goes on until there are so many slices, and says why the chains have ended if they have.
-    pub fn advance_to(&mut self, slices: usize) -> Result<Option<Stopped>, Setback> {
+    pub fn advance_to(&mut self, slices: usize) -> Result<Option<Stopped>, AttemptError> {
         let longest = if self.count() > 1 { LONGEST_STEP } else { usize::MAX };
         let mut left = slices - self.slices();
         while left > 0 {
@@ -273,7 +273,7 @@ impl<'a> Chains<'a> {
     }
 
     /// The slices may be joined at the last of these, and no sooner.
-    fn advance_by(&mut self, slices: usize) -> Result<Option<Stopped>, Setback> {
+    fn advance_by(&mut self, slices: usize) -> Result<Option<Stopped>, AttemptError> {
         let numbers = self.slices() + 1..=self.slices() + slices;
         let ends =
             Vec::from_iter(numbers.map(|number| self.slice.saturating_mul(number as LongTick)));

@@ -27,15 +27,22 @@ const ROOM_FOR_SKEW: f64 = 2.0;
 /// A look that is sooner than usual comes at a multiple of this many slices.
 const GRID: usize = 50;
 
+struct ChangingPlace {
+    place: u32,
+    /// Whether its tokens fall.
+    drains: bool,
+}
+
 pub(super) struct ChainsRule<'a> {
     unseen: UnseenEffects<'a>,
     /// For each measure, how far it swung to both sides of 0 at the first look.
     swings: Vec<Option<f64>>,
     /// It is needed only at the end.
     behind_slow: OnceCell<Nodes>,
-    /// The tokens of each one-way place at the last look, and those places that had changed then.
+    /// The tokens at the last look in each place whose tokens only rise or only fall.
     one_way: Vec<f64>,
-    changing: Vec<(u32, bool)>,
+    /// Those of these places that had changed then.
+    changing: Vec<ChangingPlace>,
     /// The looks at which all tests were passed.
     passes: u32,
 }
@@ -157,7 +164,7 @@ impl<'a> ChainsRule<'a> {
                 );
             }
             let before = std::mem::replace(&mut self.one_way[number], tokens);
-            self.changing.extend((tokens != before).then_some((place, drains)));
+            self.changing.extend((tokens != before).then_some(ChangingPlace { place, drains }));
         }
     }
 
@@ -219,7 +226,7 @@ impl StoppingRule for ChainsRule<'_> {
         is_settled &= chains.count() > 1 || job.measures_all || self.passes >= PASSES_OF_ONE_CHAIN;
         self.follow_one_way_places(state);
         // A stock must run out. A counter may grow for good, and no longer matter.
-        let is_draining = self.changing.iter().any(|&(_, drains)| drains);
+        let is_draining = self.changing.iter().any(|x| x.drains);
         is_settled &=
             !is_draining && (self.changing.is_empty() || firings >= LEAST_FIRINGS_WITH_FEEDBACK);
         let slow = self.unseen.slow(chains);
@@ -311,9 +318,9 @@ impl StoppingRule for ChainsRule<'_> {
             ),
         );
         notes.extend(slowness_note(plan, self.unseen.slow(chains).into_iter().map(|x| x.0)));
-        let changing = self.changing.iter().map(|&(place, _)| plan.model.place_names.get(place));
+        let changing = self.changing.iter().map(|x| plan.model.place_names.get(x.place));
         notes.extend((!self.changing.is_empty()).then(|| {
-            format!("the tokens in {} go only one way and are still changing, so the net may behave otherwise later", listing(changing))
+            format!("the tokens in {} only rise or only fall, and are still changing, so the net may behave otherwise later", listing(changing))
         }));
         notes.extend(self.seldom(state).map(|(t, _)| {
             let firings = chains.firings_of(t);

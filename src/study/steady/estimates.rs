@@ -21,14 +21,13 @@ use crate::plan::probe::{Probe, Total};
 use crate::study::clock::clock_remedy;
 use crate::study::outcome::Outcome;
 
-const EARLY_LUCK: &str =
-    "the long run depends on early luck, so use replications up to a time, or `solve`";
+const EARLY_LUCK: &str = "the long run depends on a random event at the start, so use replications up to a time, or `solve`";
 
 pub(super) fn slowness_note(plan: &Plan, slow: impl Iterator<Item = u32>) -> Option<String> {
     let names = Vec::from_iter(slow.map(|t| plan.model.transition_names.get(t)));
     (!names.is_empty()).then(|| {
         let names = listing(names);
-        format!("the run is short beside the delay of {names}, whose effect the estimates may miss")
+        format!("the run is short compared with the delay of {names}, whose effect the estimates may miss")
     })
 }
 
@@ -94,7 +93,7 @@ impl SteadyState<'_> {
                 }
             }
             if job.measures_all && job.measures.len() > 2 {
-                notes.push("no measure was named, so all nodes are measured, and the small figures to less relative precision; name those that matter".into());
+                notes.push("no measure was named, so all nodes are measured, and small values get less relative precision; name those that matter".into());
             }
             warm_up = Some(plan.clock.time(chains.slice * first as LongTick));
             notes.extend(
@@ -228,13 +227,11 @@ impl SteadyState<'_> {
                 let (least, most) =
                     (values().fold(f64::MAX, f64::min), values().fold(f64::MIN, f64::max));
                 format!(
-                    "the chains disagree on `{name}`, from {least:.3e} to {most:.3e}; either the net changes its ways too seldom for this run, or {EARLY_LUCK}"
+                    "the chains disagree on `{name}`, from {least:.3e} to {most:.3e}; either the net switches between behaviours too rarely for this run, or {EARLY_LUCK}"
                 )
             }
             Convergence::Skewed => {
-                format!(
-                    "`{name}` rests on a few rare excursions, so its interval may be too narrow"
-                )
+                format!("`{name}` depends on a few rare events, so its interval may be too narrow")
             }
             Convergence::HeavyTailed => {
                 format!(

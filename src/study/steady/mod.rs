@@ -13,7 +13,7 @@ mod steady_state;
 mod stopping_rule;
 mod unseen;
 
-use super::outcome::{Outcome, Setback};
+use super::outcome::{AttemptError, Outcome};
 use crate::api::option_error::option_error;
 use crate::api::results::MOST_MEASURES;
 use crate::api::{Estimate, OptionError, OptionName, Stopped, Stopper};
@@ -39,13 +39,13 @@ pub(super) fn check_size(job: &Job<'_>, plan: &Plan) -> Result<(), OptionError> 
     match plan.probes.probes.len() {
         ..=MAX_PROBES => Ok(()),
         probes => Err(option_error!(OptionName::Steady => format!(
-            "a steady-state run can follow {MAX_PROBES} separate figures, and these {} measures have {probes}",
+            "a steady-state run can follow {MAX_PROBES} separate values, and these {} measures have {probes}",
             job.measures.len()
         ))),
     }
 }
 
-pub(super) fn run(launcher: &Launcher<'_>) -> Result<Outcome, Setback> {
+pub(super) fn run(launcher: &Launcher<'_>) -> Result<Outcome, AttemptError> {
     let (job, plan) = (launcher.job, &*launcher.plan);
     let (options, (chains, mut stopped)) = (job.options, Chains::new(launcher)?);
     let precision = options.precision.unwrap_or(DEFAULT_PRECISION);

@@ -31,11 +31,11 @@ fn own_warm_up(state: &SteadyState<'_>, measure: usize) -> usize {
 }
 
 /// Transitions that have started but are too slow to have shown their effect, each with the
-/// length of the run in its usual delays.
+/// length of the run in its typical delays.
 fn slow_transitions(state: &SteadyState<'_>) -> impl Iterator<Item = (u32, f64)> {
     let (model, time) = (&state.plan.model, state.chains.time());
     let started = model.transition_numbers().filter(|&t| state.chains.has_run(t));
-    let cycles = move |t: u32| Some((t, time / model.timing(t).fixed()?.usual()?.1));
+    let cycles = move |t: u32| Some((t, time / model.timing(t).fixed()?.typical()?.1));
     started.filter_map(cycles).filter(|&(_, cycles)| cycles < CYCLES_OF_ONE_CHAIN)
 }
 

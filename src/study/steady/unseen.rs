@@ -20,14 +20,14 @@ const SHORTEST_JAM: u64 = 8;
 /// In a larger net no bounds are sought, and the tails are sampled and share their draws.
 const MOST_NODES: usize = 1500;
 const MOST_TAILS: usize = 64;
-/// A chain lasts at least this many usual delays of each transition that has started.
+/// A chain lasts at least this many typical delays of each transition that has started.
 pub(super) const CYCLES_OF_ONE_CHAIN: f64 = 50.0;
 const CYCLES_OF_SEVERAL_CHAINS: f64 = 20.0;
 /// A transition with fewer firings than this has been seen too seldom.
 const FEW_FIRINGS: f64 = 30.0;
 
 /// The transitions that have one heavy-tailed delay.
-struct Heavy {
+struct HeavyTailed {
     tail: Tail,
     transitions: Vec<u32>,
     /// Whether tokens may have to wait for one of them.
@@ -43,7 +43,7 @@ pub(super) struct Allowance {
 
 pub(super) struct UnseenEffects<'a> {
     plan: &'a Plan,
-    heavy: Vec<Heavy>,
+    heavy: Vec<HeavyTailed>,
     /// In a large net the draws of all heavy-tailed delays count together: each this many times.
     pooling: f64,
     /// For each measure, whether one of those can affect it, ...
@@ -83,7 +83,7 @@ fn feeds_back(model: &Model, bounds: &[u64], t: u32) -> bool {
         let marking = |&other: &u32| {
             if other == place { tokens } else { model.tokens[other as usize].max(1) as f64 }
         };
-        Some(model.timing(t).given(&marking).ok()?.usual()?.1)
+        Some(model.timing(t).given(&marking).ok()?.typical()?.1)
     };
     places_read(model.timing(t).arguments())
         .into_iter()
@@ -117,7 +117,7 @@ impl<'a> UnseenEffects<'a> {
         let initial = |&place: &u32| model.tokens[place as usize] as f64;
         let heavy = users.into_iter().step_by(stride.max(1)).filter_map(|transitions| {
             let tail = Tail::if_heavy(&model.timing(transitions[0]).given(&initial).ok()?)?;
-            Some(Heavy { is_server: transitions.iter().any(is_server), tail, transitions })
+            Some(HeavyTailed { is_server: transitions.iter().any(is_server), tail, transitions })
         });
         let heavy = Vec::from_iter(heavy);
         let exposed =
@@ -142,7 +142,7 @@ impl<'a> UnseenEffects<'a> {
 
     /// The largest allowance for the unseen tail of a delay, if the chains were `longer` times as long.
     pub fn tail(&self, chains: &Chains<'_>, measure: usize, longer: f64) -> Option<Allowance> {
-        let allowance = |heavy: &Heavy| {
+        let allowance = |heavy: &HeavyTailed| {
             let power = if heavy.is_server && self.is_queue[measure] { 2 } else { 1 };
             let draws: f64 = heavy.transitions.iter().map(|&t| chains.firings_of(t)).sum();
             let share = ERROR_PER_SHARE * heavy.tail.unseen(power, draws * longer * self.pooling);
@@ -153,16 +153,16 @@ impl<'a> UnseenEffects<'a> {
         all.max_by(|a, b| a.share.total_cmp(&b.share))
     }
 
-    fn usual_delays(&self) -> impl Iterator<Item = (u32, f64)> + Clone {
+    fn typical_delays(&self) -> impl Iterator<Item = (u32, f64)> + Clone {
         let plan = self.plan;
         let relevant =
             plan.model.transition_numbers().filter(|&t| self.relevant.transitions[t as usize]);
-        relevant.map(move |t| (t, plan.usual_length(t))).filter(|&(_, length)| length > 0.0)
+        relevant.map(move |t| (t, plan.typical_length(t))).filter(|&(_, length)| length > 0.0)
     }
 
-    /// The longest usual delay of a transition at work that can affect a target.
+    /// The longest typical delay of a transition at work that can affect a target.
     pub fn longest_delay(&self, chains: &Chains<'_>) -> f64 {
-        self.usual_delays().filter(|x| chains.has_run(x.0)).map(|x| x.1).fold(0.0, f64::max)
+        self.typical_delays().filter(|x| chains.has_run(x.0)).map(|x| x.1).fold(0.0, f64::max)
     }
 
     /// For a transition at work that is too slow to have shown its effect, how many times as long
@@ -173,13 +173,13 @@ impl<'a> UnseenEffects<'a> {
         // Of a delay that reads the marking only the first is known, and its firings tell more.
         let is_open = self.plan.model.timing(t).fixed().is_some()
             || chains.firings_of(t) < cycles * chains.count() as f64;
-        Some(cycles * self.plan.usual_length(t) / chains.time())
+        Some(cycles * self.plan.typical_length(t) / chains.time())
             .filter(|&x| x > 1.0 && is_open && chains.has_run(t))
     }
 
     /// The slow transitions that can affect a target, each with its lengthening.
     pub fn slow(&self, chains: &Chains<'_>) -> Vec<(u32, f64)> {
-        self.usual_delays().filter_map(|(t, _)| Some((t, self.lengthening(chains, t)?))).collect()
+        self.typical_delays().filter_map(|(t, _)| Some((t, self.lengthening(chains, t)?))).collect()
     }
 
     /// The places that can affect a target and whose tokens go only one way, each with whether that is
@@ -207,7 +207,7 @@ impl<'a> UnseenEffects<'a> {
     pub fn seldom(&self, chains: &Chains<'_>) -> Option<Allowance> {
         let power = if self.is_queue.contains(&true) { 2 } else { 1 };
         let firings = |&(t, _): &(u32, f64)| chains.firings_of(t);
-        let busiest = self.usual_delays().max_by(|a, b| firings(a).total_cmp(&firings(b)))?;
+        let busiest = self.typical_delays().max_by(|a, b| firings(a).total_cmp(&firings(b)))?;
         let at_work = |t: u32| -> f64 {
             chains.states.iter().map(|x| x.sample.transitions[t as usize].busy).sum()
         };
@@ -230,7 +230,7 @@ impl<'a> UnseenEffects<'a> {
             share: 3.0 * powi(length / busiest.1, power) / firings(&busiest),
             transition,
         };
-        let all = self.usual_delays().filter(is_seldom).map(allowance);
+        let all = self.typical_delays().filter(is_seldom).map(allowance);
         all.max_by(|a, b| a.share.total_cmp(&b.share))
     }
 }

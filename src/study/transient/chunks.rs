@@ -14,7 +14,7 @@ use crate::estimate::sample::Sample;
 use crate::execution::job::Job;
 use crate::execution::task_queue::TaskSource;
 use crate::plan::Plan;
-use crate::study::outcome::Setback;
+use crate::study::outcome::AttemptError;
 
 /// A variance from fewer replications is too often small by luck.
 const MIN_REPLICATIONS: u64 = 100;
@@ -30,7 +30,7 @@ pub(super) struct Chunk {
     pub stopped: Option<Stopped>,
 }
 
-pub(super) type ChunkResult = Result<Chunk, Setback>;
+pub(super) type ChunkResult = Result<Chunk, AttemptError>;
 
 pub(super) struct Chunks<'a> {
     job: &'a Job<'a>,
@@ -45,7 +45,7 @@ pub(super) struct Chunks<'a> {
     /// The first measures at growing numbers of replications, if the results are to be illustrated.
     pub history: Vec<(f64, Vec<Estimate>)>,
     pub sample: Sample,
-    pub end: Option<Result<Stopped, Setback>>,
+    pub end: Option<Result<Stopped, AttemptError>>,
 }
 
 impl<'a> Chunks<'a> {

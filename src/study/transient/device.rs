@@ -14,7 +14,7 @@ use crate::execution::job::Job;
 use crate::execution::task_queue::TaskSource;
 use crate::plan::Plan;
 use crate::plan::clock::short;
-use crate::study::outcome::{Outcome, Setback};
+use crate::study::outcome::{AttemptError, Outcome};
 
 /// Batches double from this size, so that a precision or a budget is met without much waste.
 const FIRST_BATCH: u64 = 1024;
@@ -37,11 +37,11 @@ fn summary(slabs: &[Column]) -> Summary {
     all
 }
 
-pub(super) fn run(job: &Job<'_>, plan: &Arc<Plan>, until: f64) -> Result<Outcome, Setback> {
+pub(super) fn run(job: &Job<'_>, plan: &Arc<Plan>, until: f64) -> Result<Outcome, AttemptError> {
     let stops =
         Vec::from_iter(job.grid.iter().chain([&until]).map(|&time| ReadingTime::new(plan, time)));
     if stops.iter().any(|stop| stop.tick == plan.clock.last_tick()) {
-        return Err(Setback::OutOfTicks(until));
+        return Err(AttemptError::OutOfTicks(until));
     }
     let mut device = Replications::new(plan, job.options.seed, job.most_replications())?;
     let mut chunks = Chunks::new(job, plan, 1);
@@ -74,7 +74,7 @@ fn simulate(
     device: &mut Replications,
     batch: Range<u64>,
     stops: &[ReadingTime],
-) -> Result<Option<Chunk>, Setback> {
+) -> Result<Option<Chunk>, AttemptError> {
     let (mut sample, count) = (Sample::new(job.request(), plan), batch.end - batch.start);
     device.start(batch);
     for (number, stop) in stops.iter().enumerate() {

@@ -8,7 +8,7 @@ use crate::plan::Plan;
 use crate::plan::clock::LongTick;
 use crate::plan::probe::Probe;
 use crate::plan::stream::Streams;
-use crate::study::outcome::Setback;
+use crate::study::outcome::AttemptError;
 
 /// A clock that has run out is replaced by one that reaches about ten times as far.
 const STRETCHING: f64 = 5.0;
@@ -31,7 +31,7 @@ pub(super) fn run_to_end(
     run: &mut Box<dyn Run>,
     streams: Streams,
     mut between: impl FnMut(&dyn Run) -> Option<Stopped>,
-) -> Result<Option<Stopped>, Setback> {
+) -> Result<Option<Stopped>, AttemptError> {
     let plan = &*launcher.plan;
     let (mut step, last_tick) = (plan.clock.long_delay(plan.shortest), plan.clock.last_tick());
     let end = loop {
@@ -49,7 +49,7 @@ pub(super) fn run_to_end(
             (Ok(None), None) if until == last_tick => {
                 let latest = STRETCHING * plan.clock.time(last_tick);
                 return if latest < 1e300 {
-                    Err(Setback::OutOfTicks(latest))
+                    Err(AttemptError::OutOfTicks(latest))
                 } else {
                     Ok(Some(Stopped::Budget))
                 };

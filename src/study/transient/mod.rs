@@ -9,7 +9,7 @@ mod replicator;
 
 use parking_lot::Mutex;
 
-use super::outcome::{Outcome, Setback};
+use super::outcome::{AttemptError, Outcome};
 use crate::api::results::ReportData;
 use crate::engine::{DeviceWork, ProtocolCounts};
 use crate::execution::launcher::Launcher;
@@ -18,7 +18,7 @@ use chunks::Chunks;
 use estimates::estimate;
 use replicator::Replicator;
 
-pub(super) fn run(launcher: &Launcher<'_>, until: f64) -> Result<Outcome, Setback> {
+pub(super) fn run(launcher: &Launcher<'_>, until: f64) -> Result<Outcome, AttemptError> {
     let (job, plan) = (launcher.job, &*launcher.plan);
     #[cfg(feature = "gpu")]
     if job.replicates_on_device() {

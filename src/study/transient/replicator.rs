@@ -16,7 +16,7 @@ use crate::kernel::marking_table::{MarkingTable, TableExit};
 use crate::kernel::replications::{BatchReader, Replications};
 use crate::plan::Plan;
 use crate::plan::clock::short;
-use crate::study::outcome::Setback;
+use crate::study::outcome::AttemptError;
 
 /// Within a chunk, the clock is looked at after this many firings and nodes.
 const WORK_BETWEEN_LOOKS: u64 = 1 << 20;
@@ -162,7 +162,7 @@ impl<'a> Replicator<'a> {
         &mut self,
         mut replications: Range<u64>,
         sample: &mut Sample,
-    ) -> Result<Option<Stopped>, Setback> {
+    ) -> Result<Option<Stopped>, AttemptError> {
         let (launcher, is_over, before) = (self.launcher, self.is_over, sample.replications());
         if self.table.is_some() {
             replications.end = replications.end.min(replications.start + self.backoff.remaining);
@@ -180,7 +180,7 @@ impl<'a> Replicator<'a> {
         &mut self,
         replication: u64,
         sample: &mut Sample,
-    ) -> Result<Option<Stopped>, Setback> {
+    ) -> Result<Option<Stopped>, AttemptError> {
         self.backoff.pass(1);
         let (launcher, until) = (self.launcher, self.stops[self.stops.len() - 1].time);
         let (job, plan) = (launcher.job, &*launcher.plan);
@@ -206,7 +206,11 @@ impl<'a> Replicator<'a> {
             }
             let mut stopped = launcher.advance(run, stop.tick, &mut between)?;
             if stopped.is_none() && stop.tick == plan.clock.last_tick() && run.death().is_none() {
-                return Err(Setback::OutOfTicks(if until.is_finite() { until } else { stop.time }));
+                return Err(AttemptError::OutOfTicks(if until.is_finite() {
+                    until
+                } else {
+                    stop.time
+                }));
             }
             if stopped.is_none() {
                 SampleWriter { plan, stops: &self.stops, sample }.read(number, once(&**run));

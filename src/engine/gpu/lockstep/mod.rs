@@ -303,7 +303,7 @@ impl DeviceRun {
         };
         if status.next == FAR && until / grid > last.into() {
             return Err(format!(
-                "the run has more than {last} multiples of its delays' common measure{BEYOND_LIMITS}"
+                "the run has more than {last} multiples of the time step that all its delays share{BEYOND_LIMITS}"
             ));
         }
         self.reached = if status.next > units { until } else { u64::from(status.now) * grid };

@@ -1,6 +1,6 @@
 // One replication in each invocation. The shader for a net adds the constants in capitals that
 // are not here, and the functions `boot`, `step` and `read_columns`. It also says where the state `s`
-// is, and how to `load` and `store` it. `Job` and `Column` mirror `Control` and `Column` in the Rust module.
+// is, and how to `load` and `store` it. `Control` and `Column` mirror the structs in the Rust module.
 
 const NONE = 0xffffffffu;
 const NEVER = Wide(NONE, NONE);
@@ -17,7 +17,7 @@ const TOO_MANY_TOKENS = 2u;
 const ENDLESS_INSTANT = 3u;
 const BAD_VALUE = 4u;
 
-struct Job {
+struct Control {
     seed: Wide,
     first: Wide,
     until: Wide,
@@ -101,7 +101,7 @@ struct Column {
     at_greatest: u32,
 }
 
-@group(0) @binding(0) var<storage, read_write> job: Job;
+@group(0) @binding(0) var<storage, read_write> control: Control;
 @group(0) @binding(1) var<storage, read_write> stored: array<Stored>;
 // Column by column, a figure of each replication.
 @group(0) @binding(2) var<storage, read_write> values: array<f32>;
@@ -278,51 +278,51 @@ fn first_time(watch: u32) -> Value {
 }
 
 fn put(column: u32, value: Value) {
-    values[column * job.count + invocation] = select(UNDEFINED, value.x, is_finite(value));
+    values[column * control.count + invocation] = select(UNDEFINED, value.x, is_finite(value));
 }
 
 // Drivers cut long loops short, so a dispatch makes a bounded number of steps.
 @compute @workgroup_size(WORKGROUP)
 fn advance(@builtin(global_invocation_id) id: vec3<u32>) {
-    if id.x >= job.count {
+    if id.x >= control.count {
         return;
     }
     invocation = id.x;
-    until = job.until;
-    if job.is_fresh == 1u {
-        s.key = absorb(job.seed, add(job.first, Wide(id.x, 0u)));
+    until = control.until;
+    if control.is_fresh == 1u {
+        s.key = absorb(control.seed, add(control.first, Wide(id.x, 0u)));
         boot();
     } else {
         load();
     }
-    let steps = job.steps;
+    let steps = control.steps;
     for (var turn = 0u; turn < steps && !is_there && fault == 0u; turn++) {
         winner = NONE;
         winning_class = NONE;
         step();
     }
     store();
-    if fault != 0u && atomicMax(&job.fault, fault) < fault {
-        job.fault_time = float(s.now) / TICKS;
+    if fault != 0u && atomicMax(&control.fault, fault) < fault {
+        control.fault_time = float(s.now) / TICKS;
     }
     if !is_there {
-        atomicAdd(&job.unfinished, 1u);
+        atomicAdd(&control.unfinished, 1u);
     }
 }
 
 @compute @workgroup_size(WORKGROUP)
 fn read(@builtin(global_invocation_id) id: vec3<u32>) {
-    if id.x >= job.count {
+    if id.x >= control.count {
         return;
     }
     invocation = id.x;
-    until = job.until;
+    until = control.until;
     load();
     let firings = read_columns();
-    let before = atomicAdd(&job.firings_low, firings.x);
+    let before = atomicAdd(&control.firings_low, firings.x);
     let high = firings.y + u32(before + firings.x < before);
     if high > 0u {
-        atomicAdd(&job.firings_high, high);
+        atomicAdd(&control.firings_high, high);
     }
 }
 
@@ -352,8 +352,8 @@ fn reduce(
     @builtin(num_workgroups) groups: vec3<u32>,
 ) {
     var own = Column(0u, 0.0, 0.0, UNDEFINED, 0u, -UNDEFINED, 0u);
-    for (var at = group.x * SLAB + lane; at < min((group.x + 1u) * SLAB, job.count); at += WORKGROUP) {
-        let value = values[group.y * job.count + at];
+    for (var at = group.x * SLAB + lane; at < min((group.x + 1u) * SLAB, control.count); at += WORKGROUP) {
+        let value = values[group.y * control.count + at];
         if value != UNDEFINED {
             own = join(own, Column(1u, value, 0.0, value, 1u, value, 1u));
         }

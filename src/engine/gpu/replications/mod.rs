@@ -65,7 +65,7 @@ enum Binding {
     Columns,
 }
 
-/// What the host asks for, and what the invocations report. frame.wgsl has it as `Job`.
+/// What the host asks for, and what the invocations report. frame.wgsl mirrors it.
 #[derive(Debug, Clone, Copy, Default, Pod, Zeroable)]
 #[repr(C)]
 struct Control {
@@ -122,7 +122,7 @@ impl LoadedShader {
             .min(wanted.min(MOST_AT_ONCE as u64) as usize);
         let sums = size_of::<Column>() * columns * count.div_ceil(SLAB as usize);
         let buffers = [
-            gpu.storage("job", size_of::<Control>())?,
+            gpu.storage("control", size_of::<Control>())?,
             gpu.storage("states", state_bytes * count)?,
             gpu.storage("figures", 4 * columns * count)?,
             gpu.storage("sums", sums)?,
@@ -291,7 +291,7 @@ impl Replications {
                 transition(node)
             ),
             _ => format!(
-                "transition `{}`: its guard, weight, delay or a count has no proper value; the CPU can tell more",
+                "transition `{}`: its guard, weight, delay or a count has no valid value; a run on the CPU gives the details",
                 transition(node)
             ),
         }

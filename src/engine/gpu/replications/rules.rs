@@ -162,7 +162,7 @@ impl ShaderWriter<'_> {
                 }
             }
             Timing::Fixed(delay) => {
-                format!("let rate = {};", float(1.0 / delay.usual().map_or(1.0, |x| x.1)))
+                format!("let rate = {};", float(1.0 / delay.typical().map_or(1.0, |x| x.1)))
             }
         })
     }

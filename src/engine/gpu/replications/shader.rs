@@ -200,7 +200,9 @@ impl ShaderWriter<'_> {
             };
             let (before, value) = match *probe {
                 Probe::Sum(ref terms) => (sum(terms), "sum".into()),
-                Probe::Rate(ref terms) => (sum(terms), "op_divide(sum, number(job.time))".into()),
+                Probe::Rate(ref terms) => {
+                    (sum(terms), "op_divide(sum, number(control.time))".into())
+                }
                 Probe::Wait(place) => (
                     String::new(),
                     format!("{} + Value(0.0, f32({}.x == 0.0))", wait(place), events(place)),
@@ -232,7 +234,7 @@ impl ShaderWriter<'_> {
         text.extend(
             always.enumerate().map(|(column, value)| format!("put({column}u, {value});\n")),
         );
-        text += "if job.is_last == 0u { return firings; }\n";
+        text += "if control.is_last == 0u { return firings; }\n";
         let (first, nodes) = (columns(plan, false) as u32, plan.model.nodes() as u32);
         let of_place = format!(
             "let level = area(x);\nlet left = number(float(s.accounts[x].events));\n\

@@ -207,6 +207,9 @@ fn unsupported(delay: &Delay) -> &'static str {
         Delay::Beta { .. } => "a `beta` delay",
         Delay::NoisyWeibull { .. } => "a `weibull` delay with `scale_sd`",
         Delay::Histogram(_) => "a `histogram` delay",
-        _ => "a delay that is a `mixture`, `shifted` or `capped`",
+        Delay::Mixture(_) | Delay::Shifted { .. } | Delay::Capped { .. } => {
+            "a delay that is a `mixture`, `shifted` or `capped`"
+        }
+        _ => "a delay of this distribution",
     }
 }

@@ -186,7 +186,7 @@ fn outlet(plan: &Plan, exports: &[Export], far: bool, minima: &mut Minima<'_>) -
     });
     let many = plan.model.firing == Firing::Hold && exports.len() > FEW_EXPORTS;
     let (slow, sources): (Vec<_>, _) = sources
-        .partition(|source| many && source.minimum > plan.usual_delay(source.transition) / 4);
+        .partition(|source| many && source.minimum > plan.typical_delay(source.transition) / 4);
     let minimum = slow.iter().map(|source| source.minimum).min();
     Outlet::new(exports[0].to, sources, minimum, exports.iter().all(|export| export.late), far)
 }

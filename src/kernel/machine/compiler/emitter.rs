@@ -18,7 +18,7 @@ use super::operands::{Index, Operands, Row};
 use super::values::Origin::{Computed, Known};
 use super::values::{Builder, Constant, Origin, Staged};
 use crate::kernel::machine::code::{Code, CompileTask};
-use crate::kernel::machine::{Comparison, ExactFunction, Machine, Odds, Program, Service};
+use crate::kernel::machine::{Comparison, ExactFunction, Likelihood, Machine, Program, Service};
 use crate::kernel::state::layout::{Layout, Operand, VARIANT};
 
 /// The program of another row is called rather than written out if that row is longer than this,
@@ -221,7 +221,7 @@ impl<'a, 'f, P: Program> Emitter<'a, 'f, P> {
     fn fork(
         &self,
         test: Value,
-        odds: Odds,
+        odds: Likelihood,
         kind: Option<Type>,
         ways: [&mut dyn FnMut() -> Option<Value>; 2],
     ) -> Option<Value> {
@@ -232,8 +232,10 @@ impl<'a, 'f, P: Program> Emitter<'a, 'f, P> {
         drop(builder);
         let (was_cold, loaded) = (self.is_cold.get(), self.operands.loaded());
         let was_rare = self.is_rare.get();
-        let blocks =
-            [(yes, odds == Odds::Rare, odds == Odds::Seldom), (no, odds == Odds::Usual, false)];
+        let blocks = [
+            (yes, odds == Likelihood::Rare, odds == Likelihood::Seldom),
+            (no, odds == Likelihood::Usual, false),
+        ];
         for ((block, is_rare, is_seldom), way) in blocks.into_iter().zip(ways) {
             self.enter(block, was_cold || is_rare || is_seldom);
             self.is_rare.set(was_rare || is_rare);
@@ -258,7 +260,7 @@ impl<'a, 'f, P: Program> Emitter<'a, 'f, P> {
     fn branch_to_value<T: Constant>(
         &self,
         test: Staged<'a, 'f, bool>,
-        odds: Odds,
+        odds: Likelihood,
         kind: Type,
         yes: impl FnOnce() -> Staged<'a, 'f, T>,
         no: impl FnOnce() -> Staged<'a, 'f, T>,
@@ -497,7 +499,7 @@ impl<'a, 'f, P: Program> Machine for Emitter<'a, 'f, P> {
         })
     }
 
-    fn branch(&self, test: Self::Bool, odds: Odds, yes: impl FnOnce(), no: impl FnOnce()) {
+    fn branch(&self, test: Self::Bool, odds: Likelihood, yes: impl FnOnce(), no: impl FnOnce()) {
         let test = match test.origin {
             Known(truth) => return if truth { yes() } else { no() },
             Computed(test) => test,
@@ -510,7 +512,7 @@ impl<'a, 'f, P: Program> Machine for Emitter<'a, 'f, P> {
     fn branch_int(
         &self,
         test: Self::Bool,
-        odds: Odds,
+        odds: Likelihood,
         yes: impl FnOnce() -> Self::Int,
         no: impl FnOnce() -> Self::Int,
     ) -> Self::Int {
@@ -520,7 +522,7 @@ impl<'a, 'f, P: Program> Machine for Emitter<'a, 'f, P> {
     fn branch_real(
         &self,
         test: Self::Bool,
-        odds: Odds,
+        odds: Likelihood,
         yes: impl FnOnce() -> Self::Real,
         no: impl FnOnce() -> Self::Real,
     ) -> Self::Real {

@@ -1,7 +1,7 @@
 //! Gives the names in a [`Term`] their meaning, and expands its families.
 
 mod call;
-mod census;
+mod size_estimate;
 
 use std::ops::Range;
 
@@ -99,7 +99,7 @@ pub(crate) struct Scope<'a> {
     /// The calls of definitions, and the sums and their like, that are under way.
     calls: usize,
     aggregates: usize,
-    /// How many values a census may still try.
+    /// How many values a estimate_sum may still try.
     samples: usize,
     /// Reused for the names of family members.
     name: String,

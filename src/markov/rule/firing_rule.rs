@@ -27,7 +27,7 @@ pub(crate) enum Progress {
 }
 
 /// An error names the transition or the place, and the cause.
-pub(crate) trait Rule {
+pub(crate) trait FiringRule {
     fn initial(&self) -> State;
 
     /// Goes on within the instant.

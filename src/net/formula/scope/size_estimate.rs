@@ -12,11 +12,15 @@ const SAMPLES: usize = 8;
 impl Scope<'_> {
     /// About the sum of `weigh` over the members of a family. It errs on the low side: the largest
     /// of a sample is left out, and so is whatever has a fault, which the expansion will report.
-    pub fn census(&mut self, family: &Family, weigh: &mut dyn FnMut(&mut Self) -> f64) -> f64 {
-        self.census_from(family, 0, weigh)
+    pub fn estimate_sum(
+        &mut self,
+        family: &Family,
+        weigh: &mut dyn FnMut(&mut Self) -> f64,
+    ) -> f64 {
+        self.estimate_sum_from(family, 0, weigh)
     }
 
-    fn census_from(
+    fn estimate_sum_from(
         &mut self,
         family: &Family,
         level: usize,
@@ -43,7 +47,7 @@ impl Scope<'_> {
                 };
                 let value = first + (length * (sample as f64 + offset) / count as f64).floor();
                 scope.indices.push((SmallVec::from_slice(name.as_bytes()), value));
-                let weight = scope.census_from(family, level + 1, weigh);
+                let weight = scope.estimate_sum_from(family, level + 1, weigh);
                 scope.indices.pop();
                 weight
             });
@@ -71,6 +75,6 @@ impl Scope<'_> {
     }
 
     pub(super) fn aggregate_size(&mut self, family: &Family, body: &Term) -> f64 {
-        self.census(family, &mut |scope| scope.size(body).max(1.0))
+        self.estimate_sum(family, &mut |scope| scope.size(body).max(1.0))
     }
 }
