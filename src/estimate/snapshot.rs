@@ -169,23 +169,11 @@ impl Snapshot {
         /// Each probe costs an evaluation of them all.
         const MOST_PROBES: usize = 256;
         let formula = &plan.probes.formulas[measure];
-        let largest = |terms: &[(f64, Total)], per_firing: f64| {
-            let step = |&(factor, total): &(f64, Total)| match total {
-                Total::Ends(_) => factor.abs() * per_firing,
-                _ => factor.abs(),
-            };
-            terms.iter().map(step).fold(0.0, f64::max)
-        };
         let mut leaves = Vec::new();
         formula.for_each_leaf(&mut |&probe| leaves.push(probe));
         let value = formula.eval(&|&probe| self.probes[probe]);
         let change = |changed: usize| {
-            let step = match &plan.probes.probes[changed] {
-                Probe::Sum(terms) => largest(terms, 1.0),
-                Probe::Rate(terms) => largest(terms, 1.0 / self.time),
-                Probe::Wait(_) | Probe::First(_) => plan.shortest.min(self.time),
-                Probe::Final(_) | Probe::Ever(_) => 1.0,
-            };
+            let step = plan.probes.probes[changed].smallest_step(self.time, plan.shortest);
             let other = formula
                 .eval(&|&probe| self.probes[probe] + if probe == changed { step } else { 0.0 });
             (other - value).abs()

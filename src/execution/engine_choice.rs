@@ -1,17 +1,18 @@
-//! Which engine a job gets, and how its net is cut for that engine.
+//! Which engine a job gets, and how its net is split for that engine.
 
 use std::sync::Arc;
 
 use super::job::Job;
 use crate::api::option_error::option_error;
 use crate::api::{Engine, OptionError, OptionName};
-use crate::engine::lockstep;
+use crate::engine::{Run, lockstep, sequential};
 use crate::net::Firing;
 use crate::plan::conflict_sets::ConflictSets;
 use crate::plan::partition::{Cut, MIN_GRAIN, Partition};
+use crate::plan::stream::Streams;
 use crate::plan::{Conflict, Plan};
 
-/// A run with this many firings a node pays for cutting the net, however quick its firings are.
+/// A run with this many firings a node pays for splitting the net, however quick its firings are.
 const FIRINGS_PER_NODE: f64 = 20.0;
 /// A net of fewer nodes is too near the cache for blocks to gain on one core.
 pub(crate) const NODES_BEYOND_CACHE: usize = 40_000;
@@ -35,6 +36,16 @@ pub(crate) struct EngineChoice {
     /// Why, if the user has not chosen.
     pub reason: Option<String>,
     pub partition: Option<Arc<Partition>>,
+}
+
+impl EngineChoice {
+    /// A run on an engine that does not split the net into logical processes.
+    pub fn start_whole(&self, plan: Arc<Plan>, streams: Streams) -> Box<dyn Run> {
+        match self.engine {
+            Engine::Lockstep => lockstep::lockstep(plan, self.threads, streams),
+            _ => sequential(&plan, streams),
+        }
+    }
 }
 
 pub(crate) fn seq(reason: impl Into<String>) -> EngineChoice {

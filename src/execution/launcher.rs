@@ -12,9 +12,8 @@ use super::job::Job;
 use super::pace_monitor::PaceMonitor;
 use crate::api::option_error::option_error;
 use crate::api::{Engine, Error, OptionName, Stopped};
-use crate::engine::lockstep::lockstep;
+use crate::engine::Run;
 use crate::engine::parallel::{DistributedRun, ProtocolRun, Settings};
-use crate::engine::{Run, sequential};
 use crate::kernel::fault::Fault;
 use crate::plan::clock::LongTick;
 use crate::plan::stream::Streams;
@@ -126,8 +125,7 @@ impl<'a> Launcher<'a> {
     }
 
     fn start_on(&self, choice: &EngineChoice, replication: u64) -> Box<dyn Run> {
-        let (options, EngineChoice { engine, threads, partition, .. }) =
-            (self.job.options, choice.clone());
+        let (options, EngineChoice { threads, partition, .. }) = (self.job.options, choice.clone());
         let (plan, streams) = (Arc::clone(&self.simple), self.job.streams(replication));
         let (risk, shortcuts, message_work) =
             (options.risk, options.shortcuts, options.message_work);
@@ -140,8 +138,7 @@ impl<'a> Launcher<'a> {
                 let run = ProtocolRun::new(plan, partition, settings, streams, stop, cluster);
                 if self.is_distributed { Box::new(DistributedRun::new(run)) } else { Box::new(run) }
             }
-            _ if engine == Engine::Lockstep => lockstep(plan, threads, streams),
-            _ => sequential(&plan, streams),
+            _ => choice.start_whole(plan, streams),
         }
     }
 

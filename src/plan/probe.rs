@@ -37,6 +37,26 @@ pub(crate) enum Probe {
     Ever(u32),
 }
 
+impl Probe {
+    /// What one more firing or token would add to it in a run of this length. `shortest` is the
+    /// net's shortest typical delay.
+    pub fn smallest_step(&self, time: f64, shortest: f64) -> f64 {
+        let largest = |terms: &[(f64, Total)], per_firing: f64| {
+            let step = |&(factor, total): &(f64, Total)| match total {
+                Total::Ends(_) => factor.abs() * per_firing,
+                _ => factor.abs(),
+            };
+            terms.iter().map(step).fold(0.0, f64::max)
+        };
+        match self {
+            Self::Sum(terms) => largest(terms, 1.0),
+            Self::Rate(terms) => largest(terms, 1.0 / time),
+            Self::Wait(_) | Self::First(_) => shortest.min(time),
+            Self::Final(_) | Self::Ever(_) => 1.0,
+        }
+    }
+}
+
 /// An expression that has to be followed through every change of the marking.
 #[derive(Debug, Clone)]
 pub(crate) struct Watch {
