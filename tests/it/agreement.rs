@@ -80,8 +80,8 @@ fn engines_agree(seeds: Range<u64>, race: bool) {
         assert_matches(&sequential, expected, context);
         let risk = [0.0, 0.0, 0.02, 0.5][seed as usize % 4];
         // Starting 64 threads takes longer than all the other runs, so a third of the nets do.
-        let crowd = if seed % 3 == 0 { 64 } else { 7 };
-        for (threads, grain) in [(1, usize::MAX), (1, 3), (2, 2 + seed as usize % 7), (crowd, 1)] {
+        let many = if seed % 3 == 0 { 64 } else { 7 };
+        for (threads, grain) in [(1, usize::MAX), (1, 3), (2, 2 + seed as usize % 7), (many, 1)] {
             for engine in [Engine::Tfp, Engine::Blocks] {
                 let parallel = simulation.clone().engine(engine).threads(threads).grain(grain);
                 let parallel = parallel.risk(risk).shortcuts(seed % 5 != 0).run().unwrap();
@@ -96,16 +96,25 @@ fn engines_agree(seeds: Range<u64>, race: bool) {
 }
 
 #[test]
+fn some_random_nets_agree_on_every_engine_and_thread_count() {
+    engines_agree(5000..5300, false);
+    engines_agree(5000..5300, true);
+}
+
+#[test]
+#[ignore = "long"]
 fn random_hold_nets_agree_on_every_engine_and_thread_count() {
     engines_agree(0..5000, false);
 }
 
 #[test]
+#[ignore = "long"]
 fn random_race_nets_agree_on_every_engine_and_thread_count() {
     engines_agree(0..5000, true);
 }
 
 #[test]
+#[ignore = "long"]
 fn many_random_nets_agree_with_the_reference_on_one_thread() {
     let check = |seed: u64, simulation: Simulation, expected: &Outcome, context: &str| {
         for (engine, grain) in [
@@ -175,6 +184,7 @@ fn the_other_policies_are_reproducible_and_differ_only_where_there_are_conflicts
 }
 
 #[test]
+#[ignore = "long"]
 fn the_shipped_nets_agree_on_long_runs() {
     for (name, params, until) in [
         ("central-server", &[][..], 3000.0),

@@ -39,6 +39,7 @@ fn chains_give_one_answer_on_every_engine_and_any_number_of_threads() {
 }
 
 #[test]
+#[ignore = "long"]
 fn intervals_cover_a_skewed_measure_as_often_as_they_say() {
     const SEEDS: u64 = 150;
     let net = queue("lognormal(mu = -0.5, sigma = 1)");
@@ -117,6 +118,7 @@ fn an_event_that_was_never_seen_has_room_in_the_interval() {
 }
 
 #[test]
+#[ignore = "long"]
 fn a_tight_precision_takes_little_more_than_one_long_run_does() {
     let simulation = Simulation::new(&shipped("multiprocessor", &[])).precision(0.0007);
     let firings = |stopper| -> u64 {

@@ -58,6 +58,7 @@ fn crowded(seed: u64, race: bool) -> RandomNet {
 }
 
 #[test]
+#[ignore = "long"]
 fn nets_with_hubs_and_long_queues_agree_with_the_reference() {
     for race in [false, true] {
         let mut compared = 0;

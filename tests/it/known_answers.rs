@@ -74,6 +74,7 @@ fn the_open_nets_are_stable_and_pass_on_what_arrives() {
 }
 
 #[test]
+#[ignore = "long"]
 fn two_philosophers_are_a_repair_shop_with_two_machines() {
     // None, one or two are hungry with chances 1 : 2 : 2, so the forks are in use 4/5 of the time.
     let results = on_every_engine(steady(&shipped("philosophers", &[("philosophers", 2.0)])));

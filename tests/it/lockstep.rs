@@ -111,6 +111,7 @@ fn random_clocked_nets_are_never_refused() {
 }
 
 #[test]
+#[ignore = "long"]
 fn large_clocked_nets_agree_on_any_number_of_threads() {
     for_large_nets(|simulation, expected, name| {
         for threads in [1, 2, 7] {

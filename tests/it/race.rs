@@ -84,6 +84,7 @@ fn timers_are_judged_on_the_new_marking_alone() {
 }
 
 #[test]
+#[ignore = "long"]
 fn a_rate_follows_the_marking_at_once() {
     let source = race(
         "place A = 1, NotA

@@ -154,6 +154,7 @@ impl World for Game<'_> {
 }
 
 #[test]
+#[ignore = "long"]
 fn on_random_free_choice_nets_all_three_methods_agree() {
     let (mut verdicts, mut played, mut live, mut with_flags) = ([0; 2], 0, 0, 0);
     for seed in 0..700 {

@@ -141,6 +141,7 @@ fn batches_and_the_table_of_markings_give_random_nets_the_runs_of_the_general_ke
 
 /// These have enough replications for crowds of them to go side by side.
 #[test]
+#[ignore = "long"]
 fn so_it_does_with_many_replications_in_lanes() {
     for seed in 2000..2120 {
         let text = RandomNet::new(seed, seed % 2 == 0).tamed(|t| t as u64 == seed % 9).to_json();

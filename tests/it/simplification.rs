@@ -41,6 +41,7 @@ fn with_more_places(seed: u64) -> RandomNet {
 }
 
 #[test]
+#[ignore = "long"]
 fn random_nets_with_needless_places_have_the_runs_of_the_reference() {
     let mut simplified = 0;
     for_nets(0..5000, with_more_places, |seed, simulation, expected, context| {

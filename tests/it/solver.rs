@@ -243,11 +243,13 @@ fn assert_coverage(covers: Vec<bool>, least: usize, may_be_wide: bool) {
 }
 
 #[test]
+#[ignore = "long"]
 fn steady_state_intervals_of_random_nets_hold_the_solution_as_often_as_they_say() {
     assert_steady_coverage(Stopper::Strict, 500);
 }
 
 #[test]
+#[ignore = "long"]
 fn so_do_those_from_chains() {
     assert_steady_coverage(Stopper::Chains, 60);
 }

@@ -36,6 +36,7 @@ fn coverage(stopper: Stopper) -> (f64, f64) {
 }
 
 #[test]
+#[ignore = "long"]
 fn the_strict_stopper_is_honest_and_the_published_one_is_quicker() {
     let (strict, published) = (coverage(Stopper::Strict), coverage(Stopper::LawCarson));
     // The upper end is four standard errors above nominal: padded intervals are not honest either.

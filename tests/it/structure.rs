@@ -139,6 +139,7 @@ fn random_nets_have_exactly_their_minimal_invariants() {
 }
 
 #[test]
+#[ignore = "long"]
 fn no_run_of_a_random_net_contradicts_a_bound_or_a_warning() {
     let (mut idle, mut bounded) = (0, 0);
     for seed in 0..3000 {

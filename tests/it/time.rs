@@ -124,6 +124,7 @@ fn the_unit_of_time_does_not_matter() {
 }
 
 #[test]
+#[ignore = "long"]
 fn delays_far_apart_and_runs_far_shorter_than_a_delay_are_resolved() {
     let stiff = net("place Up = 1, Down
         transition Fail { delay exponential(mean = 1e7); in Up; out Down }

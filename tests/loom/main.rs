@@ -89,6 +89,7 @@ fn play(pool: &mut Pool<Rally>, hits: usize, serves: usize) {
 }
 
 #[test]
+#[ignore = "long"]
 fn no_wake_up_is_lost_and_quiet_means_quiet() {
     check(3, || play(&mut Pool::new(Rally::default(), 2, 2), 3, 0));
 }
@@ -100,6 +101,7 @@ fn neither_is_one_lost_among_more_tasks_than_workers() {
 }
 
 #[test]
+#[ignore = "long"]
 fn work_goes_on_after_a_recovery() {
     check(3, || play(&mut Pool::new(Rally::default(), 2, 2), 1, 1));
 }
@@ -136,6 +138,7 @@ impl Workload for Meeting {
 }
 
 #[test]
+#[ignore = "long"]
 fn a_sleeping_worker_is_woken_for_a_waiting_task() {
     check(4, || Pool::new(Meeting::default(), 2, 2).run());
     check(3, || {

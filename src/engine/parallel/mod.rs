@@ -35,6 +35,8 @@ use runtime::{Abort, ClusterMail, Reached, Runtime, Stamp};
 const RISK_LADDER: [f64; 4] = [1.0, 1e-2, 1e-6, 0.0];
 /// The firings of each transition in a window, and between two copies of the accounts of blocks.
 const FIRINGS_PER_WINDOW: u64 = 64;
+/// In a small net. A source may run a whole window ahead, and its messages then wait in memory.
+const LEAST_FIRINGS: u64 = 1 << 15;
 /// A window of blocks lasts about this long at least: at its end, their lead on each other is lost.
 const LEAST_WINDOW: Duration = Duration::from_millis(700);
 /// A run of blocks that is told to stop may take this long to reach the end of its window.
@@ -175,7 +177,7 @@ impl ProtocolRun {
 
     /// Aims at windows long enough that catching up and copying cost little.
     fn fit_window(&mut self, length: Tick, firings: u64, took: Duration) {
-        let aim = (FIRINGS_PER_WINDOW * self.accounts.tallies.len() as u64).max(1 << 16);
+        let aim = (FIRINGS_PER_WINDOW * self.accounts.tallies.len() as u64).max(LEAST_FIRINGS);
         let by_clock = if self.only_blocks { LEAST_WINDOW.div_duration_f64(took) } else { 0.0 };
         let factor = (aim as f64 / firings as f64).max(by_clock).min(4.0);
         if length >= self.window || factor < 1.0 {
