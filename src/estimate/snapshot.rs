@@ -13,7 +13,7 @@ use crate::kernel::replications::BATCH;
 use crate::net::expr::Expr;
 use crate::net::measure::{Measure, Statistic};
 use crate::plan::Plan;
-use crate::plan::probe::{Probe, Probes, Total};
+use crate::plan::probe::{Probe, Probes};
 
 /// What is to be estimated, and how.
 #[derive(Clone, Copy)]
