@@ -8,12 +8,17 @@ The table has tab-separated columns named `file`, `parameters`, `formula` and `v
               `P(T_dead <= t)`, `P(eventually no transition enabled)` or `E[T_dead]`
   value       a number, or bounds as `[low, high]`
 
+A formula may also be one of our measures, such as `mean(#P)` or `final(#P)`, if the column `measure`
+gives the end of the runs: "... over [0, 20]" or "... at time 2".
+
 Other rows are counted as skipped. Each value is estimated with several seeds. The check fails if
 a file that is not refused as unsupported cannot be run, or if intervals miss more often than
 their level allows.
 
 With --solve, each value is computed exactly instead, and so are these: `|RS|` or `count` for the
-tangible states, `|E|` for the edges, and `max over M,p of M(p)` and `max over M of sum_p M(p)`.
+tangible states (or the dead ones, if `measure` says so), `|E|` for the edges, and
+`max over M,p of M(p)` and `max over M of sum_p M(p)`. `|P|` and `|T|` are the most places and
+transitions that a coloured net may unfold to.
 """
 
 import argparse
@@ -35,6 +40,10 @@ Z, T_WITH_9_DEGREES = 1.959964, 2.262157
 # Misses that are less likely than this count as a failure.
 IMPLAUSIBLE = 1e-4
 FOREVER = "1e6"
+# Words in `parameters` that say what a reader does anyway. The last holds for nets without two
+# equal tokens in a place.
+DEFAULTS = ("as in file", "infinite server per binding", "every binding exponential, rate 1")
+SIZES = {"|P|": "places", "|T|": "transitions"}
 
 Interval = tuple[float, float]
 
@@ -64,7 +73,9 @@ def options(parameters: str) -> list[str] | None:
             flags += ["--net", value]
         elif names:
             flags += [word for name in names for word in ("--set", f"{name}={value}")]
-        elif part and not part.startswith("as in file"):
+        elif part.startswith("mass action"):
+            flags.append("--mass-action")
+        elif part and not part.startswith(DEFAULTS):
             return None
     return flags
 
@@ -74,6 +85,17 @@ def long_run(formula: str) -> str | None:
     means = re.sub(r"\b[EP]\{([^}]*)\}", r"mean(\1)", formula)
     measure = re.sub(r"\bX\{([^}]*)\}", r'throughput("\1")', means)
     return measure if measure != formula else None
+
+
+def formula_of(row: dict[str, str]) -> str:
+    """With what only the row's description tells."""
+    formula, about = row["formula"], row.get("measure", "")
+    if formula == "count" and not about.startswith(("tangible", "reachable")):
+        return about
+    end = re.search(r"over \[0, (\S+)\]|at time (\S+)", about)
+    if end and re.fullmatch(r"(mean|final)\(.*\)", formula):
+        return f"{formula} until {end[1] or end[2]}"
+    return formula.replace("M,p,c of M(p,c)", "M,p of M(p)")
 
 
 def is_about_death(formula: str) -> bool:
@@ -99,6 +121,14 @@ def death(net: Net, formula: str, seed: int) -> Interval:
 def intervals(net: Net, formulas: list[str], seed: int, precision: str) -> dict[str, Interval]:
     found = {formula: death(net, formula, seed) for formula in formulas if is_about_death(formula)}
     measures = {formula: measure for formula in formulas if (measure := long_run(formula))}
+    timed = [formula.split(" until ") for formula in formulas if " until " in formula]
+    for end in {end for _, end in timed}:
+        own = [measure for measure, until in timed if until == end]
+        flags = [word for at, x in enumerate(own) for word in ("--measure", f"_{at}={x}")]
+        run = net.run(*flags, "--until", end, "--replications", "1000", "--seed", str(seed))
+        for at, measure in enumerate(own):
+            estimate = run["measures"][f"_{at}"]
+            found[f"{measure} until {end}"] = (estimate["low"], estimate["high"])
     if measures:
         steady = [word for measure in measures.values() for word in ("--steady", measure)]
         run = net.run(*steady, "--seed", str(seed), "--precision", precision)["measures"]
@@ -109,6 +139,7 @@ def intervals(net: Net, formulas: list[str], seed: int, precision: str) -> dict[
 FIGURES: dict[str, Callable[[Any], float]] = {
     "|RS|": lambda found: found["states"],
     "count": lambda found: found["states"],
+    "dead markings": lambda found: found["dead"]["states"],
     "|E|": lambda found: found["edges"],
     "max over M,p of M(p)": lambda found: max(x["max"] for x in found["places"].values()),
     "max over M of sum_p M(p)": lambda found: found["max_tokens"],
@@ -120,8 +151,14 @@ FIGURES: dict[str, Callable[[Any], float]] = {
 def solved(net: Net, formulas: list[str], limit: str) -> dict[str, float]:
     measures = {formula: measure for formula in formulas if (measure := long_run(formula))}
     flags = [word for at, x in enumerate(measures.values()) for word in ("--measure", f"_{at}={x}")]
+    found: dict[str, float] = {}
+    if SIZES.keys() & formulas:
+        run = net.call("run", "--until", "0")
+        found |= {formula: len(run[key]) for formula, key in SIZES.items()}
+    if found.keys() >= set(formulas):
+        return found
     solution = net.call("solve", "--max-states", limit, *flags)
-    found = {x: solution["measures"][f"_{at}"]["value"] for at, x in enumerate(measures)}
+    found |= {x: solution["measures"][f"_{at}"]["value"] for at, x in enumerate(measures)}
     for formula in formulas:
         if formula in FIGURES:
             found[formula] = FIGURES[formula](solution)
@@ -142,6 +179,7 @@ def check_exactly(rows: dict[Net, dict[str, str]], limit: str, tolerance: float)
             continue
         for formula, value in values.items():
             low, high = bounds(value)
+            low = 0 if formula in SIZES else low
             slack = 0 if isinstance(found[formula], int) else tolerance * abs(high)
             fine = low - slack <= found[formula] <= high + slack
             print(f"  {formula} = {value}: {found[formula]}{'' if fine else '  FAILED'}")
@@ -190,8 +228,9 @@ def main() -> int:
     with (given.table or given.folder / "REFERENCE.tsv").open(encoding="utf-8-sig") as table:
         for row in csv.DictReader(table, delimiter="\t", quoting=csv.QUOTE_NONE):
             path, flags = given.folder / row["file"], options(row["parameters"])
-            formula = row["formula"]
-            is_known = is_about_death(formula) or (given.solve and formula in FIGURES)
+            formula = formula_of(row)
+            is_exact = formula in FIGURES or formula in SIZES
+            is_known = is_about_death(formula) or (is_exact if given.solve else " until " in formula)
             if flags is None or not (long_run(formula) or is_known):
                 skipped += 1
             elif row["file"].startswith("("):

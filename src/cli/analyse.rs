@@ -40,7 +40,11 @@ pub fn solve(args: &SolveArgs) -> Result<u8, Failure> {
         SolveError::TooLarge(_) => Failure(FAULT, format!("{path}: {error}; simulate it with `parapetri run`, or raise the limits with --max-states")),
         _ => Failure(FAULT, format!("{path}: {error}")),
     })?;
-    print(|out| if args.json { solution.write_json(out) } else { write!(out, "{solution}") })?;
+    print(|out| match (args.json, args.members) {
+        (true, _) => solution.write_json(out),
+        (_, true) => write!(out, "{}", solution.with_members()),
+        _ => write!(out, "{solution}"),
+    })?;
     solution.notes.iter().for_each(|note| say("note", note));
     Ok(if solution.converged { DONE } else { NOT_REACHED })
 }

@@ -36,6 +36,7 @@ const EXAMPLES: &[Example] = examples! {
     "torus.ppn": "processors that exchange data with four neighbours",
     "repair.ppn": "a part that fails and is repaired at once",
     "bridge.ppn": "a bridge element that decays and is maintained",
+    "viaduct.ppn": "parts that decay through named grades, and one repair crew",
     "kanban.ppn": "a kanban line of four cells",
     "fms.ppn": "a flexible manufacturing system",
     "polling.ppn": "a server that visits stations in turn",

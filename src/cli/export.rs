@@ -44,7 +44,7 @@ pub fn draw(args: &DrawArgs) -> Result<u8, Failure> {
     })?;
     check_output(&args.net.path, out)?;
     let net = read(&args.net)?;
-    let drawing = Drawing::new(&net).coordinates(!args.auto_layout);
+    let drawing = Drawing::new(&net).coordinates(!args.auto_layout).members(args.members);
     let drawing =
         args.max_nodes.iter().fold(drawing, |drawing, &most| drawing.max_nodes(most as usize));
     let picture = match format {

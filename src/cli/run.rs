@@ -163,7 +163,8 @@ impl Call<'_> {
         if !self.speaks {
             return Ok(DONE);
         }
-        let report = Report::new(&results).summary(args.summary).load_time(load);
+        let report =
+            Report::new(&results).summary(args.summary).members(args.members).load_time(load);
         if !self.replaced {
             print(|out| if job.json { report.write_json(out) } else { write!(out, "{report}") })?;
         }

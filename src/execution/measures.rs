@@ -1,13 +1,16 @@
 //! Which measures a simulation has, and which of them its options name.
 
+use std::ops::Range;
+
 use crate::api::option_error::OptionName::{Distribution, Grid, Precision, Steady, Until};
 use crate::api::option_error::{option_error, require};
 use crate::api::{OptionError, OptionName, Simulation};
 use crate::net::expr::{Binary, Expr};
+use crate::net::folded::FoldedNode;
 use crate::net::formula::{Scope, TermKind, parse};
 use crate::net::measure::{Measure, Statistic};
 use crate::net::model::Model;
-use crate::net::names::{listing, suggestion};
+use crate::net::names::{Names, listing, suggestion};
 
 const MOST_NODES_MEASURED: usize = 2000;
 const MOST_GRID_FIGURES: usize = 1_000_000;
@@ -143,26 +146,47 @@ impl Selection {
     }
 
     /// The mean of each place that tokens leave, and the throughput of each transition; in a large
-    /// net, only the throughput of all together.
+    /// net, only the throughput of all together. A coloured net has totals over the colours.
     fn measure_all_nodes(&mut self, model: &Model) {
-        let throughput = |t: u32| Expr::Leaf(Statistic::Throughput(t));
-        if model.nodes() > MOST_NODES_MEASURED {
-            let sum = Expr::join(Binary::Add, model.transition_numbers().map(throughput).collect());
+        let throughput = |transitions: Range<u32>| {
+            Expr::join(
+                Binary::Add,
+                transitions.map(|t| Expr::Leaf(Statistic::Throughput(t))).collect(),
+            )
+        };
+        let nodes =
+            model.folded.as_ref().map_or(model.nodes(), |x| x.places.len() + x.transitions.len());
+        if nodes > MOST_NODES_MEASURED {
+            let sum = throughput(model.transition_numbers());
             self.measures.extend(sum.map(|formula| Measure { name: "throughput".into(), formula }));
             return;
         }
-        let mut drained: Vec<u32> = model.inputs.items().iter().map(|arc| arc.place).collect();
-        drained.sort_unstable();
-        drained.dedup();
-        let means = drained.into_iter().map(|place| Measure {
-            name: format!("mean(#{})", model.place_names.get(place)),
-            formula: Expr::Leaf(Statistic::Mean(Expr::Leaf(place))),
-        });
-        let throughputs = model.transition_numbers().map(|t| Measure {
-            name: format!("throughput({})", model.transition_names.get(t)),
-            formula: throughput(t),
-        });
-        self.measures.extend(means.chain(throughputs));
+        let mut is_drained = vec![false; model.tokens.len()];
+        model.inputs.items().iter().for_each(|arc| is_drained[arc.place as usize] = true);
+        for (name, places) in groups(&model.place_names, model.folded.as_ref().map(|x| &x.places)) {
+            let is_wanted = places.clone().any(|place| is_drained[place as usize]);
+            let total =
+                Expr::join(Binary::Add, places.map(Expr::Leaf).collect()).filter(|_| is_wanted);
+            let mean = total.map(|total| Expr::Leaf(Statistic::Mean(total)));
+            self.measures
+                .extend(mean.map(|formula| Measure { name: format!("mean(#{name})"), formula }));
+        }
+        for (name, own) in
+            groups(&model.transition_names, model.folded.as_ref().map(|x| &x.transitions))
+        {
+            let name = format!("throughput({name})");
+            self.measures.extend(throughput(own).map(|formula| Measure { name, formula }));
+        }
         self.measures_all = true;
+    }
+}
+
+/// Each coloured node with its members, or else each node by itself.
+fn groups<'a>(names: &'a Names, folded: Option<&'a Vec<FoldedNode>>) -> Vec<(&'a str, Range<u32>)> {
+    match folded {
+        Some(nodes) => {
+            nodes.iter().map(|node| (node.name.as_str(), node.members.clone())).collect()
+        }
+        None => names.iter().zip(0..).map(|(name, number)| (name, number..number + 1)).collect(),
     }
 }

@@ -5,16 +5,17 @@ use std::path::{Path, PathBuf};
 
 use super::reader::{Reader, Refusal};
 use super::xml::{self, Element};
-use super::{andl, greatspn, json, macchiato, pnml, ppn, processes, text};
+use super::{andl, greatspn, json, macchiato, pnml, ppn, processes, text, tina};
 use crate::net::draft::Draft;
 use crate::net::error::Problem;
 use crate::net::{Net, NetError};
 
 /// How the files of some extensions start, for the message when one does not.
-const STARTS: [(&str, &str); 5] = [
-    ("net", "`|0|` if it is GreatSPN's; TINA's format of that extension is not read"),
+const STARTS: [(&str, &str); 6] = [
+    ("net", "`|0|` if it is GreatSPN's, and with `net`, `tr` or `pl` if it is TINA's"),
     ("def", "its .net file, which is not beside it"),
     ("andl", "a class of net, such as `spn [name] {`"),
+    ("candl", "a class of net, such as `colspn [name] {`"),
     ("pnml", "XML"),
     ("pnpro", "XML"),
 ];
@@ -66,7 +67,7 @@ impl Reader {
         let root = document.root_element();
         match root.tag() {
             "project" => greatspn::project::read(root, self),
-            "pnml" => pnml::read(root, self),
+            "pnml" | "net" => pnml::read(root, self),
             other => Err(Problem::at(
                 root.at(),
                 format!("this XML is neither PNML nor a GreatSPN project: its root is `{other}`"),
@@ -87,6 +88,10 @@ impl Reader {
                 greatspn::netdef::read(text, def.as_deref(), self)
             }
             _ if andl::is_andl(text) => andl::read(text, self),
+            _ if has_extension(path, "ndr") || tina::is_drawing(text) => {
+                tina::read_drawing(text, self)
+            }
+            _ if tina::is_net(text) => tina::read_net(text, self),
             _ if has_extension(path, "proc") || processes::is_processes(text) => {
                 processes::read(text, self)
             }
@@ -104,14 +109,8 @@ impl Reader {
                 read => read,
             },
         };
-        let is_pnml = || text.starts_with('<') && text.contains("pnml");
         let finish = |mut draft: Draft| {
-            if self.delay.is_some() && !draft.has_used_default {
-                draft.notice("`--delay` has no effect here; it is for transitions that state no delay, and there is none");
-            }
-            if self.dialect.is_some() && !is_pnml() {
-                draft.notice("`--dialect` has no effect here; it is for PNML files");
-            }
+            self.review(&mut draft, text.starts_with('<') && !text.contains("<gspn"))?;
             Ok(draft.finish()?)
         };
         match draft.and_then(finish) {

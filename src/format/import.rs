@@ -1,5 +1,7 @@
 //! What the readers of other tools' formats have in common.
 
+use hashbrown::HashSet;
+
 use super::params;
 use super::reader::{Reader, Refusal};
 use crate::net::delay_form::Form;
@@ -7,7 +9,7 @@ use crate::net::draft::{ArcKind, Draft, TransitionDraft};
 use crate::net::error::Problem;
 use crate::net::expr::{Binary, Expr, MarkingExpr};
 use crate::net::formula::{Scope, Term};
-use crate::net::names::listing;
+use crate::net::names::{listing, stem};
 use crate::net::timing::Timing;
 use crate::net::{Delay, Firing};
 
@@ -17,6 +19,10 @@ pub(super) struct Import<'a> {
     pub draft: Draft,
     /// The transition that is being read.
     pub parts: TransitionDraft,
+    /// Whether that is one binding of a coloured transition.
+    pub is_binding: bool,
+    /// The last density that was tabulated, with its histogram and its integral.
+    pub last_density: Option<(String, (Delay, f64))>,
     /// Each remark with the nodes that it concerns.
     remarks: Vec<(&'static str, Vec<String>)>,
 }
@@ -38,16 +44,16 @@ pub(super) fn compare(place: u32, op: Binary, with: MarkingExpr) -> MarkingExpr 
 }
 
 /// The position of the one to read among several nets.
-pub(super) fn choose_net(reader: &Reader, names: &[Vec<&str>]) -> Result<usize, Refusal> {
+pub(super) fn choose_net(wanted: Option<&str>, names: &[Vec<&str>]) -> Result<usize, Refusal> {
     let all = || names.iter().map(|aliases| format!("\n  {}", aliases[0])).collect::<String>();
-    match (&reader.net, names) {
+    match (wanted, names) {
         (_, []) => Err(Problem::new("there is no net in it").into()),
         (None, [_]) => Ok(0),
         (None, _) => Err(Refusal::Settings(format!(
             "it has several nets; pick one with `--net NAME`:{}",
             all()
         ))),
-        (Some(wanted), _) => (names.iter().position(|aliases| aliases.contains(&wanted.as_str())))
+        (Some(wanted), _) => (names.iter().position(|aliases| aliases.contains(&wanted)))
             .ok_or_else(|| {
                 Refusal::Settings(format!("there is no net `{wanted}`; it has:{}", all()))
             }),
@@ -60,7 +66,8 @@ impl<'a> Import<'a> {
         draft.model.name = name.filter(|name| !name.trim().is_empty()).map(Into::into);
         draft.model.firing = reader.firing.unwrap_or(Firing::Race);
         draft.model.measures_all = true;
-        Self { reader, draft, parts: TransitionDraft::default(), remarks: Vec::new() }
+        let parts = TransitionDraft::default();
+        Self { reader, draft, parts, is_binding: false, last_density: None, remarks: Vec::new() }
     }
 
     pub fn scope(&self) -> Scope<'_> {
@@ -73,6 +80,16 @@ impl<'a> Import<'a> {
             Some((_, nodes)) if nodes.last().is_some_and(|last| last == node) => {}
             Some((_, nodes)) => nodes.push(node.into()),
             None => self.remarks.push((remark, vec![node.into()])),
+        }
+    }
+
+    /// For a transition that states no delay. `is_timed` says whether others do.
+    pub fn remark_on_missing_delay(&mut self, name: &str, is_timed: bool) {
+        if is_timed {
+            self.remark(
+                name,
+                "it has no timing in a net that has, so it is immediate unless `--delay` is given",
+            );
         }
     }
 
@@ -102,10 +119,29 @@ impl<'a> Import<'a> {
         })?)
     }
 
-    /// A value that was set for its name replaces the tokens, as these formats often lack parameters.
+    /// The value of a parameter that has been added.
+    pub fn parameter(&self, name: &str) -> f64 {
+        let model = &self.draft.model;
+        model.param_names.find(name).map_or(0.0, |number| model.params[number as usize])
+    }
+
+    /// The parameters that are 0 or more.
+    pub fn natural_parameters(&self) -> HashSet<String> {
+        let names = self.draft.model.param_names.iter();
+        names.filter(|name| self.parameter(name) >= 0.0).map(String::from).collect()
+    }
+
+    /// A value that was set for a place or its family replaces its tokens, as these formats often
+    /// lack parameters.
+    pub fn tokens_set_for(&self, place: &str) -> Option<f64> {
+        let set = |name| {
+            self.reader.value(name).filter(|_| self.draft.model.param_names.find(name).is_none())
+        };
+        set(place).or_else(|| set(stem(place)))
+    }
+
     pub fn place(&mut self, at: usize, name: &str, tokens: f64) -> Result<u32, Problem> {
-        let set =
-            self.reader.value(name).filter(|_| self.draft.model.param_names.find(name).is_none());
+        let set = self.tokens_set_for(name);
         self.draft.place(name, set.unwrap_or(tokens)).map_err(|problem| problem.or_at(at))
     }
 
@@ -159,7 +195,9 @@ impl<'a> Import<'a> {
         if rate.constant() != Some(0.0) {
             return self.timing("exponential", &["rate"], vec![rate]);
         }
-        self.remark(name, "the rate is 0, so it never fires");
+        if !self.is_binding {
+            self.remark(name, "the rate is 0, so it never fires");
+        }
         self.parts.guard(Expr::Number(0.0));
         self.delay(Delay::Exponential { mean: 1.0 })
     }

@@ -1,6 +1,7 @@
 //! Net files: a module that reads each format, and the writers.
 
 mod andl;
+mod colour;
 mod detect;
 mod dialect;
 mod greatspn;
@@ -12,7 +13,9 @@ mod pnml;
 mod ppn;
 mod processes;
 mod reader;
+mod rounding;
 mod text;
+mod tina;
 mod write;
 mod xml;
 

@@ -3,7 +3,7 @@
 use crate::net::draft::Draft;
 use crate::net::error::Problem;
 use crate::net::formula::{Definitions, Scope, Term, parse};
-use crate::net::names::{listing, suggestion};
+use crate::net::names::{listing, stem, suggestion};
 use crate::net::{Firing, NetError};
 
 /// The tool that wrote a PNML file, where two write the same and mean different things.
@@ -20,7 +20,8 @@ pub enum Dialect {
     Pipe5,
 }
 
-/// Reads nets: `.ppn`, JSON, GreatSPN, PNML, ANDL, Macchiato and processes. It tells them apart by content.
+/// Reads nets: `.ppn`, JSON, GreatSPN, PNML, ANDL, TINA, Macchiato and processes. It tells them
+/// apart by content, and unfolds coloured nets.
 ///
 /// ```
 /// use parapetri::Reader;
@@ -37,6 +38,8 @@ pub struct Reader {
     pub(super) firing: Option<Firing>,
     pub(super) delay: Option<String>,
     pub(super) dialect: Option<Dialect>,
+    pub(super) rates: Vec<(String, String)>,
+    mass_action: bool,
 }
 
 /// Why a format's reader gave up.
@@ -96,6 +99,37 @@ impl Reader {
         self
     }
 
+    /// Whether to read each exponential rate as a mass-action constant. The rate is then that
+    /// constant times binomial(tokens, count) for each input arc, whatever the servers.
+    ///
+    /// ```
+    /// use parapetri::{Reader, Solver};
+    ///
+    /// let text = "firing race \n place A = 3, B = 4
+    ///     transition Meet { delay exponential(rate = 0.5); in A, B; out A, B }";
+    /// let solution = Solver::new(&Reader::new().mass_action(true).parse(text)?).solve()?;
+    /// assert_eq!(solution.transition("Meet").unwrap().throughput, 0.5 * 3.0 * 4.0);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    #[must_use]
+    pub fn mass_action(mut self, mass_action: bool) -> Self {
+        self.mass_action = mass_action;
+        self
+    }
+
+    /// Gives a formula for a rate of a GreatSPN project that calls outside code. `name` is that of
+    /// the transition, or of the function or file that it calls. The formula is in the net language,
+    /// may use the transition's colour variables, and is the total rate of each binding.
+    #[must_use]
+    pub fn rate(mut self, name: impl Into<String>, formula: impl Into<String>) -> Self {
+        self.rates.push((name.into(), formula.into()));
+        self
+    }
+
+    pub(super) fn values(&self) -> impl Iterator<Item = (&str, f64)> {
+        self.values.iter().map(|(name, value)| (name.as_str(), *value))
+    }
+
     /// The value that was set for a parameter, if any.
     pub(super) fn value(&self, parameter: &str) -> Option<f64> {
         self.values.iter().rfind(|(name, _)| name == parameter).map(|&(_, value)| value)
@@ -124,14 +158,50 @@ impl Reader {
         })
     }
 
+    /// Says which settings have found no use in a finished draft, or an unexpected one.
+    pub(super) fn review(&self, draft: &mut Draft, is_pnml: bool) -> Result<(), Refusal> {
+        if !self.rates.is_empty() && !draft.has_used_rates {
+            return Err(Refusal::Settings("`--rate` is for GreatSPN projects (.PNPRO)".into()));
+        }
+        if self.delay.is_some() && !draft.has_used_default {
+            draft.notice("`--delay` has no effect here; it is for transitions that state no delay, and there is none");
+        }
+        if self.dialect.is_some() && !is_pnml {
+            draft.notice("`--dialect` has no effect here; it is for PNML files");
+        }
+        if self.mass_action && draft.mass_action_rates.is_empty() {
+            draft.notice("`--mass-action` has no effect here; it is for exponential rates that are not yet mass action");
+        }
+        let varying = draft.mass_action_rates.iter().filter(|(_, reads_marking)| *reads_marking);
+        let mut names =
+            Vec::from_iter(varying.map(|&(t, _)| stem(draft.model.transition_names.get(t))));
+        names.dedup();
+        if !names.is_empty() {
+            let names = listing(names);
+            draft.notice(format!(
+                "{names}: the rate reads the marking already, and `--mass-action` multiplies it by the tokens all the same"
+            ));
+        }
+        Ok(())
+    }
+
     /// Applies the settings to a draft that has its name, its parameters and its places.
     pub(super) fn settle(&self, draft: &mut Draft, may_set_places: bool) -> Result<(), Refusal> {
         let known = &draft.model.param_names;
-        let is_place = |name: &str| may_set_places && draft.model.place_names.find(name).is_some();
+        let places = &draft.model.place_names;
+        let is_place = |name: &str| {
+            may_set_places && (places.find(name).is_some() || !places.members(name).is_empty())
+        };
         if let Some((name, _)) =
             self.values.iter().find(|(name, _)| known.find(name).is_none() && !is_place(name))
         {
             let hint = match suggestion(name, known.iter()) {
+                _ if may_set_places && let [first, ..] = places.members(stem(name)) => {
+                    format!(
+                        ", and no such place; the first of that family is `{}`",
+                        places.get(*first)
+                    )
+                }
                 _ if known.len() == 0 => "; it has none".into(),
                 none if none.is_empty() => format!("; it has {}", listing(known.iter())),
                 hint => hint,
@@ -145,6 +215,11 @@ impl Reader {
                 "there is no net `{wanted}`; the only one {held}"
             )));
         }
+        if self.mass_action && draft.model.firing == Firing::Hold {
+            let cause = "`--mass-action` needs the `race` rule; this net is `hold`, unless you add `--firing race`";
+            return Err(Refusal::Settings(cause.into()));
+        }
+        draft.is_mass_action = self.mass_action;
         if let Some(delay) = &self.delay {
             let timing = parse(delay).and_then(|term| Scope::new(&draft.model).timing(&term));
             let refusal =

@@ -21,11 +21,16 @@ impl Form {
 
     pub const HISTOGRAM: Self = form("histogram", &[], true);
 
+    pub const RATE: Self = form("exponential", &["rate"], false);
+
+    /// It becomes a [`Self::RATE`] once its transition has all its arcs, so no model has it.
+    pub const MASS_ACTION: Self = form("mass_action", &["rate"], true);
+
     /// A fixed delay is written in the first form of its name that has as many parameters as it.
     pub const ALL: &[Self] = &[
         form("constant", &["value"], true),
         form("exponential", &["mean"], false),
-        form("exponential", &["rate"], false),
+        Self::RATE,
         form("uniform", &["min", "max"], true),
         form("uniform", &["a", "b"], true),
         form("geometric", &["p"], true),
@@ -55,7 +60,7 @@ impl Form {
     }
 
     pub fn is_rate(self) -> bool {
-        self.name == "exponential" && self.parameters == ["rate"]
+        self == Self::RATE
     }
 
     /// The checked distribution with these arguments, which are in the order of `parameters`.

@@ -1,9 +1,11 @@
 //! A net under construction. Every reader and the public builder check their input here.
 
 use super::delay::{Delay, not_negative, whole};
+use super::delay_form::Form;
 use super::error::Problem;
 use super::expr::{Binary, Expr, MarkingExpr};
 use super::limits::{MAX_ARCS, MAX_COUNT, MAX_INITIAL_TOKENS, MAX_NODES};
+use super::mass_action;
 use super::measure::{Measure, Statistic};
 pub(crate) use super::model::ArcKind;
 use super::model::{Arc, Model, RaceTerms, Transition, UNLIMITED, VaryingCount, WeightedArc};
@@ -15,6 +17,8 @@ use super::timing::Timing;
 #[derive(Debug, Clone, Default)]
 pub(crate) struct TransitionDraft {
     pub timing: Option<Timing>,
+    /// Whether its rate stays as it is when the others are read as mass-action constants.
+    pub has_total_rate: bool,
     guard: Vec<MarkingExpr>,
     race: RaceTerms,
     varying: Vec<VaryingCount>,
@@ -96,6 +100,43 @@ impl TransitionDraft {
 
     pub fn has_inputs(&self) -> bool {
         !self.arcs[ArcKind::Input as usize].is_empty()
+    }
+
+    /// Whether a part of its guard is always false.
+    pub fn is_off(&self) -> bool {
+        self.guard.iter().any(|condition| condition.constant() == Some(0.0))
+    }
+
+    /// The condition under which the arcs and the guard so far enable it.
+    pub fn enabling(&self) -> MarkingExpr {
+        let compare = |op, place, count| Expr::binary(op, Expr::Leaf(place), count);
+        let mut needs = self.reactants(&self.varying);
+        needs.sort_by_key(|(place, _)| *place);
+        let inputs = needs.chunk_by(|a, b| a.0 == b.0).filter_map(|same| {
+            let total =
+                Expr::join(Binary::Add, same.iter().map(|(_, count)| count.clone()).collect());
+            Some(compare(Binary::AtLeast, same[0].0, total?))
+        });
+        let inhibitors = self.arcs[ArcKind::Inhibitor as usize].iter();
+        let inhibitors =
+            inhibitors.map(|x| compare(Binary::Less, x.place, Expr::Number(x.count.into())));
+        let all = inputs.chain(inhibitors).chain(self.guard.iter().cloned());
+        Expr::join(Binary::And, all.collect()).unwrap_or(Expr::Number(1.0))
+    }
+
+    /// Each input place with its count.
+    fn reactants(&self, varying: &[VaryingCount]) -> Vec<(u32, MarkingExpr)> {
+        let fixed = self.arcs[ArcKind::Input as usize].iter().filter(|arc| arc.count > 0);
+        let varying = varying.iter().filter(|x| x.kind == ArcKind::Input);
+        (fixed.map(|arc| (arc.place, Expr::Number(arc.count.into()))))
+            .chain(varying.map(|x| (x.place, x.count.clone())))
+            .collect()
+    }
+
+    /// Empties it for the next transition, and keeps its memory.
+    pub fn clear(&mut self) {
+        self.arcs.iter_mut().for_each(Vec::clear);
+        *self = Self { arcs: std::mem::take(&mut self.arcs), ..Default::default() };
     }
 
     pub fn memory(&mut self, memory: Memory) {
@@ -237,6 +278,12 @@ pub(crate) struct Draft {
     pub default_timing: Option<Timing>,
     /// Whether a transition has got it.
     pub has_used_default: bool,
+    /// Whether the format has a use for formulas that replace its rates.
+    pub has_used_rates: bool,
+    /// Whether exponential rates are read as mass-action constants.
+    pub is_mass_action: bool,
+    /// The transitions whose rates were read so, each with whether its constant reads the marking.
+    pub mass_action_rates: Vec<(u32, bool)>,
     measure_names: Names,
     stops: Vec<MarkingExpr>,
     arcs: usize,
@@ -261,9 +308,40 @@ impl Draft {
     pub fn transition(&mut self, name: &str, parts: &mut TransitionDraft) -> Result<(), Problem> {
         add_name(&mut self.model.transition_names, "transition", name)?;
         self.add_parts(parts).map_err(|cause| Problem::new(cause).within("transition", name))?;
-        parts.arcs.iter_mut().for_each(Vec::clear);
-        *parts = TransitionDraft { arcs: std::mem::take(&mut parts.arcs), ..Default::default() };
+        parts.clear();
         Ok(())
+    }
+
+    /// The transition's own delay or the default, with mass action written out.
+    fn timing(
+        &mut self,
+        parts: &mut TransitionDraft,
+        varying: &[VaryingCount],
+    ) -> Result<Timing, String> {
+        self.has_used_default |= parts.timing.is_none();
+        let timing = parts.timing.take().or_else(|| self.default_timing.clone());
+        let timing = timing.unwrap_or(Timing::Fixed(Delay::Constant(0.0)));
+        let is_stated = matches!(timing, Timing::Varying { form: Form::MASS_ACTION, .. });
+        let applies = is_stated || (self.is_mass_action && !parts.has_total_rate);
+        let Some(constant) = applies.then(|| mass_action::constant_of(&timing)).flatten() else {
+            return Ok(timing);
+        };
+        if self.model.firing == Firing::Hold {
+            return Err("`mass_action` needs `firing race`; this net is `hold`".into());
+        }
+        if is_stated && parts.servers.is_some_and(|servers| servers > 1) {
+            return Err("`mass_action` gives the total rate, so it takes no `servers`".into());
+        }
+        if !is_stated {
+            let number = self.model.transitions.len() as u32;
+            self.mass_action_rates.push((number, constant.constant().is_none()));
+        }
+        parts.servers = Some(1);
+        let rate = match constant {
+            Expr::Number(0.0) => constant,
+            _ => mass_action::rate(constant, parts.reactants(varying)),
+        };
+        Timing::new(Form::RATE, vec![rate])
     }
 
     fn add_parts(&mut self, parts: &mut TransitionDraft) -> Result<(), String> {
@@ -288,6 +366,7 @@ impl Draft {
         branches.retain(|arc| arc.weight > 0.0);
 
         let varying = parts.merge_varying();
+        let timing = self.timing(parts, &varying)?;
         let [inputs, inhibitors, outputs, branches] = &parts.arcs;
         let (race, takes_tokens) =
             (self.model.firing == Firing::Race, inputs.iter().any(|arc| arc.count > 0));
@@ -299,10 +378,6 @@ impl Draft {
         if guard.as_ref().and_then(Expr::constant).is_some_and(f64::is_nan) {
             return Err("its guard is not a number".into());
         }
-        self.has_used_default |= parts.timing.is_none();
-        let timing = parts.timing.take().or_else(|| self.default_timing.clone());
-        let timing = timing.unwrap_or(Timing::Fixed(Delay::Constant(0.0)));
-
         let guard = if timing.is_off() { Some(Expr::Number(0.0)) } else { guard };
         parts.check_race_terms(self.model.firing, &timing, servers)?;
 
@@ -335,6 +410,10 @@ impl Draft {
         add_name(&mut self.measure_names, "measure", name)?;
         self.model.measures.push(Measure { name: name.into(), formula });
         Ok(())
+    }
+
+    pub fn arcs(&self) -> usize {
+        self.arcs
     }
 
     pub fn has_measure(&self, name: &str) -> bool {

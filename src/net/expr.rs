@@ -127,7 +127,7 @@ impl Binary {
         }
     }
 
-    fn gives_truth(self) -> bool {
+    pub fn gives_truth(self) -> bool {
         use Binary::*;
         matches!(self, Less | AtMost | Equal | Unequal | AtLeast | Greater | And | Or)
     }

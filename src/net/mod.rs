@@ -1,5 +1,6 @@
 //! The model: places, transitions, arcs, delays, expressions and measures, with their checks.
 
+mod arcs;
 mod builder;
 pub(crate) mod code;
 pub(crate) mod delay;
@@ -8,15 +9,18 @@ pub(crate) mod draft;
 pub(crate) mod enabling;
 pub(crate) mod error;
 pub(crate) mod expr;
+pub(crate) mod folded;
 pub(crate) mod formula;
 pub(crate) mod geometry;
 pub(crate) mod limits;
+pub(crate) mod mass_action;
 pub(crate) mod math;
 pub(crate) mod measure;
 pub(crate) mod model;
 pub(crate) mod names;
 pub(crate) mod rows;
 mod rules;
+pub(crate) mod sets;
 pub(crate) mod tail;
 pub(crate) mod timing;
 

@@ -2,48 +2,17 @@
 
 use std::ops::Range;
 
+pub(crate) use super::arcs::{Arc, ArcKind, VaryingCount, WeightedArc};
 use super::code::Code;
 use super::expr::{MarkingExpr, places_read};
+use super::folded::FoldedNet;
 use super::geometry::Geometry;
 use super::measure::Measure;
 use super::names::Names;
 use super::rows::Rows;
 use super::rules::{Firing, Memory};
+use super::sets::Sets;
 use super::timing::Timing;
-
-/// `count` tokens of a place.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-pub(crate) struct Arc {
-    pub place: u32,
-    pub count: u32,
-}
-
-/// An input arc with its conflict weight, or a branch arc with its share.
-#[derive(Debug, Clone, Copy, Default, PartialEq)]
-pub(crate) struct WeightedArc {
-    pub place: u32,
-    pub count: u32,
-    pub weight: f64,
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum ArcKind {
-    Input,
-    Inhibitor,
-    Output,
-    Branch,
-}
-
-/// The count of an arc that reads the marking. In its own row that arc has the count 0.
-#[derive(Debug, Clone, PartialEq)]
-pub(crate) struct VaryingCount {
-    /// Never an inhibitor: that becomes part of the guard.
-    pub kind: ArcKind,
-    pub place: u32,
-    /// The arc's position in its row.
-    pub position: u32,
-    pub count: MarkingExpr,
-}
 
 /// What only a transition of a `race` net can have.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
@@ -88,6 +57,7 @@ pub(crate) struct Model {
     pub is_rule_assumed: bool,
     pub param_names: Names,
     pub params: Vec<f64>,
+    pub sets: Sets,
     pub place_names: Names,
     pub tokens: Vec<u64>,
     pub transition_names: Names,
@@ -106,6 +76,8 @@ pub(crate) struct Model {
     pub measures_all: bool,
     /// Its labels, if it was made from processes.
     pub code: Option<Code>,
+    /// If it was unfolded from a coloured net, that net. The geometry is then the folded net's.
+    pub folded: Option<FoldedNet>,
     pub geometry: Geometry,
     pub notices: Vec<String>,
 }

@@ -1,8 +1,9 @@
 //! Names of nodes, and the nearest name to a misspelt one.
 
 use std::hash::BuildHasher;
+use std::sync::OnceLock;
 
-use hashbrown::{DefaultHashBuilder, HashTable, hash_table::Entry};
+use hashbrown::{DefaultHashBuilder, HashMap, HashTable, hash_table::Entry};
 
 /// Distinct names, numbered in the order in which they were added.
 #[derive(Debug, Clone, Default)]
@@ -12,6 +13,13 @@ pub(crate) struct Names {
     /// Each number beside part of its name's hash, so that growing never reads the text again.
     numbers: HashTable<(u32, u32)>,
     hasher: DefaultHashBuilder,
+    /// The members of each family, once someone has asked.
+    families: OnceLock<HashMap<String, Vec<u32>>>,
+}
+
+/// The name of the family that a node belongs to: `Queue` for `Queue[2]`.
+pub(crate) fn stem(name: &str) -> &str {
+    name.split_once('[').filter(|_| name.ends_with(']')).map_or(name, |(stem, _)| stem)
 }
 
 fn nth<'a>(text: &'a str, ends: &[usize], number: u32) -> &'a str {
@@ -34,13 +42,14 @@ impl Names {
     /// The number of a name, and whether it had to be added.
     #[inline]
     pub fn find_or_add(&mut self, name: &str) -> (u32, bool) {
-        let Self { text, ends, numbers, hasher } = self;
+        let Self { text, ends, numbers, hasher, families } = self;
         let hash = hasher.hash_one(name) as u32;
         let same = |&(number, own): &(u32, u32)| own == hash && nth(text, ends, number) == name;
         match numbers.entry(widen(hash), same, |&(_, hash)| widen(hash)) {
             Entry::Occupied(slot) => (slot.get().0, false),
             Entry::Vacant(slot) => {
                 slot.insert((ends.len() as u32, hash));
+                families.take();
                 text.push_str(name);
                 ends.push(text.len());
                 (ends.len() as u32 - 1, true)
@@ -50,6 +59,7 @@ impl Names {
 
     pub fn clear(&mut self) {
         let count = self.len();
+        self.families.take();
         self.text.clear();
         self.ends.clear();
         self.numbers.clear();
@@ -61,6 +71,18 @@ impl Names {
         let hash = widen(self.hasher.hash_one(name) as u32);
         let found = self.numbers.find(hash, |&(number, _)| self.get(number) == name);
         found.map(|&(number, _)| number)
+    }
+
+    /// The numbers of the names that are `family` followed by indices.
+    pub fn members(&self, family: &str) -> &[u32] {
+        let families = self.families.get_or_init(|| {
+            let mut families = HashMap::<String, Vec<u32>>::new();
+            for (number, name) in (0..).zip(self.iter()).filter(|(_, name)| stem(name) != *name) {
+                families.entry_ref(stem(name)).or_default().push(number);
+            }
+            families
+        });
+        families.get(family).map_or(&[], Vec::as_slice)
     }
 
     pub fn get(&self, number: u32) -> &str {

@@ -1,6 +1,6 @@
 //! A transition's delay, which may depend on the marking.
 
-use super::delay::Delay;
+use super::delay::{Delay, not_negative};
 use super::delay_form::Form;
 use super::expr::MarkingExpr;
 
@@ -16,6 +16,10 @@ impl Timing {
     pub fn new(form: Form, arguments: Vec<MarkingExpr>) -> Result<Self, String> {
         match arguments.iter().map(MarkingExpr::constant).collect::<Option<Vec<f64>>>() {
             Some(values) if values == [0.0] && form.is_rate() => {
+                Ok(Self::Varying { form, arguments })
+            }
+            Some(values) if form == Form::MASS_ACTION => {
+                not_negative("the rate of mass_action", values[0])?;
                 Ok(Self::Varying { form, arguments })
             }
             Some(values) => form.with(&values).map(Self::Fixed),

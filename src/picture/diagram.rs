@@ -6,6 +6,7 @@ use super::caption::{self, brief, short};
 use crate::api::Results;
 use crate::format::syntax;
 use crate::net::Delay;
+use crate::net::folded::{FoldedNet, FoldedNode};
 use crate::net::model::{ArcKind, Model, UNLIMITED};
 use crate::net::names::Names;
 use crate::net::timing::Timing;
@@ -27,7 +28,7 @@ pub(crate) struct Node {
     pub captions: Vec<String>,
     /// What a pointer on it shows after the name.
     pub details: String,
-    /// At the start; in a family, the mean.
+    /// At the start. In a family it is the mean, and in a coloured place the total.
     pub tokens: f64,
     /// How many nodes of the net it stands for.
     pub members: u32,
@@ -73,6 +74,8 @@ pub(super) struct Diagram {
     pub nodes: Vec<Node>,
     pub places: u32,
     pub arcs: Vec<Arc>,
+    /// Whether a node shows the total over its members, and not their mean.
+    has_totals: bool,
 }
 
 fn shape(timing: &Timing) -> Shape {
@@ -99,6 +102,36 @@ fn node(model: &Model, number: usize) -> Node {
         }
     };
     Node { shape, name: name.into(), captions, details, tokens, members: 1, figure: None }
+}
+
+fn one_line(text: &str) -> String {
+    Vec::from_iter(text.split_whitespace()).join(" ")
+}
+
+/// A coloured place or transition. `offset` is the number of the first node of its kind.
+fn coloured_node(model: &Model, family: &FoldedNode, offset: usize) -> Node {
+    let (FoldedNode { name, members, caption }, is_place) = (family, offset < model.tokens.len());
+    let first = node(model, offset + members.start as usize);
+    let mut shown = Node { name: name.clone(), members: members.len() as u32, ..first };
+    if is_place {
+        shown.tokens = members.clone().map(|place| model.tokens[place as usize] as f64).sum();
+        shown.details = format!("\ninitial tokens {}\ncolours {}", shown.tokens, members.len());
+        shown.captions.extend((!caption.is_empty()).then(|| short(caption)));
+        return shown;
+    }
+    // Only what all bindings have in common is written beside it, and the guard as in the file.
+    let own = |t: u32| (model.timing(t), model.transition(t).servers, &model.transition(t).weight);
+    if members.clone().any(|t| own(t) != own(members.start)) {
+        shown.captions.clear();
+    }
+    shown.captions.retain(|line| !line.starts_with('['));
+    shown.details = format!("\nbindings {}", members.len());
+    if !caption.is_empty() {
+        let guard = format!("[{}]", one_line(caption));
+        shown.details += &format!("\nguard {guard}");
+        shown.captions.push(if short(&guard) == guard { guard } else { "[guard]".into() });
+    }
+    shown
 }
 
 fn arcs(model: &Model, t: u32) -> impl Iterator<Item = Arc> {
@@ -137,8 +170,34 @@ impl Diagram {
     pub fn whole(model: &Model, results: Option<&Results>) -> Self {
         let nodes = (0..model.nodes()).map(|number| node(model, number)).collect();
         let arcs = model.transition_numbers().flat_map(|t| arcs(model, t)).collect();
-        let diagram = Self { nodes, places: model.tokens.len() as u32, arcs };
+        let diagram = Self { nodes, places: model.tokens.len() as u32, arcs, has_totals: false };
         diagram.shaded(model, results, |number| number)
+    }
+
+    /// A coloured net as its file shows it, with totals over the colours.
+    pub fn coloured(model: &Model, folded: &FoldedNet, results: Option<&Results>) -> Self {
+        let places = folded.places.iter().map(|place| coloured_node(model, place, 0));
+        let transitions =
+            folded.transitions.iter().map(|t| coloured_node(model, t, model.tokens.len()));
+        let families = folded.places.iter().chain(&folded.transitions);
+        let owners = Vec::from_iter(
+            families.enumerate().flat_map(|(own, x)| x.members.clone().map(move |_| own)),
+        );
+        let first_transition = folded.places.len() as u32;
+        let arcs = folded.arcs.iter().map(|arc| Arc {
+            place: arc.place,
+            transition: first_transition + arc.transition,
+            kind: arc.kind,
+            two_way: false,
+            label: if arc.label == "1" { String::new() } else { short(&one_line(&arc.label)) },
+        });
+        let diagram = Self {
+            nodes: places.chain(transitions).collect(),
+            places: first_transition,
+            arcs: arcs.collect(),
+            has_totals: true,
+        };
+        diagram.shaded(model, results, |number| owners[number])
     }
 
     /// One node for each family, unless there are more than `most`.
@@ -189,7 +248,7 @@ impl Diagram {
                 _ => {}
             }
         }
-        let diagram = Self { nodes, places, arcs: kept };
+        let diagram = Self { nodes, places, arcs: kept, has_totals: false };
         Some(diagram.shaded(model, results, |number| owners[number] as usize))
     }
 
@@ -216,7 +275,7 @@ impl Diagram {
         for (number, (value, shade)) in places.chain(transitions).enumerate() {
             let node = &mut self.nodes[owner(number)];
             let figure = node.figure.get_or_insert(NodeValue { value: 0.0, shade: 0.0 });
-            figure.value += value / f64::from(node.members);
+            figure.value += if self.has_totals { value } else { value / f64::from(node.members) };
             figure.shade += shade / f64::from(node.members);
         }
         // A place that only fills would leave all others white.

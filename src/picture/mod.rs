@@ -9,7 +9,9 @@ mod svg;
 use crate::api::Results;
 use crate::format::Written;
 use crate::net::Net;
+use crate::net::folded::FoldedNet;
 use diagram::Diagram;
+use layout::Layout;
 pub(crate) use svg::{LOAD, TOKENS};
 
 /// A net with more nodes than this is summarised.
@@ -34,12 +36,13 @@ pub struct Drawing<'a> {
     results: Option<&'a Results>,
     most_nodes: usize,
     coordinates: bool,
+    members: bool,
 }
 
 impl<'a> Drawing<'a> {
     /// The net with its initial marking.
     pub fn new(net: &'a Net) -> Self {
-        Self { net, results: None, most_nodes: MOST_NODES, coordinates: true }
+        Self { net, results: None, most_nodes: MOST_NODES, coordinates: true, members: false }
     }
 
     /// The net of a run, with its places shaded by their mean tokens and its transitions by their load.
@@ -58,15 +61,37 @@ impl<'a> Drawing<'a> {
         Self { coordinates, ..self }
     }
 
+    /// Whether to draw a node for each colour and binding of a coloured net. By default such a net
+    /// is drawn as its file shows it.
+    pub fn members(self, members: bool) -> Self {
+        Self { members, ..self }
+    }
+
+    fn folded(&self) -> Option<&'a FoldedNet> {
+        self.net.model.folded.as_ref().filter(|_| !self.members)
+    }
+
+    /// The net without a summary, and the layout of its file.
+    fn diagram(&self, adapt: fn(Diagram) -> Diagram) -> (Diagram, Option<Layout>) {
+        let model = &*self.net.model;
+        let diagram = adapt(match self.folded() {
+            Some(folded) => Diagram::coloured(model, folded, self.results),
+            None => Diagram::whole(model, self.results),
+        });
+        let given = self.coordinates.then(|| layout::given(&diagram, &model.geometry)).flatten();
+        (diagram, given)
+    }
+
     /// The picture, laid out. Its notices say if it is a summary.
     pub fn svg(&self) -> Written {
         let (model, most) = (&*self.net.model, self.most_nodes);
         let fits = |nodes, arcs| nodes <= most && arcs <= most.saturating_mul(ARCS_PER_NODE);
         let title = model.name.as_deref().unwrap_or("Net");
-        if fits(model.nodes(), model.arcs()) {
-            let diagram = Diagram::whole(model, self.results).with_two_way_arcs();
-            let given = self.coordinates.then(|| layout::given(&diagram, &model.geometry));
-            let layout = given.flatten().unwrap_or_else(|| layout::layered(&diagram));
+        let size = |x: &FoldedNet| (x.places.len() + x.transitions.len(), x.arcs.len());
+        let (nodes, arcs) = self.folded().map_or((model.nodes(), model.arcs()), size);
+        if fits(nodes, arcs) {
+            let (diagram, given) = self.diagram(Diagram::with_two_way_arcs);
+            let layout = given.unwrap_or_else(|| layout::layered(&diagram));
             return Written { text: svg::write(title, &diagram, &layout), notices: Vec::new() };
         }
         let (places, transitions) = (model.tokens.len(), model.transitions.len());
@@ -85,8 +110,7 @@ impl<'a> Drawing<'a> {
     /// Every node and arc, for Graphviz. Coordinates are `pos` attributes, which `neato -n` follows.
     pub fn dot(&self) -> Written {
         let model = &*self.net.model;
-        let diagram = Diagram::whole(model, self.results);
-        let given = self.coordinates.then(|| layout::given(&diagram, &model.geometry)).flatten();
+        let (diagram, given) = self.diagram(|diagram| diagram);
         let text = dot::write(model.name.as_deref().unwrap_or("Net"), &diagram, given.as_ref());
         Written { text, notices: Vec::new() }
     }

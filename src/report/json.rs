@@ -7,7 +7,7 @@ use serde_json::ser::Formatter;
 use serde_json::{Value, json};
 
 use super::Report;
-use crate::api::{Estimate, GridPoint};
+use crate::api::{Estimate, GridPoint, PlaceFigures, TransitionFigures};
 use crate::engine::{DeviceWork, ProtocolCounts};
 
 pub(super) const FORMAT: u32 = 1;
@@ -35,6 +35,10 @@ struct Document<'a, M, C, P, T> {
     #[serde(skip_serializing_if = "Option::is_none")]
     curves: Option<C>,
     #[serde(skip_serializing_if = "Option::is_none")]
+    place_totals: Option<Totals<'a, Place>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    transition_totals: Option<Totals<'a, Transition>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     places: Option<P>,
     #[serde(skip_serializing_if = "Option::is_none")]
     transitions: Option<T>,
@@ -44,6 +48,15 @@ struct Document<'a, M, C, P, T> {
     device: Option<Device<'a>>,
     notes: &'a [String],
     seconds: Seconds,
+}
+
+/// The nodes of a coloured net, by name.
+pub(super) struct Totals<'a, T>(pub Vec<(&'a str, T)>);
+
+impl<T: Serialize> Serialize for Totals<'_, T> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_map(self.0.iter().map(|(name, values)| (name, values)))
+    }
 }
 
 #[derive(Serialize)]
@@ -223,6 +236,18 @@ pub(super) fn write(mut out: impl Write, document: &impl Serialize) -> io::Resul
     writeln!(out)
 }
 
+impl Place {
+    fn named((name, x): (&str, PlaceFigures)) -> (&str, Self) {
+        (name, Self { mean: x.mean, r#final: x.final_tokens, wait: x.wait })
+    }
+}
+
+impl Transition {
+    fn named((name, x): (&str, TransitionFigures)) -> (&str, Self) {
+        (name, Self { firings: x.firings, throughput: x.throughput, busy: x.busy })
+    }
+}
+
 impl Report<'_> {
     /// Writes the report as one JSON object.
     ///
@@ -239,17 +264,13 @@ impl Report<'_> {
                 .enumerate()
                 .map(|(at, x)| (&x.name, Curve::of(&results.grid, at)))
         };
-        let places = || {
-            results.places().map(|(name, x)| {
-                (name, Place { mean: x.mean, r#final: x.final_tokens, wait: x.wait })
-            })
-        };
-        let transitions = || {
-            let all = results.transitions();
-            all.map(|(name, x)| {
-                (name, Transition { firings: x.firings, throughput: x.throughput, busy: x.busy })
-            })
-        };
+        let places = || results.places().map(Place::named);
+        let transitions = || results.transitions().map(Transition::named);
+        let totals = results.families().filter(|_| !self.summary).map(|nodes| {
+            let places = Totals(nodes.places.into_iter().map(Place::named).collect());
+            (places, Totals(nodes.transitions.into_iter().map(Transition::named).collect()))
+        });
+        let (place_totals, transition_totals) = totals.unzip();
         let document = Document {
             format: FORMAT,
             engine: results.engine.name(),
@@ -268,6 +289,8 @@ impl Report<'_> {
                 .map(|death| Died { time: death.time, replications: death.replications }),
             measures: Members(measures),
             curves: (!results.grid.is_empty()).then_some(Members(curves)),
+            place_totals,
+            transition_totals,
             places: (!self.summary).then_some(Members(places)),
             transitions: (!self.summary).then_some(Members(transitions)),
             protocol: results.protocol,

@@ -2,6 +2,7 @@
 
 mod distribution;
 mod estimate;
+mod families;
 mod json;
 mod page;
 mod plot;
@@ -36,18 +37,24 @@ pub use page::Page;
 pub struct Report<'a> {
     results: &'a crate::api::Results,
     summary: bool,
+    members: bool,
     load: Duration,
 }
 
 impl<'a> Report<'a> {
     /// A report that prints as a short table, and can be written as JSON.
     pub fn new(results: &'a crate::api::Results) -> Self {
-        Self { results, summary: false, load: Duration::ZERO }
+        Self { results, summary: false, members: false, load: Duration::ZERO }
     }
 
     /// Whether to leave the places and the transitions out.
     pub fn summary(self, summary: bool) -> Self {
         Self { summary, ..self }
+    }
+
+    /// Whether the table of a coloured net lists each colour and binding, after the totals.
+    pub fn members(self, members: bool) -> Self {
+        Self { members, ..self }
     }
 
     /// The wall time that reading the net took.

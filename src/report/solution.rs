@@ -6,10 +6,11 @@ use std::io::{self, Write};
 use serde::Serialize;
 use serde_json::json;
 
-use super::json::{FORMAT, Members, write};
-use super::table::{write_heading, write_nodes};
+use super::families::Nodes;
+use super::json::{FORMAT, Members, Totals, write};
+use super::table::{Rows, write_heading, write_node_tables, write_nodes};
 use super::text::{counted, figure, precise, seconds, write_rows};
-use crate::study::{Absorption, Solution};
+use crate::study::{Absorption, PlaceMeans, Solution, TransitionMeans};
 
 #[derive(Serialize)]
 struct Document<'a, M, P, T> {
@@ -26,6 +27,10 @@ struct Document<'a, M, P, T> {
     converged: bool,
     sweeps: u64,
     measures: M,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    place_totals: Option<Totals<'a, PlaceMeans>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    transition_totals: Option<Totals<'a, TransitionMeans>>,
     places: P,
     transitions: T,
     notes: &'a [String],
@@ -49,6 +54,8 @@ impl Solution {
                 .iter()
                 .map(|(name, value)| (name, Value { value: *value, low: (), high: () }))
         };
+        let (place_totals, transition_totals) =
+            self.families().map(|x| (Totals(x.places), Totals(x.transitions))).unzip();
         let document = Document {
             format: FORMAT,
             time: self.until,
@@ -61,6 +68,8 @@ impl Solution {
             converged: self.converged,
             sweeps: self.sweeps,
             measures: Members(measures),
+            place_totals,
+            transition_totals,
             places: Members(|| self.places()),
             transitions: Members(|| self.transitions()),
             notes: &self.notes,
@@ -72,6 +81,44 @@ impl Solution {
 
 impl Display for Solution {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        self.write_table(f, false)
+    }
+}
+
+impl Solution {
+    /// Its table with every node. That of a coloured net then lists each colour and binding, after
+    /// the totals.
+    pub fn with_members(&self) -> impl Display {
+        fmt::from_fn(|f| self.write_table(f, true))
+    }
+
+    fn write_means(
+        &self,
+        f: &mut Formatter<'_>,
+        nodes: Nodes<'_, PlaceMeans, TransitionMeans>,
+        rows: Rows,
+    ) -> fmt::Result {
+        let heading = ["place", "mean", "max", if self.until.is_some() { "final" } else { "wait" }];
+        write_nodes(
+            f,
+            heading,
+            (nodes.places, rows),
+            |x| x.mean,
+            |x| {
+                let last = self.until.map_or(x.wait, |_| Some(x.final_tokens));
+                [figure(x.mean), x.max.to_string(), last.map_or("-".into(), figure)]
+            },
+        )?;
+        write_nodes(
+            f,
+            ["transition", "busy", "throughput", ""],
+            (nodes.transitions, rows),
+            |x| x.busy,
+            |x| [figure(x.busy), figure(x.throughput), String::new()],
+        )
+    }
+
+    fn write_table(&self, f: &mut Formatter<'_>, members: bool) -> fmt::Result {
         write_heading(f, self.net())?;
         let span = self.until.map_or("the long run".into(), |time| format!("time {time}"));
         let (states, edges) = (
@@ -106,24 +153,8 @@ impl Display for Solution {
                 &Vec::from_iter([["measure", "value"].map(String::from)].into_iter().chain(rows)),
             )?;
         }
-        let heading = ["place", "mean", "max", if self.until.is_some() { "final" } else { "wait" }];
-        write_nodes(
-            f,
-            heading,
-            self.places(),
-            |x| x.mean,
-            |x| {
-                let last = self.until.map_or(x.wait, |_| Some(x.final_tokens));
-                [figure(x.mean), x.max.to_string(), last.map_or("-".into(), figure)]
-            },
-        )?;
-        write_nodes(
-            f,
-            ["transition", "busy", "throughput", ""],
-            self.transitions(),
-            |x| x.busy,
-            |x| [figure(x.busy), figure(x.throughput), String::new()],
-        )?;
+        let write = |f: &mut Formatter<'_>, nodes, rows| self.write_means(f, nodes, rows);
+        write_node_tables(f, self.families(), (members, || self.members()), write)?;
         let method = match self.sweeps {
             0 => "by elimination".into(),
             sweeps => format!("after {}", counted(sweeps, "sweep", "sweeps")),

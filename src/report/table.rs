@@ -5,8 +5,9 @@ use std::fmt::{self, Display, Formatter};
 use super::Report;
 use super::distribution::{write_curves, write_distribution};
 use super::estimate::{estimate_row, interval_heading};
+use super::families::Nodes;
 use super::text::{counted, figure, grouped, rounded, seconds, write_rows};
-use crate::api::{Results, Stopped};
+use crate::api::{PlaceFigures, Results, Stopped, TransitionFigures};
 use crate::engine::{DeviceWork, ProtocolCounts};
 use crate::net::Net;
 
@@ -14,17 +15,44 @@ use crate::net::Net;
 const MAX_ROWS: usize = 20;
 const ROWS_WHEN_CUT: usize = 10;
 
+/// Which nodes a table has.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Rows {
+    /// All, unless they are many.
+    Top,
+    All,
+}
+
+/// Writes the tables of a net's nodes. A coloured net has totals, and with `members` also each
+/// colour and binding. `of_members` gives those.
+pub(super) fn write_node_tables<N>(
+    f: &mut Formatter<'_>,
+    families: Option<N>,
+    (members, of_members): (bool, impl FnOnce() -> N),
+    write: impl Fn(&mut Formatter<'_>, N, Rows) -> fmt::Result,
+) -> fmt::Result {
+    let Some(families) = families else {
+        return write(f, of_members(), if members { Rows::All } else { Rows::Top });
+    };
+    write(f, families, Rows::All)?;
+    match members {
+        true => write(f, of_members(), Rows::All),
+        false => writeln!(f, "(totals over all colours; --members lists each)"),
+    }
+}
+
 /// Writes all nodes, or the ones with the largest `rank` and a line about the others.
-pub(super) fn write_nodes<'a, T: Copy>(
+pub(super) fn write_nodes<T: Copy>(
     f: &mut Formatter<'_>,
     heading: [&str; 4],
-    nodes: impl Iterator<Item = (&'a str, T)>,
+    (nodes, rows): (Vec<(&str, T)>, Rows),
     rank: impl Fn(T) -> f64,
     cells: impl Fn(T) -> [String; 3],
 ) -> fmt::Result {
-    let mut nodes: Vec<_> = nodes.enumerate().collect();
+    let is_cut = rows == Rows::Top && nodes.len() > MAX_ROWS;
+    let mut nodes: Vec<_> = nodes.into_iter().enumerate().collect();
     let count = nodes.len();
-    if count > MAX_ROWS {
+    if is_cut {
         let order = |a: &(usize, (&str, T)), b: &(usize, (&str, T))| {
             rank(b.1.1).total_cmp(&rank(a.1.1)).then(a.0.cmp(&b.0))
         };
@@ -39,7 +67,7 @@ pub(super) fn write_nodes<'a, T: Copy>(
     }));
     match count {
         0 => Ok(()),
-        1..=MAX_ROWS => write_rows(f, &rows),
+        _ if !is_cut => write_rows(f, &rows),
         _ => {
             write_rows(f, &rows)?;
             writeln!(
@@ -69,7 +97,11 @@ fn write_measures(f: &mut Formatter<'_>, results: &Results) -> fmt::Result {
 pub(super) fn write_heading(f: &mut Formatter<'_>, net: &Net) -> fmt::Result {
     let places = counted(net.places().len() as u64, "place", "places");
     let transitions = counted(net.transitions().len() as u64, "transition", "transitions");
-    writeln!(f, "{}: {places}, {transitions}", net.name().unwrap_or("Net").escape_debug())
+    write!(f, "{}: {places}, {transitions}", net.name().unwrap_or("Net").escape_debug())?;
+    if let Some(folded) = &net.model.folded {
+        write!(f, ", unfolded from {} and {}", folded.places.len(), folded.transitions.len())?;
+    }
+    writeln!(f)
 }
 
 pub(super) fn write_outcome(f: &mut Formatter<'_>, results: &Results) -> fmt::Result {
@@ -115,6 +147,27 @@ pub(super) fn write_outcome(f: &mut Formatter<'_>, results: &Results) -> fmt::Re
         None => {}
     }
     writeln!(f, ".")
+}
+
+fn write_figures(
+    f: &mut Formatter<'_>,
+    nodes: Nodes<'_, PlaceFigures, TransitionFigures>,
+    rows: Rows,
+) -> fmt::Result {
+    write_nodes(
+        f,
+        ["place", "mean", "final", "wait"],
+        (nodes.places, rows),
+        |x| x.mean,
+        |x| [figure(x.mean), figure(x.final_tokens), x.wait.map_or("-".into(), figure)],
+    )?;
+    write_nodes(
+        f,
+        ["transition", "busy", "throughput", "firings"],
+        (nodes.transitions, rows),
+        |x| x.busy,
+        |x| [figure(x.busy), figure(x.throughput), figure(x.firings)],
+    )
 }
 
 fn write_engine(f: &mut Formatter<'_>, results: &Results) -> fmt::Result {
@@ -187,19 +240,11 @@ impl Display for Report<'_> {
         write_curves(f, results)?;
         results.measures.iter().try_for_each(|x| write_distribution(f, x, results.confidence))?;
         if !self.summary {
-            write_nodes(
+            write_node_tables(
                 f,
-                ["place", "mean", "final", "wait"],
-                results.places(),
-                |x| x.mean,
-                |x| [figure(x.mean), figure(x.final_tokens), x.wait.map_or("-".into(), figure)],
-            )?;
-            write_nodes(
-                f,
-                ["transition", "busy", "throughput", "firings"],
-                results.transitions(),
-                |x| x.busy,
-                |x| [figure(x.busy), figure(x.throughput), figure(x.firings)],
+                results.families(),
+                (self.members, || results.members()),
+                write_figures,
             )?;
         }
         write_engine(f, results)?;

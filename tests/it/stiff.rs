@@ -101,7 +101,10 @@ fn a_run_on_the_long_clock_is_the_run_on_the_usual_one() {
                 pairs.push((found, expected));
             }
             for (found, expected) in pairs {
-                assert!((found - expected).abs() <= 1e-5 * expected, "{found} {expected} at {short}");
+                assert!(
+                    (found - expected).abs() <= 1e-5 * expected,
+                    "{found} {expected} at {short}"
+                );
             }
             let stopping = run(short, |x| x.grid([0.0, 1.0, 77.7, 1234.0]));
             let interpreted = run(short, |x| x.compilation(Compilation::Never));

@@ -133,6 +133,10 @@ pub struct DrawArgs {
     /// Ignore the positions in the net's file
     #[arg(long)]
     pub auto_layout: bool,
+
+    /// Draw a coloured net unfolded, with a node for each colour and binding
+    #[arg(long)]
+    pub members: bool,
 }
 
 #[derive(Debug, Clone, Copy, ValueEnum)]
@@ -190,6 +194,10 @@ pub struct SolveArgs {
     /// Give up if there are more tangible states (states in which time passes) than this
     #[arg(long, value_name = "N", value_parser = count, default_value_t = Solver::MAX_STATES)]
     pub max_states: u64,
+
+    /// Print every place and transition, also each colour and binding of a coloured net
+    #[arg(long)]
+    pub members: bool,
 
     /// Print the solution as JSON
     #[arg(long)]

@@ -5,12 +5,12 @@ use std::path::PathBuf;
 use clap::{Args, ValueEnum};
 use parapetri::{Dialect, Firing, Reader};
 
-use crate::cli::values::setting;
+use crate::cli::values::{pair, setting};
 
 /// How to read a net.
 #[derive(Debug, Args)]
 pub struct NetArgs {
-    /// A net: .ppn, JSON, GreatSPN (.PNPRO, .net), PNML, ANDL, Macchiato, or processes (.proc); `-` is standard input
+    /// A net: .ppn, JSON, GreatSPN (.PNPRO, .net), PNML, ANDL, CANDL, TINA, Macchiato, or processes (.proc); `-` is standard input
     #[arg(value_name = "NET")]
     pub path: PathBuf,
 
@@ -33,6 +33,14 @@ pub struct NetArgs {
     /// The tool that wrote a PNML file, if the file does not show it
     #[arg(long, value_name = "TOOL")]
     dialect: Option<DialectName>,
+
+    /// Read exponential rates as mass-action constants, which are multiplied by the tokens that meet
+    #[arg(long)]
+    mass_action: bool,
+
+    /// A formula for a GreatSPN rate that calls outside code. NAME is the transition or the function; can be repeated
+    #[arg(long, value_name = "NAME=FORMULA", value_parser = pair)]
+    rate: Vec<(String, String)>,
 }
 
 #[derive(Debug, Clone, Copy, ValueEnum)]
@@ -49,6 +57,8 @@ impl NetArgs {
             self.set.iter().fold(Reader::new(), |reader, (name, value)| reader.set(name, *value));
         let reader = self.name.iter().fold(reader, Reader::net);
         let reader = self.firing.into_iter().fold(reader, Reader::firing);
+        let reader = self.rate.iter().fold(reader, |reader, (name, rate)| reader.rate(name, rate));
+        let reader = reader.mass_action(self.mass_action);
         let dialect = self.dialect.map(|name| match name {
             DialectName::Prom => Dialect::Prom,
             DialectName::Pm4py => Dialect::Pm4py,

@@ -71,6 +71,10 @@ pub struct RunArgs {
     #[arg(long, help_heading = "Output")]
     pub summary: bool,
 
+    /// Print every place and transition, also each colour and binding of a coloured net
+    #[arg(long, conflicts_with = "summary", help_heading = "Output")]
+    pub members: bool,
+
     /// Write a log to standard error
     #[arg(long, value_name = "WHAT", help_heading = "Output")]
     pub log: Option<Log>,

@@ -1,6 +1,7 @@
 //! The delay of a general transition, which GreatSPN gives as a density in `x`.
 
-use crate::format::dialect::{Function, fill, for_each_part, translate_call, translate_calls};
+use super::expression::DENSITY_VARIABLE;
+use crate::format::dialect::{Function, fill, translate_call, translate_calls};
 use crate::format::import::Import;
 use crate::net::Delay;
 use crate::net::error::Problem;
@@ -16,7 +17,7 @@ const NAMED: &[Function] = &[
     ("Pareto", 2, "pareto(scale = _0, shape = _1)"),
     ("TruncatedExp", 2, "capped(exponential(rate = _0), at = _1)"),
 ];
-const INTERVAL: &[Function] = &[("R", 2, "_0 <= x && x <= _1")];
+const INTERVAL: &[Function] = &[("R", 2, r#"_0 <= "x'" && "x'" <= _1"#)];
 /// Any other density is tabulated, in bins that grow by this factor, between these ends.
 const GROWTH: f64 = 1.01;
 const RANGE: (f64, f64) = (1e-12, 1e12);
@@ -26,7 +27,7 @@ const NEGLIGIBLE: f64 = 1e-10;
 /// Whether a term is a function of `x`. It also collects the ends of its intervals.
 fn has_x(term: &mut Term, ends: &mut Vec<Term>) -> bool {
     let mut found = match &term.kind {
-        TermKind::Name(name) => name.name == "x",
+        TermKind::Name(name) => name.name == DENSITY_VARIABLE,
         TermKind::Call(name, arguments) if name == "R" => {
             ends.extend(arguments.iter().filter_map(|x| {
                 if let Argument::Plain(end) = x { Some(end.clone()) } else { None }
@@ -39,7 +40,7 @@ fn has_x(term: &mut Term, ends: &mut Vec<Term>) -> bool {
         found |= has_x(part, ends);
         Ok(())
     };
-    for_each_part(term, &mut visit).expect("the visit does not fail");
+    term.for_each_part(&mut visit).expect("the visit does not fail");
     found
 }
 
@@ -100,7 +101,12 @@ impl Import<'_> {
         if !others.is_empty() {
             has_x(&mut rest, &mut ends);
             translate_calls(&mut rest, INTERVAL)?;
-            parts.push(self.tabulate(&rest, &ends)?);
+            // Tabulating takes milliseconds, and the bindings of a transition mostly share a density.
+            let key = format!("{rest:?}");
+            if self.last_density.as_ref().is_none_or(|(known, _)| *known != key) {
+                self.last_density = Some((key, self.tabulate(&rest, &ends)?));
+            }
+            parts.extend(self.last_density.iter().map(|(_, tabulated)| tabulated.clone()));
         }
         if (parts.iter().map(|part| part.1).sum::<f64>() - 1.0).abs() > 1e-3 {
             self.remark(name, "the density does not integrate to 1, and is scaled so that it does");
@@ -125,7 +131,11 @@ impl Import<'_> {
             // Gauss's two-point rule, which never samples a jump at an edge.
             let (middle, half) = (bin[0].midpoint(bin[1]), (bin[1] - bin[0]) / 2.0);
             let at = |side: f64| {
-                self.scope().number_with(density, "x", middle + side * half / 3f64.sqrt())
+                self.scope().number_with(
+                    density,
+                    DENSITY_VARIABLE,
+                    middle + side * half / 3f64.sqrt(),
+                )
             };
             // Far out, a power times an exponential comes to infinity times 0.
             bins.push((

@@ -1,8 +1,10 @@
 //! GreatSPN's `.net` files, with the expressions and measures of the `.def` file beside them.
 
+use std::cell::Cell;
+
 use hashbrown::{HashMap, HashSet};
 
-use super::expression::{integer, real};
+use super::expression::{Position, Symbols};
 use crate::format::dialect::{at_whole, fill};
 use crate::format::import::{Import, number, unsupported};
 use crate::format::reader::{Reader, Refusal};
@@ -16,6 +18,8 @@ use crate::net::geometry::{Point, point};
 const UNBOUND: f64 = -7134.0;
 const IN_DEF: f64 = -510.0;
 const GENERAL: usize = 127;
+/// From here on, the count of an arc is the number of a marking parameter.
+const FIRST_PARAMETER: f64 = 20_000.0;
 
 struct Cursor<'a> {
     lines: std::vec::IntoIter<Line<'a>>,
@@ -138,21 +142,23 @@ pub(in crate::format) fn read(
 
     let mut import = Import::new(reader, reader.net.as_deref());
     let param = |line: &Line<'_>| {
-        let term = (value(line, 1)? != UNBOUND).then(|| real(line.words[1])).transpose()?;
-        Ok::<_, Problem>((line.at, line.words[0].to_string(), term))
+        let term = (value(line, 1)? != UNBOUND).then(|| value(line, 1)).transpose()?;
+        Ok::<_, Problem>((
+            line.at,
+            line.words[0].to_string(),
+            term.map(|x| Term::number(line.at, x)),
+        ))
     };
     import
         .params(marking_params.iter().chain(&rate_params).map(param).collect::<Result<_, _>>()?)?;
     // A value below 0 is the number of a parameter.
-    let resolve = |import: &Import<'_>, line: &Line<'_>, written: f64, params: &[Line<'_>]| {
-        let (model, name) =
-            (&import.draft.model, || nth(params, -written, line, "parameter").map(|x| x.words[0]));
-        Ok::<_, Problem>(if written >= 0.0 {
-            written
-        } else {
-            model.param_names.find(name()?).map_or(0.0, |x| model.params[x as usize])
-        })
-    };
+    let resolve =
+        |import: &Import<'_>, line: &Line<'_>, written: f64, params: &[Line<'_>]| match written
+            >= 0.0
+        {
+            true => Ok(written),
+            false => nth(params, -written, line, "parameter").map(|x| import.parameter(x.words[0])),
+        };
     let mut taken = HashMap::new();
     for line in &places {
         let name = fresh_name(line.words[0], &mut taken, &mut import);
@@ -168,6 +174,14 @@ pub(in crate::format) fn read(
 
     let (definitions, mut taken) = (definitions(def.unwrap_or_default()), HashMap::new());
     let integers: HashSet<&str> = marking_params.iter().map(|param| param.words[0]).collect();
+    let naturals = import.natural_parameters();
+    let symbols = Symbols {
+        is_integer: &|name| integers.contains(name),
+        is_natural: &|name| naturals.contains(name),
+        is_multiset: &|_| false,
+        has_negated_sum: Cell::new(false),
+    };
+    let counts = Vec::from_iter(marking_params.iter().map(|line| import.parameter(line.words[0])));
     for number in 1..=count(&sizes, 4)? {
         let line = cursor.next("a transition", 5)?;
         let name = fresh_name(line.words[0], &mut taken, &mut import);
@@ -177,21 +191,23 @@ pub(in crate::format) fn read(
             let loads =
                 cursor.several((-servers - 1.0).max(0.0) as usize, "a load-dependent rate", 1)?;
             let inputs =
-                read_arcs(cursor, import, ArcKind::Input, Some(count(&line, 4)?), places.len())?;
-            read_arcs(cursor, import, ArcKind::Output, None, places.len())?;
-            read_arcs(cursor, import, ArcKind::Inhibitor, None, places.len())?;
+                read_arcs(cursor, import, ArcKind::Input, Some(count(&line, 4)?), &counts)?;
+            read_arcs(cursor, import, ArcKind::Output, None, &counts)?;
+            read_arcs(cursor, import, ArcKind::Inhibitor, None, &counts)?;
             if let Some(guard) = extras(&line, 12)
                 .get(2..)
                 .map(|words| words.join(" "))
                 .filter(|guard| !guard.is_empty())
             {
-                let is_integer = |name: &str| integers.contains(name);
-                let guard =
-                    integer(&guard, &is_integer).and_then(|term| import.scope().marking(&term));
-                import.parts.guard(guard.map_err(at_whole(line.at))?);
+                let guard = symbols.scalar(line.at, &guard, Position::Integer)?;
+                let guard = import.scope().marking(&guard)?;
+                import.parts.guard(guard);
             }
             let term: Term = match (written, definitions.expressions.get(&number)) {
-                (IN_DEF, Some(text)) => real(text).map_err(at_whole(line.at))?,
+                (IN_DEF, Some(text)) if kind == GENERAL => {
+                    symbols.scalar(line.at, text, Position::Density)?
+                }
+                (IN_DEF, Some(text)) => symbols.scalar(line.at, text, Position::Real)?,
                 (IN_DEF, None) => {
                     return Err(Problem::new(
                         "its expression should be in the .def file of the same name, but is not",
@@ -226,8 +242,10 @@ pub(in crate::format) fn read(
         )
         .into());
     }
-    definitions.measures.iter().for_each(|(name, formula)| import.greatspn_measure(name, formula));
-    Ok(import.finish())
+    for (name, formula) in &definitions.measures {
+        import.greatspn_measure(name, symbols.measure(formula));
+    }
+    Ok(import.finish_greatspn(&symbols))
 }
 
 /// Returns each arc's place and count. Without `arcs`, their number is on a line of its own.
@@ -236,9 +254,10 @@ fn read_arcs(
     import: &mut Import<'_>,
     kind: ArcKind,
     arcs: Option<usize>,
-    places: usize,
+    marking_params: &[f64],
 ) -> Result<Vec<(u32, f64)>, Problem> {
     let arcs = arcs.map_or_else(|| count(&cursor.next("a number of arcs", 1)?, 0), Ok)?;
+    let places = import.draft.model.tokens.len();
     let read = |_| {
         let line = cursor.next("an arc", 3)?;
         if extras(&line, 3).len() > 2 {
@@ -253,7 +272,10 @@ fn read_arcs(
         let arc = (model.transitions.len() as u32, place, kind != ArcKind::Output);
         model.geometry.arc(arc, bends.iter().filter_map(|bend| position(bend, 0)).collect());
         // A minus sign only draws the arc broken.
-        let tokens = value(&line, 0)?.abs();
+        let written = value(&line, 0)?.abs();
+        let parameter =
+            (written >= FIRST_PARAMETER).then_some((written - FIRST_PARAMETER) as usize);
+        let tokens = parameter.and_then(|x| marking_params.get(x).copied()).unwrap_or(written);
         import
             .arc(kind, place, Expr::Number(tokens))
             .map_err(at_whole(line.at))
@@ -283,5 +305,6 @@ fn load_dependent(
                 .map(|reached| Expr::binary(Multiply, reached, Expr::Number(step))),
         );
     }
+    import.parts.has_total_rate = true;
     import.rate(name, Expr::join(Add, steps).expect("there is a first rate"))
 }

@@ -3,7 +3,6 @@
 use hashbrown::{HashMap, HashSet};
 use roxmltree::Node;
 
-use crate::format::import::unsupported;
 use crate::format::xml::Element;
 use crate::net::error::Problem;
 
@@ -18,6 +17,24 @@ pub(super) struct Arc<'a> {
     pub node: Node<'a, 'a>,
     pub place: u32,
     pub is_input: bool,
+}
+
+impl Arc<'_> {
+    /// `normal`, `inhibitor`, `read`, or what else the file calls it.
+    pub fn kind(&self) -> String {
+        let kind = self.node.label("arctype").or(self.node.label("type")).or(self.node.get("type"));
+        match kind.unwrap_or("normal").to_lowercase().as_str() {
+            "regular" => "normal".into(),
+            "inhibition" => "inhibitor".into(),
+            "test" => "read".into(),
+            other => other.into(),
+        }
+    }
+}
+
+/// An id, or a reference to one. PIPE lets it be empty.
+fn required<'a>(node: Node<'a, 'a>, key: &str) -> Result<&'a str, Problem> {
+    node.attribute(key).map_or_else(|| node.need(key), |id| Ok(id.trim()))
 }
 
 pub(super) struct Outline<'a> {
@@ -62,7 +79,7 @@ fn named<'a>(nodes: Vec<Node<'a, 'a>>) -> Vec<Named<'a>> {
         label(node)
             .filter(|label| uses[label] == 1)
             .or(node.get("id").map(String::from))
-            .unwrap_or_default()
+            .unwrap_or_else(|| format!("unnamed {}", node.tag()))
     };
     nodes.into_iter().map(|node| Named { node, name: name(node) }).collect()
 }
@@ -71,17 +88,6 @@ impl<'a> Outline<'a> {
     pub fn of(net: Node<'a, 'a>) -> Result<Self, Problem> {
         let mut elements = Vec::new();
         flatten(net, &mut elements);
-        let high_level = net.get("type").is_some_and(|kind| {
-            ["symmetricnet", "highlevelnet", "hlpng"].iter().any(|x| kind.ends_with(x))
-        });
-        let coloured =
-            elements.iter().find(|node| node.elements().any(|label| label.tag().starts_with("hl")));
-        if let Some(node) = coloured.or(high_level.then_some(&net)) {
-            return Err(unsupported(
-                node.at(),
-                format!("`{}` has coloured tokens", node.get("id").unwrap_or_default()),
-            ));
-        }
         // WoPeD refines a transition by a page with its id, in which the places around it stand again.
         let refinements =
             elements.iter().filter(|node| node.tag() == "page" && node.child("net").is_some());
@@ -90,12 +96,12 @@ impl<'a> Outline<'a> {
         for &node in &elements {
             let target = match node.tag() {
                 "place" => Target::Place(places.len() as u32),
-                "transition" if refined.contains(node.need("id")?) => Target::Refined,
+                "transition" if refined.contains(required(node, "id")?) => Target::Refined,
                 "transition" => Target::Transition(transitions.len()),
                 "referencePlace" | "referenceTransition" => Target::Reference(node.need("ref")?),
                 _ => continue,
             };
-            let id = node.need("id")?;
+            let id = required(node, "id")?;
             match (targets.get(id), target) {
                 (Some(Target::Place(_)), Target::Place(_)) if !refined.is_empty() => continue,
                 (Some(_), _) => {
@@ -136,7 +142,7 @@ fn resolve<'a>(
     end: &str,
     targets: &mut HashMap<&'a str, Target<'a>>,
 ) -> Result<Target<'a>, Problem> {
-    let (mut id, mut passed) = (arc.need(end)?, Vec::new());
+    let (mut id, mut passed) = (required(arc, end)?, Vec::new());
     loop {
         match targets.get(id).copied() {
             None => {

@@ -7,7 +7,7 @@ use roxmltree::Node;
 
 use super::outline::Outline;
 use crate::format::dialect::at_whole;
-use crate::format::import::{Import, compare, number, unsupported};
+use crate::format::import::{Import, number};
 use crate::format::reader::{Dialect, Reader};
 use crate::format::xml::Element;
 use crate::net::Delay;
@@ -15,6 +15,11 @@ use crate::net::draft::ArcKind;
 use crate::net::error::Problem;
 use crate::net::expr::{Binary, Expr, MarkingExpr, Unary};
 use crate::net::formula::{Term, parse, quoted};
+use crate::net::limits::MAX_UNFOLDED_NODES;
+use crate::net::names::Names;
+
+/// Classes of tokens, each with an amount.
+pub(super) type Amounts = Vec<(u32, MarkingExpr)>;
 
 pub(super) struct Pipe<'a> {
     outline: &'a Outline<'a>,
@@ -25,8 +30,8 @@ pub(super) struct Pipe<'a> {
     from_older_pipe: bool,
     /// Places by id, which is how expressions name them.
     places: HashMap<&'a str, usize>,
-    /// The one class of tokens that the net uses.
-    class: Option<&'a str>,
+    /// The classes of tokens that the net uses. With several, each place has a member for each.
+    classes: Names,
     version_five: bool,
     /// Whether the user has not said which version it is.
     guessed: bool,
@@ -35,7 +40,7 @@ pub(super) struct Pipe<'a> {
 /// The value of an amount that must not read the marking.
 pub(super) fn fixed(
     node: Node<'_, '_>,
-    amount: Option<MarkingExpr>,
+    amount: Option<&MarkingExpr>,
 ) -> Result<Option<f64>, Problem> {
     amount
         .map(|amount| {
@@ -44,12 +49,42 @@ pub(super) fn fixed(
         .transpose()
 }
 
+/// The classes and amounts of a label such as `Default,1,Red,2`, unless it is a single amount.
+pub(super) fn pairs(text: &str) -> Option<Vec<(&str, &str)>> {
+    let parts: Vec<&str> = text.split(',').map(str::trim).collect();
+    let has_pairs = parts.len().is_multiple_of(2) && !text.starts_with(['#', '(']);
+    has_pairs.then(|| parts.chunks(2).map(|pair| (pair[0], pair[1])).collect())
+}
+
+/// The classes that some marking or arc has tokens of.
+fn used_classes(outline: &Outline<'_>) -> Result<Names, Problem> {
+    let markings = outline.places.iter().filter_map(|place| place.node.label("initialMarking"));
+    let inscriptions =
+        outline.arcs.iter().flatten().filter_map(|arc| arc.node.label("inscription"));
+    let mut classes = Names::default();
+    for (class, amount) in markings.chain(inscriptions).filter_map(pairs).flatten() {
+        if amount.parse() != Ok(0.0) {
+            classes.find_or_add(class);
+        }
+    }
+    match classes.len() > 1 && classes.len() * outline.places.len() > MAX_UNFOLDED_NODES {
+        true => Err(Problem::new(format!(
+            "with its classes of tokens it has more than {MAX_UNFOLDED_NODES} places"
+        ))),
+        false => Ok(classes),
+    }
+}
+
 fn is_set(node: Node<'_, '_>, label: &str) -> bool {
     node.label(label).is_some_and(|value| value.eq_ignore_ascii_case("true"))
 }
 
 impl<'a> Pipe<'a> {
-    pub fn new(net: Node<'a, 'a>, outline: &'a Outline<'a>, reader: &Reader) -> Self {
+    pub fn new(
+        net: Node<'a, 'a>,
+        outline: &'a Outline<'a>,
+        reader: &Reader,
+    ) -> Result<Self, Problem> {
         let places = outline
             .places
             .iter()
@@ -68,7 +103,7 @@ impl<'a> Pipe<'a> {
             Some((node.get("id").or(node.get("name"))?, (node.at(), node.get("expression")?)))
         });
         let has_tokens = net.child("token").is_some();
-        Self {
+        Ok(Self {
             definitions: definitions.collect(),
             has_tokens,
             from_older_pipe: !version_five
@@ -76,10 +111,36 @@ impl<'a> Pipe<'a> {
                 && (has_tokens || net.child("tokenclass").is_some()),
             outline,
             places: places.collect(),
-            class: None,
+            classes: used_classes(outline)?,
             version_five,
             guessed: chosen.is_none(),
-        }
+        })
+    }
+
+    pub fn classes(&self) -> &Names {
+        &self.classes
+    }
+
+    fn width(&self) -> u32 {
+        self.classes.len().max(1) as u32
+    }
+
+    /// The names of a place's members.
+    pub fn members(&self, place: &str) -> impl Iterator<Item = String> {
+        (0..self.width()).map(move |class| match self.width() {
+            1 => place.into(),
+            _ => format!("{place}[{}]", self.classes.get(class)),
+        })
+    }
+
+    pub fn member(&self, place: u32, class: u32) -> u32 {
+        place * self.width() + class
+    }
+
+    /// The tokens of all classes in a place.
+    fn total(&self, place: u32) -> MarkingExpr {
+        let members = (0..self.width()).map(|class| Expr::Leaf(self.member(place, class)));
+        Expr::join(Binary::Add, members.collect()).expect("there is a member")
     }
 
     pub fn is_timed(transition: Node<'_, '_>) -> bool {
@@ -122,13 +183,15 @@ impl<'a> Pipe<'a> {
                 (spelt, rest) = (spelt + before + "(", after);
                 continue;
             };
-            let id = inside.split([',', '@']).next().unwrap_or(inside).trim();
+            let (id, class) =
+                inside.split_once([',', '@']).map_or((inside, None), |x| (x.0, Some(x.1.trim())));
+            let id = id.trim();
             let place = *self
                 .places
                 .get(id)
                 .ok_or_else(|| Problem::at(at, format!("there is no place `{id}`")))?;
             let meaning = match head.ends_with('#') {
-                true => format!("#{}", quoted(&self.outline.places[place].name)),
+                true => self.tokens_of_class(&self.outline.places[place].name, class),
                 false => self.capacity(place)?.unwrap_or(0.0).to_string(),
             };
             (spelt, rest) = (spelt + kept + &meaning, after);
@@ -138,50 +201,76 @@ impl<'a> Pipe<'a> {
             .map_err(at_whole(at))
     }
 
-    /// A label that is an amount of tokens, alone or as pairs of a class and its amount.
-    pub fn amount(
-        &mut self,
+    /// `#(Place)` or `#(Place, class)` in our language.
+    fn tokens_of_class(&self, place: &str, class: Option<&str>) -> String {
+        match class.map(|class| self.classes.find(class)) {
+            Some(None) if self.classes.len() > 0 => "0".into(),
+            Some(Some(class)) => {
+                format!("#{}", quoted(&self.members(place).nth(class as usize).unwrap_or_default()))
+            }
+            _ => format!("#{}", quoted(place)),
+        }
+    }
+
+    /// A label that is an amount of tokens, as each class with its amount. It has at least one.
+    pub fn amounts(
+        &self,
         node: Node<'a, 'a>,
         label: &str,
         import: &Import<'_>,
-    ) -> Result<Option<MarkingExpr>, Problem> {
+    ) -> Result<Option<Amounts>, Problem> {
         let Some(text) = node.label(label) else { return Ok(None) };
-        let parts: Vec<&str> = text.split(',').collect();
-        if parts.len() % 2 == 1 || text.starts_with(['#', '(']) {
-            return self.expression(node.at(), text, import).map(Some);
+        let Some(pairs) = pairs(text) else {
+            let class = self.classes.find("Default").unwrap_or(0);
+            return Ok(Some(vec![(class, self.expression(node.at(), text, import)?)]));
+        };
+        let mut amounts = Vec::new();
+        for (class, amount) in pairs {
+            let amount = self.expression(node.at(), amount, import)?;
+            amounts.extend(
+                self.classes
+                    .find(class)
+                    .filter(|_| amount.constant() != Some(0.0))
+                    .map(|x| (x, amount)),
+            );
         }
-        let mut found = Expr::Number(0.0);
-        for pair in parts.chunks(2) {
-            let (class, amount) = (pair[0].trim(), self.expression(node.at(), pair[1], import)?);
-            if amount.constant() != Some(0.0) {
-                let first = *self.class.get_or_insert(class);
-                if first != class {
-                    return Err(unsupported(
-                        node.at(),
-                        format!("the net has tokens of the colours `{first}` and `{class}`"),
-                    ));
-                }
-                found = amount;
-            }
-        }
-        Ok(Some(found))
+        amounts.extend(amounts.is_empty().then_some((0, Expr::Number(0.0))));
+        Ok(Some(amounts))
     }
 
-    /// The tokens at which an inhibitor arc with this weight blocks.
-    pub fn threshold(
+    /// In PIPE 5, an input arc disables its transition while the place is empty, whatever its weight.
+    pub fn require_a_token(&self, place: u32, amounts: &Amounts, import: &mut Import<'_>) {
+        let takes_one = amounts.iter().any(|(_, count)| count.constant().is_some_and(|x| x > 0.0));
+        if self.version_five && !takes_one {
+            import.parts.guard(Expr::binary(Binary::Greater, self.total(place), Expr::Number(0.0)));
+        }
+    }
+
+    /// Adds an inhibitor arc of these weights.
+    pub fn inhibit(
         &self,
-        weight: MarkingExpr,
+        place: u32,
+        weights: Amounts,
         transition: &str,
         import: &mut Import<'_>,
-    ) -> MarkingExpr {
+    ) -> Result<(), Problem> {
         let from_pipe = self.has_tokens || self.version_five;
-        if self.guessed && from_pipe && weight.constant() != Some(1.0) {
+        if self.guessed
+            && from_pipe
+            && weights.iter().any(|(_, weight)| weight.constant() != Some(1.0))
+        {
             import.remark(transition, match self.version_five {
                 true => "the file looks like PIPE 5, where an inhibitor arc blocks at one token whatever its weight; `--dialect pipe4` uses the weight",
                 false => "the file looks like PIPE 4, where an inhibitor arc blocks at its weight; `--dialect pipe5` blocks at one token",
             });
         }
-        if self.version_five || weight.constant() == Some(0.0) { Expr::Number(1.0) } else { weight }
+        let thresholds = match self.version_five || weights[0].1.constant() == Some(0.0) {
+            true => (0..self.width()).map(|class| (class, Expr::Number(1.0))).collect(),
+            false => weights,
+        };
+        thresholds.into_iter().try_for_each(|(class, count)| {
+            import.arc(ArcKind::Inhibitor, self.member(place, class), count)
+        })
     }
 
     /// Blocks a transition whose net change would take a place over its capacity.
@@ -204,9 +293,9 @@ impl<'a> Pipe<'a> {
                     Binary::Add,
                     [Expr::Number(capacity)].into_iter().chain(freed).collect(),
                 );
-                import.parts.guard(compare(
-                    place,
+                import.parts.guard(Expr::binary(
                     Binary::AtMost,
+                    self.total(place),
                     room.expect("it has the capacity"),
                 ));
             }

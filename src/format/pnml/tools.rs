@@ -13,61 +13,19 @@ use crate::net::formula::parse;
 use crate::net::{Delay, NetError};
 
 pub(super) const OWN: &str = "parapetri";
-pub(super) const PTPN: &str = "PTPN";
-/// Tools whose blocks are read, or are known to mean nothing for a run.
-const KNOWN: [&str; 9] = [
-    OWN,
-    PTPN,
-    "WoPeD",
-    "ProM",
-    "PIPE",
-    "nupn",
-    "Yasper",
-    "StochasticPetriNet",
-    "StochasticPetriNets",
-];
-const LABELS: [&str; 11] = [
-    "name",
-    "graphics",
-    "toolspecific",
-    "orientation",
-    "rate",
-    "timed",
-    "infiniteServer",
-    "priority",
-    "deterministic",
-    "delay",
-    "tagged",
-];
 
 pub(super) fn block<'a>(node: Node<'a, 'a>, tool: &str) -> Option<Node<'a, 'a>> {
     node.all("toolspecific").find(|block| block.get("tool") == Some(tool))
 }
 
-/// Refuses timing that is not read, unless the user has given a delay, and remarks on other labels.
-pub(super) fn check_labels(
-    node: Node<'_, '_>,
-    name: &str,
-    import: &mut Import<'_>,
-) -> Result<(), Problem> {
-    let woped = block(node, "WoPeD").and_then(|block| block.child("time"));
-    let time = woped.filter(|time| time.content().is_some_and(|text| text.parse() != Ok(0.0)));
-    let interval = node.child("delay").filter(|_| node.child("deterministic").is_none());
-    if let Some(label) = time.or(interval).filter(|_| import.reader.delay.is_none()) {
-        let cause = format!(
-            "its `{}` names no distribution; to run the net without it, give `--delay`",
-            label.tag()
-        );
-        return Err(Problem::at(label.at(), cause));
-    }
-    let foreign = |label: Node<'_, '_>| {
-        !LABELS.contains(&label.tag())
-            || label.get("tool").is_some_and(|tool| !KNOWN.contains(&tool))
-    };
-    if node.elements().any(foreign) {
-        import.remark(name, "it has labels of a tool that is not known here, which are not read");
-    }
-    Ok(())
+/// PTPNperfbound writes its name in two ways.
+pub(super) fn ptpn_block<'a>(node: Node<'a, 'a>) -> Option<Node<'a, 'a>> {
+    block(node, "PTPN").or_else(|| block(node, "PTPNperfbound"))
+}
+
+/// The delay in such a block, if it states one.
+pub(super) fn time_function<'a>(transition: Node<'a, 'a>) -> Option<Node<'a, 'a>> {
+    ptpn_block(transition)?.child("time_function").filter(|x| x.get("type") != Some("None"))
 }
 
 pub(super) fn read_own(block: Node<'_, '_>, import: &mut Import<'_>) -> Result<(), Problem> {
@@ -111,12 +69,11 @@ pub(super) fn read_own_net(block: Node<'_, '_>, import: &mut Import<'_>) -> Resu
     Ok(())
 }
 
-pub(super) fn read_ptpn(
-    block: Node<'_, '_>,
+pub(super) fn read_time_function(
+    function: Node<'_, '_>,
     name: &str,
     import: &mut Import<'_>,
 ) -> Result<(), Problem> {
-    let Some(function) = block.child("time_function") else { return Ok(()) };
     let value = |key: &str| {
         let parameter = function.all("param").find(|parameter| parameter.get("name") == Some(key));
         number(function.at(), parameter.and_then(Element::content).unwrap_or(key))
@@ -130,6 +87,7 @@ pub(super) fn read_ptpn(
         "constant" => Delay::Constant(value("k")?),
         "interval" | "uniform" => Delay::Uniform { min: value("min")?, max: value("max")? },
         "normal" => Delay::Normal { mean: value("mu")?, sd: value("sigma")? },
+        "gamma" => Delay::Gamma { shape: value("k")?, scale: value("theta")? },
         "lognormal" => Delay::LogNormal { mu: value("mu")?, sigma: value("sigma")? },
         other => return Err(unsupported(function.at(), format!("its time function is `{other}`"))),
     })
@@ -183,7 +141,7 @@ pub(super) fn read_special_arc(
             .map_err(Problem::new);
     }
     let Some(share) =
-        block(node, PTPN).and_then(|block| block.child("distribution")).filter(|_| !is_input)
+        ptpn_block(node).and_then(|block| block.child("distribution")).filter(|_| !is_input)
     else {
         return Ok(false);
     };

@@ -5,8 +5,8 @@ use crate::net::error::Problem;
 use crate::net::formula::{Definition, Definitions, Parser, Reference, Term, Token};
 use crate::net::{Memory, NetError};
 
-const STATEMENTS: [&str; 8] =
-    ["net", "firing", "stop", "param", "let", "place", "transition", "measure"];
+const STATEMENTS: [&str; 9] =
+    ["net", "firing", "stop", "param", "set", "let", "place", "transition", "measure"];
 const CLAUSES: [&str; 13] = [
     "delay", "memory", "first", "stop", "servers", "priority", "weight", "guard", "risk", "in",
     "inhibit", "out", "branch",
@@ -18,6 +18,8 @@ pub(super) struct Source {
     pub name: Option<String>,
     pub firing: Option<(usize, String)>,
     pub params: Vec<(usize, String, Term)>,
+    /// Each with its elements.
+    pub sets: Vec<(Reference, Vec<Reference>)>,
     pub definitions: Definitions,
     pub places: Vec<(Reference, Option<Term>)>,
     pub transitions: Vec<(Reference, Vec<Clause>)>,
@@ -85,6 +87,15 @@ fn statement(parser: &mut Parser<'_>, source: &mut Source) -> Result<(), Problem
             let name = parser.name("the parameter's name")?;
             parser.expect("=")?;
             source.params.push((at, name, parser.term()?));
+        }
+        "set" => {
+            let set = Reference::plain(at, &parser.name("the set's name")?);
+            parser.expect("=")?;
+            let elements = parser.list(|parser| {
+                let at = parser.at();
+                Ok(Reference::plain(at, &parser.name("the name of an element")?))
+            })?;
+            source.sets.push((set, elements));
         }
         "let" => {
             let definition = definition(parser)?;

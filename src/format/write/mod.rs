@@ -4,6 +4,7 @@ mod file;
 mod json;
 mod pnml;
 mod pnpro;
+mod pnpro_expression;
 mod ppn;
 pub(crate) mod syntax;
 mod xml;

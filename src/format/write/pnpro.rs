@@ -2,9 +2,10 @@
 
 use hashbrown::HashSet;
 
-use super::syntax::{arcs, delay, is_identifier, number, sign};
+use super::pnpro_expression::{Spelling, number, rate};
+use super::syntax::{arcs, delay, is_identifier};
 use super::xml::{centres, escape_xml};
-use crate::net::expr::{Binary, Expr, MarkingExpr, Unary};
+use crate::net::expr::{Binary, Expr};
 use crate::net::measure::Statistic;
 use crate::net::model::{ArcKind, Model, RaceTerms, UNLIMITED};
 use crate::net::names::listing;
@@ -112,12 +113,12 @@ fn density(written: &Delay) -> Option<String> {
         Delay::Triangular { min, mode, max } if mode == min.midpoint(max) => {
             call("Triangular", min, max)
         }
-        Delay::Exponential { mean } => call("Erlang", 1.0 / mean, 1.0),
+        Delay::Exponential { mean } => call("Erlang", rate(mean), 1.0),
         Delay::Erlang { k, mean } => call("Erlang", f64::from(k) / mean, k.into()),
         Delay::Gamma { shape, scale } if shape.fract() == 0.0 => call("Erlang", 1.0 / scale, shape),
         Delay::Pareto { shape, scale } => call("Pareto", scale, shape),
         Delay::Capped { ref delay, at } if let Delay::Exponential { mean } = **delay => {
-            call("TruncatedExp", 1.0 / mean, at)
+            call("TruncatedExp", rate(mean), at)
         }
         Delay::Discrete(ref outcomes) => mixture(
             outcomes.iter().map(|&(value, weight)| (Delay::Constant(value), weight)).collect(),
@@ -133,6 +134,10 @@ fn density(written: &Delay) -> Option<String> {
 }
 
 impl Writer<'_> {
+    fn spelling(&self) -> Spelling<'_> {
+        Spelling { places: &self.names }
+    }
+
     /// An error lists the transitions that PNPRO cannot hold.
     fn nodes_and_edges(&self) -> Result<(String, String), String> {
         let model = self.model;
@@ -198,46 +203,6 @@ impl Writer<'_> {
         formulas
     }
 
-    /// GreatSPN tells numbers from conditions, and `/` may truncate there.
-    fn expression(&self, expr: &MarkingExpr, as_condition: bool) -> String {
-        let number_of = |part: &MarkingExpr| self.expression(part, false);
-        let condition = |part: &MarkingExpr| self.expression(part, true);
-        let text = match expr {
-            Expr::Number(value) if as_condition => {
-                return if *value == 0.0 { "False" } else { "True" }.into();
-            }
-            Expr::Number(value) if *value < 0.0 => format!("({})", number(*value)),
-            Expr::Number(value) => number(*value),
-            Expr::Leaf(place) => format!("#{}", self.names[*place as usize]),
-            Expr::Unary(Unary::Negate, x) => format!("(-{})", number_of(x)),
-            Expr::Unary(Unary::Not, x) => format!("(!{})", condition(x)),
-            Expr::Unary(op @ (Unary::Asin | Unary::Acos | Unary::Atan), x) => {
-                let name = format!("{op:?}");
-                format!("Arc{}{}[{}]", name[1..2].to_uppercase(), &name[2..], number_of(x))
-            }
-            Expr::Unary(op, x) => format!("{op:?}[{}]", number_of(x)),
-            Expr::If(x) => {
-                format!("If[{}, {}, {}]", condition(&x[0]), number_of(&x[1]), number_of(&x[2]))
-            }
-            Expr::Binary(op, x) => {
-                let logical = matches!(op, Binary::And | Binary::Or);
-                let [a, b] = x.each_ref().map(|part| self.expression(part, logical));
-                match (op, sign(*op)) {
-                    (Binary::Divide, _) => format!("Fract[{a}, {b}]"),
-                    (Binary::Remainder, _) => format!("Mod[{a}, {b}]"),
-                    (Binary::Power, _) => format!("Pow[{a}, {b}]"),
-                    (_, Some(sign)) => format!("({a} {sign} {b})"),
-                    (_, None) => format!("{op:?}[{a}, {b}]"),
-                }
-            }
-        };
-        match (expr.is_comparison(), as_condition) {
-            (true, false) => format!("If[{text}, 1, 0]"),
-            (false, true) => format!("({text} != 0)"),
-            _ => text,
-        }
-    }
-
     fn attributes(&self, t: u32) -> Result<String, String> {
         let (transition, timing) = (self.model.transition(t), self.model.timing(t));
         let weight = Expr::binary(
@@ -260,20 +225,23 @@ impl Writer<'_> {
                     1 + self.priorities.partition_point(|&lower| lower < transition.priority);
                 vec![
                     ("type", "IMM".into()),
-                    ("weight", self.expression(weight, false)),
+                    ("weight", self.spelling().real(weight)),
                     ("priority", rank.to_string()),
                 ]
             }
             Timing::Fixed(Delay::Exponential { mean }) => {
-                vec![("type", "EXP".into()), ("delay", number(1.0 / mean)), ("nservers", servers)]
+                vec![("type", "EXP".into()), ("delay", number(rate(*mean))), ("nservers", servers)]
             }
             _ if transition.servers > 1 => {
                 return Err("several servers for a delay that is not a fixed exponential".into());
             }
             Timing::Varying { form, arguments } if timing.is_exponential() => {
-                let value = self.expression(&arguments[0], false);
-                let rate =
-                    if form.parameters == ["rate"] { value } else { format!("Fract[1, {value}]") };
+                let value = self.spelling().real(&arguments[0]);
+                let rate = if form.parameters == ["rate"] {
+                    value
+                } else {
+                    format!("Fract[1.0, {value}]")
+                };
                 vec![("type", "EXP".into()), ("delay", rate), ("nservers", servers)]
             }
             Timing::Varying { form, .. } => {
@@ -287,7 +255,9 @@ impl Writer<'_> {
                 ("delay", density(fixed).ok_or_else(|| format!("the delay `{}`", delay(fixed)))?),
             ],
         };
-        all.extend(transition.guard.as_ref().map(|guard| ("guard", self.expression(guard, true))));
+        all.extend(
+            transition.guard.as_ref().map(|guard| ("guard", self.spelling().condition(guard))),
+        );
         Ok(all.iter().map(|(key, value)| format!(" {key}=\"{}\"", escape_xml(value))).collect())
     }
 
@@ -306,7 +276,7 @@ impl Writer<'_> {
                     );
                 }
             };
-            let count = escape_xml(&self.expression(&arc.count, false));
+            let count = escape_xml(&self.spelling().integer(&arc.count));
             Ok(format!(
                 "      <arc head=\"{head}\" kind=\"{kind}\" mult=\"{count}\" tail=\"{tail}\"/>\n"
             ))
@@ -321,10 +291,10 @@ impl Writer<'_> {
             let figure = match term {
                 Expr::Number(0.0) => return,
                 Expr::Leaf(Statistic::Mean(expr)) if expr.is_comparison() => {
-                    Some(format!("P{{{}}}", self.expression(expr, true)))
+                    Some(format!("P{{{}}}", self.spelling().condition(expr)))
                 }
                 Expr::Leaf(Statistic::Mean(expr)) => {
-                    Some(format!("E{{{}}}", self.expression(expr, false)))
+                    Some(format!("E{{{}}}", self.spelling().real(expr)))
                 }
                 Expr::Leaf(Statistic::Throughput(t)) => {
                     Some(format!("X{{{}}}", self.names[self.model.tokens.len() + *t as usize]))

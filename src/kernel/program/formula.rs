@@ -126,6 +126,10 @@ impl Formula {
         sides: &[MarkingExpr; 2],
     ) -> Bounded {
         match (op, sides) {
+            // The usual factor of a mass-action rate.
+            (Binary::Binomial, [x @ Expr::Leaf(_), Expr::Number(1.0)]) => {
+                return Self::bounded(lowering, x);
+            }
             (Binary::Power, [x, Expr::Number(2.0)]) => {
                 let (x, bound) = Self::bounded(lowering, x);
                 return (Self::Square(Box::new(x)), bound * bound);

@@ -8,7 +8,7 @@ use crate::net::expr::{Binary, Unary};
 use crate::net::names::{listing, suggestion};
 
 /// Deeper expressions are refused, since each level costs stack here and in every later pass.
-pub(super) const MAX_DEPTH: usize = 200;
+pub(crate) const MAX_DEPTH: usize = 200;
 
 pub(super) const AGGREGATES: [&str; 5] = ["sum", "min", "max", "any", "all"];
 
@@ -66,6 +66,24 @@ impl<'a> Parser<'a> {
 
     pub fn at(&self) -> usize {
         self.lexer.span().start
+    }
+
+    /// The text from a byte up to the next token.
+    pub fn since(&self, start: usize) -> &'a str {
+        self.lexer.source()[start..self.at()].trim()
+    }
+
+    /// Steps over a sign that may be several tokens here, such as `++`, if it comes next.
+    pub fn eat_sign(&mut self, sign: &str) -> bool {
+        let (found, end) = (self.is_at(sign), self.at() + sign.len());
+        while found && self.at() < end {
+            self.advance();
+        }
+        found
+    }
+
+    pub fn is_at(&self, sign: &str) -> bool {
+        self.lexer.source()[self.at()..].starts_with(sign)
     }
 
     pub fn advance(&mut self) {
@@ -221,6 +239,9 @@ impl<'a> Parser<'a> {
             let name = parser.name("an index")?;
             parser.advance();
             let low = parser.term()?;
+            if let Some(set) = low.bare_name().filter(|_| parser.text() != "..") {
+                return Ok(Index::Set(name, Reference::plain(low.at, set)));
+            }
             parser.expect("..")?;
             Ok(Index::Range(name, low, parser.term()?))
         })?;
@@ -277,7 +298,7 @@ impl<'a> Parser<'a> {
         let at = self.at();
         match self.operator(&COMPARISONS) {
             Some(_) => Err(Problem::at(at, "comparisons do not chain; write `a < b && b < c`")),
-            None => Ok(binary(op, left, right)),
+            None => Ok(Term::binary(op, left, right)),
         }
     }
 
@@ -286,7 +307,7 @@ impl<'a> Parser<'a> {
         let mut left = self.unary()?;
         while let Some(op) = self.operator(&PRODUCTS) {
             self.depth += 1;
-            left = binary(op, left, self.unary()?);
+            left = Term::binary(op, left, self.unary()?);
         }
         self.depth = depth;
         Ok(left)
@@ -307,7 +328,11 @@ impl<'a> Parser<'a> {
             Term { at, kind: TermKind::Unary(Unary::Not, Box::new(self.unary()?)) }
         } else {
             let base = self.atom()?;
-            if self.eat_joining("^") { binary(Binary::Power, base, self.unary()?) } else { base }
+            if self.eat_joining("^") {
+                Term::binary(Binary::Power, base, self.unary()?)
+            } else {
+                base
+            }
         };
         self.depth -= 1;
         Ok(term)
@@ -358,8 +383,4 @@ impl<'a> Parser<'a> {
         })?;
         Ok(TermKind::Call(name, arguments))
     }
-}
-
-fn binary(op: Binary, left: Term, right: Term) -> Term {
-    Term { at: left.at, kind: TermKind::Binary(op, Box::new([left, right])) }
 }

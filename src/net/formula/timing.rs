@@ -12,6 +12,10 @@ use crate::net::timing::Timing;
 /// The distributions that are made of others.
 const COMPOUNDS: [&str; 3] = ["mixture", "shifted", "capped"];
 
+fn forms() -> impl Iterator<Item = Form> {
+    Form::ALL.iter().copied().chain([Form::MASS_ACTION])
+}
+
 impl Scope<'_> {
     pub fn timing(&mut self, term: &Term) -> Result<Timing, Problem> {
         let TermKind::Call(name, given) = &term.kind else {
@@ -31,10 +35,9 @@ impl Scope<'_> {
                 .map(Timing::Fixed)
                 .map_err(|cause| Problem::at(term.at, cause));
         }
-        let matched = Form::ALL
-            .iter()
+        let matched = forms()
             .filter(|form| form.name == name)
-            .find_map(|&form| Some((form, in_order(form, given)?)));
+            .find_map(|form| Some((form, in_order(form, given)?)));
         let (form, terms) = matched.ok_or_else(|| Problem::at(term.at, no_form(name, given)))?;
         let arguments: Vec<_> =
             terms.iter().map(|term| self.marking(term)).collect::<Result<_, _>>()?;
@@ -99,9 +102,10 @@ fn in_order(form: Form, given: &[Argument]) -> Option<Vec<&Term>> {
 }
 
 fn no_form(name: &str, given: &[Argument]) -> String {
-    let forms = || Form::ALL.iter().filter(|form| form.name == name);
+    let known_names = forms().map(|form| form.name).chain(COMPOUNDS);
+    let forms = || forms().filter(|form| form.name == name);
     if forms().next().is_none() {
-        let hint = suggestion(name, Form::ALL.iter().map(|form| form.name).chain(COMPOUNDS));
+        let hint = suggestion(name, known_names);
         let hint = match name {
             "deterministic" | "det" | "fixed" => "; a fixed delay is `constant(...)`",
             _ => &hint,

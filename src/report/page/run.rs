@@ -6,10 +6,11 @@ use super::chart::{self, COLOURS, Dot, Spread};
 use super::html::{self, colour, element, section};
 use super::net::{MOST_NODES, picture};
 use crate::api::results::MOST_MEASURES;
-use crate::api::{Bin, Estimate, Results};
+use crate::api::{Bin, Estimate, PlaceFigures, Results, TransitionFigures};
 use crate::estimate::sketch::Sketch;
 use crate::picture::{Drawing, LOAD, TOKENS};
 use crate::report::estimate::{estimate_row, interval_heading};
+use crate::report::families::Nodes;
 use crate::report::table::write_outcome;
 use crate::report::text::{counted, figure, grouped, rounded, seconds};
 
@@ -204,12 +205,16 @@ fn of_nodes<'a>(
     html::figure(&caption, &(chart + &html::table(&rows)))
 }
 
-fn nodes(results: &Results) -> String {
-    let is_large = results.places().len() + results.transitions().len() > MOST_NODES;
-    let places =
-        results.places().map(|(name, x)| (name, [Some(x.mean), Some(x.final_tokens), x.wait]));
-    let transitions =
-        results.transitions().map(|(name, x)| (name, [x.busy, x.throughput, x.firings].map(Some)));
+fn node_tables(nodes: Nodes<'_, PlaceFigures, TransitionFigures>) -> String {
+    let is_large = nodes.places.len() + nodes.transitions.len() > MOST_NODES;
+    let places = nodes
+        .places
+        .into_iter()
+        .map(|(name, x)| (name, [Some(x.mean), Some(x.final_tokens), x.wait]));
+    let transitions = nodes
+        .transitions
+        .into_iter()
+        .map(|(name, x)| (name, [x.busy, x.throughput, x.firings].map(Some)));
     let figures = [
         of_nodes(
             ["place", "mean tokens", "final", "wait"],
@@ -224,5 +229,13 @@ fn nodes(results: &Results) -> String {
             is_large.then_some(LOAD),
         ),
     ];
-    section("Places and transitions", "", &html::row(figures))
+    html::row(figures)
+}
+
+fn nodes(results: &Results) -> String {
+    let (heading, members) = ("Places and transitions", node_tables(results.members()));
+    let Some(families) = results.families() else { return section(heading, "", &members) };
+    let summary = element("summary", "Each colour and binding");
+    let tables = format!("{}<details>{summary}{members}</details>\n", node_tables(families));
+    section(heading, "Totals over all colours.", &tables)
 }

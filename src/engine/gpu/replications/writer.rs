@@ -90,7 +90,16 @@ impl<'a> ShaderWriter<'a> {
             Expr::Number(x) => return Ok(format!("number({})", float(*x))),
             Expr::Leaf(x) => return Ok(leaf(x)),
             Expr::Unary(Unary::Factorial, _) => return Err("uses `factorial`".into()),
-            Expr::Binary(Binary::Binomial, _) => return Err("uses `binomial`".into()),
+            Expr::Binary(Binary::Binomial, x) => {
+                let [Expr::Leaf(tokens), Expr::Number(count @ (1.0 | 2.0 | 3.0))] = &**x else {
+                    return Err("uses `binomial` of anything but a place and 1, 2 or 3".into());
+                };
+                // The factors of a mass-action rate. With too few tokens, one of them is 0.
+                let tokens = format!("{}.x", leaf(tokens));
+                let factor = |i: u32| format!("max({tokens} - {i}.0, 0.0) / {}.0", i + 1);
+                let factors = Vec::from_iter((0..*count as u32).map(factor));
+                return Ok(format!("number({})", factors.join(" * ")));
+            }
             Expr::Unary(op, x) => (format!("{op:?}"), std::slice::from_ref(x)),
             Expr::Binary(op, x) => (format!("{op:?}"), &x[..]),
             Expr::If(x) => ("if".into(), &x[..]),

@@ -1,7 +1,5 @@
 //! Calls of functions: the language's own, statistics, and those that a file defines.
 
-use smallvec::SmallVec;
-
 use super::{Leaf, OpenArgument, Scope};
 use crate::net::delay_form::Form;
 use crate::net::error::Problem;
@@ -55,7 +53,7 @@ impl Scope<'_> {
                     self.expr(arguments[2])?,
                 ]))),
             },
-            _ => L::statistic(self, name, arguments[0]).map(Expr::Leaf),
+            _ => L::statistic(self, name, arguments[0]),
         }
     }
 
@@ -81,8 +79,9 @@ impl Scope<'_> {
             return Ok(Expr::Number(value));
         }
         self.open.append(&mut open);
-        let names = definition.parameters.iter().map(|name| SmallVec::from_slice(name.as_bytes()));
-        self.indices.extend(names.zip(values.iter().copied().map(f64::from_bits)));
+        for (name, &bits) in definition.parameters.iter().zip(&values) {
+            self.bind(name, f64::from_bits(bits), None);
+        }
         (self.visible, self.calls) = (frame, self.calls + 1);
         let value = self.expr(&definition.body);
         self.indices.truncate(frame);
@@ -109,7 +108,7 @@ impl Scope<'_> {
         reference: &Reference,
     ) -> Option<Result<Expr<L>, Problem>> {
         self.open.last()?;
-        let is_named = |&slot: &usize| self.indices[slot].0[..] == *reference.name.as_bytes();
+        let is_named = |&slot: &usize| self.indices[slot].name[..] == *reference.name.as_bytes();
         let slot = (self.visible..self.indices.len()).rfind(is_named)?;
         let is_plain = reference.family.indices.is_empty();
         let OpenArgument { term, caller, .. } =
@@ -126,7 +125,7 @@ impl Scope<'_> {
     }
 
     fn no_function(&self, name: &str) -> String {
-        if Form::ALL.iter().any(|form| form.name == name) {
+        if Form::ALL.iter().chain([&Form::MASS_ACTION]).any(|form| form.name == name) {
             return format!("`{name}(...)` is a distribution, which can only be a whole delay");
         }
         if AGGREGATES.contains(&name) {

@@ -1,6 +1,8 @@
 //! Gives the names in a [`Term`] their meaning, and expands its families.
 
 mod call;
+mod node_kind;
+mod nodes;
 mod size_estimate;
 
 use std::ops::Range;
@@ -16,7 +18,8 @@ use crate::net::expr::{Binary, Expr, MarkingExpr, SHORT_LIST, holds};
 use crate::net::limits::{MAX_NODES, MAX_STEPS};
 use crate::net::measure::{Constructor, Statistic};
 use crate::net::model::Model;
-use crate::net::names::{Names, suggestion};
+use crate::net::names::{Names, stem, suggestion};
+use node_kind::NodeKind;
 
 const TOO_LARGE: &str = "this expands to more terms than any net may have";
 /// The most index values that an estimate of size tries, over all nested ranges together.
@@ -29,17 +32,26 @@ type Visitor<'v, S> = dyn FnMut(&mut S, &[f64]) -> Result<(), Problem> + 'v;
 trait Leaf: Sized {
     const IS_CONSTANT: bool = false;
 
-    fn tokens(_: &mut Scope<'_>, place: &Reference) -> Result<Self, Problem> {
+    fn tokens(_: &mut Scope<'_>, place: &Reference) -> Result<Expr<Self>, Problem> {
         Err(Problem::at(
             place.at,
             "this value is fixed before the run, so it cannot read the marking",
         ))
     }
 
-    fn statistic(_: &mut Scope<'_>, name: &str, argument: &Term) -> Result<Self, Problem> {
+    fn statistic(_: &mut Scope<'_>, name: &str, argument: &Term) -> Result<Expr<Self>, Problem> {
         let cause = format!("`{name}(...)` is a figure of the whole run, so it cannot stand here");
         Err(Problem::at(argument.at, cause))
     }
+}
+
+/// The total over one node or the members of a family.
+fn sum<L>(mut leaves: impl ExactSizeIterator<Item = L>) -> Expr<L> {
+    let total = match leaves.len() {
+        1 => leaves.next().map(Expr::Leaf),
+        _ => Expr::join(Binary::Add, leaves.map(Expr::Leaf).collect()),
+    };
+    total.unwrap_or(Expr::Number(0.0))
 }
 
 /// The leaves of a constant.
@@ -50,28 +62,36 @@ impl Leaf for NoLeaf {
 }
 
 impl Leaf for u32 {
-    fn tokens(scope: &mut Scope<'_>, place: &Reference) -> Result<Self, Problem> {
-        scope.place(place)
+    fn tokens(scope: &mut Scope<'_>, place: &Reference) -> Result<Expr<Self>, Problem> {
+        Ok(sum(scope.nodes(NodeKind::Place, place)?.into_iter()))
     }
 }
 
 impl Leaf for Statistic {
-    fn tokens(_: &mut Scope<'_>, place: &Reference) -> Result<Self, Problem> {
+    fn tokens(_: &mut Scope<'_>, place: &Reference) -> Result<Expr<Self>, Problem> {
         let name = &place.name;
         let cause =
             format!("`#{name}` changes over time; write `mean(#{name})` or `final(#{name})`");
         Err(Problem::at(place.at, cause))
     }
 
-    fn statistic(scope: &mut Scope<'_>, name: &str, argument: &Term) -> Result<Self, Problem> {
+    fn statistic(
+        scope: &mut Scope<'_>,
+        name: &str,
+        argument: &Term,
+    ) -> Result<Expr<Self>, Problem> {
         let node = |kind: &str| match &argument.kind {
             TermKind::Name(node) => Ok(node),
             _ => Err(Problem::at(argument.at, format!("`{name}` takes just the name of a {kind}"))),
         };
         Ok(match Self::constructor(name).expect("the caller knows the name") {
-            Constructor::Marking(make) => make(scope.expr(argument)?),
-            Constructor::Transition(make) => make(scope.transition(node("transition")?)?),
-            Constructor::Place(make) => make(scope.place(node("place")?)?),
+            Constructor::Marking(make) => Expr::Leaf(make(scope.expr(argument)?)),
+            Constructor::Transition(make) => {
+                sum(scope.nodes(NodeKind::Transition, node("transition")?)?.into_iter().map(make))
+            }
+            Constructor::Place(make) => {
+                Expr::Leaf(make(scope.node(NodeKind::Place, node("place")?)?))
+            }
         })
     }
 }
@@ -85,21 +105,32 @@ struct OpenArgument {
     caller: Range<usize>,
 }
 
+/// An index of a family or an argument of a definition, with its present value.
+#[derive(Debug, Clone)]
+struct BoundIndex {
+    name: SmallVec<[u8; 16]>,
+    value: f64,
+    /// The named set that it runs over.
+    set: Option<u32>,
+}
+
 /// The names in force: the net so far, its definitions, and the indices of enclosing families.
 pub(crate) struct Scope<'a> {
     model: &'a Model,
     definitions: &'a Definitions,
     /// Innermost last. A definition's body sees only those from `visible` on.
-    indices: Vec<(SmallVec<[u8; 16]>, f64)>,
+    indices: Vec<BoundIndex>,
     visible: usize,
     open: Vec<OpenArgument>,
     /// The steps of expansion so far.
     pub expanded: usize,
+    /// The members of the families that were summed by their name alone.
+    pub summed: usize,
     depth: usize,
     /// The calls of definitions, and the sums and their like, that are under way.
     calls: usize,
     aggregates: usize,
-    /// How many values a estimate_sum may still try.
+    /// How many values an estimate of size may still try.
     samples: usize,
     /// Reused for the names of family members.
     name: String,
@@ -119,6 +150,7 @@ impl<'a> Scope<'a> {
             visible: 0,
             open: Vec::new(),
             expanded: 0,
+            summed: 0,
             depth: 0,
             calls: 0,
             aggregates: 0,
@@ -130,15 +162,40 @@ impl<'a> Scope<'a> {
     /// Binds the indices of a family to the values of one of its [`members`](Self::members).
     pub fn enter(&mut self, family: &Family, values: &[f64]) {
         for (index, &value) in family.indices.iter().zip(values) {
-            if let Index::Range(name, ..) = index {
-                self.indices.push((SmallVec::from_slice(name.as_bytes()), value));
+            if let Some(name) = index.name() {
+                self.bind(name, value, self.set_of_index(index));
+            }
+        }
+    }
+
+    fn bind(&mut self, name: &str, value: f64, set: Option<u32>) {
+        self.indices.push(BoundIndex { name: SmallVec::from_slice(name.as_bytes()), value, set });
+    }
+
+    fn bound(&self, name: &str) -> Option<&BoundIndex> {
+        self.indices[self.visible..].iter().rfind(|index| *index.name == *name.as_bytes())
+    }
+
+    /// The first and the last value of an index.
+    fn ends(&mut self, index: &Index) -> Result<(f64, f64), Problem> {
+        let sets = &self.model.sets;
+        match index {
+            Index::Value(term) => self.index(term).map(|value| (value, value)),
+            Index::Range(_, low, high) => Ok((self.index(low)?, self.index(high)?)),
+            Index::Set(_, Reference { at, name, .. }) => {
+                let set = sets.names.find(name).ok_or_else(|| {
+                    let hint = Some(suggestion(name, sets.names.iter())).filter(|x| !x.is_empty());
+                    let hint = hint.unwrap_or(format!("; a range is written `1..{name}`"));
+                    Problem::at(*at, format!("there is no set `{name}`{hint}"))
+                })?;
+                Ok((1.0, sets.elements(set).len() as f64))
             }
         }
     }
 
     /// The value of a term in which `name` stands for `value`.
     pub fn number_with(&mut self, term: &Term, name: &str, value: f64) -> Result<f64, Problem> {
-        self.indices.push((SmallVec::from_slice(name.as_bytes()), value));
+        self.bind(name, value, None);
         let number = self.number(term);
         self.indices.pop();
         number
@@ -166,42 +223,6 @@ impl<'a> Scope<'a> {
         self.expr(term)
     }
 
-    pub fn place_named(&self, name: &str) -> Result<u32, Problem> {
-        let Model { place_names, transition_names, .. } = self.model;
-        find(name, ("place", place_names), ("transition", transition_names))
-    }
-
-    /// The place that `reference` names when its indices have these values.
-    pub fn member_place(&mut self, reference: &Reference, values: &[f64]) -> Result<u32, Problem> {
-        spell(&mut self.name, &reference.name, values);
-        self.place_named(&self.name).map_err(|problem| problem.or_at(reference.at))
-    }
-
-    fn place(&mut self, reference: &Reference) -> Result<u32, Problem> {
-        let values = self.single_member(reference)?;
-        self.member_place(reference, &values)
-    }
-
-    fn transition(&mut self, reference: &Reference) -> Result<u32, Problem> {
-        let values = self.single_member(reference)?;
-        spell(&mut self.name, &reference.name, &values);
-        let Model { place_names, transition_names, .. } = self.model;
-        find(&self.name, ("transition", transition_names), ("place", place_names))
-            .map_err(|problem| problem.or_at(reference.at))
-    }
-
-    fn single_member(&mut self, reference: &Reference) -> Result<Vec<f64>, Problem> {
-        let Family { indices, condition } = &reference.family;
-        let value = |index: &Index| match index {
-            Index::Value(term) if condition.is_none() => self.index(term),
-            _ => Err(Problem::at(
-                reference.at,
-                "one node is needed here; for a whole family write `sum(i in 1..n: ...)`",
-            )),
-        };
-        indices.iter().map(value).collect()
-    }
-
     fn index(&mut self, term: &Term) -> Result<f64, Problem> {
         whole("an index", self.number(term)?, -1e15, 1e15)
             .map_err(|cause| Problem::at(term.at, cause))
@@ -224,20 +245,11 @@ impl<'a> Scope<'a> {
         size: f64,
         visit: &mut Visitor<'_, Self>,
     ) -> Result<(), Problem> {
-        let (name, at, low, high) = match family.indices.get(values.len()) {
-            Some(Index::Range(name, low, high)) => {
-                (name.as_str(), low.at, self.index(low)?, self.index(high)?)
-            }
-            Some(Index::Value(term)) => {
-                let value = self.index(term)?;
-                ("", term.at, value, value)
-            }
-            None => {
-                let wanted =
-                    family.condition.as_ref().map_or(Ok(true), |term| self.condition(term))?;
-                return if wanted { visit(self, values) } else { Ok(()) };
-            }
+        let Some(index) = family.indices.get(values.len()) else {
+            let wanted = family.condition.as_ref().map_or(Ok(true), |term| self.condition(term))?;
+            return if wanted { visit(self, values) } else { Ok(()) };
         };
+        let (at, (low, high)) = (index.at(), self.ends(index)?);
         let length = (high - low + 1.0).max(0.0);
         if size * length > MAX_NODES as f64 {
             return Err(Problem::at(
@@ -247,9 +259,9 @@ impl<'a> Scope<'a> {
         }
         self.nested(at, length as usize, |scope| {
             let slot = scope.indices.len();
-            scope.indices.push((SmallVec::from_slice(name.as_bytes()), low));
+            scope.bind(index.name().unwrap_or_default(), low, scope.set_of_index(index));
             for step in 0..length as u32 {
-                scope.indices[slot].1 = low + f64::from(step);
+                scope.indices[slot].value = low + f64::from(step);
                 values.push(low + f64::from(step));
                 scope.members_from(family, values, size * length, visit)?;
                 values.pop();
@@ -285,7 +297,8 @@ impl<'a> Scope<'a> {
             TermKind::Name(reference) => self
                 .open_argument(reference)
                 .unwrap_or_else(|| self.named(reference).map(Expr::Number)),
-            TermKind::Tokens(place) => L::tokens(self, place).map(Expr::Leaf),
+            TermKind::Tokens(place) => L::tokens(self, place),
+            TermKind::Colour(..) => Err(Problem::at(term.at, "a colour cannot stand here")),
             _ => self.nested(term.at, 0, |scope| scope.compound(term)),
         }
     }
@@ -297,7 +310,7 @@ impl<'a> Scope<'a> {
             TermKind::Chain(op, terms) => self.chain(*op, terms.iter()),
             TermKind::Call(name, arguments) => self.call(term.at, name, arguments),
             TermKind::Aggregate(name, parts) => self.aggregate(term.at, name, &parts.0, &parts.1),
-            TermKind::Number(_) | TermKind::Name(_) | TermKind::Tokens(_) => self.expr(term),
+            _ => self.expr(term),
         }
     }
 
@@ -341,7 +354,8 @@ impl<'a> Scope<'a> {
             _ => (Binary::Max, Vec::new()),
         };
         // A single range is checked by its length, before its first member.
-        let may_be_large = self.aggregates == 0 && has_aggregate(body);
+        let may_be_large = self.aggregates == 0
+            && body.contains(&|term| matches!(term.kind, TermKind::Aggregate(..)));
         self.aggregates += 1;
         if may_be_large && self.aggregate_size(family, body) > MAX_STEPS as f64 {
             return Err(Problem::at(at, TOO_LARGE));
@@ -363,9 +377,8 @@ impl<'a> Scope<'a> {
         let model = self.model;
         let indices = &self.indices[self.visible..];
         if family.indices.is_empty() {
-            if let Some((_, value)) = indices.iter().rfind(|(index, _)| **index == *name.as_bytes())
-            {
-                return Ok(*value);
+            if let Some(index) = self.bound(name) {
+                return Ok(index.value);
             }
             match (model.param_names.find(name).map(|i| model.params[i as usize]), name.as_str()) {
                 (Some(value), _) if value.is_finite() => return Ok(value),
@@ -374,6 +387,9 @@ impl<'a> Scope<'a> {
                 }
                 (None, "true") => return Ok(1.0),
                 (None, "false") => return Ok(0.0),
+                (None, _) if let Some((_, value)) = model.sets.find_element(name) => {
+                    return Ok(value);
+                }
                 (None, _) => {}
             }
         }
@@ -391,51 +407,13 @@ impl<'a> Scope<'a> {
         } else if !family.indices.is_empty() {
             format!("there is no family `{name}`; a parameter takes no index")
         } else {
-            let bound = indices.iter().filter_map(|(index, _)| std::str::from_utf8(index).ok());
-            let hint = suggestion(name, bound.chain(model.param_names.iter()));
-            format!("there is no parameter `{name}`{hint}")
+            let bound = indices.iter().filter_map(|index| std::str::from_utf8(&index.name).ok());
+            let sets = 0..model.sets.names.len() as u32;
+            let elements = sets.flat_map(|set| model.sets.elements(set).iter());
+            let hint = suggestion(name, bound.chain(model.param_names.iter()).chain(elements));
+            let what = if model.sets.is_empty() { "parameter" } else { "parameter or element" };
+            format!("there is no {what} `{name}`{hint}")
         };
         Err(Problem::at(*at, cause))
     }
-}
-
-/// Writes the name of a family's member, `Queue[2,7]`, over `into`.
-pub(crate) fn spell(into: &mut String, name: &str, values: &[f64]) {
-    into.clear();
-    into.push_str(name);
-    for (position, &value) in values.iter().enumerate() {
-        into.push(if position == 0 { '[' } else { ',' });
-        into.push_str(itoa::Buffer::new().format(value as i64));
-    }
-    if !values.is_empty() {
-        into.push(']');
-    }
-}
-
-fn has_aggregate(term: &Term) -> bool {
-    match &term.kind {
-        TermKind::Aggregate(..) => true,
-        _ => term.parts().into_iter().any(has_aggregate),
-    }
-}
-
-/// The name of the family that a node belongs to.
-fn stem(name: &str) -> &str {
-    name.split('[').next().unwrap_or(name)
-}
-
-fn find(name: &str, (kind, names): (&str, &Names), other: (&str, &Names)) -> Result<u32, Problem> {
-    names.find(name).ok_or_else(|| {
-        let mut family = names.iter().filter(|member| stem(member) == stem(name));
-        let hint = match (family.next(), family.last()) {
-            _ if other.1.find(name).is_some() => format!("; that is a {}", other.0),
-            (Some(first), Some(last)) => format!("; the family runs from `{first}` to `{last}`"),
-            (Some(only), None) if only != stem(only) => format!(
-                "; there is only `{only}`, and a family is declared as `{}[i in 1..n]`",
-                stem(only)
-            ),
-            _ => suggestion(name, names.iter()),
-        };
-        Problem::new(format!("there is no {kind} `{name}`{hint}"))
-    })
 }

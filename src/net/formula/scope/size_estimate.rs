@@ -1,10 +1,8 @@
 //! Estimating what families expand to, so that too much is refused before any of it is made.
 
-use smallvec::SmallVec;
-
 use super::Scope;
 use crate::net::expr::Binary;
-use crate::net::formula::{Family, Index, Term, TermKind};
+use crate::net::formula::{Family, Term, TermKind};
 
 /// The most values that are tried of one range.
 const SAMPLES: usize = 8;
@@ -27,17 +25,15 @@ impl Scope<'_> {
         weigh: &mut dyn FnMut(&mut Self) -> f64,
     ) -> f64 {
         let mut ranges = family.indices.iter().enumerate().skip(level);
-        let Some((level, Index::Range(name, low, high))) =
-            ranges.find(|x| matches!(x.1, Index::Range(..)))
-        else {
+        let Some((level, index)) = ranges.find(|(_, index)| index.name().is_some()) else {
             let is_member = family.condition.as_ref().is_none_or(|x| self.condition(x) == Ok(true));
             return if is_member { weigh(self) } else { 0.0 };
         };
-        let (Ok(first), Ok(last)) = (self.index(low), self.index(high)) else { return 0.0 };
+        let Ok((first, last)) = self.ends(index) else { return 0.0 };
         let (length, allowed) = ((last - first + 1.0).max(0.0), self.samples);
         let count = (length as usize).min(SAMPLES).min(allowed);
         self.samples = allowed / count.max(1);
-        let weights = self.nested(low.at, 0, |scope| {
+        let weights = self.nested(index.at(), 0, |scope| {
             let weights = (0..count).map(|sample| {
                 // Uneven steps, so that a condition on a remainder is not met every time.
                 let offset = if count as f64 == length {
@@ -46,7 +42,7 @@ impl Scope<'_> {
                     (0.618 * (sample + 1) as f64).fract()
                 };
                 let value = first + (length * (sample as f64 + offset) / count as f64).floor();
-                scope.indices.push((SmallVec::from_slice(name.as_bytes()), value));
+                scope.bind(index.name().unwrap_or_default(), value, None);
                 let weight = scope.estimate_sum_from(family, level + 1, weigh);
                 scope.indices.pop();
                 weight
