@@ -20,7 +20,7 @@ RUSTFLAGS="-Cpasses=sancov-module ${coverage[*]/#/-Cllvm-args=-sanitizer-coverag
 mkdir -p "$work/$name"
 seeds=(fuzz/seeds)
 if [ "$name" = readers ]; then
-  seeds+=(nets)
+  seeds+=(nets tests/data/relay)
 else
   split --lines 1 fuzz/seeds/formulas.txt "$work/$name/seed-"
   seeds=()

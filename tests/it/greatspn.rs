@@ -1,11 +1,11 @@
 //! GreatSPN's files, each against the same net written in our language.
 
-use parapetri::{Reader, Simulation};
+use parapetri::{Format, Net, Reader, Simulation};
 
 use crate::files::assert_refused;
 use crate::support::{SURE, assert_covers, assert_notice, assert_same_run, net};
 
-fn project(nodes: &str, edges: &str) -> String {
+pub fn project(nodes: &str, edges: &str) -> String {
     format!(
         r#"<project name="p" version="121"><gspn name="main"><nodes>{nodes}</nodes><edges>{edges}</edges></gspn></project>"#
     )
@@ -163,7 +163,7 @@ fn load_dependent_rates_follow_the_degree() {
 #[test]
 fn what_cannot_be_simulated_is_refused_by_name_and_place() {
     for (nodes, cause) in [
-        (r#"@<place name="Pool" domain="Colours"/>"#, "`Pool` holds coloured tokens"),
+        (r#"@<place name="Pool" domain="Colours"/>"#, "there is no colour class `Colours`"),
         (r#"@<place name="Tank" type="CONTINUOUS"/>"#, "`Tank` is a fluid"),
         (
             r#"@<transition name="T" type="EXP" delay="Call[&quot;f&quot;, 1]"/>"#,
@@ -185,5 +185,61 @@ fn what_cannot_be_simulated_is_refused_by_name_and_place() {
     assert_refused(
         "|0|\n|\nf 0 2 0 0 0 0 0\nP 0 1 1 1 1 0@\n",
         "the file ends where a place should be",
+    );
+}
+
+#[test]
+fn operators_have_greatspn_s_precedence_and_rounding() {
+    for (guard, holds) in [
+        ("! #P == 1", true),
+        ("! #P == 4 || #P == 4", true),
+        ("Mod[#P - 5, 3] == -1", true),
+        ("Mod[#P - 5, 3] == 2", false),
+        ("(#P - 11) / 2 == -3", true),
+        ("7 / 2 * 2 == 6", true),
+        ("-#P + 1 == -5", true),
+    ] {
+        let net = net(&circle(&format!(r#"type="EXP" guard="{guard}""#)));
+        let firings = Simulation::new(&net).until(20.0).run().unwrap().firings;
+        assert_eq!(firings > 0, holds, "{guard}");
+    }
+}
+
+#[test]
+fn a_written_project_keeps_the_meaning_of_our_operators() {
+    let count = |net: &Net| Simulation::new(net).until(1e3).run().unwrap().firings;
+    // Each guard holds while `A` has 5, 4 or 3 tokens, and not at 2.
+    for guard in [
+        "(#A - 6) % 7 > 3",
+        "#A / 2 > 1.2",
+        "-#A + 2 < 0",
+        "floor((#A - 5) / 2) > -2",
+        "!(#A == 2) && #A != 1",
+    ] {
+        let ours = net(&format!(
+            "firing race \n place A = 5 \n transition T {{ delay constant(1); guard {guard}; in A }}"
+        ));
+        let theirs = net(&Format::Pnpro.write(&ours).unwrap().text);
+        assert_eq!((count(&ours), count(&theirs)), (3, 3), "{guard}");
+    }
+}
+
+#[test]
+fn an_arc_of_a_net_file_can_name_a_parameter() {
+    let text = "|0|\n|\nf 2 1 0 1 0 0 0\nJ 9 1 1 0\nK 3 1 1 0\nP 7 1 1 1 1 0
+T 1.0 1 0 1 0 1.0 1.0 1.0 1.0 1.0 1.0 0\n20001 1 0 0\n0\n0\n";
+    assert_same_run(
+        &net(text),
+        "place P = 7\n transition T { delay exponential(rate = 1); in P count 3 }",
+    );
+}
+
+#[test]
+fn a_colour_class_that_no_place_uses_changes_nothing() {
+    let plain = circle(r#"type="EXP""#);
+    let class = r#"<nodes><color-class name="C" definition="c{1..Unknown}"/>"#;
+    assert_same_run(
+        &net(&plain.replace("<nodes>", class)),
+        "place P = 4\n transition T { in P; out P; delay exponential(rate = 1); servers infinite }",
     );
 }

@@ -8,6 +8,7 @@ mod caveats;
 mod chains;
 #[cfg(feature = "mpi")]
 mod cluster;
+mod colours;
 mod command_line;
 #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
 mod compilation;
@@ -26,6 +27,7 @@ mod known_answers;
 mod limits;
 mod lockstep;
 mod manual;
+mod mass_action;
 mod measures;
 mod page;
 mod passages;
@@ -46,4 +48,6 @@ mod structure;
 mod sweeps;
 mod text_formats;
 mod time;
+mod tina;
 mod traces;
+mod unfolding;

@@ -1,9 +1,9 @@
 //! PNML and its dialects, each against the same net written in our language.
 
-use parapetri::{Dialect, Firing, Reader};
+use parapetri::{Dialect, Firing, Reader, Simulation, Solver};
 
 use crate::files::assert_refused;
-use crate::support::{assert_notice, assert_same_run, net};
+use crate::support::{SURE, assert_covers, assert_notice, assert_same_run, net};
 
 fn pnml(content: &str) -> String {
     format!(r#"<pnml><net id="n">{content}</net></pnml>"#)
@@ -159,29 +159,20 @@ fn prom_and_pm4py_mean_different_things_by_the_same_tags() {
 
 #[test]
 fn what_cannot_be_read_faithfully_is_refused_by_name_and_place() {
-    let policy = r#"@<toolspecific tool="StochasticPetriNet"><property key="executionPolicy">global preselection</property></toolspecific>"#;
-    let marking = |id: &str, tokens: &str| {
-        format!(
-            r#"<place id="{id}"><initialMarking><value>{tokens}</value></initialMarking></place>"#
-        )
-    };
+    let policy = r#"@<toolspecific tool="StochasticPetriNet"><property key="executionPolicy">lottery</property></toolspecific>"#;
     for (text, cause) in [
-        (pnml(r#"@<place id="P"><hlinitialMarking/></place>"#), "`P` has coloured tokens"),
         (
-            pnml(&format!("{}@{}", marking("A", "Red,1"), marking("B", "Blue,1"))),
-            "the colours `Red` and `Blue`",
+            pnml(r#"<place id="P">@<hlinitialMarking><text>1'a</text></hlinitialMarking></place>"#),
+            "a text without a `structure`",
         ),
         (pnml(r#"<place id="P"/>@<arc source="P" target="T"/>"#), "leads to `T`"),
         (pnml(r#"<place id="P"/>@<transition id="P"/>"#), "`P` is used twice"),
         (pnml(r#"<referencePlace id="R" ref="R"/>@<arc source="R" target="R"/>"#), "in a circle"),
+        (pnml(r#"<transition id="T">@<delay>5</delay></transition>"#), "names no distribution"),
+        (mined("0.2", "NORMAL", "1;1", policy), "`lottery`"),
         (
-            pnml(r#"<transition id="T">@<delay><interval/></delay></transition>"#),
-            "names no distribution",
-        ),
-        (mined("0.2", "NORMAL", "1;1", policy), "`global preselection`"),
-        (
-            mined("0.1", "HISTOGRAM", "1", "").replace("<toolspecific", "@<toolspecific"),
-            "`HISTOGRAM`",
+            mined("0.1", "SINUSOIDAL_SERIES", "1", "").replace("<toolspecific", "@<toolspecific"),
+            "`SINUSOIDAL_SERIES`",
         ),
         (
             r#"<!DOCTYPE pnml [@<!ENTITY a "aaaa">]><pnml>&a;</pnml>"#.into(),
@@ -191,5 +182,93 @@ fn what_cannot_be_read_faithfully_is_refused_by_name_and_place() {
         ("<pnml><net>@</pnml>".into(), "not valid XML"),
     ] {
         assert_refused(&text, cause);
+    }
+}
+
+#[test]
+fn pipe_5_disables_a_transition_whose_input_place_is_empty() {
+    let text = pnml(
+        r#"<token id="Default"/><place id="Buffer"/>
+        <transition id="Ship"><timed><value>true</value></timed></transition>
+        <arc source="Buffer" target="Ship"><inscription><value>Default,#(Buffer)</value></inscription></arc>"#,
+    );
+    for (dialect, fires) in [(Dialect::Pipe4, true), (Dialect::Pipe5, false)] {
+        let net = Reader::new().dialect(dialect).parse(&text).unwrap();
+        assert_eq!(Simulation::new(&net).until(50.0).run().unwrap().firings > 0, fires);
+    }
+}
+
+/// `Slow` has weight 9 and a mean of 100; `Fast` has weight 1 and a mean of 0.01.
+fn choice(settings: &str, [slow, fast]: [f64; 2]) -> String {
+    let transition = |name: &str, parameter: f64, weight: u32| {
+        format!(
+            r#"<transition id="{name}"><toolspecific tool="StochasticPetriNet" version="0.2">
+            <property key="distributionType">EXPONENTIAL</property><property key="weight">{weight}</property>
+            <property key="distributionParameters">{parameter}</property></toolspecific></transition>
+            <arc source="P" target="{name}"/><arc source="{name}" target="P"/>"#
+        )
+    };
+    let place = r#"<place id="P"><initialMarking><text>1</text></initialMarking></place>"#;
+    pnml(&[settings, place, &transition("Slow", slow, 9), &transition("Fast", fast, 1)].concat())
+}
+
+#[test]
+fn preselection_chooses_by_weight_before_it_draws_a_delay() {
+    let policy = r#"<toolspecific tool="StochasticPetriNet"><property key="executionPolicy">global preselection</property></toolspecific>"#;
+    let (pm4py, prom) = (choice("", [0.01, 100.0]), choice(policy, [100.0, 0.01]));
+    let rates = |reader: Reader, text: &str| {
+        let solution = Solver::new(&reader.parse(text).unwrap()).solve().unwrap();
+        ["Slow", "Fast"].map(|name| solution.transition(name).unwrap().throughput)
+    };
+    let cycle = 0.9 * 100.0 + 0.1 * 0.01;
+    for (dialect, text) in [(Dialect::Pm4py, &pm4py), (Dialect::Prom, &prom)] {
+        let [slow, fast] = rates(Reader::new().dialect(dialect), text);
+        assert!((slow * cycle - 0.9).abs() < 1e-9 && (fast * cycle - 0.1).abs() < 1e-9);
+        let [slow, fast] = rates(Reader::new().dialect(dialect).firing(Firing::Race), text);
+        assert!((slow - 0.01).abs() < 1e-9 && (fast - 100.0).abs() < 1e-9);
+    }
+}
+
+#[test]
+fn prom_s_samples_and_ptpn_s_gamma_have_their_means() {
+    let gamma = pnml(
+        r#"<transition id="T"><toolspecific tool="PTPNperfbound"><time_function type="gamma">
+        <param name="k"><text>2.5</text></param><param name="theta"><text>4</text></param>
+        </time_function></toolspecific></transition>"#,
+    );
+    for (text, mean) in [
+        (mined("0.1", "HISTOGRAM", "1;1;7", ""), 3.0),
+        (mined("0.1", "GAUSSIAN_KERNEL", "40;50;55;75", ""), 55.0),
+        (gamma, 10.0),
+    ] {
+        let simulation = Simulation::new(&net(&text)).steady("throughput(T)").confidence(SURE);
+        assert_covers(&simulation.run().unwrap(), "throughput(T)", 1.0 / mean);
+    }
+}
+
+#[test]
+fn timing_that_is_not_understood_is_noted() {
+    for label in [
+        r#"<duration>5</duration>"#,
+        r#"<toolspecific tool="Unheard"><firingTime mean="5"/></toolspecific>"#,
+    ] {
+        let text = pnml(&format!(r#"<transition id="T">{label}</transition>"#));
+        assert_notice(&net(&text), "not known here");
+    }
+}
+
+#[test]
+fn small_departures_from_the_standard_are_read() {
+    let nodes = r#"<place id="P"><initialMarking><text>2</text></initialMarking></place>
+        <transition id="T"/><arc id="" source="P" target="T"/>"#;
+    let high_level = "http://www.pnml.org/version-2009/grammar/highlevelnet";
+    for text in [
+        format!(r#"<net id="n">{nodes}</net>"#),
+        format!(r#"<pnml><net id="n" type="{high_level}">{nodes}</net></pnml>"#),
+    ] {
+        assert_same_run(
+            &net(&text),
+            "place P = 2\n transition T { delay exponential(rate = 1); in P }",
+        );
     }
 }

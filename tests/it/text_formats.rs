@@ -4,6 +4,7 @@ use parapetri::{Reader, Simulation};
 
 use crate::files::assert_refused;
 use crate::support::{assert_notice, assert_same_run, net, on_every_engine};
+use crate::{colours, greatspn, pnml, tina};
 
 const ANDL: &str = "// A comment.
 gspn [ a small net ] {
@@ -112,7 +113,7 @@ fn macchiato_s_special_arcs_give_the_markings_traced_by_hand() {
 #[test]
 fn what_cannot_be_read_faithfully_is_refused_by_name_and_place() {
     for (text, cause) in [
-        ("@colspn [c] { }".into(), "coloured"),
+        ("colspn [c] { colorsets: A = {a}; B = {b}; C = @UNION(A, B); }".into(), "`UNION` of sets"),
         ("hpn [h] { places: continuous: @Tank = 1; }".into(), "`Tank` is continuous"),
         (
             "xspn [s] { transitions: scheduled: @T : : : 1, 2, 3; }".into(),
@@ -138,7 +139,8 @@ fn no_truncation_or_deletion_makes_a_reader_panic() {
         "T:weibull:1:2:0.1 IN A:1:pcn B:inh OUT B:2 VOTE 1 RESET A MAX 3",
     );
     let mut refused = 0;
-    for text in [ANDL, &macchiato, crate::greatspn::NET, crate::pnml::ISO] {
+    let plain = [ANDL, &macchiato, greatspn::NET, pnml::ISO, tina::TEXT, tina::DRAWING];
+    for text in plain.into_iter().chain(colours::RELAYS) {
         for (at, c) in text.char_indices() {
             for damaged in [text[..at].into(), [&text[..at], &text[at + c.len_utf8()..]].concat()] {
                 refused += usize::from(
