@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Times the unfolding of coloured nets, and runs an unfolded net beside the same net of families."""
+"""Times the unfolding of coloured nets, and an unfolded net beside the same net of families."""
 
 import argparse
 import json

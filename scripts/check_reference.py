@@ -8,8 +8,8 @@ The table has tab-separated columns named `file`, `parameters`, `formula` and `v
               `P(T_dead <= t)`, `P(eventually no transition enabled)` or `E[T_dead]`
   value       a number, or bounds as `[low, high]`
 
-A formula may also be one of our measures, such as `mean(#P)` or `final(#P)`, if the column `measure`
-gives the end of the runs: "... over [0, 20]" or "... at time 2".
+A formula may also be one of our measures, such as `mean(#P)` or `final(#P)`, if the column
+`measure` gives the end of the runs: "... over [0, 20]" or "... at time 2".
 
 Other rows are counted as skipped. Each value is estimated with several seeds. The check fails if
 a file that is not refused as unsupported cannot be run, or if intervals miss more often than

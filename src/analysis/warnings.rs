@@ -116,6 +116,13 @@ impl<'a> Inspection<'a> {
                 ));
             }
         }
+        let coloured = model.folded.iter().flat_map(|folded| &folded.transitions);
+        let name = model.transition_names.get(t);
+        if coloured.filter(|x| !x.variables.is_empty()).any(|x| x.name == name) {
+            return Some(
+                "no binding has a true guard, a rate above 0, and tokens that can arrive".into(),
+            );
+        }
         if model.timing(t).is_off() {
             return Some("its rate is 0".into());
         }

@@ -59,6 +59,11 @@ impl Form {
         )
     }
 
+    /// Whether a delay has this name.
+    pub fn is_named(name: &str) -> bool {
+        Self::ALL.iter().chain([&Self::MASS_ACTION]).any(|form| form.name == name)
+    }
+
     pub fn is_rate(self) -> bool {
         self == Self::RATE
     }

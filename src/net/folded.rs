@@ -12,13 +12,16 @@ pub(crate) struct FoldedNet {
     pub arcs: Vec<FoldedArc>,
 }
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Default)]
 pub(crate) struct FoldedNode {
     pub name: String,
     /// The numbers of its places or transitions in the model. There is at least one.
     pub members: Range<u32>,
-    /// The colour classes of a place, or the guard of a transition.
-    pub caption: String,
+    /// The colour class of each index.
+    pub classes: Vec<String>,
+    /// Of a transition: the variable of each index, and the guard as the file has it.
+    pub variables: Vec<String>,
+    pub guard: String,
 }
 
 /// Its ends are positions among the folded places and transitions.

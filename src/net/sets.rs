@@ -7,11 +7,27 @@ use super::names::Names;
 /// For each index of a family, the set that names its values, or `None` if they are numbers.
 pub(crate) type IndexSets = Vec<Option<u32>>;
 
+/// A subclass of colours, or a class of whole numbers.
+#[derive(Debug, Clone)]
+pub(crate) struct Subset {
+    /// The set that names its values, or `None` if they are numbers.
+    pub of: Option<u32>,
+    /// In ascending order.
+    pub values: Vec<f64>,
+}
+
+impl Subset {
+    pub fn contains(&self, value: f64) -> bool {
+        self.values.binary_search_by(|own| own.total_cmp(&value)).is_ok()
+    }
+}
+
 /// In an expression, an element is its position in its set, counted from 1.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Sets {
     pub names: Names,
     elements: Vec<Names>,
+    pub subsets: HashMap<String, Subset>,
     /// By the name of the family.
     pub of_places: HashMap<String, IndexSets>,
     pub of_transitions: HashMap<String, IndexSets>,
@@ -29,6 +45,14 @@ impl Sets {
 
     pub fn elements(&self, set: u32) -> &Names {
         &self.elements[set as usize]
+    }
+
+    /// Whether a word names an element of a set, or a number of a class of whole numbers.
+    pub fn contains(&self, set: &str, word: &str) -> bool {
+        match (self.names.find(set), self.subsets.get(set)) {
+            (Some(set), _) => self.elements(set).find(word).is_some(),
+            (None, numbers) => numbers.zip(word.parse().ok()).is_some_and(|(x, n)| x.contains(n)),
+        }
     }
 
     /// The first set that has an element of this name, and the element's value.

@@ -110,13 +110,14 @@ fn one_line(text: &str) -> String {
 
 /// A coloured place or transition. `offset` is the number of the first node of its kind.
 fn coloured_node(model: &Model, family: &FoldedNode, offset: usize) -> Node {
-    let (FoldedNode { name, members, caption }, is_place) = (family, offset < model.tokens.len());
+    let (FoldedNode { name, members, classes, guard, .. }, is_place) =
+        (family, offset < model.tokens.len());
     let first = node(model, offset + members.start as usize);
     let mut shown = Node { name: name.clone(), members: members.len() as u32, ..first };
     if is_place {
         shown.tokens = members.clone().map(|place| model.tokens[place as usize] as f64).sum();
         shown.details = format!("\ninitial tokens {}\ncolours {}", shown.tokens, members.len());
-        shown.captions.extend((!caption.is_empty()).then(|| short(caption)));
+        shown.captions.extend((!classes.is_empty()).then(|| short(&classes.join(" × "))));
         return shown;
     }
     // Only what all bindings have in common is written beside it, and the guard as in the file.
@@ -126,8 +127,10 @@ fn coloured_node(model: &Model, family: &FoldedNode, offset: usize) -> Node {
     }
     shown.captions.retain(|line| !line.starts_with('['));
     shown.details = format!("\nbindings {}", members.len());
-    if !caption.is_empty() {
-        let guard = format!("[{}]", one_line(caption));
+    if !guard.is_empty() {
+        let guard = one_line(guard);
+        let is_bracketed = guard.starts_with('[') && guard.ends_with(']');
+        let guard = if is_bracketed { guard.to_string() } else { format!("[{guard}]") };
         shown.details += &format!("\nguard {guard}");
         shown.captions.push(if short(&guard) == guard { guard } else { "[guard]".into() });
     }

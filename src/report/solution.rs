@@ -154,7 +154,7 @@ impl Solution {
             )?;
         }
         let write = |f: &mut Formatter<'_>, nodes, rows| self.write_means(f, nodes, rows);
-        write_node_tables(f, self.families(), (members, || self.members()), write)?;
+        write_node_tables(f, (self.net(), self.families()), (members, || self.members()), write)?;
         let method = match self.sweeps {
             0 => "by elimination".into(),
             sweeps => format!("after {}", counted(sweeps, "sweep", "sweeps")),

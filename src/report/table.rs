@@ -6,7 +6,7 @@ use super::Report;
 use super::distribution::{write_curves, write_distribution};
 use super::estimate::{estimate_row, interval_heading};
 use super::families::Nodes;
-use super::text::{counted, figure, grouped, rounded, seconds, write_rows};
+use super::text::{counted, figure, grouped, plain, rounded, seconds, write_rows};
 use crate::api::{PlaceFigures, Results, Stopped, TransitionFigures};
 use crate::engine::{DeviceWork, ProtocolCounts};
 use crate::net::Net;
@@ -27,7 +27,7 @@ pub(super) enum Rows {
 /// colour and binding. `of_members` gives those.
 pub(super) fn write_node_tables<N>(
     f: &mut Formatter<'_>,
-    families: Option<N>,
+    (net, families): (&Net, Option<N>),
     (members, of_members): (bool, impl FnOnce() -> N),
     write: impl Fn(&mut Formatter<'_>, N, Rows) -> fmt::Result,
 ) -> fmt::Result {
@@ -35,9 +35,15 @@ pub(super) fn write_node_tables<N>(
         return write(f, of_members(), if members { Rows::All } else { Rows::Top });
     };
     write(f, families, Rows::All)?;
-    match members {
-        true => write(f, of_members(), Rows::All),
-        false => writeln!(f, "(totals over all colours; --members lists each)"),
+    if !members {
+        return writeln!(f, "(totals over all colours; --members lists each)");
+    }
+    write(f, of_members(), Rows::All)?;
+    let coloured = net.model.folded.iter().flat_map(|folded| &folded.transitions);
+    let headings = coloured.filter(|node| !node.variables.is_empty());
+    match &Vec::from_iter(headings.map(|x| format!("{}[{}]", x.name, x.variables.join(","))))[..] {
+        [] => Ok(()),
+        all => writeln!(f, "(the indices are the variables of {})", plain(&all.join(", "))),
     }
 }
 
@@ -242,7 +248,7 @@ impl Display for Report<'_> {
         if !self.summary {
             write_node_tables(
                 f,
-                results.families(),
+                (results.net(), results.families()),
                 (self.members, || results.members()),
                 write_figures,
             )?;

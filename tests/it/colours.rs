@@ -106,7 +106,8 @@ fn tables_and_drawings_show_the_folded_net_and_the_members_on_request() {
     let results = Simulation::new(&relay).until(50.0).run().unwrap();
     let folded = Report::new(&results).to_string();
     assert!(folded.contains("\nSent ") && !folded.contains("Sent[h1,h2]"), "{folded}");
-    assert!(Report::new(&results).members(true).to_string().contains("Sent[h1,h2]"));
+    let unfolded = Report::new(&results).members(true).to_string();
+    assert!(unfolded.contains("Sent[h1,h2]") && unfolded.contains("Send[x,y]"), "{unfolded}");
     assert!(!Drawing::new(&relay).svg().text.contains("Sent[h1,h2]"));
     assert!(Drawing::new(&relay).members(true).svg().text.contains("Sent[h1,h2]"));
 
@@ -130,7 +131,7 @@ fn a_rate_that_depends_on_colours_is_scaled_by_the_servers_unless_it_reads_the_m
     for (rate, first, second) in [
         ("If[x == c1, 2, 5]", 3.0 * 2.0, 4.0 * 5.0),
         ("#P", 7.0, 7.0),
-        ("2 * #P[&lt;x>]", 2.0 * 3.0, 2.0 * 4.0),
+        ("CN[x] * Card[#P]", 7.0, 2.0 * 7.0),
     ] {
         let transition = format!(r#"<transition name="T" type="EXP" delay="{rate}"/>"#);
         let solution = solved(&net(&with_class(2, "3 <c1> + 4 <c2>", &transition, LOOP)));
@@ -181,6 +182,41 @@ fn a_binding_whose_colours_never_arrive_is_left_out() {
 }
 
 #[test]
+fn a_member_that_was_left_out_counts_as_0() {
+    let transition = r#"<transition name="T" type="EXP" delay="If[x == c2, -1, 3]"/>"#;
+    let net = net(&with_class(3, "<c1> + <c2>", transition, LOOP));
+    assert_notice(&net, "a rate below 0");
+    let measure = |formula: &str| Solver::new(&net).measure("m", formula).solve();
+    for (formula, expected) in [
+        ("throughput(T[c2])", 0.0),
+        ("throughput(T[c3])", 0.0),
+        ("sum(c in C: throughput(T[c]))", 3.0),
+    ] {
+        assert_close(measure(formula).unwrap().measure("m").unwrap(), expected);
+    }
+    for formula in ["throughput(T[c4])", "throughput(T[c1,c1])"] {
+        let error = measure(formula).unwrap_err().to_string();
+        assert!(error.contains("the family is `T[x in C]`"), "{error}");
+    }
+}
+
+#[test]
+fn a_sum_runs_over_a_class_of_numbers_or_a_subclass() {
+    let total = |text: &str, formula: &str| {
+        Solver::new(&net(text)).measure("m", formula).solve().unwrap().measure("m").unwrap()
+    };
+    let numbers = "colspn [n] { colorsets: Size = {2, 3, 7}; variables: Size : s;
+        places: Size P = 1`2 ++ 5`7; transitions: T : : [P - {s}] & [P + {s}] : 1; }";
+    assert_close(total(numbers, "mean(sum(n in Size: n * #P[n]))"), 2.0 + 5.0 * 7.0);
+    let subclasses = project(
+        r#"<color-class name="C" definition="a{1..2} is A + b{1..2} is B"/>
+        <place name="P" domain="C" marking="&lt;A> + 3 &lt;b2>"/><transition name="T" type="EXP"/>"#,
+        "",
+    );
+    assert_close(total(&subclasses, "mean(sum(c in B: #P[c]))"), 3.0);
+}
+
+#[test]
 fn an_unfolding_past_the_limits_is_refused_at_its_transition() {
     let nodes = r#"<color-var name="z" domain="C"/><color-class name="D" definition="C * C * C"/>
         <place name="Q" domain="D"/>@<transition name="Flood" type="EXP"/>"#;
@@ -199,7 +235,8 @@ fn errors_point_at_the_line_of_the_coloured_file() {
         (PNML, r#"declaration="Pair""#, r#"declaration="Pairs""#, "Pairs"),
         (CANDL, "1`h2", "1`h7", "h7"),
         (CANDL, "{+y}", "{(y, x)}", "Arrive"),
-        (CANDL, "differ(x, y)", "differs(x, y)", "differs"),
+        (CANDL, "differ(x, y)", "differs(x, y)", "did you mean `differ`"),
+        (CANDL, "a != b", "a != bb", "`bb`"),
     ] {
         let error = Reader::new().parse(&text.replacen(right, wrong, 1)).unwrap_err();
         let line = text.lines().position(|line| line.contains(right)).unwrap() + 1;
@@ -219,10 +256,14 @@ fn a_formula_stands_in_for_a_rate_that_calls_outside_code() {
         ("speed", "5", 10.0),
         ("T", "#P[x] * sum(other in C: #P[other])", 4.0 * 7.0),
         ("T", "mass_action(0.5)", 0.5 * 4.0),
+        ("T", "exponential(mean = 4)", 0.25),
     ] {
         let solution = solved(&Reader::new().rate(name, formula).parse(&text).unwrap());
         assert_close(solution.transition("T[c2]").unwrap().throughput, expected);
     }
+    let wrong = |formula: &str| Reader::new().rate("T", formula).parse(&text).unwrap_err();
+    assert!(wrong("#P[w]").cause().contains("it may use `x`"), "{}", wrong("#P[w]"));
+    assert!(wrong("if(x == c1, 1, -1)").cause().contains("-1"));
     let unused = Reader::new().rate("T", "1").rate("sped", "1").parse(&text).unwrap_err();
     assert!(unused.is_in_settings() && unused.cause().contains("did you mean `speed`"), "{unused}");
 }

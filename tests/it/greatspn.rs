@@ -237,7 +237,8 @@ T 1.0 1 0 1 0 1.0 1.0 1.0 1.0 1.0 1.0 0\n20001 1 0 0\n0\n0\n";
 #[test]
 fn a_colour_class_that_no_place_uses_changes_nothing() {
     let plain = circle(r#"type="EXP""#);
-    let class = r#"<nodes><color-class name="C" definition="c{1..Unknown}"/>"#;
+    let class =
+        r#"<nodes><template name="n" type="INTEGER"/><color-class name="C" definition="c{1..n}"/>"#;
     assert_same_run(
         &net(&plain.replace("<nodes>", class)),
         "place P = 4\n transition T { in P; out P; delay exponential(rate = 1); servers infinite }",

@@ -59,6 +59,10 @@ impl Binding<'_> {
         Ok(term)
     }
 
+    pub fn variable_names(&self) -> impl Iterator<Item = &str> {
+        self.variables.iter().map(|&variable| &*self.declarations.variables[variable as usize].name)
+    }
+
     pub fn marking(&self, term: &Term, model: &Model) -> Result<MarkingExpr, Problem> {
         let mut scope = Scope::new(model);
         let expr = scope.marking(&self.plain(term, model)?)?;

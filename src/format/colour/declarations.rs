@@ -95,6 +95,28 @@ impl Declarations {
         self.declare(name, Meaning::Subclass { class, number })
     }
 
+    /// The name, the class and the positions of each subclass.
+    pub(super) fn subclasses(&self) -> impl Iterator<Item = (&str, u32, &[u32])> {
+        self.meanings.iter().filter_map(|(name, meaning)| match *meaning {
+            Meaning::Subclass { class, number } => {
+                Some((name.as_str(), class, &self.class(class).subclasses[number][..]))
+            }
+            _ => None,
+        })
+    }
+
+    pub(super) fn class_names(&self, domain: &[u32]) -> Vec<String> {
+        domain.iter().map(|&class| self.class(class).name.clone()).collect()
+    }
+
+    /// The names of the functions and the named multisets, in alphabetical order.
+    pub(super) fn definitions(&self) -> Vec<&str> {
+        let defined = self.meanings.iter().filter(|x| matches!(x.1, Meaning::Definition { .. }));
+        let mut names = Vec::from_iter(defined.map(|(name, _)| name.as_str()));
+        names.sort_unstable();
+        names
+    }
+
     /// Expressions call it `key`, and bindings are ordered by `name`. A variable of a product
     /// stands for a tuple of variables.
     pub fn add_variable(&mut self, key: &str, name: &str, domain: &[u32]) -> Result<(), Problem> {
@@ -222,7 +244,7 @@ impl Declarations {
         self.expand_within(term, depth + 1)
     }
 
-    /// Errors in the body then point at the call, which is in the node that they name.
+    /// A part of the body that has no position in the file gets that of the call.
     fn substitute(
         &self,
         body: &mut Term,
@@ -242,7 +264,7 @@ impl Declarations {
         match argument {
             Some(argument) => *body = argument.clone(),
             None => {
-                body.at = at;
+                body.at = if body.at == 0 { at } else { body.at };
                 body.for_each_part(&mut |part| self.substitute(part, at, parameters, arguments))?;
             }
         }

@@ -16,6 +16,7 @@ mod multiset;
 mod net;
 mod places;
 mod search;
+mod sets;
 mod transition;
 mod unfold;
 

@@ -3,7 +3,8 @@
 //! A colour is *markable* in a place if the place has it at the start, or if a binding deposits it
 //! there whose own tokens are markable. Counts, inhibitor arcs and whatever reads the marking are
 //! ignored, so no binding that can fire is missed. Each new colour is matched with the patterns of
-//! its place, until none comes any more.
+//! its place, until none comes any more. Each condition of a guard is tested as soon as its
+//! variables have colours: `join_order` puts a `Step::Test` there.
 
 use std::collections::VecDeque;
 use std::hash::BuildHasher;

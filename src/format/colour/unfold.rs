@@ -10,6 +10,7 @@ use super::multiset::{Tokens, Undefined};
 use super::net::{ArcRole, ColouredNet};
 use super::places::{Members, PlaceUnfolder};
 use super::search::search;
+use super::sets::add_sets;
 use super::transition::CompiledTransition;
 use crate::format::import::{Import, compare};
 use crate::format::reader::Refusal;
@@ -18,7 +19,7 @@ use crate::net::error::Problem;
 use crate::net::expr::{Binary, Expr};
 use crate::net::folded::{FoldedArc, FoldedNet, FoldedNode};
 use crate::net::limits::MAX_UNFOLDED_ARCS;
-use crate::net::model::{ArcKind, Model};
+use crate::net::model::ArcKind;
 
 /// Gives the transition under construction its delay, weight and the like. It is told the number
 /// of the coloured transition.
@@ -26,13 +27,12 @@ type AddTiming<'f> = dyn FnMut(&mut Import<'_>, usize, &Binding<'_>) -> Result<(
 
 impl ColouredNet {
     /// Adds the net to a draft that has its parameters. `is_timed` says whether it states delays.
-    /// Returns the names of each transition's variables, in the order of its indices.
     pub fn unfold(
         mut self,
         import: &mut Import<'_>,
         is_timed: bool,
         add_timing: &mut AddTiming<'_>,
-    ) -> Result<Vec<Vec<String>>, Refusal> {
+    ) -> Result<(), Refusal> {
         self.expand_definitions()?;
         let (declarations, budget) = (&self.declarations, &Budget::default());
         let initial = self.initial_tokens(import, budget)?;
@@ -75,8 +75,7 @@ impl ColouredNet {
                 "no place has tokens at the start; give some with options such as `--set '{place}=100'`"
             ));
         }
-        let name = |&variable: &u32| declarations.variables[variable as usize].name.clone();
-        Ok(transitions.iter().map(|x| x.variables.iter().map(name).collect()).collect())
+        Ok(())
     }
 
     fn expand_definitions(&mut self) -> Result<(), Problem> {
@@ -123,30 +122,13 @@ impl ColouredNet {
     fn folded_places(&self, members: &[Members]) -> FoldedNet {
         let Declarations { places, place_domains, .. } = &self.declarations;
         let node = |((name, domain), members): ((&str, &Vec<u32>), &Members)| {
-            let classes = Vec::from_iter(domain.iter().map(|&x| &*self.declarations.class(x).name));
-            let caption = classes.join(" × ");
-            FoldedNode { name: name.into(), members: members.numbers.clone(), caption }
+            let (members, classes) =
+                (members.numbers.clone(), self.declarations.class_names(domain));
+            FoldedNode { name: name.into(), members, classes, ..FoldedNode::default() }
         };
         let places = places.iter().zip(place_domains).zip(members).map(node).collect();
         FoldedNet { places, ..FoldedNet::default() }
     }
-}
-
-/// Lets measures and formulas run over a class, as over a set of the net language.
-fn add_sets(
-    declarations: &Declarations,
-    transitions: &[CompiledTransition<'_>],
-    model: &mut Model,
-) {
-    let sets = &mut model.sets;
-    let named = Vec::from_iter(declarations.classes.iter().map(|class| {
-        (!class.is_numeric()).then(|| sets.add(&class.name, class.colours.clone())).flatten()
-    }));
-    let index_sets = |domain: &[u32]| domain.iter().map(|&class| named[class as usize]).collect();
-    let places = declarations.places.iter().zip(&declarations.place_domains);
-    sets.of_places.extend(places.map(|(name, domain)| (name.into(), index_sets(domain))));
-    let own = transitions.iter().map(|x| (x.source.name.clone(), index_sets(&x.classes)));
-    sets.of_transitions.extend(own);
 }
 
 struct TransitionUnfolder<'a, 'i> {
@@ -313,13 +295,16 @@ impl<'a> TransitionUnfolder<'a, '_> {
     }
 
     fn add_folded(&mut self, transition: &CompiledTransition<'_>, first: u32) {
-        let model = &mut self.import.draft.model;
+        let (model, declarations) = (&mut self.import.draft.model, self.declarations);
+        let name = |&variable: &u32| declarations.variables[variable as usize].name.clone();
         let (Some(folded), source) = (&mut model.folded, transition.source) else { return };
         let number = folded.transitions.len() as u32;
         folded.transitions.push(FoldedNode {
             name: source.name.clone(),
             members: first..model.transitions.len() as u32,
-            caption: source.caption.clone(),
+            classes: declarations.class_names(&transition.classes),
+            variables: transition.variables.iter().map(name).collect(),
+            guard: source.caption.clone(),
         });
         for arc in &source.arcs {
             let kinds: &[ArcKind] = match arc.role {

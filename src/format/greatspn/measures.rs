@@ -13,19 +13,20 @@ use crate::net::formula::{ColourOp, Term, TermKind};
 use crate::net::model::Model;
 
 /// By the name that GreatSPN's unfolder gives it, each member of a family: `Place_a_b`, and
-/// `Transition_x_a_y_b`. `variables` has those of each coloured transition.
-fn long_names(model: &Model, variables: &[Vec<String>]) -> HashMap<String, String> {
+/// `Transition_x_a_y_b`.
+fn long_names(model: &Model) -> HashMap<String, String> {
     let mut names = HashMap::new();
     let Some(folded) = &model.folded else { return names };
-    let places = folded.places.iter().map(|family| (family, &model.place_names, &[][..]));
-    let transitions = folded.transitions.iter().zip(variables);
-    let transitions = transitions.map(|(family, own)| (family, &model.transition_names, &own[..]));
-    for (family, all, variables) in places.chain(transitions) {
+    let places = folded.places.iter().map(|family| (family, &model.place_names));
+    let transitions = folded.transitions.iter().map(|family| (family, &model.transition_names));
+    for (family, all) in places.chain(transitions) {
         for member in family.members.clone().map(|number| all.get(number)) {
             let mut long = family.name.clone();
             let colours = member[long.len()..].trim_matches(['[', ']']).split_terminator(',');
             for (position, colour) in colours.enumerate() {
-                long.extend(variables.get(position).into_iter().flat_map(|name| ["_", name]));
+                long.extend(
+                    family.variables.get(position).into_iter().flat_map(|name| ["_", name]),
+                );
                 long.extend(["_", colour]);
             }
             names.insert(long, member.into());
@@ -50,12 +51,11 @@ fn rename(term: &mut Term, member: &impl Fn(&str) -> Option<String>) -> Result<(
 
 pub(super) fn read<'a>(
     pages: impl Iterator<Item = Node<'a, 'a>>,
-    variables: &[Vec<String>],
     symbols: &Symbols<'_>,
     import: &mut Import<'_>,
 ) {
     let model = &import.draft.model;
-    let long_names = LazyCell::new(|| long_names(model, variables));
+    let long_names = LazyCell::new(|| long_names(model));
     let member = |name: &str| {
         let all = [&model.place_names, &model.transition_names, &model.param_names];
         let is_known = all.iter().any(|x| x.find(name).is_some() || !x.members(name).is_empty());

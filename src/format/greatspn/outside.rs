@@ -94,7 +94,10 @@ impl<'a> Formulas<'a> {
         let Some(problem) = self.problem else { return Ok(()) };
         let others = match &self.lacking[1..] {
             [] => String::new(),
-            others => format!(", and likewise for {}", listing(others.iter().map(String::as_str))),
+            others => format!(
+                ", and likewise for {}; the name of a function stands for all its calls",
+                listing(others.iter().map(String::as_str))
+            ),
         };
         let (cause, first) = (&problem.cause, &self.lacking[0]);
         let cause = format!("{cause}; give its rate with `--rate '{first}=FORMULA'`{others}");

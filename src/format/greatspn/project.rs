@@ -17,6 +17,7 @@ use crate::net::draft::Draft;
 use crate::net::error::Problem;
 use crate::net::formula::Term;
 use crate::net::geometry::{Geometry, Point, point};
+use crate::net::names::listing;
 
 /// Pages that are made from others by the editor.
 const COMPOSED: [&str; 3] = ["multinet", "algebra", "composed-net"];
@@ -97,13 +98,13 @@ pub(in crate::format) fn read<'a>(
     import.draft.has_used_rates = true;
     read_arcs(page, &symbols, &mut net, geometry)?;
 
-    let variables = net.unfold(&mut import, true, &mut |import, number, binding| {
+    net.unfold(&mut import, true, &mut |import, number, binding| {
         let (name, timing) = &timings[number];
         add_timing(name, timing, binding, import)
     })?;
     let own_pages =
         project.all("measures").filter(|measures| measures.get("gspn-name") == page.get("name"));
-    measures::read(own_pages, &variables, &symbols, &mut import);
+    measures::read(own_pages, &symbols, &mut import);
     Ok(import.finish_greatspn(&symbols))
 }
 
@@ -251,8 +252,13 @@ fn add_timing(
         }
         Timing::Supplied { rate } => {
             // Its positions are those of the command line.
-            let in_formula =
-                |x: Problem| Problem::new(format!("the formula of `--rate`: {}", x.cause));
+            let in_formula = |Problem { cause, .. }| {
+                let variables = match binding.has_variables() {
+                    true => format!(" (it may use {})", listing(binding.variable_names())),
+                    false => String::new(),
+                };
+                Problem::new(format!("the formula of `--rate`{variables}: {cause}"))
+            };
             let rate = plain(rate).map_err(in_formula)?;
             import.greatspn_supplied(name, &rate).map_err(in_formula)
         }

@@ -3,6 +3,7 @@
 use super::expression::Symbols;
 use crate::format::import::Import;
 use crate::net::Delay;
+use crate::net::delay_form::Form;
 use crate::net::draft::Draft;
 use crate::net::error::Problem;
 use crate::net::expr::{Binary, Expr};
@@ -30,7 +31,9 @@ impl Import<'_> {
         if is_surprising && !self.draft.is_mass_action {
             self.remark(name, "as in GreatSPN's solvers, a rate that is an expression is the whole rate, whatever the servers");
         }
-        // A rate below 0 disables.
+        if value.constant().is_some_and(|rate| rate < 0.0) {
+            self.remark(name, "a rate below 0 is read as 0");
+        }
         self.rate(name, Expr::binary(Binary::Max, value, Expr::Number(0.0)))?;
         match servers {
             _ if is_total || self.draft.is_mass_action => {
@@ -41,14 +44,16 @@ impl Import<'_> {
         }
     }
 
-    /// A rate that the user has given is the total rate, as that of outside code is.
+    /// A rate that the user has given is the total rate, as that of outside code is. It may also be
+    /// a whole delay.
     pub(super) fn greatspn_supplied(&mut self, name: &str, rate: &Term) -> Result<(), Problem> {
-        if matches!(&rate.kind, TermKind::Call(function, _) if function == "mass_action") {
+        self.parts.has_total_rate = true;
+        if matches!(&rate.kind, TermKind::Call(function, _) if Form::is_named(function)) {
             self.parts.timing = Some(self.scope().timing(rate)?);
             return Ok(());
         }
-        self.parts.has_total_rate = true;
-        self.greatspn_exponential(name, rate, Some(1.0))
+        let rate = self.scope().marking(rate)?;
+        self.rate(name, rate)
     }
 
     pub(super) fn greatspn_immediate(

@@ -95,7 +95,7 @@ fn add_arc<'a>(
 pub(super) fn folded(outline: &Outline<'_>, pipe: &Pipe<'_>) -> FoldedNet {
     let width = pipe.classes().len() as u32;
     let node =
-        |name: &str, members| FoldedNode { name: name.into(), members, caption: String::new() };
+        |name: &str, members| FoldedNode { name: name.into(), members, ..FoldedNode::default() };
     let places =
         (0..).zip(&outline.places).map(|(x, place)| node(&place.name, x * width..(x + 1) * width));
     let transitions = (0..).zip(&outline.transitions).map(|(t, own)| node(&own.name, t..t + 1));

@@ -3,7 +3,7 @@
 //! A transition that wants to fire bids a key: that of the last firing of its class, plus an
 //! exponential over its weight. The lowest key wins. Exponentials have no memory, so this picks
 //! in proportion to weight at every step, and a bid stands until its own transition changes.
-//! Each row here is that of a fire program.
+//! A *class* is the immediate, or the timed, transitions of one priority. Each row here is that of a fire program.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;

@@ -45,7 +45,7 @@ pub(crate) type Definitions = BTreeMap<String, Definition>;
 /// The bits of each value.
 pub(super) type Arguments = SmallVec<[u64; 4]>;
 
-pub(super) fn built_in_names<'a>() -> impl Iterator<Item = &'a str> {
+pub(crate) fn built_in_names<'a>() -> impl Iterator<Item = &'a str> {
     FUNCTIONS
         .iter()
         .map(|&(name, _)| name)

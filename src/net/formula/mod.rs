@@ -8,7 +8,7 @@ mod timing;
 mod token;
 
 pub(crate) use colour_op::ColourOp;
-pub(crate) use function::{Definition, Definitions, FUNCTIONS};
+pub(crate) use function::{Definition, Definitions, FUNCTIONS, built_in_names};
 pub(crate) use parser::{MAX_DEPTH, Parser, parse, quoted};
 pub(crate) use scope::Scope;
 pub(crate) use token::Token;

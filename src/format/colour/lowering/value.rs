@@ -5,7 +5,8 @@ use crate::format::colour::declarations::Meaning;
 use crate::format::colour::multiset::Value;
 use crate::net::error::Problem;
 use crate::net::expr::{Binary, Expr, Unary};
-use crate::net::formula::{ColourOp, FUNCTIONS, Scope, Term, TermKind};
+use crate::net::formula::{ColourOp, FUNCTIONS, Scope, Term, TermKind, built_in_names};
+use crate::net::names::suggestion;
 
 fn plus(value: Value, number: f64) -> Value {
     Expr::binary(Binary::Add, value, Expr::Number(number))
@@ -78,6 +79,10 @@ impl Lowering<'_> {
             ("min", 2.., _) => Binary::Min,
             ("max", 2.., _) => Binary::Max,
             ("binomial", 2, _) => Binary::Binomial,
+            _ if !built_in_names().any(|known| known == name) => {
+                let hint = suggestion(name, self.declarations.definitions());
+                return Err(Problem::at(term.at, format!("there is no function `{name}`{hint}")));
+            }
             // The scope knows what to say about any other.
             _ => return Scope::new(self.model).number(term).map(Expr::Number),
         };

@@ -125,7 +125,7 @@ impl Scope<'_> {
     }
 
     fn no_function(&self, name: &str) -> String {
-        if Form::ALL.iter().chain([&Form::MASS_ACTION]).any(|form| form.name == name) {
+        if Form::is_named(name) {
             return format!("`{name}(...)` is a distribution, which can only be a whole delay");
         }
         if AGGREGATES.contains(&name) {

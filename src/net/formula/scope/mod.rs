@@ -19,6 +19,7 @@ use crate::net::limits::{MAX_NODES, MAX_STEPS};
 use crate::net::measure::{Constructor, Statistic};
 use crate::net::model::Model;
 use crate::net::names::{Names, stem, suggestion};
+use crate::net::sets::Subset;
 use node_kind::NodeKind;
 
 const TOO_LARGE: &str = "this expands to more terms than any net may have";
@@ -90,7 +91,17 @@ impl Leaf for Statistic {
                 sum(scope.nodes(NodeKind::Transition, node("transition")?)?.into_iter().map(make))
             }
             Constructor::Place(make) => {
-                Expr::Leaf(make(scope.node(NodeKind::Place, node("place")?)?))
+                let place = node("place")?;
+                let [only] = scope.nodes(NodeKind::Place, place)?[..] else {
+                    return Err(Problem::at(
+                        place.at,
+                        format!(
+                            "`{name}` takes one place that can hold tokens; for a family, divide `mean(#{})` by the throughput of the transitions that take from it",
+                            place.name
+                        ),
+                    ));
+                };
+                Expr::Leaf(make(only))
             }
         })
     }
@@ -176,12 +187,21 @@ impl<'a> Scope<'a> {
         self.indices[self.visible..].iter().rfind(|index| *index.name == *name.as_bytes())
     }
 
+    fn subset(&self, index: &Index) -> Option<&'a Subset> {
+        let (sets, Index::Set(_, set)) = (&self.model.sets, index) else { return None };
+        sets.subsets.get(&set.name).filter(|_| sets.names.find(&set.name).is_none())
+    }
+
     /// The first and the last value of an index.
     fn ends(&mut self, index: &Index) -> Result<(f64, f64), Problem> {
         let sets = &self.model.sets;
         match index {
             Index::Value(term) => self.index(term).map(|value| (value, value)),
             Index::Range(_, low, high) => Ok((self.index(low)?, self.index(high)?)),
+            _ if let Some(Subset { values, .. }) = self.subset(index) => Ok(values
+                .first()
+                .zip(values.last())
+                .map_or((1.0, 0.0), |(&low, &high)| (low, high))),
             Index::Set(_, Reference { at, name, .. }) => {
                 let set = sets.names.find(name).ok_or_else(|| {
                     let hint = Some(suggestion(name, sets.names.iter())).filter(|x| !x.is_empty());
@@ -260,9 +280,11 @@ impl<'a> Scope<'a> {
         self.nested(at, length as usize, |scope| {
             let slot = scope.indices.len();
             scope.bind(index.name().unwrap_or_default(), low, scope.set_of_index(index));
-            for step in 0..length as u32 {
-                scope.indices[slot].value = low + f64::from(step);
-                values.push(low + f64::from(step));
+            let (all, subset) =
+                ((0..length as u32).map(|x| low + f64::from(x)), scope.subset(index));
+            for value in all.filter(|&value| subset.is_none_or(|subset| subset.contains(value))) {
+                scope.indices[slot].value = value;
+                values.push(value);
                 scope.members_from(family, values, size * length, visit)?;
                 values.pop();
             }

@@ -1,6 +1,7 @@
 //! Looking up a place or a transition by its name.
 
 use crate::net::error::Problem;
+use crate::net::folded::FoldedNode;
 use crate::net::model::Model;
 use crate::net::names::{Names, stem, suggestion};
 
@@ -40,6 +41,27 @@ impl NodeKind {
         families.get(family).map_or(&[], Vec::as_slice)
     }
 
+    fn folded<'m>(self, model: &'m Model, family: &str) -> Option<&'m FoldedNode> {
+        let nodes = match self {
+            Self::Place => &model.folded.as_ref()?.places,
+            Self::Transition => &model.folded.as_ref()?.transitions,
+        };
+        nodes.iter().find(|node| node.name == family)
+    }
+
+    /// Whether a name that no node has is that of a coloured node with colours of its classes.
+    pub fn is_left_out(self, model: &Model, name: &str) -> bool {
+        let Some((family, indices)) = name.strip_suffix(']').and_then(|x| x.rsplit_once('['))
+        else {
+            return false;
+        };
+        self.folded(model, family).is_some_and(|FoldedNode { classes, .. }| {
+            let mut words = indices.split(',').zip(classes);
+            indices.split(',').count() == classes.len()
+                && words.all(|(word, class)| model.sets.contains(class, word))
+        })
+    }
+
     pub fn find(self, model: &Model, name: &str) -> Result<u32, Problem> {
         let names = self.names(model);
         names.find(name).ok_or_else(|| {
@@ -48,10 +70,21 @@ impl NodeKind {
                 _ if self.other().names(model).find(name).is_some() => {
                     format!("; that is a {}", self.other().word())
                 }
+                _ if let Some(node) = self.folded(model, stem(name))
+                    && !node.classes.is_empty() =>
+                {
+                    let classes = node.classes.iter().enumerate().map(|(position, class)| {
+                        node.variables
+                            .get(position)
+                            .map_or(class.clone(), |x| format!("{x} in {class}"))
+                    });
+                    let (classes, first) =
+                        (Vec::from_iter(classes).join(", "), names.get(node.members.start));
+                    format!("; the family is `{}[{classes}]`, and starts with `{first}`", node.name)
+                }
                 (Some(first), Some(last)) => {
                     format!("; the family runs from `{first}` to `{last}`")
                 }
-                (Some(only), None) if model.folded.is_some() => format!("; there is only `{only}`"),
                 (Some(only), None) => format!(
                     "; there is only `{only}`, and a family is declared as `{}[i in 1..n]`",
                     stem(only)

@@ -54,7 +54,7 @@ impl Scope<'_> {
     }
 
     /// The one node that a reference names.
-    pub(super) fn node(&mut self, kind: NodeKind, reference: &Reference) -> Result<u32, Problem> {
+    fn node(&mut self, kind: NodeKind, reference: &Reference) -> Result<u32, Problem> {
         let Family { indices, condition } = &reference.family;
         let terms = indices.iter().map(|index| match index {
             Index::Value(term) if condition.is_none() => Ok(term),
@@ -91,18 +91,23 @@ impl Scope<'_> {
             spelt.push(match word {
                 Some(word) => word.to_string(),
                 None => {
-                    let (value, set) = (self.index(term).ok()?, declared.get(position));
-                    let element = set.and_then(|&set| model.sets.element(set?, value));
+                    let (value, set) =
+                        (self.index(term).ok()?, declared.get(position).copied().flatten());
+                    if self.set_of(term).zip(set).is_some_and(|(used, declared)| used != declared) {
+                        return None;
+                    }
+                    let element = set.and_then(|set| model.sets.element(set, value));
                     element.map_or(value.to_string(), String::from)
                 }
             });
         }
-        let name = format!("{family}[{}]", spelt.join(","));
-        let found = kind.names(model).find(&name).map(Ok);
-        found.or_else(|| model.folded.is_some().then(|| kind.find(model, &name)))
+        self.name = format!("{family}[{}]", spelt.join(","));
+        let found = kind.names(model).find(&self.name).map(Ok);
+        found.or_else(|| model.folded.is_some().then(|| kind.find(model, &self.name)))
     }
 
-    /// The node that a reference names, or all members if it names a family.
+    /// The node that a reference names, or all members if it names a family. There is none if the
+    /// unfolding has left it out, because it could never hold a token or fire.
     pub(super) fn nodes(
         &mut self,
         kind: NodeKind,
@@ -116,7 +121,11 @@ impl Scope<'_> {
                 return self.nested(reference.at, members.len(), |_| Ok(members.into()));
             }
         }
-        Ok(smallvec![self.node(kind, reference)?])
+        self.name.clear();
+        match self.node(kind, reference) {
+            Err(_) if kind.is_left_out(self.model, &self.name) => Ok(SmallVec::new()),
+            node => Ok(smallvec![node?]),
+        }
     }
 
     /// The set of each index of a family that is being declared.
@@ -137,6 +146,7 @@ impl Scope<'_> {
             _ if self.model.sets.is_empty() => None,
             Index::Value(term) => self.set_of(term),
             Index::Range(_, low, high) => self.set_of(low).or(self.set_of(high)),
+            _ if let Some(subset) = self.subset(index) => subset.of,
             Index::Set(_, set) => self.model.sets.names.find(&set.name),
         }
     }
