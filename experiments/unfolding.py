@@ -59,7 +59,9 @@ def run_row(seats: int, rounds: int) -> list[str]:
 def unfolding_row(file: Path, rounds: int) -> list[str]:
     """The whole process, which also writes the unfolded net."""
     written = ROOT / "target" / "unfolded.json"
-    command = Command((binaries.timed(), "convert", str(file.absolute()), str(written)), lambda _: 1)
+    command = Command(
+        (binaries.timed(), "convert", str(file.absolute()), str(written)), lambda _: 1
+    )
     seconds = 1 / median_speeds([command], rounds)[command]
     net = json.loads(written.read_text())
     return [file.stem, f"{len(net['places']):,}", f"{len(net['transitions']):,}", f"{seconds:.2g}"]

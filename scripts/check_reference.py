@@ -230,7 +230,9 @@ def main() -> int:
             path, flags = given.folder / row["file"], options(row["parameters"])
             formula = formula_of(row)
             is_exact = formula in FIGURES or formula in SIZES
-            is_known = is_about_death(formula) or (is_exact if given.solve else " until " in formula)
+            is_known = is_about_death(formula) or (
+                is_exact if given.solve else " until " in formula
+            )
             if flags is None or not (long_run(formula) or is_known):
                 skipped += 1
             elif row["file"].startswith("("):
