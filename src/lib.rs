@@ -59,9 +59,9 @@ mod report;
 
 pub use analysis::warnings::{Warning, WarningKind};
 pub use api::{
-    Bin, Control, Death, Distribution, Engine, Error, Estimate, FaultKind, GridPoint, OptionError,
-    OptionName, PlaceFigures, Progress, Quantile, Results, RunError, RunFault, Simulation, Stopped,
-    Stopper, TransitionFigures,
+    Bin, Control, Death, Difference, Distribution, Engine, Error, Estimate, FaultKind, GridPoint,
+    OptionError, OptionName, PlaceFigures, Progress, Quantile, Results, RunError, RunFault,
+    Simulation, Stopped, Stopper, TransitionFigures,
 };
 pub use engine::cluster::{Cluster, ClusterError};
 pub use engine::{DeviceWork, ProtocolCounts};
@@ -73,6 +73,6 @@ pub use reduction::{Condition, Program, Reduction, ReductionStep, Remnant, Rule,
 pub use report::{Page, Report};
 pub use study::{
     Absorption, Check, Curve, Event, EventKind, Invariant, Invariants, Measured, PlaceMeans,
-    Predicted, Prediction, Solution, SolveError, Solver, Speedup, Split, Structure, Sweep,
+    Predicted, Prediction, Ranking, Solution, SolveError, Solver, Speedup, Split, Structure, Sweep,
     SweepError, SweepPoint, SweepResults, Trace, TransitionMeans,
 };

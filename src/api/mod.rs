@@ -13,8 +13,8 @@ pub use engine::Engine;
 pub use error::{Error, FaultKind, RunError, RunFault};
 pub use option_error::{OptionError, OptionName};
 pub use results::{
-    Bin, Death, Distribution, Estimate, GridPoint, PlaceFigures, Quantile, Results, Stopped,
-    TransitionFigures,
+    Bin, Death, Difference, Distribution, Estimate, GridPoint, PlaceFigures, Quantile, Results,
+    Stopped, TransitionFigures,
 };
 pub use simulation::Simulation;
 pub use stopper::Stopper;

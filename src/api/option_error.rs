@@ -7,6 +7,7 @@ use std::fmt::{self, Display, Formatter};
 #[non_exhaustive]
 #[allow(missing_docs, reason = "the names say it all")]
 pub enum OptionName {
+    Baseline,
     Cluster,
     Confidence,
     Conflict,
@@ -15,9 +16,11 @@ pub enum OptionName {
     Gpu,
     Grain,
     Grid,
+    Maximise,
     MaxStates,
     Measure,
     MessageWork,
+    Minimise,
     Precision,
     Predict,
     Quantiles,
@@ -28,13 +31,17 @@ pub enum OptionName {
     Threads,
     Trace,
     Until,
+    Values,
     Vary,
+    Warmup,
+    Window,
 }
 
 impl OptionName {
     /// The word for it in a message.
     pub fn name(self) -> &'static str {
         match self {
+            Self::Baseline => "baseline",
             Self::Cluster => "mpi",
             Self::Confidence => "confidence",
             Self::Conflict => "conflict",
@@ -43,9 +50,11 @@ impl OptionName {
             Self::Gpu => "gpu",
             Self::Grain => "grain",
             Self::Grid => "grid",
+            Self::Maximise => "maximise",
             Self::MaxStates => "max_states",
             Self::Measure => "measure",
             Self::MessageWork => "message_work",
+            Self::Minimise => "minimise",
             Self::Precision => "precision",
             Self::Predict => "predict",
             Self::Quantiles => "quantiles",
@@ -56,7 +65,10 @@ impl OptionName {
             Self::Threads => "threads",
             Self::Trace => "trace",
             Self::Until => "until",
+            Self::Values => "values",
             Self::Vary => "vary",
+            Self::Warmup => "warmup",
+            Self::Window => "window",
         }
     }
 }

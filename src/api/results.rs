@@ -53,6 +53,38 @@ pub struct Estimate {
     pub censored: u64,
     /// Its values over the replications, if [they were asked for](crate::Simulation::distribution).
     pub distribution: Option<Distribution>,
+    /// Its value in each replication, if [those were kept](crate::Simulation::values).
+    #[serde(default)]
+    pub values: Vec<Option<f64>>,
+    /// In a sweep with [a baseline](crate::Sweep::baseline): its value minus that at the baseline.
+    #[serde(default)]
+    pub difference: Option<Difference>,
+    /// What it takes to pair it with the same measure at another point of a sweep.
+    #[serde(default)]
+    pub(crate) groups: Vec<Group>,
+}
+
+/// How much greater a measure is at one point of a sweep than at another.
+#[derive(Debug, Clone, Copy, PartialEq, serde::Serialize, serde::Deserialize)]
+#[non_exhaustive]
+pub struct Difference {
+    /// The difference of the two values.
+    pub value: f64,
+    /// Its confidence interval, from pairs of runs with the same random numbers.
+    pub interval: Option<(f64, f64)>,
+}
+
+/// Some replications or chains in which a measure has a value, and the sum of those values.
+#[derive(Debug, Clone, Copy, Default, PartialEq, serde::Serialize, serde::Deserialize)]
+pub(crate) struct Group {
+    pub sum: f64,
+    pub count: u64,
+}
+
+impl Group {
+    pub fn of(value: f64) -> Self {
+        if value.is_finite() { Self { sum: value, count: 1 } } else { Self::default() }
+    }
 }
 
 /// How a measure is distributed over the replications in which it has a value.
@@ -100,6 +132,10 @@ pub struct Bin {
 pub struct GridPoint {
     /// The simulated time.
     pub time: f64,
+    /// The time from which they count: 0, the end of the warm-up, or the start of
+    /// [the window](crate::Simulation::window).
+    #[serde(default)]
+    pub start: f64,
     /// In the order of [`Results::measures`].
     pub measures: Vec<Estimate>,
 }
@@ -170,7 +206,7 @@ pub struct Results {
     pub firings: u64,
     /// The level of the intervals.
     pub confidence: f64,
-    /// In a steady-state run, the time at the start that the measures leave out.
+    /// The time at the start that the measures leave out.
     pub warm_up: Option<f64>,
     /// Whether and when the net died.
     pub death: Option<Death>,
@@ -251,6 +287,23 @@ impl Results {
 }
 
 impl Estimate {
+    /// A value with nothing else.
+    pub(crate) fn new(name: String, value: Option<f64>) -> Self {
+        let (interval, deviation, censored, distribution, values, difference, groups) =
+            Default::default();
+        Self {
+            name,
+            value,
+            interval,
+            deviation,
+            censored,
+            distribution,
+            values,
+            difference,
+            groups,
+        }
+    }
+
     /// Half the width of the interval, as a share of the value.
     pub(crate) fn relative_width(&self) -> f64 {
         match self.value.zip(self.interval) {

@@ -60,6 +60,11 @@ pub struct Simulation {
     pub(crate) stopper: Stopper,
     pub(crate) measures: Vec<(String, String)>,
     pub(crate) grid: Vec<f64>,
+    pub(crate) warmup: f64,
+    pub(crate) window: bool,
+    pub(crate) values: bool,
+    /// Whether a sweep will pair its runs with those of another point.
+    pub(crate) paired: bool,
     pub(crate) distributions: Vec<String>,
     pub(crate) quantiles: Vec<f64>,
     pub(crate) illustrated: bool,
@@ -92,6 +97,10 @@ impl Simulation {
             stopper: Stopper::default(),
             measures: Vec::new(),
             grid: Vec::new(),
+            warmup: 0.0,
+            window: false,
+            values: false,
+            paired: false,
             distributions: Vec::new(),
             quantiles: vec![0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99],
             illustrated: false,
@@ -165,6 +174,31 @@ impl Simulation {
     /// ```
     pub fn grid(self, times: impl IntoIterator<Item = f64>) -> Self {
         Self { grid: times.into_iter().collect(), ..self }
+    }
+
+    /// Leaves the start of a transient run, up to and including this time, out of the measures and
+    /// the grid. Only `first` and `ever` still look at the whole run.
+    pub fn warmup(self, time: f64) -> Self {
+        Self { warmup: time, ..self }
+    }
+
+    /// Whether each time of the [`grid`](Self::grid) covers only the time since the one before.
+    ///
+    /// ```
+    /// use parapetri::{Reader, Simulation};
+    ///
+    /// let net = Reader::new().parse("transition Tick { delay constant(1) }; measure n = count(Tick)")?;
+    /// let results = Simulation::new(&net).until(9.0).grid([2.5, 7.0]).window(true).run()?;
+    /// assert!(results.grid.iter().map(|point| point.measures[0].value).eq([Some(2.0), Some(5.0)]));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn window(self, window: bool) -> Self {
+        Self { window, ..self }
+    }
+
+    /// Whether to keep each replication's [values](crate::Estimate::values), 20 million at most.
+    pub fn values(self, values: bool) -> Self {
+        Self { values, ..self }
     }
 
     /// Asks for the quantiles and a histogram of a measure over the replications. It is the name of
@@ -263,6 +297,12 @@ impl Simulation {
 
     pub(crate) fn most_threads(&self) -> usize {
         self.threads.unwrap_or_else(|| self.cluster.as_ref().map_or_else(cores, Cluster::cores))
+    }
+
+    /// Whether each replication is an invocation on the device.
+    pub(crate) fn replicates_on_device(&self) -> bool {
+        let Self { gpu, engine, .. } = *self;
+        gpu && (engine == Engine::Seq || (engine == Engine::Auto && self.most_replications() > 1))
     }
 
     /// The replications that it makes, unless a precision is reached first.

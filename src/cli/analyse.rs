@@ -2,13 +2,13 @@
 
 use std::io::Write;
 
-use parapetri::{Check, Control, Reduction, SolveError, Solver};
+use parapetri::{Check, Control, Reduction, SolveError, Solver, Sweep};
 
 use super::args::{CheckArgs, ReduceArgs, SolveArgs};
-use super::input::{self, read};
-use super::output::{print, say};
+use super::input::{self, Source, read, say_notices};
+use super::output::{check_outputs, print, put, say};
 use super::status::{DONE, FAULT, Failure, INTERRUPTED, NOT_REACHED};
-use super::supervisor;
+use super::{supervisor, sweep};
 
 pub fn check(args: &CheckArgs) -> Result<u8, Failure> {
     let check = Check::new(&read(&args.net)?);
@@ -28,10 +28,28 @@ pub fn reduce(args: &ReduceArgs) -> Result<u8, Failure> {
 
 pub fn solve(args: &SolveArgs) -> Result<u8, Failure> {
     let (control, path) = (Control::new(), input::name(&args.net));
-    let solver = Solver::new(&read(&args.net)?).max_states(args.max_states).control(&control);
+    let is_replaced = check_outputs(&args.net.path, args.json, &[("csv", args.csv.as_deref())])?;
+    let (first, others) = args.points.early_readers(args.net.reader());
+    let (source, net) = Source::open(&args.net, &first, others)?;
+    say_notices(&args.net, &net);
+    let solver = Solver::new(&net).max_states(args.max_states).control(&control);
     let solver = args.until.into_iter().fold(solver, Solver::until);
     let solver =
         args.measure.iter().fold(solver, |solver, (name, formula)| solver.measure(name, formula));
+    if args.points.is_given() {
+        let sweep =
+            args.points.apply(Sweep::of_solver(solver, sweep::net_at(source, args.net.reader())));
+        sweep.check_options()?;
+        let table = supervisor::supervise(&control, None, false, move || sweep.run())?
+            .map_err(sweep::failure)?;
+        if !is_replaced {
+            sweep::print_table(&table, args.json)?;
+        }
+        sweep::say_notes(&table);
+        args.csv.iter().try_for_each(|path| put(&table.csv(), path))?;
+        sweep::say_faults(&table);
+        return Ok(sweep::status(&table));
+    }
     solver.check_options()?;
     let solution = supervisor::supervise(&control, None, false, move || solver.solve())?.map_err(|error| match error {
         SolveError::Stopped => Failure(INTERRUPTED, error.to_string()),

@@ -14,6 +14,7 @@ mod run;
 mod speedup;
 mod status;
 mod supervisor;
+mod sweep;
 mod values;
 
 use std::io::Write;

@@ -5,7 +5,6 @@ use std::path::{Path, PathBuf};
 
 use parapetri::Written;
 
-use super::args::SimulationArgs;
 use super::status::{FAULT, Failure, WRONG_CALL};
 
 /// Writes to standard error. If that is closed, there is nobody to tell.
@@ -56,12 +55,13 @@ pub fn is_printed(path: &Path) -> bool {
 
 /// Checks the files that some flags name, and returns whether one takes the place of the table.
 pub fn check_outputs(
-    job: &SimulationArgs,
+    input: &Path,
+    is_json: bool,
     outputs: &[(&str, Option<&Path>)],
 ) -> Result<bool, Failure> {
-    let mut taken = Vec::from_iter(job.json.then_some(("json", PathBuf::from("-"))));
+    let mut taken = Vec::from_iter(is_json.then_some(("json", PathBuf::from("-"))));
     for (flag, path) in outputs.iter().filter_map(|&(flag, path)| Some((flag, path?))) {
-        check_output(&job.net.path, path)?;
+        check_output(input, path)?;
         let path =
             std::path::absolute(path).ok().filter(|_| !is_printed(path)).unwrap_or(path.into());
         match taken.iter().find(|other| other.1 == path) {
@@ -80,7 +80,7 @@ pub fn check_outputs(
             None => taken.push((flag, path)),
         }
     }
-    Ok(!job.json && taken.iter().any(|(_, path)| is_printed(path)))
+    Ok(!is_json && taken.iter().any(|(_, path)| is_printed(path)))
 }
 
 /// Prints it or saves it.

@@ -4,21 +4,14 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use parapetri::{
-    Cluster, Control, Net, Page, Report, Results, Simulation, Stopped, Sweep, SweepError,
-};
+use parapetri::{Cluster, Control, Net, Page, Report, Results, Simulation, Stopped, Sweep};
 use tracing::Level;
 
 use super::args::{Log, RunArgs};
 use super::input::{self, Source, say_notices};
 use super::output::{check_outputs, is_printed, print, put, say};
 use super::status::{DONE, FAULT, Failure, INTERRUPTED, NOT_REACHED, WRONG_CALL};
-use super::supervisor;
-
-/// A sweep with more notes than this leaves the rest to its JSON.
-const MOST_NOTES: usize = 20;
-/// The points at which a sweep looks for a sound net before it begins.
-const MOST_TRIES: usize = 50;
+use super::{supervisor, sweep};
 
 struct Call<'a> {
     args: &'a RunArgs,
@@ -78,10 +71,10 @@ impl Call<'_> {
         );
         let simulation = self.args.simulation(&net).control(&self.control);
         let simulation = cluster.into_iter().fold(simulation, Simulation::cluster);
-        if self.args.sweep.is_empty() {
-            self.simulate(simulation, load)
-        } else {
+        if self.args.points.is_given() {
             self.sweep(simulation, source, &net)
+        } else {
+            self.simulate(simulation, load)
         }
     }
 
@@ -89,7 +82,7 @@ impl Call<'_> {
     fn journal(&self) -> Option<(PathBuf, bool)> {
         let args = self.args;
         let is_plain = |path: &&Path| !is_printed(path) && (path.is_file() || !path.exists());
-        let beside = args.csv.as_deref().filter(is_plain).filter(|_| !args.sweep.is_empty());
+        let beside = args.csv.as_deref().filter(is_plain).filter(|_| args.points.is_given());
         let beside = beside.map(|path| (path.with_added_extension("journal"), true));
         args.journal.clone().map(|path| (path, false)).or(beside)
     }
@@ -113,22 +106,19 @@ impl Call<'_> {
         if self.speaks {
             let outputs = [
                 ("csv", &args.csv),
+                ("values", &args.values),
                 ("trace", &args.trace),
                 ("report", &args.report),
                 ("journal", &journal),
             ];
-            self.replaced =
-                check_outputs(&args.job, &outputs.map(|(flag, x)| (flag, x.as_deref())))?;
+            self.replaced = check_outputs(
+                &args.job.net.path,
+                args.job.json,
+                &outputs.map(|(flag, x)| (flag, x.as_deref())),
+            )?;
         }
-        // Steps along all parameters at once soon leave a bad value of any one behind.
-        let reader_at = |step: usize| {
-            let point =
-                args.sweep.iter().map(|(name, values)| (name, values.0[step % values.0.len()]));
-            point.fold(args.job.net.reader(), |reader, (name, x)| reader.set(name, x))
-        };
-        let longest = args.sweep.iter().map(|(_, values)| values.0.len()).max().unwrap_or(0);
-        let others = (1..longest).step_by(1 + longest / MOST_TRIES).map(reader_at);
-        let (source, net) = Source::open(&args.job.net, &reader_at(0), others)?;
+        let (first, others) = args.points.early_readers(args.job.net.reader());
+        let (source, net) = Source::open(&args.job.net, &first, others)?;
         if self.speaks {
             say_notices(&args.job.net, &net);
         }
@@ -171,6 +161,7 @@ impl Call<'_> {
         results.notes.iter().for_each(|note| say("note", note));
         job.idle_flags(results.engine).for_each(|note| say("note", &note));
         args.csv.iter().try_for_each(|path| put(&report.csv(), path))?;
+        args.values.iter().try_for_each(|path| put(&report.values_csv(), path))?;
         self.report(Page::new(&results))?;
         let status = if results.complete { DONE } else { NOT_REACHED };
         match &args.trace {
@@ -203,40 +194,22 @@ impl Call<'_> {
 
     fn sweep(&self, simulation: Simulation, source: Source, first: &Net) -> Result<u8, Failure> {
         let (args, journal) = (self.args, self.journal());
-        let reader = args.job.net.reader();
-        let sweep = Sweep::new(simulation, move |point| {
-            source
-                .read(&point.iter().fold(reader.clone(), |reader, &(name, x)| reader.set(name, x)))
-        });
-        let sweep = args.sweep.iter().fold(sweep, |sweep, (name, x)| sweep.vary(name, x.0.clone()));
+        let net_at = sweep::net_at(source, args.job.net.reader());
+        let sweep = args.points.apply(Sweep::new(simulation, net_at));
         let sweep = journal.iter().fold(sweep, |sweep, (path, _)| sweep.journal(path));
         sweep.check_options()?;
-        let table = self.supervise(move || sweep.run())?.map_err(|error| match error {
-            SweepError::Options(cause) => Failure(WRONG_CALL, cause),
-            error => Failure(FAULT, error.to_string()),
-        })?;
+        let table = self.supervise(move || sweep.run())?.map_err(sweep::failure)?;
         if !self.speaks {
             return Ok(DONE);
         }
         if !self.replaced {
-            print(
-                |out| if args.job.json { table.write_json(out) } else { write!(out, "{table}") },
-            )?;
+            sweep::print_table(&table, args.job.json)?;
         }
-        let notes = table.all_notes();
-        notes.iter().take(MOST_NOTES).for_each(|note| say("note", note));
-        if notes.len() > MOST_NOTES {
-            say("note", &format!("JSON has {} more notes", notes.len() - MOST_NOTES));
-        }
+        sweep::say_notes(&table);
         args.csv.iter().try_for_each(|path| put(&table.csv(), path))?;
+        args.values.iter().try_for_each(|path| put(&table.values_csv(), path))?;
         self.report(Page::of_sweep(&table, first))?;
-        let faults = table.points.iter().filter(|point| point.stopped.is_err()).count();
-        let status = match table.cut_short {
-            Some(Stopped::Interrupted) => INTERRUPTED,
-            _ if faults > 0 => FAULT,
-            None if table.points.iter().all(|point| point.complete) => DONE,
-            _ => NOT_REACHED,
-        };
+        let status = sweep::status(&table);
         let progress = format!("{} of {} points are finished", table.points.len(), table.planned);
         match (table.cut_short, journal) {
             (Some(_), Some((path, _))) => say(
@@ -250,9 +223,7 @@ impl Call<'_> {
             (None, Some((path, true))) if status == DONE => drop(std::fs::remove_file(path)),
             (None, _) => {}
         }
-        if faults > 0 {
-            say("error", &format!("{faults} of {} points have no results", table.planned));
-        }
+        sweep::say_faults(&table);
         Ok(status)
     }
 }

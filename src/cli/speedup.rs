@@ -12,7 +12,7 @@ use super::{input, supervisor};
 
 pub fn speedup(args: &SpeedupArgs) -> Result<u8, Failure> {
     let (job, paths) = (&args.job, [args.csv.as_deref(), args.svg.as_deref()]);
-    let replaced = check_outputs(job, &[("csv", paths[0]), ("svg", paths[1])])?;
+    let replaced = check_outputs(&job.net.path, job.json, &[("csv", paths[0]), ("svg", paths[1])])?;
     let (net, control) = (read(&job.net)?, Control::new());
     let speedup = Speedup::new(job.simulation(&net).control(&control));
     let speedup = speedup.repeats(args.repeats).predict(args.predict);

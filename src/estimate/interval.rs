@@ -16,17 +16,19 @@ pub(super) fn normal_quantile(confidence: f64) -> f64 {
     -Normal::standard().inverse_cdf(upper_tail(confidence))
 }
 
-/// Half the width of Student's interval for the mean of two values or more.
-pub(crate) fn half_width(sample: &Moments, confidence: f64) -> f64 {
-    let freedom = sample.count as f64 - 1.0;
-    let quantile = if freedom < LARGE_SAMPLE {
+pub(super) fn student_quantile(freedom: f64, confidence: f64) -> f64 {
+    if freedom < LARGE_SAMPLE {
         StudentsT::new(0.0, 1.0, freedom)
             .map_or(f64::NAN, |t| -t.inverse_cdf(upper_tail(confidence)))
     } else {
         let z = normal_quantile(confidence);
         z + (z * z * z + z) / (4.0 * freedom)
-    };
-    quantile * sample.standard_error()
+    }
+}
+
+/// Half the width of Student's interval for the mean of two values or more.
+pub(crate) fn half_width(sample: &Moments, confidence: f64) -> f64 {
+    student_quantile(sample.count as f64 - 1.0, confidence) * sample.standard_error()
 }
 
 /// The longer side of Willink's interval for an estimate of this skewness, from the usual half-width.

@@ -111,6 +111,17 @@ impl<'a, L: Figures> Reading<'a, L> {
         sum
     }
 
+    /// What adds up over time in a probe: its numerator, and its denominator unless that is the time.
+    pub fn totals(&self, probe: &Probe) -> [f64; 2] {
+        match *probe {
+            Probe::Sum(ref terms) | Probe::Rate(ref terms) => [self.sum(terms), 0.0],
+            Probe::Wait(place) => {
+                [Total::Area(place), Total::Departures(place)].map(|x| self.total(x))
+            }
+            _ => [0.0; 2],
+        }
+    }
+
     /// A probe's value over the whole run, or NaN if it has none.
     #[inline(always)]
     pub fn probe(&self, probe: &Probe) -> f64 {

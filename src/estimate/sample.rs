@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::moments::Moments;
 use super::reading::Reading;
 use super::snapshot::{Request, Snapshot};
+use super::window::WindowStart;
 use crate::api::{Death, PlaceFigures, TransitionFigures};
 use crate::kernel::ledger::Figures;
 use crate::plan::Plan;
@@ -64,8 +65,8 @@ impl AddAssign for TransitionSums {
 impl Sample {
     pub fn new(request: Request<'_>, plan: &Plan) -> Self {
         Self {
-            grid: request.grid.iter().map(|&time| Snapshot::new(plan, time, &[])).collect(),
-            end: Snapshot::new(plan, request.until.unwrap_or(0.0), request.distributions),
+            grid: (0..request.grid.len()).map(|x| Snapshot::new(request, plan, Some(x))).collect(),
+            end: Snapshot::new(request, plan, None),
             places: vec![PlaceSums::default(); plan.model.tokens.len()],
             transitions: vec![TransitionSums::default(); plan.model.transitions.len()],
             ..Self::default()
@@ -75,8 +76,12 @@ impl Sample {
     /// About how much memory one takes, once it is sealed.
     pub fn bytes(request: Request<'_>, plan: &Plan) -> usize {
         let snapshot = 100 + 88 * plan.probes.formulas.len() + 8 * plan.probes.probes.len();
-        let sketches = request.distributions.len() << 18;
-        32 * plan.model.nodes() + snapshot * (1 + request.grid.len()) + sketches
+        let of_each_measure =
+            |is_kept, bytes| if is_kept { bytes * plan.probes.formulas.len() } else { 0 };
+        let snapshot = snapshot + of_each_measure(request.keeps_groups, 1 << 11);
+        let at_end =
+            (request.distributions.len() << 18) + of_each_measure(request.keeps_values, 1 << 17);
+        32 * plan.model.nodes() + snapshot * (1 + request.grid.len()) + at_end
     }
 
     pub fn replications(&self) -> u64 {
@@ -88,6 +93,7 @@ impl Sample {
     pub fn add<'a, L: Figures>(
         &mut self,
         batch: impl ExactSizeIterator<Item = Reading<'a, L>> + Clone,
+        start: Option<&WindowStart>,
     ) {
         for reading in batch.clone() {
             let (firings, death) = reading.ledger.life();
@@ -96,7 +102,7 @@ impl Sample {
                 self.deaths.add(reading.plan.clock.time(tick));
             }
         }
-        self.end.add(batch.clone());
+        self.end.add(batch.clone(), start);
         for (place, total) in (0..).zip(&mut self.places) {
             let mut sums = *total;
             for reading in batch.clone() {

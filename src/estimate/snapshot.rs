@@ -4,9 +4,12 @@ use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
 use super::interval::proportion;
+use super::paired::add_to_groups;
 use super::reading::{Reading, probe_all};
 use super::sketch::Sketch;
 use super::summary::Summary;
+use super::window::WindowStart;
+use crate::api::results::Group;
 use crate::api::{Bin, Distribution, Estimate, Quantile};
 use crate::kernel::ledger::Figures;
 use crate::kernel::replications::BATCH;
@@ -25,53 +28,86 @@ pub(crate) struct Request<'a> {
     pub confidence: f64,
     pub grid: &'a [f64],
     pub until: Option<f64>,
+    pub warmup: f64,
+    pub window: bool,
+    /// Whether each replication's values are wanted, and whether their sums for pairing are.
+    pub keeps_values: bool,
+    pub keeps_groups: bool,
 }
+
+/// The most values of single replications that are kept, of all measures together.
+const MOST_VALUES: usize = 20_000_000;
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Snapshot {
     pub replications: u64,
     pub time: f64,
+    /// The time from which the measures count.
+    pub start: f64,
     /// Over the replications in which each measure has a value.
     pub measures: Vec<Summary>,
     /// The probes of one replication.
     pub probes: Vec<f64>,
     /// The measures whose distribution is wanted, each with its values.
     pub sketches: Vec<(usize, Sketch)>,
+    /// For each measure, if they are wanted: its values, and their sums for pairing.
+    values: Vec<Vec<f64>>,
+    groups: Vec<Vec<Group>>,
 }
 
 impl Snapshot {
-    pub fn new(plan: &Plan, time: f64, distributions: &[usize]) -> Self {
+    /// For the time of the grid with this number, or else for the end.
+    pub fn new(request: Request<'_>, plan: &Plan, on_grid: Option<usize>) -> Self {
+        let (measures, is_end) = (plan.probes.formulas.len(), on_grid.is_none());
+        let before = on_grid.filter(|_| request.window).and_then(|number| number.checked_sub(1));
+        let distributions = request.distributions.iter().filter(|_| is_end);
         Self {
             replications: 0,
-            time,
-            measures: vec![Summary::default(); plan.probes.formulas.len()],
+            time: on_grid.map_or(request.until.unwrap_or(0.0), |number| request.grid[number]),
+            start: before.map_or(request.warmup, |number| request.grid[number]),
+            measures: vec![Summary::default(); measures],
             probes: vec![0.0; plan.probes.probes.len()],
-            sketches: distributions.iter().map(|&measure| (measure, Sketch::default())).collect(),
+            sketches: distributions.map(|&measure| (measure, Sketch::default())).collect(),
+            values: vec![Vec::new(); if request.keeps_values && is_end { measures } else { 0 }],
+            groups: vec![Vec::new(); if request.keeps_groups { measures } else { 0 }],
         }
     }
 
+    /// The measures count from `start`, or else from time 0.
     #[inline]
     pub fn add<'a, L: Figures>(
         &mut self,
         batch: impl ExactSizeIterator<Item = Reading<'a, L>> + Clone,
+        start: Option<&WindowStart>,
     ) {
         let Some(first) = batch.clone().next() else { return };
         let Probes { formulas, probes, .. } = &first.plan.probes;
         if self.replications == 0 {
-            self.probes
-                .iter_mut()
-                .zip(probes)
-                .for_each(|(value, probe)| *value = first.probe(probe));
+            for (at, value) in self.probes.iter_mut().enumerate() {
+                *value = start.map_or_else(|| first.probe(&probes[at]), |x| x.probe(0, &first, at));
+            }
         }
+        let before = self.replications;
         (self.replications, self.time) = (self.replications + batch.len() as u64, first.time);
         let mut values = SmallVec::<[f64; BATCH]>::from_elem(0.0, batch.len());
         for (number, (summary, formula)) in self.measures.iter_mut().zip(formulas).enumerate() {
             let each = values.iter_mut().zip(batch.clone());
             match *formula {
+                _ if let Some(start) = start => {
+                    each.enumerate().for_each(|(in_batch, (value, x))| {
+                        *value = formula.eval(&|&at| start.probe(in_batch, &x, at));
+                    })
+                }
                 Expr::Leaf(probe) => probe_all(&probes[probe], batch.clone(), &mut values),
                 _ => each.for_each(|(value, x)| *value = formula.eval(&|&at| x.probe(&probes[at]))),
             }
             summary.add(&values);
+            if let Some(kept) = self.values.get_mut(number) {
+                kept.extend(&values);
+            }
+            if let Some(groups) = self.groups.get_mut(number) {
+                add_to_groups(groups, before, values.iter().copied().map(Group::of));
+            }
             for (_, sketch) in self.sketches.iter_mut().filter(|x| x.0 == number) {
                 values
                     .iter()
@@ -83,6 +119,13 @@ impl Snapshot {
 
     /// Both must be sealed.
     pub fn merge(&mut self, next: Self) {
+        let most = MOST_VALUES / self.values.len().max(1);
+        for (kept, more) in self.values.iter_mut().zip(next.values) {
+            kept.extend(more.into_iter().take(most.saturating_sub(kept.len())));
+        }
+        for (groups, more) in self.groups.iter_mut().zip(next.groups) {
+            add_to_groups(groups, self.replications, more.into_iter());
+        }
         self.replications += next.replications;
         self.measures.iter_mut().zip(next.measures).for_each(|(sum, more)| sum.merge(more));
         self.sketches.iter_mut().zip(next.sketches).for_each(|(sum, more)| sum.1.merge(more.1));
@@ -130,19 +173,30 @@ impl Snapshot {
             };
             // Sums of values near the largest float overflow.
             Estimate {
-                name: measure.name.clone(),
-                value: (count > 0 && value.is_finite()).then_some(value),
                 interval: interval.filter(|(low, high)| low.is_finite() && high.is_finite()),
                 deviation: (count > 1).then(|| moments.deviation()).filter(|x| x.is_finite()),
                 censored: self.replications - count,
-                distribution: None,
+                ..Estimate::new(
+                    measure.name.clone(),
+                    (count > 0 && value.is_finite()).then_some(value),
+                )
             }
         };
         self.measures.iter().enumerate().map(estimate).collect()
     }
 
-    /// Adds the distributions to the estimates.
-    pub fn add_distributions(&self, request: Request<'_>, plan: &Plan, estimates: &mut [Estimate]) {
+    /// The estimates with all else that was asked for.
+    pub fn full_estimates(&self, request: Request<'_>, plan: &Plan) -> Vec<Estimate> {
+        let mut estimates = self.estimates(request, plan);
+        self.add_distributions(request, plan, &mut estimates);
+        for (estimate, values) in estimates.iter_mut().zip(&self.values) {
+            estimate.values = values.iter().map(|&x| x.is_finite().then_some(x)).collect();
+        }
+        estimates.iter_mut().zip(&self.groups).for_each(|(x, groups)| x.groups.clone_from(groups));
+        estimates
+    }
+
+    fn add_distributions(&self, request: Request<'_>, plan: &Plan, estimates: &mut [Estimate]) {
         for (measure, sketch) in &self.sketches {
             let (estimate, summary) = (&mut estimates[*measure], &self.measures[*measure]);
             // A first passage that was not seen is later than all that were.
@@ -173,7 +227,8 @@ impl Snapshot {
         formula.for_each_leaf(&mut |&probe| leaves.push(probe));
         let value = formula.eval(&|&probe| self.probes[probe]);
         let change = |changed: usize| {
-            let step = plan.probes.probes[changed].smallest_step(self.time, plan.shortest);
+            let step =
+                plan.probes.probes[changed].smallest_step(self.time - self.start, plan.shortest);
             let other = formula
                 .eval(&|&probe| self.probes[probe] + if probe == changed { step } else { 0.0 });
             (other - value).abs()

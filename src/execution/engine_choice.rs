@@ -125,7 +125,7 @@ pub(super) fn required(job: &Job<'_>, plan: &Plan) -> Result<Option<EngineChoice
     let (options, threads) = (job.options, job.threads);
     let by_policy = "the conflict policy needs it";
     let (engine, reason) = match options.conflict {
-        _ if job.replicates_on_device() => {
+        _ if job.options.replicates_on_device() => {
             (Engine::Seq, "each replication is an invocation on the device")
         }
         _ if plan.clock.is_long() => (Engine::Seq, "the net is stiff, and needs the long clock"),

@@ -56,6 +56,7 @@ impl<'a> Job<'a> {
         let mut grid = options.grid.clone();
         grid.sort_by(f64::total_cmp);
         grid.dedup();
+        grid.retain(|&time| options.warmup == 0.0 || time > options.warmup);
         let Selection { measures, targets, measures_all, distributions } =
             Selection::of(options, grid.len())?;
         let is_open_ended =
@@ -105,6 +106,10 @@ impl<'a> Job<'a> {
             confidence: self.options.confidence,
             grid: &self.grid,
             until: self.options.until,
+            warmup: self.options.warmup,
+            window: self.options.window,
+            keeps_values: self.options.values,
+            keeps_groups: self.options.paired,
         }
     }
 
@@ -135,12 +140,6 @@ impl<'a> Job<'a> {
     /// The replications or the chains.
     pub fn most_runs(&self) -> u64 {
         self.most_replications().max(self.chains as u64)
-    }
-
-    /// Whether each replication is an invocation on the device.
-    pub fn replicates_on_device(&self) -> bool {
-        let Simulation { gpu, engine, .. } = *self.options;
-        gpu && (engine == Engine::Seq || (engine == Engine::Auto && self.most_replications() > 1))
     }
 
     /// The cluster, if it has other ranks.

@@ -40,7 +40,7 @@ pub(crate) struct Launcher<'a> {
 fn open_device(job: &Job<'_>, plan: &Arc<Plan>) -> Result<Option<DeviceStart>, Error> {
     use crate::engine::gpu::{DeviceRun, Gpu, Image, refusal};
     let refuse = |cause: String| option_error!(OptionName::Gpu => OptionName::Gpu, " cannot run this net: ", cause);
-    if job.replicates_on_device() {
+    if job.options.replicates_on_device() {
         refusal(plan).map_or(Ok(()), |cause| Err(refuse(cause)))?;
         return Gpu::shared().map(|_| None).map_err(Error::Device);
     }

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use crate::api::option_error::OptionName::{
     Cluster, Confidence, Distribution, Gpu, Grain, Grid, MessageWork, Precision, Quantiles,
-    Replications, Risk, Steady, Threads, Until,
+    Replications, Risk, Steady, Threads, Until, Values, Warmup, Window,
 };
 use crate::api::option_error::{option_error, require};
 use crate::api::{Engine, OptionError, OptionName, Simulation};
@@ -16,6 +16,7 @@ const LATEST_TIME: f64 = 1e300;
 
 pub(super) fn check_options(options: &Simulation) -> Result<(), OptionError> {
     check_kind_of_run(options)?;
+    check_readings(options)?;
     check_ranges(options)?;
     check_engine(options)
 }
@@ -58,6 +59,30 @@ fn check_kind_of_run(options: &Simulation) -> Result<(), OptionError> {
         Distribution => "a ", Distribution, " is over replications, so it needs ", Until, ", and ",
         Replications, " or ", Precision
     );
+    Ok(())
+}
+
+/// The options that say which part of each transient run is read, and what is kept of it.
+fn check_readings(options: &Simulation) -> Result<(), OptionError> {
+    let Simulation { until, warmup, window, values, .. } = *options;
+    if warmup != 0.0 {
+        require!(
+            until.is_some_and(f64::is_finite),
+            Warmup => Warmup, " needs a finite ", Until, "; a steady-state run finds its own"
+        );
+        require!(
+            warmup > 0.0 && Some(warmup) < until,
+            Warmup => Warmup, " must be a time from 0 to before ", Until, format!(", not {warmup}")
+        );
+    }
+    require!(!window || !options.grid.is_empty(), Window => Window, " needs a ", Grid);
+    require!(!values || until.is_some(), Values => Values, " are those of replications, so they need ", Until);
+    for (is_given, option) in [(warmup != 0.0, Warmup), (window, Window), (values, Values)] {
+        require!(
+            !is_given || !options.replicates_on_device(),
+            option => "replications on the ", Gpu, " do not have ", option
+        );
+    }
     Ok(())
 }
 

@@ -4,16 +4,28 @@ use std::fmt::{self, Formatter};
 
 use super::estimate::{interval_heading, measure_row};
 use super::text::{figure, grouped, write_rows};
-use crate::api::{Distribution, Estimate, Results};
+use crate::api::{Distribution, Estimate, GridPoint, Results};
 
 /// A longer curve is thinned out.
 const MAX_TIMES: usize = 21;
 const MAX_CURVES: usize = 8;
 const LONGEST_BAR: f64 = 40.0;
 
+/// Says which part of the runs a point of the curves covers, unless that starts at time 0.
+pub(super) fn span_of_curves(grid: &[GridPoint]) -> Option<&'static str> {
+    let (first, last) = (grid.first()?.start, grid.last()?.start);
+    match first == last {
+        true => (first > 0.0).then_some("Each point covers the time since the warm-up."),
+        false => Some("Each point covers only the time since the point before."),
+    }
+}
+
 pub(super) fn write_curves(f: &mut Formatter<'_>, results: &Results) -> fmt::Result {
     let (grid, measures) = (&results.grid, results.measures.len());
     let Some(last) = grid.len().checked_sub(1) else { return Ok(()) };
+    if let Some(span) = span_of_curves(grid) {
+        writeln!(f, "\n{span}")?;
+    }
     let step = last.div_ceil(MAX_TIMES - 1).max(1);
     for measure in 0..measures.min(MAX_CURVES) {
         let interval =

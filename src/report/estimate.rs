@@ -5,7 +5,7 @@ use crate::api::{Estimate, Results};
 
 /// The name, value, interval, precision and a remark.
 pub(super) fn measure_row(estimate: &Estimate, replications: u64) -> [String; 5] {
-    let Estimate { name, value, interval, censored, .. } = estimate.clone();
+    let (name, &Estimate { value, interval, censored, .. }) = (estimate.name.clone(), estimate);
     let remark = match censored {
         1.. if replications > 1 => {
             let share = rounded(100.0 * censored as f64 / replications as f64, 3);
@@ -33,7 +33,11 @@ pub(super) fn measure_row(estimate: &Estimate, replications: u64) -> [String; 5]
 /// In the steady state, a value without an interval must not be taken for an estimate.
 pub(super) fn estimate_row(estimate: &Estimate, results: &Results) -> [String; 5] {
     let mut row = measure_row(estimate, results.replications);
-    if results.warm_up.is_some() && estimate.value.is_some() && estimate.interval.is_none() {
+    if results.is_steady()
+        && results.warm_up.is_some()
+        && estimate.value.is_some()
+        && estimate.interval.is_none()
+    {
         row[4] =
             if results.replications == 1 { "of this one run only" } else { "of these runs only" }
                 .into();

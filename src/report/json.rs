@@ -121,6 +121,8 @@ struct Curve {
     high: Vec<Option<f64>>,
     sd: Vec<Option<f64>>,
     censored: Vec<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    from: Option<Vec<f64>>,
 }
 
 impl Curve {
@@ -135,6 +137,8 @@ impl Curve {
             high: column(|x| x.interval.unzip().1),
             sd: column(|x| x.deviation),
             censored: grid.iter().map(|point| point.measures[measure].censored).collect(),
+            from: (grid.iter().any(|point| point.start > 0.0))
+                .then(|| grid.iter().map(|point| point.start).collect()),
         }
     }
 }

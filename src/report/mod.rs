@@ -1,5 +1,6 @@
 //! Results for people and for programs.
 
+mod comparison;
 mod distribution;
 mod estimate;
 mod families;

@@ -4,11 +4,14 @@ use std::fmt::{self, Display, Formatter};
 use std::io::{self, Write};
 
 use serde::Serialize;
+use serde_json::{Map, Value};
 
+use super::comparison::difference_cells;
 use super::estimate::{interval_heading, measure_row};
 use super::json::{self, FORMAT, Items, Members};
-use super::text::{counted, figure, grouped, seconds, write_rows};
-use super::tidy::Tidy;
+use super::text::{counted, figure, grouped, precise, seconds, write_rows};
+use super::tidy::{Tidy, values_csv};
+use crate::api::Estimate;
 use crate::format::Written;
 use crate::study::{SweepPoint, SweepResults};
 
@@ -18,17 +21,32 @@ const MOST_NAMED: usize = 20;
 #[derive(Serialize)]
 struct Document<'a, R> {
     format: u32,
-    seed: u64,
-    confidence: f64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    seed: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    confidence: Option<f64>,
     parameters: &'a [String],
     points: usize,
     finished: usize,
     missing: &'a [Vec<f64>],
     resumed: usize,
     cut_short: Option<&'a str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    baseline: Option<Map<String, Value>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    ranking: Option<RankingDocument<'a>>,
     rows: R,
     notes: Vec<String>,
     seconds: f64,
+}
+
+/// Each point is given by its values.
+#[derive(Serialize)]
+struct RankingDocument<'a> {
+    measure: &'a str,
+    goal: &'a str,
+    best: &'a [f64],
+    rivals: Vec<&'a [f64]>,
 }
 
 impl SweepResults {
@@ -69,9 +87,40 @@ impl SweepResults {
         missing.into_iter().chain(shared).chain(own).collect()
     }
 
+    pub(super) fn interval_heading(&self) -> String {
+        let estimates = self.points.iter().flat_map(|point| &point.measures);
+        interval_heading(estimates.filter(|_| !self.is_exact), self.confidence)
+    }
+
+    /// Those of the differences and of their intervals. They are empty without a baseline.
+    pub(super) fn difference_headings(&self) -> [String; 2] {
+        match self.baseline.is_empty() {
+            true => Default::default(),
+            false => [format!("minus {}", self.baseline_label()), self.interval_heading()],
+        }
+    }
+
+    /// The name, value, interval, precision and a remark.
+    pub(super) fn row(&self, point: &SweepPoint, estimate: &Estimate) -> [String; 5] {
+        match estimate.value.filter(|_| self.is_exact) {
+            Some(value) => [&estimate.name, &precise(value), "", "", ""].map(String::from),
+            None => measure_row(estimate, point.replications),
+        }
+    }
+
     /// A row for each point, time and measure, with a column for each parameter.
     pub fn csv(&self) -> Written {
-        Tidy::new(&self.parameters, &self.points).csv()
+        self.tidy().csv()
+    }
+
+    /// The [values that were kept](crate::Simulation::values), with a row for each point,
+    /// replication and measure.
+    pub fn values_csv(&self) -> Written {
+        values_csv(&self.parameters, &self.points)
+    }
+
+    fn tidy(&self) -> Tidy<'_> {
+        Tidy::new(&self.parameters, &self.points, !self.baseline.is_empty())
     }
 
     /// Writes one JSON object, whose `rows` are those of the CSV.
@@ -79,18 +128,27 @@ impl SweepResults {
     /// # Errors
     /// Those of `out`.
     pub fn write_json(&self, out: impl Write) -> io::Result<()> {
-        let tidy = &Tidy::new(&self.parameters, &self.points);
+        let (tidy, values) = (&self.tidy(), |&point: &usize| &self.points[point].values[..]);
+        let baseline =
+            self.baseline.iter().map(|(name, value)| (name.clone(), Value::from(*value)));
         let rows = || tidy.rows().map(|row| Members(move || tidy.columns.iter().zip(row.clone())));
         let document = Document {
             format: FORMAT,
-            seed: self.seed,
-            confidence: self.confidence,
+            seed: (!self.is_exact).then_some(self.seed),
+            confidence: (!self.is_exact).then_some(self.confidence),
             parameters: &self.parameters,
             points: self.planned,
             finished: self.points.len(),
             missing: &self.missing,
             resumed: self.resumed,
             cut_short: self.cut_short.map(|stopped| stopped.name()),
+            baseline: (!self.baseline.is_empty()).then(|| baseline.collect()),
+            ranking: self.ranking.as_ref().map(|ranking| RankingDocument {
+                measure: &ranking.measure,
+                goal: if ranking.is_greatest { "maximise" } else { "minimise" },
+                best: values(&ranking.best),
+                rivals: ranking.rivals.iter().map(values).collect(),
+            }),
             rows: Items(rows),
             notes: self.all_notes(),
             seconds: self.elapsed.as_secs_f64(),
@@ -111,23 +169,37 @@ impl Display for SweepResults {
             write!(f, ", {} of them from the journal", grouped(self.resumed as u64))?;
         }
         writeln!(f, ".")?;
-        let interval =
-            interval_heading(self.points.iter().flat_map(|x| &x.measures), self.confidence);
-        let heading = ["measure", &self.parameters.join(", "), "value", &interval, "", "", ""];
+        let (interval, [difference, spread]) =
+            (self.interval_heading(), self.difference_headings());
+        let names = self.parameters.join(", ");
+        let heading = ["measure", &names, "value", &interval, "", &difference, &spread, "", ""];
         let mut rows = Vec::new();
         for point in &self.points {
             let values = Vec::from_iter(point.values.iter().map(|&value| figure(value))).join(", ");
             let standing = if point.complete { "" } else { "not reached" };
             for (order, estimate) in point.measures.iter().enumerate() {
-                let [name, value, interval, width, remark] =
-                    measure_row(estimate, point.replications);
+                let [name, value, interval, width, remark] = self.row(point, estimate);
+                let ([difference, spread], values) = (difference_cells(estimate), values.clone());
                 rows.push((
                     order,
-                    [name, values.clone(), value, interval, width, remark, standing.into()],
+                    [
+                        name,
+                        values,
+                        value,
+                        interval,
+                        width,
+                        difference,
+                        spread,
+                        remark,
+                        standing.into(),
+                    ],
                 ));
             }
             if point.stopped.is_err() {
-                rows.push((usize::MAX, ["", &values, "fault", "", "", "", ""].map(String::from)));
+                rows.push((
+                    usize::MAX,
+                    ["", &values, "fault", "", "", "", "", "", ""].map(String::from),
+                ));
             }
         }
         rows.sort_by_key(|row| row.0);
@@ -137,6 +209,10 @@ impl Display for SweepResults {
         }
         if count > MAX_ROWS || self.points.iter().any(|point| !point.grid.is_empty()) {
             writeln!(f, "(CSV and JSON have more rows)")?;
+        }
+        self.verdict().into_iter().try_for_each(|verdict| writeln!(f, "\n{verdict}"))?;
+        if self.is_exact {
+            return writeln!(f, "\nSolved in {} s", seconds(self.elapsed));
         }
         let firings =
             counted(self.points.iter().map(|point| point.firings).sum(), "firing", "firings");

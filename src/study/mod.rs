@@ -18,5 +18,5 @@ mod transient;
 pub use check::{Check, Invariant, Invariants, Split, Structure};
 pub use solve::{Absorption, PlaceMeans, Solution, SolveError, Solver, TransitionMeans};
 pub use speedup::{Curve, Measured, Predicted, Prediction, Speedup};
-pub use sweep::{Sweep, SweepError, SweepPoint, SweepResults};
+pub use sweep::{Ranking, Sweep, SweepError, SweepPoint, SweepResults};
 pub use trace::{Event, EventKind, Trace};

@@ -70,7 +70,7 @@ pub(super) fn with_curves(
     } else if has_more && !matches!(results.stopped, Stopped::Interrupted | Stopped::Budget) {
         let made = results.replications;
         more.replications = Some((made / 4).max(made.min(100)).min(MOST_REPLICATIONS));
-        more.precision = None;
+        (more.precision, more.values) = (None, false);
         set_aside(&mut simulate(&more)?, options, &more)
     } else {
         return Ok(results);

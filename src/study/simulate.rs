@@ -94,7 +94,7 @@ fn results(job: &Job<'_>, choice: EngineChoice, range: TimeRange, outcome: Outco
         notes: outcome.notes,
         report_data: outcome.report_data,
         net: options.net.clone(),
-        replay: (!job.replicates_on_device()).then_some(replay),
+        replay: (!job.options.replicates_on_device()).then_some(replay),
         starts: outcome.starts,
         has_no_end: job.has_no_end(),
         places: sample.places(),

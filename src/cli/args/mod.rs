@@ -3,6 +3,7 @@
 mod net;
 mod run;
 mod simulation;
+mod sweep;
 
 use std::num::NonZero;
 use std::path::PathBuf;
@@ -196,12 +197,19 @@ pub struct SolveArgs {
     pub max_states: u64,
 
     /// Print every place and transition, also each colour and binding of a coloured net
-    #[arg(long)]
+    #[arg(long, conflicts_with = "sweep")]
     pub members: bool,
 
     /// Print the solution as JSON
     #[arg(long)]
     pub json: bool,
+
+    #[command(flatten)]
+    pub points: sweep::SweepArgs,
+
+    /// Also write the table of a sweep as CSV; `-` prints it instead
+    #[arg(long, value_name = "FILE", requires = "sweep", help_heading = "Sweeps")]
+    pub csv: Option<PathBuf>,
 }
 
 #[derive(Debug, Args)]

@@ -7,7 +7,8 @@ use clap::{Args, ValueEnum};
 use parapetri::{Engine, Net, Simulation};
 
 use super::simulation::{ConflictName, EngineName, SimulationArgs};
-use crate::cli::values::{List, count, list, seconds, steps, variation};
+use super::sweep::SweepArgs;
+use crate::cli::values::{List, count, list, number, seconds, steps};
 
 #[derive(Debug, Args)]
 pub struct RunArgs {
@@ -15,32 +16,34 @@ pub struct RunArgs {
     pub job: SimulationArgs,
 
     /// Also read the measures at time 0 and at the ends of N equal steps up to --until
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=1_000_000), requires = "until", help_heading = "Curves, distributions and sweeps")]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=1_000_000), requires = "until", help_heading = "Curves and distributions")]
     grid: Option<u32>,
 
     /// Also read the measures at these times
-    #[arg(long, value_name = "LIST", value_parser = list, requires = "until", help_heading = "Curves, distributions and sweeps")]
+    #[arg(long, value_name = "LIST", value_parser = list, requires = "until", help_heading = "Curves and distributions")]
     at: Option<List>,
 
+    /// Let each time of --grid or --at cover only the time since the one before
+    #[arg(long, help_heading = "Curves and distributions")]
+    window: bool,
+
+    /// Leave the time up to T out of the measures of a run with --until
+    #[arg(long, value_name = "T", value_parser = number, help_heading = "Curves and distributions")]
+    warmup: Option<f64>,
+
     /// Quantiles and a histogram of this measure over the replications; a name or a formula; can be repeated
-    #[arg(long, value_name = "MEASURE", help_heading = "Curves, distributions and sweeps")]
+    #[arg(long, value_name = "MEASURE", help_heading = "Curves and distributions")]
     distribution: Vec<String>,
 
     /// The levels of the quantiles [default: 0.01,0.05,0.25,0.5,0.75,0.95,0.99]
-    #[arg(long, value_name = "LIST", value_parser = list, requires = "distribution", help_heading = "Curves, distributions and sweeps")]
+    #[arg(long, value_name = "LIST", value_parser = list, requires = "distribution", help_heading = "Curves and distributions")]
     quantiles: Option<List>,
 
-    /// Run for each of these values of a parameter; repeat the option to run all combinations
-    #[arg(long, value_name = "NAME=LIST", value_parser = variation, help_heading = "Curves, distributions and sweeps")]
-    pub sweep: Vec<(String, List)>,
+    #[command(flatten)]
+    pub points: SweepArgs,
 
     /// Save the finished points of a sweep in this file, and resume from it [default: FILE.journal with --csv FILE, until the sweep is done]
-    #[arg(
-        long,
-        value_name = "FILE",
-        requires = "sweep",
-        help_heading = "Curves, distributions and sweeps"
-    )]
+    #[arg(long, value_name = "FILE", requires = "sweep", help_heading = "Sweeps")]
     pub journal: Option<PathBuf>,
 
     /// This process is one rank of an MPI job, and rank 0 prints (needs the cargo feature `mpi`)
@@ -58,6 +61,10 @@ pub struct RunArgs {
     /// Also write the measures as CSV; `-` prints them instead of the table
     #[arg(long, value_name = "FILE", help_heading = "Output")]
     pub csv: Option<PathBuf>,
+
+    /// Also write each replication's values as CSV; `-` prints them instead of the table
+    #[arg(long, value_name = "FILE", requires = "until", help_heading = "Output")]
+    pub values: Option<PathBuf>,
 
     /// Also write every firing of one replication as CSV; `-` prints them instead of the table
     #[arg(long, value_name = "FILE", conflicts_with = "sweep", help_heading = "Output")]
@@ -103,6 +110,8 @@ impl RunArgs {
             .into_iter()
             .flat_map(|(until, count)| steps(until, count));
         job = job.grid(equal.chain(self.at.iter().flat_map(|times| times.0.clone())));
+        job = self.warmup.into_iter().fold(job, Simulation::warmup);
+        job = job.window(self.window).values(self.values.is_some());
         job = self.quantiles.iter().fold(job, |job, levels| job.quantiles(levels.0.clone()));
         self.distribution.iter().fold(job, Simulation::distribution)
     }

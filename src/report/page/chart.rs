@@ -31,12 +31,24 @@ pub(super) struct Dot {
     x: f64,
     value: f64,
     interval: (f64, f64),
+    /// Of the replications.
+    deviation: f64,
 }
 
 impl Dot {
     pub fn new(x: f64, estimate: &Estimate) -> Option<Self> {
         let value = estimate.value?;
-        Some(Self { x, value, interval: estimate.interval.unwrap_or((value, value)) })
+        Some(Self {
+            x,
+            value,
+            interval: estimate.interval.unwrap_or((value, value)),
+            deviation: estimate.deviation.unwrap_or(0.0),
+        })
+    }
+
+    /// One standard deviation to each side, but not below `floor`.
+    fn usual_range(&self, floor: f64) -> [f64; 2] {
+        [(self.value - self.deviation).max(floor), self.value + self.deviation]
     }
 }
 
@@ -52,6 +64,8 @@ pub(super) fn without_wild_start(mut dots: Vec<Dot>) -> Vec<Dot> {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Spread {
     Band,
+    /// A band, within a paler one for the replications.
+    TwoBands,
     Bars,
 }
 
@@ -139,6 +153,11 @@ fn draw(
     text
 }
 
+/// The corners of a band, from its lower and upper end at each point.
+fn outline<T: Copy>(ends: impl DoubleEndedIterator<Item = [T; 2]> + Clone) -> Vec<T> {
+    ends.clone().map(|ends| ends[0]).chain(ends.rev().map(|ends| ends[1])).collect()
+}
+
 /// Curves with their intervals. Nothing if none has a point.
 pub(super) fn curves(x_name: &str, all: &[Vec<Dot>], spread: Spread, may_be_log: bool) -> String {
     let dots = || all.iter().flatten();
@@ -150,20 +169,24 @@ pub(super) fn curves(x_name: &str, all: &[Vec<Dot>], spread: Spread, may_be_log:
     let is_log = may_be_log && least > 0.0 && greatest >= 50.0 * least;
     let base = if dots().all(|dot| dot.x.log2().fract() == 0.0) { 2.0 } else { 10.0 };
     let x = Axis::new(dots().map(|dot| dot.x), is_log.then_some(base), 0.025);
-    let y =
-        Axis::new(dots().flat_map(|dot| [dot.value, dot.interval.0, dot.interval.1]), None, 0.06);
+    let floor = if dots().all(|dot| dot.value >= 0.0) { 0.0 } else { f64::NEG_INFINITY };
+    let usual =
+        dots().filter(|_| spread == Spread::TwoBands).flat_map(|dot| dot.usual_range(floor));
+    let estimates = dots().flat_map(|dot| [dot.value, dot.interval.0, dot.interval.1]);
+    let y = Axis::new(estimates.chain(usual), None, 0.06);
     draw([x_name, ""], [x, y], |chart| {
         for (dots, [r, g, b]) in all.iter().zip(COLOURS) {
             let step = dots.len().div_ceil(MOST_POINTS).max(1);
             let (dots, colour) = (dots.iter().rev().step_by(step), RGBColor(r, g, b));
-            let ends = dots
-                .clone()
-                .map(|dot| <[f64; 2]>::from(dot.interval).map(|end| (x.at(dot.x), y.at(end))));
-            let line = dots.map(|dot| (x.at(dot.x), y.at(dot.value)));
-            if spread == Spread::Band && line.len() > 1 {
-                let outline =
-                    ends.clone().map(|ends| ends[0]).chain(ends.rev().map(|ends| ends[1]));
-                chart.draw_series([Polygon::new(Vec::from_iter(outline), colour.mix(0.2))])?;
+            let place = |dot: &Dot, ends: [f64; 2]| ends.map(|end| (x.at(dot.x), y.at(end)));
+            let ends = dots.clone().map(|dot| place(dot, dot.interval.into()));
+            let line = dots.clone().map(|dot| (x.at(dot.x), y.at(dot.value)));
+            if spread != Spread::Bars && line.len() > 1 {
+                if spread == Spread::TwoBands {
+                    let usual = dots.map(|dot| place(dot, dot.usual_range(floor)));
+                    chart.draw_series([Polygon::new(outline(usual), colour.mix(0.08))])?;
+                }
+                chart.draw_series([Polygon::new(outline(ends), colour.mix(0.25))])?;
             } else {
                 chart
                     .draw_series(ends.map(|ends| PathElement::new(ends, colour.stroke_width(2))))?;
@@ -171,7 +194,7 @@ pub(super) fn curves(x_name: &str, all: &[Vec<Dot>], spread: Spread, may_be_log:
                     line.clone().map(|point| Circle::new(point, 3, colour.filled())),
                 )?;
             }
-            let thickness = if spread == Spread::Band { 2 } else { 1 };
+            let thickness = if spread == Spread::Bars { 1 } else { 2 };
             chart.draw_series(LineSeries::new(line, colour.stroke_width(thickness)))?;
         }
         Ok(())

@@ -9,6 +9,7 @@ use crate::api::results::MOST_MEASURES;
 use crate::api::{Bin, Estimate, PlaceFigures, Results, TransitionFigures};
 use crate::estimate::sketch::Sketch;
 use crate::picture::{Drawing, LOAD, TOKENS};
+use crate::report::distribution::span_of_curves;
 use crate::report::estimate::{estimate_row, interval_heading};
 use crate::report::families::Nodes;
 use crate::report::table::write_outcome;
@@ -37,15 +38,20 @@ pub(super) fn body(results: &Results) -> String {
     let key = shades.map(|(full, meaning)| {
         (format!("linear-gradient(to right, #fff, {})", colour(full)), meaning.into())
     });
+    let plots = [
+        (!results.grid.is_empty(), curves(results)),
+        (results.measures.iter().any(|x| x.distribution.is_some()), distributions(results)),
+    ];
+    let (asked, others): (Vec<_>, Vec<_>) = plots.into_iter().partition(|&(is_asked, _)| is_asked);
     [
         element("p", &format!("{} {work}", size.trim_end())),
         html::notes(net.notices().iter().chain(&results.notes)),
         estimates(results),
+        String::from_iter(asked.into_iter().map(|(_, html)| html)),
         section("The net", "", &(picture(Drawing::shaded(results)) + &html::key(key))),
-        history(results),
-        curves(results),
-        distributions(results),
+        String::from_iter(others.into_iter().map(|(_, html)| html)),
         nodes(results),
+        history(results),
     ]
     .concat()
 }
@@ -70,11 +76,12 @@ fn estimates(results: &Results) -> String {
 /// A figure for each of the first measures of some points, which all have the same.
 fn figures(x_name: &str, points: &[(f64, &[Estimate])], is_history: bool) -> String {
     let names = points.first().map_or(&[][..], |point| point.1).iter().take(MOST_MEASURES);
+    let spread = if is_history { Spread::Band } else { Spread::TwoBands };
     html::row(names.enumerate().map(|(at, first)| {
         let dots =
             points.iter().filter_map(|(x, measures)| Dot::new(*x, measures.get(at)?)).collect();
         let dots = if is_history { chart::without_wild_start(dots) } else { dots };
-        html::figure(&first.name, &chart::curves(x_name, &[dots], Spread::Band, is_history))
+        html::figure(&first.name, &chart::curves(x_name, &[dots], spread, is_history))
     }))
 }
 
@@ -111,10 +118,16 @@ fn source(results: &Results, is_own: bool) -> String {
 fn curves(results: &Results) -> String {
     let is_own = !results.grid.is_empty();
     let grid = if is_own { &results.grid } else { &results.report_data.curves };
-    let about = match results.warm_up {
-        Some(_) => "Each measure within equal batches of the run, warm-up included.",
-        None if results.replications == 1 => "Each measure as if the run had ended at that time.",
-        None => "Each measure as if the runs had ended at that time, with its interval.",
+    let span = span_of_curves(grid);
+    let about = match results.replications {
+        _ if results.is_steady() => {
+            "Each measure within equal batches of the run, warm-up included.".into()
+        }
+        1 => span.unwrap_or("Each measure as if the run had ended at that time.").into(),
+        _ => format!(
+            "{} The dark band is the interval of the mean. The pale one reaches one standard deviation of the replications to each side.",
+            span.unwrap_or("Each measure as if the runs had ended at that time.")
+        ),
     };
     let points = Vec::from_iter(grid.iter().map(|point| (point.time, &point.measures[..])));
     section(

@@ -5,10 +5,12 @@ use hashbrown::HashSet;
 use super::chart::{self, COLOURS, Dot, Spread};
 use super::html::{self, colour, element, section};
 use super::net::picture;
+use crate::api::Estimate;
 use crate::api::results::MOST_MEASURES;
 use crate::net::Net;
 use crate::picture::Drawing;
-use crate::report::estimate::{interval_heading, measure_row};
+use crate::report::comparison::{difference_cells, difference_of};
+use crate::report::distribution::span_of_curves;
 use crate::report::text::{counted, figure, grouped, seconds};
 use crate::study::{SweepPoint, SweepResults};
 
@@ -27,6 +29,12 @@ pub(super) fn body(results: &SweepResults, net: &Net) -> String {
     [
         element("p", &outcome),
         html::notes(net.notices().iter().chain(&results.all_notes())),
+        section(
+            "The best point",
+            "",
+            &results.verdict().map_or(String::new(), |x| element("p", &x)),
+        ),
+        differences(results),
         against_parameter(results),
         over_time(results),
         estimates(results),
@@ -76,14 +84,27 @@ fn figures<T>(
     }
 }
 
-/// Against the parameter that has most values, with a curve for each combination of the others.
 fn against_parameter(results: &SweepResults) -> String {
+    let (name, about, figures) = plots(results, Dot::new).unwrap_or_default();
+    section(&format!("Against {name}"), &about, &figures)
+}
+
+fn differences(results: &SweepResults) -> String {
+    let (_, about, figures) =
+        plots(results, |x, own| Dot::new(x, &difference_of(own)?)).unwrap_or_default();
+    section(&format!("Differences from {}", results.baseline_label()), &about, &figures)
+}
+
+/// Plots against the parameter that has most values, with a curve for each combination of the
+/// others. Returns the name of that parameter, a sentence about the plots, and the plots.
+fn plots(
+    results: &SweepResults,
+    dot: fn(f64, &Estimate) -> Option<Dot>,
+) -> Option<(&str, String, String)> {
     let distinct = |&at: &usize| {
         HashSet::<u64>::from_iter(results.points.iter().map(|x| x.values[at].to_bits())).len()
     };
-    let Some(axis) = (0..results.parameters.len()).rev().max_by_key(distinct) else {
-        return String::new();
-    };
+    let axis = (0..results.parameters.len()).rev().max_by_key(distinct)?;
     let others = || (0..results.parameters.len()).filter(move |&at| at != axis);
     let mut points = Vec::from_iter(&results.points);
     points.sort_by(|a, b| {
@@ -116,14 +137,14 @@ fn against_parameter(results: &SweepResults) -> String {
                 points
                     .iter()
                     .filter(is_sound)
-                    .filter_map(|x| Dot::new(x.values[axis], x.measure(name)?))
+                    .filter_map(|x| dot(x.values[axis], x.measure(name)?))
                     .collect()
             }
         },
     );
     let about =
         format!("The bars are {}% intervals.{omission}", figure(100.0 * results.confidence));
-    section(&format!("Against {name}"), &about, &figures)
+    Some((name, about, figures))
 }
 
 fn over_time(results: &SweepResults) -> String {
@@ -141,21 +162,21 @@ fn over_time(results: &SweepResults) -> String {
                 .collect()
         },
     );
-    section(
-        "Over time",
-        &format!("Each measure as if the runs had ended at that time.{omission}"),
-        &figures,
-    )
+    let span = curves.first().and_then(|(_, grid)| span_of_curves(grid));
+    let span = span.unwrap_or("Each measure as if the runs had ended at that time.");
+    section("Over time", &format!("{span}{omission}"), &figures)
 }
 
 fn estimates(results: &SweepResults) -> String {
-    let interval =
-        interval_heading(results.points.iter().flat_map(|x| &x.measures), results.confidence);
-    let heading =
-        results.parameters.iter().map(String::as_str).chain(["value", &interval, "precision", ""]);
+    let (interval, differences) = (results.interval_heading(), results.difference_headings());
+    let compared = if results.baseline.is_empty() { 0 } else { differences.len() };
+    let own = ["value", &interval, "precision", ""]
+        .into_iter()
+        .chain(differences.iter().take(compared).map(String::as_str));
+    let heading = results.parameters.iter().map(String::as_str).chain(own);
     let tables = measures(results).map(|name| {
         let row = |point: &SweepPoint| {
-            let cells = match point.measure(name).map(|x| measure_row(x, point.replications)) {
+            let cells = match point.measure(name).map(|x| results.row(point, x)) {
                 Some([_, value, interval, width, _]) if !point.complete => {
                     [value, interval, width, "not reached".into()]
                 }
@@ -163,6 +184,8 @@ fn estimates(results: &SweepResults) -> String {
                 None => [if point.stopped.is_err() { "fault" } else { "-" }, "", "", ""]
                     .map(String::from),
             };
+            let differences = point.measure(name).map(difference_cells).unwrap_or_default();
+            let cells = cells.into_iter().chain(differences.into_iter().take(compared));
             point.values.iter().map(|&value| figure(value)).chain(cells).collect()
         };
         let rows = [heading.clone().map(String::from).collect()].into_iter();

@@ -31,6 +31,10 @@ impl Simulation {
             stopper,
             measures,
             grid,
+            warmup,
+            window,
+            values,
+            paired,
             distributions,
             quantiles,
             gpu,
@@ -78,7 +82,16 @@ impl Simulation {
             .items("distributions", distributions.iter().map(|measure| text(measure)))
             .items("quantiles", reals(quantiles))
             .items("params", params)
+            .optional("warmup", (*warmup != 0.0).then(|| real(*warmup)))
+            .flag("window", *window)
+            .flag("values", *values)
+            .flag("paired", *paired)
             .finish()
+    }
+
+    /// Whether it has only what the key of [`legacy`] knows.
+    pub(super) fn fits_legacy_fingerprint(&self) -> bool {
+        self.warmup == 0.0 && !(self.window || self.values || self.paired)
     }
 
     /// The net's parameters whose names occur in formulas that are given as options. Those are

@@ -37,9 +37,9 @@ pub use solution::{Absorption, PlaceMeans, Solution, TransitionMeans};
 pub struct Solver {
     net: Net,
     measures: Vec<(String, String)>,
-    until: Option<f64>,
+    pub(super) until: Option<f64>,
     limit: Limit,
-    control: Control,
+    pub(super) control: Control,
 }
 
 /// Why a [`Solver`] has no solution.
@@ -111,7 +111,12 @@ impl Solver {
         self.checked_measures().map(drop)
     }
 
-    fn checked_measures(&self) -> Result<Vec<Measure>, OptionError> {
+    /// The same options for another net.
+    pub(super) fn for_net(&self, net: Net) -> Self {
+        Self { net, ..self.clone() }
+    }
+
+    pub(super) fn checked_measures(&self) -> Result<Vec<Measure>, OptionError> {
         self.until.into_iter().try_for_each(check_until)?;
         let (option, most) = (OptionName::MaxStates, Limit::HIGHEST.0);
         require!((1..=most).contains(&self.limit.0), option => option, format!(" must lie from 1 to {most}"));

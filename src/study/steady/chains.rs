@@ -19,7 +19,7 @@ use crate::execution::launcher::Launcher;
 use crate::kernel::fault::Fault;
 use crate::kernel::firing::MIN_TICKS;
 use crate::plan::clock::LongTick;
-use crate::plan::probe::{Probe, Total};
+use crate::plan::probe::Probe;
 use crate::study::outcome::AttemptError;
 
 /// A clock that has run out is replaced by one that reaches this many times as far.
@@ -64,20 +64,16 @@ pub(super) struct Chains<'a> {
 }
 
 fn totals(reading: &Reading<'_, &dyn Run>) -> Vec<f64> {
-    let columns = |probe: &Probe| match *probe {
-        Probe::Rate(ref terms) => [reading.sum(terms), 0.0],
-        Probe::Wait(place) => {
-            [Total::Area(place), Total::Departures(place)].map(|x| reading.total(x))
-        }
-        _ => [0.0; 2],
-    };
+    // A count has no steady state.
+    let columns =
+        |probe| if matches!(probe, &Probe::Sum(_)) { [0.0; 2] } else { reading.totals(probe) };
     reading.plan.probes.probes.iter().flat_map(columns).collect()
 }
 
 fn chain_state(launcher: &Launcher<'_>, run: &dyn Run) -> ChainState {
     let (plan, reading) = (&*launcher.plan, Reading::now(&launcher.plan, run));
     let mut sample = Sample::new(launcher.job.request(), plan);
-    sample.add(once(reading));
+    sample.add(once(reading), None);
     sample.seal();
     let has_run = |t: u32| run.busy(t).under_way() > 0 || run.busy(t).busy_area(run.now()) > 0;
     let at_rest = |&probe: &usize| match &plan.probes.probes[probe] {

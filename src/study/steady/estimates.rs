@@ -2,7 +2,7 @@
 
 use super::steady_state::{SteadyState, WarmUp};
 use super::stopping_rule::StoppingRule;
-use crate::api::results::{MOST_MEASURES, ReportData};
+use crate::api::results::{Group, MOST_MEASURES, ReportData};
 use crate::api::{Estimate, GridPoint, Stopped};
 use crate::estimate::convergence::{Assessment, Convergence};
 use crate::estimate::interval::unseen_events;
@@ -20,6 +20,9 @@ use crate::plan::clock::LongTick;
 use crate::plan::probe::{Probe, Total};
 use crate::study::clock::clock_remedy;
 use crate::study::outcome::Outcome;
+
+/// With fewer, the variance of a difference is too uncertain for pairing to pay.
+const FEWEST_CHAINS_PAIRED: usize = 8;
 
 const EARLY_LUCK: &str = "the long run depends on a random event at the start, so use replications up to a time, or `solve`";
 
@@ -44,6 +47,7 @@ impl SteadyState<'_> {
         let point = |batch: usize| GridPoint {
             time: self.plan.clock.time(self.chains.slice)
                 * (slices as f64 - (slices / count) as f64 * ((count - batch) as f64 - 0.5)),
+            start: 0.0,
             measures: all
                 .iter()
                 .map(|(target, means)| self.plain_estimate(*target, means[batch]))
@@ -81,6 +85,7 @@ impl SteadyState<'_> {
             for (measure, estimate) in averages {
                 let assessment = rule.assessment(&self, measure, first, stopped);
                 self.set_value(measure, assessment, first, estimate);
+                estimate.groups = self.chain_groups(measure, first);
                 if job.targets.contains(&measure)
                     && !(job.measures_all && (complete || notes.len() >= 5))
                 {
@@ -118,6 +123,17 @@ impl SteadyState<'_> {
             },
             ..Outcome::new(stopped, sample, measures)
         }
+    }
+
+    /// The value of each chain, if a sweep will pair those with the chains of another point.
+    fn chain_groups(&self, measure: usize, first: usize) -> Vec<Group> {
+        let (count, slices) = (self.chains.count(), first..self.chains.slices());
+        if !self.job.options.paired || count < FEWEST_CHAINS_PAIRED {
+            return Vec::new();
+        }
+        self.with_series(measure, |all| {
+            (0..count).map(|x| Group::of(all.value_of(x..x + 1, slices.clone()))).collect()
+        })
     }
 
     fn why_short(&self) -> String {

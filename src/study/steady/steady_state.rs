@@ -93,6 +93,6 @@ impl SteadyState<'_> {
     pub(super) fn plain_estimate(&self, measure: usize, value: f64) -> Estimate {
         let (name, value) =
             (self.job.measures[measure].name.clone(), value.is_finite().then_some(value));
-        Estimate { name, value, interval: None, deviation: None, censored: 0, distribution: None }
+        Estimate::new(name, value)
     }
 }

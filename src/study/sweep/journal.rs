@@ -41,7 +41,8 @@ impl Index {
         if self.0.contains_key(&key) {
             return Some(key);
         }
-        let legacy = simulation.legacy_fingerprint();
+        let legacy =
+            simulation.fits_legacy_fingerprint().then(|| simulation.legacy_fingerprint())?;
         // That key leaves out the parameters that the options read, so two points may share it.
         let is_ambiguous = simulation.params_in_formulas().next().is_some();
         (self.0.get(&legacy)? == values || !is_ambiguous).then_some(legacy)

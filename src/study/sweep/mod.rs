@@ -1,5 +1,7 @@
-//! One simulation at each point of a grid of parameters.
+//! One simulation or exact solution at each point of a grid of parameters.
 
+mod comparison;
+mod exact;
 mod journal;
 mod points;
 mod progress;
@@ -8,12 +10,14 @@ mod runner;
 
 use std::path::PathBuf;
 
+use super::solve::Solver;
 use crate::api::option_error::require;
 use crate::api::{OptionError, OptionName, Simulation};
 use crate::execution::job::Job;
 use crate::net::{Net, NetError};
-use points::Points;
-pub use results::{SweepError, SweepPoint, SweepResults};
+use comparison::Comparison;
+use points::{NetAt, Points};
+pub use results::{Ranking, SweepError, SweepPoint, SweepResults};
 
 const MOST_POINTS: usize = 1_000_000;
 
@@ -36,9 +40,15 @@ const MOST_POINTS: usize = 1_000_000;
 /// ```
 #[must_use]
 pub struct Sweep {
-    simulation: Simulation,
+    method: Method,
     points: Points,
+    comparison: Comparison,
     journal: Option<PathBuf>,
+}
+
+enum Method {
+    Simulate(Box<Simulation>),
+    Solve(Solver),
 }
 
 impl Sweep {
@@ -48,8 +58,53 @@ impl Sweep {
         simulation: Simulation,
         net_at: impl Fn(&[(&str, f64)]) -> Result<Net, NetError> + Send + Sync + 'static,
     ) -> Self {
-        let points = Points { net_at: Box::new(net_at), parameters: Vec::new() };
-        Self { simulation, points, journal: None }
+        Self::with_method(Method::Simulate(Box::new(simulation)), Box::new(net_at))
+    }
+
+    /// Like [`Self::new`], but each point is solved exactly. It keeps no journal.
+    pub fn of_solver(
+        solver: Solver,
+        net_at: impl Fn(&[(&str, f64)]) -> Result<Net, NetError> + Send + Sync + 'static,
+    ) -> Self {
+        Self::with_method(Method::Solve(solver), Box::new(net_at))
+    }
+
+    fn with_method(method: Method, net_at: Box<NetAt>) -> Self {
+        let points = Points { net_at, parameters: Vec::new() };
+        Self { method, points, comparison: Comparison::default(), journal: None }
+    }
+
+    /// Gives each measure its [difference](crate::Estimate::difference) from the point at which
+    /// this parameter has this value. Parameters that no call names are the same at both points.
+    ///
+    /// ```
+    /// use parapetri::{Reader, Simulation, Sweep};
+    ///
+    /// let text = "param rate = 1 \n transition T { delay exponential(rate = rate) }; measure n = count(T)";
+    /// let simulation = Simulation::new(&Reader::new().parse(text)?).until(100.0).replications(500);
+    /// let net_at = move |point: &[(&str, f64)]| Reader::new().set(point[0].0, point[0].1).parse(text);
+    /// let sweep = Sweep::new(simulation, net_at).vary("rate", [1.0, 1.01]).baseline("rate", 1.0);
+    /// let table = sweep.maximise("n").run()?;
+    /// let (low, high) = table.points[1].measures[0].difference.unwrap().interval.unwrap();
+    /// assert!(0.7 < low && high < 1.3);
+    /// assert!(table.ranking.is_some_and(|ranking| ranking.best == 1 && ranking.rivals.is_empty()));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn baseline(mut self, parameter: impl Into<String>, value: f64) -> Self {
+        self.comparison.baseline.push((parameter.into(), value));
+        self
+    }
+
+    /// Asks which point has the greatest value of the measure with this name; see [`Ranking`].
+    pub fn maximise(mut self, measure: impl Into<String>) -> Self {
+        self.comparison.goal = Some((measure.into(), true));
+        self
+    }
+
+    /// The same for the least value.
+    pub fn minimise(mut self, measure: impl Into<String>) -> Self {
+        self.comparison.goal = Some((measure.into(), false));
+        self
     }
 
     /// Adds a parameter, with its values.
@@ -84,15 +139,19 @@ impl Sweep {
                 vary => format!("the parameter `{name}` is varied twice")
             );
         }
+        let measures = match &self.method {
+            Method::Simulate(simulation) => Job::new(simulation)?.measures,
+            Method::Solve(solver) => solver.checked_measures()?,
+        };
         require!(
-            !Job::new(&self.simulation)?.measures.is_empty(),
+            !measures.is_empty(),
             OptionName::Measure => "a sweep is a table of measures, and there is none"
         );
         require!(
             self.points.count() <= MOST_POINTS,
             vary => format!("a sweep may have {MOST_POINTS} points at most")
         );
-        Ok(())
+        self.comparison.check(&self.points, &Vec::from_iter(measures.into_iter().map(|x| x.name)))
     }
 
     /// Runs the points. One whose net is wrong or faults has that as its outcome, and the others go on.
@@ -101,6 +160,15 @@ impl Sweep {
     /// If the options are wrong, or the journal is no journal.
     pub fn run(&self) -> Result<SweepResults, SweepError> {
         self.check_options()?;
-        runner::run(&self.simulation, &self.points, self.journal.as_deref())
+        let mut results = match &self.method {
+            Method::Simulate(simulation) => {
+                let paired = self.comparison.is_wanted();
+                let simulation = Simulation { paired, ..Simulation::clone(simulation) };
+                runner::run(&simulation, &self.points, self.journal.as_deref())?
+            }
+            Method::Solve(solver) => exact::solve(solver, &self.points),
+        };
+        self.comparison.apply(&self.points, &mut results);
+        Ok(results)
     }
 }

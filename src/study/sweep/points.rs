@@ -2,7 +2,7 @@
 
 use crate::net::{Net, NetError};
 
-type NetAt = dyn Fn(&[(&str, f64)]) -> Result<Net, NetError> + Send + Sync;
+pub(super) type NetAt = dyn Fn(&[(&str, f64)]) -> Result<Net, NetError> + Send + Sync;
 
 /// They are numbered from 0, with the last parameter varying fastest.
 pub(super) struct Points {

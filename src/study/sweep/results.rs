@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use super::points::Points;
 use crate::api::{Estimate, GridPoint, OptionError, Results, Stopped};
 
 /// Why a sweep has no results.
@@ -34,6 +35,9 @@ pub struct SweepPoint {
     pub complete: bool,
     /// The simulated time of each replication.
     pub time: f64,
+    /// The warm-up that [was asked for](crate::Simulation::warmup), or 0.
+    #[serde(default)]
+    pub start: f64,
     /// The number of replications.
     pub replications: u64,
     /// The firings of all of them.
@@ -54,6 +58,7 @@ impl SweepPoint {
             stopped: Err(cause),
             complete,
             time,
+            start: 0.0,
             replications,
             firings,
             measures,
@@ -72,6 +77,7 @@ impl SweepPoint {
             stopped: Ok(stopped),
             complete,
             time,
+            start: results.warm_up.filter(|_| !results.is_steady()).unwrap_or(0.0),
             replications,
             firings,
             measures,
@@ -84,6 +90,23 @@ impl SweepPoint {
     pub fn measure(&self, name: &str) -> Option<&Estimate> {
         self.measures.iter().find(|measure| measure.name == name)
     }
+}
+
+/// Which point of a sweep is best in one measure.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Ranking {
+    /// The name of the measure.
+    pub measure: String,
+    /// Whether its greatest value is the best, or else its least.
+    pub is_greatest: bool,
+    /// The position among [`SweepResults::points`] of the point with the best estimate.
+    pub best: usize,
+    /// Those that cannot be told from it, the closest first. All others are worse than the best, at
+    /// the confidence level for all such claims together.
+    pub rivals: Vec<usize>,
+    /// The number of points at which the measure has a value.
+    pub compared: usize,
 }
 
 /// The outcome of a [`Sweep`](crate::Sweep). It prints as a table.
@@ -110,4 +133,32 @@ pub struct SweepResults {
     pub notes: Vec<String>,
     /// Its wall time.
     pub elapsed: Duration,
+    /// The parameters and values of [the baseline](crate::Sweep::baseline), if there is one.
+    pub baseline: Vec<(String, f64)>,
+    /// The best point, if a measure was to be [maximised](crate::Sweep::maximise) or minimised.
+    pub ranking: Option<Ranking>,
+    /// Whether the points were [solved](crate::Sweep::of_solver). Then there is no seed, each
+    /// interval is a single value, and the time of the long run is infinity.
+    pub is_exact: bool,
+}
+
+impl SweepResults {
+    /// Before any point is finished.
+    pub(super) fn new(points: &Points) -> Self {
+        Self {
+            parameters: points.names().map(String::from).collect(),
+            points: Vec::new(),
+            planned: points.count(),
+            missing: Vec::new(),
+            resumed: 0,
+            cut_short: None,
+            seed: 0,
+            confidence: 0.95,
+            notes: Vec::new(),
+            elapsed: Duration::ZERO,
+            baseline: Vec::new(),
+            ranking: None,
+            is_exact: false,
+        }
+    }
 }

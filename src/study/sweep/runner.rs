@@ -168,16 +168,15 @@ impl Runner<'_> {
             "the journal has points from when `strict` was the default stopper; delete it to make them with `chains`".into()
         });
         SweepResults {
-            parameters: self.points.names().map(String::from).collect(),
             missing: missing.map(|number| self.points.values(number)).collect(),
             points: finished.into_values().collect(),
-            planned,
             resumed,
             cut_short,
             seed: self.options.seed,
             confidence: self.options.confidence,
             notes: journal_error.into_iter().chain(stopper_note).collect(),
             elapsed: self.start.elapsed(),
+            ..SweepResults::new(self.points)
         }
     }
 }

@@ -5,6 +5,7 @@ use crate::estimate::sample::Sample;
 use crate::execution::job::Job;
 use crate::net::names::listing;
 use crate::plan::Plan;
+use crate::plan::probe::Probe;
 use crate::study::outcome::Outcome;
 
 pub(super) fn estimate(
@@ -21,11 +22,13 @@ pub(super) fn estimate(
         Stopped::Until if limit == 1 && sample.death().is_some() => Stopped::Dead,
         stopped => stopped,
     };
-    let mut measures = sample.end.estimates(job.request(), plan);
-    sample.end.add_distributions(job.request(), plan, &mut measures);
+    let measures = sample.end.full_estimates(job.request(), plan);
     let reached = sample.grid.iter().filter(|snapshot| snapshot.replications > 0);
-    let grid =
-        reached.map(|x| GridPoint { time: x.time, measures: x.estimates(job.request(), plan) });
+    let grid = reached.map(|x| GridPoint {
+        time: x.time,
+        start: x.start,
+        measures: x.full_estimates(job.request(), plan),
+    });
     let is_imprecise =
         |x: &&Estimate| job.options.precision.is_some_and(|goal| x.relative_width() >= goal);
     let imprecise = Vec::from_iter(measures.iter().filter(is_imprecise).map(|x| x.name.as_str()));
@@ -47,6 +50,30 @@ pub(super) fn estimate(
     };
     let complete =
         imprecise.is_empty() && !matches!(stopped, Stopped::Budget | Stopped::Interrupted);
-    let (grid, notes) = (grid.collect(), note.into_iter().collect());
-    Outcome { complete, grid, notes, ..Outcome::new(stopped, sample, measures) }
+    let (grid, notes) = (
+        grid.collect(),
+        note.into_iter().chain(reading_notes(job, plan, &measures, count)).collect(),
+    );
+    let warm_up = Some(job.options.warmup).filter(|&time| 0.0 < time && time <= sample.end.time);
+    Outcome { complete, grid, notes, warm_up, ..Outcome::new(stopped, sample, measures) }
+}
+
+/// Where the warm-up, the windows or the kept values are not quite what was asked for.
+fn reading_notes(job: &Job<'_>, plan: &Plan, measures: &[Estimate], count: u64) -> Vec<String> {
+    let (options, mut notes) = (job.options, Vec::new());
+    let is_passage = |probe: &Probe| matches!(probe, Probe::First(_) | Probe::Ever(_));
+    let passages =
+        (0..measures.len()).filter(|&x| plan.probes.of_measure(x).iter().any(is_passage));
+    let names = Vec::from_iter(passages.map(|measure| measures[measure].name.as_str()));
+    if !names.is_empty() && (options.warmup > 0.0 || options.window) {
+        notes.push(format!(
+            "in {}, `first` and `ever` look at the whole run from time 0, whatever the warm-up or the window",
+            listing(names)
+        ));
+    }
+    let kept = measures.first().map_or(count, |measure| measure.values.len() as u64);
+    if options.values && kept < count {
+        notes.push(format!("the values of only the first {kept} replications are kept"));
+    }
+    notes
 }

@@ -21,7 +21,7 @@ use replicator::Replicator;
 pub(super) fn run(launcher: &Launcher<'_>, until: f64) -> Result<Outcome, AttemptError> {
     let (job, plan) = (launcher.job, &*launcher.plan);
     #[cfg(feature = "gpu")]
-    if job.replicates_on_device() {
+    if job.options.replicates_on_device() {
         return device::run(job, &launcher.plan, until);
     }
     let workers = match launcher.is_single_threaded() {

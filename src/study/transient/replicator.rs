@@ -10,11 +10,11 @@ use crate::api::{Engine, Stopped};
 use crate::engine::{Run, batched};
 use crate::estimate::reading::{Reading, ReadingTime};
 use crate::estimate::sample::Sample;
+use crate::estimate::window::WindowStart;
 use crate::execution::launcher::Launcher;
 use crate::kernel::ledger::Figures;
 use crate::kernel::marking_table::{MarkingTable, TableExit};
 use crate::kernel::replications::{BatchReader, Replications};
-use crate::plan::Plan;
 use crate::plan::clock::short;
 use crate::study::outcome::AttemptError;
 
@@ -52,7 +52,7 @@ pub(super) struct Replicator<'a> {
     launcher: &'a Launcher<'a>,
     /// Whether the study has ended without this thread's chunk.
     is_over: &'a dyn Fn() -> bool,
-    /// The times of the grid, and then the end.
+    /// The end of the warm-up if there is one, the times of the grid, and then the end.
     stops: Vec<ReadingTime>,
     pub run: Option<Box<dyn Run>>,
     batches: Option<Replications>,
@@ -62,20 +62,44 @@ pub(super) struct Replicator<'a> {
     pub tabled: u64,
 }
 
+/// Takes the readings of a batch of replications, stop after stop.
 struct SampleWriter<'a> {
-    plan: &'a Plan,
+    launcher: &'a Launcher<'a>,
     stops: &'a [ReadingTime],
     sample: &'a mut Sample,
+    /// The batch at the end of the warm-up, and at the last time of a grid of windows.
+    after_warmup: Option<WindowStart>,
+    window: Option<WindowStart>,
+}
+
+impl<'a> SampleWriter<'a> {
+    fn new(launcher: &'a Launcher<'a>, stops: &'a [ReadingTime], sample: &'a mut Sample) -> Self {
+        Self { launcher, stops, sample, after_warmup: None, window: None }
+    }
+
+    /// Adds a single replication that ends here.
+    fn end(&mut self, reading: Reading<'_, &dyn Run>) {
+        self.sample.add(once(reading), self.after_warmup.as_ref());
+    }
 }
 
 impl BatchReader for SampleWriter<'_> {
     #[inline]
     fn read(&mut self, stop: usize, batch: impl ExactSizeIterator<Item: Figures> + Clone) {
-        let (plan, at) = (self.plan, self.stops[stop]);
+        let (plan, options, at) =
+            (&*self.launcher.plan, self.launcher.job.options, self.stops[stop]);
         let batch = batch.map(move |figures| Reading::at(plan, figures, at));
-        match self.sample.grid.get_mut(stop) {
-            Some(snapshot) => snapshot.add(batch),
-            None => self.sample.add(batch),
+        let Some(on_grid) = stop.checked_sub(usize::from(options.warmup > 0.0)) else {
+            self.after_warmup = Some(WindowStart::new(at.time, batch));
+            return;
+        };
+        match self.sample.grid.get_mut(on_grid) {
+            Some(snapshot) => {
+                let window = self.window.as_ref().filter(|_| on_grid > 0);
+                snapshot.add(batch.clone(), window.or(self.after_warmup.as_ref()));
+                self.window = options.window.then(|| WindowStart::new(at.time, batch));
+            }
+            None => self.sample.add(batch, self.after_warmup.as_ref()),
         }
     }
 }
@@ -83,9 +107,9 @@ impl BatchReader for SampleWriter<'_> {
 impl<'a> Replicator<'a> {
     pub fn new(launcher: &'a Launcher<'a>, until: f64, is_over: &'a dyn Fn() -> bool) -> Self {
         let (job, plan) = (launcher.job, &launcher.plan);
-        let stops = Vec::from_iter(
-            job.grid.iter().chain([&until]).map(|&time| ReadingTime::new(plan, time)),
-        );
+        let warmup = Some(&job.options.warmup).filter(|&&time| time > 0.0);
+        let times = warmup.into_iter().chain(&job.grid).chain([&until]);
+        let stops = Vec::from_iter(times.map(|&time| ReadingTime::new(plan, time)));
         let may_batch = job.most_replications() > 1
             && launcher.choice().engine == Engine::Seq
             && !plan.clock.is_long()
@@ -145,7 +169,7 @@ impl<'a> Replicator<'a> {
         let Self { launcher, is_over, .. } = *self;
         let (table, seed) = (self.table.as_mut()?, launcher.job.options.seed);
         let may_go_on = || !is_over() && launcher.must_stop().is_none();
-        let reader = &mut SampleWriter { plan: &launcher.plan, stops: &self.stops, sample };
+        let reader = &mut SampleWriter::new(launcher, &self.stops, sample);
         let (made, halt) = table.replicate(seed, replications, may_go_on, reader);
         self.backoff.succeed(made);
         self.tabled += made;
@@ -169,7 +193,7 @@ impl<'a> Replicator<'a> {
         }
         let batches = self.batches.as_mut().expect("the net is small");
         let may_go_on = || !is_over() && launcher.must_stop().is_none();
-        let reader = &mut SampleWriter { plan: &launcher.plan, stops: &self.stops, sample };
+        let reader = &mut SampleWriter::new(launcher, &self.stops, sample);
         let is_done =
             batches.replicate(launcher.job.options.seed, replications, &may_go_on, reader)?;
         self.backoff.pass(sample.replications() - before);
@@ -196,12 +220,13 @@ impl<'a> Replicator<'a> {
             }
             (self.is_over)().then_some(Stopped::Interrupted)
         };
+        let mut writer = SampleWriter::new(launcher, &self.stops, sample);
         for (number, &stop) in self.stops.iter().enumerate() {
             if stop.time == f64::INFINITY {
                 let stopped = run_to_end(launcher, run, job.streams(replication), &mut between)?;
                 let reading = Reading::now(plan, &**run);
-                sample.length += reading.time;
-                sample.add(once(reading));
+                writer.sample.length += reading.time;
+                writer.end(reading);
                 return Ok(stopped);
             }
             let mut stopped = launcher.advance(run, stop.tick, &mut between)?;
@@ -213,14 +238,14 @@ impl<'a> Replicator<'a> {
                 }));
             }
             if stopped.is_none() {
-                SampleWriter { plan, stops: &self.stops, sample }.read(number, once(&**run));
+                writer.read(number, once(&**run));
             }
             // On a fine grid no step is long enough for the launcher to look.
-            if is_alone && number < sample.grid.len() {
+            if is_alone && number + 1 < self.stops.len() {
                 stopped = stopped.or_else(|| launcher.must_stop()).or_else(|| between(&**run));
             }
             if stopped.is_some() {
-                sample.add(once(Reading::now(plan, &**run)));
+                writer.end(Reading::now(plan, &**run));
                 return Ok(stopped);
             }
         }
