@@ -6,7 +6,7 @@ use parapetri::{Check, Control, Reduction, SolveError, Solver, Sweep};
 
 use super::args::{CheckArgs, ReduceArgs, SolveArgs};
 use super::input::{self, Source, read, say_notices};
-use super::output::{check_outputs, print, put, say};
+use super::output::{check_outputs, print, put, say, spare_data};
 use super::status::{DONE, FAULT, Failure, INTERRUPTED, NOT_REACHED};
 use super::{supervisor, sweep};
 
@@ -31,6 +31,7 @@ pub fn solve(args: &SolveArgs) -> Result<u8, Failure> {
     let is_replaced = check_outputs(&args.net.path, args.json, &[("csv", args.csv.as_deref())])?;
     let (first, others) = args.points.early_readers(args.net.reader());
     let (source, net) = Source::open(&args.net, &first, others)?;
+    spare_data(&net, args.csv.as_deref().into_iter())?;
     say_notices(&args.net, &net);
     let solver = Solver::new(&net).max_states(args.max_states).control(&control);
     let solver = args.until.into_iter().fold(solver, Solver::until);

@@ -75,14 +75,15 @@ impl Source {
             }
         };
         let mut stream = Tee(stream, Vec::new());
-        let net = reader.read_from(&mut stream, &name).map_err(Failure::from);
+        let net =
+            reader.clone().data_folder("").read_from(&mut stream, &name).map_err(Failure::from);
         (Self::Kept(name, Arc::new(stream.1)), net)
     }
 
     pub fn read(&self, reader: &Reader) -> Result<Net, NetError> {
         match self {
             Self::File(path) => reader.read(path),
-            Self::Kept(name, bytes) => reader.read_from(&bytes[..], name),
+            Self::Kept(name, bytes) => reader.clone().data_folder("").read_from(&bytes[..], name),
         }
     }
 }

@@ -3,7 +3,7 @@
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
-use parapetri::Written;
+use parapetri::{Net, Written};
 
 use super::status::{FAULT, Failure, WRONG_CALL};
 
@@ -81,6 +81,20 @@ pub fn check_outputs(
         }
     }
     Ok(!is_json && taken.iter().any(|(_, path)| is_printed(path)))
+}
+
+/// Refuses to write over a file from which the net takes data.
+pub fn spare_data<'a>(net: &Net, outputs: impl Iterator<Item = &'a Path>) -> Result<(), Failure> {
+    for output in outputs.filter(|output| output.exists()) {
+        if net.data_files().any(|data| data.canonicalize().ok() == output.canonicalize().ok()) {
+            let cause = format!(
+                "{}: the net takes its data from this file; name another",
+                output.display()
+            );
+            return Err(Failure(WRONG_CALL, cause));
+        }
+    }
+    Ok(())
 }
 
 /// Prints it or saves it.

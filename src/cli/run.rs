@@ -9,7 +9,7 @@ use tracing::Level;
 
 use super::args::{Log, RunArgs};
 use super::input::{self, Source, say_notices};
-use super::output::{check_outputs, is_printed, print, put, say};
+use super::output::{check_outputs, is_printed, print, put, say, spare_data};
 use super::status::{DONE, FAULT, Failure, INTERRUPTED, NOT_REACHED, WRONG_CALL};
 use super::{supervisor, sweep};
 
@@ -103,22 +103,20 @@ impl Call<'_> {
                 format!("--report writes HTML, not .{ending}; name the file .html"),
             ));
         }
+        let outputs = [
+            ("csv", &args.csv),
+            ("values", &args.values),
+            ("trace", &args.trace),
+            ("report", &args.report),
+            ("journal", &journal),
+        ]
+        .map(|(flag, path)| (flag, path.as_deref()));
         if self.speaks {
-            let outputs = [
-                ("csv", &args.csv),
-                ("values", &args.values),
-                ("trace", &args.trace),
-                ("report", &args.report),
-                ("journal", &journal),
-            ];
-            self.replaced = check_outputs(
-                &args.job.net.path,
-                args.job.json,
-                &outputs.map(|(flag, x)| (flag, x.as_deref())),
-            )?;
+            self.replaced = check_outputs(&args.job.net.path, args.job.json, &outputs)?;
         }
         let (first, others) = args.points.early_readers(args.job.net.reader());
         let (source, net) = Source::open(&args.job.net, &first, others)?;
+        spare_data(&net, outputs.iter().filter_map(|&(_, path)| path))?;
         if self.speaks {
             say_notices(&args.job.net, &net);
         }

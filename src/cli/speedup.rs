@@ -6,7 +6,7 @@ use parapetri::{Control, Speedup, Stopped};
 
 use super::args::SpeedupArgs;
 use super::input::read;
-use super::output::{check_outputs, is_printed, print, put, say};
+use super::output::{check_outputs, is_printed, print, put, say, spare_data};
 use super::status::{DONE, Failure, INTERRUPTED, NOT_REACHED};
 use super::{input, supervisor};
 
@@ -14,6 +14,7 @@ pub fn speedup(args: &SpeedupArgs) -> Result<u8, Failure> {
     let (job, paths) = (&args.job, [args.csv.as_deref(), args.svg.as_deref()]);
     let replaced = check_outputs(&job.net.path, job.json, &[("csv", paths[0]), ("svg", paths[1])])?;
     let (net, control) = (read(&job.net)?, Control::new());
+    spare_data(&net, paths.into_iter().flatten())?;
     let speedup = Speedup::new(job.simulation(&net).control(&control));
     let speedup = speedup.repeats(args.repeats).predict(args.predict);
     let outcome = supervisor::supervise(&control, job.budget, true, move || speedup.try_run())?;

@@ -2,12 +2,15 @@
 
 use std::io::Read;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
+use super::data::DataFiles;
 use super::reader::{Reader, Refusal};
 use super::xml::{self, Element};
 use super::{andl, greatspn, json, macchiato, pnml, ppn, processes, text, tina};
 use crate::net::draft::Draft;
 use crate::net::error::Problem;
+use crate::net::model::Model;
 use crate::net::{Net, NetError};
 
 /// How the files of some extensions start, for the message when one does not.
@@ -41,7 +44,7 @@ impl Reader {
         let path = path.as_ref();
         let of_net = has_extension(path, "def").then(|| companion(path, "net")).flatten();
         let path = of_net.as_deref().unwrap_or(path);
-        let net = text::read(path).and_then(|text| self.parse_from(&text, path));
+        let net = text::read(path).and_then(|text| self.parse_from(&text, path, path.parent()));
         net.map_err(|error| error.in_file(path.display().to_string()))
     }
 
@@ -59,7 +62,7 @@ impl Reader {
     /// # Errors
     /// The first fault, with the line and the cause.
     pub fn parse(&self, text: &str) -> Result<Net, NetError> {
-        self.parse_from(text.trim_start_matches('\u{feff}'), Path::new(""))
+        self.parse_from(text.trim_start_matches('\u{feff}'), Path::new(""), None)
     }
 
     fn read_xml(&self, text: &str) -> Result<Draft, Refusal> {
@@ -76,7 +79,16 @@ impl Reader {
         }
     }
 
-    fn parse_from(&self, text: &str, path: &Path) -> Result<Net, NetError> {
+    /// `folder` is that of the net's file.
+    fn parse_from(&self, text: &str, path: &Path, folder: Option<&Path>) -> Result<Net, NetError> {
+        let folder = self.data_folder.as_deref().or(folder);
+        let data = folder.map(|folder| Arc::new(DataFiles::new(folder.into())));
+        let mut model = self.with_data(data.clone()).read_model(text, path)?;
+        (model.data, model.data_files) = (None, data.map_or(Vec::new(), |data| data.paths()));
+        Ok(Net::from_model(model))
+    }
+
+    fn read_model(&self, text: &str, path: &Path) -> Result<Model, NetError> {
         // XML allows nothing before its declaration, but files that were pasted or joined have space there.
         let text = if text.trim_start().starts_with('<') { text.trim_start() } else { text };
         let draft = match text.trim_start().chars().next() {
@@ -113,10 +125,9 @@ impl Reader {
             self.review(&mut draft, text.starts_with('<') && !text.contains("<gspn"))?;
             Ok(draft.finish()?)
         };
-        match draft.and_then(finish) {
-            Ok(model) => Ok(Net::from_model(model)),
-            Err(Refusal::Text(problem)) => Err(NetError::in_text(problem, text)),
-            Err(Refusal::Settings(cause)) => Err(NetError::in_settings(cause)),
-        }
+        draft.and_then(finish).map_err(|refusal| match refusal {
+            Refusal::Text(problem) => NetError::in_text(problem, text),
+            Refusal::Settings(cause) => NetError::in_settings(cause),
+        })
     }
 }

@@ -62,7 +62,7 @@ pub(super) fn choose_net(wanted: Option<&str>, names: &[Vec<&str>]) -> Result<us
 
 impl<'a> Import<'a> {
     pub fn new(reader: &'a Reader, name: Option<&str>) -> Self {
-        let mut draft = Draft::default();
+        let mut draft = reader.draft();
         draft.model.name = name.filter(|name| !name.trim().is_empty()).map(Into::into);
         draft.model.firing = reader.firing.unwrap_or(Firing::Race);
         draft.model.measures_all = true;

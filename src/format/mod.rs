@@ -2,6 +2,7 @@
 
 mod andl;
 mod colour;
+mod data;
 mod detect;
 mod dialect;
 mod greatspn;

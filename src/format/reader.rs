@@ -1,5 +1,9 @@
 //! The settings of a [`Reader`], and how each format applies them.
 
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use super::data::DataFiles;
 use crate::net::draft::Draft;
 use crate::net::error::Problem;
 use crate::net::formula::{Definitions, Scope, Term, parse};
@@ -40,6 +44,9 @@ pub struct Reader {
     pub(super) dialect: Option<Dialect>,
     pub(super) rates: Vec<(String, String)>,
     mass_action: bool,
+    pub(super) data_folder: Option<PathBuf>,
+    /// The data of the net that is being read.
+    data: Option<Arc<DataFiles>>,
 }
 
 /// Why a format's reader gave up.
@@ -124,6 +131,25 @@ impl Reader {
     pub fn rate(mut self, name: impl Into<String>, formula: impl Into<String>) -> Self {
         self.rates.push((name.into(), formula.into()));
         self
+    }
+
+    /// The folder in which a net's CSV files are sought, in place of that of the net's file. Without
+    /// it, a net that is given as a text or a stream can read no files.
+    #[must_use]
+    pub fn data_folder(mut self, folder: impl Into<PathBuf>) -> Self {
+        self.data_folder = Some(folder.into());
+        self
+    }
+
+    pub(super) fn with_data(&self, data: Option<Arc<DataFiles>>) -> Self {
+        Self { data, ..self.clone() }
+    }
+
+    /// An empty draft, whose expressions can read the data.
+    pub(super) fn draft(&self) -> Draft {
+        let mut draft = Draft::default();
+        draft.model.data = self.data.clone().map(|data| data as _);
+        draft
     }
 
     pub(super) fn values(&self) -> impl Iterator<Item = (&str, f64)> {

@@ -35,7 +35,7 @@ pub(super) fn read_from(source: impl Read, length: u64) -> Result<String, NetErr
     }
     match length.max(bytes.len() as u64) {
         ..=MAX_BYTES => decode(bytes).map_err(NetError::new),
-        _ => Err(NetError::new("a net file may be 4 GiB at most")),
+        _ => Err(NetError::new("a file may be 4 GiB at most")),
     }
 }
 

@@ -3,6 +3,7 @@
 mod arcs;
 mod builder;
 pub(crate) mod code;
+pub(crate) mod data;
 pub(crate) mod delay;
 pub(crate) mod delay_form;
 pub(crate) mod draft;
@@ -25,6 +26,7 @@ pub(crate) mod tail;
 pub(crate) mod timing;
 
 use std::fmt;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 pub use builder::{NetBuilder, TransitionBuilder};
@@ -64,6 +66,11 @@ impl Net {
     /// What the reader had to assume or wants known about the file that the net came from.
     pub fn notices(&self) -> &[String] {
         &self.model.notices
+    }
+
+    /// The CSV files from which it has taken data.
+    pub fn data_files(&self) -> impl ExactSizeIterator<Item = &Path> {
+        self.model.data_files.iter().map(PathBuf::as_path)
     }
 
     /// The names of the places, in the order of their declaration.

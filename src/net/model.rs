@@ -1,9 +1,11 @@
 //! A checked net, as flat arrays in which nodes are numbers.
 
 use std::ops::Range;
+use std::path::PathBuf;
 
 pub(crate) use super::arcs::{Arc, ArcKind, VaryingCount, WeightedArc};
 use super::code::Code;
+use super::data::DataSource;
 use super::expr::{MarkingExpr, places_read};
 use super::folded::FoldedNet;
 use super::geometry::Geometry;
@@ -58,6 +60,9 @@ pub(crate) struct Model {
     pub param_names: Names,
     pub params: Vec<f64>,
     pub sets: Sets,
+    /// Where data come from while the net is read, and afterwards the files that they came from.
+    pub data: Option<std::sync::Arc<dyn DataSource>>,
+    pub data_files: Vec<PathBuf>,
     pub place_names: Names,
     pub tokens: Vec<u64>,
     pub transition_names: Names,

@@ -42,6 +42,11 @@ pub(super) fn multisets<'a>(page: Node<'a, 'a>) -> HashSet<&'a str> {
     all.filter(|node| node.get("domain").is_some()).filter_map(|node| node.get("name")).collect()
 }
 
+/// Without this, the colour classes of a page are left over, and are not read.
+fn has_colours(page: Node<'_, '_>) -> bool {
+    page.all("nodes").flat_map(Element::elements).any(|node| node.get("domain").is_some())
+}
+
 /// The words in the expressions of a page.
 fn words<'a>(page: Node<'a, 'a>) -> HashSet<&'a str> {
     const EXPRESSIONS: [&str; 10] = [
@@ -56,7 +61,9 @@ fn words<'a>(page: Node<'a, 'a>) -> HashSet<&'a str> {
         "multiplicity",
         "definition",
     ];
+    let has_colours = has_colours(page);
     let all = page.all("nodes").flat_map(Element::elements).chain(arcs(page));
+    let all = all.filter(|node| has_colours || node.tag() != "color-class");
     let texts = all.flat_map(|node| EXPRESSIONS.iter().filter_map(move |key| node.get(key)));
     texts.flat_map(|text| text.split(|c| !is_word(c))).collect()
 }
@@ -113,6 +120,9 @@ pub(super) fn read_colours<'a>(
     import: &Import<'_>,
 ) -> Result<ColouredNet, Problem> {
     let mut net = ColouredNet::default();
+    if !has_colours(page) {
+        return Ok(net);
+    }
     let is_product = |node: &Node<'_, '_>| node.get("definition").is_some_and(|x| !x.contains('{'));
     let classes = nodes(page, "color-class");
     for_each_named(classes.clone().filter(|node| !is_product(node)), "class", |node, name| {

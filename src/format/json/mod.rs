@@ -25,7 +25,7 @@ pub(super) fn read(text: &str, reader: &Reader) -> Result<Draft, Refusal> {
         "measures",
         "stop_when",
     ]);
-    let mut draft = Draft::default();
+    let mut draft = reader.draft();
     // A later format may have keys that this version does not know; its number is the real cause.
     if let Some(format) = fields.as_ref().map_or_else(|_| root.field("format"), |fields| fields[0])
     {

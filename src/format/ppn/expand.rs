@@ -18,7 +18,7 @@ const MOST_STEPS: f64 = 1e11;
 const TERMS_TO_JUDGE: f64 = 1e6;
 
 pub(super) fn expand(source: &Source, reader: &Reader) -> Result<Draft, Refusal> {
-    let mut draft = Draft::default();
+    let mut draft = reader.draft();
     draft.model.name.clone_from(&source.name);
     draft.model.is_rule_assumed = source.firing.is_none() && reader.firing.is_none();
     draft.model.firing =

@@ -52,7 +52,7 @@ struct Builder<'a> {
 }
 
 pub(super) fn build(source: &Source, reader: &Reader) -> Result<Draft, Refusal> {
-    let mut draft = Draft::default();
+    let mut draft = reader.draft();
     draft.model.name.clone_from(&source.name);
     (draft.model.firing, draft.model.measures_all) = (reader.rule(None)?, true);
     reader.declare(&mut draft, &source.params, &Definitions::new())?;

@@ -9,8 +9,8 @@ use crate::net::error::Problem;
 use crate::net::names::suggestion;
 use crate::net::timing::Timing;
 
-/// The distributions that are made of others.
-const COMPOUNDS: [&str; 3] = ["mixture", "shifted", "capped"];
+/// The distributions that are made of others, or of data.
+const COMPOUNDS: [&str; 4] = ["mixture", "shifted", "capped", "samples"];
 
 fn forms() -> impl Iterator<Item = Form> {
     Form::ALL.iter().copied().chain([Form::MASS_ACTION])
@@ -50,6 +50,9 @@ impl Scope<'_> {
         name: &str,
         given: &[Argument],
     ) -> Result<Delay, Problem> {
+        if name == "samples" {
+            return self.samples(at, given);
+        }
         let mut part = |delay: &Term, number: &Term| match self.timing(delay)? {
             Timing::Fixed(delay) => Ok((delay, self.number(number)?)),
             Timing::Varying { .. } => {

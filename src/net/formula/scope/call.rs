@@ -1,5 +1,7 @@
 //! Calls of functions: the language's own, statistics, and those that a file defines.
 
+use smallvec::SmallVec;
+
 use super::{Leaf, OpenArgument, Scope};
 use crate::net::delay_form::Form;
 use crate::net::error::Problem;
@@ -32,6 +34,8 @@ impl Scope<'_> {
         }
         let function = FUNCTIONS.iter().find(|(known, _)| *known == name);
         let wanted = match name {
+            "table" => return self.table(at, given).map(Expr::Number),
+            "rows" => return self.rows(at, given).map(Expr::Number),
             "if" => 3,
             "binomial" => 2,
             "min" | "max" => given.len().max(2),
@@ -75,12 +79,21 @@ impl Scope<'_> {
             };
             values.push(value.to_bits());
         }
+        // An element stays one, so that `table` finds its row by name. The set is part of the call.
+        let set_of =
+            |term: &&Term| if self.model.sets.is_empty() { None } else { self.set_of(term) };
+        let sets = SmallVec::<[Option<u32>; 4]>::from_iter(arguments.iter().map(set_of));
+        values.extend(
+            sets.iter()
+                .zip(0..)
+                .filter_map(|(set, at): (_, u64)| Some(at << 32 | u64::from((*set)?))),
+        );
         if let Some(&value) = definition.known.borrow().get(&values).filter(|_| open.is_empty()) {
             return Ok(Expr::Number(value));
         }
         self.open.append(&mut open);
-        for (name, &bits) in definition.parameters.iter().zip(&values) {
-            self.bind(name, f64::from_bits(bits), None);
+        for ((name, &bits), &set) in definition.parameters.iter().zip(&values).zip(&sets) {
+            self.bind(name, f64::from_bits(bits), set);
         }
         (self.visible, self.calls) = (frame, self.calls + 1);
         let value = self.expr(&definition.body);
@@ -125,7 +138,7 @@ impl Scope<'_> {
     }
 
     fn no_function(&self, name: &str) -> String {
-        if Form::is_named(name) {
+        if Form::is_named(name) || name == "samples" {
             return format!("`{name}(...)` is a distribution, which can only be a whole delay");
         }
         if AGGREGATES.contains(&name) {

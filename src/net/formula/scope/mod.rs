@@ -1,6 +1,7 @@
 //! Gives the names in a [`Term`] their meaning, and expands its families.
 
 mod call;
+mod data;
 mod node_kind;
 mod nodes;
 mod size_estimate;

@@ -152,7 +152,7 @@ impl Scope<'_> {
     }
 
     /// The set of an element, or of an element plus or minus numbers.
-    fn set_of(&self, term: &Term) -> Option<u32> {
+    pub(super) fn set_of(&self, term: &Term) -> Option<u32> {
         match &term.kind {
             TermKind::Chain(Binary::Add, terms) => {
                 let is_number = |term: &Term| match &term.kind {
@@ -169,7 +169,7 @@ impl Scope<'_> {
         }
     }
 
-    fn is_index_or_parameter(&self, name: &str) -> bool {
+    pub(super) fn is_index_or_parameter(&self, name: &str) -> bool {
         self.bound(name).is_some() || self.model.param_names.find(name).is_some()
     }
 }

@@ -1,0 +1,70 @@
+//! Measured data in CSV files, however a spreadsheet has saved them.
+
+mod column;
+mod number;
+mod sheet;
+
+use std::path::PathBuf;
+use std::sync::{Mutex, PoisonError};
+
+use hashbrown::HashMap;
+
+use super::text;
+use crate::net::data::{ColumnName, DataSource, Row};
+use column::Column;
+
+/// The files in one folder. Each column is read once.
+#[derive(Debug)]
+pub(super) struct DataFiles {
+    folder: PathBuf,
+    /// By file and heading.
+    columns: Mutex<HashMap<(String, String), Column>>,
+}
+
+impl DataFiles {
+    pub fn new(folder: PathBuf) -> Self {
+        Self { folder, columns: Mutex::default() }
+    }
+
+    /// Those that have been read, in alphabetical order.
+    pub fn paths(&self) -> Vec<PathBuf> {
+        let columns = self.columns.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut paths = Vec::from_iter(columns.keys().map(|(file, _)| self.folder.join(file)));
+        paths.sort();
+        paths.dedup();
+        paths
+    }
+
+    fn with_column<T>(
+        &self,
+        ColumnName { file, heading }: ColumnName<'_>,
+        then: impl FnOnce(&Column) -> Result<T, String>,
+    ) -> Result<T, String> {
+        let (path, key) = (self.folder.join(file), (file.to_string(), heading.to_string()));
+        let in_file = |cause: String| format!("{}: {cause}", path.display());
+        let mut columns = self.columns.lock().unwrap_or_else(PoisonError::into_inner);
+        if !columns.contains_key(&key) {
+            // A pipe might never end, and a sweep reads the data again for each point.
+            if path.exists() && !path.is_file() {
+                return Err(in_file("this is not a plain file".into()));
+            }
+            let text = text::read(&path).map_err(|error| in_file(error.cause().into()))?;
+            columns.insert(key.clone(), Column::read(&text, heading).map_err(in_file)?);
+        }
+        then(&columns[&key]).map_err(in_file)
+    }
+}
+
+impl DataSource for DataFiles {
+    fn durations(&self, column: ColumnName<'_>) -> Result<Vec<(f64, f64)>, String> {
+        self.with_column(column, Column::durations)
+    }
+
+    fn cell(&self, column: ColumnName<'_>, row: Row<'_>) -> Result<f64, String> {
+        self.with_column(column, |column| column.cell(row))
+    }
+
+    fn rows(&self, column: ColumnName<'_>) -> Result<usize, String> {
+        self.with_column(column, |column| Ok(column.rows()))
+    }
+}

@@ -1,0 +1,29 @@
+//! The files of measured data that a net names, as its expressions see them.
+
+use std::fmt::Debug;
+use std::panic::RefUnwindSafe;
+
+/// A column of numbers in a file.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct ColumnName<'a> {
+    pub file: &'a str,
+    pub heading: &'a str,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) enum Row<'a> {
+    /// Counted from 1 below the header, without empty rows.
+    Numbered(f64),
+    /// The one that has this text in a cell.
+    Named(&'a str),
+}
+
+/// An error names the file, the row and the cause.
+pub(crate) trait DataSource: Debug + Send + Sync + RefUnwindSafe {
+    /// Each different value in ascending order, with how often it occurs. None is negative.
+    fn durations(&self, column: ColumnName<'_>) -> Result<Vec<(f64, f64)>, String>;
+
+    fn cell(&self, column: ColumnName<'_>, row: Row<'_>) -> Result<f64, String>;
+
+    fn rows(&self, column: ColumnName<'_>) -> Result<usize, String>;
+}
