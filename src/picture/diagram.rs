@@ -1,6 +1,6 @@
 //! What a picture shows: a net's nodes and arcs, or one node for each family.
 
-use hashbrown::HashMap;
+use hashbrown::{HashMap, HashSet};
 
 use super::caption::{self, brief, short};
 use crate::api::Results;
@@ -10,6 +10,9 @@ use crate::net::folded::{FoldedNet, FoldedNode};
 use crate::net::model::{ArcKind, Model, UNLIMITED};
 use crate::net::names::Names;
 use crate::net::timing::Timing;
+
+/// So many lines to places that are read are drawn even if the net has fewer arcs.
+const FEW_READINGS: usize = 30;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Shape {
@@ -52,6 +55,8 @@ pub(super) struct Arc {
     pub kind: ArcKind,
     /// An input arc that also stands for an output arc of the same count.
     pub two_way: bool,
+    /// No arc of the net, but a place whose tokens a delay, a guard, a weight or a count reads.
+    pub is_reading: bool,
     pub label: String,
 }
 
@@ -76,6 +81,8 @@ pub(super) struct Diagram {
     pub arcs: Vec<Arc>,
     /// Whether a node shows the total over its members, and not their mean.
     has_totals: bool,
+    /// The node that shows each node of the net.
+    owners: Vec<u32>,
 }
 
 fn shape(timing: &Timing) -> Shape {
@@ -152,7 +159,14 @@ fn arcs(model: &Model, t: u32) -> impl Iterator<Item = Arc> {
             _ => count,
         };
         let transition = model.tokens.len() as u32 + t;
-        Arc { place: arc.place, transition, kind: arc.kind, two_way: false, label }
+        Arc {
+            place: arc.place,
+            transition,
+            kind: arc.kind,
+            two_way: false,
+            is_reading: false,
+            label,
+        }
     })
 }
 
@@ -173,8 +187,14 @@ impl Diagram {
     pub fn whole(model: &Model, results: Option<&Results>) -> Self {
         let nodes = (0..model.nodes()).map(|number| node(model, number)).collect();
         let arcs = model.transition_numbers().flat_map(|t| arcs(model, t)).collect();
-        let diagram = Self { nodes, places: model.tokens.len() as u32, arcs, has_totals: false };
-        diagram.shaded(model, results, |number| number)
+        let diagram = Self {
+            nodes,
+            places: model.tokens.len() as u32,
+            arcs,
+            has_totals: false,
+            owners: (0..model.nodes() as u32).collect(),
+        };
+        diagram.shaded(model, results)
     }
 
     /// A coloured net as its file shows it, with totals over the colours.
@@ -184,7 +204,7 @@ impl Diagram {
             folded.transitions.iter().map(|t| coloured_node(model, t, model.tokens.len()));
         let families = folded.places.iter().chain(&folded.transitions);
         let owners = Vec::from_iter(
-            families.enumerate().flat_map(|(own, x)| x.members.clone().map(move |_| own)),
+            (0..).zip(families).flat_map(|(own, x)| x.members.clone().map(move |_| own)),
         );
         let first_transition = folded.places.len() as u32;
         let arcs = folded.arcs.iter().map(|arc| Arc {
@@ -192,6 +212,7 @@ impl Diagram {
             transition: first_transition + arc.transition,
             kind: arc.kind,
             two_way: false,
+            is_reading: false,
             label: if arc.label == "1" { String::new() } else { short(&one_line(&arc.label)) },
         });
         let diagram = Self {
@@ -199,8 +220,9 @@ impl Diagram {
             places: first_transition,
             arcs: arcs.collect(),
             has_totals: true,
+            owners,
         };
-        diagram.shaded(model, results, |number| owners[number])
+        diagram.shaded(model, results)
     }
 
     /// One node for each family, unless there are more than `most`.
@@ -251,18 +273,13 @@ impl Diagram {
                 _ => {}
             }
         }
-        let diagram = Self { nodes, places, arcs: kept, has_totals: false };
-        Some(diagram.shaded(model, results, |number| owners[number] as usize))
+        let diagram = Self { nodes, places, arcs: kept, has_totals: false, owners };
+        Some(diagram.shaded(model, results))
     }
 
     /// A place is shaded against the fullest, and a transition by the share of its servers that is
     /// busy, or with no limit on those against the busiest.
-    fn shaded(
-        mut self,
-        model: &Model,
-        results: Option<&Results>,
-        owner: impl Fn(usize) -> usize,
-    ) -> Self {
+    fn shaded(mut self, model: &Model, results: Option<&Results>) -> Self {
         let Some(results) = results else { return self };
         let busiest = results.transitions().map(|(_, x)| x.busy).fold(1.0, f64::max);
         let places = results.places().map(|(_, x)| (x.mean, 0.0));
@@ -276,7 +293,7 @@ impl Diagram {
             )
         });
         for (number, (value, shade)) in places.chain(transitions).enumerate() {
-            let node = &mut self.nodes[owner(number)];
+            let node = &mut self.nodes[self.owners[number] as usize];
             let figure = node.figure.get_or_insert(NodeValue { value: 0.0, shade: 0.0 });
             figure.value += if self.has_totals { value } else { value / f64::from(node.members) };
             figure.shade += shade / f64::from(node.members);
@@ -304,13 +321,45 @@ impl Diagram {
         self
     }
 
+    /// The lines of an SVG picture: with the places that are read, and with two-way arcs.
+    pub fn for_svg(self, model: &Model) -> Self {
+        self.with_readings(model).with_two_way_arcs()
+    }
+
+    /// Adds a line from each place that a transition reads, unless an arc comes from there. So many
+    /// that they would hide the net are left out.
+    fn with_readings(mut self, model: &Model) -> Self {
+        let from_places = self.arcs.iter().filter(|arc| arc.leaves_place());
+        let mut joined: HashSet<_> = from_places.map(|arc| (arc.place, arc.transition)).collect();
+        let mut readings = Vec::new();
+        for t in model.transition_numbers() {
+            let transition = self.owners[model.tokens.len() + t as usize];
+            let places = model.reads(t).into_iter().map(|place| self.owners[place as usize]);
+            readings.extend(places.filter(|&place| joined.insert((place, transition))).map(
+                |place| Arc {
+                    place,
+                    transition,
+                    kind: ArcKind::Input,
+                    two_way: false,
+                    is_reading: true,
+                    label: String::new(),
+                },
+            ));
+        }
+        if readings.len() <= self.arcs.len().max(FEW_READINGS) {
+            self.arcs.extend(readings);
+        }
+        self
+    }
+
     /// Makes one arc of an input and an output between the same nodes, if their counts are equal.
-    pub fn with_two_way_arcs(mut self) -> Self {
+    fn with_two_way_arcs(mut self) -> Self {
         self.arcs.sort_by_key(|arc| {
             (arc.transition, arc.place, arc.kind != ArcKind::Input, arc.kind != ArcKind::Output)
         });
         self.arcs.dedup_by(|next, kept| {
             let is_pair = (kept.kind, next.kind) == (ArcKind::Input, ArcKind::Output)
+                && !kept.is_reading
                 && (kept.place, kept.transition, &kept.label)
                     == (next.place, next.transition, &next.label);
             kept.two_way |= is_pair;

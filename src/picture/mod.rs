@@ -72,7 +72,7 @@ impl<'a> Drawing<'a> {
     }
 
     /// The net without a summary, and the layout of its file.
-    fn diagram(&self, adapt: fn(Diagram) -> Diagram) -> (Diagram, Option<Layout>) {
+    fn diagram(&self, adapt: impl Fn(Diagram) -> Diagram) -> (Diagram, Option<Layout>) {
         let model = &*self.net.model;
         let diagram = adapt(match self.folded() {
             Some(folded) => Diagram::coloured(model, folded, self.results),
@@ -90,13 +90,14 @@ impl<'a> Drawing<'a> {
         let size = |x: &FoldedNet| (x.places.len() + x.transitions.len(), x.arcs.len());
         let (nodes, arcs) = self.folded().map_or((model.nodes(), model.arcs()), size);
         if fits(nodes, arcs) {
-            let (diagram, given) = self.diagram(Diagram::with_two_way_arcs);
+            let (diagram, given) = self.diagram(|diagram| diagram.for_svg(model));
             let layout = given.unwrap_or_else(|| layout::layered(&diagram));
             return Written { text: svg::write(title, &diagram, &layout), notices: Vec::new() };
         }
         let (places, transitions) = (model.tokens.len(), model.transitions.len());
         let sizes = format!("{places} places, {transitions} transitions and {} arcs", model.arcs());
-        let folded = Diagram::folded(model, self.results, most).map(Diagram::with_two_way_arcs);
+        let folded =
+            Diagram::folded(model, self.results, most).map(|diagram| diagram.for_svg(model));
         let (text, shown) = match folded.filter(|x| fits(x.nodes.len(), x.arcs.len())) {
             Some(diagram) => (
                 svg::write(title, &diagram, &layout::layered(&diagram)),

@@ -97,7 +97,11 @@ fn arc(arc: &Arc, bends: &[Point], diagram: &Diagram, layout: &Layout) -> (Strin
     let first = border(from.0, from.1, bends.first().copied().unwrap_or(to.1.centre));
     let last = border(to.0, to.1, bends.last().copied().unwrap_or(from.1.centre));
     let points = [&[first], bends, &[last]].concat();
+    let class = if arc.is_reading { "reading" } else { "arc" };
     let style = match arc.kind {
+        _ if arc.is_reading => {
+            r##"stroke="#0072b2" stroke-width="1.5" stroke-dasharray="0.1 4" stroke-linecap="round""##
+        }
         ArcKind::Inhibitor => r#"marker-end="url(#ring)""#,
         ArcKind::Branch => r#"marker-end="url(#head)" stroke-dasharray="5 3""#,
         _ if arc.two_way => r#"marker-start="url(#tail)" marker-end="url(#head)""#,
@@ -113,7 +117,7 @@ fn arc(arc: &Arc, bends: &[Point], diagram: &Diagram, layout: &Layout) -> (Strin
         label => text([middle[0], middle[1] + 3.5], "", label) + "\n",
     };
     let frame = points.iter().fold(room, |frame, &point| frame.and(Frame::around(point, [0.0; 2])));
-    (format!("<path class=\"arc\" d=\"{}\" {style}/>\n", path(&points)), label, frame)
+    (format!("<path class=\"{class}\" d=\"{}\" {style}/>\n", path(&points)), label, frame)
 }
 
 fn marking(node: &Node, [x, y]: Point) -> String {

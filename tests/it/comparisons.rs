@@ -155,8 +155,8 @@ fn a_solver_sweeps_too() {
 fn the_command_line_gives_differences_as_columns_and_refuses_a_baseline_outside_the_sweep() {
     let words =
         |more: &[&'static str]| [&["nets/kanban.ppn", "--sweep", "cards=1,2"], more].concat();
-    let found =
-        printed(&words(&["--until", "50", "--replications", "50", "--baseline", "cards=1"]));
+    let options = ["--until", "50", "--replications", "50", "--baseline", "cards=1"];
+    let found = printed(&[&["run"], &words(&options)[..]].concat());
     let rows = found["rows"].as_array().unwrap();
     let of = |cards: u32| rows.iter().find(|x| x["cards"] == cards && x["measure"] == "throughput");
     let number = |cards: u32, key: &str| of(cards).unwrap()[key].as_f64().unwrap();

@@ -73,7 +73,8 @@ impl<'a> Block<'a> {
         if self.language == "xml" {
             return line.strip_prefix("<!-- ")?.strip_suffix(" -->");
         }
-        line.strip_prefix("// ").filter(|name| name.ends_with(&format!(".{}", self.language)))
+        let comment = line.strip_prefix(if self.language == "csv" { "# " } else { "// " });
+        comment.filter(|name| name.ends_with(&format!(".{}", self.language)))
     }
 
     /// The arguments of each line that calls the program.
@@ -119,9 +120,8 @@ fn every_net_is_run_on_its_page_or_reaches_a_steady_state() {
                 continue;
             }
             nets += 1;
-            let net = net(block.text);
             if !block.file_name().is_some_and(|file| page.runs(file)) {
-                let results = Simulation::new(&net).precision(0.1).run().unwrap();
+                let results = Simulation::new(&net(block.text)).precision(0.1).run().unwrap();
                 assert!(results.complete, "{}:\n{}", page.path.display(), block.text);
             }
         }

@@ -226,3 +226,46 @@ fn the_command_picks_the_format_by_flag_or_extension() {
     );
     assert_eq!(folder.path().read_dir().unwrap().count(), 3);
 }
+
+#[test]
+fn a_place_that_is_only_read_has_a_dotted_line() {
+    let text = Drawing::new(&net(KINDS)).svg().text;
+    let svg = Document::parse(&text).unwrap();
+    let [line] = of_class(&svg, "reading")[..] else { panic!("{text}") };
+    let points = numbers(line.attribute("d").unwrap());
+    for (name, end) in [("Many", &points[..2]), ("Now", &points[points.len() - 2..])] {
+        let centre = shapes(&svg).into_iter().find(|shape| shape.0 == name).unwrap().1;
+        assert!(distance(centre, [end[0], end[1]]) < 18.0, "{name}");
+    }
+}
+
+#[test]
+fn no_arc_runs_through_a_name_in_a_crowded_net() {
+    let bridge = shipped("bridge", &[]);
+    let text = Drawing::new(&bridge).svg().text;
+    let svg = Document::parse(&text).unwrap();
+    let arcs = of_class(&svg, "arc").into_iter().map(|x| numbers(x.attribute("d").unwrap()));
+    let mut points = Vec::new();
+    for arc in arcs {
+        for line in arc.windows(4).step_by(2) {
+            let at = |step: u8| {
+                [0, 1].map(|x| line[x] + (line[x + 2] - line[x]) * f64::from(step) / 200.0)
+            };
+            points.extend((0..=200).map(at));
+        }
+    }
+    for name in bridge.transitions() {
+        let label =
+            svg.descendants().find(|x| x.has_tag_name("text") && x.text() == Some(name)).unwrap();
+        let [x, y] = ["x", "y"].map(|key| label.attribute(key).unwrap().parse::<f64>().unwrap());
+        let width = 5.0 * name.len() as f64;
+        let left = match label.attribute("text-anchor") {
+            Some("start") => x,
+            Some("end") => x - width,
+            _ => x - width / 2.0,
+        };
+        let is_inside =
+            |at: &[f64; 2]| (left..left + width).contains(&at[0]) && (y - 8.0..y).contains(&at[1]);
+        assert!(!points.iter().any(is_inside), "{name}");
+    }
+}

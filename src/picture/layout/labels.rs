@@ -12,7 +12,7 @@ fn overlap(a: Frame, b: Frame) -> f64 {
 }
 
 /// The length of the part of a line that lies in a frame.
-fn length_within(frame: Frame, [a, b]: [Point; 2]) -> f64 {
+pub(super) fn length_within(frame: Frame, [a, b]: [Point; 2]) -> f64 {
     let (mut enters, mut leaves) = (0.0f64, 1.0f64);
     for x in 0..2 {
         let [low, high] =

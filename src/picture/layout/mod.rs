@@ -1,12 +1,13 @@
 //! Where nodes, labels and arcs go: as the file has them, or in layers.
 //!
-//! The layers follow Sugiyama's steps, a file for each: `ranks`, `order` and `spacing`.
+//! The layers follow Sugiyama's steps, a file for each: `ranks`, `order`, `spacing` and `routing`.
 
 mod from_file;
 mod labels;
 mod order;
 mod placement;
 mod ranks;
+mod routing;
 mod spacing;
 
 use super::diagram::Diagram;

@@ -2,6 +2,7 @@
 
 use super::order::Layers;
 use super::placement::{CAPTION_SIZE, Frame, Layout, Placement, RADIUS, Side};
+use super::routing::Router;
 use crate::picture::caption::width;
 use crate::picture::diagram::Diagram;
 
@@ -128,19 +129,12 @@ pub(super) fn lay_out(diagram: &Diagram, layers: &Layers, is_across: bool) -> La
         bands.push((edge + gap + half, half));
         edge += gap + 2.0 * half;
     }
-    let point = |vertex: u32, depth: f64| {
-        let (middle, half) = bands[layers.layer[vertex as usize] as usize];
-        let (x, y) = (middle + depth * half, within[vertex as usize]);
-        if is_across { [x, y] } else { [y, x] }
-    };
-    let placements =
-        (0..nodes).map(|node| Placement { centre: point(node, 0.0), ..origin }).collect();
-    let bends = diagram.arcs.iter().zip(&layers.ways).map(|(arc, way)| {
-        let [from, to] = <[u32; 2]>::from(arc.ends()).map(|node| layers.layer[node as usize]);
-        let depths = if from < to { [-0.6, 0.6] } else { [0.6, -0.6] };
-        way.clone().flat_map(|vertex| depths.map(|depth| point(vertex, depth))).collect()
-    });
-    Layout { placements, bends: bends.collect() }
+    let mut router =
+        Router { layers, bands: &bands, within: &within, is_across, labels: Vec::new() };
+    let placement = |node| Placement { centre: router.point(node, 0.0, 0.0), ..origin };
+    let placements = Vec::from_iter((0..nodes).map(placement));
+    router.labels = placements.iter().zip(&diagram.nodes).map(|(x, node)| x.label(node)).collect();
+    Layout { placements, bends: router.bends(diagram) }
 }
 
 #[cfg(test)]
