@@ -49,7 +49,8 @@ fn a_transient_difference_holds_the_exact_one_and_is_far_narrower_than_the_value
     assert_eq!(interval(&table, 0, "length"), (0.0, 0.0));
     // No pair differs, but a rare one might.
     let (low, high) = interval(&table, 1, "others");
-    assert!(low < 0.0 && low == -high && high < 0.01, "[{low}, {high}]");
+    let (own_low, own_high) = table.points[1].measures[1].interval.unwrap();
+    assert!(low < 0.0 && low == -high && high < own_high - own_low, "[{low}, {high}]");
 }
 
 #[test]
