@@ -73,6 +73,18 @@ CASES = [
         "--until 10",
         "--replications 1000",
     ),
+    *(
+        Case(
+            f"M/M/1/10 with a server that is 0.1% faster: {measure}",
+            "experiments/nets/finite-queue.ppn",
+            measure,
+            "speed",
+            (1, 1.001),
+            "--until 20",
+            "--replications 100",
+        )
+        for measure in ("jobs", "profit")
+    ),
 ]
 
 

@@ -62,6 +62,9 @@ pub struct Estimate {
     /// What it takes to pair it with the same measure at another point of a sweep.
     #[serde(default)]
     pub(crate) groups: Vec<Group>,
+    /// What one more event in one replication could add to the value. It comes with the groups.
+    #[serde(default)]
+    pub(crate) step: f64,
 }
 
 /// How much greater a measure is at one point of a sweep than at another.
@@ -289,8 +292,8 @@ impl Results {
 impl Estimate {
     /// A value with nothing else.
     pub(crate) fn new(name: String, value: Option<f64>) -> Self {
-        let (interval, deviation, censored, distribution, values, difference, groups) =
-            Default::default();
+        let (interval, deviation, censored, distribution, values) = Default::default();
+        let (difference, groups, step) = Default::default();
         Self {
             name,
             value,
@@ -301,6 +304,7 @@ impl Estimate {
             values,
             difference,
             groups,
+            step,
         }
     }
 

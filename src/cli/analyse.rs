@@ -43,9 +43,7 @@ pub fn solve(args: &SolveArgs) -> Result<u8, Failure> {
         sweep.check_options()?;
         let table = supervisor::supervise(&control, None, false, move || sweep.run())?
             .map_err(sweep::failure)?;
-        if !is_replaced {
-            sweep::print_table(&table, args.json)?;
-        }
+        sweep::print_table(&table, args.json, is_replaced)?;
         sweep::say_notes(&table);
         args.csv.iter().try_for_each(|path| put(&table.csv(), path))?;
         sweep::say_faults(&table);

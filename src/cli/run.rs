@@ -200,9 +200,7 @@ impl Call<'_> {
         if !self.speaks {
             return Ok(DONE);
         }
-        if !self.replaced {
-            sweep::print_table(&table, args.job.json)?;
-        }
+        sweep::print_table(&table, args.job.json, self.replaced)?;
         sweep::say_notes(&table);
         args.csv.iter().try_for_each(|path| put(&table.csv(), path))?;
         args.values.iter().try_for_each(|path| put(&table.values_csv(), path))?;

@@ -25,7 +25,12 @@ pub fn failure(error: SweepError) -> Failure {
     }
 }
 
-pub fn print_table(table: &SweepResults, is_json: bool) -> Result<(), Failure> {
+/// If something else is printed in its place, the best point still gets a note.
+pub fn print_table(table: &SweepResults, is_json: bool, is_replaced: bool) -> Result<(), Failure> {
+    if is_replaced {
+        table.verdict().into_iter().for_each(|verdict| say("note", &verdict));
+        return Ok(());
+    }
     print(|out| if is_json { table.write_json(out) } else { write!(out, "{table}") })
 }
 

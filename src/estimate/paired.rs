@@ -41,8 +41,15 @@ fn most_ties(own: &[Group], other: &[Group], tolerance: f64) -> usize {
     differences.chunk_by(|a, b| b - a <= tolerance).map(<[f64]>::len).max().unwrap_or(1)
 }
 
-/// `None` if the groups tell nothing about the error.
-fn paired_half_width(own: &[Group], other: &[Group], size: f64, confidence: f64) -> Option<f64> {
+/// `None` if the groups tell nothing about the error. `event` is what one more event in one run
+/// could add to a mean, and `size` that of the means.
+fn paired_half_width(
+    own: &[Group],
+    other: &[Group],
+    event: f64,
+    size: f64,
+    confidence: f64,
+) -> Option<f64> {
     let count = own.len().max(other.len());
     if own.len().min(other.len()) < 2 {
         return None;
@@ -50,8 +57,6 @@ fn paired_half_width(own: &[Group], other: &[Group], size: f64, confidence: f64)
     let padded = |groups| contributions(groups).chain(std::iter::repeat(0.0)).take(count);
     let errors = padded(own).zip(padded(other)).map(|(own, other)| own - other);
     let squares: f64 = errors.clone().map(|error| error * error).sum();
-    // If most pairs differ alike, a few more of the others could have come. The variance allows for
-    // as many as the interval of a Poisson count of 0 does.
     let tolerance = ROUNDING * size;
     let largest = |errors: &mut dyn Iterator<Item = f64>| {
         Some(errors.map(f64::abs).fold(0.0, f64::max)).filter(|&error| error > tolerance)
@@ -60,7 +65,10 @@ fn paired_half_width(own: &[Group], other: &[Group], size: f64, confidence: f64)
         .or_else(|| largest(&mut contributions(own).chain(contributions(other))))?;
     let (freedom, z) = (count as f64 - 1.0, normal_quantile(confidence));
     let tied_share = (most_ties(own, other, tolerance) - 1) as f64 / freedom;
-    let variance = squares * count as f64 / freedom + tied_share * (z * step) * (z * step);
+    // Pairs that are nearly alike may hide rare ones that are not. The variance allows for as many
+    // of those as the interval of a Poisson count of 0 does.
+    let unseen = (tied_share * step * step).max(event * event);
+    let variance = squares * count as f64 / freedom + z * z * unseen;
     Some(student_quantile(freedom, confidence) * variance.sqrt()).filter(|x| x.is_finite())
 }
 
@@ -75,7 +83,13 @@ pub(crate) fn difference(
     let (value, size) = (minuend - subtrahend, minuend.abs().max(subtrahend.abs()));
     let interval =
         own.interval.zip(other.interval).map(|((low, high), (other_low, other_high))| {
-            match paired_half_width(&own.groups, &other.groups, size, confidence) {
+            match paired_half_width(
+                &own.groups,
+                &other.groups,
+                own.step.max(other.step),
+                size,
+                confidence,
+            ) {
                 Some(half_width) => (value - half_width, value + half_width),
                 // Adding the two widths holds whatever the correlation.
                 None => {
@@ -105,7 +119,7 @@ mod tests {
         let first = groups([0.7, -1.6, -0.2, -1.2, -0.1, 3.4, 3.7, 0.8, 0.0, 2.0]);
         // The fourth value is moved by a hair, because it ties with the third.
         let second = groups([1.9, 0.8, 1.1, 0.1 + 1e-9, -0.1, 4.4, 5.5, 1.6, 4.6, 3.4]);
-        assert!((paired_half_width(&second, &first, 1.0, 0.95).unwrap() - 0.880).abs() < 1e-3);
+        assert!((paired_half_width(&second, &first, 0.0, 1.0, 0.95).unwrap() - 0.880).abs() < 1e-3);
     }
 
     /// The exact upper limits for Poisson counts of 0 and 1 are 3.69 and 5.57.
@@ -113,7 +127,7 @@ mod tests {
     fn pairs_that_seldom_differ_allow_for_more_that_do() {
         let with_ones = |ones: u32| groups((0..12_800).map(|run| f64::from(run < ones)));
         let upper = |own, other| {
-            let half_width = paired_half_width(&with_ones(own), &with_ones(other), 1.0, 0.95);
+            let half_width = paired_half_width(&with_ones(own), &with_ones(other), 0.0, 1.0, 0.95);
             f64::from(own - other) + 12_800.0 * half_width.unwrap()
         };
         assert!((upper(3, 3) - 3.69).abs() < 0.3 && (upper(4, 3) - 5.57).abs() < 0.3);

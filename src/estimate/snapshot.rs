@@ -16,7 +16,7 @@ use crate::kernel::replications::BATCH;
 use crate::net::expr::Expr;
 use crate::net::measure::{Measure, Statistic};
 use crate::plan::Plan;
-use crate::plan::probe::{Probe, Probes};
+use crate::plan::probe::{Probe, Probes, Total};
 
 /// What is to be estimated, and how.
 #[derive(Clone, Copy)]
@@ -192,7 +192,14 @@ impl Snapshot {
         for (estimate, values) in estimates.iter_mut().zip(&self.values) {
             estimate.values = values.iter().map(|&x| x.is_finite().then_some(x)).collect();
         }
-        estimates.iter_mut().zip(&self.groups).for_each(|(x, groups)| x.groups.clone_from(groups));
+        for (measure, groups) in self.groups.iter().enumerate() {
+            let estimate = &mut estimates[measure];
+            estimate.groups.clone_from(groups);
+            if plan.is_measure_random(measure) {
+                let step = self.unseen_step(plan, measure, estimate.deviation.unwrap_or(0.0));
+                estimate.step = step / self.measures[measure].moments.count.max(1) as f64;
+            }
+        }
         estimates
     }
 
@@ -217,9 +224,31 @@ impl Snapshot {
         }
     }
 
+    /// What an event that no replication has shown could do to the value of one. A time average
+    /// with this deviation forgets a token within about the share (deviation / token)² of the run.
+    fn unseen_step(&self, plan: &Plan, measure: usize, deviation: f64) -> f64 {
+        let token = self.smallest_change(plan, measure);
+        let whole = self.whole_change(plan, measure, |_| true);
+        whole.max(token.min(deviation * deviation / token))
+    }
+
+    /// The most that one more firing, final token or true condition would do to a measure, of
+    /// those that `counts` chooses.
+    pub fn whole_change(&self, plan: &Plan, measure: usize, counts: impl Fn(Total) -> bool) -> f64 {
+        self.largest_change(plan, measure, |probe| {
+            probe.whole_step(self.time - self.start, &counts)
+        })
+    }
+
     /// What one more firing or token would do to a measure that has been the same every time.
     /// Such a replication may be rare rather than impossible, so the interval has to allow for it.
     fn smallest_change(&self, plan: &Plan, measure: usize) -> f64 {
+        let length = self.time - self.start;
+        self.largest_change(plan, measure, |probe| probe.smallest_step(length, plan.shortest))
+    }
+
+    /// The most that a measure changes if one of its probes takes a step.
+    fn largest_change(&self, plan: &Plan, measure: usize, step: impl Fn(&Probe) -> f64) -> f64 {
         /// Each probe costs an evaluation of them all.
         const MOST_PROBES: usize = 256;
         let formula = &plan.probes.formulas[measure];
@@ -227,8 +256,7 @@ impl Snapshot {
         formula.for_each_leaf(&mut |&probe| leaves.push(probe));
         let value = formula.eval(&|&probe| self.probes[probe]);
         let change = |changed: usize| {
-            let step =
-                plan.probes.probes[changed].smallest_step(self.time - self.start, plan.shortest);
+            let step = step(&plan.probes.probes[changed]);
             let other = formula
                 .eval(&|&probe| self.probes[probe] + if probe == changed { step } else { 0.0 });
             (other - value).abs()

@@ -75,7 +75,7 @@ fn check_readings(options: &Simulation) -> Result<(), OptionError> {
             Warmup => Warmup, " must be a time from 0 to before ", Until, format!(", not {warmup}")
         );
     }
-    require!(!window || !options.grid.is_empty(), Window => Window, " needs a ", Grid);
+    require!(!window || !options.grid.is_empty(), Window => Window, " needs a grid of times");
     require!(!values || until.is_some(), Values => Values, " are those of replications, so they need ", Until);
     for (is_given, option) in [(warmup != 0.0, Warmup), (window, Window), (values, Values)] {
         require!(

@@ -20,6 +20,8 @@ const MARGIN: f64 = 14.0;
 /// The most that is cut off the corner at a bend.
 const ROUNDING: f64 = 26.0;
 
+const SHORT_STRETCH: f64 = 50.0;
+
 const DEFINITIONS: &str = r##"<defs>
 <marker id="head" viewBox="0 0 8 7" refX="7.5" refY="3.5" markerWidth="8" markerHeight="7" markerUnits="userSpaceOnUse" orient="auto"><path d="M0 0L8 3.5L0 7z" fill="#444"/></marker>
 <marker id="tail" viewBox="0 0 8 7" refX="0.5" refY="3.5" markerWidth="8" markerHeight="7" markerUnits="userSpaceOnUse" orient="auto"><path d="M8 0L0 3.5L8 7z" fill="#444"/></marker>
@@ -107,9 +109,16 @@ fn arc(arc: &Arc, bends: &[Point], diagram: &Diagram, layout: &Layout) -> (Strin
         _ if arc.two_way => r#"marker-start="url(#tail)" marker-end="url(#head)""#,
         _ => r#"marker-end="url(#head)""#,
     };
-    // The label is on the stretch next to the transition.
-    let (near, far) =
-        if arc.leaves_place() { (last, points[points.len() - 2]) } else { (first, points[1]) };
+    // The label is on the stretch next to the transition, unless that is a short one before a bend.
+    let mut stretches = Vec::from_iter(points.windows(2).map(|pair| (pair[0], pair[1])));
+    if arc.leaves_place() {
+        stretches.reverse();
+    }
+    let length = |&(from, to): &(Point, Point)| distance(from, to);
+    let (near, far) = match stretches[..] {
+        [first, second, ..] if length(&first) < SHORT_STRETCH.min(length(&second)) => second,
+        _ => stretches[0],
+    };
     let middle = towards(near, far, distance(near, far) / 2.0);
     let room = Frame::around(middle, [width(&arc.label, CAPTION_SIZE) / 2.0, LINE / 2.0]);
     let label = match arc.label.as_str() {

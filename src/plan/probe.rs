@@ -55,6 +55,35 @@ impl Probe {
             Self::Final(_) | Self::Ever(_) => 1.0,
         }
     }
+
+    /// The same for only those parts that change in whole steps: firings, final tokens and
+    /// conditions. `counts` chooses among the parts, each of which it gets as the total that it reads.
+    pub fn whole_step(&self, time: f64, counts: impl Fn(Total) -> bool) -> f64 {
+        let largest = |terms: &[(f64, Total)]| {
+            let firings = terms.iter().filter(|x| matches!(x.1, Total::Ends(_)) && counts(x.1));
+            firings.map(|(factor, _)| factor.abs()).fold(0.0, f64::max)
+        };
+        match self {
+            Self::Sum(terms) => largest(terms),
+            Self::Rate(terms) => largest(terms) / time,
+            Self::Final(expr) => {
+                let mut step = 0.0f64;
+                expr.for_each_term(1.0, &mut |factor, term| {
+                    let is_whole = match *term {
+                        Expr::Leaf(place) => counts(Total::Area(place)),
+                        _ => {
+                            term.is_condition(&|_| false)
+                                && places_read([term]).into_iter().all(|x| counts(Total::Area(x)))
+                        }
+                    };
+                    step = step.max(if is_whole { factor.abs() } else { 0.0 });
+                });
+                step
+            }
+            Self::Ever(watch) => f64::from(counts(Total::Watched(*watch))),
+            Self::Wait(_) | Self::First(_) => 0.0,
+        }
+    }
 }
 
 /// An expression that has to be followed through every change of the marking.

@@ -3,7 +3,7 @@
 use super::estimate::measure_row;
 use super::text::{figure, plain};
 use crate::api::Estimate;
-use crate::study::{Ranking, SweepResults};
+use crate::study::{Ranking, SweepPoint, SweepResults};
 
 const MOST_NAMED: usize = 10;
 
@@ -30,8 +30,8 @@ impl SweepResults {
         plain(&Vec::from_iter(pairs).join(", "))
     }
 
-    /// Sentences that name the best point and its rivals.
-    pub(super) fn verdict(&self) -> Option<String> {
+    /// The [`Self::ranking`] in words.
+    pub fn verdict(&self) -> Option<String> {
         let Ranking { measure, is_greatest, best, rivals, compared } = self.ranking.as_ref()?;
         let label = |&point: &usize| self.label(&self.points[point]);
         let end = if *is_greatest { "greatest" } else { "least" };
@@ -51,6 +51,12 @@ impl SweepResults {
             (true, false) => format!(" {level}, every other point is worse."),
             (false, false) => format!(" {level}, these cannot be told from it: {named}."),
         };
-        Some(plain(&format!("The {end} `{measure}` is at {}{among}.{others}", label(best))))
+        let is_censored =
+            |point: &SweepPoint| point.measure(measure).is_some_and(|x| x.censored > 0);
+        let caveat = match self.points.iter().any(is_censored) {
+            true => " Points with replications in which it has no value cannot be compared.",
+            false => "",
+        };
+        Some(plain(&format!("The {end} `{measure}` is at {}{among}.{others}{caveat}", label(best))))
     }
 }

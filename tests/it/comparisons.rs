@@ -92,6 +92,40 @@ fn intervals_of_a_rare_difference_cover_as_they_say() {
     assert!((0..400).filter(covers).count() >= 363);
 }
 
+/// A speed that is 0.1% greater moves every event a little, and seldom adds one to a count.
+#[test]
+fn a_small_smooth_difference_does_not_hide_rare_jumps() {
+    let profit = "10 * throughput(Serve) - 0.5 * mean(#Queue)";
+    let solver = Solver::new(&net(QUEUE)).until(20.0).measure("profit", profit);
+    let compare = |sweep: Sweep| sweep.vary("mu", [1.0, 1.001]).baseline("mu", 1.0).run().unwrap();
+    let (truth, _) = interval(&compare(Sweep::of_solver(solver, at(QUEUE))), 1, "profit");
+    let covers = |&seed: &u64| {
+        let sweep = sweep(|x| {
+            x.until(20.0).replications(100).measure("profit", profit).seed(seed).threads(1)
+        });
+        let (low, high) = interval(&compare(sweep), 1, "profit");
+        assert!(high - low < 0.1);
+        (low..=high).contains(&truth)
+    };
+    // 95% of 100, less four standard errors.
+    assert!((0..100).filter(covers).count() >= 86);
+}
+
+#[test]
+fn no_point_is_called_worse_on_an_unseen_cost_or_on_censored_runs() {
+    const RISKY: &str = "firing race \n param risk = 0 \n place Up = 1, Lost, Safe
+        transition End { delay exponential(rate = 1); in Up; branch Lost weight risk, Safe }
+        measure cost = 1e6 * final(#Lost) + 10 * count(End) - 1e5 * risk
+        measure end = first(#Up == 0) + 1e5 * risk";
+    let simulation = Simulation::new(&Reader::new().set("risk", 1e-5).parse(RISKY).unwrap());
+    for measure in ["cost", "end"] {
+        let sweep = Sweep::new(simulation.clone().until(2.0).replications(100), at(RISKY));
+        let table = sweep.vary("risk", [1e-9, 1e-5]).minimise(measure).run().unwrap();
+        assert!(table.points[1].notes.iter().any(|note| note.contains("a large term of `cost`")));
+        assert_eq!(table.ranking.unwrap().rivals.len(), 1, "{measure}");
+    }
+}
+
 #[test]
 fn comparing_changes_no_value_and_depends_on_no_thread_or_journal() {
     let folder = tempfile::tempdir().unwrap();

@@ -33,6 +33,8 @@ fn samples_are_drawn_with_equal_chances_however_the_file_was_saved() {
         b"sep=;\nRepairs, March;;\n;;\n\nJOB; MINUTES ;\nd;7;\n;;\nb;1200,50;\nc;2,5;\na;2,5;\n\nSource: log;;\n",
         b"minutes\r2,5\r7\r1200,5\r2,5\r",
         b"\"note\",\"minutes\"\n\"two\nlines\",\"1,200.5\"\ncaf\xe9,2.5\nopen,\nx,25e-1\ny, 7\n",
+        b"# minutes\n2.5e+00\n7e+00\n# a remark\n1.2005e+03\n2.5e+00\n",
+        b"job,minutes\n# 1,2.5\n\"5\"\" pipe\",1200.5\n6\" pipe,2.5\n# 4,7\n",
         &utf16,
     ] {
         assert_eq!(run(&with_data(JOBS, data).unwrap()), expected, "{}", data.escape_ascii());
@@ -60,6 +62,12 @@ fn a_fault_in_the_data_names_the_row_and_the_cause() {
         ("job;minutes\na;1,5\nb;2.5\n", "row 3, column `minutes`: `2.5` does not fit"),
         ("job,minutes\na,1\nb,2\nTotal,3\n", "row 4: `Total` sums up"),
         ("minutes,job\n1,\"a\n2,b\n3,c\n", "row 2: a quotation mark is not closed"),
+        ("job;minutes\na;1\nSumme;1\nSD;0\n", "row 3: `Summe` sums up"),
+        ("\"minutes\"\n\"1\" 100\n\"2\" 200\n", "row 2: a quotation mark is not closed"),
+        ("part,minutes\n\"5 pipe,1\nb,2\n6\" pipe,3\n", "row 2: a quotation mark is not closed"),
+        ("minutes\tjob\n1\t10\ta\n", "row 2 has more cells than the header"),
+        ("day;minutes\n1.3;1.200\n2.3;800\n", "`1.200` could be"),
+        ("minutes\n1.200\n800\n", "`1.200` could be"),
         ("job,minuts\na,1\n", "did you mean `minuts`"),
         ("Log\njob,hours\na,1\n", "row 2 has `job`"),
         ("minutes,Minutes\n1,2\n", "several columns"),
@@ -80,13 +88,14 @@ fn a_table_gives_parameters_by_the_number_or_the_name_of_a_row() {
         param n = rows("times.csv", "time")
         let time(row) = table("times.csv", "time", row)
         transition Step[i in 1..n] { delay constant(time(i)) }
-        transition Use[t in Tool] { delay constant(time(t)) }
+        transition Use[t in Tool] { delay constant(time(min(t, saw))) }
         transition Turn { delay constant(table("times.csv", "time", "Lathe")) }"#;
     let results = Simulation::new(&with_data(text, data).unwrap()).until(105.0).run().unwrap();
     assert!(results.transitions().map(|x| 105.0 / x.1.firings).eq([3.0, 5.0, 7.0, 5.0, 3.0, 7.0]));
     for (right, wrong, cause) in [
         ("1..n", "1..n + 1", "has the rows 1 to 3, and not 4"),
-        ("drill, saw", "drill, mill", "has the name `mill`"),
+        (r#""Lathe""#, "2 * saw", "a row's name or its number"),
+        ("drill, saw", "mill, saw", "has the name `mill`"),
     ] {
         let error = with_data(&text.replace(right, wrong), data).unwrap_err();
         assert!(error.cause().contains(cause), "{error}");

@@ -45,7 +45,10 @@ fn each_kind_of_job_has_its_plots() {
         ("nets/central-server.ppn", [("Places and transitions", 0), ("To run it again", 0)]);
     let start = [("Estimates", 0), ("The net", 1)];
     let (closing, curves) = (("How the intervals closed in", 2), ("Over time", 2));
-    assert_eq!(outline(&page(&[server])), [&start[..], &[curves, end[0], closing, end[1]]].concat());
+    assert_eq!(
+        outline(&page(&[server])),
+        [&start[..], &[curves, end[0], closing, end[1]]].concat()
+    );
     assert_eq!(outline(&page(&[server, "--until", "50"])), [&start[..], &[curves], &end].concat());
     let replicated = page(&[server, "--until", "50", "--replications", "500"]);
     assert_eq!(
@@ -54,7 +57,19 @@ fn each_kind_of_job_has_its_plots() {
     );
     let asked = page(&[server, "--until", "50", "--replications", "500", "--grid", "5"]);
     assert_eq!(outline(&asked)[..3], [start[0], curves, start[1]]);
-    let compared = page(&[server, "--until", "50", "--replications", "50", "--sweep", "jobs=1..3", "--baseline", "jobs=1", "--minimise", "cpu_wait"]);
+    let compared = page(&[
+        server,
+        "--until",
+        "50",
+        "--replications",
+        "50",
+        "--sweep",
+        "jobs=1..3",
+        "--baseline",
+        "jobs=1",
+        "--minimise",
+        "cpu_wait",
+    ]);
     assert_eq!(outline(&compared)[..2], [("The best point", 0), ("Differences from jobs=1", 2)]);
     let sweep = page(&[
         server,

@@ -1,11 +1,27 @@
 //! One column of a CSV file as numbers.
 
 use super::number::DecimalMark;
-use super::sheet::{Record, Sheet, is_same_text, unquoted, width};
+use super::sheet::{Record, Sheet, is_same_text, unquoted};
 use crate::net::data::Row;
 
-/// A last row with one of these words is no measurement.
-const SUMMARIES: [&str; 6] = ["total", "totals", "grand total", "sum", "mean", "average"];
+/// One of the last rows that starts with one of these words is no measurement.
+const SUMMARIES: [&str; 14] = [
+    "total",
+    "totals",
+    "grand total",
+    "sum",
+    "all",
+    "mean",
+    "average",
+    "median",
+    "summe",
+    "gesamt",
+    "gesamtergebnis",
+    "mittelwert",
+    "somme",
+    "moyenne",
+];
+const MOST_SUMMARY_ROWS: usize = 6;
 
 #[derive(Debug)]
 pub(super) struct Column {
@@ -19,26 +35,33 @@ fn own_cell<'a>(sheet: &Sheet, record: &'a Record) -> &'a str {
     unquoted(record.cells.get(sheet.column).unwrap_or_default())
 }
 
-/// The mark that the first clear number shows: one of the column, or else any.
+/// The mark that the first clear number of the column shows. Otherwise the separator tells, unless
+/// whole numbers beside ones like `1.200` suggest marks between thousands.
 fn decimal_mark(sheet: &Sheet) -> Option<DecimalMark> {
-    let own = sheet.records.iter().map(|record| own_cell(sheet, record));
-    let all = sheet.records.iter().flat_map(|record| &record.cells);
-    own.chain(all).find_map(DecimalMark::shown_by)
+    let cells =
+        sheet.records.iter().map(|record| own_cell(sheet, record)).filter(|x| !x.is_empty());
+    let all_have = |mark: char| cells.clone().all(|cell| cell.contains(mark));
+    cells.clone().find_map(DecimalMark::shown_by).or_else(|| {
+        match (sheet.has_columns, sheet.separator) {
+            (true, b';') => all_have(',').then_some(DecimalMark::Comma),
+            (true, b',') if !cells.clone().any(|cell| cell.contains(',')) => {
+                Some(DecimalMark::Point)
+            }
+            _ => all_have('.').then_some(DecimalMark::Point),
+        }
+    })
 }
 
-fn number(cell: &str, mark: Option<DecimalMark>, separator: u8) -> Result<f64, String> {
+fn number(cell: &str, mark: Option<DecimalMark>) -> Result<f64, String> {
     let readings = [DecimalMark::Point, DecimalMark::Comma].map(|mark| mark.parse(cell));
     match (readings, mark) {
         ([None, None], _) => Err("is not a number".into()),
         (_, Some(mark)) => mark.parse(cell).ok_or_else(|| {
             format!("does not fit the other numbers, which have a decimal {}", mark.name())
         }),
-        // Files with a decimal comma have semicolons, so elsewhere a point is a decimal point.
-        ([Some(a), Some(b)], None) if a != b && (separator == b';' || cell.contains(',')) => {
-            Err(format!(
-                "could be {a} or {b}, and no other number shows which; write it with four decimals, or without a mark"
-            ))
-        }
+        ([Some(a), Some(b)], None) if a != b => Err(format!(
+            "could be {a} or {b}, and no other number shows which; write it with four decimals, or without a mark"
+        )),
         ([Some(number), _] | [_, Some(number)], None) => Ok(number),
     }
 }
@@ -47,27 +70,13 @@ impl Column {
     pub fn read(text: &str, heading: &str) -> Result<Self, String> {
         let sheet = Sheet::read(text, heading)?;
         let (mark, mut values) = (decimal_mark(&sheet), Vec::new());
-        // A lone column has no separator to judge by.
-        let separator = if sheet.header_width > 1 { sheet.separator } else { b',' };
         for record in &sheet.records {
             let (line, cell) = (record.line, own_cell(&sheet, record));
-            if sheet.separator == b',' && width(&record.cells) > sheet.header_width {
-                return Err(format!(
-                    "row {line} has more cells than the header; a number with a comma needs quotation marks, or semicolons between the cells"
-                ));
-            }
-            let value = (!cell.is_empty()).then(|| number(cell, mark, separator)).transpose();
+            let value = (!cell.is_empty()).then(|| number(cell, mark)).transpose();
             let shown = || String::from_iter(cell.chars().take(40));
             values.push(
                 value.map_err(|x| format!("row {line}, column `{heading}`: `{}` {x}", shown()))?,
             );
-        }
-        let is_summary =
-            |cell: &&str| SUMMARIES.iter().any(|x| is_same_text(cell.trim_end_matches(':'), x));
-        if let (Some(last), Some(Some(_))) = (sheet.records.last(), values.last())
-            && let Some(word) = last.cells.iter().find(is_summary)
-        {
-            return Err(format!("row {}: `{word}` sums up the other rows; delete it", last.line));
         }
         // A footnote, or another column that is longer.
         let length = values.iter().rposition(Option::is_some).map(|last| last + 1);
@@ -77,8 +86,25 @@ impl Column {
         Ok(Self { heading: heading.into(), records, values })
     }
 
-    pub fn rows(&self) -> usize {
-        self.values.len()
+    /// Where all rows are taken alike, none may sum up the others.
+    fn refuse_summaries(&self) -> Result<(), String> {
+        let is_summary =
+            |cell: &&str| SUMMARIES.iter().any(|x| is_same_text(cell.trim_end_matches(':'), x));
+        let label =
+            |row: usize| self.records[row].cells.iter().find(|x| !x.is_empty()).filter(is_summary);
+        let last_rows =
+            self.values.len().saturating_sub(MOST_SUMMARY_ROWS).max(1)..self.values.len();
+        let mut found = last_rows.filter(|&row| self.values[row].is_some() && label(0).is_none());
+        match found.find_map(|row| Some((self.records[row].line, label(row)?))) {
+            Some((line, word)) => {
+                Err(format!("row {line}: `{word}` sums up the other rows; delete it"))
+            }
+            None => Ok(()),
+        }
+    }
+
+    pub fn rows(&self) -> Result<usize, String> {
+        self.refuse_summaries().map(|()| self.values.len())
     }
 
     fn blame(&self, row: usize, cause: &str) -> String {
@@ -86,6 +112,7 @@ impl Column {
     }
 
     pub fn durations(&self) -> Result<Vec<(f64, f64)>, String> {
+        self.refuse_summaries()?;
         if let Some(row) = self.values.iter().position(|value| value.is_some_and(|x| x < 0.0)) {
             return Err(self.blame(row, "a delay cannot be negative"));
         }
@@ -96,7 +123,7 @@ impl Column {
     }
 
     fn find(&self, row: Row<'_>) -> Result<usize, String> {
-        let (heading, rows) = (&self.heading, self.rows());
+        let (heading, rows) = (&self.heading, self.values.len());
         let name = match row {
             Row::Numbered(number) if (1.0..=rows as f64).contains(&number) => {
                 return Ok(number as usize - 1);

@@ -48,6 +48,10 @@ impl DataFiles {
             if path.exists() && !path.is_file() {
                 return Err(in_file("this is not a plain file".into()));
             }
+            if path.extension().is_some_and(|x| ["xlsx", "xls", "ods"].iter().any(|own| x == *own))
+            {
+                return Err(in_file("save this spreadsheet as CSV, and name that file".into()));
+            }
             let text = text::read(&path).map_err(|error| in_file(error.cause().into()))?;
             columns.insert(key.clone(), Column::read(&text, heading).map_err(in_file)?);
         }
@@ -65,6 +69,6 @@ impl DataSource for DataFiles {
     }
 
     fn rows(&self, column: ColumnName<'_>) -> Result<usize, String> {
-        self.with_column(column, |column| Ok(column.rows()))
+        self.with_column(column, Column::rows)
     }
 }

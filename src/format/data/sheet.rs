@@ -13,6 +13,8 @@ const MOST_ROWS_ABOVE: usize = 100;
 pub(super) struct Record {
     /// The line of the file on which it starts.
     pub line: usize,
+    /// The byte at which it does.
+    start: usize,
     pub cells: StringRecord,
 }
 
@@ -20,7 +22,8 @@ pub(super) struct Record {
 #[derive(Debug)]
 pub(super) struct Sheet {
     pub separator: u8,
-    pub header_width: usize,
+    /// Whether the header has several headings.
+    pub has_columns: bool,
     /// The position of the column that was asked for.
     pub column: usize,
     pub records: Vec<Record>,
@@ -34,7 +37,7 @@ pub(super) fn is_same_text(a: &str, b: &str) -> bool {
 }
 
 /// The cells up to the last that is not empty.
-pub(super) fn width(cells: &StringRecord) -> usize {
+fn width(cells: &StringRecord) -> usize {
     cells.len() - cells.iter().rev().take_while(|cell| cell.is_empty()).count()
 }
 
@@ -44,13 +47,15 @@ fn records(text: &str, separator: u8) -> impl Iterator<Item = Record> {
     // With rows of any length and valid text, the reader has no errors.
     let all = options.from_reader(text.as_bytes()).into_records().map_while(Result::ok);
     let (mut line, mut counted) = (1, 0);
-    all.filter(|cells| width(cells) > 0).map(move |cells| {
+    all.filter_map(move |cells| {
         // The reader's own position lies before any blank lines.
         let before = cells.position().map_or(0, |position| position.byte() as usize);
         let start = text.len() - text[before..].trim_start_matches(['\r', '\n']).len();
         line += text[counted..start].matches('\n').count();
         counted = start;
-        Record { line, cells }
+        // A file of one column writes an empty cell as two quotation marks.
+        let is_empty_cell = cells.len() == 1 && text[start..].starts_with("\"\"");
+        (width(&cells) > 0 || is_empty_cell).then_some(Record { line, start, cells })
     })
 }
 
@@ -65,7 +70,7 @@ fn no_such_column(text: &str, heading: &str) -> String {
     let is_words =
         |x: &Record| x.cells.iter().all(|cell| !cell.starts_with(|c: char| c.is_ascii_digit()));
     let header = near_top.filter(is_words).min_by_key(|x| std::cmp::Reverse(width(&x.cells)));
-    let Some(Record { line, cells }) = header else {
+    let Some(Record { line, cells, .. }) = header else {
         return format!("there is no column `{heading}`; the file needs a row of headings");
     };
     let headings = cells.iter().filter(|cell| !cell.is_empty());
@@ -80,7 +85,11 @@ fn no_such_column(text: &str, heading: &str) -> String {
 impl Sheet {
     /// The header is the first row that has this heading.
     pub fn read(text: &str, heading: &str) -> Result<Self, String> {
-        let is_wanted = |cell: &str| !cell.is_empty() && is_same_text(unquoted(cell), heading);
+        // NumPy writes its header as a comment.
+        let is_wanted = |cell: &str| {
+            let is_same = |text: &str| !text.is_empty() && is_same_text(text, heading);
+            is_same(unquoted(cell)) || cell.strip_prefix("# ").is_some_and(is_same)
+        };
         let with_separator = |separator: u8| {
             let mut records = records(text, separator);
             let header =
@@ -95,19 +104,42 @@ impl Sheet {
         let [column] = Vec::from_iter(columns)[..] else {
             return Err(format!("row {}: there are several columns `{heading}`", header.line));
         };
-        let is_comment = |x: &Record| x.cells[0].starts_with("# ");
+        let is_comment = |x: &Record| x.cells[0].starts_with("# ") && x.cells.len() == 1;
         let records = Vec::from_iter(records.filter(|x| !is_comment(x)));
-        // An open quotation mark takes the rest of the file into one cell.
-        let has_line_end =
-            |last: &&Record| last.cells.iter().next_back().is_some_and(|x| x.contains('\n'));
-        let is_open = |_: &&Record| {
-            !text
-                .trim_end_matches(|c: char| c.is_whitespace() || c == char::from(separator))
-                .ends_with('"')
-        };
-        if let Some(last) = records.last().filter(has_line_end).filter(is_open) {
-            return Err(format!("row {}: a quotation mark is not closed", last.line));
+        // After a decimal comma, the rest of a number could land under an empty heading.
+        let room = if separator == b',' { width(&header.cells) } else { header.cells.len() };
+        for Record { line, start, cells } in &records {
+            if has_stray_quote(&text[*start..], separator) {
+                return Err(format!(
+                    "row {line}: a quotation mark is not closed at the end of its cell"
+                ));
+            }
+            if width(cells) > room {
+                return Err(format!(
+                    "row {line} has more cells than the header; each column needs a heading, and a number with a comma needs quotation marks"
+                ));
+            }
         }
-        Ok(Self { separator, header_width: width(&header.cells), column, records })
+        Ok(Self { separator, has_columns: width(&header.cells) > 1, column, records })
+    }
+}
+
+/// Whether, in the first row of a text, a cell opens with a quotation mark and does not end with one.
+/// The CSV reader would join it with what follows.
+fn has_stray_quote(mut text: &str, separator: u8) -> bool {
+    let ends = [char::from(separator), '\n'];
+    loop {
+        let mut is_quoted = false;
+        // Two marks in a row within a cell close it and open it again.
+        while let Some(inside) = text.strip_prefix('"') {
+            let Some((_, after)) = inside.split_once('"') else { return true };
+            (text, is_quoted) = (after, true);
+        }
+        let (rest, after) = text.split_at(text.find(ends).unwrap_or(text.len()));
+        if is_quoted && !rest.trim().is_empty() {
+            return true;
+        }
+        let Some(next) = after.strip_prefix(ends[0]) else { return false };
+        text = next;
     }
 }

@@ -18,8 +18,11 @@ const MOST_ROWS: usize = 300;
 
 pub(super) fn body(results: &SweepResults, net: &Net) -> String {
     let firings = results.points.iter().fold(0, |sum, point| point.firings.saturating_add(sum));
+    let start = results.points.iter().map(|point| point.start).find(|&start| start > 0.0);
+    let warm_up = start
+        .map_or(String::new(), |x| format!(" The measures leave out a warm-up of {}.", figure(x)));
     let outcome = format!(
-        "A sweep over {}: {} of {} finished, with {} in {} s.",
+        "A sweep over {}: {} of {} finished, with {} in {} s.{warm_up}",
         results.parameters.join(", "),
         grouped(results.points.len() as u64),
         counted(results.planned as u64, "point", "points"),
@@ -32,7 +35,7 @@ pub(super) fn body(results: &SweepResults, net: &Net) -> String {
         section(
             "The best point",
             "",
-            &results.verdict().map_or(String::new(), |x| element("p", &x)),
+            &results.verdict().map_or(String::new(), |x| element("p", &x.replace('`', ""))),
         ),
         differences(results),
         against_parameter(results),
@@ -176,7 +179,7 @@ fn estimates(results: &SweepResults) -> String {
     let heading = results.parameters.iter().map(String::as_str).chain(own);
     let tables = measures(results).map(|name| {
         let row = |point: &SweepPoint| {
-            let cells = match point.measure(name).map(|x| results.row(point, x)) {
+            let mut cells = match point.measure(name).map(|x| results.row(point, x)) {
                 Some([_, value, interval, width, _]) if !point.complete => {
                     [value, interval, width, "not reached".into()]
                 }
@@ -184,6 +187,10 @@ fn estimates(results: &SweepResults) -> String {
                 None => [if point.stopped.is_err() { "fault" } else { "-" }, "", "", ""]
                     .map(String::from),
             };
+            // The differences need the room of the precision.
+            if compared > 0 {
+                cells[2].clear();
+            }
             let differences = point.measure(name).map(difference_cells).unwrap_or_default();
             let cells = cells.into_iter().chain(differences.into_iter().take(compared));
             point.values.iter().map(|&value| figure(value)).chain(cells).collect()

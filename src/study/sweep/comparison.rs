@@ -34,7 +34,10 @@ impl Comparison {
         self.baseline_values(points)?;
         let Some((name, is_greatest)) = &self.goal else { return Ok(()) };
         let option = if *is_greatest { OptionName::Maximise } else { OptionName::Minimise };
-        let hint = suggestion(name, measures.iter().map(String::as_str));
+        let hint = match name.contains('(') {
+            true => "; add the formula as a measure, and give its name".into(),
+            false => suggestion(name, measures.iter().map(String::as_str)),
+        };
         require!(measures.contains(name), option => option, format!(": there is no measure `{name}`{hint}"));
         Ok(())
     }
@@ -127,16 +130,21 @@ fn rank(results: &SweepResults, measure: &str, is_greatest: bool) -> Option<Rank
     let points = results.points.iter().enumerate();
     let candidates = points.filter_map(|(number, point)| {
         let estimate = point.measure(measure)?;
-        Some((number, sign * estimate.value?, estimate))
+        // A point at which every replication is censored may well be the best.
+        let score = estimate.value.map(|value| sign * value);
+        Some((number, score.or((estimate.censored > 0).then_some(f64::NEG_INFINITY))?, estimate))
     });
     let mut candidates = Vec::from_iter(candidates);
     candidates.sort_by(|a, b| b.1.total_cmp(&a.1));
-    let (&(best, best_score, best_estimate), others) = candidates.split_first()?;
+    let (&(best, best_score, best_estimate), others) =
+        candidates.split_first().filter(|x| x.0.1.is_finite())?;
     let pairs = (candidates.len() * others.len() / 2).max(1) as f64;
     let confidence = 1.0 - (1.0 - results.confidence) / pairs;
     let is_rival = |&&(_, score, estimate): &&(usize, f64, &Estimate)| {
         let found = difference(best_estimate, estimate, results.confidence, confidence);
-        let interval = found.and_then(|found| found.interval);
+        // A mean that leaves out censored replications says little about the others.
+        let is_whole = best_estimate.censored == 0 && estimate.censored == 0;
+        let interval = found.and_then(|found| found.interval).filter(|_| is_whole);
         are_same(score, best_score) || interval.is_none_or(|(low, high)| low <= 0.0 && 0.0 <= high)
     };
     let rivals = others.iter().filter(is_rival).map(|rival| rival.0).collect();

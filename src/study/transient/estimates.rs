@@ -1,11 +1,12 @@
 //! The estimates and the notes at the end of a transient simulation.
 
 use crate::api::{Estimate, GridPoint, Stopped};
+use crate::estimate::interval::unseen_events;
 use crate::estimate::sample::Sample;
 use crate::execution::job::Job;
 use crate::net::names::listing;
 use crate::plan::Plan;
-use crate::plan::probe::Probe;
+use crate::plan::probe::{Probe, Total};
 use crate::study::outcome::Outcome;
 
 pub(super) fn estimate(
@@ -52,7 +53,10 @@ pub(super) fn estimate(
         imprecise.is_empty() && !matches!(stopped, Stopped::Budget | Stopped::Interrupted);
     let (grid, notes) = (
         grid.collect(),
-        note.into_iter().chain(reading_notes(job, plan, &measures, count)).collect(),
+        note.into_iter()
+            .chain(reading_notes(job, plan, &measures, count))
+            .chain(unseen_note(job, plan, &sample, &measures))
+            .collect(),
     );
     let warm_up = Some(job.options.warmup).filter(|&time| 0.0 < time && time <= sample.end.time);
     Outcome { complete, grid, notes, warm_up, ..Outcome::new(stopped, sample, measures) }
@@ -76,4 +80,31 @@ fn reading_notes(job: &Job<'_>, plan: &Plan, measures: &[Estimate], count: u64) 
         notes.push(format!("the values of only the first {kept} replications are kept"));
     }
     notes
+}
+
+/// Names a measure that varies, but has a large term that has been 0 in every replication.
+fn unseen_note(
+    job: &Job<'_>,
+    plan: &Plan,
+    sample: &Sample,
+    measures: &[Estimate],
+) -> Option<String> {
+    let is_unseen = |total: Total| match total {
+        Total::Ends(t) => {
+            sample.transitions[t as usize].firings == 0.0 && !plan.model.timing(t).is_off()
+        }
+        Total::Area(place) => sample.places[place as usize].final_tokens == 0.0,
+        _ => false,
+    };
+    let share = unseen_events(job.options.confidence) / sample.replications() as f64;
+    let is_fragile = |&(number, measure): &(usize, &Estimate)| {
+        let varies = measure.deviation > Some(0.0) && !job.options.replicates_on_device();
+        let reach = || share * sample.end.whole_change(plan, number, is_unseen);
+        varies && measure.interval.is_some_and(|(low, high)| reach() > high - low)
+    };
+    let names = Vec::from_iter(measures.iter().enumerate().filter(is_fragile).map(|x| &*x.1.name));
+    (!names.is_empty()).then(|| format!(
+        "a large term of {} was 0 in every replication; if it is only rare, the interval is too narrow, so make more replications",
+        listing(names)
+    ))
 }

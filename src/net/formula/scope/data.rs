@@ -64,7 +64,13 @@ impl<'a> Scope<'a> {
             return Ok(Row::Named(word));
         }
         let (value, sets) = (self.index(term)?, &self.model.sets);
-        let Some(set) = self.set_of(term) else { return Ok(Row::Numbered(value)) };
+        let Some(set) = self.set_of(term) else {
+            let cause = "this could mean a row's name or its number; give an element, or a number";
+            return match term.contains(&|part| self.set_of(part).is_some()) {
+                true => Err(Problem::at(term.at, cause)),
+                false => Ok(Row::Numbered(value)),
+            };
+        };
         sets.element(set, value).map(Row::Named).ok_or_else(|| {
             Problem::at(term.at, format!("this lies outside the set `{}`", sets.names.get(set)))
         })

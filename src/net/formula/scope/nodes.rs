@@ -151,7 +151,7 @@ impl Scope<'_> {
         }
     }
 
-    /// The set of an element, or of an element plus or minus numbers.
+    /// The set of an element, of an element plus or minus numbers, or of a choice among elements.
     pub(super) fn set_of(&self, term: &Term) -> Option<u32> {
         match &term.kind {
             TermKind::Chain(Binary::Add, terms) => {
@@ -160,6 +160,11 @@ impl Scope<'_> {
                     _ => self.set_of(term).is_none(),
                 };
                 self.set_of(&terms[0]).filter(|_| terms[1..].iter().all(is_number))
+            }
+            TermKind::Call(function, _) if ["if", "min", "max"].contains(&function.as_str()) => {
+                let mut values = term.parts().into_iter().skip(usize::from(function == "if"));
+                let set = values.next().and_then(|first| self.set_of(first));
+                set.filter(|_| values.all(|other| self.set_of(other) == set))
             }
             _ => {
                 let name = term.bare_name()?;
