@@ -3,6 +3,11 @@
 use std::fmt::Debug;
 use std::panic::RefUnwindSafe;
 
+/// Each distinct value with how often it occurs. `samples` are in ascending order.
+pub(crate) fn tally(samples: &[f64]) -> impl Iterator<Item = (f64, f64)> {
+    samples.chunk_by(|a, b| a == b).map(|same| (same[0], same.len() as f64))
+}
+
 /// A column of numbers in a file.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct ColumnName<'a> {

@@ -59,9 +59,14 @@ impl Form {
         )
     }
 
+    /// All that a net may write: the distributions, and mass action.
+    pub fn written() -> impl Iterator<Item = Self> {
+        Self::ALL.iter().copied().chain([Self::MASS_ACTION])
+    }
+
     /// Whether a delay has this name.
     pub fn is_named(name: &str) -> bool {
-        Self::ALL.iter().chain([&Self::MASS_ACTION]).any(|form| form.name == name)
+        Self::written().any(|form| form.name == name)
     }
 
     pub fn is_rate(self) -> bool {

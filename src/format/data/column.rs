@@ -2,7 +2,7 @@
 
 use super::number::DecimalMark;
 use super::sheet::{Record, Sheet, is_same_text, unquoted};
-use crate::net::data::Row;
+use crate::net::data::{Row, tally};
 
 /// One of the last rows that starts with one of these words is no measurement.
 const SUMMARIES: [&str; 14] = [
@@ -119,7 +119,7 @@ impl Column {
         // Adding 0 turns -0 into 0.
         let mut all = Vec::from_iter(self.values.iter().flatten().map(|value| value + 0.0));
         all.sort_by(f64::total_cmp);
-        Ok(all.chunk_by(|a, b| a == b).map(|same| (same[0], same.len() as f64)).collect())
+        Ok(tally(&all).collect())
     }
 
     fn find(&self, row: Row<'_>) -> Result<usize, String> {

@@ -3,12 +3,8 @@
 use std::f64::consts::SQRT_2;
 
 use crate::net::Delay;
+use crate::net::data::tally;
 use crate::net::math::pow;
-
-/// Each distinct value with its number. `samples` are in ascending order.
-fn tally(samples: &[f64]) -> impl Iterator<Item = (f64, f64)> {
-    samples.chunk_by(|a, b| a == b).map(|same| (same[0], same.len() as f64))
-}
 
 /// One of the samples. A negative one is drawn again.
 pub(super) fn histogram(mut samples: Vec<f64>) -> Delay {

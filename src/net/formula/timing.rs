@@ -12,10 +12,6 @@ use crate::net::timing::Timing;
 /// The distributions that are made of others, or of data.
 const COMPOUNDS: [&str; 4] = ["mixture", "shifted", "capped", "samples"];
 
-fn forms() -> impl Iterator<Item = Form> {
-    Form::ALL.iter().copied().chain([Form::MASS_ACTION])
-}
-
 impl Scope<'_> {
     pub fn timing(&mut self, term: &Term) -> Result<Timing, Problem> {
         let TermKind::Call(name, given) = &term.kind else {
@@ -35,7 +31,7 @@ impl Scope<'_> {
                 .map(Timing::Fixed)
                 .map_err(|cause| Problem::at(term.at, cause));
         }
-        let matched = forms()
+        let matched = Form::written()
             .filter(|form| form.name == name)
             .find_map(|form| Some((form, in_order(form, given)?)));
         let (form, terms) = matched.ok_or_else(|| Problem::at(term.at, no_form(name, given)))?;
@@ -105,8 +101,8 @@ fn in_order(form: Form, given: &[Argument]) -> Option<Vec<&Term>> {
 }
 
 fn no_form(name: &str, given: &[Argument]) -> String {
-    let known_names = forms().map(|form| form.name).chain(COMPOUNDS);
-    let forms = || forms().filter(|form| form.name == name);
+    let known_names = Form::written().map(|form| form.name).chain(COMPOUNDS);
+    let forms = || Form::written().filter(|form| form.name == name);
     if forms().next().is_none() {
         let hint = suggestion(name, known_names);
         let hint = match name {
