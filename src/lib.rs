@@ -66,7 +66,7 @@ pub use api::{
 pub use engine::cluster::{Cluster, ClusterError};
 pub use engine::{DeviceWork, ProtocolCounts};
 pub use format::{Dialect, Format, Reader, Written};
-pub use net::{Delay, Firing, Memory, Net, NetBuilder, NetError, TransitionBuilder};
+pub use net::{Delay, DropPolicy, Firing, Memory, Net, NetBuilder, NetError, TransitionBuilder};
 pub use picture::Drawing;
 pub use plan::{Compilation, Conflict};
 pub use reduction::{Condition, Program, Reduction, ReductionStep, Remnant, Rule, Statement, Unit};

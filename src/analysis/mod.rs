@@ -9,6 +9,7 @@ pub(crate) mod influence;
 pub(crate) mod invariants;
 pub(crate) mod loops;
 pub(crate) mod partition;
+pub(crate) mod periodicity;
 pub(crate) mod simplify;
 pub(crate) mod skeleton;
 pub(crate) mod traps;

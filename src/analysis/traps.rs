@@ -2,9 +2,9 @@
 
 use super::graph::Graph;
 use super::warnings::{Warning, WarningKind};
-use crate::net::Firing;
 use crate::net::expr::places_read;
 use crate::net::model::Model;
+use crate::net::{DropPolicy, Firing};
 
 /// Of the takers of a place, so many are compared with each other.
 const MOST_RIVALS: usize = 16;
@@ -76,6 +76,7 @@ fn time_out(model: &Model, graph: &Graph) -> Option<(Vec<u32>, String)> {
     let has_timers = |&t: &u32| {
         let timing = model.timing(t);
         model.transition(t).servers > 1
+            && model.transition(t).race().drop == DropPolicy::Newest
             && model.inputs[t].len() == 1
             && !(timing.is_exponential() || timing.is_immediate())
     };
@@ -91,7 +92,7 @@ fn time_out(model: &Model, graph: &Graph) -> Option<(Vec<u32>, String)> {
         let [name, taker] = [t, server].map(|t| model.transition_names.get(t));
         let text = format!(
             "when `{taker}` takes a token from `{}`, `{name}` loses its newest timer, so the last to come is \
-             served first; for first come, first served, give each waiting position a place and a time-out of its own",
+             served first; for first come, first served, give `{name}` the clause `drop oldest`",
             model.place_names.get(place)
         );
         Some((vec![t, server], text))

@@ -77,7 +77,9 @@ impl RunFault {
                 let members = loop_behind(model, &plan.graph, &plan.may_loop, t);
                 (FaultKind::TimelessLoop, vec![], members)
             }
-            Cause::TooManyTokens(place) => (FaultKind::TooManyTokens, vec![place], vec![]),
+            Cause::TooManyTokens(place) | Cause::TooManyToFollow(place) => {
+                (FaultKind::TooManyTokens, vec![place], vec![])
+            }
             Cause::TooManyFirings(t) => (FaultKind::TooManyFirings, vec![], vec![t]),
             Cause::BadValue(t, _) => (FaultKind::BadValue, vec![], vec![t]),
             Cause::ClockTooCoarse(t, _) => (FaultKind::DelayTooShort, vec![], vec![t]),

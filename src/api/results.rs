@@ -330,6 +330,14 @@ pub(crate) struct ReportData {
     pub curves: Vec<GridPoint>,
     /// Measures with their distribution, unless the results have some of their own.
     pub distributions: Vec<Estimate>,
+    /// For each set of places whose tokens are followed, the times of all those tokens.
+    pub sojourns: Vec<SojournTimes>,
     /// Those that the curves and distributions are from.
     pub replications: u64,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct SojournTimes {
+    pub places: Box<[u32]>,
+    pub distribution: Distribution,
 }

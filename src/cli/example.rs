@@ -37,6 +37,8 @@ const EXAMPLES: &[Example] = examples! {
     "repair.ppn": "a part that fails and is repaired at once",
     "bridge.ppn": "a bridge element that decays and is maintained",
     "viaduct.ppn": "parts that decay through named grades, and one repair crew",
+    "pumps.ppn": "two of three pumps, with hidden failures and proof tests",
+    "web.ppn": "a web service with time-outs and a daily load",
     "kanban.ppn": "a kanban line of four cells",
     "fms.ppn": "a flexible manufacturing system",
     "polling.ppn": "a server that visits stations in turn",

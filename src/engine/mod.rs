@@ -13,6 +13,7 @@ use std::time::Duration;
 use crate::kernel::fault::Fault;
 use crate::kernel::firing::Start;
 use crate::kernel::ledger::Ledger;
+use crate::kernel::observer::peak::Span;
 use crate::plan::clock::LongTick;
 use crate::plan::stream::Streams;
 pub use device_work::DeviceWork;
@@ -43,6 +44,13 @@ pub(crate) trait Run: Ledger + Send {
     fn take_log(&mut self) -> Vec<Start> {
         Vec::new()
     }
+
+    /// Hands over the ticks of the sojourns that have ended in each followed set since the last
+    /// call, if the engine is `seq` and their distribution is wanted.
+    fn drain_sojourns(&self, _take: &mut dyn FnMut(usize, &[f64])) {}
+
+    /// Lets the peaks of a span count from now.
+    fn start_span(&mut self, _: Span) {}
 
     /// The work of all runs so far, if the engine uses a device.
     fn device(&self) -> Option<DeviceWork> {

@@ -7,6 +7,7 @@ use crate::kernel::event_loop::Kernel;
 use crate::kernel::fault::{Fault, LoopGuard};
 use crate::kernel::firing::Start;
 use crate::kernel::hold::Hold;
+use crate::kernel::observer::peak::Span;
 use crate::kernel::race::Race;
 use crate::kernel::replications::Replications;
 use crate::kernel::whole_net::WholeNet;
@@ -58,6 +59,14 @@ impl<K: Kernel + Send + 'static> Run for WholeNet<K> {
 
     fn advance(&mut self, until: LongTick) -> Result<(), Fault> {
         WholeNet::advance(self, until, FIRINGS_PER_STEP)
+    }
+
+    fn drain_sojourns(&self, take: &mut dyn FnMut(usize, &[f64])) {
+        WholeNet::drain_sojourns(self, take);
+    }
+
+    fn start_span(&mut self, span: Span) {
+        WholeNet::start_span(self, span);
     }
 
     fn take_log(&mut self) -> Vec<Start> {

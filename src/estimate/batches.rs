@@ -28,6 +28,22 @@ impl Observations {
         Self { width, totals: vec![0.0; width], slices: 0 }
     }
 
+    /// Sets the totals at the start of the first slice, which are otherwise 0.
+    pub fn start_from(&mut self, totals: Vec<f64>) {
+        self.totals = totals;
+    }
+
+    /// Gives a column other amounts, one for each slice.
+    pub fn replace(&mut self, column: usize, amounts: impl Iterator<Item = f64>) {
+        let mut sum = self.totals[column];
+        for (total, amount) in
+            self.totals[column + self.width..].iter_mut().step_by(self.width).zip(amounts)
+        {
+            sum += amount;
+            *total = sum;
+        }
+    }
+
     pub fn slices(&self) -> usize {
         self.slices
     }

@@ -9,10 +9,9 @@ use statrs::distribution::{ContinuousCDF, FisherSnedecor};
 
 use super::batches::{BATCHES, Estimator, MOST_TERMS, Observations};
 use super::convergence::{Assessment, Convergence};
-use super::interval::{half_width, skewed_half_width};
+use super::interval::{half_width, lopsidedness, skewed_half_width};
 use super::law_carson::{INTERVAL_BATCHES, ROUNDING, jackknifed_correlation, settled_from};
 use super::moments::Moments;
-use crate::net::math::powi;
 
 /// The correlation of neighbouring batches may be four standard errors above 0 for the short
 /// batches, and three for the long ones.
@@ -36,13 +35,6 @@ pub(crate) struct Series<'a> {
     pub columns: Range<usize>,
     /// It is given the sums of those columns alone.
     pub estimator: Estimator<'a>,
-}
-
-/// The skewness of the mean of independent values, and the largest share of one in their variance.
-fn lopsidedness(values: &[f64]) -> (f64, f64) {
-    let Moments { mean, squares, .. } = values.iter().copied().collect();
-    let scaled = || values.iter().map(|value| (value - mean) / squares.sqrt());
-    (scaled().map(|x| powi(x, 3)).sum(), scaled().map(|x| x * x).fold(0.0, f64::max))
 }
 
 impl Series<'_> {
@@ -116,7 +108,7 @@ impl Series<'_> {
         // The median settles before the mean does.
         match chains {
             1 => seen,
-            _ => (seen + slices / LEAST_WARM_UP).min(seen.max(slices / 2)),
+            _ => (seen + (slices / LEAST_WARM_UP).max(1)).min(seen.max(slices / 2)),
         }
     }
 
@@ -163,7 +155,8 @@ impl Series<'_> {
         (ratio >= FAR_APART || (ratio > 1.0 && law.sf(ratio) < FALSE_ALARM)).then_some(ratio)
     }
 
-    /// The interval from the slices from `first` on, of which there must be [`INTERVAL_BATCHES`].
+    /// The interval from the slices from `first` on, of which all chains together must have
+    /// [`INTERVAL_BATCHES`].
     /// One that passes all tests is [`Convergence::TooWide`]; its width is the caller's to judge.
     pub fn assessment(&self, first: usize, confidence: f64) -> Assessment {
         let (chains, value) = (self.chains.len(), self.value(first));
@@ -182,7 +175,10 @@ impl Series<'_> {
         }
         width = skewed_half_width(width, skewness, confidence);
         // What the clock drives, such as shifts, does not average out over the chains.
-        let common = plain(&self.batches(first, COMMON_BATCHES, chains));
+        // Fewer slices than that takes are whole periods, and have no such pattern.
+        let has_common = self.slices() - first >= COMMON_BATCHES;
+        let common =
+            if has_common { plain(&self.batches(first, COMMON_BATCHES, chains)) } else { 0.0 };
         let convergence = match self.disagreement(&long) {
             Some(FAR_APART..) => Convergence::Apart,
             Some(_) => Convergence::Correlated,

@@ -31,6 +31,13 @@ pub(crate) fn half_width(sample: &Moments, confidence: f64) -> f64 {
     student_quantile(sample.count as f64 - 1.0, confidence) * sample.standard_error()
 }
 
+/// The skewness of the mean of independent values, and the largest share of one in their variance.
+pub(super) fn lopsidedness(values: &[f64]) -> (f64, f64) {
+    let Moments { mean, squares, .. } = values.iter().copied().collect();
+    let scaled = || values.iter().map(|value| (value - mean) / squares.sqrt());
+    (scaled().map(|x| powi(x, 3)).sum(), scaled().map(|x| x * x).fold(0.0, f64::max))
+}
+
 /// The longer side of Willink's interval for an estimate of this skewness, from the usual half-width.
 pub(crate) fn skewed_half_width(half_width: f64, skewness: f64, confidence: f64) -> f64 {
     let (z, bend) = (normal_quantile(confidence), skewness.abs().min(1.0) / 6.0);

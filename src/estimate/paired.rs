@@ -8,7 +8,7 @@ use crate::api::results::Group;
 use crate::api::{Difference, Estimate};
 
 /// With this many, Student's interval is within 1% of that from single replications.
-const GROUPS: usize = 128;
+pub(super) const GROUPS: usize = 128;
 /// Differences that are closer than this share of the values are the same but for rounding.
 const ROUNDING: f64 = 1e-12;
 

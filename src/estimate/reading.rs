@@ -2,10 +2,11 @@
 
 use crate::engine::Run;
 use crate::kernel::ledger::{Figures, PlaceTotals};
-use crate::net::expr::MarkingExpr;
+use crate::kernel::observer::peak::Span;
+use crate::net::expr::{Binary, MarkingExpr};
 use crate::plan::Plan;
 use crate::plan::clock::LongTick;
-use crate::plan::probe::{Probe, Total};
+use crate::plan::probe::{Probe, TokenFigure, Total};
 
 /// A time at which transient runs are read.
 #[derive(Debug, Clone, Copy)]
@@ -76,7 +77,7 @@ impl<'a, L: Figures> Reading<'a, L> {
 
     #[inline(never)]
     fn value(&self, expr: &MarkingExpr) -> f64 {
-        expr.eval(&|&place| self.tokens(place) as f64)
+        expr.eval_at(self.time, &|&place| self.tokens(place) as f64)
     }
 
     /// The rate at which a total grows while nothing happens.
@@ -118,7 +119,33 @@ impl<'a, L: Figures> Reading<'a, L> {
             Probe::Wait(place) => {
                 [Total::Area(place), Total::Departures(place)].map(|x| self.total(x))
             }
+            Probe::Sojourn(set, figure) => self.sojourns(set, figure),
             _ => [0.0; 2],
+        }
+    }
+
+    /// A quantile has the totals of the mean, as it needs more than the accounts.
+    #[inline(never)]
+    fn sojourns(&self, set: u32, figure: TokenFigure) -> [f64; 2] {
+        let TokenFigure::Share(condition) = figure else {
+            let [ticks, count] = self.ledger.sojourn_totals(set, None);
+            return [ticks / self.plan.clock.scale(), count];
+        };
+        let [longer, count] = self.ledger.sojourn_totals(set, Some(condition));
+        match self.plan.probes.sets[set as usize].conditions[condition as usize].0 {
+            Binary::Greater | Binary::AtLeast => [longer, count],
+            _ => [count - longer, count],
+        }
+    }
+
+    /// A peak or its time, or NaN if no value has lasted.
+    #[inline(never)]
+    pub fn peak(&self, probe: &Probe, span: Span) -> f64 {
+        let (Probe::Peak(watch) | Probe::PeakTime(watch)) = *probe else { return f64::NAN };
+        match self.ledger.peak_of(watch, span).filter(|peak| !peak.value.is_nan()) {
+            Some(peak) if matches!(probe, Probe::Peak(_)) => peak.value,
+            Some(peak) => self.plan.clock.time(peak.time),
+            None => f64::NAN,
         }
     }
 
@@ -137,6 +164,12 @@ impl<'a, L: Figures> Reading<'a, L> {
             Probe::Final(ref expr) => self.value(expr),
             Probe::First(watch) => first(watch).map_or(f64::NAN, |tick| self.plan.clock.time(tick)),
             Probe::Ever(watch) => f64::from(first(watch).is_some()),
+            Probe::Peak(_) | Probe::PeakTime(_) => self.peak(probe, Span::Run),
+            Probe::Sojourn(_, TokenFigure::Quantile(_)) => f64::NAN,
+            Probe::Sojourn(set, figure) => {
+                let [amount, count] = self.sojourns(set, figure);
+                amount / count
+            }
         }
     }
 }

@@ -5,10 +5,11 @@ use std::ops::AddAssign;
 use serde::{Deserialize, Serialize};
 
 use super::moments::Moments;
+use super::pool::Pool;
 use super::reading::Reading;
 use super::snapshot::{Request, Snapshot};
 use super::window::WindowStart;
-use crate::api::{Death, PlaceFigures, TransitionFigures};
+use crate::api::{Death, Distribution, Estimate, GridPoint, PlaceFigures, TransitionFigures};
 use crate::kernel::ledger::Figures;
 use crate::plan::Plan;
 
@@ -79,6 +80,7 @@ impl Sample {
         let of_each_measure =
             |is_kept, bytes| if is_kept { bytes * plan.probes.formulas.len() } else { 0 };
         let snapshot = snapshot + of_each_measure(request.keeps_groups, 1 << 11);
+        let snapshot = snapshot + (plan.probes.sets.len() << 16);
         let at_end =
             (request.distributions.len() << 18) + of_each_measure(request.keeps_values, 1 << 17);
         32 * plan.model.nodes() + snapshot * (1 + request.grid.len()) + at_end
@@ -142,6 +144,45 @@ impl Sample {
         self.grid.iter_mut().zip(next.grid).for_each(|(sum, more)| sum.merge(more));
         self.places.iter_mut().zip(next.places).for_each(|(sums, more)| *sums += more);
         self.transitions.iter_mut().zip(next.transitions).for_each(|(sums, more)| *sums += more);
+    }
+
+    /// The estimates at the end, with all else that was asked for.
+    pub fn final_estimates(&mut self, request: Request<'_>, plan: &Plan) -> Vec<Estimate> {
+        self.end.pool.seal();
+        self.end.full_estimates(&self.end.pool, request, plan)
+    }
+
+    /// Likewise at the times of the grid that were reached.
+    pub fn grid_points(&self, request: Request<'_>, plan: &Plan) -> Vec<GridPoint> {
+        let mut pool = Pool::default();
+        let reached = self.grid.iter().filter(|snapshot| snapshot.replications > 0);
+        let points = reached.map(|snapshot| {
+            if request.window {
+                pool = Pool::default();
+            }
+            pool.extend(&snapshot.pool);
+            pool.seal();
+            let measures = snapshot.full_estimates(&pool, request, plan);
+            GridPoint { time: snapshot.time, start: snapshot.start, measures }
+        });
+        points.collect()
+    }
+
+    /// The tokens that a probe of sojourns has counted in all replications.
+    pub fn tokens_left(&self, plan: &Plan, probe: usize) -> f64 {
+        self.end.pool.sums(plan, probe).map(|[_, count]| count).sum()
+    }
+
+    /// For each followed set. It must follow the final estimates.
+    pub fn sojourn_distributions(&self, plan: &Plan) -> Vec<Option<Distribution>> {
+        (0..plan.probes.sets.len()).map(|set| self.end.pool.distribution(plan, set)).collect()
+    }
+
+    /// Leaves out the nodes from these on, and their firings.
+    pub fn forget_last_nodes(&mut self, place: u32, transition: u32) {
+        self.places.truncate(place as usize);
+        let added = self.transitions.drain(transition as usize..);
+        self.firings -= added.map(|sums| sums.firings as u64).sum::<u64>();
     }
 
     pub fn death(&self) -> Option<Death> {

@@ -31,6 +31,19 @@ pub(crate) struct Sketch {
 }
 
 impl Sketch {
+    /// From cells that do not overlap, each as its least value, its greatest and its count.
+    pub fn of_cells(cells: impl Iterator<Item = (f64, f64, u64)>) -> Self {
+        let cells = cells.filter(|x| x.2 > 0).map(|(least, greatest, count)| Cell {
+            least,
+            greatest,
+            count,
+        });
+        let mut sketch = Self { cells: cells.collect(), ..Self::default() };
+        sketch.count = sketch.cells.iter().map(|cell| cell.count).sum();
+        sketch.seal();
+        sketch
+    }
+
     /// Takes a finite value. [`Self::seal`] must follow before anything else.
     #[inline]
     pub fn add(&mut self, value: f64) {

@@ -5,6 +5,7 @@ use smallvec::SmallVec;
 
 use super::interval::proportion;
 use super::paired::add_to_groups;
+use super::pool::{Pool, PooledEstimate};
 use super::reading::{Reading, probe_all};
 use super::sketch::Sketch;
 use super::summary::Summary;
@@ -14,9 +15,9 @@ use crate::api::{Bin, Distribution, Estimate, Quantile};
 use crate::kernel::ledger::Figures;
 use crate::kernel::replications::BATCH;
 use crate::net::expr::Expr;
-use crate::net::measure::{Measure, Statistic};
+use crate::net::measure::{Measure, Sojourn, SojournFigure, Statistic};
 use crate::plan::Plan;
-use crate::plan::probe::{Probe, Probes, Total};
+use crate::plan::probe::{Probe, Probes, TokenFigure, Total};
 
 /// What is to be estimated, and how.
 #[derive(Clone, Copy)]
@@ -53,6 +54,10 @@ pub(crate) struct Snapshot {
     /// For each measure, if they are wanted: its values, and their sums for pairing.
     values: Vec<Vec<f64>>,
     groups: Vec<Vec<Group>>,
+    /// On a grid without windows, it has only the lengths of the sojourns since the time before.
+    pub(super) pool: Pool,
+    /// Those of the replication under way, if its own quantiles are wanted.
+    own_lengths: Option<Pool>,
 }
 
 impl Snapshot {
@@ -61,7 +66,12 @@ impl Snapshot {
         let (measures, is_end) = (plan.probes.formulas.len(), on_grid.is_none());
         let before = on_grid.filter(|_| request.window).and_then(|number| number.checked_sub(1));
         let distributions = request.distributions.iter().filter(|_| is_end);
+        let needs_own = is_end
+            && (request.keeps_values
+                || request.distributions.iter().any(|&x| plan.probes.is_pooled(x)));
         Self {
+            pool: Pool::default(),
+            own_lengths: needs_own.then(Pool::default),
             replications: 0,
             time: on_grid.map_or(request.until.unwrap_or(0.0), |number| request.grid[number]),
             start: before.map_or(request.warmup, |number| request.grid[number]),
@@ -73,6 +83,40 @@ impl Snapshot {
         }
     }
 
+    /// Takes the ticks of sojourns in a set, of the replication that is added next.
+    pub fn add_lengths(&mut self, set: usize, lengths: &[f64]) {
+        self.pool.add_lengths(self.replications, set, lengths);
+        self.own_lengths.iter_mut().for_each(|own| own.add_lengths(0, set, lengths));
+    }
+
+    /// Adds a replication with followed tokens to the pool. Returns its value of each pooled probe.
+    #[inline(never)]
+    fn pool_one<L: Figures>(
+        &mut self,
+        reading: Reading<'_, L>,
+        start: Option<&WindowStart>,
+    ) -> Vec<f64> {
+        let Probes { probes, pooled, .. } = &reading.plan.probes;
+        let mut own = self.own_lengths.as_mut().map(std::mem::take).unwrap_or_default();
+        own.seal();
+        let value = |&at: &usize| match probes[at] {
+            Probe::Sojourn(set, TokenFigure::Quantile(level)) => own
+                .quantile(set as usize, level)
+                .map_or(f64::NAN, |x| x / reading.plan.clock.scale()),
+            ref probe => start.map_or_else(|| reading.probe(probe), |x| x.probe(0, &reading, at)),
+        };
+        let values = Vec::from_iter(pooled.iter().map(value));
+        let ratios = pooled.iter().zip(&values).map(|(&at, &value)| match &probes[at] {
+            probe @ Probe::Sojourn(..) => {
+                start.map_or_else(|| reading.totals(probe), |x| x.totals(0, &reading, at))
+            }
+            _ if value.is_finite() => [value, 1.0],
+            _ => [0.0; 2],
+        });
+        self.pool.add_ratios(self.replications, ratios);
+        values
+    }
+
     /// The measures count from `start`, or else from time 0.
     #[inline]
     pub fn add<'a, L: Figures>(
@@ -81,18 +125,23 @@ impl Snapshot {
         start: Option<&WindowStart>,
     ) {
         let Some(first) = batch.clone().next() else { return };
-        let Probes { formulas, probes, .. } = &first.plan.probes;
+        let (plan, Probes { formulas, probes, pooled, .. }) = (first.plan, &first.plan.probes);
         if self.replications == 0 {
             for (at, value) in self.probes.iter_mut().enumerate() {
                 *value = start.map_or_else(|| first.probe(&probes[at]), |x| x.probe(0, &first, at));
             }
         }
-        let before = self.replications;
-        (self.replications, self.time) = (self.replications + batch.len() as u64, first.time);
+        let (before, time) = (self.replications, first.time);
+        // Replications that follow tokens come one by one.
+        let of_pool = if pooled.is_empty() { Vec::new() } else { self.pool_one(first, start) };
+        (self.replications, self.time) = (before + batch.len() as u64, time);
         let mut values = SmallVec::<[f64; BATCH]>::from_elem(0.0, batch.len());
         for (number, (summary, formula)) in self.measures.iter_mut().zip(formulas).enumerate() {
             let each = values.iter_mut().zip(batch.clone());
             match *formula {
+                _ if !pooled.is_empty() && plan.probes.is_pooled(number) => {
+                    values[0] = formula.eval(&|&at| of_pool[pooled.partition_point(|&x| x < at)]);
+                }
                 _ if let Some(start) = start => {
                     each.enumerate().for_each(|(in_batch, (value, x))| {
                         *value = formula.eval(&|&at| start.probe(in_batch, &x, at));
@@ -126,6 +175,7 @@ impl Snapshot {
         for (groups, more) in self.groups.iter_mut().zip(next.groups) {
             add_to_groups(groups, self.replications, more.into_iter());
         }
+        self.pool.merge(self.replications, &next.pool);
         self.replications += next.replications;
         self.measures.iter_mut().zip(next.measures).for_each(|(sum, more)| sum.merge(more));
         self.sketches.iter_mut().zip(next.sketches).for_each(|(sum, more)| sum.1.merge(more.1));
@@ -136,9 +186,55 @@ impl Snapshot {
         self.sketches.iter_mut().for_each(|(_, sketch)| sketch.seal());
     }
 
-    pub fn estimates(&self, request: Request<'_>, plan: &Plan) -> Vec<Estimate> {
+    pub fn estimates(&mut self, request: Request<'_>, plan: &Plan) -> Vec<Estimate> {
+        self.pool.seal();
+        self.estimates_with(&self.pool, request, plan)
+    }
+
+    /// A measure over the tokens of all replications.
+    fn pooled_estimate(
+        &self,
+        pool: &Pool,
+        request: Request<'_>,
+        plan: &Plan,
+        number: usize,
+    ) -> Estimate {
+        let (measure, moments) = (&request.measures[number], self.measures[number].moments);
+        let PooledEstimate { value, half_width, groups } =
+            pool.estimate(plan, number, self.replications, request.confidence);
+        // Tokens come in bunches, so what was not seen may be all of a rare replication.
+        let unseen = || {
+            let step = |probe: &Probe| match probe {
+                Probe::Sojourn(_, TokenFigure::Quantile(_)) => 0.0,
+                _ => probe.smallest_step(self.time - self.start, plan.shortest),
+            };
+            proportion(0, self.replications, request.confidence).1
+                * self.largest_change(plan, number, step)
+        };
+        let half_width = half_width
+            .map(|x| if x == 0.0 && plan.is_measure_random(number) { unseen() } else { x });
+        let (least, most) = match &measure.formula {
+            Expr::Leaf(Statistic::Sojourn(Sojourn {
+                figure: SojournFigure::Share(..), ..
+            })) => (0.0, 1.0),
+            Expr::Leaf(_) => (0.0, f64::INFINITY),
+            _ => (f64::NEG_INFINITY, f64::INFINITY),
+        };
+        Estimate {
+            interval: half_width.map(|x| ((value - x).max(least), (value + x).min(most))),
+            deviation: (moments.count > 1).then(|| moments.deviation()).filter(|x| x.is_finite()),
+            groups: groups.into_iter().filter(|_| request.keeps_groups).map(Group::of).collect(),
+            ..Estimate::new(measure.name.clone(), value.is_finite().then_some(value))
+        }
+    }
+
+    /// The pool must be sealed.
+    fn estimates_with(&self, pool: &Pool, request: Request<'_>, plan: &Plan) -> Vec<Estimate> {
         let confidence = request.confidence;
         let estimate = |(number, summary): (usize, &Summary)| {
+            if plan.probes.is_pooled(number) {
+                return self.pooled_estimate(pool, request, plan, number);
+            }
             let (measure, moments) = (&request.measures[number], summary.moments);
             let (mut value, count) = (moments.mean, moments.count);
             let is_constant = summary.least.value == summary.greatest.value;
@@ -185,14 +281,21 @@ impl Snapshot {
         self.measures.iter().enumerate().map(estimate).collect()
     }
 
-    /// The estimates with all else that was asked for.
-    pub fn full_estimates(&self, request: Request<'_>, plan: &Plan) -> Vec<Estimate> {
-        let mut estimates = self.estimates(request, plan);
+    /// The estimates with all else that was asked for. The pool must be sealed.
+    pub(super) fn full_estimates(
+        &self,
+        pool: &Pool,
+        request: Request<'_>,
+        plan: &Plan,
+    ) -> Vec<Estimate> {
+        let mut estimates = self.estimates_with(pool, request, plan);
         self.add_distributions(request, plan, &mut estimates);
         for (estimate, values) in estimates.iter_mut().zip(&self.values) {
             estimate.values = values.iter().map(|&x| x.is_finite().then_some(x)).collect();
         }
-        for (measure, groups) in self.groups.iter().enumerate() {
+        for (measure, groups) in
+            self.groups.iter().enumerate().filter(|x| !plan.probes.is_pooled(x.0))
+        {
             let estimate = &mut estimates[measure];
             estimate.groups.clone_from(groups);
             if plan.is_measure_random(measure) {

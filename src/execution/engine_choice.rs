@@ -3,10 +3,12 @@
 use std::sync::Arc;
 
 use super::job::Job;
-use crate::api::option_error::option_error;
-use crate::api::{Engine, OptionError, OptionName};
+use crate::api::option_error::{option_error, require};
+use crate::api::{Engine, OptionError, OptionName, Simulation};
 use crate::engine::{Run, lockstep, sequential};
-use crate::net::Firing;
+use crate::kernel::fault::{Cause, Fault, MOST_FOLLOWED};
+use crate::net::measure::Measure;
+use crate::net::{DropPolicy, Firing};
 use crate::plan::conflict_sets::ConflictSets;
 use crate::plan::partition::{Cut, MIN_GRAIN, Partition};
 use crate::plan::stream::Streams;
@@ -120,6 +122,41 @@ fn has_local_ties(plan: &Plan) -> bool {
         && ConflictSets::modules(plan).sizes.iter().all(|&size| size <= LARGEST_MODULE)
 }
 
+/// Refuses an engine, a device or a policy that cannot run the net or its measures.
+pub(super) fn check_engine(job: &Job<'_>, plan: &Plan) -> Result<(), OptionError> {
+    let Simulation { engine, conflict, gpu, .. } = *job.options;
+    let (name, by_engine) = (engine.name(), OptionName::Engine);
+    if let Err(cause) = &plan.schedules {
+        return Err(option_error!(OptionName::Until => cause.clone()));
+    }
+    let is_crowded = |&&place: &&u32| plan.model.tokens[place as usize] > MOST_FOLLOWED as u64;
+    if let Some(&place) = plan.routes.queues.iter().find(is_crowded) {
+        let fault = Fault { time: 0, cause: Cause::TooManyToFollow(place) };
+        return Err(option_error!(OptionName::Measure => fault.describe(plan)));
+    }
+    if let Some(measure) = job.measures.iter().find(|measure| measure.needs_observer()) {
+        let cause = format!(
+            "`{}` has `sojourn` or `peak`, which only `seq` on the CPU measures",
+            measure.name
+        );
+        require!(!gpu, OptionName::Gpu => OptionName::Gpu, " cannot run this net: ", cause);
+        require!(matches!(engine, Engine::Auto | Engine::Seq), by_engine => format!("the `{name}` engine cannot run this net: {cause}"));
+        require!(conflict == Conflict::Weighted, OptionName::Conflict => "`sojourn` and `peak` need the `weighted` policy");
+    }
+    let model = &job.options.net.model;
+    let drops = model.transitions.iter().any(|x| x.race().drop != DropPolicy::Newest);
+    require!(
+        !gpu || !(drops || model.reads_clock() || job.measures.iter().any(Measure::reads_clock)),
+        OptionName::Gpu => OptionName::Gpu, " cannot run this net: a device has no `time`, `schedule` or `drop`"
+    );
+    match plan.need_for_kernel() {
+        Some(cause) if engine == Engine::Tfp || conflict == Conflict::Trials => Err(
+            option_error!(by_engine => format!("the `tfp` engine cannot run this net: {cause}")),
+        ),
+        _ => Ok(()),
+    }
+}
+
 /// The engine, if the options or the clock leave no choice.
 pub(super) fn required(job: &Job<'_>, plan: &Plan) -> Result<Option<EngineChoice>, OptionError> {
     let (options, threads) = (job.options, job.threads);
@@ -128,6 +165,7 @@ pub(super) fn required(job: &Job<'_>, plan: &Plan) -> Result<Option<EngineChoice
         _ if job.options.replicates_on_device() => {
             (Engine::Seq, "each replication is an invocation on the device")
         }
+        _ if plan.probes.need_observer() => (Engine::Seq, "`sojourn` and `peak` need it"),
         _ if plan.clock.is_long() => (Engine::Seq, "the net is stiff, and needs the long clock"),
         _ if options.gpu => (Engine::Lockstep, "a single run on the device needs it"),
         Conflict::Maximal => (Engine::Seq, by_policy),

@@ -83,6 +83,7 @@ impl<'a> Job<'a> {
         let until = self.options.until.filter(|&until| until > 0.0);
         TimeRange {
             shortest: until.map_or(f64::INFINITY, |until| 10.0 * until),
+            horizon: self.options.until.unwrap_or(f64::INFINITY),
             ..TimeRange::default()
         }
     }
@@ -90,7 +91,7 @@ impl<'a> Job<'a> {
     pub fn plan(&self, range: TimeRange) -> Arc<Plan> {
         let Simulation { ref net, conflict, compilation, .. } = *self.options;
         let mut plan = Plan::new(Arc::clone(&net.model), &self.measures, conflict, range);
-        plan.compilation = compilation;
+        (plan.compilation, plan.is_illustrated) = (compilation, self.options.illustrated);
         Arc::new(plan)
     }
 

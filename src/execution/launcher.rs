@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 
-use super::engine_choice::{EngineChoice, choose, required};
+use super::engine_choice::{EngineChoice, check_engine, choose, required};
 use super::job::Job;
 use super::pace_monitor::PaceMonitor;
 use crate::api::option_error::option_error;
@@ -61,6 +61,7 @@ fn open_device(_: &Job<'_>, _: &Arc<Plan>) -> Result<Option<DeviceStart>, Error>
 impl<'a> Launcher<'a> {
     pub fn new(job: &'a Job<'a>, plan: Arc<Plan>) -> Result<Self, Error> {
         let options = job.options;
+        check_engine(job, &plan)?;
         let may_simplify = options.engine != Engine::Tfp
             && options.conflict == Conflict::Weighted
             && !options.gpu

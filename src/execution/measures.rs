@@ -120,8 +120,8 @@ impl Selection {
             let targets = self.find_or_add(model, Steady, wanted)?;
             if !targets.iter().all(|&target| self.measures[target].has_steady_state()) {
                 let cause = format!(
-                    "`{wanted}` has no steady state: only `mean`, `throughput`, `busy` and `wait` are \
-                     long-run averages; use "
+                    "`{wanted}` has no steady state: only `mean`, `throughput`, `busy`, `wait` and figures \
+                     of `sojourn` are long-run averages; use "
                 );
                 return Err(
                     option_error!(Steady => cause, Until, " for the others").in_measure(wanted)

@@ -8,6 +8,8 @@ use crate::plan::clock::{LongTick, Tick, short};
 
 /// The most firings of one transition that may be under way at once.
 pub(crate) const MAX_UNDER_WAY: u64 = 100_000_000;
+/// The most tokens in one place that can be followed. Each takes 32 bytes.
+pub(crate) const MOST_FOLLOWED: usize = 30_000_000;
 
 #[derive(Debug, Clone, PartialEq, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Fault {
@@ -30,6 +32,8 @@ pub(crate) enum Cause {
     TooManyMaximalSets(Vec<u32>),
     /// The engine or its device cannot go on, though another engine might.
     Engine(String),
+    /// The place has too many tokens for `sojourn`.
+    TooManyToFollow(u32),
 }
 
 impl Fault {
@@ -59,6 +63,10 @@ impl Fault {
             Cause::TooManyFirings(t) => format!(
                 "transition `{}` has more than {MAX_UNDER_WAY} firings under way; limit its `servers`",
                 transition(t)
+            ),
+            Cause::TooManyToFollow(place) => format!(
+                "`sojourn` can follow {MOST_FOLLOWED} tokens in a place, and `{}` has more",
+                model.place_names.get(*place)
             ),
             Cause::Engine(cause) => cause.clone(),
             Cause::BadValue(t, cause) => format!("transition `{}`: {cause}", transition(t)),

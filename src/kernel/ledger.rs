@@ -4,6 +4,7 @@
 //! at which they did. A place's figures follow from those of the transitions around it. All are
 //! whole numbers, so no order of events or of threads can change a digit.
 
+use super::observer::peak::{Peak, Span};
 use super::skipped::Skipped;
 use super::watch::WatchReading;
 use crate::plan::Plan;
@@ -95,6 +96,17 @@ pub(crate) trait Ledger {
         None
     }
 
+    /// Only a run with [observers](super::observer) has a peak of a watch.
+    fn peak(&self, _watch: u32, _: Span) -> Option<Peak> {
+        None
+    }
+
+    /// Likewise for the sojourns in a followed set: their ticks, or with a limit the number of
+    /// those that have reached it; and the number of all.
+    fn sojourns(&self, _set: u32, _limit: Option<u32>) -> [f64; 2] {
+        [0.0; 2]
+    }
+
     /// The simulated time, skipped or not.
     fn elapsed(&self) -> LongTick {
         LongTick::from(self.now()) + self.skipped().map_or(0, Skipped::total)
@@ -159,6 +171,14 @@ pub(crate) trait Figures {
     }
     /// The firings that have ended, and when the last did if nothing can happen any more.
     fn life(&self) -> (u64, Option<LongTick>);
+    /// See [`Ledger::peak`].
+    fn peak_of(&self, _watch: u32, _: Span) -> Option<Peak> {
+        None
+    }
+    /// See [`Ledger::sojourns`].
+    fn sojourn_totals(&self, _set: u32, _limit: Option<u32>) -> [f64; 2] {
+        [0.0; 2]
+    }
 }
 
 impl<L: Ledger + ?Sized> Figures for &L {
@@ -186,6 +206,14 @@ impl<L: Ledger + ?Sized> Figures for &L {
     fn first_held(&self, watch: u32) -> Option<LongTick> {
         let first = self.watch(watch).first?;
         Some(self.skipped().map_or(first.into(), |skipped| skipped.first_held(watch, first)))
+    }
+
+    fn peak_of(&self, watch: u32, span: Span) -> Option<Peak> {
+        self.peak(watch, span)
+    }
+
+    fn sojourn_totals(&self, set: u32, limit: Option<u32>) -> [f64; 2] {
+        self.sojourns(set, limit)
     }
 
     fn life(&self) -> (u64, Option<LongTick>) {

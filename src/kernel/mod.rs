@@ -26,6 +26,7 @@ mod large_arrays;
 pub(crate) mod ledger;
 mod machine;
 pub(crate) mod marking_table;
+pub(crate) mod observer;
 mod program;
 pub(crate) mod race;
 pub(crate) mod replications;

@@ -1,7 +1,10 @@
 //! Following an expression of the marking through a run.
 
+use std::sync::Arc;
+
 use crate::net::expr::{Binary, Expr, MarkingExpr, Unary, choose, holds};
 use crate::net::rows::Rows;
+use crate::net::schedule::Lookup;
 use crate::plan::Plan;
 use crate::plan::clock::Tick;
 use crate::plan::probe::{Watch, Watcher};
@@ -23,6 +26,8 @@ enum Operation {
     Unary(Unary, u32),
     Binary(Binary, [u32; 2]),
     If([u32; 3]),
+    /// The position of a lookup among those of the watch, and the count that it reads.
+    Lookup(u32, u32),
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -38,6 +43,7 @@ struct Node {
 pub(crate) struct IncrementalWatch {
     nodes: Vec<Node>,
     values: Vec<f64>,
+    lookups: Vec<Arc<Lookup>>,
     /// For each place of the watch, the nodes that read it.
     leaves: Rows<u32>,
     history: History,
@@ -130,6 +136,7 @@ impl IncrementalWatch {
         let mut incremental = Self {
             nodes: Vec::new(),
             values: Vec::new(),
+            lookups: Vec::new(),
             leaves: Rows::default(),
             history: History::default(),
         };
@@ -143,18 +150,24 @@ impl IncrementalWatch {
     }
 
     fn add(&mut self, expr: &MarkingExpr, tokens: &[u64], leaves: &mut Vec<(u32, u32)>) -> u32 {
-        let mut add = |expr| self.add(expr, tokens, leaves);
+        let mut add = |expr: &MarkingExpr| self.add(expr, tokens, leaves);
         let (operation, given) = match expr {
             Expr::Number(number) => (Operation::Given, *number),
             Expr::Leaf(place) => (Operation::Given, tokens[*place as usize] as f64),
             Expr::Unary(op, x) => (Operation::Unary(*op, add(x)), 0.0),
             Expr::Binary(op, x) => (Operation::Binary(*op, x.each_ref().map(add)), 0.0),
             Expr::If(x) => (Operation::If(x.each_ref().map(add)), 0.0),
+            Expr::Lookup(lookup, place) => {
+                let changes = add(&Expr::Leaf(*place));
+                self.lookups.push(Arc::clone(lookup));
+                (Operation::Lookup(self.lookups.len() as u32 - 1, changes), 0.0)
+            }
+            Expr::Time | Expr::Schedule(_) => (Operation::Given, f64::NAN),
         };
         let node = self.nodes.len() as u32;
         let children: &[u32] = match &operation {
             Operation::Given => &[],
-            Operation::Unary(_, child) => std::slice::from_ref(child),
+            Operation::Unary(_, child) | Operation::Lookup(_, child) => std::slice::from_ref(child),
             Operation::Binary(_, children) => children,
             Operation::If(children) => children,
         };
@@ -162,7 +175,7 @@ impl IncrementalWatch {
         if let Expr::Leaf(place) = expr {
             leaves.push((*place, node));
         }
-        let initial = evaluate(operation, &self.values).unwrap_or(given);
+        let initial = evaluate(operation, &self.values, &self.lookups).unwrap_or(given);
         self.nodes.push(Node { operation, parent: ROOT, initial });
         self.values.push(initial);
         node
@@ -182,7 +195,7 @@ impl IncrementalWatch {
                 self.values[node] = value;
                 node = self.nodes[node].parent as usize;
                 let Some(parent) = self.nodes.get(node) else { break };
-                value = evaluate(parent.operation, &self.values).unwrap_or(value);
+                value = evaluate(parent.operation, &self.values, &self.lookups).unwrap_or(value);
             }
         }
     }
@@ -268,12 +281,13 @@ impl IncrementalWatches {
 }
 
 #[inline]
-fn evaluate(operation: Operation, values: &[f64]) -> Option<f64> {
+fn evaluate(operation: Operation, values: &[f64], lookups: &[Arc<Lookup>]) -> Option<f64> {
     let value = |node: u32| values[node as usize];
     match operation {
         Operation::Given => None,
         Operation::Unary(op, x) => Some(op.apply(value(x))),
         Operation::Binary(op, [a, b]) => Some(op.apply(value(a), value(b))),
+        Operation::Lookup(at, changes) => Some(lookups[at as usize].after(value(changes) as u64)),
         Operation::If([test, yes, no]) => Some(choose(value(test), || value(yes), || value(no))),
     }
 }

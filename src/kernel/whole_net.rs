@@ -4,6 +4,7 @@ use super::event_loop::Kernel;
 use super::fault::Fault;
 use super::firing::Start;
 use super::ledger::{Flow, Ledger, Tally};
+use super::observer::peak::{Peak, Span};
 use super::skipped::Skipped;
 use super::state::accounts::history;
 
@@ -104,6 +105,23 @@ impl<K: Kernel> WholeNet<K> {
         history(&state.words, state.layout.watch(watch)).latest()
     }
 
+    /// Hands over the ticks of the sojourns that have ended in each set since the last call.
+    pub fn drain_sojourns(&self, take: &mut dyn FnMut(usize, &[f64])) {
+        for (set, sojourns) in
+            self.kernel.state().followed.borrow_mut().sojourns.iter_mut().enumerate()
+        {
+            if let Some(lengths) = sojourns.lengths.as_mut().filter(|x| !x.is_empty()) {
+                take(set, lengths);
+                lengths.clear();
+            }
+        }
+    }
+
+    pub fn start_span(&mut self, span: Span) {
+        let (now, lists) = (self.elapsed(), self.kernel.state_mut().lists.get_mut());
+        lists.peaks.iter_mut().for_each(|peak| peak.start(span, now));
+    }
+
     /// The starts since the last call, if the plan is traced.
     pub fn take_log(&mut self) -> Vec<Start> {
         std::mem::take(&mut self.kernel.state().lists.borrow_mut().log)
@@ -137,6 +155,20 @@ impl<K: Kernel> Ledger for WholeNet<K> {
             reading.area += skipped.area_of_watch(watch, self.value_of(watch));
         }
         reading
+    }
+
+    fn peak(&self, watch: u32, span: Span) -> Option<Peak> {
+        let state = self.kernel.state();
+        let peak = state.plan().probes.watches[watch as usize].peak?;
+        state.lists.borrow().peaks[peak as usize].read(span, self.elapsed())
+    }
+
+    fn sojourns(&self, set: u32, limit: Option<u32>) -> [f64; 2] {
+        let all = &self.kernel.state().followed.borrow().sojourns[set as usize];
+        [
+            limit.map_or(float(all.ticks), |limit| all.longer[limit as usize] as f64),
+            all.count as f64,
+        ]
     }
 
     fn skipped(&self) -> Option<&Skipped> {

@@ -6,7 +6,7 @@ use super::error::{NetError, Problem};
 use super::expr::Expr;
 use super::formula::{Scope, parse};
 use super::timing::Timing;
-use super::{Firing, Memory, Net};
+use super::{DropPolicy, Firing, Memory, Net};
 
 /// Collects the parts of a [`Net`], in any order. [`build`](Self::build) checks them.
 ///
@@ -49,6 +49,7 @@ enum Part {
     Guard(String),
     Risk(f64),
     Memory(Memory),
+    Drop(DropPolicy),
     First(f64),
     Arc(ArcKind, String, u32, f64),
     ArcFormula(ArcKind, String, String),
@@ -155,6 +156,10 @@ impl Part {
                 parts.memory(*memory);
                 Ok(())
             }
+            Self::Drop(policy) => {
+                parts.drop(*policy);
+                Ok(())
+            }
             Self::First(first) => parts.first(*first),
             Self::ArcFormula(kind, place, count) => {
                 parts.arc(*kind, scope.place_named(place)?, scope.marking(&parse(count)?)?, 1.0)
@@ -225,6 +230,11 @@ impl TransitionBuilder {
     /// In a `race` net, sets what becomes of a timer that has not run out.
     pub fn memory(&mut self, memory: Memory) -> &mut Self {
         self.with(Part::Memory(memory))
+    }
+
+    /// In a `race` net, sets which timer it loses when its enabling degree falls.
+    pub fn drop_policy(&mut self, policy: DropPolicy) -> &mut Self {
+        self.with(Part::Drop(policy))
     }
 
     /// In a `race` net, sets the remaining time of a timer that is running at time 0.

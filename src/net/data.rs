@@ -2,6 +2,9 @@
 
 use std::fmt::Debug;
 use std::panic::RefUnwindSafe;
+use std::sync::Arc;
+
+use super::schedule::Schedule;
 
 /// Each distinct value with how often it occurs. `samples` are in ascending order.
 pub(crate) fn tally(samples: &[f64]) -> impl Iterator<Item = (f64, f64)> {
@@ -13,6 +16,16 @@ pub(crate) fn tally(samples: &[f64]) -> impl Iterator<Item = (f64, f64)> {
 pub(crate) struct ColumnName<'a> {
     pub file: &'a str,
     pub heading: &'a str,
+}
+
+/// Two columns of one file that make a schedule.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct ScheduleColumns<'a> {
+    pub times: ColumnName<'a>,
+    pub values: &'a str,
+    /// The factor of the times.
+    pub scale: f64,
+    pub period: Option<f64>,
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -31,4 +44,6 @@ pub(crate) trait DataSource: Debug + Send + Sync + RefUnwindSafe {
     fn cell(&self, column: ColumnName<'_>, row: Row<'_>) -> Result<f64, String>;
 
     fn rows(&self, column: ColumnName<'_>) -> Result<usize, String>;
+
+    fn schedule(&self, columns: ScheduleColumns<'_>) -> Result<Arc<Schedule>, String>;
 }

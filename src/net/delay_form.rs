@@ -21,6 +21,8 @@ impl Form {
 
     pub const HISTOGRAM: Self = form("histogram", &[], true);
 
+    pub const CONSTANT: Self = form("constant", &["value"], true);
+
     pub const RATE: Self = form("exponential", &["rate"], false);
 
     /// It becomes a [`Self::RATE`] once its transition has all its arcs, so no model has it.
@@ -28,7 +30,7 @@ impl Form {
 
     /// A fixed delay is written in the first form of its name that has as many parameters as it.
     pub const ALL: &[Self] = &[
-        form("constant", &["value"], true),
+        Self::CONSTANT,
         form("exponential", &["mean"], false),
         Self::RATE,
         form("uniform", &["min", "max"], true),

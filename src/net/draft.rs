@@ -10,7 +10,7 @@ use super::measure::{Measure, Statistic};
 pub(crate) use super::model::ArcKind;
 use super::model::{Arc, Model, RaceTerms, Transition, UNLIMITED, VaryingCount, WeightedArc};
 use super::names::Names;
-use super::rules::{Firing, Memory};
+use super::rules::{DropPolicy, Firing, Memory};
 use super::timing::Timing;
 
 /// The parts of one transition. Each setter checks its value.
@@ -143,6 +143,10 @@ impl TransitionDraft {
         self.race.memory = memory;
     }
 
+    pub fn drop(&mut self, policy: DropPolicy) {
+        self.race.drop = policy;
+    }
+
     pub fn first(&mut self, first: f64) -> Result<(), String> {
         not_negative("`first`", first).map(|()| self.race.first = Some(first))
     }
@@ -187,13 +191,18 @@ impl TransitionDraft {
         servers: u32,
     ) -> Result<(), String> {
         let RaceTerms { memory, first, .. } = self.race;
+        let reads_time = timing.arguments().iter().any(Expr::reads_time);
         let cause = match firing {
             Firing::Hold if self.race != RaceTerms::default() || timing.is_timetable() => {
-                "`memory`, `first`, `stop` and `timetable` belong to `race` nets; this one is `hold`"
+                "`memory`, `drop`, `first`, `stop` and `timetable` belong to `race` nets; this one is `hold`"
             }
             _ if first.is_some() && timing.is_immediate() => {
                 "it is immediate, so it has no timer for `first`"
             }
+            _ if first.is_some() && timing.is_exponential() && reads_time => {
+                "a rate that reads `time` takes no `first`"
+            }
+            _ if memory == Memory::Redraw && reads_time => "`redraw` memory cannot read `time`",
             _ if first.is_some()
                 && servers > 1
                 && timing.is_exponential()
@@ -378,6 +387,9 @@ impl Draft {
         if guard.as_ref().and_then(Expr::constant).is_some_and(f64::is_nan) {
             return Err("its guard is not a number".into());
         }
+        if guard.iter().chain(varying.iter().map(|x| &x.count)).any(Expr::reads_time) {
+            return Err("a guard or an arc's count cannot read `time`; write a `schedule`, such as `schedule(0: 0, 8: 1, 17: 0, period = 24)`".into());
+        }
         let guard = if timing.is_off() { Some(Expr::Number(0.0)) } else { guard };
         parts.check_race_terms(self.model.firing, &timing, servers)?;
 
@@ -425,7 +437,7 @@ impl Draft {
         if self.model.firing == Firing::Hold {
             return Err(Problem::new("`stop` belongs to `race` nets; this one is `hold`"));
         }
-        self.stops.push(condition);
+        self.stops.push(condition.without_time("`stop`").map_err(Problem::new)?);
         Ok(())
     }
 

@@ -43,7 +43,18 @@ impl Model {
     /// A transition's own factor of the conflict weight.
     #[inline]
     pub fn own_weight(&self, number: u32, tokens: &impl Fn(&u32) -> f64) -> Result<f64, String> {
-        let weight = self.transition(number).weight.eval(tokens);
+        self.own_weight_at(number, f64::NAN, tokens)
+    }
+
+    /// The same where it may read `time`.
+    #[inline]
+    pub fn own_weight_at(
+        &self,
+        number: u32,
+        time: f64,
+        tokens: &impl Fn(&u32) -> f64,
+    ) -> Result<f64, String> {
+        let weight = self.transition(number).weight.eval_at(time, tokens);
         not_negative("the weight", weight).map(|()| weight)
     }
 

@@ -1,6 +1,9 @@
 //! Arithmetic over leaves of any kind: places in a guard, statistics in a measure.
 
+use std::sync::Arc;
+
 use super::math;
+use super::schedule::{Lookup, Schedule};
 
 /// [`Expr::join`] joins up to this many terms from left to right.
 pub(crate) const SHORT_LIST: usize = 8;
@@ -13,6 +16,11 @@ pub(crate) enum Expr<L> {
     Unary(Unary, Box<Self>),
     Binary(Binary, Box<[Self; 2]>),
     If(Box<[Self; 3]>),
+    /// The simulated time.
+    Time,
+    Schedule(Arc<Schedule>),
+    /// A schedule in a plan, where a leaf counts the changes so far.
+    Lookup(Arc<Lookup>, L),
 }
 
 /// An expression of the marking: each leaf is the number of a place.
@@ -200,23 +208,92 @@ impl<L> Expr<L> {
         }
     }
 
+    /// What reads the clock is undefined here.
+    #[inline]
     pub fn eval(&self, leaf: &impl Fn(&L) -> f64) -> f64 {
+        self.eval_at(f64::NAN, leaf)
+    }
+
+    pub fn eval_at(&self, time: f64, leaf: &impl Fn(&L) -> f64) -> f64 {
+        let of = |part: &Self| part.eval_at(time, leaf);
         match self {
             Self::Number(x) => *x,
             Self::Leaf(x) => leaf(x),
-            Self::Unary(op, x) => op.apply(x.eval(leaf)),
-            Self::Binary(op, x) => op.apply(x[0].eval(leaf), x[1].eval(leaf)),
-            Self::If(x) => choose(x[0].eval(leaf), || x[1].eval(leaf), || x[2].eval(leaf)),
+            Self::Unary(op, x) => op.apply(of(x)),
+            Self::Binary(op, x) => op.apply(of(&x[0]), of(&x[1])),
+            Self::If(x) => choose(of(&x[0]), || of(&x[1]), || of(&x[2])),
+            Self::Time => time,
+            Self::Schedule(schedule) => schedule.at(time),
+            Self::Lookup(lookup, changes) => lookup.after(leaf(changes) as u64),
+        }
+    }
+
+    /// Its operands.
+    pub fn parts(&self) -> &[Self] {
+        match self {
+            Self::Unary(_, x) => std::slice::from_ref(x),
+            Self::Binary(_, x) => &x[..],
+            Self::If(x) => &x[..],
+            _ => &[],
+        }
+    }
+
+    pub fn parts_mut(&mut self) -> &mut [Self] {
+        match self {
+            Self::Unary(_, x) => std::slice::from_mut(x),
+            Self::Binary(_, x) => &mut x[..],
+            Self::If(x) => &mut x[..],
+            _ => &mut [],
+        }
+    }
+
+    /// Whether it or an expression within it passes a test.
+    pub fn contains(&self, test: &impl Fn(&Self) -> bool) -> bool {
+        test(self) || self.parts().iter().any(|part| part.contains(test))
+    }
+
+    pub fn reads_time(&self) -> bool {
+        self.contains(&|x| matches!(x, Self::Time))
+    }
+
+    /// Whether it has `time` or a schedule in it.
+    pub fn reads_clock(&self) -> bool {
+        self.contains(&|x| matches!(x, Self::Time | Self::Schedule(_) | Self::Lookup(..)))
+    }
+
+    /// For an expression that is looked at only when something changes, here in `user`: each
+    /// comparison of `time` with a number becomes a schedule, and any other `time` is refused.
+    pub fn without_time(mut self, user: &str) -> Result<Self, String> {
+        self.turn_comparisons_into_steps();
+        match self.reads_time() {
+            true => Err(format!(
+                "in {user}, `time` can only be compared with a number, as in `time > 10`; use a `schedule` for other patterns"
+            )),
+            false => Ok(self),
+        }
+    }
+
+    fn turn_comparisons_into_steps(&mut self) {
+        use Binary::{AtLeast, AtMost, Greater, Less};
+        let Self::Binary(op @ (Less | AtMost | AtLeast | Greater), sides) = self else {
+            return self.parts_mut().iter_mut().for_each(Self::turn_comparisons_into_steps);
+        };
+        let (moment, later) = match **sides {
+            [Self::Time, Self::Number(moment)] => (moment, op.apply(1.0, 0.0)),
+            [Self::Number(moment), Self::Time] => (moment, op.apply(0.0, 1.0)),
+            _ => return sides.iter_mut().for_each(Self::turn_comparisons_into_steps),
+        };
+        if moment <= 0.0 {
+            *self = Self::Number(later);
+        } else if let Ok(step) = Schedule::new(vec![(0.0, 1.0 - later), (moment, later)], None) {
+            *self = Self::Schedule(Arc::new(step));
         }
     }
 
     pub fn for_each_leaf<'a>(&'a self, visit: &mut impl FnMut(&'a L)) {
         match self {
-            Self::Number(_) => {}
-            Self::Leaf(x) => visit(x),
-            Self::Unary(_, x) => x.for_each_leaf(visit),
-            Self::Binary(_, x) => x.iter().for_each(|x| x.for_each_leaf(visit)),
-            Self::If(x) => x.iter().for_each(|x| x.for_each_leaf(visit)),
+            Self::Leaf(x) | Self::Lookup(_, x) => visit(x),
+            _ => self.parts().iter().for_each(|x| x.for_each_leaf(visit)),
         }
     }
 

@@ -55,6 +55,11 @@ pub(crate) fn gamma(x: f64) -> f64 {
     series * TWO_SQRT_E_OVER_PI * pow((x - 0.5 + SHIFT) / std::f64::consts::E, x - 0.5)
 }
 
+/// The greatest common divisor.
+pub(crate) fn gcd<T: Copy + Default + PartialEq + std::ops::Rem<Output = T>>(a: T, b: T) -> T {
+    if b == T::default() { a } else { gcd(b, a % b) }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -1,6 +1,6 @@
 //! What a user wants to know about a run.
 
-use super::expr::{Expr, MarkingExpr};
+use super::expr::{Binary, Expr, MarkingExpr};
 
 /// One result of a run. Nodes are given by number.
 #[derive(Debug, Clone, PartialEq)]
@@ -21,14 +21,41 @@ pub(crate) enum Statistic {
     Busy(u32),
     /// The mean time that a token spends in a place.
     Wait(u32),
+    /// The greatest value that has lasted for some time.
+    Peak(MarkingExpr),
+    /// When it was first reached.
+    PeakTime(MarkingExpr),
+    Sojourn(Sojourn),
+}
+
+/// A figure of the times that single tokens spend in a set of places.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Sojourn {
+    /// In ascending order.
+    pub places: Box<[u32]>,
+    pub figure: SojournFigure,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum SojournFigure {
+    Mean,
+    /// At this level.
+    Quantile(f64),
+    /// Of the tokens whose time compares so with a length.
+    Share(Binary, f64),
 }
 
 /// Makes a statistic from what stands between its brackets.
 #[derive(Clone, Copy)]
 pub(crate) enum Constructor {
-    Marking(fn(MarkingExpr) -> Statistic),
+    /// From an expression that is followed through the run.
+    Followed(fn(MarkingExpr) -> Statistic),
+    AtEnd(fn(MarkingExpr) -> Statistic),
     Transition(fn(u32) -> Statistic),
     Place(fn(u32) -> Statistic),
+    Sojourn,
+    Quantile,
+    Share,
 }
 
 /// What stands between the brackets of a statistic.
@@ -36,18 +63,24 @@ pub(crate) enum Operand<'a> {
     Marking(&'a MarkingExpr),
     Transition(u32),
     Place(u32),
+    Sojourn(&'a Sojourn),
 }
 
 impl Statistic {
     const ALL: &[(&str, Constructor)] = &[
-        ("mean", Constructor::Marking(Self::Mean)),
-        ("final", Constructor::Marking(Self::Final)),
-        ("first", Constructor::Marking(Self::First)),
-        ("ever", Constructor::Marking(Self::Ever)),
+        ("mean", Constructor::Followed(Self::Mean)),
+        ("final", Constructor::AtEnd(Self::Final)),
+        ("first", Constructor::Followed(Self::First)),
+        ("ever", Constructor::Followed(Self::Ever)),
         ("count", Constructor::Transition(Self::Count)),
         ("throughput", Constructor::Transition(Self::Throughput)),
         ("busy", Constructor::Transition(Self::Busy)),
         ("wait", Constructor::Place(Self::Wait)),
+        ("peak", Constructor::Followed(Self::Peak)),
+        ("peak_time", Constructor::Followed(Self::PeakTime)),
+        ("sojourn", Constructor::Sojourn),
+        ("quantile", Constructor::Quantile),
+        ("share", Constructor::Share),
     ];
 
     pub fn names<'a>() -> impl Iterator<Item = &'a str> {
@@ -69,6 +102,22 @@ impl Statistic {
             Self::Throughput(t) => ("throughput", Operand::Transition(t)),
             Self::Busy(t) => ("busy", Operand::Transition(t)),
             Self::Wait(place) => ("wait", Operand::Place(place)),
+            Self::Peak(ref expr) => ("peak", Operand::Marking(expr)),
+            Self::PeakTime(ref expr) => ("peak_time", Operand::Marking(expr)),
+            Self::Sojourn(ref sojourn) => ("sojourn", Operand::Sojourn(sojourn)),
+        }
+    }
+
+    /// Its expression of the marking, if it has one.
+    pub fn expr(&self) -> Option<&MarkingExpr> {
+        if let Operand::Marking(expr) = self.written().1 { Some(expr) } else { None }
+    }
+
+    pub fn expr_mut(&mut self) -> Option<&mut MarkingExpr> {
+        use Statistic::*;
+        match self {
+            Mean(x) | Final(x) | First(x) | Ever(x) | Peak(x) | PeakTime(x) => Some(x),
+            Count(_) | Throughput(_) | Busy(_) | Wait(_) | Sojourn(_) => None,
         }
     }
 }
@@ -84,11 +133,22 @@ impl Measure {
     /// Whether the measure is made of long-run averages only.
     pub fn has_steady_state(&self) -> bool {
         use Statistic::*;
-        let mut averages = true;
-        self.formula.for_each_leaf(&mut |statistic| {
-            averages &= matches!(statistic, Mean(_) | Throughput(_) | Busy(_) | Wait(_));
-        });
-        averages
+        !self.has(|x| !matches!(x, Mean(_) | Throughput(_) | Busy(_) | Wait(_) | Sojourn(_)))
+    }
+
+    /// Whether one of its statistics passes a test.
+    pub fn has(&self, test: impl Fn(&Statistic) -> bool) -> bool {
+        self.formula.contains(&|part| matches!(part, Expr::Leaf(statistic) if test(statistic)))
+    }
+
+    pub fn reads_clock(&self) -> bool {
+        self.has(|statistic| statistic.expr().is_some_and(Expr::reads_clock))
+    }
+
+    /// Whether it needs what no account has: a peak, or the way of single tokens.
+    pub fn needs_observer(&self) -> bool {
+        use Statistic::*;
+        self.has(|statistic| matches!(statistic, Peak(_) | PeakTime(_) | Sojourn(_)))
     }
 
     /// Whether each run gives 0 or 1, so that the mean over runs is a probability.

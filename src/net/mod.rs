@@ -1,6 +1,7 @@
 //! The model: places, transitions, arcs, delays, expressions and measures, with their checks.
 
 mod arcs;
+pub(crate) mod bounds;
 mod builder;
 pub(crate) mod code;
 pub(crate) mod data;
@@ -21,6 +22,7 @@ pub(crate) mod model;
 pub(crate) mod names;
 pub(crate) mod rows;
 mod rules;
+pub(crate) mod schedule;
 pub(crate) mod sets;
 pub(crate) mod tail;
 pub(crate) mod timing;
@@ -33,7 +35,7 @@ pub use builder::{NetBuilder, TransitionBuilder};
 pub use delay::Delay;
 pub use error::NetError;
 use model::Model;
-pub use rules::{Firing, Memory};
+pub use rules::{DropPolicy, Firing, Memory};
 
 /// A checked Petri net, ready to run. It never changes, and a clone shares its memory.
 ///

@@ -12,7 +12,7 @@ use super::geometry::Geometry;
 use super::measure::Measure;
 use super::names::Names;
 use super::rows::Rows;
-use super::rules::{Firing, Memory};
+use super::rules::{DropPolicy, Firing, Memory};
 use super::sets::Sets;
 use super::timing::Timing;
 
@@ -20,6 +20,7 @@ use super::timing::Timing;
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub(crate) struct RaceTerms {
     pub memory: Memory,
+    pub drop: DropPolicy,
     /// The delay of a timer that starts at time 0.
     pub first: Option<f64>,
     /// The run ends at this firing.
@@ -123,19 +124,39 @@ impl Model {
         self.stop.is_some() || self.transitions.iter().map(Transition::race).any(concerns_all)
     }
 
+    /// A transition's guard, weight and varying counts, and the arguments of its delay.
+    pub fn expressions(&self, transition: u32) -> impl Iterator<Item = &MarkingExpr> {
+        let Transition { weight, guard, .. } = self.transition(transition);
+        let counts = self.varying[transition].iter().map(|x| &x.count);
+        self.timing(transition)
+            .arguments()
+            .iter()
+            .chain([weight])
+            .chain(guard.as_deref())
+            .chain(counts)
+    }
+
+    /// The expressions of all transitions and of the stop condition. A shared delay comes once.
+    pub fn all_expressions(&self) -> impl Iterator<Item = &MarkingExpr> + Clone {
+        let own =
+            self.transitions.iter().flat_map(|x| x.guard.as_deref().into_iter().chain([&x.weight]));
+        let counts = self.varying.items().iter().map(|x| &x.count);
+        self.timings.iter().flat_map(Timing::arguments).chain(own).chain(counts).chain(&self.stop)
+    }
+
+    pub fn reads_clock(&self) -> bool {
+        self.all_expressions().any(MarkingExpr::reads_clock)
+    }
+
     /// The places that a transition's guard, weight, delay and counts read, and those of which it
     /// takes a varying count.
     pub fn reads(&self, transition: u32) -> Vec<u32> {
-        let Transition { weight, guard, .. } = self.transition(transition);
-        let arguments = self.timing(transition).arguments();
-        let varying = &self.varying[transition];
-        let taken: Vec<_> = varying
+        let taken: Vec<_> = self.varying[transition]
             .iter()
             .filter(|x| x.kind == ArcKind::Input)
             .map(|x| MarkingExpr::Leaf(x.place))
             .collect();
-        let counts = varying.iter().map(|x| &x.count).chain(&taken);
-        places_read(arguments.iter().chain([weight]).chain(guard.as_deref()).chain(counts))
+        places_read(self.expressions(transition).chain(&taken))
     }
 
     /// Every place that a transition takes from or looks at, some perhaps twice.

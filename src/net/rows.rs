@@ -46,6 +46,10 @@ impl<T> Rows<T> {
 
     /// All rows, end to end.
     #[inline]
+    pub fn items_mut(&mut self) -> &mut [T] {
+        &mut self.items
+    }
+
     pub fn items(&self) -> &[T] {
         &self.items
     }

@@ -1,4 +1,4 @@
-//! The firing rules, and the memory policies of the `race` rule.
+//! The firing rules, and the policies for timers under the `race` rule.
 
 use std::str::FromStr;
 
@@ -30,6 +30,30 @@ pub enum Memory {
     /// Like `Enabling`, but when the parameters of the delay change it is drawn anew, and counted
     /// from the transition's first enabling since it last fired.
     Redraw,
+}
+
+/// Which of its timers a transition of a `race` net loses when its enabling degree falls.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum DropPolicy {
+    /// The one that started last.
+    #[default]
+    Newest,
+    /// The one that started first. A queue with a time-out is then first come, first served.
+    Oldest,
+    /// Each with the same chance.
+    Random,
+}
+
+impl DropPolicy {
+    /// The word for it in a net file.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Newest => "newest",
+            Self::Oldest => "oldest",
+            Self::Random => "random",
+        }
+    }
 }
 
 impl Firing {
@@ -70,6 +94,14 @@ impl FromStr for Firing {
 
     fn from_str(text: &str) -> Result<Self, NetError> {
         by_name(text, "firing rule", &[Self::Hold, Self::Race], Self::name)
+    }
+}
+
+impl FromStr for DropPolicy {
+    type Err = NetError;
+
+    fn from_str(text: &str) -> Result<Self, NetError> {
+        by_name(text, "timer to drop", &[Self::Newest, Self::Oldest, Self::Random], Self::name)
     }
 }
 

@@ -27,13 +27,17 @@ impl Timing {
         }
     }
 
-    /// The distribution in a marking.
+    /// The distribution in a marking, at time 0.
     pub fn given(&self, tokens: &impl Fn(&u32) -> f64) -> Result<Delay, String> {
+        self.given_at(0.0, tokens)
+    }
+
+    pub fn given_at(&self, time: f64, tokens: &impl Fn(&u32) -> f64) -> Result<Delay, String> {
         match self {
             Self::Fixed(delay) => Ok(delay.clone()),
             Self::Varying { form, arguments } => {
                 let values: smallvec::SmallVec<[f64; 4]> =
-                    arguments.iter().map(|argument| argument.eval(tokens)).collect();
+                    arguments.iter().map(|argument| argument.eval_at(time, tokens)).collect();
                 form.with(&values)
             }
         }
@@ -80,6 +84,13 @@ impl Timing {
     pub fn arguments(&self) -> &[MarkingExpr] {
         match self {
             Self::Fixed(_) => &[],
+            Self::Varying { arguments, .. } => arguments,
+        }
+    }
+
+    pub fn arguments_mut(&mut self) -> &mut [MarkingExpr] {
+        match self {
+            Self::Fixed(_) => &mut [],
             Self::Varying { arguments, .. } => arguments,
         }
     }

@@ -46,13 +46,15 @@ pub(crate) struct TimeRange {
     pub shortest: f64,
     /// A time that must be within reach.
     pub latest: f64,
+    /// No run goes past this.
+    pub horizon: f64,
     /// Whether the clock is to be a long one.
     pub is_long: bool,
 }
 
 impl Default for TimeRange {
     fn default() -> Self {
-        Self { shortest: f64::INFINITY, latest: 0.0, is_long: false }
+        Self { shortest: f64::INFINITY, latest: 0.0, horizon: f64::INFINITY, is_long: false }
     }
 }
 

@@ -3,11 +3,14 @@
 pub(crate) mod blocks;
 pub(crate) mod clock;
 pub(crate) mod conflict_sets;
+pub(crate) mod intensity;
 pub(crate) mod lookahead;
 pub(crate) mod node_order;
 pub(crate) mod partition;
 pub(crate) mod probe;
+pub(crate) mod routes;
 pub(crate) mod sampler;
+mod schedules;
 pub(crate) mod stream;
 mod uniform;
 mod variates;
@@ -20,13 +23,17 @@ use crate::analysis::graph::Graph;
 use crate::analysis::influence::Nodes;
 use crate::analysis::loops;
 use crate::analysis::simplify::simplified;
+use crate::net::expr::MarkingExpr;
 use crate::net::measure::Measure;
 use crate::net::model::Model;
 use crate::net::rows::Rows;
 use crate::net::{Delay, Firing};
 use clock::{Clock, TimeRange};
+use intensity::{Intensity, follows_clock};
 use probe::{Probes, Watcher};
+use routes::Routes;
 use sampler::Sampler;
+use schedules::{Lowered, ScheduleNodes};
 use stream::Salt;
 use weighted_choice::WeightedOutcome;
 
@@ -60,6 +67,7 @@ pub enum Compilation {
 /// What every engine needs to know about a net, worked out once.
 #[derive(Debug)]
 pub(crate) struct Plan {
+    /// The net as it was written, and after its nodes those of `schedules`.
     pub model: Arc<Model>,
     pub graph: Graph,
     pub conflict: Conflict,
@@ -69,7 +77,11 @@ pub(crate) struct Plan {
     pub shortest: f64,
     /// One for each of the model's timings; `None` where it reads the marking.
     samplers: Vec<Option<Sampler>>,
-    /// Likewise the longest typical delay in the initial marking, in the net's unit.
+    /// Likewise for the rates that follow the clock; empty if there is none.
+    intensities: Arc<[Option<Intensity>]>,
+    /// An error says why the net's schedules cannot be run.
+    pub schedules: Result<Option<ScheduleNodes>, String>,
+    /// For each timing, the longest typical delay in the initial marking, in the net's unit.
     typical: Vec<f64>,
     /// By transition.
     pub salts: Vec<Salt>,
@@ -81,6 +93,8 @@ pub(crate) struct Plan {
     pub ends_or_resamples: bool,
     /// Whether the kernel of the whole net logs each start. It then takes no short cuts.
     pub is_traced: bool,
+    /// Whether a report wants the length of each sojourn.
+    pub is_illustrated: bool,
     /// By place; see [`Self::is_patient`].
     patient: OnceLock<Vec<bool>>,
     /// By measure; see [`Self::is_measure_random`].
@@ -88,6 +102,7 @@ pub(crate) struct Plan {
     pub probes: Probes,
     /// By place.
     pub watchers: Rows<Watcher>,
+    pub routes: Arc<Routes>,
 }
 
 impl Plan {
@@ -97,7 +112,6 @@ impl Plan {
         conflict: Conflict,
         time_range: TimeRange,
     ) -> Self {
-        let graph = Graph::of(&model);
         let initial = |&place: &u32| model.tokens[place as usize] as f64;
         let delays: Vec<Delay> =
             model.timings.iter().filter_map(|x| x.given(&initial).ok()).collect();
@@ -106,18 +120,33 @@ impl Plan {
         // A delay that reads the marking is only known at the start, so it gets room to shrink.
         let varying = model.timings.iter().any(|timing| timing.fixed().is_none());
         let resolved = if varying { shortest.min(1.0) / 100.0 } else { shortest };
-        let firsts: Vec<Delay> =
-            model.transitions.iter().filter_map(|x| x.race().first).map(Delay::Constant).collect();
-        let clock = Clock::fit(delays.iter().chain(&firsts), resolved, time_range);
-
-        let samplers = model.timings.iter().map(|x| x.fixed().map(|x| Sampler::new(x, clock)));
-        let weights = |t: u32| model.branches[t].iter().map(|arc| arc.weight);
-        let choices = model.transition_numbers().flat_map(|t| weighted_choice::table(weights(t)));
+        let firsts = model.transitions.iter().filter_map(|x| x.race().first);
+        let exact =
+            Vec::from_iter(firsts.chain(schedules::exact_times(&model)).map(Delay::Constant));
+        let clock = Clock::fit(delays.iter().chain(&exact), resolved, time_range);
         let typical = model.timings.iter().map(|timing| {
             let lengths = timing.given(&initial).ok().and_then(|delay| delay.typical());
             lengths.map_or(0.0, |(_, longest)| longest)
         });
-        let probes = Probes::of(measures);
+        let mut typical = Vec::from_iter(typical);
+
+        let (model, probes, schedules) = match schedules::lowered(&model, measures, clock) {
+            Ok(Some(Lowered { model, measures, nodes })) => {
+                (Arc::new(model), Probes::of(&measures), Ok(Some(nodes)))
+            }
+            other => (model, Probes::of(measures), other.map(|_| None)),
+        };
+        typical.resize(model.timings.len(), 0.0);
+        let graph = Graph::of(&model);
+        let intensity = |timing| {
+            follows_clock(timing, model.firing)
+                .then(|| Intensity::new(timing, clock, time_range.horizon))
+        };
+        let has_intensity = model.timings.iter().any(|x| follows_clock(x, model.firing));
+        let intensities = model.timings.iter().filter(|_| has_intensity).map(intensity);
+        let samplers = model.timings.iter().map(|x| x.fixed().map(|x| Sampler::new(x, clock)));
+        let weights = |t: u32| model.branches[t].iter().map(|arc| arc.weight);
+        let choices = model.transition_numbers().flat_map(|t| weighted_choice::table(weights(t)));
         let watchers = probes.watches.iter().zip(0..).flat_map(|(watch, number)| {
             watch
                 .places
@@ -130,13 +159,17 @@ impl Plan {
             clock,
             shortest,
             samplers: samplers.collect(),
-            typical: typical.collect(),
+            intensities: intensities.collect(),
+            schedules,
+            typical,
             salts: model.transition_names.iter().map(Salt::of).collect(),
             choices: choices.collect(),
             may_loop: loops::may_loop(&model, &graph),
             ends_or_resamples: model.ends_or_resamples(),
             watchers: Rows::group(model.tokens.len(), watchers),
+            routes: Arc::new(Routes::new(&model, &graph, &probes.sets, clock)),
             is_traced: false,
+            is_illustrated: false,
             compilation: Compilation::default(),
             patient: OnceLock::new(),
             random: OnceLock::new(),
@@ -148,11 +181,17 @@ impl Plan {
 
     /// A plan with the same runs and fewer arcs, if there is one. Its accounts are read with this plan.
     pub fn simplified(&self) -> Option<Self> {
-        let model = simplified(&self.model, &self.graph, |place| self.is_observed(place))?;
+        let mut is_followed = vec![false; self.model.tokens.len()];
+        self.routes.queues.iter().for_each(|&place| is_followed[place as usize] = true);
+        let is_needed = |place: u32| self.is_observed(place) || is_followed[place as usize];
+        let model = simplified(&self.model, &self.graph, is_needed)?;
         Some(Self {
             graph: Graph::of(&model),
             model: Arc::new(model),
             samplers: self.samplers.clone(),
+            intensities: Arc::clone(&self.intensities),
+            schedules: self.schedules.clone(),
+            routes: Arc::clone(&self.routes),
             typical: self.typical.clone(),
             salts: self.salts.clone(),
             choices: Arc::clone(&self.choices),
@@ -174,6 +213,52 @@ impl Plan {
     #[inline]
     pub fn sampler_of_timing(&self, timing: u32) -> Option<&Sampler> {
         self.samplers[timing as usize].as_ref()
+    }
+
+    /// A transition's rate, if that follows the clock.
+    #[inline]
+    pub fn intensity(&self, transition: u32) -> Option<&Intensity> {
+        self.intensities.get(self.model.transition(transition).timing as usize)?.as_ref()
+    }
+
+    /// What a transition has to read from the marking to draw a delay.
+    pub fn delay_arguments(&self, transition: u32) -> &[MarkingExpr] {
+        self.intensity(transition)
+            .map_or(self.model.timing(transition).arguments(), |x| &x.arguments)
+    }
+
+    /// The place and the transition that stand for the net's schedules.
+    pub fn schedule_nodes(&self) -> Option<&ScheduleNodes> {
+        self.schedules.as_ref().ok()?.as_ref()
+    }
+
+    pub fn is_schedule(&self, transition: u32) -> bool {
+        self.schedule_nodes().is_some_and(|nodes| nodes.transition == transition)
+    }
+
+    /// The places of the net as it was written.
+    pub fn written_places(&self) -> usize {
+        self.schedule_nodes().map_or(self.model.tokens.len(), |nodes| nodes.place as usize)
+    }
+
+    /// A transition that needs the time itself, which only the kernel's programs are told.
+    pub fn reader_of_time(&self) -> Option<u32> {
+        let model = &self.model;
+        let is_any =
+            !self.intensities.is_empty() || model.all_expressions().any(MarkingExpr::reads_time);
+        let reads = |&t: &u32| {
+            self.intensity(t).is_some() || model.expressions(t).any(MarkingExpr::reads_time)
+        };
+        model.transition_numbers().filter(|_| is_any).find(reads)
+    }
+
+    /// Why the engines that have a `hold` rule of their own cannot run the net.
+    pub fn need_for_kernel(&self) -> Option<String> {
+        let reader = self.reader_of_time().filter(|_| self.model.firing == Firing::Hold)?;
+        let name = self.model.transition_names.get(reader);
+        Some(format!(
+            "under the `hold` rule, only `seq` and `blocks` can follow the clock as `{name}` does"
+        ))
     }
 
     /// Whether anything but its input arcs depends on a place's tokens.
@@ -204,7 +289,7 @@ impl Plan {
         let (model, graph) = (&self.model, &self.graph);
         let is_race = model.firing == Firing::Race;
         let is_watched_in_ties = move |place: u32| is_race && !self.watchers[place].is_empty();
-        model.transition_numbers().filter(move |&t| {
+        model.transition_numbers().filter(|&t| !self.is_schedule(t)).filter(move |&t| {
             let mut taken = model.inputs[t].iter().map(|arc| arc.place);
             model.timing(t).fixed().is_none_or(Delay::is_random)
                 || model.branches[t].len() > 1

@@ -103,7 +103,11 @@ impl Partition {
     pub fn coarse(plan: &Plan, sets: ConflictSets, cut: Cut, may_spread: bool) -> Self {
         let nodes = plan.model.nodes();
         let mut parts = cut.tasks(nodes);
-        let most = if may_spread && parts > 1 && plan.model.firing == Firing::Hold {
+        let most = if may_spread
+            && parts > 1
+            && plan.model.firing == Firing::Hold
+            && plan.need_for_kernel().is_none()
+        {
             nodes.div_ceil(parts) * 11 / 10
         } else {
             usize::MAX

@@ -2,9 +2,11 @@
 
 use std::ops::Range;
 
+use hashbrown::HashMap;
+
 use crate::analysis::influence::Nodes;
 use crate::net::expr::{Binary, Expr, MarkingExpr, places_read};
-use crate::net::measure::{Measure, Statistic};
+use crate::net::measure::{Measure, Sojourn, SojournFigure, Statistic};
 
 /// A quantity that adds up over time.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -35,9 +37,36 @@ pub(crate) enum Probe {
     First(u32),
     /// Whether it has.
     Ever(u32),
+    /// The greatest lasting value of a watched expression, and when it came.
+    Peak(u32),
+    PeakTime(u32),
+    /// Of the tokens that have left a followed set.
+    Sojourn(u32, TokenFigure),
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum TokenFigure {
+    Mean,
+    Quantile(f64),
+    /// Of those that meet the set's condition at this position.
+    Share(u32),
+}
+
+/// Places through which single tokens are followed.
+#[derive(Debug, Clone)]
+pub(crate) struct FollowedSet {
+    pub places: Box<[u32]>,
+    /// Comparisons of a sojourn with a length.
+    pub conditions: Vec<(Binary, f64)>,
+    pub has_quantile: bool,
 }
 
 impl Probe {
+    /// Whether it is one total divided by another, and not by the time.
+    pub fn is_ratio(&self) -> bool {
+        matches!(self, Self::Wait(_) | Self::Sojourn(..))
+    }
+
     /// What one more firing or token would add to it in a run of this length. `shortest` is the
     /// net's shortest typical delay.
     pub fn smallest_step(&self, time: f64, shortest: f64) -> f64 {
@@ -51,8 +80,11 @@ impl Probe {
         match self {
             Self::Sum(terms) => largest(terms, 1.0),
             Self::Rate(terms) => largest(terms, 1.0 / time),
-            Self::Wait(_) | Self::First(_) => shortest.min(time),
-            Self::Final(_) | Self::Ever(_) => 1.0,
+            Self::Final(_) | Self::Ever(_) | Self::Peak(_) => 1.0,
+            Self::Sojourn(_, TokenFigure::Share(_)) => 1.0,
+            Self::Wait(_) | Self::First(_) | Self::PeakTime(_) | Self::Sojourn(..) => {
+                shortest.min(time)
+            }
         }
     }
 
@@ -81,7 +113,8 @@ impl Probe {
                 step
             }
             Self::Ever(watch) => f64::from(counts(Total::Watched(*watch))),
-            Self::Wait(_) | Self::First(_) => 0.0,
+            Self::Wait(_) | Self::First(_) | Self::Sojourn(..) => 0.0,
+            Self::Peak(_) | Self::PeakTime(_) => 0.0,
         }
     }
 }
@@ -92,6 +125,8 @@ pub(crate) struct Watch {
     pub expr: MarkingExpr,
     /// The places that it reads, in ascending order.
     pub places: Vec<u32>,
+    /// If its peak is wanted, its position among those.
+    pub peak: Option<u32>,
 }
 
 /// A watch that reads some place.
@@ -109,6 +144,12 @@ pub(crate) struct Probes {
     pub formulas: Vec<Expr<usize>>,
     pub probes: Vec<Probe>,
     pub watches: Vec<Watch>,
+    /// The watches whose peak is wanted.
+    pub peaks: Vec<u32>,
+    pub sets: Vec<FollowedSet>,
+    /// The probes of the measures that are pooled over the tokens of all runs, in ascending order.
+    pub pooled: Vec<usize>,
+    set_numbers: HashMap<Box<[u32]>, u32>,
 }
 
 impl Probes {
@@ -117,8 +158,21 @@ impl Probes {
         for measure in measures {
             let formula = probes.formula(&measure.formula);
             probes.formulas.push(formula);
+            let number = probes.formulas.len() - 1;
+            if probes.is_pooled(number) {
+                probes.pooled.extend(probes.range(number));
+            }
         }
         probes
+    }
+
+    pub fn is_pooled(&self, measure: usize) -> bool {
+        self.of_measure(measure).iter().any(|probe| matches!(probe, Probe::Sojourn(..)))
+    }
+
+    /// Whether they need what only the `seq` engine notes.
+    pub fn need_observer(&self) -> bool {
+        !(self.peaks.is_empty() && self.sets.is_empty())
     }
 
     /// The probes of a measure, which no other shares.
@@ -151,6 +205,8 @@ impl Probes {
                 Probe::Wait(place) => places.push(place),
                 Probe::Final(ref expr) => places.extend(places_read([expr])),
                 Probe::First(watch) | Probe::Ever(watch) => places.extend(watched(watch)),
+                Probe::Peak(watch) | Probe::PeakTime(watch) => places.extend(watched(watch)),
+                Probe::Sojourn(set, _) => places.extend(&self.sets[set as usize].places),
             }
         }
         (places, transitions)
@@ -166,7 +222,13 @@ impl Probes {
         let mut places = Vec::new();
         for probe in self.of_measure(measure) {
             let terms = if let Probe::Rate(terms) = probe { &terms[..] } else { &[] };
-            places.extend(if let Probe::Wait(place) = *probe { Some(place) } else { None });
+            match *probe {
+                Probe::Wait(place) => places.push(place),
+                Probe::Sojourn(set, TokenFigure::Mean) => {
+                    places.extend(&self.sets[set as usize].places)
+                }
+                _ => {}
+            }
             for &(_, total) in terms {
                 match total {
                     Total::Area(place) => places.push(place),
@@ -210,7 +272,13 @@ impl Probes {
                     let watch = self.watch(expr);
                     self.add(Probe::Ever(watch))
                 }
+                Expr::Leaf(Statistic::Peak(expr)) => self.peak(expr, Probe::Peak),
+                Expr::Leaf(Statistic::PeakTime(expr)) => self.peak(expr, Probe::PeakTime),
+                Expr::Leaf(Statistic::Sojourn(sojourn)) => self.sojourn(sojourn),
                 Expr::Number(x) => Expr::Number(*x),
+                Expr::Time | Expr::Schedule(_) | Expr::Lookup(..) => {
+                    unreachable!("a measure reads the clock only within a statistic")
+                }
                 Expr::Unary(op, x) => Expr::unary(*op, self.formula(x)),
                 Expr::Binary(op, x) => Expr::binary(*op, self.formula(&x[0]), self.formula(&x[1])),
                 Expr::If(x) => Expr::If(Box::new(x.each_ref().map(|x| self.formula(x)))),
@@ -241,8 +309,39 @@ impl Probes {
         Expr::Leaf(self.probes.len() - 1)
     }
 
+    /// A peak and its time usually follow each other, and then share a watch.
+    fn peak(&mut self, expr: &MarkingExpr, probe: fn(u32) -> Probe) -> Expr<usize> {
+        if self.peaks.last().is_none_or(|&watch| self.watches[watch as usize].expr != *expr) {
+            let watch = self.watch(expr);
+            self.watches[watch as usize].peak = Some(self.peaks.len() as u32);
+            self.peaks.push(watch);
+        }
+        self.add(probe(self.peaks[self.peaks.len() - 1]))
+    }
+
+    fn sojourn(&mut self, Sojourn { places, figure }: &Sojourn) -> Expr<usize> {
+        let number = *self.set_numbers.entry(places.clone()).or_insert_with(|| {
+            let places = places.clone();
+            self.sets.push(FollowedSet { places, conditions: Vec::new(), has_quantile: false });
+            self.sets.len() as u32 - 1
+        });
+        let set = &mut self.sets[number as usize];
+        let figure = match *figure {
+            SojournFigure::Mean => TokenFigure::Mean,
+            SojournFigure::Quantile(level) => {
+                set.has_quantile = true;
+                TokenFigure::Quantile(level)
+            }
+            SojournFigure::Share(op, length) => {
+                set.conditions.push((op, length));
+                TokenFigure::Share(set.conditions.len() as u32 - 1)
+            }
+        };
+        self.add(Probe::Sojourn(number, figure))
+    }
+
     fn watch(&mut self, expr: &MarkingExpr) -> u32 {
-        self.watches.push(Watch { expr: expr.clone(), places: places_read([expr]) });
+        self.watches.push(Watch { expr: expr.clone(), places: places_read([expr]), peak: None });
         self.watches.len() as u32 - 1
     }
 }

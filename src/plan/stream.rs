@@ -90,6 +90,17 @@ impl Streams {
         self.word(salt.of_branches().0, n)
     }
 
+    /// The numbers that pick the `n`-th timer which a transition drops at random.
+    pub fn dropped_timer(self, salt: Salt, n: u64) -> Draw {
+        self.delay(salt.with(1), n)
+    }
+
+    /// The numbers that pick which followed token a transition's `n`-th firing takes.
+    #[inline(always)]
+    pub fn followed_token(self, salt: Salt, n: u64) -> Draw {
+        Draw::new(self.word(salt.0.rotate_left(16), n))
+    }
+
     pub fn bits(self) -> u64 {
         self.0
     }
@@ -157,6 +168,12 @@ impl Draw {
     #[inline(always)]
     pub(crate) fn new(word: u64) -> Self {
         Self { state: word, next: word }
+    }
+
+    /// A whole number below `end`, each with the same chance.
+    #[inline(always)]
+    pub fn below(&mut self, end: usize) -> usize {
+        ((u128::from(self.word()) * end as u128) >> 64) as usize
     }
 
     /// The numbers for a draw within this one.

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use crate::analysis::algebra::Vector;
 use crate::analysis::class::Class;
+use crate::analysis::graph::Graph;
 use crate::analysis::invariants::{Conservation, Semiflows};
 use crate::analysis::skeleton::Skeleton;
 use crate::analysis::traps::traps;
@@ -137,12 +138,14 @@ impl Check {
         let model = &self.net.model;
         let plan =
             Plan::new(Arc::clone(model), &model.measures, Conflict::Weighted, TimeRange::default());
-        let skeleton = Skeleton::of(model);
+        // The plan's graph has nodes for the schedules.
+        let own_graph = plan.schedule_nodes().map(|_| Graph::of(model));
+        let (skeleton, graph) = (Skeleton::of(model), own_graph.as_ref().unwrap_or(&plan.graph));
         let (Class { state_machine, marked_graph, free_choice, well_formed, reason }, conservation) =
             (Class::of(&skeleton), Conservation::of(&skeleton));
         let (cycles, (mut warnings, saw_all)) =
-            (Semiflows::of_transitions(&skeleton), warnings(&skeleton, &plan.graph, &conservation));
-        warnings.splice(..0, traps(model, &plan.graph));
+            (Semiflows::of_transitions(&skeleton), warnings(&skeleton, graph, &conservation));
+        warnings.splice(..0, traps(model, graph));
         let notes = [
             (
                 !conservation.invariants.is_complete,

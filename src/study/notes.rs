@@ -10,6 +10,7 @@ use crate::engine::{DeviceWork, ProtocolCounts};
 use crate::estimate::sample::PlaceSums;
 use crate::execution::job::Job;
 use crate::execution::launcher::Launcher;
+use crate::net::DropPolicy;
 use crate::net::names::listing;
 use crate::net::tail::{ERROR_PER_SHARE, Tail};
 use crate::plan::Plan;
@@ -25,6 +26,7 @@ pub(super) fn add_notes(job: &Job<'_>, plan: &Plan, outcome: &mut Outcome) {
         outcome.notes.extend(cut_off_note(job, outcome));
         allow_for_tails(job, plan, outcome);
     }
+    outcome.notes.extend(random_order_note(plan));
     check_clock(job, plan, outcome);
     outcome.notes.extend(traps(&plan.model, &plan.graph).into_iter().map(|warning| warning.text));
 }
@@ -79,6 +81,22 @@ fn wait_note(job: &Job<'_>, plan: &Plan, outcome: &Outcome) -> Option<String> {
              those that left; run longer, or estimate the steady state",
             listing(names)
         )
+    })
+}
+
+/// The order of service is then random for the timers, but not for the followed tokens.
+fn random_order_note(plan: &Plan) -> Option<String> {
+    let model = &plan.model;
+    let is_random = |&t: &u32| {
+        model.transition(t).race().drop == DropPolicy::Random && !model.timing(t).is_exponential()
+    };
+    plan.routes.queues.iter().find_map(|&place| {
+        let takers = Some(&plan.graph.consumers[place]).filter(|takers| takers.len() > 1)?;
+        let name = model.transition_names.get(takers.iter().map(|x| x.transition).find(is_random)?);
+        Some(format!(
+            "`{name}` drops timers at random, but `sojourn` takes the oldest token of `{}` to leave first, so its quantiles are not those of a random order",
+            model.place_names.get(place)
+        ))
     })
 }
 

@@ -1,10 +1,11 @@
 //! What one attempt at a simulation ends with.
 
-use crate::api::results::ReportData;
-use crate::api::{Estimate, GridPoint, Stopped};
+use crate::api::results::{ReportData, SojournTimes};
+use crate::api::{Distribution, Estimate, GridPoint, Stopped};
 use crate::engine::{DeviceWork, ProtocolCounts};
 use crate::estimate::sample::Sample;
 use crate::kernel::fault::Fault;
+use crate::plan::Plan;
 
 /// What a transient or a steady-state simulation found. Most fields are those of [`Results`](crate::Results).
 pub(super) struct Outcome {
@@ -43,6 +44,14 @@ impl Outcome {
             report_data: ReportData::default(),
         }
     }
+}
+
+/// The distribution of each followed set that has one, with its places.
+pub(super) fn sojourn_times(plan: &Plan, all: Vec<Option<Distribution>>) -> Vec<SojournTimes> {
+    let named = plan.probes.sets.iter().zip(all).filter_map(|(set, distribution)| {
+        Some(SojournTimes { places: set.places.clone(), distribution: distribution? })
+    });
+    named.collect()
 }
 
 /// Why an attempt did not finish. Another clock may help.

@@ -2,7 +2,9 @@
 
 use crate::api::results::{MOST_MEASURES, ReportData};
 use crate::api::{Error, Results, Simulation, Stopped};
+use crate::execution::measures::measures_with;
 use crate::format::syntax;
+use crate::net::measure::Statistic;
 
 const STEPS: u32 = 50;
 /// Stopping each replication at every step costs much, so of more than these only the first are.
@@ -13,8 +15,10 @@ const MOST_MEASURES_FOR_CURVES: usize = 200;
 /// The same runs, with a grid and distributions where none were asked for.
 fn with_more(options: &Simulation, until: f64) -> Simulation {
     let (mut more, net) = (options.clone(), &options.net);
-    let own = net.measures().chain(options.measures.iter().map(|measure| measure.0.as_str()));
-    let (count, names) = (options.measures.len() + net.measures().len(), own.take(MOST_MEASURES));
+    let own = measures_with(&net.model, &options.measures).unwrap_or_default();
+    // A report has the distribution of the tokens for those.
+    let names = own.iter().filter(|x| !x.has(|x| matches!(x, Statistic::Sojourn(_))));
+    let (count, names) = (own.len(), names.map(|x| x.name.as_str()).take(MOST_MEASURES));
     if options.distributions.is_empty() && options.most_replications() > 1 {
         more.distributions = names.map(String::from).collect();
     }
@@ -75,6 +79,7 @@ pub(super) fn with_curves(
     } else {
         return Ok(results);
     };
-    results.report_data = ReportData { history: results.report_data.history, ..extra };
+    let ReportData { history, sojourns, .. } = results.report_data;
+    results.report_data = ReportData { history, sojourns, ..extra };
     Ok(results)
 }

@@ -42,7 +42,7 @@ fn simulate(options: &Simulation) -> Result<Results, Error> {
     job.chains = steady::count_chains(options, &plan);
     job.meet_other_ranks(|| options.fingerprint())?;
     if options.until.is_none() {
-        steady::check_size(&job, &plan)?;
+        steady::check(&job, &plan)?;
     }
     // Each turn but the last finds that the clock does not suit the run.
     loop {
@@ -57,6 +57,9 @@ fn simulate(options: &Simulation) -> Result<Results, Error> {
             Ok(mut outcome) => {
                 add_notes(&job, &plan, &mut outcome);
                 add_engine_notes(&launcher, &mut outcome);
+                if let Some(nodes) = plan.schedule_nodes() {
+                    outcome.sample.forget_last_nodes(nodes.place, nodes.transition);
+                }
                 let choice = launcher.choice();
                 // The results of a large net should not have to share the memory with its plan.
                 drop(launcher);

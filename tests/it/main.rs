@@ -6,6 +6,7 @@ mod agreement;
 mod blocks;
 mod caveats;
 mod chains;
+mod clock;
 #[cfg(feature = "mpi")]
 mod cluster;
 mod colours;
@@ -42,6 +43,7 @@ mod recorded;
 mod reduction;
 mod replications;
 mod simplification;
+mod sojourns;
 mod solver;
 mod speedup;
 mod steady_state;

@@ -50,6 +50,30 @@ fn samples_can_be_scaled_and_be_part_of_another_delay() {
 }
 
 #[test]
+fn a_schedule_comes_from_two_columns() {
+    let text = r#"firing race
+        place P
+        transition Come { delay exponential(rate = schedule("times.csv", "hour", "calls", scale = 6, period = 144)); out P }"#;
+    let twin = "place P \n transition Come { delay exponential(rate = schedule(0: 0.5, 48: 4, 105: 1, period = 144)); out P }";
+    for data in ["hour,calls\n0,0.5\n8,4\n17.5,1\n", "Load;\n\nCALLS;Hour\n0,5;0\n;\n4;8\n1;17,5\n"]
+    {
+        assert_same_run(&with_data(text, data).unwrap(), twin);
+    }
+    for (data, cause) in [
+        (
+            "hour,calls\n0,1\n\n9,2\n8,3\n",
+            "row 5, column `hour`: the times of a schedule must rise",
+        ),
+        ("hour,calls\n0,1\n8,\n9,2\n", "row 3, column `hour`: `calls` is empty beside it"),
+        ("hour,calls\n0,1\n8,2\n,3\n", "row 4, column `calls`: `hour` is empty beside it"),
+        ("hour,calls\n0,1\n24,2\n", "row 3, column `hour`: the time 144 is not below the period"),
+    ] {
+        let error = with_data(text, data).unwrap_err().to_string();
+        assert!(error.contains(cause), "{error}");
+    }
+}
+
+#[test]
 fn a_fault_in_the_data_names_the_row_and_the_cause() {
     for (data, cause) in [
         ("job,minutes\n\n\na,n/a\n", "row 4, column `minutes`: `n/a` is not a number"),

@@ -12,6 +12,7 @@ use std::sync::Arc;
 
 use super::Run;
 use crate::net::Firing;
+use crate::net::math::gcd;
 use crate::net::names::listing;
 use crate::plan::Plan;
 use crate::plan::clock::Tick;
@@ -29,6 +30,9 @@ pub(crate) fn useful_threads(plan: &Plan, threads: usize) -> usize {
 /// Why the engine cannot take a net, if it cannot.
 pub(crate) fn refusal(plan: &Plan) -> Option<String> {
     let model = &plan.model;
+    if let Some(cause) = plan.need_for_kernel() {
+        return Some(format!("the `lockstep` engine cannot run this net: {cause}"));
+    }
     let varying = model.transition_numbers().filter(|&t| !model.varying[t].is_empty());
     (model.firing == Firing::Hold && !model.varying.items().is_empty()).then(|| {
         let names = listing(varying.map(|t| model.transition_names.get(t)));
@@ -45,10 +49,6 @@ pub(crate) fn grid(plan: &Plan) -> Option<Tick> {
     }
     let firsts = plan.model.transitions.iter().filter_map(|transition| transition.race().first);
     Some(firsts.map(|first| plan.clock.delay(first)).fold(grid, gcd).max(1))
-}
-
-fn gcd(a: Tick, b: Tick) -> Tick {
-    if b == 0 { a } else { gcd(b, a % b) }
 }
 
 /// A run at time 0.

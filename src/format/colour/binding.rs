@@ -66,6 +66,9 @@ impl Binding<'_> {
     pub fn marking(&self, term: &Term, model: &Model) -> Result<MarkingExpr, Problem> {
         let mut scope = Scope::new(model);
         let expr = scope.marking(&self.plain(term, model)?)?;
+        if expr.reads_clock() {
+            return Err(Problem::at(term.at, "a coloured net cannot read the clock"));
+        }
         self.budget.spend(Budget::LOOKUP * scope.summed as u64).map(|()| expr)
     }
 
@@ -187,6 +190,7 @@ impl Context<'_> {
             Expr::Unary(op, x) => Term::unary(*op, of(x)),
             Expr::Binary(op, x) => Term::binary(*op, of(&x[0]), of(&x[1])),
             Expr::If(x) => Term::call(at, "if", x.iter().map(of).collect()),
+            Expr::Time | Expr::Schedule(_) | Expr::Lookup(..) => Term::number(at, f64::NAN),
         }
     }
 }

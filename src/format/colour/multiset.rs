@@ -24,6 +24,7 @@ pub(super) fn evaluate(value: &Value, slots: &[f64], budget: &Budget) -> f64 {
             (_, left) => op.apply(left, of(&x[1])),
         },
         Expr::If(x) => choose(of(&x[0]), || of(&x[1]), || of(&x[2])),
+        Expr::Time | Expr::Schedule(_) | Expr::Lookup(..) => f64::NAN,
     }
 }
 

@@ -3,6 +3,7 @@
 use super::number::DecimalMark;
 use super::sheet::{Record, Sheet, is_same_text, unquoted};
 use crate::net::data::{Row, tally};
+use crate::net::schedule::{BadSchedule, Schedule};
 
 /// One of the last rows that starts with one of these words is no measurement.
 const SUMMARIES: [&str; 14] = [
@@ -23,7 +24,7 @@ const SUMMARIES: [&str; 14] = [
 ];
 const MOST_SUMMARY_ROWS: usize = 6;
 
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub(super) struct Column {
     heading: String,
     records: Vec<Record>,
@@ -120,6 +121,39 @@ impl Column {
         let mut all = Vec::from_iter(self.values.iter().flatten().map(|value| value + 0.0));
         all.sort_by(f64::total_cmp);
         Ok(tally(&all).collect())
+    }
+
+    /// Its cells are the times, and those beside them in another column the values.
+    pub fn schedule(
+        &self,
+        values: &Self,
+        scale: f64,
+        period: Option<f64>,
+    ) -> Result<Schedule, String> {
+        self.refuse_summaries().and(values.refuse_summaries())?;
+        let (mut steps, mut rows) = (Vec::new(), Vec::new());
+        for row in 0..self.values.len().max(values.values.len()) {
+            match [self, values].map(|column| column.values.get(row).copied().flatten()) {
+                [Some(time), Some(value)] => {
+                    steps.push((scale * time, value));
+                    rows.push(row);
+                }
+                [Some(_), None] => {
+                    return Err(
+                        self.blame(row, &format!("`{}` is empty beside it", values.heading))
+                    );
+                }
+                [None, Some(_)] => {
+                    return Err(
+                        values.blame(row, &format!("`{}` is empty beside it", self.heading))
+                    );
+                }
+                [None, None] => {}
+            }
+        }
+        Schedule::new(steps, period).map_err(|BadSchedule { step, cause }| {
+            step.map_or(cause.clone(), |step| self.blame(rows[step], &cause))
+        })
     }
 
     fn find(&self, row: Row<'_>) -> Result<usize, String> {

@@ -5,12 +5,13 @@ mod number;
 mod sheet;
 
 use std::path::PathBuf;
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use hashbrown::HashMap;
 
 use super::text;
-use crate::net::data::{ColumnName, DataSource, Row};
+use crate::net::data::{ColumnName, DataSource, Row, ScheduleColumns};
+use crate::net::schedule::Schedule;
 use column::Column;
 
 /// The files in one folder. Each column is read once.
@@ -19,11 +20,13 @@ pub(super) struct DataFiles {
     folder: PathBuf,
     /// By file and heading.
     columns: Mutex<HashMap<(String, String), Column>>,
+    /// The members of a family share these.
+    schedules: Mutex<HashMap<String, Arc<Schedule>>>,
 }
 
 impl DataFiles {
     pub fn new(folder: PathBuf) -> Self {
-        Self { folder, columns: Mutex::default() }
+        Self { folder, columns: Mutex::default(), schedules: Mutex::default() }
     }
 
     /// Those that have been read, in alphabetical order.
@@ -70,5 +73,19 @@ impl DataSource for DataFiles {
 
     fn rows(&self, column: ColumnName<'_>) -> Result<usize, String> {
         self.with_column(column, Column::rows)
+    }
+
+    fn schedule(&self, columns: ScheduleColumns<'_>) -> Result<Arc<Schedule>, String> {
+        let ScheduleColumns { times, values, scale, period } = columns;
+        let mut known = self.schedules.lock().unwrap_or_else(PoisonError::into_inner);
+        let key = format!("{columns:?}");
+        if !known.contains_key(&key) {
+            let values =
+                self.with_column(ColumnName { heading: values, ..times }, |x| Ok(x.clone()))?;
+            let schedule =
+                self.with_column(times, |times| times.schedule(&values, scale, period))?;
+            known.insert(key.clone(), Arc::new(schedule));
+        }
+        Ok(Arc::clone(&known[&key]))
     }
 }

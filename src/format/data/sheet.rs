@@ -9,7 +9,7 @@ const SEPARATORS: [u8; 4] = *b";\t,|";
 /// The header is sought in so many rows.
 const MOST_ROWS_ABOVE: usize = 100;
 
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub(super) struct Record {
     /// The line of the file on which it starts.
     pub line: usize,

@@ -109,7 +109,7 @@ fn read_transition<'a>(
     scope: &mut Scope<'_>,
     parts: &mut TransitionDraft,
 ) -> Result<Value<'a>, Problem> {
-    let [name, delay, servers, priority, weight, guard, risk, memory, first, stop, arcs @ ..] =
+    let [name, delay, servers, priority, weight, guard, risk, memory, drop, first, stop, arcs @ ..] =
         transition.fields([
             "name",
             "delay",
@@ -119,6 +119,7 @@ fn read_transition<'a>(
             "guard",
             "risk",
             "memory",
+            "drop",
             "first",
             "stop_after",
             "inputs",
@@ -130,6 +131,9 @@ fn read_transition<'a>(
         parts.memory(
             memory.string()?.parse().map_err(|error: NetError| memory.problem(error.cause()))?,
         );
+    }
+    if let Some(drop) = drop {
+        parts.drop(drop.string()?.parse().map_err(|error: NetError| drop.problem(error.cause()))?);
     }
     if let Some(first) = first {
         first.evaluate(|term| parts.first(scope.number(term)?).map_err(Problem::new))?;

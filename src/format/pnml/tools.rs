@@ -47,6 +47,10 @@ fn read_own_field(key: &str, text: &str, import: &mut Import<'_>) -> Result<(), 
             .parse()
             .map(|memory| parts.memory(memory))
             .map_err(|error: NetError| error.cause().into()),
+        "drop" => text
+            .parse()
+            .map(|policy| parts.drop(policy))
+            .map_err(|error: NetError| error.cause().into()),
         "servers" => parts.servers((text != "infinite").then(|| scope.number(&term)).transpose()?),
         "priority" => parts.priority(scope.number(&term)?),
         "weight" => parts.weight(scope.marking(&term)?),

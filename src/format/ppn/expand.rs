@@ -182,6 +182,10 @@ fn apply(
             parts.memory(*memory);
             return Ok(());
         }
+        Clause::Drop(policy) => {
+            parts.drop(*policy);
+            return Ok(());
+        }
         Clause::First(term) => (term, parts.first(scope.number(term)?)),
         Clause::StopAfter(term) => (term, parts.stops_after(scope.number(term)?)),
         Clause::Risk(term) => (term, parts.risk(scope.number(term)?)),

@@ -1,15 +1,17 @@
 //! The statements of a `.ppn` file, as written.
 
+use std::str::FromStr;
+
 use crate::net::draft::ArcKind;
 use crate::net::error::Problem;
 use crate::net::formula::{Definition, Definitions, Parser, Reference, Term, Token};
-use crate::net::{Memory, NetError};
+use crate::net::{DropPolicy, Memory, NetError};
 
 const STATEMENTS: [&str; 9] =
     ["net", "firing", "stop", "param", "set", "let", "place", "transition", "measure"];
-const CLAUSES: [&str; 13] = [
-    "delay", "memory", "first", "stop", "servers", "priority", "weight", "guard", "risk", "in",
-    "inhibit", "out", "branch",
+const CLAUSES: [&str; 14] = [
+    "delay", "memory", "drop", "first", "stop", "servers", "priority", "weight", "guard", "risk",
+    "in", "inhibit", "out", "branch",
 ];
 
 /// A file's statements by kind, each kind in the order of the file.
@@ -36,6 +38,7 @@ pub(super) enum Clause {
     Guard(Term),
     Risk(Term),
     Memory(Memory),
+    Drop(DropPolicy),
     First(Term),
     StopAfter(Term),
     Arc(ArcKind, Arc),
@@ -173,13 +176,8 @@ fn clauses(parser: &mut Parser<'_>) -> Result<Vec<Clause>, Problem> {
                     parser.expect("after")?;
                     Clause::StopAfter(parser.term()?)
                 }
-                "memory" => {
-                    let at = parser.at();
-                    let memory = parser.name("a memory policy")?.parse();
-                    Clause::Memory(
-                        memory.map_err(|error: NetError| Problem::at(at, error.cause()))?,
-                    )
-                }
+                "memory" => Clause::Memory(policy(parser, "a memory policy")?),
+                "drop" => Clause::Drop(policy(parser, "`newest`, `oldest` or `random`")?),
                 _ => Clause::Risk(parser.term()?),
             });
         }
@@ -187,6 +185,11 @@ fn clauses(parser: &mut Parser<'_>) -> Result<Vec<Clause>, Problem> {
     }
     clauses.shrink_to_fit();
     Ok(clauses)
+}
+
+fn policy<T: FromStr<Err = NetError>>(parser: &mut Parser<'_>, what: &str) -> Result<T, Problem> {
+    let at = parser.at();
+    parser.name(what)?.parse().map_err(|error: NetError| Problem::at(at, error.cause()))
 }
 
 fn arc(parser: &mut Parser<'_>, kind: ArcKind) -> Result<Arc, Problem> {

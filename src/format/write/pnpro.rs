@@ -27,6 +27,9 @@ pub(super) fn write(model: &Model, notices: &mut Vec<String>) -> Result<String, 
     if model.stop.is_some() {
         return Err("PNPRO cannot hold `stop when`".into());
     }
+    if model.reads_clock() {
+        return Err("PNPRO cannot hold `time` or a `schedule`".into());
+    }
     let immediate = model.transition_numbers().filter(|&t| model.timing(t).is_immediate());
     let mut priorities: Vec<i32> = immediate.map(|t| model.transition(t).priority).collect();
     priorities.sort_unstable();
@@ -218,7 +221,7 @@ impl Writer<'_> {
         };
         let mut all = match timing {
             _ if transition.race() != RaceTerms::default() => {
-                return Err("`memory`, `first` or `stop`".into());
+                return Err("`memory`, `drop`, `first` or `stop`".into());
             }
             _ if timing.is_immediate() => {
                 let rank =
@@ -290,6 +293,7 @@ impl Writer<'_> {
         formula.for_each_term(1.0, &mut |factor, term| {
             let figure = match term {
                 Expr::Number(0.0) => return,
+                Expr::Leaf(Statistic::Mean(expr)) if expr.reads_clock() => None,
                 Expr::Leaf(Statistic::Mean(expr)) if expr.is_comparison() => {
                     Some(format!("P{{{}}}", self.spelling().condition(expr)))
                 }

@@ -26,6 +26,7 @@ fn is_natural(expr: &MarkingExpr) -> bool {
         Expr::Unary(op, x) => matches!(op, Unary::Floor | Unary::Ceil) && is_natural(x),
         Expr::Binary(_, x) => x.iter().all(is_natural),
         Expr::If(x) => x[1..].iter().all(is_natural),
+        Expr::Time | Expr::Schedule(_) | Expr::Lookup(..) => false,
     }
 }
 
@@ -43,6 +44,7 @@ fn is_integer(expr: &MarkingExpr) -> bool {
             x.iter().all(is_integer) && (*op != Binary::Power || is_natural(&x[1]))
         }
         Expr::If(x) => x[1..].iter().all(is_integer),
+        Expr::Time | Expr::Schedule(_) | Expr::Lookup(..) => false,
     }
 }
 
@@ -83,6 +85,9 @@ impl Spelling<'_> {
                 format!("If[{}, {}, {}]", self.condition(&x[0]), self.real(&x[1]), self.real(&x[2]))
             }
             Expr::Binary(op, x) => self.operation(*op, x),
+            Expr::Time | Expr::Schedule(_) | Expr::Lookup(..) => {
+                unreachable!("what reads the clock is refused before it is spelt")
+            }
         }
     }
 

@@ -3,10 +3,10 @@
 use crate::net::delay_form::WrittenDelay;
 use crate::net::expr::{Binary, Expr, MarkingExpr, Unary};
 use crate::net::formula::{FUNCTIONS, quoted};
-use crate::net::measure::{Operand, Statistic};
+use crate::net::measure::{Operand, Sojourn, SojournFigure, Statistic};
 use crate::net::model::{ArcKind, Model, UNLIMITED, VaryingCount};
 use crate::net::timing::Timing;
-use crate::net::{Delay, Firing, Memory};
+use crate::net::{Delay, DropPolicy, Firing, Memory};
 
 pub(super) fn number(value: f64) -> String {
     match value {
@@ -80,6 +80,14 @@ pub(super) fn expression<L>(expr: &Expr<L>, leaf: &impl Fn(&L) -> String) -> Str
             }
         },
         Expr::If(x) => format!("if({}, {}, {})", whole(&x[0]), whole(&x[1]), whole(&x[2])),
+        Expr::Time => "time".into(),
+        Expr::Schedule(schedule) => {
+            let steps =
+                schedule.steps().iter().map(|x| format!("{}: {}", number(x.0), number(x.1)));
+            let period = schedule.period().map(|period| format!("period = {}", number(period)));
+            format!("schedule({})", Vec::from_iter(steps.chain(period)).join(", "))
+        }
+        Expr::Lookup(..) => unreachable!("only a plan has these, and plans are not written"),
     }
 }
 
@@ -94,9 +102,22 @@ pub(super) fn measure(model: &Model, formula: &Expr<Statistic>) -> String {
             Operand::Marking(expr) => marking(model, expr),
             Operand::Transition(t) => name(model.transition_names.get(t)),
             Operand::Place(place) => name(model.place_names.get(place)),
+            Operand::Sojourn(figure) => return sojourn(model, figure),
         };
         format!("{function}({operand})")
     })
+}
+
+fn sojourn(model: &Model, Sojourn { places, figure }: &Sojourn) -> String {
+    let names = Vec::from_iter(places.iter().map(|&place| name(model.place_names.get(place))));
+    let times = format!("sojourn({})", names.join(", "));
+    match *figure {
+        SojournFigure::Mean => times,
+        SojournFigure::Quantile(level) => format!("quantile({times}, {})", number(level)),
+        SojournFigure::Share(op, length) => {
+            format!("share({times} {} {})", sign(op).unwrap_or_default(), number(length))
+        }
+    }
 }
 
 fn pairs(function: &str, pairs: impl Iterator<Item = (String, String)>) -> String {
@@ -170,6 +191,7 @@ pub(crate) fn fields(model: &Model, t: u32) -> Vec<(&'static str, String)> {
         ("guard", transition.guard.as_ref().map(|guard| marking(model, guard))),
         ("risk", transition.risk.map(number)),
         ("memory", (race.memory != Memory::Enabling).then(|| race.memory.name().into())),
+        ("drop", (race.drop != DropPolicy::Newest).then(|| race.drop.name().into())),
         ("first", race.first.map(number)),
         ("stop_after", race.stops_after.map(|firings| firings.to_string())),
     ];

@@ -7,6 +7,7 @@ use hashbrown::HashMap;
 use crate::kernel::conflict::Bid;
 use crate::kernel::firing::FiringCounts;
 use crate::kernel::machine::Machine;
+use crate::kernel::observer::tokens::Entries;
 use crate::kernel::stamp::Stamp;
 use crate::kernel::state::State;
 
@@ -18,6 +19,8 @@ impl<M: Machine<RuleData = HoldData>> HoldMachine for M {}
 #[derive(Debug, Clone, Default)]
 pub(crate) struct HoldData {
     pub(super) firing_counts: FiringCounts,
+    /// By slot of those: the followed tokens that the firing holds.
+    pub(super) entries: Vec<Entries>,
     /// For each transition that exports, the end of the firing that it started last.
     pub(super) last_ends: HashMap<u32, Stamp>,
 }

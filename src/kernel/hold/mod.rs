@@ -60,6 +60,7 @@ fn roles(plan: &Plan, block_range: &BlockRange) -> Vec<Role> {
             && model.transition(t).servers == UNLIMITED
             && model.timing(t).is_immediate()
             && !plan.may_loop[t as usize]
+            && plan.routes.of(t).is_empty()
     };
     let candidates = Vec::from_iter(transitions.iter().zip(&roles).filter(passes_on).map(|x| *x.0));
     for _ in 0..LONGEST_RELAY {

@@ -5,10 +5,12 @@
 
 use super::data::{HoldMachine, HoldState};
 use super::record::{KEPT_WEIGHT, READ_FIRST, READS_MARKING, STREAM};
+use crate::analysis::graph::Producer;
 use crate::kernel::fault::{Cause, MAX_UNDER_WAY};
 use crate::kernel::firing::{Start, whole_weight};
 use crate::kernel::machine::code::RowUse;
 use crate::kernel::machine::{Likelihood, Program};
+use crate::kernel::observer::tokens::{Entries, Firing, Pick};
 use crate::kernel::program::delay::{BranchDraw, DelayDraw};
 use crate::kernel::program::effect::{Direction, Effect, OFFER, odds, transfers};
 use crate::kernel::program::enabling::{Enabling, Weight};
@@ -42,6 +44,8 @@ pub(super) enum Detail {
     Firings,
     /// Where the firing's branch and varying counts are stored.
     StoredCounts,
+    /// Likewise, with the followed tokens that it holds.
+    StoredTokens,
 }
 
 /// How many of a transition's firings can be under way, by its servers or the tokens around it.
@@ -76,6 +80,26 @@ pub(super) fn is_free(plan: &Plan, t: u32) -> bool {
     !plan.is_traced
         && !reads(plan, t)
         && plan.model.inputs[t].iter().all(|arc| plan.is_private(arc.place))
+        && !may_meet_tied_tokens(plan, t)
+}
+
+/// Whether a transition takes followed tokens of which some with different entries may come in one
+/// round. It must then wait for them all, or the order of tied events would decide which it gets.
+fn may_meet_tied_tokens(plan: &Plan, t: u32) -> bool {
+    plan.routes.of(t).iter().any(|route| {
+        let passes_on = |arc: &Producer| {
+            plan.routes
+                .of(arc.transition)
+                .iter()
+                .any(|x| x.set == route.set && !x.inputs.is_empty())
+        };
+        route.inputs.iter().any(|arc| {
+            match &plan.graph.producers[plan.routes.queues[arc.queue as usize]] {
+                [only] if plan.most_at_once(only.transition) == 1 => false,
+                producers => producers.iter().any(passes_on),
+            }
+        })
+    })
 }
 
 #[derive(Debug, PartialEq, Eq, Hash)]
@@ -115,6 +139,7 @@ impl StartProgram {
         let delay = DelayDraw::lower(lowering, t, lowering.record(t) + STREAM);
         let concurrency = Concurrency::of(plan, t);
         let detail = match () {
+            () if !plan.routes.of(t).is_empty() => Detail::StoredTokens,
             () if !model.varying[t].is_empty() => Detail::StoredCounts,
             () if delay.is_constant()
                 && model.branches[t].is_empty()
@@ -295,6 +320,7 @@ impl StartProgram {
             Detail::Branch => branch,
             Detail::Firings => firings,
             Detail::StoredCounts => m.ask(store_counts, row, branch),
+            Detail::StoredTokens => m.ask(store_tokens, row, branch),
         };
         if !ends_at_once {
             let item = (detail << 32) | m.operand(row, self.end);
@@ -338,6 +364,20 @@ extern "C" fn store_counts(state: &HoldState, row: u64, branch: u64, _: u64) -> 
     state.rule_data.borrow_mut().firing_counts.store(branch as u32, &counts).into()
 }
 
+extern "C" fn store_tokens(state: &HoldState, row: u64, branch: u64, _: u64) -> u64 {
+    let (transition, branch) = (state.number(row as u32), branch as u32);
+    let (counts, data) = (state.counts(transition), &mut *state.rule_data.borrow_mut());
+    let slot = data.firing_counts.store(branch, &counts) as usize;
+    if data.entries.len() <= slot {
+        data.entries.resize(slot + 1, Entries::new());
+    }
+    let (firing, entries) =
+        (Firing { transition, branch, counts: &counts }, &mut data.entries[slot]);
+    entries.clear();
+    state.followed.borrow_mut().take(state.plan(), firing, Pick::Oldest, entries);
+    slot as u64
+}
+
 /// A firing's delay, branch and counts are settled at its start, so its Deposits are exported then,
 /// with the stamp of its end.
 extern "C" fn announce(state: &HoldState, row: u64, delay: u64, branch_and_firings: u64) -> u64 {
@@ -348,6 +388,9 @@ extern "C" fn announce(state: &HoldState, row: u64, delay: u64, branch_and_firin
     let round = state.words.read(ROUND) as u32;
     let counts = state.counts(t);
     let lists = &mut *state.lists.borrow_mut();
+    if plan.is_schedule(t) && plan.is_traced {
+        return 0;
+    }
     if plan.is_traced {
         let (time, end) = (state.elapsed(), state.simulated_time(time + delay));
         let delay = end - time;

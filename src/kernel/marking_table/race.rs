@@ -5,10 +5,10 @@ use super::edge_builder::{Decision, EdgeBuilder, NextFork, slot};
 use super::exit::Unsupported;
 use crate::kernel::conflict::{class, inverse};
 use crate::kernel::firing::{MIN_TICKS, admit, own_weight, timer_mean, whole_weight};
-use crate::net::Memory;
 use crate::net::enabling::{Counts, deposits};
 use crate::net::expr::holds;
 use crate::net::model::{ArcKind, Model, UNLIMITED};
+use crate::net::{DropPolicy, Memory};
 use crate::plan::sampler::Sampler;
 
 /// Whether a table can express all features of the net.
@@ -16,6 +16,7 @@ pub(super) fn fits(model: &Model) -> bool {
     model.transition_numbers().all(|t| {
         let (clauses, timing) = (model.transition(t).race(), model.timing(t));
         matches!(clauses.memory, Memory::Enabling | Memory::Age)
+            && clauses.drop == DropPolicy::Newest
             && clauses.stops_after.is_none()
             && !timing.is_timetable()
             && (clauses.first.is_none() || timing.fixed().is_some())

@@ -36,6 +36,7 @@ impl Table {
     pub fn new(plan: &Arc<Plan>, horizon: Tick) -> Option<Self> {
         let fits = (1..=MOST_NODES).contains(&plan.model.nodes())
             && plan.model.firing == Firing::Race
+            && plan.reader_of_time().is_none()
             && race::fits(&plan.model);
         fits.then(|| Self {
             plan: Arc::clone(plan),

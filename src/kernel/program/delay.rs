@@ -5,13 +5,15 @@ use smallvec::SmallVec;
 
 use super::formula::Formula;
 use super::lowering::Lowering;
-use crate::kernel::firing::{MIN_TICKS, checked_sampler, sampler_given};
+use crate::kernel::fault::Cause;
+use crate::kernel::firing::{MIN_TICKS, checked_sampler};
 use crate::kernel::machine::code::RowUse;
 use crate::kernel::machine::{Comparison, Likelihood, Machine, Program};
 use crate::kernel::state::layout::{Operand, StreamPurpose};
 use crate::kernel::state::words::Words;
 use crate::kernel::state::{CachedSampler, State};
 use crate::net::timing::Timing;
+use crate::plan::clock::short;
 use crate::plan::sampler::{Sampler, unit_exponential};
 use crate::plan::stream::{Draw, GAMMA, MIX};
 use crate::plan::weighted_choice;
@@ -46,6 +48,8 @@ pub(crate) enum DelayForm {
     Constant,
     Mean,
     Rate,
+    /// A rate that follows the clock.
+    Intensity,
     Other,
 }
 
@@ -87,8 +91,12 @@ impl DelayDraw {
                 let ticks_per_unit = writer.number(plan.clock.scale());
                 let kept = lowering.writer.plain(lowering.arguments(t));
                 let arguments =
-                    timing.arguments().iter().map(|x| Formula::lower(lowering, x)).collect();
-                let form = if is_short { DelayForm::of(timing) } else { DelayForm::Other };
+                    plan.delay_arguments(t).iter().map(|x| Formula::lower(lowering, x)).collect();
+                let form = match plan.intensity(t) {
+                    Some(_) => DelayForm::Intensity,
+                    None if is_short => DelayForm::of(timing),
+                    None => DelayForm::Other,
+                };
                 let draws_ahead = matches!(form, DelayForm::Mean | DelayForm::Rate);
                 let purpose = if draws_ahead { StreamPurpose::Unit } else { StreamPurpose::Delay };
                 (Self::Varying { form, arguments, kept, ticks_per_unit }, purpose)
@@ -110,7 +118,12 @@ impl DelayDraw {
     #[inline(always)]
     pub fn read<M: Machine>(&self, m: &M, row: M::Row) {
         extern "C" fn explain<R>(state: &State<R>, row: u64, _: u64, _: u64) -> u64 {
-            state.check(sampler_given(state.plan(), state.number(row as u32), &state.marking()));
+            let (plan, t) = (state.plan(), state.number(row as u32));
+            state.check(checked_sampler(
+                plan,
+                t,
+                plan.model.timing(t).given_at(state.time(), &state.marking()),
+            ));
             0
         }
         extern "C" fn check<R>(state: &State<R>, row: u64, kept: u64, _: u64) -> u64 {
@@ -118,11 +131,13 @@ impl DelayDraw {
         }
         let Self::Varying { form, arguments, kept, ticks_per_unit } = self else { return };
         let address = m.address(row, *kept);
-        if *form == DelayForm::Other {
+        if matches!(form, DelayForm::Other | DelayForm::Intensity) {
             for (at, argument) in (0..).zip(arguments) {
                 m.store_real(address + at, argument.value(m, row));
             }
-            m.ask(check, row, m.operand(row, *kept));
+            if *form == DelayForm::Other {
+                m.ask(check, row, m.operand(row, *kept));
+            }
             return;
         }
         let value = arguments[0].value(m, row);
@@ -149,6 +164,9 @@ impl DelayDraw {
         }
         match self {
             Self::Zero => m.int(0),
+            Self::Varying { form: DelayForm::Intensity, kept, .. } => {
+                m.serve(follow_clock, [m.name(row), m.operand(row, *kept), next_word(m, stream)])
+            }
             Self::Constant(ticks) => m.wide(row, *ticks),
             Self::Exponential(_) => m.load(stream + 1),
             Self::Uniform { min, width } => {
@@ -188,6 +206,23 @@ impl DelayDraw {
             }
             _ => {}
         }
+    }
+}
+
+/// Under `hold`, the ticks until a firing ends whose rate follows the clock. It keeps the marking
+/// of its start, so it would never end if that made its rate 0.
+extern "C" fn follow_clock<R>(state: &State<R>, row: u64, kept: u64, word: u64) -> u64 {
+    let (plan, t) = (state.plan(), state.number(row as u32));
+    let factor = f64::from_bits(state.words.read(kept as u32));
+    if factor == 0.0 && plan.delay_arguments(t)[0].constant().is_none() {
+        let cause = "the marking makes its rate 0; a `guard` can keep it from starting then";
+        state.fail(Cause::BadValue(t, cause.into()));
+    }
+    let ticks =
+        state.draw_from_intensity(t, kept as u32, word).unwrap_or(plan.clock.last_tick() + 1);
+    match plan.clock.is_long() {
+        true => state.time_in_queue(state.elapsed() + ticks) - state.now(),
+        false => short(ticks),
     }
 }
 
@@ -257,7 +292,7 @@ impl BranchDraw {
     pub fn lower<P: Program>(lowering: &mut Lowering<'_, P>, t: u32) -> Option<Self> {
         let (plan, model) = (lowering.plan, &lowering.plan.model);
         let table = Some(&plan.choices[model.branches.range(t)]).filter(|table| table.len() > 1)?;
-        let address = lowering.arguments(t) + model.timing(t).arguments().len() as u32;
+        let address = lowering.arguments(t) + plan.delay_arguments(t).len() as u32;
         lowering.add_stream(t, address, StreamPurpose::Branch);
         let stream = lowering.writer.plain(address);
         let limits = (table.len() <= MOST_COMPARED_BRANCHES)

@@ -8,7 +8,7 @@ use smallvec::SmallVec;
 use super::effect::SUPPLIED;
 use super::formula::{Condition, Formula, holds};
 use super::lowering::Lowering;
-use crate::kernel::firing::{admit, own_weight};
+use crate::kernel::firing::admit;
 use crate::kernel::machine::{Comparison, Likelihood, Machine, Program};
 use crate::kernel::state::State;
 use crate::kernel::state::layout::Operand;
@@ -215,7 +215,7 @@ impl Weight {
     /// The whole weight, that of the input arcs included.
     pub fn value<M: Machine>(&self, m: &M, row: M::Row) -> M::Real {
         extern "C" fn explain<R>(state: &State<R>, row: u64, _: u64, _: u64) -> u64 {
-            state.check(own_weight(state.plan(), state.number(row as u32), &state.marking()));
+            state.own_weight(state.number(row as u32));
             0
         }
         let (own, most) = (self.own.value(m, row), m.real(f64::MAX));

@@ -35,6 +35,9 @@ pub(crate) enum Formula {
     If(Box<Condition>, Box<[Self; 2]>),
     /// An `if` whose test may be undefined.
     Choose(Box<[Self; 3]>),
+    Time,
+    /// The number of a lookup of the plan, and the place that it reads.
+    Lookup(Operand, Operand),
 }
 
 /// A formula that is never undefined, as a truth value.
@@ -108,6 +111,16 @@ impl Formula {
                 };
                 (Self::Unary(*op, Box::new(x)), bound)
             }
+            Expr::Time => (Self::Time, f64::MAX),
+            Expr::Lookup(lookup, place) => {
+                let number = lowering.writer.plain(lookup.number);
+                (
+                    Self::Lookup(number, lowering.writer.address(lowering.place(*place))),
+                    lookup.largest,
+                )
+            }
+            // A plan that still has one here is never run.
+            Expr::Schedule(_) => Self::bounded(lowering, &Expr::Number(f64::NAN)),
             Expr::Binary(op, sides) => Self::bounded_binary(lowering, *op, sides),
             Expr::If(parts) => {
                 let test = Self::lower_test(lowering, &parts[0]);
@@ -166,7 +179,19 @@ impl Formula {
     }
 
     pub fn value<M: Machine>(&self, m: &M, row: M::Row) -> M::Real {
+        extern "C" fn time<R>(state: &State<R>, _: u64, _: u64, _: u64) -> u64 {
+            state.time().to_bits()
+        }
+        extern "C" fn look_up<R>(state: &State<R>, number: u64, changes: u64, _: u64) -> u64 {
+            let nodes = state.plan().schedule_nodes();
+            nodes.map_or(0, |nodes| nodes.lookups[number as usize].after(changes).to_bits())
+        }
         match self {
+            Self::Time => m.bits_to_real(m.serve(time, [m.int(0); 3])),
+            Self::Lookup(number, place) => {
+                let changes = m.load(m.address(row, *place));
+                m.bits_to_real(m.serve(look_up, [m.operand(row, *number), changes, m.int(0)]))
+            }
             Self::Number(number) => m.number(row, *number),
             Self::Tokens { place, may_be_huge } => {
                 let tokens = m.load(m.address(row, *place));

@@ -381,8 +381,7 @@ impl Addresses {
             records.push(*end);
             *end = address_after(*end, record_words(t) as usize);
             arcs.push(*end);
-            let others =
-                model.timing(t).arguments().len() + usize::from(model.branches[t].len() > 1);
+            let others = plan.delay_arguments(t).len() + usize::from(model.branches[t].len() > 1);
             *end = address_after(*end, account_words(plan, t) + others);
         }
         let mut end = FIRST_NODE;

@@ -16,6 +16,8 @@ pub(crate) struct WatchProgram {
     /// A large watch has none. An [`IncrementalWatch`](crate::kernel::watch::IncrementalWatch)
     /// keeps its value.
     formula: Option<Formula>,
+    /// Such a watch has an observer in place of a history, but for the latest value.
+    has_peak: bool,
 }
 
 impl WatchProgram {
@@ -35,7 +37,8 @@ impl WatchProgram {
         // With all flags set, a round has it read the marking as a transition does.
         lowering.writer.plain(u32::MAX);
         let is_large = lowering.large_watches.binary_search(&watch).is_ok();
-        Self { formula: (!is_large).then(|| Formula::lower(lowering, expr)) }
+        let has_peak = plan.probes.watches[watch as usize].peak.is_some();
+        Self { formula: (!is_large).then(|| Formula::lower(lowering, expr)), has_peak }
     }
 
     /// Under `hold` an offer puts it off until the round reads the marking. It returns 0, as a
@@ -53,6 +56,15 @@ impl WatchProgram {
                 .for_each(|(at, x)| state.words.write(at, x));
             0
         }
+        extern "C" fn see_peak<R>(state: &State<R>, row: u64, value: u64, _: u64) -> u64 {
+            if let Some(peak) = state.plan().probes.watches[state.number(row as u32) as usize].peak
+            {
+                state.lists.borrow_mut().peaks[peak as usize]
+                    .see(f64::from_bits(value), state.elapsed());
+            }
+            state.words.write(state.record(row as u32) + HISTORY, value);
+            0
+        }
         let look = || {
             m.store(m.address(row, RECORD) + LISTED, m.int(0));
             let value = match &self.formula {
@@ -60,7 +72,10 @@ impl WatchProgram {
                 None => m.ask(kept_value, row, m.int(0)),
             };
             m.when(!m.equal(value, m.load(m.address(row, RECORD) + HISTORY)), || {
-                m.serve(see, [m.operand(row, RECORD), value, m.int(0)]);
+                match self.has_peak {
+                    true => m.ask(see_peak, row, value),
+                    false => m.serve(see, [m.operand(row, RECORD), value, m.int(0)]),
+                };
             });
         };
         m.branch(m.is(notice & m.int(OFFER.into()), 0), Likelihood::Even, look, || {

@@ -15,7 +15,7 @@ use super::record::{
     BID, BID_ID, BID_WEIGHT, CLASS, INVERSE_WEIGHT, KEY_INSTANT, KEYS_DRAWN, SALT,
 };
 use crate::kernel::conflict::inverse;
-use crate::kernel::firing::{own_weight, whole_weight};
+use crate::kernel::firing::whole_weight;
 use crate::kernel::state::layout::wide_operand;
 use crate::kernel::state::words::{
     KEYED_BIDS, LIST_CAPACITY, List, NOW, UNKEYED_FIRING, Word, Words,
@@ -244,7 +244,7 @@ impl RaceState {
         let address = self.layout.operand(row, BID);
         if f64::from_bits(self.layout.wide(row, INVERSE_WEIGHT)).is_nan() {
             let (plan, t) = (self.plan(), self.number(row));
-            let Some(own) = self.check(own_weight(plan, t, &self.marking())) else { return };
+            let Some(own) = self.own_weight(t) else { return };
             let weight = whole_weight(plan, t, own);
             let before = self.words[(address + BID_WEIGHT) as usize].replace(weight.to_bits());
             if f64::from_bits(before) != weight {

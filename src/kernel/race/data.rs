@@ -191,6 +191,8 @@ pub(super) struct TimerLists {
     pub free: Vec<u32>,
     pub last_serial: u64,
     pub memories: Vec<TimerMemory>,
+    /// By timer, if its transition drops at random: its position among the `members` of that one.
+    pub positions: Vec<u32>,
 }
 
 impl TimerLists {
@@ -213,6 +215,9 @@ pub(super) struct TimerMemory {
     /// For `redraw` memory: the parameters of the last draw, and the first enabling since it fired.
     pub parameters: Vec<f64>,
     pub enabled_at: Option<LongTick>,
+    /// For `drop random`: all its timers, and how many it has dropped.
+    pub members: Vec<u32>,
+    pub drops: u64,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]

@@ -2,7 +2,7 @@
 //! around the places that changed.
 
 use super::data::{RaceData, RaceMachine, RaceState};
-use super::record::{BID_ID, COMMUTES, FIRE_ROW, IMMEDIATE_BID, SPEED, WORK};
+use super::record::{BID_ID, COMMUTES, FIRE_ROW, IMMEDIATE_BID, IS_DRAWN, IS_QUEUED, SPEED, WORK};
 use super::scheduling::{Scheduling, commutes};
 use super::single_timer::set_running;
 use super::update::UpdateProgram;
@@ -11,6 +11,7 @@ use crate::kernel::fault::LoopGuard;
 use crate::kernel::firing::Start;
 use crate::kernel::machine::code::Label;
 use crate::kernel::machine::{Machine, Program};
+use crate::kernel::observer::tokens::{Firing, Pick};
 use crate::kernel::program::delay::BranchDraw;
 use crate::kernel::program::effect::{
     Amount, Direction, Effect, FIRED, MAY_GAIN, MAY_LOSE, Transfers, transfers,
@@ -19,7 +20,7 @@ use crate::kernel::program::formula::Condition;
 use crate::kernel::program::lowering::Lowering;
 use crate::kernel::state::layout::RECORD;
 use crate::kernel::state::slots::Item;
-use crate::kernel::state::words::{ENDS, FIRINGS, Words};
+use crate::kernel::state::words::{ENDS, FIRINGS, RUNNING, Words};
 
 /// The programs of the `race` rule.
 #[derive(Debug, PartialEq, Eq, Hash)]
@@ -69,6 +70,8 @@ pub(crate) struct FireProgram {
     /// Whether a trace, the guard against loops, a resampling timer or the end of the run may
     /// depend on it.
     has_side_effects: bool,
+    /// Whether it moves tokens that are followed.
+    is_followed: bool,
 }
 
 /// Leaves the net change of a place that is both an input and an output.
@@ -122,7 +125,9 @@ impl FireProgram {
             has_one_server: transition.servers == 1,
             pick: BranchDraw::lower(lowering, t),
             effect: Effect::lower(lowering, t, &moved, branches, Some(own)),
-            has_side_effects: plan.is_traced || plan.ends_or_resamples || plan.may_loop[t as usize],
+            has_side_effects: !plan.is_schedule(t)
+                && (plan.is_traced || plan.ends_or_resamples || plan.may_loop[t as usize]),
+            is_followed: !plan.routes.of(t).is_empty(),
         }
     }
 
@@ -130,6 +135,7 @@ impl FireProgram {
     fn run<M: RaceMachine>(&self, m: &M, row: M::Row, detail: M::Int) {
         let (record, one) = (m.address(row, RECORD), m.int(1));
         let branch = self.pick.map_or(m.int(0), |pick| pick.draw(m, row));
+        let mut timer = m.int(0);
         match self.scheduling {
             Scheduling::Immediate => m.store(record + (IMMEDIATE_BID + BID_ID), m.int(0)),
             Scheduling::SingleTimer => set_running(m, record, false, self.has_one_server),
@@ -137,7 +143,20 @@ impl FireProgram {
                 m.store(record + WORK, m.int(f64::NAN.to_bits()));
                 m.store(record + SPEED, m.int(0));
             }
-            Scheduling::TimerList => _ = m.ask(spend_timer, row, detail),
+            Scheduling::ClockedTimer => {
+                m.store(record + IS_DRAWN, m.int(0));
+                m.store(record + IS_QUEUED, m.int(0));
+            }
+            Scheduling::TimerList => timer = m.ask(spend_timer, row, detail),
+        }
+        if self.is_followed {
+            let follow = match self.scheduling {
+                _ if self.has_one_server => follow_oldest,
+                Scheduling::Immediate | Scheduling::SingleTimer => follow_oldest,
+                Scheduling::MergedTimer | Scheduling::ClockedTimer => follow_any,
+                Scheduling::TimerList => follow_timed,
+            };
+            m.serve(follow, [m.name(row), branch, timer]);
         }
         m.book(record + ENDS, one);
         m.add(m.fixed(FIRINGS), one);
@@ -148,11 +167,34 @@ impl FireProgram {
     }
 }
 
+/// Returns the number of the timer.
 extern "C" fn spend_timer(state: &RaceState, row: u64, detail: u64, _: u64) -> u64 {
-    state.spend_timer(
-        &mut state.rule_data.borrow_mut().timers,
-        Item::new(row as u32, detail as u32),
-    );
+    let timers = &mut state.rule_data.borrow_mut().timers;
+    state.spend_timer(timers, Item::new(row as u32, detail as u32)).into()
+}
+
+extern "C" fn follow_oldest(state: &RaceState, row: u64, branch: u64, _: u64) -> u64 {
+    follow(state, row as u32, branch as u32, Pick::Oldest)
+}
+
+extern "C" fn follow_any(state: &RaceState, row: u64, branch: u64, _: u64) -> u64 {
+    let (record, salt) =
+        (state.record(row as u32), state.plan().salts[state.number(row as u32) as usize]);
+    let draw = state.streams.followed_token(salt, state.words.read(record + ENDS));
+    follow(state, row as u32, branch as u32, Pick::AnyOf(state.words.read(record + RUNNING), draw))
+}
+
+extern "C" fn follow_timed(state: &RaceState, row: u64, branch: u64, timer: u64) -> u64 {
+    follow(state, row as u32, branch as u32, Pick::Timer(timer as u32))
+}
+
+/// Moves the followed tokens of a firing, before any new timer can be started for them.
+#[inline(always)]
+fn follow(state: &RaceState, row: u32, branch: u32, pick: Pick) -> u64 {
+    let (plan, transition) = (state.plan(), state.number(row));
+    let counts = state.counts(transition);
+    let firing = Firing { transition, branch, counts: &counts };
+    state.check(state.followed.borrow_mut().pass(plan, firing, pick, state.elapsed()));
     0
 }
 

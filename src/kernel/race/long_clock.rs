@@ -1,7 +1,7 @@
-//! Skipping idle time on a long clock. Each timed transition is then a merged timer or a list.
+//! Skipping idle time on a long clock. Each timed transition is then a merged or clocked timer, or a list.
 
 use super::data::{RaceState, TimerLocation};
-use super::record::{DUE, LISTED_TIMER, SINCE, SPEED, WORK};
+use super::record::{DUE, IS_QUEUED, LISTED_TIMER, SIMULATED_DUE, SINCE, SPEED, WORK};
 use super::scheduling::Scheduling;
 use crate::kernel::state::slots::Item;
 use crate::kernel::state::words::Words;
@@ -30,6 +30,11 @@ impl RaceState {
                 let (work, speed) = self.work_and_speed(self.record(row))?;
                 Some(self.elapsed() + nearest_long_tick(work / speed))
             }
+            Scheduling::ClockedTimer => {
+                let record = self.record(row);
+                (self.words.read(record + IS_QUEUED) != 0)
+                    .then(|| self.words.read_wide(record + SIMULATED_DUE))
+            }
             _ => {
                 let timers = self.timers_of(&data.timers, self.record(row));
                 timers.map(|number| data.timers.all[number as usize].due).min()
@@ -48,7 +53,11 @@ impl RaceState {
         data.timers.free = gone.map(|(number, _)| number).collect();
         for &TimedTransition { row, scheduling } in timed {
             let record = self.record(row);
-            if scheduling != Scheduling::MergedTimer {
+            if scheduling == Scheduling::ClockedTimer {
+                if self.words.read(record + IS_QUEUED) != 0 {
+                    self.queue_clocked(data, row);
+                }
+            } else if scheduling != Scheduling::MergedTimer {
                 for number in Vec::from_iter(self.timers_of(&data.timers, record)) {
                     let time = self.own_time(data.timers.all[number as usize].due);
                     self.enqueue(data, time, Item::new(row, LISTED_TIMER | number));

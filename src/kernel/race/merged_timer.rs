@@ -2,7 +2,7 @@
 
 use super::data::{RaceMachine, RaceState};
 use super::record::{EXPIRED, FIRE_ROW, HANDLE, HAS_DRAWN, SINCE, SPEED, STREAM, WORK};
-use super::single_timer::{drop_timer, move_timer, set_timer};
+use super::single_timer::{book_timers, drop_timer, move_timer, set_timer};
 use crate::kernel::fault::Cause;
 use crate::kernel::firing::{MIN_TICKS, timer_mean};
 use crate::kernel::machine::{Comparison, Likelihood, Machine, Program};
@@ -11,7 +11,7 @@ use crate::kernel::program::effect::FIRED;
 use crate::kernel::program::formula::Formula;
 use crate::kernel::program::lowering::Lowering;
 use crate::kernel::state::layout::{InitialWord, Operand, RECORD, StreamPurpose};
-use crate::kernel::state::words::{MOMENT, RUNNING, Words};
+use crate::kernel::state::words::{RUNNING, Words};
 use crate::net::Memory;
 use crate::plan::sampler::Sampler;
 
@@ -58,13 +58,7 @@ impl MergedTimer {
     ) {
         let (record, zero) = (m.address(row, RECORD), m.real(0.0));
         let running = m.load(record + RUNNING);
-        let book = |timers: M::Int| {
-            m.store(record + RUNNING, timers);
-            match servers {
-                1 => m.add(record + MOMENT, (timers - running) * m.now()),
-                _ => m.add_product(record + MOMENT, timers - running, m.now()),
-            }
-        };
+        let book = |timers: M::Int| book_timers(m, record, timers, servers);
         let halt = |keeps_work: bool| {
             m.when(!m.is(running, 0), || {
                 let speed = m.load_real(record + SPEED);

@@ -9,6 +9,7 @@
 //! the same instant make *bids*, which settle their [conflict].
 
 mod block;
+mod clocked_timer;
 mod conflict;
 mod data;
 mod fire;

@@ -20,12 +20,19 @@ pub(super) const SPEED: u32 = 11;
 pub(super) const SINCE: u32 = 12;
 pub(super) const HAS_DRAWN: u32 = 13;
 
-/// With a list of timers: how many have expired; the newest; the tick of the last firing; and the
-/// number of its `TimerMemory`. The last three count from 1, so that 0 means none.
+/// With a rate that reads `time`: whether the last draw still counts, whether it has given a
+/// timer, and in two words when the timer runs out in simulated time.
+pub(super) const IS_DRAWN: u32 = 10;
+pub(super) const IS_QUEUED: u32 = SPEED;
+pub(super) const SIMULATED_DUE: u32 = 12;
+
+/// With a list of timers: how many have expired; the newest; the tick of the last firing; the
+/// number of its `TimerMemory`; and the oldest. The last four count from 1, so that 0 means none.
 pub(super) const EXPIRED_TIMERS: u32 = 8;
 pub(super) const NEWEST: u32 = 9;
 pub(super) const LAST_FIRED: u32 = 10;
 pub(super) const MEMORY: u32 = 11;
+pub(super) const OLDEST: u32 = 12;
 
 /// A timer that has run out, and waits for its turn in the instant.
 pub(super) const EXPIRED: u32 = SLOTS;

@@ -1,6 +1,8 @@
 //! How a transition waits for its turn.
 
-use super::record::{BID_WORDS, DUE, HAS_DRAWN, IMMEDIATE_BID, MEMORY, SINCE, TICKS_LEFT};
+use super::record::{
+    BID_WORDS, DUE, HAS_DRAWN, IMMEDIATE_BID, OLDEST, SIMULATED_DUE, SINCE, TICKS_LEFT,
+};
 use crate::kernel::firing::MIN_TICKS;
 use crate::net::Memory;
 use crate::plan::Plan;
@@ -14,6 +16,8 @@ pub(super) enum Scheduling {
     SingleTimer,
     /// Exponential: one timer stands for all, and runs as fast as they would together.
     MergedTimer,
+    /// Exponential with a rate that reads `time`.
+    ClockedTimer,
     /// Anything else has a list of timers.
     TimerList,
 }
@@ -22,6 +26,9 @@ impl Scheduling {
     pub fn of(plan: &Plan, t: u32) -> Self {
         let (transition, timing) = (plan.model.transition(t), plan.model.timing(t));
         let clauses = transition.race();
+        if plan.intensity(t).is_some() {
+            return Self::ClockedTimer;
+        }
         // On a long clock only merged timers and lists know the time that they have left.
         let has_one_timer = || plan.most_at_once(t) == 1 && !plan.clock.is_long();
         let is_merged = timing.is_exponential()
@@ -60,7 +67,8 @@ impl Scheduling {
             Self::SingleTimer => DUE + 1,
             Self::MergedTimer if clauses.first.is_some() => HAS_DRAWN + 1,
             Self::MergedTimer => SINCE + 1,
-            Self::TimerList => MEMORY + 1,
+            Self::ClockedTimer => SIMULATED_DUE + 2,
+            Self::TimerList => OLDEST + 1,
         }
     }
 }
@@ -82,7 +90,7 @@ fn is_undisturbed(plan: &Plan, t: u32) -> bool {
 }
 
 /// Whether a transition's firings need no turn in their instant: it and all that it feeds are
-/// undisturbed, and no other block needs their order.
+/// undisturbed, and neither another block nor a followed token needs their order.
 pub(super) fn commutes(plan: &Plan, blocks: &Blocks, t: u32) -> bool {
     let is_indifferent = |place: u32| match plan.graph.consumers[place].first() {
         Some(arc) => {
@@ -91,5 +99,7 @@ pub(super) fn commutes(plan: &Plan, blocks: &Blocks, t: u32) -> bool {
         }
         None => plan.is_unheard(place),
     };
-    is_undisturbed(plan, t) && plan.model.deposits(t).all(|arc| is_indifferent(arc.place))
+    is_undisturbed(plan, t)
+        && plan.routes.of(t).is_empty()
+        && plan.model.deposits(t).all(|arc| is_indifferent(arc.place))
 }

@@ -34,6 +34,17 @@ pub(super) fn set_running<M: Machine>(m: &M, record: M::Address, runs: bool, has
     }
 }
 
+/// Books that one timer stands for so many from now on.
+#[inline(always)]
+pub(super) fn book_timers<M: Machine>(m: &M, record: M::Address, timers: M::Int, servers: u32) {
+    let change = timers - m.load(record + RUNNING);
+    m.store(record + RUNNING, timers);
+    match servers {
+        1 => m.add(record + MOMENT, change * m.now()),
+        _ => m.add_product(record + MOMENT, change, m.now()),
+    }
+}
+
 /// Queues the one timer of a transition.
 #[inline(always)]
 pub(super) fn set_timer<M: RaceMachine>(m: &M, row: M::Row, needs_handle: bool, due: M::Int) {

@@ -7,15 +7,15 @@ use super::data::{
     ExpiredTimer, ListTimer, RaceData, RaceState, TimerLists, TimerLocation, TimerMemory,
 };
 use super::record::{
-    EXPIRED, EXPIRED_TIMERS, HANDLE, LAST_FIRED, LISTED_TIMER, MEMORY, NEWEST, STREAM,
+    EXPIRED, EXPIRED_TIMERS, HANDLE, LAST_FIRED, LISTED_TIMER, MEMORY, NEWEST, OLDEST, STREAM,
 };
 use super::timer_queue::list_timer;
 use crate::kernel::fault::{Cause, MAX_UNDER_WAY};
-use crate::kernel::firing::sampler_given;
+use crate::kernel::firing::checked_sampler;
 use crate::kernel::state::slots::Item;
 use crate::kernel::state::words::{MOMENT, RUNNING, Words};
-use crate::net::Memory;
 use crate::net::expr::{MarkingExpr, holds};
+use crate::net::{DropPolicy, Memory};
 use crate::plan::clock::{LongTick, Tick, short};
 use crate::plan::sampler::Sampler;
 use crate::plan::stream::GAMMA;
@@ -51,12 +51,13 @@ impl RaceState {
         &mut timers.memories[self.words.read(record + MEMORY) as usize - 1]
     }
 
-    fn newest(&self, record: u32) -> Option<u32> {
-        (self.words.read(record + NEWEST) as u32).checked_sub(1)
+    /// The number in a word that counts from 1, such as that of the timer at one end of a list.
+    fn numbered(&self, address: u32) -> Option<u32> {
+        (self.words.read(address) as u32).checked_sub(1)
     }
 
-    fn set_newest(&self, record: u32, timer: Option<u32>) {
-        self.words.write(record + NEWEST, timer.map_or(0, |timer| u64::from(timer) + 1));
+    fn set_numbered(&self, address: u32, timer: Option<u32>) {
+        self.words.write(address, timer.map_or(0, |timer| u64::from(timer) + 1));
     }
 
     /// Books that so many of a transition's timers run from now on.
@@ -86,12 +87,12 @@ impl RaceState {
         if memory == Memory::Redraw && degree > 0 {
             let (changed, enabled_at) = self.note_parameters(&mut data.timers, t, record);
             if changed && running > 0 {
-                self.drop_newest(data, row);
+                self.drop_one(data, row);
                 (running, origin) = (0, enabled_at);
             }
         }
         for _ in degree..running {
-            let remaining = self.drop_newest(data, row);
+            let remaining = self.drop_one(data, row);
             if memory == Memory::Age {
                 self.memory(&mut data.timers, record).aged.push(remaining);
             }
@@ -141,7 +142,11 @@ impl RaceState {
         let sampler = match plan.sampler(t) {
             Some(sampler) => sampler,
             None => {
-                given = sampler_given(plan, t, &self.marking())?;
+                given = checked_sampler(
+                    plan,
+                    t,
+                    plan.model.timing(t).given_at(self.time(), &self.marking()),
+                )?;
                 &given
             }
         };
@@ -157,7 +162,7 @@ impl RaceState {
         let TimerLists { all, free, last_serial, .. } = &mut data.timers;
         let record = self.record(row);
         *last_serial += 1;
-        let older = self.newest(record);
+        let older = self.numbered(record + NEWEST);
         let timer = ListTimer {
             due,
             serial: *last_serial,
@@ -170,10 +175,22 @@ impl RaceState {
             Some(unused) => *unused = timer,
             None => all.push(timer),
         }
-        if let Some(older) = older {
-            all[older as usize].newer = Some(number);
+        match older {
+            Some(older) => all[older as usize].newer = Some(number),
+            None => self.set_numbered(record + OLDEST, Some(number)),
         }
-        self.set_newest(record, Some(number));
+        let (plan, t) = (self.plan(), self.number(row));
+        if plan.model.transition(t).race().drop == DropPolicy::Random {
+            let members = &mut self.memory(&mut data.timers, record).members;
+            members.push(number);
+            let (position, positions) = (members.len() as u32 - 1, &mut data.timers.positions);
+            positions.resize(positions.len().max(number as usize + 1), 0);
+            positions[number as usize] = position;
+        }
+        if self.times_followed_tokens(t) {
+            self.followed.borrow_mut().start_timer(plan, t, number);
+        }
+        self.set_numbered(record + NEWEST, Some(number));
         if due == self.elapsed() {
             self.expire_listed(&mut data.timers, row, number);
         } else {
@@ -188,7 +205,9 @@ impl RaceState {
 
     /// The numbers of a list's timers, from the newest.
     pub(super) fn timers_of(&self, timers: &TimerLists, record: u32) -> impl Iterator<Item = u32> {
-        std::iter::successors(self.newest(record), |&number| timers.all[number as usize].older)
+        std::iter::successors(self.numbered(record + NEWEST), |&number| {
+            timers.all[number as usize].older
+        })
     }
 
     /// Takes a timer out of its list.
@@ -197,10 +216,19 @@ impl RaceState {
         timers.all[number as usize].location = TimerLocation::Gone;
         match timer.newer {
             Some(newer) => timers.all[newer as usize].older = timer.older,
-            None => self.set_newest(record, timer.older),
+            None => self.set_numbered(record + NEWEST, timer.older),
         }
-        if let Some(older) = timer.older {
-            timers.all[older as usize].newer = timer.newer;
+        match timer.older {
+            Some(older) => timers.all[older as usize].newer = timer.newer,
+            None => self.set_numbered(record + OLDEST, timer.newer),
+        }
+        if let Some(memory) = self.numbered(record + MEMORY)
+            && let members = &mut timers.memories[memory as usize].members
+            && let Some(&last) = members.last()
+        {
+            let position = timers.positions[number as usize];
+            members.swap_remove(position as usize);
+            timers.positions[last as usize] = position;
         }
         if timer.location == TimerLocation::Expired {
             self.words.add(record + EXPIRED_TIMERS, u64::MAX);
@@ -208,10 +236,29 @@ impl RaceState {
         timer
     }
 
-    /// Returns the time that the timer had left.
-    fn drop_newest(&self, data: &mut RaceData, row: u32) -> LongTick {
-        let record = self.record(row);
-        let number = self.newest(record).expect("a timer runs");
+    /// With one server, a firing simply takes the oldest tokens.
+    #[inline(always)]
+    fn times_followed_tokens(&self, t: u32) -> bool {
+        !self.plan().routes.of(t).is_empty() && self.plan().model.transition(t).servers > 1
+    }
+
+    /// Drops the timer that the transition's policy picks, and returns the time that it had left.
+    fn drop_one(&self, data: &mut RaceData, row: u32) -> LongTick {
+        let (plan, t, record) = (self.plan(), self.number(row), self.record(row));
+        let number = match plan.model.transition(t).race().drop {
+            DropPolicy::Newest => self.numbered(record + NEWEST),
+            DropPolicy::Oldest => self.numbered(record + OLDEST),
+            DropPolicy::Random => {
+                let TimerMemory { members, drops, .. } = self.memory(&mut data.timers, record);
+                *drops += 1;
+                let mut draw = self.streams.dropped_timer(plan.salts[t as usize], *drops);
+                members.get(draw.below(members.len())).copied()
+            }
+        };
+        let number = number.expect("a timer runs");
+        if self.times_followed_tokens(t) {
+            self.followed.borrow_mut().drop_timer(plan, t, number);
+        }
         let timer = self.unlink(&mut data.timers, record, number);
         let is_out = match timer.location {
             TimerLocation::Calendar => self.remove_from_calendar(
@@ -230,7 +277,8 @@ impl RaceState {
     }
 
     /// Uses up a timer of a list for a firing: that of the event, or else the oldest expired one.
-    pub(super) fn spend_timer(&self, timers: &mut TimerLists, item: Item) {
+    /// Returns its number.
+    pub(super) fn spend_timer(&self, timers: &mut TimerLists, item: Item) -> u32 {
         let (record, mut number) = (self.record(item.row()), list_timer(item));
         if let Some(memory) = (self.words.read(record + MEMORY) as usize).checked_sub(1) {
             let (memory, all) = (&mut timers.memories[memory], &timers.all);
@@ -244,11 +292,12 @@ impl RaceState {
                     .then_some(expired);
             }
         }
-        let number = number.or(self.newest(record)).expect("a timer has run out");
+        let number = number.or(self.numbered(record + NEWEST)).expect("a timer has run out");
         self.unlink(timers, record, number);
         timers.free.push(number);
         self.words.write(record + LAST_FIRED, self.now() + 1);
         self.set_running(record, self.words.read(record + RUNNING) - 1);
+        number
     }
 
     /// When the first timer of a list runs out, or 0 if that is long to find.

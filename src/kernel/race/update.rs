@@ -1,6 +1,7 @@
 //! The program that updates a transition on a new marking: it keeps its timers or its bid in step
 //! with its enabling degree.
 
+use super::clocked_timer::ClockedTimer;
 use super::data::{RaceMachine, RaceState};
 use super::merged_timer::MergedTimer;
 use super::record::{
@@ -34,6 +35,7 @@ enum Action {
     Immediate(Option<Box<Weight>>),
     SingleTimer(SingleTimer),
     MergedTimer(MergedTimer),
+    ClockedTimer(ClockedTimer),
     TimerList { redraws: bool },
 }
 
@@ -53,12 +55,13 @@ impl UpdateProgram {
                 Action::SingleTimer(SingleTimer::lower(lowering, t, enabling.has_tests()))
             }
             Scheduling::MergedTimer => Action::MergedTimer(MergedTimer::lower(lowering, t)),
+            Scheduling::ClockedTimer => Action::ClockedTimer(ClockedTimer::lower(lowering, t)),
             Scheduling::TimerList => {
                 lowering.add_stream(t, record + STREAM, StreamPurpose::Delay);
                 Action::TimerList { redraws: transition.race().memory == Memory::Redraw }
             }
         };
-        let is_weighed = matches!(scheduling, Scheduling::SingleTimer | Scheduling::MergedTimer)
+        let is_weighed = !matches!(scheduling, Scheduling::Immediate | Scheduling::TimerList)
             && transition.weight.constant().is_none();
         Self { enabling, servers: transition.servers, action, is_weighed }
     }
@@ -79,6 +82,9 @@ impl UpdateProgram {
             Action::MergedTimer(timer) => {
                 timer.update(m, row, self.degree(m, row, notice), self.servers, notice)
             }
+            Action::ClockedTimer(timer) => {
+                timer.update(m, row, self.degree(m, row, notice), self.servers)
+            }
             &Action::TimerList { redraws } => {
                 let degree = self.degree(m, row, notice);
                 let is_in_step = m.equal(degree, m.load(record + RUNNING))
@@ -90,7 +96,7 @@ impl UpdateProgram {
         if self.is_weighed {
             // A merged timer's count is out of date between its firing and its own notice.
             let has_timer =
-                if matches!(self.action, Action::MergedTimer(_)) { SPEED } else { RUNNING };
+                if matches!(self.action, Action::SingleTimer(_)) { RUNNING } else { SPEED };
             let has_expired = !m.is(m.load(record + has_timer), 0)
                 & m.is(m.load(record + HANDLE), EXPIRED.into());
             m.rarely(has_expired, || m.tell(expire, m.row(row, FIRE_ROW)));

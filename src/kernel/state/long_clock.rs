@@ -18,6 +18,11 @@ impl<R> State<R> {
         LongTick::from(self.now()) + self.skipped
     }
 
+    /// The same in the net's unit.
+    pub(in crate::kernel) fn time(&self) -> f64 {
+        self.plan().clock.time(self.elapsed())
+    }
+
     /// Draws a delay, as the ticks from now to the time of its event in the queue.
     #[inline(always)]
     pub(in crate::kernel) fn draw_delay(&self, sampler: &Sampler, draw: Draw) -> Tick {

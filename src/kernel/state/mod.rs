@@ -18,15 +18,18 @@ use smallvec::SmallVec;
 
 use super::calendar::Calendar;
 use super::fault::{Cause, Fault, LoopGuard};
-use super::firing::Start;
+use super::firing::{MIN_TICKS, Start};
 use super::large_arrays;
 use super::ledger::{Flow, Tally};
+use super::observer::peak::PeakObserver;
+use super::observer::tokens::Tokens;
 use super::subnet::{BlockLedger, Deposit};
 use super::watch::{IncrementalWatches, WatchReading};
 use crate::net::enabling::Counts;
 use crate::plan::Plan;
 use crate::plan::blocks::BlockRange;
 use crate::plan::clock::{LongTick, Tick};
+use crate::plan::intensity::{BadRate, Windows};
 use crate::plan::sampler::{Sampler, unit_exponential};
 use crate::plan::stream::{Draw, Streams, mix};
 use accounts::Accounts;
@@ -53,6 +56,7 @@ pub(crate) struct State<R> {
     pub(super) calendar: RefCell<Box<Calendar<Item>>>,
     pub(super) lists: RefCell<Lists>,
     pub(super) rule_data: RefCell<R>,
+    pub(super) followed: RefCell<Tokens>,
 }
 
 /// What both firing rules keep outside the words, mostly because it has no fixed size.
@@ -65,7 +69,10 @@ pub(crate) struct Lists {
     pub waiting: WaitingLists,
     /// Of the watches that are too large to evaluate whole.
     pub large_watches: IncrementalWatches,
+    pub peaks: Vec<PeakObserver>,
     pub last_read: Option<CachedSampler>,
+    /// By timing, for the rates that follow the clock.
+    windows: Vec<Windows>,
     pub loop_guard: LoopGuard,
     pub fault: Option<Cause>,
     pub exports: Vec<Deposit>,
@@ -96,6 +103,12 @@ pub(super) fn new_calendar(
     Box::new(Calendar::new(plan.clock.delay(plan.shortest) / transitions))
 }
 
+fn initial_peaks(plan: &Plan) -> impl Iterator<Item = PeakObserver> {
+    let initial = |&place: &u32| plan.model.tokens[place as usize] as f64;
+    let watches = plan.probes.peaks.iter().map(|&watch| &plan.probes.watches[watch as usize]);
+    watches.map(move |watch| PeakObserver::new(watch.expr.eval(&initial)))
+}
+
 impl<R> State<R> {
     /// The blocks of a layout at time 0.
     pub(super) fn new(
@@ -109,7 +122,9 @@ impl<R> State<R> {
             woken: Vec::new(),
             waiting: WaitingLists::new(&layout.hubs),
             large_watches: IncrementalWatches::of(&layout.plan, &layout.large_watches),
+            peaks: initial_peaks(&layout.plan).collect(),
             last_read: None,
+            windows: Vec::new(),
             loop_guard,
             fault: None,
             exports: Vec::new(),
@@ -130,6 +145,7 @@ impl<R> State<R> {
             )),
             lists: RefCell::new(lists),
             rule_data: RefCell::new(rule_data),
+            followed: RefCell::new(Tokens::new(&layout.plan)),
             layout,
             words: words.into(),
             streams,
@@ -157,6 +173,11 @@ impl<R> State<R> {
         lists.large_watches.restart();
         lists.loop_guard.restart();
         lists.fault = None;
+        let plan = &self.layout.plan;
+        if plan.probes.need_observer() {
+            lists.peaks.iter_mut().zip(initial_peaks(plan)).for_each(|(peak, new)| *peak = new);
+            self.followed.get_mut().restart(plan);
+        }
         self.write_initial_words(streams);
     }
 
@@ -269,8 +290,46 @@ impl<R> State<R> {
         |&place| self.tokens(place) as f64
     }
 
+    /// A transition's own factor of the conflict weight, or `None` after a fault.
+    pub(super) fn own_weight(&self, t: u32) -> Option<f64> {
+        let weight = self.plan().model.own_weight_at(t, self.time(), &self.marking());
+        self.check(weight.map_err(|cause| Cause::BadValue(t, cause)))
+    }
+
+    /// The next delay of a transition whose rate follows the clock, for the arguments that are
+    /// kept at an address. `None` if it never ends, or after a fault.
+    #[inline]
+    pub(super) fn draw_from_intensity(&self, t: u32, kept: u32, word: u64) -> Option<LongTick> {
+        let (intensity, timing) =
+            (self.plan().intensity(t)?, self.plan().model.transition(t).timing);
+        let words = &self.words[kept as usize..][..intensity.arguments.len()];
+        let arguments =
+            SmallVec::<[f64; 4]>::from_iter(words.iter().map(|x| f64::from_bits(x.get())));
+        let drawn = {
+            let (windows, timing) = (&mut self.lists.borrow_mut().windows, timing as usize);
+            if windows.len() <= timing {
+                windows.resize(timing + 1, Windows::default());
+            }
+            intensity.draw(
+                &arguments,
+                self.elapsed(),
+                Draw::new(word),
+                MIN_TICKS,
+                &mut windows[timing],
+            )
+        };
+        self.check(drawn.map_err(|bad| match bad {
+            BadRate::Invalid(cause) => Cause::BadValue(t, cause),
+            BadRate::TooFast(length) => Cause::ClockTooCoarse(t, length),
+        }))?
+    }
+
     /// The varying counts of a transition, as it last read them.
+    #[inline(always)]
     pub(super) fn counts(&self, transition: u32) -> Counts {
+        if self.plan().model.varying.items().is_empty() {
+            return Counts::new();
+        }
         self.layout.count_words(transition).map(|address| self.words.read(address) as u32).collect()
     }
 

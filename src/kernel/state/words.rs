@@ -89,13 +89,17 @@ pub(crate) trait Words {
         u128::from(self.read(address + 1)) << 64 | u128::from(self.read(address))
     }
 
+    #[inline(always)]
+    fn write_wide(&self, address: u32, value: u128) {
+        self.write(address, value as u64);
+        self.write(address + 1, (value >> 64) as u64);
+    }
+
     /// Adds `factor * time` to the number in two words.
     #[inline(always)]
     fn add_product(&self, address: u32, factor: i64, time: u64) {
         let product = i128::from(factor) * i128::from(time as i64);
-        let sum = self.read_wide(address).wrapping_add_signed(product);
-        self.write(address, sum as u64);
-        self.write(address + 1, (sum >> 64) as u64);
+        self.write_wide(address, self.read_wide(address).wrapping_add_signed(product));
     }
 
     #[inline(always)]

@@ -26,9 +26,13 @@ pub(crate) fn rule_of<'a>(
 
 /// Why a net has no Markov chain, if it has none.
 pub(crate) fn refusal(model: &Model) -> Option<String> {
+    if model.stop.as_ref().is_some_and(MarkingExpr::reads_clock) {
+        return Some("the condition of `stop` reads the clock".into());
+    }
     model.transition_numbers().find_map(|t| {
         let (timing, terms) = (model.timing(t), model.transition(t).race());
         let cause = match terms {
+            _ if model.expressions(t).any(MarkingExpr::reads_clock) => "reads the clock",
             _ if !timing.is_exponential() && !timing.is_immediate() => {
                 "is neither exponential nor immediate"
             }

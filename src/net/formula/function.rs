@@ -29,6 +29,9 @@ pub(crate) const FUNCTIONS: [(&str, Unary); 13] = [
     ("factorial", Unary::Factorial),
 ];
 
+/// A file may define its own functions of these names, which then take the place of ours.
+const REDEFINABLE: [&str; 6] = ["peak", "peak_time", "sojourn", "quantile", "share", "schedule"];
+
 /// `let name(parameters) = body`
 #[derive(Debug, Clone)]
 pub(crate) struct Definition {
@@ -51,7 +54,7 @@ pub(crate) fn built_in_names<'a>() -> impl Iterator<Item = &'a str> {
         .map(|&(name, _)| name)
         .chain(Statistic::names())
         .chain(AGGREGATES)
-        .chain(["if", "binomial"])
+        .chain(["if", "binomial", "schedule"])
 }
 
 impl Definition {
@@ -59,9 +62,10 @@ impl Definition {
         Self { name, parameters, body, known: RefCell::default() }
     }
 
-    /// Whether the language itself gives this name a meaning.
+    /// Whether a file may not define a function of this name.
     pub fn is_reserved(name: &str) -> bool {
-        built_in_names().chain(Form::ALL.iter().map(|form| form.name)).any(|known| known == name)
+        let mut known = built_in_names().chain(Form::ALL.iter().map(|form| form.name));
+        known.any(|known| known == name) && !REDEFINABLE.contains(&name)
     }
 }
 

@@ -51,9 +51,10 @@ impl Scope<'_> {
         }
         let mut part = |delay: &Term, number: &Term| match self.timing(delay)? {
             Timing::Fixed(delay) => Ok((delay, self.number(number)?)),
-            Timing::Varying { .. } => {
-                Err(Problem::at(delay.at, format!("a part of `{name}` cannot read the marking")))
-            }
+            Timing::Varying { .. } => Err(Problem::at(
+                delay.at,
+                format!("a part of `{name}` cannot read the marking or the clock"),
+            )),
         };
         let misuse = || {
             Problem::at(

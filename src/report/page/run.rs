@@ -6,8 +6,9 @@ use super::chart::{self, COLOURS, Dot, Spread};
 use super::html::{self, colour, element, section};
 use super::net::{MOST_NODES, picture};
 use crate::api::results::MOST_MEASURES;
-use crate::api::{Bin, Estimate, PlaceFigures, Results, TransitionFigures};
+use crate::api::{Bin, Distribution, Estimate, PlaceFigures, Results, TransitionFigures};
 use crate::estimate::sketch::Sketch;
+use crate::net::names::{Names, stem};
 use crate::picture::{Drawing, LOAD, TOKENS};
 use crate::report::distribution::span_of_curves;
 use crate::report::estimate::{estimate_row, interval_heading};
@@ -47,6 +48,7 @@ pub(super) fn body(results: &Results) -> String {
         element("p", &format!("{} {work}", size.trim_end())),
         html::notes(net.notices().iter().chain(&results.notes)),
         estimates(results),
+        sojourns(results),
         String::from_iter(asked.into_iter().map(|(_, html)| html)),
         section("The net", "", &(picture(Drawing::shaded(results)) + &html::key(key))),
         String::from_iter(others.into_iter().map(|(_, html)| html)),
@@ -137,8 +139,13 @@ fn curves(results: &Results) -> String {
     )
 }
 
-fn distribution(estimate: &Estimate) -> Option<String> {
-    let distribution = estimate.distribution.as_ref()?;
+/// A histogram of replications or tokens, of which some may be `without` a value.
+fn distribution(
+    name: &str,
+    distribution: &Distribution,
+    counted: &str,
+    without: u64,
+) -> Option<String> {
     let (least, greatest) = distribution.range?;
     // The bar of a whole number stands over it.
     let is_count = least.fract() == 0.0
@@ -150,35 +157,71 @@ fn distribution(estimate: &Estimate) -> Option<String> {
         high: bin.high - shift,
         ..bin
     });
-    let (svg, outliers) = chart::histogram(["", "replications"], &Vec::from_iter(bins), COLOURS[0]);
+    let (svg, outliers) = chart::histogram(["", counted], &Vec::from_iter(bins), COLOURS[0]);
     let mut facts = format!("From {} to {}.", figure(least), figure(greatest));
     if outliers > 0 {
         facts += &format!(" Beyond the bars: {}.", grouped(outliers));
     }
-    if estimate.censored > 0 {
-        facts += &format!(" Without a value: {}.", grouped(estimate.censored));
+    if without > 0 {
+        facts += &format!(" Without a value: {}.", grouped(without));
     }
     let quantiles = distribution.quantiles.iter().take(12);
-    let levels = ["quantile of the replications".into()]
+    let levels = [format!("quantile of the {counted}")]
         .into_iter()
         .chain(quantiles.clone().map(|x| figure(x.level)));
     let values = quantiles.map(|x| x.value.map_or("later".into(), |value| rounded(value, 3)));
     let table =
         html::table(&[levels.collect(), ["value".into()].into_iter().chain(values).collect()]);
     Some(html::figure(
-        &estimate.name,
+        name,
         &format!("{svg}<div class=\"key\">{}{table}</div>", element("p", &facts)),
     ))
 }
 
 fn distributions(results: &Results) -> String {
     let added = &results.report_data.distributions;
-    let figures = results.measures.iter().chain(added).filter_map(distribution).take(MOST_ROWS);
+    let of =
+        |x: &Estimate| distribution(&x.name, x.distribution.as_ref()?, "replications", x.censored);
+    let figures = results.measures.iter().chain(added).filter_map(of).take(MOST_ROWS);
     let about = format!(
         "How each measure varies from one replication to another.{}",
         source(results, added.is_empty())
     );
     section("Distributions", &about, &html::row(figures))
+}
+
+/// Some places by name. A whole family goes by its own.
+fn set_name(names: &Names, places: &[u32]) -> String {
+    const MOST_NAMES: usize = 6;
+    let is_whole =
+        |family: &&str| names.members(family).iter().all(|x| places.binary_search(x).is_ok());
+    let of =
+        |&place: &u32| Some(stem(names.get(place))).filter(is_whole).unwrap_or(names.get(place));
+    let mut shown = Vec::<&str>::new();
+    for place in places {
+        if shown.len() == MOST_NAMES {
+            return shown.join(", ") + ", ...";
+        }
+        if !shown.contains(&stem(names.get(*place))) {
+            shown.push(of(place));
+        }
+    }
+    shown.join(", ")
+}
+
+fn sojourns(results: &Results) -> String {
+    let names = &results.net().model.place_names;
+    let figures = results.report_data.sojourns.iter().take(MOST_MEASURES).filter_map(|x| {
+        distribution(
+            &format!("Time in {}", set_name(names, &x.places)),
+            &x.distribution,
+            "tokens",
+            0,
+        )
+    });
+    let about =
+        "How long single tokens stayed in a set of places, over all runs and without the warm-up.";
+    section("Sojourn times", about, &html::row(figures))
 }
 
 /// All nodes or those with the largest first figure, and in a large net a histogram of that figure.

@@ -204,6 +204,7 @@ fn write_statistic(f: &mut Formatter, statistic: &Statistic) -> Result {
         Statistic::Throughput(transition) => write!(f, "Throughput({transition})"),
         Statistic::Busy(transition) => write!(f, "Busy({transition})"),
         Statistic::Wait(place) => write!(f, "Wait({place})"),
+        _ => unreachable!("that version had no other statistic"),
         #[allow(unreachable_patterns, reason = "what is added later is in no old journal")]
         newer => write!(f, "{newer:?}"),
     }
@@ -227,6 +228,7 @@ fn write_expr<L>(f: &mut Formatter, x: &Expr<L>, leaf: WriteLeaf<L>) -> Result {
         Expr::Unary(op, x) => write!(f, "Unary({}, {:?})", unary(*op), part(x)),
         Expr::Binary(op, x) => write!(f, "Binary({}, {:?})", binary(*op), x.each_ref().map(part)),
         Expr::If(x) => write!(f, "If({:?})", x.each_ref().map(part)),
+        _ => unreachable!("that version could not read the clock"),
     }
 }
 

@@ -14,6 +14,7 @@ mod net;
 mod tests;
 
 use crate::api::{Simulation, Stopper};
+use crate::net::DropPolicy;
 use crate::plan::Conflict;
 use digest::{Record, list, real, reals, text};
 
@@ -91,7 +92,11 @@ impl Simulation {
 
     /// Whether it has only what the key of [`legacy`] knows.
     pub(super) fn fits_legacy_fingerprint(&self) -> bool {
-        self.warmup == 0.0 && !(self.window || self.values || self.paired)
+        let model = &self.net.model;
+        self.warmup == 0.0
+            && !(self.window || self.values || self.paired || model.reads_clock())
+            && model.transitions.iter().all(|x| x.race().drop == DropPolicy::Newest)
+            && !model.measures.iter().any(|x| x.reads_clock() || x.needs_observer())
     }
 
     /// The net's parameters whose names occur in formulas that are given as options. Those are

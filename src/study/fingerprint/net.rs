@@ -3,10 +3,10 @@
 use super::digest::{Record, list, real, reals, term, text};
 use crate::net::delay_form::WrittenDelay;
 use crate::net::expr::{Binary, Expr, MarkingExpr, Unary};
-use crate::net::measure::{Operand, Statistic};
+use crate::net::measure::{Operand, Sojourn, SojournFigure, Statistic};
 use crate::net::model::{Arc, ArcKind, Model, RaceTerms, Transition, VaryingCount, WeightedArc};
 use crate::net::timing::Timing;
-use crate::net::{Delay, Memory};
+use crate::net::{Delay, DropPolicy, Memory};
 
 pub fn digest(model: &Model) -> u64 {
     // Each transition has its delay's hash, so it does not matter which of them share an entry.
@@ -28,7 +28,7 @@ pub fn digest(model: &Model) -> u64 {
 fn transition(model: &Model, t: u32, name: &str, timings: &[u64]) -> u64 {
     let Transition { timing, servers, priority, weight, guard, risk: _, race: _ } =
         model.transition(t);
-    let RaceTerms { memory, first, stops_after } = model.transition(t).race();
+    let RaceTerms { memory, drop, first, stops_after } = model.transition(t).race();
     let plain = |arc: &Arc| list([arc.place.into(), arc.count.into()]);
     let weighted = |arc: &WeightedArc| list([arc.place.into(), arc.count.into(), real(arc.weight)]);
     Record::default()
@@ -39,6 +39,7 @@ fn transition(model: &Model, t: u32, name: &str, timings: &[u64]) -> u64 {
         .field("weight", marking(weight))
         .optional("guard", guard.as_deref().map(marking))
         .optional("memory", (memory != Memory::Enabling).then(|| text(memory.name())))
+        .optional("drop", (drop != DropPolicy::Newest).then(|| text(drop.name())))
         .optional("first", first.map(real))
         .optional("stop after", stops_after)
         .items("in", model.inputs[t].iter().map(weighted))
@@ -88,6 +89,16 @@ fn statistic(statistic: &Statistic) -> u64 {
     match statistic.written() {
         (name, Operand::Marking(x)) => term(name, [marking(x)]),
         (name, Operand::Transition(node) | Operand::Place(node)) => term(name, [node.into()]),
+        (name, Operand::Sojourn(Sojourn { places, figure })) => {
+            let times = term(name, places.iter().map(|&place| place.into()));
+            match *figure {
+                SojournFigure::Mean => times,
+                SojournFigure::Quantile(level) => term("quantile", [times, real(level)]),
+                SojournFigure::Share(op, length) => {
+                    term("share", [term(binary(op), [times, real(length)])])
+                }
+            }
+        }
     }
 }
 
@@ -102,6 +113,13 @@ fn expr<L>(x: &Expr<L>, leaf: fn(&L) -> u64) -> u64 {
         Expr::Unary(op, x) => term(unary(*op), [expr(x, leaf)]),
         Expr::Binary(op, operands) => term(binary(*op), operands.iter().map(|x| expr(x, leaf))),
         Expr::If(operands) => term("if", operands.iter().map(|x| expr(x, leaf))),
+        Expr::Time => term("time", []),
+        Expr::Schedule(schedule) => {
+            let steps =
+                schedule.steps().iter().flat_map(|&(time, value)| [real(time), real(value)]);
+            term("schedule", [list(steps), list(schedule.period().map(real))])
+        }
+        Expr::Lookup(..) => unreachable!("only a plan has these, and plans have no key"),
     }
 }
 

@@ -93,6 +93,7 @@ fn expectations<'p>(
             Probe::Wait(place) => sums.wait(*place),
             Probe::Final(_) => sums.all[sums.last_probe(number)],
             Probe::First(_) | Probe::Ever(_) => passages[number].value,
+            Probe::Peak(_) | Probe::PeakTime(_) | Probe::Sojourn(..) => f64::NAN,
         };
         for (value, formula) in values.iter_mut().zip(&probes.formulas) {
             *value += chance * formula.eval(&probe);
@@ -130,11 +131,15 @@ fn censoring_note(problem: Problem<'_>, partial: Vec<&str>) -> Option<String> {
 
 /// Why a measure has no value, if it has none.
 fn why_undefined(
+    written: &Measure,
     probes: &Probes,
     measure: usize,
     value: f64,
     is_long_run: bool,
 ) -> Option<&'static str> {
+    if written.needs_observer() || written.reads_clock() {
+        return Some("the chain knows nothing of peaks, single tokens or the clock; simulate it");
+    }
     if !follows_from_means(&probes.formulas[measure], &probes.probes, is_long_run) {
         return Some("its mean over runs does not follow from the means of its parts; simulate it");
     }
@@ -156,7 +161,7 @@ pub(super) fn solve(problem: Problem<'_>, measures: &[Measure]) -> Result<Soluti
     let partial = (0..measures.len()).filter(is_partial).map(|x| measures[x].name.as_str());
     let mut notes = Vec::from_iter(censoring_note(problem, partial.collect()));
     let named = measures.iter().zip(values).enumerate().map(|(number, (measure, value))| {
-        let cause = why_undefined(&probes, number, value, until.is_none());
+        let cause = why_undefined(measure, &probes, number, value, until.is_none());
         notes.extend(cause.map(|cause| format!("`{}` has no value: {cause}", measure.name)));
         (measure.name.clone(), cause.is_none().then_some(value))
     });

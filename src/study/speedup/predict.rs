@@ -133,6 +133,9 @@ pub(super) fn predict(
 ) -> Result<Option<Prediction>, Error> {
     let job = Job::new(simulation)?;
     let (plan, one) = (job.first_plan(), curve.measured[0]);
+    if plan.need_for_kernel().is_some() {
+        return Ok(None);
+    }
     let until = plan.clock.tick_at(curve.time).map_or(LAST_TICK, short);
     let trace = DependencyGraph::record(
         &plan,

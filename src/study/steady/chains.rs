@@ -9,10 +9,13 @@ use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
 use super::chain_starts::choose_starts;
+use super::sojourns::{SojournSlices, SojournStep};
+use crate::analysis::periodicity::Pattern;
 use crate::api::{Stopped, Stopper};
 use crate::engine::cluster::Cluster;
 use crate::engine::{DeviceWork, ProtocolCounts, Run};
-use crate::estimate::batches::Observations;
+use crate::estimate::batches::{BATCHES, Observations};
+use crate::estimate::law_carson::INTERVAL_BATCHES;
 use crate::estimate::reading::Reading;
 use crate::estimate::sample::Sample;
 use crate::execution::launcher::Launcher;
@@ -26,6 +29,8 @@ use crate::study::outcome::AttemptError;
 const STRETCHING: f64 = 1e4;
 /// A stop loses the step under way, so several chains take no more slices in one.
 const LONGEST_STEP: usize = 200;
+/// No estimate is made from fewer slices than this, however long a period is.
+const FEWEST_PERIODS: usize = 8;
 
 /// Where a chain stands.
 #[derive(Serialize, Deserialize)]
@@ -43,6 +48,7 @@ pub(super) struct ChainState {
 struct ChainStep {
     /// The totals at the end of each slice.
     rows: Vec<Vec<f64>>,
+    sojourns: SojournStep,
     stopped: Option<Stopped>,
     chain_state: ChainState,
 }
@@ -54,7 +60,14 @@ pub(super) struct Chains<'a> {
     pub starts: Vec<u64>,
     /// Those of this rank, each with its number.
     runs: Vec<(usize, Box<dyn Run>)>,
+    /// The slices start when the net has settled into its pattern, and are whole periods.
+    pub pattern: Pattern,
+    pub origin: LongTick,
     pub slice: LongTick,
+    /// The slices that an estimate needs at least, and those at the first look.
+    fewest: usize,
+    first_look: usize,
+    pub sojourns: SojournSlices,
     /// For each probe a numerator, and a denominator unless that is the time.
     pub observations: Vec<Observations>,
     /// All at one time. After a very early stop there is only that of the first.
@@ -94,15 +107,17 @@ fn advance(
     launcher: &Launcher<'_>,
     run: &mut Box<dyn Run>,
     until: LongTick,
+    sojourns: &mut SojournStep,
 ) -> Result<Option<Stopped>, Fault> {
     let (job, is_alone) = (launcher.job, launcher.job.chains == 1);
-    let report = |run: &dyn Run| {
+    let mut report = |run: &dyn Run| {
+        sojourns.drain(run);
         if is_alone {
             job.control.report(|progress| progress.firings = run.firings());
         }
         None
     };
-    let stopped = launcher.advance(run, until.min(launcher.plan.clock.last_tick()), report)?;
+    let stopped = launcher.advance(run, until.min(launcher.plan.clock.last_tick()), &mut report)?;
     report(&**run);
     let death = || run.death().filter(|_| is_alone).map(|_| Stopped::Dead);
     Ok(stopped.or_else(death).or_else(|| launcher.must_stop()))
@@ -115,14 +130,16 @@ fn step(
     ends: &[LongTick],
 ) -> Result<ChainStep, Fault> {
     let (mut rows, mut stopped) = (Vec::with_capacity(ends.len()), None);
+    let mut sojourns = SojournStep::new(&launcher.plan);
     for &end in ends {
-        stopped = advance(launcher, run, end)?;
+        stopped = advance(launcher, run, end, &mut sojourns)?;
         if stopped.is_some() || end > launcher.plan.clock.last_tick() {
             break;
         }
         rows.push(totals(&Reading::now(&launcher.plan, &**run)));
+        sojourns.end_slice(&**run);
     }
-    Ok(ChainStep { rows, stopped, chain_state: chain_state(launcher, &**run) })
+    Ok(ChainStep { rows, sojourns, stopped, chain_state: chain_state(launcher, &**run) })
 }
 
 impl<'a> Chains<'a> {
@@ -130,12 +147,18 @@ impl<'a> Chains<'a> {
     pub fn new(launcher: &'a Launcher<'a>) -> Result<(Self, Option<Stopped>), AttemptError> {
         let (job, plan) = (launcher.job, &launcher.plan);
         let width = 2 * plan.probes.probes.len();
+        let pattern = Pattern::of_net(&job.options.net.model, &job.measures).unwrap_or_default();
         let mut chains = Self {
             launcher,
             cluster: job.cluster().filter(|_| job.chains > 1),
             starts: vec![0],
             runs: vec![(0, launcher.start(0))],
-            slice: plan.clock.long_delay(plan.shortest),
+            pattern,
+            origin: plan.clock.long_delay(pattern.settled),
+            slice: plan.clock.long_delay(pattern.period.unwrap_or(plan.shortest)),
+            fewest: 2 * INTERVAL_BATCHES,
+            first_look: 2 * BATCHES,
+            sojourns: SojournSlices::new(plan, job.chains),
             observations: (0..job.chains).map(|_| Observations::new(width)).collect(),
             states: Vec::new(),
             is_out_of_ticks: false,
@@ -145,10 +168,12 @@ impl<'a> Chains<'a> {
         let all = chains.cluster.map(|cluster| cluster.gather(&outcome));
         let ended = all.into_iter().flatten().find(|other| !matches!(other, Ok(None)));
         let stopped = ended.unwrap_or(outcome)?;
-        match stopped {
-            Some(_) => chains.states.push(chain_state(launcher, &*chains.runs[0].1)),
-            None => chains.start_all(),
+        if stopped.is_some() {
+            chains.states.push(chain_state(launcher, &*chains.runs[0].1));
+            return Ok((chains, stopped));
         }
+        chains.start_all();
+        let stopped = if chains.origin > 0 { chains.go_to_origin()? } else { None };
         Ok((chains, stopped))
     }
 
@@ -158,16 +183,29 @@ impl<'a> Chains<'a> {
         let (launcher, mut before) = (self.launcher, None);
         let enough = 16.max(launcher.plan.model.transitions.len() as u64 / 4);
         let enough = if launcher.job.chains > 1 { 4 * enough } else { enough };
+        if self.pattern.period.is_some() && launcher.job.options.stopper == Stopper::Chains {
+            // One period may be as much work as all the slices of another net.
+            self.fewest = FEWEST_PERIODS.max(2 * INTERVAL_BATCHES.div_ceil(self.count()));
+            self.first_look = self.fewest;
+        }
+        // A period is never cut, so there is no need to see more than one at first.
+        let trial = if self.pattern.period.is_some() { 1 } else { 8 };
         loop {
-            let (run, end) = (&mut self.runs[0].1, self.slice.saturating_mul(8));
-            if let Some(stopped) = advance(launcher, run, end)? {
+            let run = &mut self.runs[0].1;
+            let end = self.slice.saturating_mul(trial).saturating_add(self.origin);
+            if let Some(stopped) =
+                advance(launcher, run, end, &mut SojournStep::new(&launcher.plan))?
+            {
                 return Ok(Some(stopped));
             }
             let (firings, is_dead) = (run.firings(), run.death().is_some());
             if end > launcher.plan.clock.last_tick() && !is_dead {
                 return self.run_out_of_ticks().map(Some);
             }
-            if is_dead || before.replace(firings).is_some_and(|before| firings - before >= enough) {
+            if is_dead
+                || (trial == 1 && self.origin == 0 && firings >= enough)
+                || before.replace(firings).is_some_and(|before| firings - before >= enough)
+            {
                 return Ok(None);
             }
             self.slice = self.slice.saturating_mul(2);
@@ -188,6 +226,48 @@ impl<'a> Chains<'a> {
         for (chain, run) in &mut self.runs {
             run.restart(job.streams(self.starts[*chain]));
         }
+    }
+
+    /// Takes the chains to where their observations start.
+    fn go_to_origin(&mut self) -> Result<Option<Stopped>, AttemptError> {
+        let steps = self.step_all(&[self.origin])?;
+        let stopped = steps.iter().find_map(|step| step.stopped);
+        for (chain, mut step) in steps.into_iter().enumerate() {
+            if let Some(row) = step.rows.pop() {
+                self.observations[chain].start_from(row);
+            }
+            self.sojourns.start_from(chain, step.sojourns);
+            self.states.push(step.chain_state);
+        }
+        self.states.truncate(if stopped.is_some() { 1 } else { usize::MAX });
+        Ok(stopped)
+    }
+
+    /// The looks before there are as many slices as usual, each half as late again as the last.
+    fn early_looks(&self) -> impl Iterator<Item = usize> {
+        let looks =
+            std::iter::successors(Some(self.first_look), |slices| Some(slices + slices / 2));
+        looks.take_while(|&slices| slices < 2 * BATCHES)
+    }
+
+    /// The slices at the next regular look.
+    pub fn next_look(&self) -> usize {
+        let early = self.early_looks().find(|&slices| slices > self.slices());
+        early.unwrap_or(self.observations[0].next_look())
+    }
+
+    pub fn is_time_to_look(&self) -> bool {
+        self.observations[0].is_time_to_look() || self.early_looks().any(|x| x == self.slices())
+    }
+
+    pub fn has_enough_slices(&self) -> bool {
+        self.slices() >= self.fewest
+    }
+
+    /// See [`SojournSlices::observe_quantiles`].
+    pub fn observe_quantiles(&mut self, first: usize) {
+        let (plan, confidence) = (&self.launcher.plan, self.launcher.job.options.confidence);
+        self.sojourns.observe_quantiles(plan, &mut self.observations, first, confidence);
     }
 
     /// Asks for a coarser clock. The default stopper takes none that would distort a delay.
@@ -271,17 +351,24 @@ impl<'a> Chains<'a> {
     /// The slices may be joined at the last of these, and no sooner.
     fn advance_by(&mut self, slices: usize) -> Result<Option<Stopped>, AttemptError> {
         let numbers = self.slices() + 1..=self.slices() + slices;
-        let ends =
-            Vec::from_iter(numbers.map(|number| self.slice.saturating_mul(number as LongTick)));
+        let ends = Vec::from_iter(numbers.map(|number| {
+            self.slice.saturating_mul(number as LongTick).saturating_add(self.origin)
+        }));
         let steps = self.step_all(&ends)?;
         let common = steps.iter().map(|step| step.rows.len()).min().unwrap_or(0);
         let mut stopped = steps.iter().find_map(|step| step.stopped);
         let (mut are_joined, mut states) = (false, Vec::new());
-        for (step, observations) in steps.into_iter().zip(&mut self.observations) {
+        for (chain, (step, observations)) in
+            steps.into_iter().zip(&mut self.observations).enumerate()
+        {
+            self.sojourns.push(chain, step.sojourns, common);
             step.rows.into_iter().take(common).for_each(|row| are_joined |= observations.push(row));
             states.push(step.chain_state);
         }
-        self.slice *= if are_joined { 2 } else { 1 };
+        if are_joined {
+            self.slice *= 2;
+            self.sojourns.join();
+        }
         let time = |chain_state: &ChainState| chain_state.sample.end.time;
         if states.iter().all(|chain_state| time(chain_state) == time(&states[0])) {
             self.states = states;

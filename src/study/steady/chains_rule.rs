@@ -15,7 +15,7 @@ use crate::execution::job::Job;
 use crate::net::math::powi;
 use crate::net::names::listing;
 use crate::plan::Plan;
-use crate::plan::probe::{Probe, Total};
+use crate::plan::probe::{Probe, TokenFigure, Total};
 
 /// About what the default budget allows. What takes more is given up.
 const MOST_FIRINGS: f64 = 4e9;
@@ -100,6 +100,7 @@ impl<'a> ChainsRule<'a> {
         };
         let steps = plan.probes.of_measure(measure).iter().flat_map(|probe| match probe {
             Probe::Rate(terms) => [events * terms.iter().map(size).fold(0.0, f64::max), 0.0],
+            Probe::Sojourn(_, TokenFigure::Share(_)) => [events, 0.0],
             _ => [events * stay, 0.0],
         });
         let half_width = state.with_series(measure, |x| x.largest_change(first, steps));

@@ -2,6 +2,7 @@
 
 use super::steady_state::{SteadyState, WarmUp};
 use super::stopping_rule::StoppingRule;
+use crate::analysis::periodicity::Pattern;
 use crate::api::results::{Group, MOST_MEASURES, ReportData};
 use crate::api::{Estimate, GridPoint, Stopped};
 use crate::estimate::convergence::{Assessment, Convergence};
@@ -19,7 +20,7 @@ use crate::plan::Plan;
 use crate::plan::clock::LongTick;
 use crate::plan::probe::{Probe, Total};
 use crate::study::clock::clock_remedy;
-use crate::study::outcome::Outcome;
+use crate::study::outcome::{Outcome, sojourn_times};
 
 /// With fewer, the variance of a difference is too uncertain for pairing to pay.
 const FEWEST_CHAINS_PAIRED: usize = 8;
@@ -37,16 +38,18 @@ pub(super) fn slowness_note(plan: &Plan, slow: impl Iterator<Item = u32>) -> Opt
 impl SteadyState<'_> {
     /// The first targets in equal batches of the run, each at its middle.
     fn batch_means(&self) -> Vec<GridPoint> {
-        let (slices, count) = (self.chains.slices(), 2 * INTERVAL_BATCHES);
-        if !self.job.options.illustrated || slices < count {
+        let slices = self.chains.slices();
+        let count = slices.min(2 * INTERVAL_BATCHES);
+        if !self.job.options.illustrated || !self.chains.has_enough_slices() {
             return Vec::new();
         }
         let batches =
             |&target: &usize| (target, self.with_series(target, |x| x.batch_means(count)));
         let all = Vec::from_iter(self.job.targets.iter().take(MOST_MEASURES).map(batches));
         let point = |batch: usize| GridPoint {
-            time: self.plan.clock.time(self.chains.slice)
-                * (slices as f64 - (slices / count) as f64 * ((count - batch) as f64 - 0.5)),
+            time: self.plan.clock.time(self.chains.origin)
+                + self.plan.clock.time(self.chains.slice)
+                    * (slices as f64 - (slices / count) as f64 * ((count - batch) as f64 - 0.5)),
             start: 0.0,
             measures: all
                 .iter()
@@ -70,6 +73,7 @@ impl SteadyState<'_> {
         );
         let (mut complete, mut notes, mut warm_up) =
             (stopped == Stopped::Precision, Vec::new(), None);
+        let mut sojourns = Vec::new();
         if stopped == Stopped::Dead {
             complete = self.set_last_values(averages);
             notes.push(match (complete, chains.count()) {
@@ -78,7 +82,7 @@ impl SteadyState<'_> {
                 (true, _) => "the net died, so its long-run values are those of the marking that it died in; all chains agree on them, but replications up to a time could show a rarer ending".into(),
                 (false, _) => format!("the chains died with different values; {EARLY_LUCK}"),
             });
-        } else if chains.slices() < 2 * INTERVAL_BATCHES {
+        } else if !chains.has_enough_slices() {
             notes.push("the run was stopped before it was long enough for an interval".into());
         } else {
             let WarmUp { slices: first, drifting } = rule.warm_up(&self);
@@ -100,7 +104,11 @@ impl SteadyState<'_> {
             if job.measures_all && job.measures.len() > 2 {
                 notes.push("no measure was named, so all nodes are measured, and small values get less relative precision; name those that matter".into());
             }
-            warm_up = Some(plan.clock.time(chains.slice * first as LongTick));
+            warm_up = Some(plan.clock.time(chains.origin + chains.slice * first as LongTick));
+            if job.options.illustrated {
+                sojourns = sojourn_times(plan, chains.sojourns.distributions(plan, first));
+            }
+            notes.extend(self.pattern_note());
             notes.extend(
                 self.growth_note(!drifting.is_empty()).into_iter().chain(rule.doubts(&self)),
             );
@@ -119,6 +127,7 @@ impl SteadyState<'_> {
             report_data: ReportData {
                 curves: self.batch_means(),
                 history: self.history,
+                sojourns,
                 ..ReportData::default()
             },
             ..Outcome::new(stopped, sample, measures)
@@ -134,6 +143,24 @@ impl SteadyState<'_> {
         self.with_series(measure, |all| {
             (0..count).map(|x| Group::of(all.value_of(x..x + 1, slices.clone()))).collect()
         })
+    }
+
+    /// Says which part of the time the estimates are about, if the net reads the clock.
+    fn pattern_note(&self) -> Option<String> {
+        let Pattern { settled, period, .. } = self.chains.pattern;
+        let period = period.map(|period| format!("{period:.5e}").parse().unwrap_or(period));
+        match (settled > 0.0, period) {
+            (false, None) => None,
+            (false, Some(period)) => Some(format!(
+                "the net repeats every {period}, and the estimates are over whole periods"
+            )),
+            (true, None) => Some(format!(
+                "the clock changes nothing after time {settled}, and the estimates are for the time after that; a `schedule` repeats only if it has a `period`"
+            )),
+            (true, Some(period)) => Some(format!(
+                "the net repeats every {period} from time {settled} on, and the estimates are over whole periods after that"
+            )),
+        }
     }
 
     fn why_short(&self) -> String {
@@ -223,6 +250,9 @@ impl SteadyState<'_> {
         Some(match assessment.convergence {
             Convergence::Precise => return None,
             Convergence::Constant if !self.plan.is_measure_random(measure) => return None,
+            Convergence::Undefined if self.plan.probes.is_pooled(measure) => {
+                format!("`{name}` has no value: no token has left its places, or it divides by 0")
+            }
             Convergence::Undefined => {
                 format!("`{name}` has no value: it divides by something that is still 0")
             }

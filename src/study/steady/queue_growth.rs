@@ -22,9 +22,9 @@ struct Trend {
 }
 
 impl QueueGrowth {
-    /// It goes by the mean of the chains.
-    pub fn look(&mut self, chains: &[ChainState]) {
-        self.trends.resize(chains[0].sample.places.len(), Trend::default());
+    /// It goes by the mean of the chains, for the first so many places.
+    pub fn look(&mut self, chains: &[ChainState], places: usize) {
+        self.trends.resize(places, Trend::default());
         for (place, trend) in self.trends.iter_mut().enumerate() {
             let sum: f64 = chains.iter().map(|chain| chain.sample.places[place].final_tokens).sum();
             let tokens = (sum / chains.len() as f64) as u64;

@@ -10,7 +10,6 @@ use crate::execution::job::Job;
 use crate::net::expr::Expr;
 use crate::net::measure::Statistic;
 use crate::plan::Plan;
-use crate::plan::probe::Probe;
 
 /// With no budget given, a run that shows no sign of settling is given up after this many firings.
 const FIRINGS_TO_GIVE_UP: u64 = 30_000_000;
@@ -44,8 +43,8 @@ impl SteadyState<'_> {
                 &probes.probes[probe],
                 2 * (probe - from),
             ) {
-                (Probe::Wait(_), column) if sums[column + 1] == 0.0 => f64::NAN,
-                (Probe::Wait(_), column) => sums[column] / sums[column + 1],
+                (probe, column) if probe.is_ratio() && sums[column + 1] == 0.0 => f64::NAN,
+                (probe, column) if probe.is_ratio() => sums[column] / sums[column + 1],
                 (_, column) => sums[column] / (slices * length),
             })
         }

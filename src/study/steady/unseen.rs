@@ -12,6 +12,7 @@ use crate::net::math::powi;
 use crate::net::model::{Model, UNLIMITED};
 use crate::net::tail::{ERROR_PER_SHARE, Tail};
 use crate::plan::Plan;
+use crate::plan::probe::{Probe, TokenFigure};
 
 /// A longer queue behaves like an endless one.
 const SHORT_QUEUE: u64 = 100;
@@ -126,14 +127,24 @@ impl<'a> UnseenEffects<'a> {
         let reads_queue = |measure: usize| {
             probes.counted_places(measure).iter().any(|&x| bounds[x as usize] > SHORT_QUEUE)
         };
+        // One long delay moves a share or a quantile no more than any other token does.
+        let only_counts_tokens = |measure: usize| {
+            let counts =
+                |x: &Probe| matches!(*x, Probe::Sojourn(_, figure) if figure != TokenFigure::Mean);
+            probes.is_pooled(measure) && probes.of_measure(measure).iter().all(counts)
+        };
         Self {
             pooling: if model.nodes() > MOST_NODES { (stride * heavy.len()) as f64 } else { 1.0 },
-            is_exposed: (0..probes.formulas.len()).map(|x| probes.reads_any(x, &exposed)).collect(),
+            is_exposed: (0..probes.formulas.len())
+                .map(|x| probes.reads_any(x, &exposed) && !only_counts_tokens(x))
+                .collect(),
             is_queue: (0..probes.formulas.len()).map(reads_queue).collect(),
             has_feedback: model.nodes() <= MOST_NODES
-                && model
-                    .transition_numbers()
-                    .any(|t| relevant.transitions[t as usize] && feeds_back(model, &bounds, t)),
+                && model.transition_numbers().any(|t| {
+                    relevant.transitions[t as usize]
+                        && !plan.is_schedule(t)
+                        && feeds_back(model, &bounds, t)
+                }),
             plan,
             heavy,
             relevant,
@@ -187,7 +198,7 @@ impl<'a> UnseenEffects<'a> {
     pub fn one_way_places(&self) -> impl Iterator<Item = (u32, bool)> {
         let graph = &self.plan.graph;
         let relevant =
-            self.plan.model.place_numbers().filter(|&x| self.relevant.places[x as usize]);
+            (0..self.plan.written_places() as u32).filter(|&x| self.relevant.places[x as usize]);
         relevant.filter_map(move |place| {
             let is_read = !(graph.readers[place].is_empty() && graph.inhibited[place].is_empty());
             let drains = graph.producers[place].is_empty();

@@ -1,5 +1,7 @@
 //! A run without an end in time, which goes on until its first passages are known.
 
+use std::ops::ControlFlow;
+
 use crate::api::Stopped;
 use crate::engine::Run;
 use crate::execution::launcher::Launcher;
@@ -24,21 +26,26 @@ fn end_of(plan: &Plan, run: &dyn Run) -> Option<LongTick> {
     passages.reduce(|a, b| Some(a?.max(b?))).flatten().or_else(|| run.life().1)
 }
 
-/// Takes a run to that time, unless it is stopped first. An engine stops only at a time that it is
-/// given, so the run goes past the end and is then made again.
-pub(super) fn run_to_end(
+/// Finds that time, unless the run is stopped first. An engine stops only at a time that it is
+/// given, so the run goes past the end, and the caller has to make it again.
+pub(super) fn find_end(
     launcher: &Launcher<'_>,
     run: &mut Box<dyn Run>,
     streams: Streams,
     mut between: impl FnMut(&dyn Run) -> Option<Stopped>,
-) -> Result<Option<Stopped>, AttemptError> {
+) -> Result<ControlFlow<Stopped, LongTick>, AttemptError> {
+    let mut between = |run: &dyn Run| {
+        run.drain_sojourns(&mut |_, _| ());
+        between(run)
+    };
     let plan = &*launcher.plan;
     let (mut step, last_tick) = (plan.clock.long_delay(plan.shortest), plan.clock.last_tick());
     let end = loop {
         let (before, until) = (run.firings(), run.elapsed().saturating_add(step).min(last_tick));
         let outcome = launcher.advance(run, until, &mut between);
+        run.drain_sojourns(&mut |_, _| ());
         match (outcome, end_of(plan, &**run)) {
-            (Ok(Some(stopped)), _) => return Ok(Some(stopped)),
+            (Ok(Some(stopped)), _) => return Ok(ControlFlow::Break(stopped)),
             (Ok(None), Some(end)) => break end,
             // A fault after the end is not part of the run.
             (Err(fault), _) => {
@@ -51,7 +58,7 @@ pub(super) fn run_to_end(
                 return if latest < 1e300 {
                     Err(AttemptError::OutOfTicks(latest))
                 } else {
-                    Ok(Some(Stopped::Budget))
+                    Ok(ControlFlow::Break(Stopped::Budget))
                 };
             }
             (Ok(None), None) if run.firings().saturating_sub(before) < FIRINGS_PER_STEP => {
@@ -60,6 +67,5 @@ pub(super) fn run_to_end(
             (Ok(None), None) => step = step.max(until / 8),
         }
     };
-    run.restart(streams);
-    Ok(launcher.advance(run, end, between)?)
+    Ok(ControlFlow::Continue(end))
 }

@@ -10,7 +10,6 @@ mod replicator;
 use parking_lot::Mutex;
 
 use super::outcome::{AttemptError, Outcome};
-use crate::api::results::ReportData;
 use crate::engine::{DeviceWork, ProtocolCounts};
 use crate::execution::launcher::Launcher;
 use crate::execution::task_queue::{MOST_WORKERS, TaskQueue};
@@ -52,14 +51,10 @@ pub(super) fn run(launcher: &Launcher<'_>, until: f64) -> Result<Outcome, Attemp
         protocol = all.iter().filter_map(|&(_, counts)| counts).reduce(ProtocolCounts::and);
     }
     let stopped = end.expect("the last chunk ends the study")?;
-    Ok(Outcome {
-        workers,
-        report_data: ReportData { history, ..ReportData::default() },
-        tabled: tabled.min(sample.replications().saturating_sub(1)),
-        protocol,
-        device,
-        ..estimate(job, plan, sample, stopped)
-    })
+    let tabled = tabled.min(sample.replications().saturating_sub(1));
+    let mut outcome = estimate(job, plan, sample, stopped);
+    outcome.report_data.history = history;
+    Ok(Outcome { workers, tabled, protocol, device, ..outcome })
 }
 
 /// How the workers of this rank made their replications.

@@ -2,10 +2,11 @@
 //! kernel if the net is small, and else one by one on the engine.
 
 use std::iter::once;
+use std::ops::ControlFlow::{Break, Continue};
 use std::ops::Range;
 
 use super::chunks::{Chunk, ChunkResult};
-use super::first_passage::run_to_end;
+use super::first_passage::find_end;
 use crate::api::{Engine, Stopped};
 use crate::engine::{Run, batched};
 use crate::estimate::reading::{Reading, ReadingTime};
@@ -14,6 +15,7 @@ use crate::estimate::window::WindowStart;
 use crate::execution::launcher::Launcher;
 use crate::kernel::ledger::Figures;
 use crate::kernel::marking_table::{MarkingTable, TableExit};
+use crate::kernel::observer::peak::Span;
 use crate::kernel::replications::{BatchReader, Replications};
 use crate::plan::clock::short;
 use crate::study::outcome::AttemptError;
@@ -77,6 +79,24 @@ impl<'a> SampleWriter<'a> {
         Self { launcher, stops, sample, after_warmup: None, window: None }
     }
 
+    /// The position on the grid of a stop, unless that is the end of the warm-up.
+    fn on_grid(&self, stop: usize) -> Option<usize> {
+        stop.checked_sub(usize::from(self.launcher.job.options.warmup > 0.0))
+    }
+
+    /// Takes the sojourns that a single replication has seen on its way to a stop.
+    fn drain(&mut self, stop: usize, run: &dyn Run) {
+        let on_grid = self.on_grid(stop);
+        run.drain_sojourns(&mut |set, lengths| {
+            let Some(on_grid) = on_grid else { return };
+            // A run without an end in time is made again from its start.
+            let counts_at_end = !self.launcher.job.has_no_end() || stop + 1 == self.stops.len();
+            let end = counts_at_end.then_some(&mut self.sample.end);
+            let snapshots = self.sample.grid.get_mut(on_grid).into_iter().chain(end);
+            snapshots.for_each(|snapshot| snapshot.add_lengths(set, lengths));
+        });
+    }
+
     /// Adds a single replication that ends here.
     fn end(&mut self, reading: Reading<'_, &dyn Run>) {
         self.sample.add(once(reading), self.after_warmup.as_ref());
@@ -89,15 +109,16 @@ impl BatchReader for SampleWriter<'_> {
         let (plan, options, at) =
             (&*self.launcher.plan, self.launcher.job.options, self.stops[stop]);
         let batch = batch.map(move |figures| Reading::at(plan, figures, at));
-        let Some(on_grid) = stop.checked_sub(usize::from(options.warmup > 0.0)) else {
-            self.after_warmup = Some(WindowStart::new(at.time, batch));
+        let Some(on_grid) = self.on_grid(stop) else {
+            self.after_warmup = Some(WindowStart::new(at.time, Span::Run, batch));
             return;
         };
         match self.sample.grid.get_mut(on_grid) {
             Some(snapshot) => {
                 let window = self.window.as_ref().filter(|_| on_grid > 0);
                 snapshot.add(batch.clone(), window.or(self.after_warmup.as_ref()));
-                self.window = options.window.then(|| WindowStart::new(at.time, batch));
+                self.window =
+                    options.window.then(|| WindowStart::new(at.time, Span::Window, batch));
             }
             None => self.sample.add(batch, self.after_warmup.as_ref()),
         }
@@ -113,6 +134,7 @@ impl<'a> Replicator<'a> {
         let may_batch = job.most_replications() > 1
             && launcher.choice().engine == Engine::Seq
             && !plan.clock.is_long()
+            && !plan.probes.need_observer()
             && plan.clock.tick_at(until).is_some();
         let ticks = || stops.iter().map(|stop| short(stop.tick)).collect();
         let table = may_batch.then(|| MarkingTable::new(plan, ticks())).flatten();
@@ -213,7 +235,7 @@ impl<'a> Replicator<'a> {
         }
         let run = self.run.get_or_insert_with(|| launcher.start(replication));
         let is_alone = job.most_replications() == 1;
-        let mut between = |run: &dyn Run| {
+        let between = |run: &dyn Run| {
             if is_alone {
                 let done = plan.clock.time(run.elapsed()) / until;
                 job.control.report(|x| (x.done, x.firings) = (done, run.firings()));
@@ -222,14 +244,26 @@ impl<'a> Replicator<'a> {
         };
         let mut writer = SampleWriter::new(launcher, &self.stops, sample);
         for (number, &stop) in self.stops.iter().enumerate() {
+            let mut on_the_way = |run: &dyn Run| {
+                writer.drain(number, run);
+                between(run)
+            };
             if stop.time == f64::INFINITY {
-                let stopped = run_to_end(launcher, run, job.streams(replication), &mut between)?;
+                let stopped = match find_end(launcher, run, job.streams(replication), between)? {
+                    Continue(end) => {
+                        run.restart(job.streams(replication));
+                        launcher.advance(run, end, on_the_way)?
+                    }
+                    Break(stopped) => Some(stopped),
+                };
+                writer.drain(number, &**run);
                 let reading = Reading::now(plan, &**run);
                 writer.sample.length += reading.time;
                 writer.end(reading);
                 return Ok(stopped);
             }
-            let mut stopped = launcher.advance(run, stop.tick, &mut between)?;
+            let mut stopped = launcher.advance(run, stop.tick, &mut on_the_way)?;
+            writer.drain(number, &**run);
             if stopped.is_none() && stop.tick == plan.clock.last_tick() && run.death().is_none() {
                 return Err(AttemptError::OutOfTicks(if until.is_finite() {
                     until
@@ -239,6 +273,11 @@ impl<'a> Replicator<'a> {
             }
             if stopped.is_none() {
                 writer.read(number, once(&**run));
+                run.start_span(if writer.on_grid(number).is_some() {
+                    Span::Window
+                } else {
+                    Span::Run
+                });
             }
             // On a fine grid no step is long enough for the launcher to look.
             if is_alone && number + 1 < self.stops.len() {

@@ -207,6 +207,9 @@ impl ShaderWriter<'_> {
                     String::new(),
                     format!("{} + Value(0.0, f32({}.x == 0.0))", wait(place), events(place)),
                 ),
+                Probe::Peak(_) | Probe::PeakTime(_) | Probe::Sojourn(..) => {
+                    return Err("a measure has `peak` or `sojourn`".into());
+                }
                 Probe::Final(ref expr) => (String::new(), self.marking(expr, tokens)?),
                 Probe::First(watch) => (String::new(), format!("first_time({watch}u)")),
                 Probe::Ever(watch) => {

@@ -102,6 +102,9 @@ impl<'a> ShaderWriter<'a> {
             }
             Expr::Unary(op, x) => (format!("{op:?}"), std::slice::from_ref(x)),
             Expr::Binary(op, x) => (format!("{op:?}"), &x[..]),
+            Expr::Time | Expr::Schedule(_) | Expr::Lookup(..) => {
+                return Err("reads the clock".into());
+            }
             Expr::If(x) => ("if".into(), &x[..]),
         };
         let operands: Result<Vec<_>, _> =

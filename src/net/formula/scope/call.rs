@@ -36,10 +36,14 @@ impl Scope<'_> {
         let wanted = match name {
             "table" => return self.table(at, given).map(Expr::Number),
             "rows" => return self.rows(at, given).map(Expr::Number),
+            "schedule" => return self.schedule(at, given),
             "if" => 3,
             "binomial" => 2,
             "min" | "max" => given.len().max(2),
-            _ if function.is_some() || Statistic::constructor(name).is_some() => 1,
+            _ if function.is_some() => 1,
+            _ if Statistic::constructor(name).is_some() => {
+                return L::statistic(self, at, name, given);
+            }
             _ => return Err(Problem::at(at, self.no_function(name))),
         };
         let arguments = plain_arguments(at, name, given, wanted)?;
@@ -48,7 +52,7 @@ impl Scope<'_> {
             ("binomial", _) => self.chain(Binary::Binomial, arguments.into_iter()),
             ("min", _) => self.chain(Binary::Min, arguments.into_iter()),
             ("max", _) => self.chain(Binary::Max, arguments.into_iter()),
-            ("if", _) => match self.expr(arguments[0])? {
+            _ => match self.expr(arguments[0])? {
                 Expr::Number(value) if value.is_nan() => Ok(Expr::Number(value)),
                 Expr::Number(value) => self.expr(arguments[if holds(value) { 1 } else { 2 }]),
                 test => Ok(Expr::If(Box::new([
@@ -57,7 +61,6 @@ impl Scope<'_> {
                     self.expr(arguments[2])?,
                 ]))),
             },
-            _ => L::statistic(self, name, arguments[0]),
         }
     }
 

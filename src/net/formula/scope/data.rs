@@ -8,7 +8,7 @@ use crate::net::formula::{Argument, Term};
 
 impl<'a> Scope<'a> {
     /// The column that the first two arguments name, and the other arguments.
-    fn column<'t>(
+    pub(super) fn column<'t>(
         &self,
         at: usize,
         given: &'t [Argument],

@@ -1,10 +1,12 @@
 //! Gives the names in a [`Term`] their meaning, and expands its families.
 
 mod call;
+mod clock;
 mod data;
 mod node_kind;
 mod nodes;
 mod size_estimate;
+mod statistic;
 
 use std::ops::Range;
 
@@ -12,12 +14,12 @@ use smallvec::SmallVec;
 
 use super::function::Definitions;
 use super::parser::MAX_DEPTH;
-use super::{Family, Index, Reference, Term, TermKind};
+use super::{Argument, Family, Index, Reference, Term, TermKind};
 use crate::net::delay::whole;
 use crate::net::error::Problem;
 use crate::net::expr::{Binary, Expr, MarkingExpr, SHORT_LIST, holds};
 use crate::net::limits::{MAX_NODES, MAX_STEPS};
-use crate::net::measure::{Constructor, Statistic};
+use crate::net::measure::Statistic;
 use crate::net::model::Model;
 use crate::net::names::{Names, stem, suggestion};
 use crate::net::sets::Subset;
@@ -41,9 +43,22 @@ trait Leaf: Sized {
         ))
     }
 
-    fn statistic(_: &mut Scope<'_>, name: &str, argument: &Term) -> Result<Expr<Self>, Problem> {
+    /// `what` is `time` or a schedule.
+    fn allow_clock(at: usize, what: &str) -> Result<(), Problem> {
+        Err(Problem::at(
+            at,
+            format!("this value is fixed before the run, so it cannot read {what}"),
+        ))
+    }
+
+    fn statistic(
+        _: &mut Scope<'_>,
+        at: usize,
+        name: &str,
+        _: &[Argument],
+    ) -> Result<Expr<Self>, Problem> {
         let cause = format!("`{name}(...)` is a figure of the whole run, so it cannot stand here");
-        Err(Problem::at(argument.at, cause))
+        Err(Problem::at(at, cause))
     }
 }
 
@@ -67,6 +82,10 @@ impl Leaf for u32 {
     fn tokens(scope: &mut Scope<'_>, place: &Reference) -> Result<Expr<Self>, Problem> {
         Ok(sum(scope.nodes(NodeKind::Place, place)?.into_iter()))
     }
+
+    fn allow_clock(_: usize, _: &str) -> Result<(), Problem> {
+        Ok(())
+    }
 }
 
 impl Leaf for Statistic {
@@ -77,34 +96,20 @@ impl Leaf for Statistic {
         Err(Problem::at(place.at, cause))
     }
 
+    fn allow_clock(at: usize, what: &str) -> Result<(), Problem> {
+        Err(Problem::at(
+            at,
+            format!("{what} changes during the run; put it in `mean(...)` or `final(...)`"),
+        ))
+    }
+
     fn statistic(
         scope: &mut Scope<'_>,
+        at: usize,
         name: &str,
-        argument: &Term,
+        given: &[Argument],
     ) -> Result<Expr<Self>, Problem> {
-        let node = |kind: &str| match &argument.kind {
-            TermKind::Name(node) => Ok(node),
-            _ => Err(Problem::at(argument.at, format!("`{name}` takes just the name of a {kind}"))),
-        };
-        Ok(match Self::constructor(name).expect("the caller knows the name") {
-            Constructor::Marking(make) => Expr::Leaf(make(scope.expr(argument)?)),
-            Constructor::Transition(make) => {
-                sum(scope.nodes(NodeKind::Transition, node("transition")?)?.into_iter().map(make))
-            }
-            Constructor::Place(make) => {
-                let place = node("place")?;
-                let [only] = scope.nodes(NodeKind::Place, place)?[..] else {
-                    return Err(Problem::at(
-                        place.at,
-                        format!(
-                            "`{name}` takes one place that can hold tokens; for a family, divide `mean(#{})` by the throughput of the transitions that take from it",
-                            place.name
-                        ),
-                    ));
-                };
-                Expr::Leaf(make(only))
-            }
-        })
+        scope.statistic(at, name, given)
     }
 }
 
@@ -317,6 +322,9 @@ impl<'a> Scope<'a> {
     fn expr<L: Leaf>(&mut self, term: &Term) -> Result<Expr<L>, Problem> {
         match &term.kind {
             TermKind::Number(number) => Ok(Expr::Number(*number)),
+            TermKind::Name(reference) if self.is_time(reference) => {
+                L::allow_clock(term.at, "`time`").map(|()| Expr::Time)
+            }
             TermKind::Name(reference) => self
                 .open_argument(reference)
                 .unwrap_or_else(|| self.named(reference).map(Expr::Number)),
