@@ -166,7 +166,7 @@ impl<K: Kernel> Ledger for WholeNet<K> {
     fn sojourns(&self, set: u32, limit: Option<u32>) -> [f64; 2] {
         let all = &self.kernel.state().followed.borrow().sojourns[set as usize];
         [
-            limit.map_or(float(all.ticks), |limit| all.longer[limit as usize] as f64),
+            limit.map_or(float(all.ticks), |limit| all.longer[limit as usize].1 as f64),
             all.count as f64,
         ]
     }

@@ -46,12 +46,13 @@ impl<T> Rows<T> {
 
     /// All rows, end to end.
     #[inline]
-    pub fn items_mut(&mut self) -> &mut [T] {
-        &mut self.items
-    }
-
     pub fn items(&self) -> &[T] {
         &self.items
+    }
+
+    /// All rows, end to end, to be changed in place.
+    pub fn items_mut(&mut self) -> &mut [T] {
+        &mut self.items
     }
 }
 

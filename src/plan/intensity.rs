@@ -41,6 +41,8 @@ pub(crate) struct Intensity {
     clock: Clock,
     /// No run goes past this, so a rate need not be valid there.
     horizon: LongTick,
+    /// The ticks of the latest candidate that may round to the horizon.
+    last_candidate: f64,
 }
 
 /// Why a draw has failed.
@@ -57,6 +59,8 @@ struct Window {
     /// The profile is `least` at least, and its size is `most` at most.
     least: f64,
     most: f64,
+    /// That of `most`.
+    inverse: f64,
     /// It suits the factors from half of this up to it.
     factor: f64,
 }
@@ -65,11 +69,26 @@ struct Window {
 /// arguments and the time.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Windows {
+    /// The latest is the first.
     recent: [Window; 4],
-    latest: usize,
     parts: SmallVec<[f64; 2]>,
     /// Whether the profile is 0 from the horizon on.
     is_spent: Option<bool>,
+}
+
+impl Windows {
+    /// Sets the values of the parts of the profile that read the marking.
+    pub fn set_parts(&mut self, parts: SmallVec<[f64; 2]>) {
+        if self.parts != parts {
+            self.recent.iter_mut().for_each(|window| window.factor = 0.0);
+            (self.parts, self.is_spent) = (parts, None);
+        }
+    }
+}
+
+#[cold]
+fn invalid(cause: String) -> Box<BadRate> {
+    Box::new(BadRate::Invalid(cause))
 }
 
 /// Splits a product into the factors that do not read the clock and the others.
@@ -114,7 +133,7 @@ impl Intensity {
         extract_parts(&mut profile, &mut arguments);
         arguments.insert(0, factor);
         let horizon = clock.tick_at(horizon).unwrap_or(clock.last_tick());
-        Self { arguments, profile, clock, horizon }
+        Self { arguments, profile, clock, horizon, last_candidate: float(horizon) + 0.5 }
     }
 
     fn bounds(&self, from: f64, to: f64, parts: &[f64]) -> Bounds {
@@ -134,103 +153,103 @@ impl Intensity {
         let (least, most) = (low.max(0.0), high.max(-low));
         let is_short = most.is_finite()
             && (least >= CLOSE * most || (most - least) * factor * (to - from) <= MOST_UNDECIDED);
-        (is_short || level == 0).then_some(Window { start, end, least, most, factor })
+        (is_short || level == 0).then_some(Window {
+            start,
+            end,
+            least,
+            most,
+            inverse: 1.0 / most,
+            factor,
+        })
     }
 
     /// The longest window around a time that is short enough. All within it are too, so the search
     /// may start at any level.
     #[cold]
-    fn find_window(&self, time: LongTick, factor: f64, windows: &mut Windows) -> Window {
-        let last = windows.recent[windows.latest];
+    fn find_window(&self, time: LongTick, factor: f64, windows: &mut Windows) {
+        let last = windows.recent[0];
         let near = (last.end - last.start).checked_ilog2().unwrap_or(30);
         let at = |level: u32| self.window(time, level, factor, &windows.parts);
         let found = match at(near) {
             Some(first) => (near + 1..=HIGHEST_LEVEL).map_while(at).last().unwrap_or(first),
             None => (0..near).rev().find_map(at).expect("a tick is short enough"),
         };
-        windows.latest = (windows.latest + 1) % windows.recent.len();
-        windows.recent[windows.latest] = found;
-        found
+        windows.recent.rotate_right(1);
+        windows.recent[0] = found;
     }
 
-    #[inline]
-    fn window_at(&self, time: LongTick, factor: f64, windows: &mut Windows) -> Window {
+    /// Makes the window around a time the latest.
+    #[inline(always)]
+    fn turn_to(&self, time: LongTick, factor: f64, windows: &mut Windows) {
         const EXPONENT: u64 = 0x7ff << 52;
-        let factor = 2.0 * f64::from_bits(factor.to_bits() & EXPONENT).max(f64::MIN_POSITIVE);
-        let fits = |x: &&Window| x.factor == factor && x.start <= time && time < x.end;
-        let latest = Some(&windows.recent[windows.latest]).filter(fits);
-        let known = latest.or_else(|| windows.recent.iter().find(fits)).copied();
-        known.unwrap_or_else(|| self.find_window(time, factor, windows))
+        let factor = 2.0 * f64::from_bits((factor.to_bits() & EXPONENT).max(1 << 52));
+        let fits = |x: &Window| x.factor == factor && x.start <= time && time < x.end;
+        if !fits(&windows.recent[0]) {
+            match windows.recent.iter().position(fits) {
+                Some(known) => windows.recent.swap(0, known),
+                None => self.find_window(time, factor, windows),
+            }
+        }
     }
 
-    /// The ticks from `now` to the next event, for these values of the arguments. `None` if there
+    /// The ticks from `now` to the next event, for the parts that the windows have. `None` if there
     /// will never be one. A candidate must have `fewest_ticks` on average.
-    #[inline]
+    #[inline(always)]
     pub fn draw(
         &self,
-        arguments: &[f64],
+        factor: f64,
         now: LongTick,
         mut draw: Draw,
         fewest_ticks: f64,
         windows: &mut Windows,
-    ) -> Result<Option<LongTick>, BadRate> {
-        let (factor, parts, scale) = (arguments[0], &arguments[1..], self.clock.scale());
-        if factor == 0.0 {
-            return Ok(None);
-        }
+    ) -> Result<Option<LongTick>, Box<BadRate>> {
         if !(factor > 0.0 && factor.is_finite()) {
-            return Err(BadRate::Invalid(format!("a factor of its rate cannot be {factor}")));
-        }
-        if !parts.is_empty() && *windows.parts != *parts {
-            windows.recent.iter_mut().for_each(|window| window.factor = 0.0);
-            (windows.parts, windows.is_spent) = (parts.into(), None);
+            let cause = || invalid(format!("a factor of its rate cannot be {factor}"));
+            return if factor == 0.0 { Ok(None) } else { Err(cause()) };
         }
         // The next candidate comes when the upper rate has used up the `work`.
-        let (mut start, mut offset, mut work) = (now, 0.0, ziggurat::exponential(&mut draw));
-        let mut window = self.window_at(now, factor, windows);
+        let (mut start, mut offset) = (now, 0.0);
+        let mut work = ziggurat::exponential(&mut draw) * (self.clock.scale() / factor);
         for _ in 0..MOST_STEPS {
-            let (speed, left) = (factor * window.most / scale, float(window.end - start) - offset);
-            if work >= speed * left {
-                (start, offset, work) = (window.end, 0.0, work - speed * left);
-                if start > self.horizon {
-                    return Ok(self.beyond_horizon(windows));
-                }
-                window = self.window_at(start, factor, windows);
-                continue;
-            }
-            offset += work / speed;
-            let (threshold, ticks) =
-                (window.most * half_open_unit(&mut draw), float(start) + offset);
-            if ticks > float(self.horizon) + 1.0 {
+            if start > self.horizon {
                 return Ok(self.beyond_horizon(windows));
             }
-            if threshold < window.least
-                || threshold < self.checked(ticks / scale, window, arguments)?
-            {
-                return match speed * fewest_ticks > 1.0 {
-                    true => Err(BadRate::TooFast(1.0 / (speed * scale))),
+            self.turn_to(start, factor, windows);
+            let Window { end, least, most, inverse, .. } = windows.recent[0];
+            let left = most * (float(end - start) - offset);
+            if work >= left {
+                (start, offset, work) = (end, 0.0, work - left);
+                continue;
+            }
+            offset += work * inverse;
+            let (threshold, ticks) = (most * half_open_unit(&mut draw), float(start) + offset);
+            if ticks > self.last_candidate {
+                return Ok(self.beyond_horizon(windows));
+            }
+            if threshold < least || threshold < self.checked(ticks, factor, windows)? {
+                return match factor * most * fewest_ticks > self.clock.scale() {
+                    true => Err(Box::new(BadRate::TooFast(inverse / factor))),
                     false => Ok(Some(nearest_long_tick(float(start - now) + offset))),
                 };
             }
-            work = ziggurat::exponential(&mut draw);
+            work = ziggurat::exponential(&mut draw) * (self.clock.scale() / factor);
         }
-        Err(BadRate::Invalid(
+        Err(invalid(
             "its rate stays so far below the bounds of its formula that it cannot be followed"
                 .into(),
         ))
     }
 
-    /// The profile at a candidate.
-    fn checked(&self, time: f64, window: Window, arguments: &[f64]) -> Result<f64, BadRate> {
-        let value = self.profile.eval_at(time, &|&part| arguments[1 + part as usize]);
-        if value >= -ROUNDING * window.most && value.is_finite() && window.most.is_finite() {
+    /// The profile at a candidate in the latest window.
+    #[inline(never)]
+    fn checked(&self, ticks: f64, factor: f64, windows: &Windows) -> Result<f64, Box<BadRate>> {
+        let (time, most) = (ticks / self.clock.scale(), windows.recent[0].most);
+        let value = self.profile.eval_at(time, &|&part| windows.parts[part as usize]);
+        if value >= -ROUNDING * most && value.is_finite() && most.is_finite() {
             return Ok(value);
         }
-        let (rate, hint) = (
-            arguments[0] * value,
-            if value < 0.0 { "; `max(0, ...)` keeps it from falling below 0" } else { "" },
-        );
-        Err(BadRate::Invalid(format!("its rate would be {rate:.3e} at time {time:.6e}{hint}")))
+        let hint = if value < 0.0 { "; `max(0, ...)` keeps it from falling below 0" } else { "" };
+        Err(invalid(format!("its rate would be {:.3e} at time {time:.6e}{hint}", factor * value)))
     }
 
     #[cold]

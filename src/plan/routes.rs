@@ -35,6 +35,33 @@ pub(crate) struct Route {
     pub outputs: SmallVec<[TokenArc; 1]>,
     /// By position; empty if none leads into the set.
     pub branches: Vec<Option<TokenArc>>,
+    /// If it moves single tokens: the number of its hop for the first branch. The others follow.
+    first_hop: Option<u32>,
+}
+
+/// The way of one token from a queue or from outside, to a queue or out of the set.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Hop {
+    pub set: u32,
+    pub from: Option<u32>,
+    pub to: Option<u32>,
+}
+
+impl Route {
+    /// One for each branch, unless a firing may take or deposit several tokens.
+    fn hops(&self, branches: usize) -> Option<Vec<Hop>> {
+        let only = |arcs: Vec<&TokenArc>| match arcs[..] {
+            [] => Some(None),
+            [&TokenArc { queue, count: 1, varying: None }] => Some(Some(queue)),
+            _ => None,
+        };
+        let from = only(self.inputs.iter().collect())?;
+        let hop = |branch: usize| {
+            let given = self.outputs.iter().chain(self.branches.get(branch).into_iter().flatten());
+            Some(Hop { set: self.set, from, to: only(given.collect())? })
+        };
+        (0..branches.max(1)).map(hop).collect()
+    }
 }
 
 #[derive(Debug, Default)]
@@ -43,6 +70,7 @@ pub(crate) struct Routes {
     pub queues: Vec<u32>,
     /// By transition; without rows if no tokens are followed.
     routes: Rows<Route>,
+    pub hops: Vec<Hop>,
     /// By set and condition: the fewest ticks of a sojourn that is longer than the condition's length.
     pub limits: Rows<LongTick>,
 }
@@ -77,6 +105,7 @@ fn route(model: &Model, t: u32, set: u32, places: &[u32], first: u32) -> Route {
         Vec::from_iter(branches.map(|(at, x)| arc(ArcKind::Branch, at, x.place, x.count)));
     Route {
         set,
+        first_hop: None,
         inputs: inputs.filter_map(|(at, x)| arc(ArcKind::Input, at, x.place, x.count)).collect(),
         outputs: outputs.filter_map(|(at, x)| arc(ArcKind::Output, at, x.place, x.count)).collect(),
         branches: if branches.iter().any(Option::is_some) { branches } else { Vec::new() },
@@ -99,12 +128,25 @@ impl Routes {
             all.queues.extend(places);
             all.limits.push(conditions.iter().map(|&(op, length)| limit(clock, op, length)));
         }
+        for (t, route) in found.iter_mut().filter(|(t, _)| model.varying[*t].is_empty()) {
+            if let Some(hops) = route.hops(model.branches[*t].len()) {
+                route.first_hop = Some(all.hops.len() as u32);
+                all.hops.extend(hops);
+            }
+        }
         found.sort_by_key(|(t, _)| *t);
         let mut found = found.into_iter().peekable();
         for t in model.transition_numbers().filter(|_| !sets.is_empty()) {
             all.routes.push(std::iter::from_fn(|| Some(found.next_if(|x| x.0 == t)?.1)));
         }
         all
+    }
+
+    /// The first hop of each of a transition's routes, if it has some and all have hops.
+    pub fn hops_of(&self, transition: u32) -> Option<impl Iterator<Item = u32>> {
+        let routes = self.of(transition);
+        let are_simple = !routes.is_empty() && routes.iter().all(|route| route.first_hop.is_some());
+        are_simple.then(|| routes.iter().filter_map(|route| route.first_hop))
     }
 
     /// One for each set that a transition has an arc with.

@@ -1,15 +1,15 @@
 //! The program that ends firings: it deposits their tokens, and offers them on.
 
 use super::data::{HoldData, HoldMachine, HoldState};
+use super::follow::FollowTokens;
 use super::record::BULK;
 use super::start::{Detail, StartProgram};
 use crate::kernel::machine::code::Label;
 use crate::kernel::machine::{Machine, Program};
-use crate::kernel::observer::tokens::Firing;
 use crate::kernel::program::effect::{Direction, Effect, OFFER, transfers};
 use crate::kernel::program::lowering::Lowering;
 use crate::kernel::state::layout::RECORD;
-use crate::kernel::state::words::{ENDS, FIRINGS, ROUND, Words};
+use crate::kernel::state::words::{ENDS, FIRINGS};
 use crate::net::model::UNLIMITED;
 
 /// The programs of the `hold` rule.
@@ -46,6 +46,7 @@ impl Program for HoldProgram {
 #[derive(Debug, PartialEq, Eq, Hash)]
 pub(crate) struct EndProgram {
     detail: Detail,
+    follow: FollowTokens,
     giving: Effect,
 }
 
@@ -62,6 +63,7 @@ impl EndProgram {
         let own = (lowering.plan.model.transition(t).servers != UNLIMITED).then_some(OFFER);
         Self {
             detail,
+            follow: FollowTokens::lower(lowering, t),
             giving: Effect::lower(
                 lowering,
                 t,
@@ -78,7 +80,7 @@ impl EndProgram {
             Detail::Branch => (m.int(1), detail),
             Detail::Firings => (detail, m.int(0)),
             Detail::StoredCounts => (m.int(1), m.ask(restore_counts, row, detail)),
-            Detail::StoredTokens => (m.int(1), m.ask(deposit_tokens, row, detail)),
+            Detail::StoredTokens => (m.int(1), self.follow.give(m, row, detail)),
         };
         m.book(m.address(row, RECORD) + ENDS, firings);
         m.add(m.fixed(FIRINGS), firings);
@@ -90,25 +92,5 @@ impl EndProgram {
 extern "C" fn restore_counts(state: &HoldState, row: u64, slot: u64, _: u64) -> u64 {
     let (branch, counts) = state.rule_data.borrow_mut().firing_counts.take(slot as u32);
     state.keep_counts(state.number(row as u32), &counts);
-    branch.into()
-}
-
-/// The same, after it has passed its followed tokens on.
-extern "C" fn deposit_tokens(state: &HoldState, row: u64, slot: u64, _: u64) -> u64 {
-    let (transition, data) = (state.number(row as u32), &mut *state.rule_data.borrow_mut());
-    let (branch, counts) = data.firing_counts.take(slot as u32);
-    let (firing, entries) =
-        (Firing { transition, branch, counts: &counts }, &data.entries[slot as usize]);
-    let round = Some((state.now(), state.words.read(ROUND)));
-    state.check(state.followed.borrow_mut().give(
-        state.plan(),
-        firing,
-        entries,
-        state.elapsed(),
-        round,
-    ));
-    if !counts.is_empty() {
-        state.keep_counts(transition, &counts);
-    }
     branch.into()
 }

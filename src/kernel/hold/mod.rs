@@ -6,6 +6,7 @@
 mod block;
 mod data;
 mod end;
+mod follow;
 mod maximal;
 mod record;
 mod round;
@@ -230,7 +231,9 @@ impl Kernel for Hold {
 
     #[inline]
     fn restart_rule_data(&mut self) {
-        self.executor.state.rule_data.get_mut().firing_counts.clear();
+        let data = self.executor.state.rule_data.get_mut();
+        data.firing_counts.clear();
+        data.held.clear();
     }
 
     #[inline(always)]

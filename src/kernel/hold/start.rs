@@ -4,13 +4,12 @@
 //! as soon as they are offered tokens. The others go on a list, and start in a [round](super::round).
 
 use super::data::{HoldMachine, HoldState};
+use super::follow::{FollowTokens, may_meet_tied_tokens};
 use super::record::{KEPT_WEIGHT, READ_FIRST, READS_MARKING, STREAM};
-use crate::analysis::graph::Producer;
 use crate::kernel::fault::{Cause, MAX_UNDER_WAY};
 use crate::kernel::firing::{Start, whole_weight};
 use crate::kernel::machine::code::RowUse;
 use crate::kernel::machine::{Likelihood, Program};
-use crate::kernel::observer::tokens::{Entries, Firing, Pick};
 use crate::kernel::program::delay::{BranchDraw, DelayDraw};
 use crate::kernel::program::effect::{Direction, Effect, OFFER, odds, transfers};
 use crate::kernel::program::enabling::{Enabling, Weight};
@@ -44,7 +43,7 @@ pub(super) enum Detail {
     Firings,
     /// Where the firing's branch and varying counts are stored.
     StoredCounts,
-    /// Likewise, with the followed tokens that it holds.
+    /// Where its branch is stored with the followed tokens that it holds.
     StoredTokens,
 }
 
@@ -83,25 +82,6 @@ pub(super) fn is_free(plan: &Plan, t: u32) -> bool {
         && !may_meet_tied_tokens(plan, t)
 }
 
-/// Whether a transition takes followed tokens of which some with different entries may come in one
-/// round. It must then wait for them all, or the order of tied events would decide which it gets.
-fn may_meet_tied_tokens(plan: &Plan, t: u32) -> bool {
-    plan.routes.of(t).iter().any(|route| {
-        let passes_on = |arc: &Producer| {
-            plan.routes
-                .of(arc.transition)
-                .iter()
-                .any(|x| x.set == route.set && !x.inputs.is_empty())
-        };
-        route.inputs.iter().any(|arc| {
-            match &plan.graph.producers[plan.routes.queues[arc.queue as usize]] {
-                [only] if plan.most_at_once(only.transition) == 1 => false,
-                producers => producers.iter().any(passes_on),
-            }
-        })
-    })
-}
-
 #[derive(Debug, PartialEq, Eq, Hash)]
 pub(crate) struct StartProgram {
     role: Role,
@@ -117,6 +97,7 @@ pub(crate) struct StartProgram {
     /// The row that ends its firings.
     end: Operand,
     pub(super) detail: Detail,
+    follow: FollowTokens,
     /// Whether a trace or another block has to hear of each start.
     is_announced: bool,
 }
@@ -158,6 +139,7 @@ impl StartProgram {
             pick: BranchDraw::lower(lowering, t),
             taking: Effect::lower(lowering, t, &transfers(lowering, t, Direction::Take), &[], None),
             end: lowering.writer.row_operand(lowering.label(t) + 1, usage),
+            follow: FollowTokens::lower(lowering, t),
             is_announced: plan.is_traced || lowering.exports(t),
             role,
             concurrency,
@@ -320,7 +302,7 @@ impl StartProgram {
             Detail::Branch => branch,
             Detail::Firings => firings,
             Detail::StoredCounts => m.ask(store_counts, row, branch),
-            Detail::StoredTokens => m.ask(store_tokens, row, branch),
+            Detail::StoredTokens => self.follow.take(m, row, branch),
         };
         if !ends_at_once {
             let item = (detail << 32) | m.operand(row, self.end);
@@ -362,20 +344,6 @@ extern "C" fn too_many(state: &HoldState, row: u64, _: u64, _: u64) -> u64 {
 extern "C" fn store_counts(state: &HoldState, row: u64, branch: u64, _: u64) -> u64 {
     let counts = state.counts(state.number(row as u32));
     state.rule_data.borrow_mut().firing_counts.store(branch as u32, &counts).into()
-}
-
-extern "C" fn store_tokens(state: &HoldState, row: u64, branch: u64, _: u64) -> u64 {
-    let (transition, branch) = (state.number(row as u32), branch as u32);
-    let (counts, data) = (state.counts(transition), &mut *state.rule_data.borrow_mut());
-    let slot = data.firing_counts.store(branch, &counts) as usize;
-    if data.entries.len() <= slot {
-        data.entries.resize(slot + 1, Entries::new());
-    }
-    let (firing, entries) =
-        (Firing { transition, branch, counts: &counts }, &mut data.entries[slot]);
-    entries.clear();
-    state.followed.borrow_mut().take(state.plan(), firing, Pick::Oldest, entries);
-    slot as u64
 }
 
 /// A firing's delay, branch and counts are settled at its start, so its Deposits are exported then,

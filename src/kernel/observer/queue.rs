@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 
+use crate::kernel::fault::MOST_FOLLOWED;
 use crate::plan::clock::{LongTick, Tick};
 use crate::plan::stream::Draw;
 
@@ -25,7 +26,7 @@ pub(super) struct Queue {
     gone: usize,
     arrivals: u64,
     /// Under `hold`: the round of the last arrival, and how many arrivals there were before it.
-    round: Option<(Tick, u64)>,
+    round: (Tick, u64),
     before_round: u64,
     /// Whether the tokens of that round have yet to be put in the order of their entries.
     is_unsorted: bool,
@@ -34,41 +35,44 @@ pub(super) struct Queue {
 impl Queue {
     pub fn clear(&mut self) {
         self.tokens.clear();
-        (self.gone, self.arrivals, self.round, self.is_unsorted) = (0, 0, None, false);
+        (self.gone, self.arrivals, self.round, self.is_unsorted) = (0, 0, (0, 0), false);
+        self.before_round = 0;
     }
 
     #[inline(always)]
-    pub fn len(&self) -> usize {
+    fn len(&self) -> usize {
         self.tokens.len() - self.gone
     }
 
+    /// Returns whether there was room. Firings that end in one `round` have no order, so their
+    /// tokens line up by their entries.
     #[inline(always)]
-    pub fn push(&mut self, entry: LongTick) {
+    pub fn push(&mut self, entry: LongTick, round: Option<(Tick, u64)>) -> bool {
+        match round {
+            Some(round) if round == self.round => {
+                self.is_unsorted |= self.tokens.back().is_some_and(|last| last.entry > entry);
+            }
+            Some(round) => {
+                self.sort_round();
+                (self.round, self.before_round) = (round, self.arrivals);
+            }
+            None => {}
+        }
         self.tokens.push_back(Token { entry, serial: self.arrivals, is_gone: false });
         self.arrivals += 1;
-    }
-
-    /// Firings that end in one round have no order, so their tokens line up by their entries.
-    #[inline(always)]
-    pub fn push_in_round(&mut self, entry: LongTick, round: (Tick, u64)) {
-        if self.round == Some(round) {
-            self.is_unsorted |= self.tokens.back().is_some_and(|last| last.entry > entry);
-        } else {
-            self.sort_round();
-            (self.round, self.before_round) = (Some(round), self.arrivals);
-        }
-        self.push(entry);
+        self.len() <= MOST_FOLLOWED
     }
 
     #[inline(always)]
     fn sort_round(&mut self) {
-        if self.is_unsorted {
-            std::hint::cold_path();
-            let start =
-                self.tokens.len().saturating_sub((self.arrivals - self.before_round) as usize);
-            let mut round = Vec::from(self.tokens.split_off(start));
+        #[cold]
+        fn sort_last(tokens: &mut VecDeque<Token>, count: usize) {
+            let mut round = Vec::from(tokens.split_off(tokens.len().saturating_sub(count)));
             round.sort_unstable_by_key(|token| token.entry);
-            self.tokens.extend(round);
+            tokens.extend(round);
+        }
+        if self.is_unsorted {
+            sort_last(&mut self.tokens, (self.arrivals - self.before_round) as usize);
             self.is_unsorted = false;
         }
     }

@@ -3,14 +3,13 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use hashbrown::HashMap;
 use smallvec::SmallVec;
 
 use super::queue::Queue;
-use crate::kernel::fault::{Cause, MOST_FOLLOWED};
+use crate::kernel::fault::Cause;
 use crate::plan::Plan;
 use crate::plan::clock::{LongTick, Tick, float};
-use crate::plan::routes::{Route, TokenArc};
+use crate::plan::routes::{Hop, Route, TokenArc};
 use crate::plan::stream::Draw;
 
 /// The entries of the tokens that a firing has taken from one set or more, set after set.
@@ -21,8 +20,8 @@ pub(crate) type Entries = SmallVec<[LongTick; 2]>;
 pub(crate) struct Sojourns {
     pub count: u64,
     pub ticks: u128,
-    /// For each [limit](crate::plan::routes::Routes::limits), those that have reached it.
-    pub longer: SmallVec<[u64; 2]>,
+    /// Each [limit](crate::plan::routes::Routes::limits), with those that have reached it.
+    pub longer: Vec<(LongTick, u64)>,
     /// The ticks of each, if their distribution is wanted. The study empties this as it goes.
     pub lengths: Option<Vec<f64>>,
 }
@@ -58,8 +57,8 @@ pub(crate) struct Tokens {
     queues: Vec<Queue>,
     /// By set.
     pub sojourns: Vec<Sojourns>,
-    /// By transition and queue.
-    untimed: HashMap<(u32, u32), Untimed>,
+    /// By queue, each with its transition.
+    untimed: Vec<Vec<(u32, Untimed)>>,
     /// By the number of a timer: the serial numbers of its tokens, arc after arc.
     timed: Vec<SmallVec<[u64; 2]>>,
 }
@@ -70,15 +69,29 @@ fn timed_queues(plan: &Plan, transition: u32) -> impl Iterator<Item = u32> {
     inputs.flat_map(|arc| std::iter::repeat_n(arc.queue, arc.count as usize))
 }
 
+#[inline(always)]
+fn untimed_of(all: &mut Vec<(u32, Untimed)>, transition: u32) -> &mut Untimed {
+    let position = all.iter().position(|(other, _)| *other == transition).unwrap_or_else(|| {
+        all.push((transition, Untimed::default()));
+        all.len() - 1
+    });
+    &mut all[position].1
+}
+
 impl Tokens {
     pub fn new(plan: &Plan) -> Self {
-        let sojourns = plan.probes.sets.iter().map(|set| Sojourns {
-            longer: SmallVec::from_elem(0, set.conditions.len()),
+        let sojourns = plan.probes.sets.iter().zip(0..).map(|(set, number)| Sojourns {
+            longer: plan.routes.limits[number].iter().map(|&limit| (limit, 0)).collect(),
             lengths: (set.has_quantile || plan.is_illustrated).then(Vec::new),
             ..Sojourns::default()
         });
         let queues = vec![Queue::default(); plan.routes.queues.len()];
-        let mut tokens = Self { queues, sojourns: sojourns.collect(), ..Self::default() };
+        let mut tokens = Self {
+            untimed: vec![Vec::new(); queues.len()],
+            queues,
+            sojourns: sojourns.collect(),
+            ..Self::default()
+        };
         tokens.restart(plan);
         tokens
     }
@@ -87,42 +100,73 @@ impl Tokens {
     pub fn restart(&mut self, plan: &Plan) {
         for (queue, &place) in self.queues.iter_mut().zip(&plan.routes.queues) {
             queue.clear();
-            (0..plan.model.tokens[place as usize]).for_each(|_| queue.push(0));
+            (0..plan.model.tokens[place as usize]).for_each(|_| _ = queue.push(0, None));
         }
         for set in &mut self.sojourns {
             (set.count, set.ticks) = (0, 0);
-            set.longer.fill(0);
+            set.longer.iter_mut().for_each(|(_, longer)| *longer = 0);
             set.lengths.iter_mut().for_each(Vec::clear);
         }
-        self.untimed.clear();
+        self.untimed.iter_mut().for_each(Vec::clear);
     }
 
     /// Gives a new timer the oldest tokens for which its transition has none.
     pub fn start_timer(&mut self, plan: &Plan, transition: u32, timer: u32) {
-        self.timed.resize(self.timed.len().max(timer as usize + 1), SmallVec::new());
+        if self.timed.len() <= timer as usize {
+            self.timed.resize(timer as usize + 1, SmallVec::new());
+        }
         let own = &mut self.timed[timer as usize];
         own.clear();
-        for queue in timed_queues(plan, transition) {
-            let untimed = self.untimed.entry((transition, queue)).or_default();
+        timed_queues(plan, transition).for_each(|queue| {
+            let untimed = untimed_of(&mut self.untimed[queue as usize], transition);
             let queue = &self.queues[queue as usize];
             let mut earlier = std::iter::from_fn(|| Some(untimed.earlier.pop()?.0));
             let serial = earlier.find(|&serial| queue.has(serial)).or_else(|| {
                 queue.first_from(untimed.from).inspect(|serial| untimed.from = serial + 1)
             });
             own.push(serial.unwrap_or(0));
-        }
+        });
     }
 
     pub fn drop_timer(&mut self, plan: &Plan, transition: u32, timer: u32) {
         for (queue, &serial) in timed_queues(plan, transition).zip(&self.timed[timer as usize]) {
             if self.queues[queue as usize].has(serial) {
-                self.untimed.entry((transition, queue)).or_default().earlier.push(Reverse(serial));
+                untimed_of(&mut self.untimed[queue as usize], transition)
+                    .earlier
+                    .push(Reverse(serial));
             }
         }
     }
 
-    /// Takes and deposits in one step.
+    /// Takes the token of a hop, and returns its entry. `position` is that among a timer's tokens.
     #[inline(always)]
+    pub fn take_one(&mut self, queue: u32, pick: &mut Pick, position: usize) -> LongTick {
+        let queue = &mut self.queues[queue as usize];
+        match pick {
+            Pick::AnyOf(timers @ 2.., draw) => queue.take_any(*timers as usize, draw),
+            Pick::Timer(timer) => queue.take(self.timed[*timer as usize][position]),
+            _ => queue.take_oldest(),
+        }
+    }
+
+    /// Ends a hop. Returns `false` if the queue is too long.
+    #[inline(always)]
+    pub fn give_one(
+        &mut self,
+        hop: Hop,
+        entry: LongTick,
+        now: LongTick,
+        round: Option<(Tick, u64)>,
+    ) -> bool {
+        match hop {
+            Hop { to: Some(queue), .. } => return self.queues[queue as usize].push(entry, round),
+            Hop { from: Some(_), set, .. } => self.sojourns[set as usize].add(now - entry),
+            _ => {}
+        }
+        true
+    }
+
+    /// Takes and deposits in one step.
     pub fn pass(
         &mut self,
         plan: &Plan,
@@ -174,21 +218,16 @@ impl Tokens {
         now: LongTick,
         round: Option<(Tick, u64)>,
     ) -> Result<(), Cause> {
-        for Route { set, inputs, outputs, branches } in plan.routes.of(firing.transition) {
+        for Route { set, inputs, outputs, branches, .. } in plan.routes.of(firing.transition) {
             let taken = inputs.iter().map(|arc| arc.tokens(firing.counts) as usize).sum();
             let own = entries.split_off(..taken).unwrap_or_default();
             let (oldest, mut given) = (own.first().copied().unwrap_or(now), 0);
             let mut deposit = |arc: &TokenArc| {
                 let (queue, count) =
                     (&mut self.queues[arc.queue as usize], arc.tokens(firing.counts));
-                if queue.len() + count as usize > MOST_FOLLOWED {
-                    return Err(Cause::TooManyToFollow(plan.routes.queues[arc.queue as usize]));
-                }
                 for _ in 0..count {
-                    let entry = own.get(given).copied().unwrap_or(oldest);
-                    match round {
-                        Some(round) => queue.push_in_round(entry, round),
-                        None => queue.push(entry),
+                    if !queue.push(own.get(given).copied().unwrap_or(oldest), round) {
+                        return Err(Cause::TooManyToFollow(plan.routes.queues[arc.queue as usize]));
                     }
                     given += 1;
                 }
@@ -199,9 +238,7 @@ impl Tokens {
                 deposit(arc)?;
             }
             if given == 0 {
-                let (sojourns, limits) =
-                    (&mut self.sojourns[*set as usize], &plan.routes.limits[*set]);
-                own.iter().for_each(|entry| sojourns.add(now - entry, limits));
+                own.iter().for_each(|entry| self.sojourns[*set as usize].add(now - entry));
             }
         }
         Ok(())
@@ -210,10 +247,10 @@ impl Tokens {
 
 impl Sojourns {
     #[inline(always)]
-    fn add(&mut self, ticks: LongTick, limits: &[LongTick]) {
+    fn add(&mut self, ticks: LongTick) {
         (self.count, self.ticks) = (self.count + 1, self.ticks.saturating_add(ticks));
-        for (longer, &limit) in self.longer.iter_mut().zip(limits) {
-            *longer += u64::from(ticks >= limit);
+        for (limit, longer) in &mut self.longer {
+            *longer += u64::from(ticks >= *limit);
         }
         if let Some(lengths) = &mut self.lengths {
             lengths.push(float(ticks));

@@ -4,6 +4,7 @@
 pub(super) mod delay;
 pub(super) mod effect;
 pub(super) mod enabling;
+pub(super) mod follow;
 pub(super) mod formula;
 pub(super) mod lowering;
 pub(super) mod schedule;

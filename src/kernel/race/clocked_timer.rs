@@ -1,15 +1,15 @@
 //! The timer of a transition whose rate reads `time`. Like a merged timer it stands for all that
 //! are enabled. It has no memory, so it is drawn anew whenever the marking changes its rate.
 
-use super::data::{RaceData, RaceMachine, RaceState};
-use super::record::{DUE, EXPIRED, FIRE_ROW, HANDLE, IS_DRAWN, IS_QUEUED, SIMULATED_DUE, STREAM};
-use super::single_timer::{book_timers, drop_timer};
+use super::data::{RaceMachine, RaceState};
+use super::record::{EXPIRED, HANDLE, IS_DRAWN, IS_QUEUED, SIMULATED_DUE, STREAM};
+use super::single_timer::{book_timers, drop_timer, set_timer};
 use crate::kernel::machine::{Comparison, Likelihood, Program};
 use crate::kernel::program::formula::Formula;
 use crate::kernel::program::lowering::Lowering;
 use crate::kernel::state::layout::{Operand, RECORD, StreamPurpose};
-use crate::kernel::state::slots::Item;
 use crate::kernel::state::words::Words;
+use crate::plan::clock::NEVER;
 use crate::plan::stream::{GAMMA, mix};
 
 #[derive(Debug, PartialEq, Eq, Hash)]
@@ -33,8 +33,9 @@ impl ClockedTimer {
     #[inline(always)]
     pub(super) fn update<M: RaceMachine>(&self, m: &M, row: M::Row, degree: M::Int, servers: u32) {
         let (record, kept, zero) = (m.address(row, RECORD), m.address(row, self.kept), m.int(0));
+        let is_queued = || !m.is(m.load(record + IS_QUEUED), 0);
         let halt = || {
-            m.when(!m.is(m.load(record + IS_QUEUED), 0), || drop_timer(m, row));
+            m.when(is_queued(), || drop_timer(m, row));
             m.store(record + IS_QUEUED, zero);
             m.store(record + IS_DRAWN, zero);
             zero
@@ -47,42 +48,34 @@ impl ClockedTimer {
                 differs = differs | m.compare(Comparison::Unequal, value, m.load_real(kept + at));
                 m.store_real(kept + at, value);
             }
-            m.when(differs, || _ = m.ask(redraw, m.row(row, FIRE_ROW), m.operand(row, self.kept)));
-            m.select(m.compare(Comparison::Equal, m.load_real(kept), m.real(0.0)), zero, degree)
+            let stands = m.compare(Comparison::Equal, m.load_real(kept), m.real(0.0));
+            // A timer that has run out stays so for as long as any is left.
+            let has_expired = is_queued() & m.is(m.load(record + HANDLE), EXPIRED.into());
+            m.when(differs & (stands | !has_expired), || {
+                m.when(is_queued(), || drop_timer(m, row));
+                let due = m.ask(draw, row, m.operand(row, self.kept));
+                m.store(record + IS_DRAWN, m.int(1));
+                m.store(record + IS_QUEUED, m.one_if(!m.is(due, NEVER)));
+                m.branch(
+                    m.is(due, NEVER),
+                    Likelihood::Seldom,
+                    || (),
+                    || set_timer(m, row, true, due),
+                );
+            });
+            m.select(stands, zero, degree)
         };
         book_timers(m, record, m.branch_int(m.is(degree, 0), Likelihood::Even, halt, go), servers);
     }
 }
 
-extern "C" fn redraw(state: &RaceState, row: u64, kept: u64, _: u64) -> u64 {
-    let (row, kept, words) = (row as u32, kept as u32, &*state.words);
-    let (record, data) = (state.record(row), &mut *state.rule_data.borrow_mut());
-    if words.read(record + IS_QUEUED) != 0 {
-        // A timer that has run out stays so for as long as any is left.
-        if words.read(record + HANDLE) == u64::from(EXPIRED)
-            && f64::from_bits(words.read(kept)) > 0.0
-        {
-            return 0;
-        }
-        state.cancel(data, row, record);
-    }
+/// Returns the time in the queue at which the next timer runs out, or `NEVER`.
+extern "C" fn draw(state: &RaceState, row: u64, kept: u64, _: u64) -> u64 {
+    let (record, words) = (state.record(row as u32), &*state.words);
     let word = mix(words.read(record + STREAM));
     words.add(record + STREAM, GAMMA);
-    let due = state.draw_from_intensity(state.number(row), kept, word).map(|x| state.elapsed() + x);
-    words.write(record + IS_DRAWN, 1);
-    words.write(record + IS_QUEUED, due.is_some().into());
-    if let Some(due) = due {
-        words.write_wide(record + SIMULATED_DUE, due);
-        state.queue_clocked(data, row);
-    }
-    0
-}
-
-impl RaceState {
-    pub(super) fn queue_clocked(&self, data: &mut RaceData, row: u32) {
-        let record = self.record(row);
-        let due = self.own_time(self.words.read_wide(record + SIMULATED_DUE));
-        self.words.write(record + DUE, due);
-        self.enqueue(data, due, Item::new(row, 0));
-    }
+    state.draw_from_intensity(state.number(row as u32), kept as u32, word).map_or(NEVER, |ticks| {
+        words.write_wide(record + SIMULATED_DUE, state.elapsed() + ticks);
+        state.own_time(state.elapsed() + ticks)
+    })
 }

@@ -2,6 +2,7 @@
 //! around the places that changed.
 
 use super::data::{RaceData, RaceMachine, RaceState};
+use super::follow::FollowTokens;
 use super::record::{BID_ID, COMMUTES, FIRE_ROW, IMMEDIATE_BID, IS_DRAWN, IS_QUEUED, SPEED, WORK};
 use super::scheduling::{Scheduling, commutes};
 use super::single_timer::set_running;
@@ -11,7 +12,6 @@ use crate::kernel::fault::LoopGuard;
 use crate::kernel::firing::Start;
 use crate::kernel::machine::code::Label;
 use crate::kernel::machine::{Machine, Program};
-use crate::kernel::observer::tokens::{Firing, Pick};
 use crate::kernel::program::delay::BranchDraw;
 use crate::kernel::program::effect::{
     Amount, Direction, Effect, FIRED, MAY_GAIN, MAY_LOSE, Transfers, transfers,
@@ -20,7 +20,7 @@ use crate::kernel::program::formula::Condition;
 use crate::kernel::program::lowering::Lowering;
 use crate::kernel::state::layout::RECORD;
 use crate::kernel::state::slots::Item;
-use crate::kernel::state::words::{ENDS, FIRINGS, RUNNING, Words};
+use crate::kernel::state::words::{ENDS, FIRINGS, Words};
 
 /// The programs of the `race` rule.
 #[derive(Debug, PartialEq, Eq, Hash)]
@@ -70,8 +70,7 @@ pub(crate) struct FireProgram {
     /// Whether a trace, the guard against loops, a resampling timer or the end of the run may
     /// depend on it.
     has_side_effects: bool,
-    /// Whether it moves tokens that are followed.
-    is_followed: bool,
+    follow: Option<Box<FollowTokens>>,
 }
 
 /// Leaves the net change of a place that is both an input and an output.
@@ -127,7 +126,7 @@ impl FireProgram {
             effect: Effect::lower(lowering, t, &moved, branches, Some(own)),
             has_side_effects: !plan.is_schedule(t)
                 && (plan.is_traced || plan.ends_or_resamples || plan.may_loop[t as usize]),
-            is_followed: !plan.routes.of(t).is_empty(),
+            follow: FollowTokens::lower(lowering, t, scheduling).map(Box::new),
         }
     }
 
@@ -149,14 +148,8 @@ impl FireProgram {
             }
             Scheduling::TimerList => timer = m.ask(spend_timer, row, detail),
         }
-        if self.is_followed {
-            let follow = match self.scheduling {
-                _ if self.has_one_server => follow_oldest,
-                Scheduling::Immediate | Scheduling::SingleTimer => follow_oldest,
-                Scheduling::MergedTimer | Scheduling::ClockedTimer => follow_any,
-                Scheduling::TimerList => follow_timed,
-            };
-            m.serve(follow, [m.name(row), branch, timer]);
+        if let Some(follow) = &self.follow {
+            follow.run(m, row, branch, timer);
         }
         m.book(record + ENDS, one);
         m.add(m.fixed(FIRINGS), one);
@@ -171,31 +164,6 @@ impl FireProgram {
 extern "C" fn spend_timer(state: &RaceState, row: u64, detail: u64, _: u64) -> u64 {
     let timers = &mut state.rule_data.borrow_mut().timers;
     state.spend_timer(timers, Item::new(row as u32, detail as u32)).into()
-}
-
-extern "C" fn follow_oldest(state: &RaceState, row: u64, branch: u64, _: u64) -> u64 {
-    follow(state, row as u32, branch as u32, Pick::Oldest)
-}
-
-extern "C" fn follow_any(state: &RaceState, row: u64, branch: u64, _: u64) -> u64 {
-    let (record, salt) =
-        (state.record(row as u32), state.plan().salts[state.number(row as u32) as usize]);
-    let draw = state.streams.followed_token(salt, state.words.read(record + ENDS));
-    follow(state, row as u32, branch as u32, Pick::AnyOf(state.words.read(record + RUNNING), draw))
-}
-
-extern "C" fn follow_timed(state: &RaceState, row: u64, branch: u64, timer: u64) -> u64 {
-    follow(state, row as u32, branch as u32, Pick::Timer(timer as u32))
-}
-
-/// Moves the followed tokens of a firing, before any new timer can be started for them.
-#[inline(always)]
-fn follow(state: &RaceState, row: u32, branch: u32, pick: Pick) -> u64 {
-    let (plan, transition) = (state.plan(), state.number(row));
-    let counts = state.counts(transition);
-    let firing = Firing { transition, branch, counts: &counts };
-    state.check(state.followed.borrow_mut().pass(plan, firing, pick, state.elapsed()));
-    0
 }
 
 extern "C" fn stop(state: &RaceState, _: u64, _: u64, _: u64) -> u64 {

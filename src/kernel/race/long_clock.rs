@@ -55,7 +55,9 @@ impl RaceState {
             let record = self.record(row);
             if scheduling == Scheduling::ClockedTimer {
                 if self.words.read(record + IS_QUEUED) != 0 {
-                    self.queue_clocked(data, row);
+                    let due = self.own_time(self.words.read_wide(record + SIMULATED_DUE));
+                    self.words.write(record + DUE, due);
+                    self.enqueue(data, due, Item::new(row, 0));
                 }
             } else if scheduling != Scheduling::MergedTimer {
                 for number in Vec::from_iter(self.timers_of(&data.timers, record)) {

@@ -13,6 +13,7 @@ mod clocked_timer;
 mod conflict;
 mod data;
 mod fire;
+mod follow;
 mod long_clock;
 mod merged_timer;
 mod record;

@@ -30,6 +30,7 @@ use crate::plan::Plan;
 use crate::plan::blocks::BlockRange;
 use crate::plan::clock::{LongTick, Tick};
 use crate::plan::intensity::{BadRate, Windows};
+use crate::plan::routes::Hop;
 use crate::plan::sampler::{Sampler, unit_exponential};
 use crate::plan::stream::{Draw, Streams, mix};
 use accounts::Accounts;
@@ -290,6 +291,22 @@ impl<R> State<R> {
         |&place| self.tokens(place) as f64
     }
 
+    /// Ends the hop of a followed token with this entry.
+    #[inline(always)]
+    pub(super) fn end_hop(
+        &self,
+        tokens: &mut Tokens,
+        hop: Hop,
+        entry: LongTick,
+        round: Option<(Tick, u64)>,
+    ) {
+        if !tokens.give_one(hop, entry, self.elapsed(), round) {
+            self.fail(Cause::TooManyToFollow(
+                self.plan().routes.queues[hop.to.unwrap_or(0) as usize],
+            ));
+        }
+    }
+
     /// A transition's own factor of the conflict weight, or `None` after a fault.
     pub(super) fn own_weight(&self, t: u32) -> Option<f64> {
         let weight = self.plan().model.own_weight_at(t, self.time(), &self.marking());
@@ -298,38 +315,33 @@ impl<R> State<R> {
 
     /// The next delay of a transition whose rate follows the clock, for the arguments that are
     /// kept at an address. `None` if it never ends, or after a fault.
-    #[inline]
+    #[inline(always)]
     pub(super) fn draw_from_intensity(&self, t: u32, kept: u32, word: u64) -> Option<LongTick> {
         let (intensity, timing) =
             (self.plan().intensity(t)?, self.plan().model.transition(t).timing);
         let words = &self.words[kept as usize..][..intensity.arguments.len()];
-        let arguments =
-            SmallVec::<[f64; 4]>::from_iter(words.iter().map(|x| f64::from_bits(x.get())));
         let drawn = {
             let (windows, timing) = (&mut self.lists.borrow_mut().windows, timing as usize);
             if windows.len() <= timing {
                 windows.resize(timing + 1, Windows::default());
             }
-            intensity.draw(
-                &arguments,
-                self.elapsed(),
-                Draw::new(word),
-                MIN_TICKS,
-                &mut windows[timing],
-            )
+            let (windows, factor) = (&mut windows[timing], f64::from_bits(words[0].get()));
+            if words.len() > 1 {
+                windows.set_parts(words[1..].iter().map(|x| f64::from_bits(x.get())).collect());
+            }
+            intensity.draw(factor, self.elapsed(), Draw::new(word), MIN_TICKS, windows)
         };
-        self.check(drawn.map_err(|bad| match bad {
-            BadRate::Invalid(cause) => Cause::BadValue(t, cause),
-            BadRate::TooFast(length) => Cause::ClockTooCoarse(t, length),
-        }))?
+        drawn.unwrap_or_else(|bad| {
+            self.fail(match *bad {
+                BadRate::Invalid(cause) => Cause::BadValue(t, cause),
+                BadRate::TooFast(length) => Cause::ClockTooCoarse(t, length),
+            });
+            None
+        })
     }
 
     /// The varying counts of a transition, as it last read them.
-    #[inline(always)]
     pub(super) fn counts(&self, transition: u32) -> Counts {
-        if self.plan().model.varying.items().is_empty() {
-            return Counts::new();
-        }
         self.layout.count_words(transition).map(|address| self.words.read(address) as u32).collect()
     }
 
