@@ -15,6 +15,7 @@ from harness import (
     verdict,
     yardstick,
 )
+from parallel import WITH_HALOS
 
 REPAIR = "nets/repair.ppn --until 100 --replications"
 BRIDGE = "nets/bridge.ppn --until 100 --replications"
@@ -71,6 +72,18 @@ def ranks(rounds: int) -> None:
     print_table(table)
 
 
+def halos(rounds: int) -> None:
+    table = [["Net", "seq, M/s", "2 ranks, M/s", "Ratio", "Goal", "seq, MB", "A rank, MB"]]
+    for net, job in WITH_HALOS:
+        commands = [parapetri(f"{job} --engine seq"), on_ranks(2, f"{job} --engine blocks")]
+        seq, two = median_speeds(commands, rounds).values()
+        memory = [f"{command.peak_megabytes[-1]:.0f}" for command in commands]
+        table.append(
+            [net, f"{seq / 1e6:.3g}", f"{two / 1e6:.3g}", *verdict(two / seq, 1.3), *memory]
+        )
+    print_table(table)
+
+
 def chains(rounds: int) -> None:
     table = [["Net, to 0.05%", "On", "M/s", "On one, M/s", "Ratio"]]
     for net in ("central-server", "multiprocessor"):
@@ -84,10 +97,12 @@ def chains(rounds: int) -> None:
 
 def main() -> None:
     tables = {"threads": (threads, ""), "yianni": (yianni, "gpu"), "ranks": (ranks, "mpi")}
-    tables["chains"] = (chains, "mpi")
+    tables |= {"chains": (chains, "mpi"), "halos": (halos, "mpi")}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=3, help="runs of each; the median counts")
-    parser.add_argument("--only", choices=tables, help="yianni needs an adapter, the last two MPI")
+    parser.add_argument(
+        "--only", choices=tables, help="yianni needs an adapter, the last three MPI"
+    )
     options = parse_options(parser)
     chosen = [table for name, table in tables.items() if options.only in (None, name)]
     build(" ".join(feature for _, feature in chosen))

@@ -21,6 +21,11 @@ from harness import (
 
 RING = "nets/ring.ppn --set queues="
 IN_STEPS = "nets/philosophers.ppn --set steps=1 --set philosophers="
+WITH_HALOS = [
+    ("20,000 philosophers", "nets/philosophers.ppn --set philosophers=2e4 --until 3000"),
+    ("habitat 200 x 200", "nets/habitat.ppn --until 25"),
+    ("contagion 300 x 300", "nets/contagion.ppn --until 120"),
+]
 
 
 def on(job: str, engine: str, threads: int = 2) -> Command:
@@ -35,6 +40,7 @@ def over_seq(rounds: int) -> None:
         ("mesh 500 x 500, shuffled", f"{shuffled_mesh(500)} --until 400", 1.5),
         ("torus 128 x 128", "nets/torus.ppn --set side=128 --until 800", 1.6),
         ("lattice-boltzmann 20^3", "nets/lattice-boltzmann.ppn --set side=20 --until 4000", 1.6),
+        *((net, job, 1.5) for net, job in WITH_HALOS),
     ]:
         commands = [on(job, "seq"), on(job, "blocks")]
         seq, blocks = median_speeds(commands, rounds).values()

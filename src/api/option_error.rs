@@ -35,6 +35,7 @@ pub enum OptionName {
     Vary,
     Warmup,
     Window,
+    Halo,
 }
 
 impl OptionName {
@@ -50,6 +51,7 @@ impl OptionName {
             Self::Gpu => "gpu",
             Self::Grain => "grain",
             Self::Grid => "grid",
+            Self::Halo => "halo",
             Self::Maximise => "maximise",
             Self::MaxStates => "max_states",
             Self::Measure => "measure",

@@ -77,6 +77,7 @@ pub struct Simulation {
     pub(crate) risk: f64,
     pub(crate) conflict: Conflict,
     pub(crate) grain: Option<usize>,
+    pub(crate) halo: Option<u32>,
     pub(crate) shortcuts: bool,
     pub(crate) message_work: Duration,
     pub(crate) budget: Option<Duration>,
@@ -113,6 +114,7 @@ impl Simulation {
             risk: 0.0,
             conflict: Conflict::default(),
             grain: None,
+            halo: None,
             shortcuts: true,
             message_work: Duration::ZERO,
             budget: None,
@@ -271,6 +273,12 @@ impl Simulation {
     /// thread, and a small net is one task.
     pub fn grain(self, nodes: usize) -> Self {
         Self { grain: Some(nodes), ..self }
+    }
+
+    /// Makes [`Engine::Blocks`] use halos, of this depth at first, even where they do not pay. By
+    /// default it uses them where it has no lookahead, and picks their depth. It changes no figure.
+    pub fn halo(self, depth: u32) -> Self {
+        Self { halo: Some(depth), ..self }
     }
 
     /// Whether the protocol engine skips the handshake at places without a choice, as it does by default.

@@ -2,11 +2,14 @@
 
 pub(crate) mod cluster;
 mod device_work;
+mod distributed;
 #[cfg(feature = "gpu")]
 pub(crate) mod gpu;
+pub(crate) mod halo;
 pub(crate) mod lockstep;
 pub(crate) mod parallel;
 mod sequential;
+mod threads;
 
 use std::time::Duration;
 

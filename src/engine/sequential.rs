@@ -18,7 +18,7 @@ use crate::plan::clock::{LongTick, Tick};
 use crate::plan::stream::Streams;
 
 /// A few milliseconds of work.
-const FIRINGS_PER_STEP: u64 = 1 << 16;
+pub(super) const FIRINGS_PER_STEP: u64 = 1 << 16;
 /// A run of a larger net costs far more than reading its figures alone does.
 const MOST_BATCHED_NODES: usize = 2000;
 

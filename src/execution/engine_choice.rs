@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::division::{Division, best_blocks, blocks_as_asked};
 use super::job::Job;
 use crate::api::option_error::{option_error, require};
 use crate::api::{Engine, OptionError, OptionName, Simulation};
@@ -18,11 +19,6 @@ use crate::plan::{Conflict, Plan};
 const FIRINGS_PER_NODE: f64 = 20.0;
 /// A net of fewer nodes is too near the cache for blocks to gain on one core.
 pub(crate) const NODES_BEYOND_CACHE: usize = 40_000;
-/// The most that one conflict set may have of the nodes, and the borders of the arcs.
-const LARGEST_SET: f64 = 0.75;
-const LONGEST_BORDER: f64 = 0.04;
-/// With less lookahead than this share of the shortest typical delay, blocks can only take turns.
-const LEAST_LOOKAHEAD: f64 = 0.01;
 /// A step of `lockstep` pays if it has this many firings, and this many for each node.
 const FIRINGS_PER_STEP: f64 = 50.0;
 const FIRINGS_PER_STEP_AND_NODE: f64 = 0.02;
@@ -35,9 +31,9 @@ pub(crate) struct EngineChoice {
     pub engine: Engine,
     /// The threads that one run may use.
     pub threads: usize,
-    /// Why, if the user has not chosen.
+    /// Why, if the user has not chosen or does not get what the name suggests.
     pub reason: Option<String>,
-    pub partition: Option<Arc<Partition>>,
+    pub division: Division,
 }
 
 impl EngineChoice {
@@ -51,7 +47,12 @@ impl EngineChoice {
 }
 
 pub(crate) fn seq(reason: impl Into<String>) -> EngineChoice {
-    EngineChoice { engine: Engine::Seq, threads: 1, reason: Some(reason.into()), partition: None }
+    EngineChoice {
+        engine: Engine::Seq,
+        threads: 1,
+        reason: Some(reason.into()),
+        division: Division::Whole,
+    }
 }
 
 /// The firings in a unit of time, if what is enabled at time 0 stayed so.
@@ -64,30 +65,24 @@ fn initial_pace(plan: &Plan) -> f64 {
 
 /// Blocks for `workers` cores, unless the net's structure speaks against them.
 pub(crate) fn blocks_or_seq(plan: &Plan, workers: usize, grain: Option<usize>) -> EngineChoice {
-    let (sets, nodes) = (ConflictSets::new(plan), plan.model.nodes());
-    let largest =
-        sets.sizes.iter().copied().max().map_or(1.0, |size| f64::from(size) / nodes as f64);
-    if largest > LARGEST_SET {
-        return seq(format!("one conflict set has {:.0}% of the nodes", 100.0 * largest));
-    }
-    let partition = Partition::coarse(plan, sets, Cut { workers, grain }, false);
-    let (blocks, (border, lookahead)) = (partition.blocks.len(), partition.border(plan));
+    let division = match best_blocks(plan, Cut { workers, grain }) {
+        Ok(division) => division,
+        Err(cause) => return seq(cause),
+    };
+    let blocks = division.tasks().unwrap_or(1);
     let reason = match blocks {
         ..=1 if workers == 1 => return seq("there is one thread, and the net is not a pipeline"),
         ..=1 => return seq("the net is too small to split"),
-        _ if border > LONGEST_BORDER => {
-            return seq(format!("{:.0}% of the arcs would cross between blocks", 100.0 * border));
-        }
-        _ if lookahead < LEAST_LOOKAHEAD => {
-            return seq("there would be no lookahead between blocks");
+        _ if matches!(division, Division::Halos(_)) => {
+            format!("the net splits into {blocks} blocks with thin halos")
         }
         _ if blocks > workers => {
             format!("the net splits into {blocks} blocks that each fit the cache")
         }
         _ => format!("the net splits into {blocks} blocks with short borders and lookahead"),
     };
-    let (threads, partition) = (workers.min(blocks), Some(Arc::new(partition)));
-    EngineChoice { engine: Engine::Blocks, threads, reason: Some(reason), partition }
+    let threads = workers.min(blocks);
+    EngineChoice { engine: Engine::Blocks, threads, reason: Some(reason), division }
 }
 
 /// `lockstep`, if the net has a clock at each step of which many transitions fire.
@@ -107,7 +102,7 @@ fn lockstep_if_clocked(plan: &Plan, workers: usize) -> Option<EngineChoice> {
         engine: Engine::Lockstep,
         threads,
         reason,
-        partition: None,
+        division: Division::Whole,
     })
 }
 
@@ -174,30 +169,31 @@ pub(super) fn required(job: &Job<'_>, plan: &Plan) -> Result<Option<EngineChoice
     };
     let ranks = job.cluster_for_each_run().map_or(1, |cluster| cluster.ranks());
     let cut = |workers: usize| Cut { workers: workers * ranks, grain: options.grain };
-    let (threads, partition) = match engine {
+    let mut reason = (options.engine == Engine::Auto).then(|| reason.into());
+    let (threads, division) = match engine {
         Engine::Auto => return Ok(None),
-        Engine::Seq => (1, None),
+        Engine::Seq => (1, Division::Whole),
         Engine::Tfp => {
             let finest = |workers| Partition::finest(plan, cut(workers));
             // Tasks that are cut to fit the caches suit any number of threads.
             let for_cores = (threads > job.workers).then(|| finest(job.workers));
             let enough = for_cores.filter(|partition| partition.tasks.len() >= threads);
-            (threads, Some(enough.unwrap_or_else(|| finest(threads))))
+            (threads, Division::Processes(Arc::new(enough.unwrap_or_else(|| finest(threads)))))
         }
-        // More blocks than cores would only add borders.
-        Engine::Blocks => (
-            threads,
-            Some(Partition::coarse(plan, ConflictSets::new(plan), cut(job.workers), true)),
-        ),
-        Engine::Lockstep if options.gpu => (1, None),
+        Engine::Blocks => {
+            // More blocks than cores would only add borders.
+            let (division, why_one) = blocks_as_asked(plan, options, cut(job.workers));
+            reason = why_one.map(|cause| format!("the net cannot be cut: {cause}"));
+            (threads, division)
+        }
+        Engine::Lockstep if options.gpu => (1, Division::Whole),
         Engine::Lockstep => match lockstep::refusal(plan) {
             Some(cause) => return Err(option_error!(OptionName::Engine => cause)),
-            None if job.most_runs() >= threads as u64 => (1, None),
-            None => (lockstep::useful_threads(plan, threads), None),
+            None if job.most_runs() >= threads as u64 => (1, Division::Whole),
+            None => (lockstep::useful_threads(plan, threads), Division::Whole),
         },
     };
-    let reason = (options.engine == Engine::Auto).then(|| reason.into());
-    Ok(Some(EngineChoice { engine, threads, reason, partition: partition.map(Arc::new) }))
+    Ok(Some(EngineChoice { engine, threads, reason, division }))
 }
 
 /// The best engine, and whether a single run should be watched in case another turns out faster.
@@ -230,7 +226,7 @@ pub(crate) fn choose(job: &Job<'_>, plan: &Plan) -> (EngineChoice, bool) {
         return (seq("the run is too short to pay for splitting the net"), !replicated);
     }
     let choice = blocks_or_seq(plan, workers, options.grain);
-    match choice.partition.as_ref().map(|partition| partition.blocks.len()) {
+    match choice.division.tasks() {
         Some(blocks) if replicated && shared && blocks <= workers => by_replications(),
         blocks => (choice, !replicated && blocks.is_some()),
     }

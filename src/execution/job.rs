@@ -160,8 +160,8 @@ impl<'a> Job<'a> {
         fingerprint: impl FnOnce() -> u64,
     ) -> Result<(), OptionError> {
         let Some(cluster) = self.cluster() else { return Ok(()) };
-        let Simulation { engine, grain, risk, shortcuts, .. } = *self.options;
-        let own = (fingerprint(), format!("{:?}", (engine, grain, risk, shortcuts)));
+        let Simulation { engine, grain, halo, risk, shortcuts, .. } = *self.options;
+        let own = (fingerprint(), format!("{:?}", (engine, grain, halo, risk, shortcuts)));
         let all = cluster.gather(&(own, self.threads, self.workers));
         check_alike(all.iter().map(|(work, ..)| work))?;
         if self.cluster_for_each_run().is_some() {

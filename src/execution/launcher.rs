@@ -7,13 +7,15 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 
+use super::division::Division;
 use super::engine_choice::{EngineChoice, check_engine, choose, required};
 use super::job::Job;
 use super::pace_monitor::PaceMonitor;
 use crate::api::option_error::option_error;
 use crate::api::{Engine, Error, OptionName, Stopped};
 use crate::engine::Run;
-use crate::engine::parallel::{DistributedRun, ProtocolRun, Settings};
+use crate::engine::halo::with_halos;
+use crate::engine::parallel::{ProtocolRun, Settings};
 use crate::kernel::fault::Fault;
 use crate::plan::clock::LongTick;
 use crate::plan::stream::Streams;
@@ -73,7 +75,7 @@ impl<'a> Launcher<'a> {
             Some(choice) => (choice, false),
             None => choose(job, &simple),
         };
-        let has_tasks = choice.partition.as_ref().is_some_and(|x| x.tasks.len() > 1);
+        let has_tasks = choice.division.tasks() > Some(1);
         Ok(Self {
             is_distributed: has_tasks && job.cluster_for_each_run().is_some(),
             job,
@@ -105,14 +107,14 @@ impl<'a> Launcher<'a> {
 
     /// Whether each run keeps to one thread, so that replications can run side by side.
     pub fn is_single_threaded(&self) -> bool {
-        let EngineChoice { threads, partition, .. } = self.choice();
-        threads == 1 && partition.is_none() && self.device.is_none()
+        let EngineChoice { threads, division, .. } = self.choice();
+        threads == 1 && division.tasks().is_none() && self.device.is_none()
     }
 
     /// Whether a run has no use for a second thread, though it may have processes.
     pub fn is_one_task(&self) -> bool {
-        let EngineChoice { threads, partition, .. } = self.choice();
-        self.device.is_none() && partition.map_or(threads, |x| x.tasks.len().min(threads)) == 1
+        let EngineChoice { threads, division, .. } = self.choice();
+        self.device.is_none() && division.tasks().unwrap_or(threads).min(threads) == 1
     }
 
     /// A run at time 0.
@@ -126,20 +128,21 @@ impl<'a> Launcher<'a> {
     }
 
     fn start_on(&self, choice: &EngineChoice, replication: u64) -> Box<dyn Run> {
-        let (options, EngineChoice { threads, partition, .. }) = (self.job.options, choice.clone());
+        let (options, EngineChoice { threads, division, .. }) = (self.job.options, choice.clone());
         let (plan, streams) = (Arc::clone(&self.simple), self.job.streams(replication));
         let (risk, shortcuts, message_work) =
             (options.risk, options.shortcuts, options.message_work);
         let settings = Settings { threads, risk, shortcuts, message_work, steps: 0 };
         let stop = Arc::clone(&self.job.control.stop);
-        match (&self.device, partition) {
+        let cluster = self.job.cluster().filter(|_| self.is_distributed);
+        match (&self.device, division) {
             (Some(start), _) => start(streams),
-            (_, Some(partition)) => {
-                let cluster = self.job.cluster().filter(|_| self.is_distributed);
-                let run = ProtocolRun::new(plan, partition, settings, streams, stop, cluster);
-                if self.is_distributed { Box::new(DistributedRun::new(run)) } else { Box::new(run) }
+            (_, Division::Processes(partition)) => {
+                ProtocolRun::new(plan, partition, settings, streams, stop, cluster)
+                    .shared_among_ranks()
             }
-            _ => choice.start_whole(plan, streams),
+            (_, Division::Halos(halos)) => with_halos(plan, halos, threads, streams, stop, cluster),
+            (_, Division::Whole) => choice.start_whole(plan, streams),
         }
     }
 

@@ -1,5 +1,6 @@
 //! Getting runs onto engines, threads and ranks.
 
+pub(crate) mod division;
 pub(crate) mod engine_choice;
 pub(crate) mod job;
 pub(crate) mod launcher;

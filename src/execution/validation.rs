@@ -113,6 +113,7 @@ fn check_ranges(options: &Simulation) -> Result<(), OptionError> {
     );
     require!(options.threads != Some(0), Threads => Threads, " must be 1 or more");
     require!(options.grain != Some(0), Grain => Grain, " must be 1 or more");
+    require!(options.halo != Some(0), OptionName::Halo => OptionName::Halo, " must be 1 or more");
     require!(
         options.message_work <= Duration::from_millis(10),
         MessageWork => "the work for a message may be 10 milliseconds at most"

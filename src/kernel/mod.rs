@@ -21,6 +21,7 @@ pub(crate) mod conflict;
 pub(crate) mod event_loop;
 pub(crate) mod fault;
 pub(crate) mod firing;
+pub(crate) mod halo_block;
 pub(crate) mod hold;
 mod large_arrays;
 pub(crate) mod ledger;

@@ -3,7 +3,7 @@
 use std::ops::{Index, Range};
 
 /// One list of items per node, stored end to end.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Rows<T> {
     starts: Vec<u32>,
     items: Vec<T>,

@@ -10,6 +10,15 @@ use crate::net::rows::Rows;
 /// The block of a node that is a logical process by itself.
 pub(crate) const NO_BLOCK: u32 = u32::MAX;
 
+/// The part that a transition has in a block with a [halo](super::halos).
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct HaloMark {
+    /// From the core, which is at 0.
+    pub steps: u32,
+    /// Whether it is next to a cut, so that its firings are compared with those in another block.
+    pub is_compared: bool,
+}
+
 #[derive(Debug)]
 pub(crate) struct Blocks {
     /// The nodes of each block, in ascending order.
@@ -23,6 +32,9 @@ pub(crate) struct Blocks {
     transition_position: Vec<u32>,
     /// See [`priorities`].
     pub priorities: Vec<i32>,
+    /// By position of the transition, if this is one block with a halo. It has all places of its
+    /// transitions, and hears nothing of the other transitions around those.
+    pub halo_marks: Option<Vec<HaloMark>>,
 }
 
 /// The distinct priorities, from the highest.
@@ -61,6 +73,7 @@ impl Blocks {
             place_position,
             transition_position,
             priorities: priorities(&plan.model),
+            halo_marks: None,
         };
         let owners: Vec<u32> = plan.probes.watches.iter().map(|x| blocks.of_watch(x)).collect();
         blocks.watches = members(&owners).0;
@@ -76,6 +89,11 @@ impl Blocks {
         self.places.len()
     }
 
+    /// Where a transition stands among those of all blocks.
+    pub fn transition_position(&self, transition: u32) -> usize {
+        self.transition_position[transition as usize] as usize
+    }
+
     /// A watch that reads no place is the first block's, if there is one.
     pub fn of_watch(&self, watch: &Watch) -> u32 {
         let otherwise = if self.len() > 0 { 0 } else { NO_BLOCK };
@@ -85,6 +103,12 @@ impl Blocks {
     /// Whether an arc of a transition leaves its block.
     pub fn crosses(&self, transition: u32, place: u32) -> bool {
         self.of_place[place as usize] != self.of_transition[transition as usize]
+    }
+
+    /// The share of all Deposit arcs that have to be sent out of their block.
+    pub fn crossing_share(&self, plan: &Plan) -> f64 {
+        let crossing = plan.model.transition_numbers().flat_map(|t| self.exports(plan, t)).count();
+        crossing as f64 / plan.graph.producers.items().len().max(1) as f64
     }
 
     /// The arcs of a transition whose Deposits must be sent out of its block.
@@ -114,6 +138,36 @@ impl BlockRange {
         let first_place = first(&blocks.places);
         let first_transition = first(&blocks.transitions);
         Self { blocks, range, first_place, first_transition }
+    }
+
+    #[inline]
+    pub fn has_halo(&self) -> bool {
+        self.blocks.halo_marks.is_some()
+    }
+
+    #[inline]
+    pub fn halo_mark(&self, transition: u32) -> HaloMark {
+        let marks = self.blocks.halo_marks.as_ref();
+        marks.map_or_else(HaloMark::default, |x| x[self.blocks.transition_position(transition)])
+    }
+
+    #[inline]
+    pub fn is_in_halo(&self, transition: u32) -> bool {
+        self.halo_mark(transition).steps > 0
+    }
+
+    #[inline]
+    pub fn has_place(&self, place: u32) -> bool {
+        self.range.contains(&self.blocks.of_place[place as usize])
+    }
+
+    #[inline]
+    pub fn has_transition(&self, transition: u32) -> bool {
+        self.range.contains(&self.blocks.of_transition[transition as usize])
+    }
+
+    pub fn has_watch(&self, watch: u32) -> bool {
+        self.range.clone().any(|block| self.blocks.watches[block].binary_search(&watch).is_ok())
     }
 
     pub fn places(&self) -> &[u32] {

@@ -3,6 +3,7 @@
 pub(crate) mod blocks;
 pub(crate) mod clock;
 pub(crate) mod conflict_sets;
+pub(crate) mod halos;
 pub(crate) mod intensity;
 pub(crate) mod lookahead;
 pub(crate) mod node_order;

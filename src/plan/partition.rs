@@ -19,8 +19,6 @@ const CACHE_GRAIN: usize = 8000;
 const CACHE_GRAIN_OF_NODES: usize = 900;
 /// A net that is nowhere wider than this many conflict sets is a chain.
 const CHAIN_WIDTH: usize = 16;
-/// A node that is a process by itself costs about as much as this many in a block.
-const COST_OF_SPREADING: u32 = 10;
 /// The cost of cutting an arc whose lookahead is the net's shortest typical delay.
 const USUAL_CUT_COST: f64 = 16.0;
 const MAX_CUT_COST: f64 = 16_384.0;
@@ -58,7 +56,7 @@ pub(crate) struct Partition {
 }
 
 impl Cut {
-    fn tasks(self, nodes: usize) -> usize {
+    pub fn tasks(self, nodes: usize) -> usize {
         let by_default = self.workers.min(nodes / MIN_GRAIN);
         self.grain.map_or(by_default, |grain| nodes.div_ceil(grain)).max(1)
     }
@@ -98,50 +96,21 @@ impl Partition {
     }
 
     /// A block for each task, all about as large, with short borders where the lookahead is good.
-    /// With `may_spread`, a conflict set of a `hold` net that is too large for one task is divided
-    /// node by node.
-    pub fn coarse(plan: &Plan, sets: ConflictSets, cut: Cut, may_spread: bool) -> Self {
-        let nodes = plan.model.nodes();
-        let mut parts = cut.tasks(nodes);
-        let most = if may_spread
-            && parts > 1
-            && plan.model.firing == Firing::Hold
-            && plan.need_for_kernel().is_none()
-        {
-            nodes.div_ceil(parts) * 11 / 10
-        } else {
-            usize::MAX
-        };
-        let is_spread = |set: u32| sets.sizes[set as usize] as usize > most;
-        let mut spread = Vec::new();
-        if (0..sets.sizes.len() as u32).any(is_spread) {
-            spread = breadth_first_order(plan).0;
-            spread.retain(|&node| is_spread(sets.of(node)));
-        }
-
-        let graph = graph(plan, &sets, &spread);
+    pub fn coarse(plan: &Plan, sets: ConflictSets, cut: Cut) -> Self {
+        let (graph, nodes) = (graph(plan, &sets), plan.model.nodes());
         let (order, width) = graph.breadth_first();
-        parts = match spread.len() {
-            0 => cut.for_cache(parts, nodes, width, CACHE_GRAIN),
-            nodes => cut.for_cache(parts, nodes, width / 4, CACHE_GRAIN_OF_NODES),
-        };
-        let part_of = graph.partition(&order, parts);
-
+        let parts = cut.for_cache(cut.tasks(nodes), nodes, width, CACHE_GRAIN);
         let (mut block_of_part, mut members) = (vec![NO_BLOCK; parts], Vec::new());
-        let mut block_of_set = vec![NO_BLOCK; sets.sizes.len()];
-        for set in (0..sets.sizes.len()).filter(|&set| !is_spread(set as u32)) {
-            let block = &mut block_of_part[part_of[set] as usize];
+        let block_of_set = Vec::from_iter(graph.partition(&order, parts).into_iter().map(|part| {
+            let block = &mut block_of_part[part as usize];
             if *block == NO_BLOCK {
                 *block = members.len() as u32;
-                members.push((part_of[set], Member::Block(*block)));
+                members.push((part, Member::Block(*block)));
             }
-            block_of_set[set] = *block;
-        }
-        let blocks = members.len() as u32;
-        let parts_of_nodes = part_of[sets.sizes.len()..].iter().copied();
-        members.extend(parts_of_nodes.zip(spread.into_iter().map(Member::Node)));
+            *block
+        }));
         members.sort_by_key(|&(task, _)| task);
-        Self::new(plan, sets, &block_of_set, blocks, members)
+        Self::new(plan, sets, &block_of_set, members.len() as u32, members)
     }
 
     /// `members` are in the order of their tasks, some of which may be empty.
@@ -182,41 +151,18 @@ impl Partition {
         });
         (count / plan.graph.producers.items().len().max(1) as f64, worst)
     }
-
-    /// The nodes that are processes by themselves.
-    pub fn spread(&self) -> usize {
-        self.tasks.items().iter().filter(|member| matches!(member, Member::Node(_))).count()
-    }
 }
 
-/// The vertices are the conflict sets, and after them the nodes in `spread`.
-fn graph(plan: &Plan, sets: &ConflictSets, spread: &[Node]) -> WeightedGraph {
-    let model = &plan.model;
-    let mut of_place = sets.of_place.clone();
-    let mut of_transition = sets.of_transition.clone();
-    let mut weights = sets.sizes.clone();
-    for &node in spread {
-        weights[sets.of(node) as usize] = 1;
-        *match node {
-            Node::Place(place) => &mut of_place[place as usize],
-            Node::Transition(transition) => &mut of_transition[transition as usize],
-        } = weights.len() as u32;
-        weights.push(COST_OF_SPREADING);
-    }
-    let (mut edges, lookahead) = (Vec::new(), Lookahead::new(plan, sets));
+/// The vertices are the conflict sets.
+fn graph(plan: &Plan, sets: &ConflictSets) -> WeightedGraph {
+    let (model, lookahead, mut edges) = (&plan.model, Lookahead::new(plan, sets), Vec::new());
     for t in model.transition_numbers() {
-        let from = of_transition[t as usize];
-        let mut connect = |place: u32, weight: f64| {
-            let to = of_place[place as usize];
-            let weight = weight.clamp(1.0, MAX_CUT_COST) as u32;
-            edges.extend((to != from).then_some((from, Edge { to, weight })));
-        };
-        if from as usize >= sets.sizes.len() {
-            model.depends_on(t).for_each(|place| connect(place, 4.0 * USUAL_CUT_COST));
-        }
+        let from = sets.of_transition[t as usize];
         for arc in model.deposits(t).filter(|&arc| plan.must_deliver(t, arc)) {
-            connect(arc.place, USUAL_CUT_COST / lookahead.of(t, arc.place));
+            let to = sets.of_place[arc.place as usize];
+            let weight = (USUAL_CUT_COST / lookahead.of(t, arc.place)).clamp(1.0, MAX_CUT_COST);
+            edges.extend((to != from).then_some((from, Edge { to, weight: weight as u32 })));
         }
     }
-    WeightedGraph::new(weights, &edges)
+    WeightedGraph::new(sets.sizes.clone(), &edges)
 }

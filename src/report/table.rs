@@ -216,6 +216,17 @@ fn write_device(f: &mut Formatter<'_>, work: &DeviceWork) -> fmt::Result {
 }
 
 fn write_protocol(f: &mut Formatter<'_>, counts: ProtocolCounts) -> fmt::Result {
+    if counts.halo > 0 {
+        return writeln!(
+            f,
+            "{} with halos of depth {}: {}, {} redone, {}",
+            counted(counts.blocks, "block", "blocks"),
+            counts.halo,
+            counted(counts.windows, "window", "windows"),
+            counts.redone_windows,
+            counted(counts.recomputed, "recomputed firing", "recomputed firings")
+        );
+    }
     let kinds = [
         (counts.activate, "Activate"),
         (counts.request, "Request"),

@@ -10,6 +10,7 @@ use crate::analysis::skeleton::Skeleton;
 use crate::analysis::traps::traps;
 use crate::analysis::warnings::{Warning, warnings};
 use crate::api::simulation::cores;
+use crate::execution::division::Division;
 use crate::execution::engine_choice::blocks_or_seq;
 use crate::net::names::listing;
 use crate::net::{Firing, Net};
@@ -221,17 +222,25 @@ fn named(
 
 fn split(plan: &Plan, threads: usize) -> Split {
     let (choice, nodes) = (blocks_or_seq(plan, threads, None), plan.model.nodes());
-    let gains = choice.partition.is_some();
-    let partition = choice.partition.unwrap_or_else(|| {
-        let grain = (nodes / MIN_GRAIN < threads).then(|| nodes.div_ceil(threads));
-        Arc::new(Partition::coarse(
-            plan,
-            ConflictSets::new(plan),
-            Cut { workers: threads, grain },
-            false,
-        ))
-    });
+    let gains = choice.division.tasks().is_some();
+    let partition = match &choice.division {
+        Division::Processes(partition) => Arc::clone(partition),
+        _ => {
+            let grain = (nodes / MIN_GRAIN < threads).then(|| nodes.div_ceil(threads));
+            Arc::new(Partition::coarse(
+                plan,
+                ConflictSets::new(plan),
+                Cut { workers: threads, grain },
+            ))
+        }
+    };
     let (sets, (border, lookahead)) = (&partition.sets, partition.border(plan));
+    let (blocks, border, lookahead) = match &choice.division {
+        Division::Halos(halos) => {
+            (&halos.cores.blocks, halos.cores.blocks.crossing_share(plan), 0.0)
+        }
+        _ => (&partition.blocks, border, lookahead),
+    };
     let (largest, &size) =
         (0..).zip(&sets.sizes).min_by_key(|x| std::cmp::Reverse(x.1)).expect("a net has a node");
     Split {
@@ -239,7 +248,7 @@ fn split(plan: &Plan, threads: usize) -> Split {
         sets: sets.sizes.len(),
         largest_set: size as usize,
         held_by: held_by(plan, sets, largest),
-        blocks: partition.blocks.sizes(),
+        blocks: blocks.sizes(),
         border,
         lookahead: lookahead.is_finite().then_some(lookahead),
         gains,

@@ -154,15 +154,14 @@ pub(super) fn add_engine_notes(launcher: &Launcher<'_>, outcome: &mut Outcome) {
 
 /// Says so where the processes are not what the engine's name suggests.
 fn partition_note(engine: Engine, counts: ProtocolCounts) -> Option<String> {
-    let ProtocolCounts { blocks, processes, .. } = counts;
+    let ProtocolCounts { blocks, halo, .. } = counts;
     match engine {
         Engine::Tfp if blocks > 0 => Some(format!(
             "under the `race` rule a conflict set stays whole, so the processes are {blocks} blocks of nodes"
         )),
-        Engine::Blocks if processes > blocks => Some(format!(
-            "a conflict set is too large for one block, so it is spread over {} processes of one node each",
-            processes - blocks
-        )),
+        Engine::Blocks if blocks == 1 && halo > 0 => Some(
+            "firings spread across the halos too quickly for them to pay, so the run went on as a single block".into(),
+        ),
         Engine::Blocks if blocks == 1 => Some(
             "the net is a single block, which one thread runs: it is small, or a conflict set spans it, or there is one thread".into(),
         ),

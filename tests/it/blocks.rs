@@ -78,17 +78,6 @@ fn exponential_delays_get_their_lookahead_from_drawing_ahead() {
 }
 
 #[test]
-fn a_conflict_set_that_spans_the_net_is_spread_while_the_rest_stays_coarse() {
-    for steps in [0.0, 1.0] {
-        let table = shipped("philosophers", &[("philosophers", 600.0), ("steps", steps)]);
-        let (counts, _) = cut(&table, 3, 60.0);
-        // Each philosopher has a Fork, a Hungry and an Eat in the one conflict set.
-        assert_eq!((counts.tasks, counts.blocks, counts.processes), (3, 3, 3 + 1800));
-        assert!(counts.request > 10_000 && counts.confirm == counts.request);
-    }
-}
-
-#[test]
 fn a_steady_state_run_and_replications_are_the_same_on_blocks() {
     for name in ["multiprocessor", "central-server", "kanban", "pipe"] {
         let simulation =

@@ -11,13 +11,22 @@ use serde_json::Value;
 
 use crate::command_line::{Finished, finished, run};
 use crate::support::random_net::RandomNet;
+use crate::support::random_ring::random_ring;
 
 const PROGRAM: &str = env!("CARGO_BIN_EXE_parapetri");
 
+/// The ways in which ranks talk.
+const SHARED_MEMORY: &str = "--mca btl self,vader";
+const LOOPBACK_TCP: &str = "--mca btl self,tcp --mca btl_tcp_if_include lo";
+
 fn mpirun(words: &[&str]) -> Command {
+    mpirun_over(SHARED_MEMORY, words)
+}
+
+fn mpirun_over(transport: &str, words: &[&str]) -> Command {
     let mut command = Command::new("mpirun");
-    let local = "--host localhost:3 --oversubscribe --timeout 120 --mca pml ob1 --mca btl self,vader --mca oob_tcp_if_include lo";
-    command.args(local.split(' '));
+    let local = "--host localhost:3 --oversubscribe --timeout 120 --mca pml ob1 --mca oob_tcp_if_include lo";
+    command.args(local.split(' ')).args(transport.split(' '));
     if fs::metadata("/proc/self").is_ok_and(|own| own.uid() == 0) {
         command.arg("--allow-run-as-root");
     }
@@ -27,12 +36,22 @@ fn mpirun(words: &[&str]) -> Command {
 }
 
 fn on_three_ranks(args: &[&str]) -> Finished {
-    finished(mpirun(&[&["-np", "3", PROGRAM, "run", "--mpi"], args].concat()).output().unwrap())
+    on_three_ranks_over(SHARED_MEMORY, args)
+}
+
+fn on_three_ranks_over(transport: &str, args: &[&str]) -> Finished {
+    let words = [&["-np", "3", PROGRAM, "run", "--mpi"], args].concat();
+    finished(mpirun_over(transport, &words).output().unwrap())
 }
 
 /// Returns what the ranks printed.
 #[track_caller]
 fn assert_same_as_one_process(job: &str, how: &str) -> Value {
+    assert_same_over(SHARED_MEMORY, job, how)
+}
+
+#[track_caller]
+fn assert_same_over(transport: &str, job: &str, how: &str) -> Value {
     let words = |text: &str| Vec::from_iter(text.split_whitespace().map(String::from));
     let parse = |done: Finished| {
         serde_json::from_str::<Value>(&done.stdout)
@@ -41,7 +60,8 @@ fn assert_same_as_one_process(job: &str, how: &str) -> Value {
     let [alone, spread] =
         [format!("{job} --json --engine seq"), format!("{job} --json {how}")].map(|x| words(&x));
     let alone = parse(run(&Vec::from_iter(alone.iter().map(String::as_str))));
-    let spread = parse(on_three_ranks(&Vec::from_iter(spread.iter().map(String::as_str))));
+    let spread =
+        parse(on_three_ranks_over(transport, &Vec::from_iter(spread.iter().map(String::as_str))));
     for key in [
         "stopped",
         "time",
@@ -101,7 +121,7 @@ fn one_run_spreads_its_blocks_over_the_ranks() {
         ),
         (
             "nets/philosophers.ppn --set philosophers=30 --until 30",
-            "--engine blocks --grain 40 --risk 0.3",
+            "--engine tfp --grain 40 --risk 0.3",
         ),
         (
             "nets/ring.ppn --set queues=8 --precision 0.5 --stopper law-carson",
@@ -114,6 +134,41 @@ fn one_run_spreads_its_blocks_over_the_ranks() {
             "{job}"
         );
     }
+}
+
+#[test]
+fn blocks_with_halos_agree_through_shared_memory_and_over_tcp() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("ring.ppn");
+    for (first_seed, transport) in [(0, SHARED_MEMORY), (4, LOOPBACK_TCP)] {
+        let table = "nets/philosophers.ppn --set philosophers=1500 --until 60 --grid 2";
+        let protocol = &assert_same_over(transport, table, "--engine blocks")["protocol"];
+        assert!(protocol["blocks"].as_u64() >= Some(3) && protocol["windows"].as_u64() > Some(2));
+        for seed in first_seed..first_seed + 4 {
+            fs::write(&path, random_ring(seed, seed % 2 == 0)).unwrap();
+            let job = format!("{} --until 20", path.display());
+            let how = "--engine blocks --grain 150 --halo 1 --threads 2";
+            assert!(
+                assert_same_over(transport, &job, how)["protocol"]["windows"].as_u64() > Some(0)
+            );
+        }
+    }
+}
+
+#[test]
+fn ranks_go_on_alike_when_they_give_up_their_halos() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("chain.ppn");
+    fs::write(&path, crate::halos::CHAIN).unwrap();
+    let job = format!("{} --until 20 --grid 2", path.display());
+    assert_eq!(assert_same_as_one_process(&job, "--engine blocks")["protocol"]["blocks"], 1);
+}
+
+#[test]
+fn replications_and_chains_pool_their_sojourns_over_the_ranks() {
+    let job = "experiments/nets/stations.ppn --measure q=quantile(sojourn(First),0.9)";
+    assert_same_as_one_process(&format!("{job} --until 200 --replications 300"), "");
+    assert_same_as_one_process(&format!("{job} --precision 0.1"), "");
 }
 
 #[test]

@@ -24,6 +24,7 @@ mod errors;
 mod files;
 mod first_use;
 mod greatspn;
+mod halos;
 mod journals;
 mod known_answers;
 mod limits;

@@ -51,6 +51,22 @@ fn a_lost_risk_is_noticed_and_the_answer_stays() {
     );
 }
 
+/// `Late` first fires near the end, and loses its risk then.
+#[test]
+fn a_lost_risk_goes_back_to_a_saved_state_and_not_to_the_start() {
+    let net = net("place A = 3, B, Go, Loop
+        transition There { delay exponential(mean = 1); in A; out B }
+        transition Back { delay exponential(mean = 1); in B; out A }
+        transition Wake { delay constant(2e5); servers 1; out Go count 9 }
+        transition Late { delay exponential(mean = 1); risk 0.9; in Go; out Loop }
+        transition Again { delay constant(0.1); in Loop; out Go }");
+    let simulation = Simulation::new(&net).until(200_100.0).threads(2).grain(1);
+    let (before, all) = (tfp(simulation.clone().until(199_000.0)), tfp(simulation));
+    assert!(before.retries == 0 && all.retries > 0, "{before:?} {all:?}");
+    // A second start would double the messages.
+    assert!(2 * all.deposit < 3 * before.deposit, "{before:?} {all:?}");
+}
+
 #[test]
 fn a_transition_s_own_risk_overrides_the_run_s() {
     let run = |own: f64, general: f64| {

@@ -84,6 +84,11 @@ pub struct SimulationArgs {
     #[arg(long, value_name = "NODES", help_heading = "How to run")]
     grain: Option<usize>,
 
+    /// blocks: let each block recompute this many steps of its neighbours, even where that does not
+    /// pay [default: only without lookahead, and to a depth that suits the net]
+    #[arg(long, value_name = "DEPTH", help_heading = "How to run")]
+    halo: Option<u32>,
+
     /// tfp: use the whole handshake even at places where there can be no conflict
     #[arg(long, help_heading = "How to run")]
     no_shortcuts: bool,
@@ -164,6 +169,7 @@ impl SimulationArgs {
             ),
             ("--no-shortcuts", self.no_shortcuts && !is_tfp, tfp),
             ("--message-work", self.message_work.is_some() && !has_messages, either),
+            ("--halo", self.halo.is_some() && engine != Engine::Blocks, "--engine blocks"),
             ("--risk", self.risk > 0.0 && !has_messages, either),
             (
                 "--grain",
@@ -212,6 +218,7 @@ impl SimulationArgs {
         job = self.precision.into_iter().fold(job, Simulation::precision);
         job = self.budget.into_iter().fold(job, Simulation::budget);
         job = self.threads.into_iter().fold(job, Simulation::threads);
+        job = self.halo.into_iter().fold(job, Simulation::halo);
         job = self.grain.into_iter().fold(job, Simulation::grain);
         job = self.steady.iter().fold(job, Simulation::steady);
         self.measure.iter().fold(job, |job, (name, formula)| job.measure(name, formula))

@@ -2,8 +2,8 @@
 
 use multiversion::multiversion;
 use rayon::prelude::*;
-use rayon::{ThreadPool, ThreadPoolBuilder};
 
+use crate::engine::threads::Threads;
 use crate::plan::Plan;
 
 /// A call of `Run::advance` ends once its passes have gone over about this many nodes.
@@ -28,33 +28,18 @@ fn vectorised<P, T, R>(
     pass(shard, out)
 }
 
-/// Threads for the passes of one run.
-pub(super) struct Threads(Option<ThreadPool>);
-
-/// Runs passes, on the threads of [`Threads::install`] if there are any.
+/// Runs passes, on the threads of [`Passes::on`] if there are any.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Passes {
     parallel: bool,
 }
 
-impl Threads {
-    /// If the system refuses the threads, the caller does all the work.
-    pub fn new(threads: usize, shards: usize) -> Self {
-        let threads = threads.min(shards);
-        let builder = ThreadPoolBuilder::new().num_threads(threads).stack_size(8 << 20);
-        Self((threads > 1).then(|| builder.build().ok()).flatten())
-    }
-
-    /// Runs `work` on one of the threads, so that none has to be woken for each of its passes.
-    pub fn install<R: Send>(&self, work: impl FnOnce(Passes) -> R + Send) -> R {
-        match &self.0 {
-            Some(pool) => pool.install(|| work(Passes { parallel: true })),
-            None => work(Passes { parallel: false }),
-        }
-    }
-}
-
 impl Passes {
+    /// Runs `work` on one of the threads, so that none has to be woken for each of its passes.
+    pub fn on<R: Send>(threads: &Threads, work: impl FnOnce(Self) -> R + Send) -> R {
+        threads.install(|parallel| work(Self { parallel }))
+    }
+
     /// Gives each shard its own range of `out`, of the length that `length` names, and joins the
     /// results in the order of the shards. `pass` must be `#[inline(always)]`.
     #[inline]

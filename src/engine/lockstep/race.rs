@@ -6,8 +6,9 @@
 
 use std::sync::Arc;
 
-use super::passes::{Passes, Threads, instants_per_call};
+use super::passes::{Passes, instants_per_call};
 use crate::engine::Run;
+use crate::engine::threads::Threads;
 use crate::kernel::event_loop::Kernel;
 use crate::kernel::fault::{Fault, LoopGuard};
 use crate::kernel::ledger::{Flow, Ledger, Tally};
@@ -184,7 +185,7 @@ impl Run for RaceRun {
     fn advance(&mut self, until: LongTick) -> Result<(), Fault> {
         let until = short(until);
         let net = &mut self.net;
-        self.threads.install(|passes| {
+        Passes::on(&self.threads, |passes| {
             for _ in 0..instants_per_call(&net.plan) {
                 if net.next > until {
                     net.reached = until;

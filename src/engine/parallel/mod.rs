@@ -3,7 +3,6 @@
 
 mod accounts;
 mod dependencies;
-mod distributed;
 mod factory;
 mod process;
 mod runtime;
@@ -14,22 +13,23 @@ use std::time::{Duration, Instant};
 
 use super::Run;
 use super::cluster::Cluster;
+use super::distributed::{DistributedRun, Owners};
 use crate::kernel::fault::Fault;
 use crate::kernel::ledger::{Flow, Ledger, Tally};
 use crate::kernel::subnet::BlockLedger;
 use crate::kernel::watch::WatchReading;
 use crate::plan::Plan;
 use crate::plan::clock::{LongTick, Tick, short};
-use crate::plan::partition::Partition;
+use crate::plan::node_order::Node;
+use crate::plan::partition::{Member, Partition};
 use crate::plan::stream::Streams;
 use accounts::{Accounts, Totals};
 pub(crate) use dependencies::DependencyGraph;
-pub(crate) use distributed::DistributedRun;
 use factory::ProcessFactory;
 pub(crate) use factory::Settings;
 use process::LogicalProcess;
 pub use runtime::ProtocolCounts;
-use runtime::{Abort, ClusterMail, Reached, Runtime, Stamp};
+use runtime::{Abort, ClusterMail, Group, Reached, Runtime, Stamp};
 
 /// The share of the user's risk that is taken after each loss.
 const RISK_LADDER: [f64; 4] = [1.0, 1e-2, 1e-6, 0.0];
@@ -54,6 +54,10 @@ pub(crate) struct ProtocolRun {
     runtime: Runtime<LogicalProcess>,
     streams: Streams,
     risk: Risk,
+    /// Whether any transition had a risk at the start.
+    may_take_risk: bool,
+    /// While there is a risk, the last two saved states, the older first.
+    saved: Vec<SavedState>,
     accounts: Accounts,
     /// While the accounts are read in place, the totals that go with them.
     in_place_totals: Option<Totals>,
@@ -72,11 +76,23 @@ pub(crate) struct ProtocolRun {
 struct Risk {
     default: f64,
     losses: usize,
+    /// Whether promises may stand that were made before the last loss.
+    has_old_promises: bool,
+}
+
+/// This rank's groups at the end of a window, and the firings of the run by then.
+struct SavedState {
+    groups: Vec<Group<LogicalProcess>>,
+    firings: u64,
 }
 
 impl Risk {
     fn of(self, plan: &Plan, transition: u32) -> f64 {
         plan.model.transition(transition).risk.unwrap_or(self.default) * RISK_LADDER[self.losses]
+    }
+
+    fn is_taken(self, plan: &Plan) -> bool {
+        plan.model.transition_numbers().any(|t| self.of(plan, t) > 0.0)
     }
 }
 
@@ -95,7 +111,7 @@ impl ProtocolRun {
         let only_blocks = partition.blocks.len() == processes && tasks == processes;
         tracing::debug!(tasks, processes, "partitioned the net");
         let factory = ProcessFactory::new(&plan, &partition, settings);
-        let risk = Risk { default: settings.risk, losses: 0 };
+        let risk = Risk { default: settings.risk, losses: 0, has_old_promises: false };
         let cluster_mail = cluster.map(|cluster| ClusterMail::new(cluster.clone(), tasks));
         let own = cluster_mail.as_ref().map_or(0..tasks, ClusterMail::own_tasks);
         let groups = factory.groups(own, streams, &|transition| risk.of(&plan, transition));
@@ -104,6 +120,8 @@ impl ProtocolRun {
         Self {
             runtime: Runtime::new(groups, settings.threads, stop, grace, cluster_mail),
             accounts: Accounts::new(&plan),
+            may_take_risk: risk.is_taken(&plan),
+            saved: Vec::new(),
             in_place_totals: None,
             only_blocks,
             window: plan.clock.delay(plan.shortest),
@@ -117,11 +135,59 @@ impl ProtocolRun {
         }
     }
 
-    /// Puts all processes back to time 0.
-    fn rewind(&mut self) {
-        let Self { plan, partition, factory, runtime, streams, risk, .. } = self;
+    /// Lets each rank read all accounts, if it has a cluster.
+    pub fn shared_among_ranks(self) -> Box<dyn Run> {
+        let Some(cluster_mail) = self.runtime.cluster_mail() else { return Box::new(self) };
+        let (plan, partition) = (Arc::clone(&self.plan), &self.partition);
+        let mut owners = Owners {
+            transitions: vec![0; plan.model.transitions.len()],
+            watches: vec![0; plan.probes.watches.len()],
+        };
+        for task in 0..partition.tasks.len() {
+            let (blocks, rank) = (&partition.blocks, cluster_mail.rank_of(task) as u32);
+            for member in &partition.tasks[task as u32] {
+                let (transitions, watches): (&[u32], &[u32]) = match member {
+                    Member::Block(block) => (&blocks.transitions[*block], &blocks.watches[*block]),
+                    Member::Node(Node::Transition(t)) => (std::slice::from_ref(t), &[]),
+                    Member::Observer(watch) => (&[], std::slice::from_ref(watch)),
+                    Member::Node(Node::Place(_)) => continue,
+                };
+                transitions.iter().for_each(|&t| owners.transitions[t as usize] = rank);
+                watches.iter().for_each(|&watch| owners.watches[watch as usize] = rank);
+            }
+        }
+        let cluster = cluster_mail.cluster.clone();
+        Box::new(DistributedRun::new(plan, Box::new(self), owners, cluster))
+    }
+
+    /// Puts all processes back to a saved state, or else to time 0, with the risk that is left.
+    fn rewind(&mut self, to: Option<SavedState>) {
+        let Self { plan, partition, factory, runtime, streams, risk, saved, .. } = self;
+        saved.clear();
+        risk.has_old_promises = to.is_some();
         let own = runtime.cluster_mail().map_or(0..partition.tasks.len(), ClusterMail::own_tasks);
-        runtime.replace_groups(factory.groups(own, *streams, &|t| risk.of(plan, t)));
+        let fresh = factory.groups(own, *streams, &|t| risk.of(plan, t));
+        let Some(SavedState { mut groups, .. }) = to else { return runtime.replace_groups(fresh) };
+        for (group, fresh) in groups.iter_mut().zip(fresh) {
+            group.pair_with(fresh, LogicalProcess::take_minima);
+        }
+        runtime.replace_groups(groups);
+    }
+
+    /// Saves the run at the end of a window, if it takes a risk and has done enough since the last time.
+    fn save_if_due(&mut self) {
+        let (firings, before) = (self.firings(), self.saved.last().map_or(0, |x| x.firings));
+        if self.may_take_risk
+            && firings - before >= self.firings_per_window() / 2
+            && self.risk.is_taken(&self.plan)
+        {
+            self.saved.drain(..self.saved.len().saturating_sub(1));
+            self.saved.push(SavedState { groups: self.runtime.saved_groups(), firings });
+        }
+    }
+
+    fn firings_per_window(&self) -> u64 {
+        (FIRINGS_PER_WINDOW * self.accounts.tallies.len() as u64).max(LEAST_FIRINGS)
     }
 
     /// Returns whether all processes have got to the end of `time`, rather than being stopped.
@@ -132,20 +198,27 @@ impl ProtocolRun {
                 Reached::Stopped => return Ok(false),
                 Reached::Aborted(abort) => abort,
             };
-            let plan = &self.plan;
-            let at_risk = plan.model.transition_numbers().any(|t| self.risk.of(plan, t) > 0.0);
-            match abort {
+            let at_risk = self.risk.is_taken(&self.plan) || self.risk.has_old_promises;
+            let none_left = RISK_LADDER.len() - 1;
+            let saved = match abort {
                 Abort::Fault(fault) if !at_risk => return Err(fault),
                 // A false promise that has not been noticed yet may have caused it.
-                Abort::Fault(_) => self.risk.losses = RISK_LADDER.len() - 1,
+                Abort::Fault(_) => {
+                    self.risk.losses = none_left;
+                    None
+                }
                 Abort::LostRisk => {
                     assert!(at_risk, "a process broke a promise that it made without risk");
-                    self.risk.losses += 1;
+                    self.risk.losses = none_left.min(self.risk.losses + 1);
+                    // The newer state may already hold the false promise. If the older one does
+                    // too, it is broken again before the next save, and the run starts over.
+                    self.saved.drain(..).next()
                 }
-            }
-            let share = RISK_LADDER[self.risk.losses];
-            tracing::debug!(share, "lost a risk; starting again with less");
-            self.rewind();
+            };
+            let (share, firings) =
+                (RISK_LADDER[self.risk.losses], saved.as_ref().map_or(0, |x| x.firings));
+            tracing::debug!(share, firings, "lost a risk; going back, and on with less");
+            self.rewind(saved);
         }
         Ok(true)
     }
@@ -177,7 +250,7 @@ impl ProtocolRun {
 
     /// Aims at windows long enough that catching up and copying cost little.
     fn fit_window(&mut self, length: Tick, firings: u64, took: Duration) {
-        let aim = (FIRINGS_PER_WINDOW * self.accounts.tallies.len() as u64).max(LEAST_FIRINGS);
+        let aim = self.firings_per_window();
         let by_clock = if self.only_blocks { LEAST_WINDOW.div_duration_f64(took) } else { 0.0 };
         let factor = (aim as f64 / firings as f64).max(by_clock).min(4.0);
         if length >= self.window || factor < 1.0 {
@@ -214,7 +287,7 @@ impl Run for ProtocolRun {
         self.in_place_totals = None;
         self.next_event = 0;
         self.cut_short = false;
-        self.rewind();
+        self.rewind(None);
     }
 
     fn advance(&mut self, until: LongTick) -> Result<(), Fault> {
@@ -229,6 +302,7 @@ impl Run for ProtocolRun {
         }
         let was_cut_short = std::mem::replace(&mut self.cut_short, end < until);
         self.close_window(end, was_cut_short && end == until);
+        self.save_if_due();
         let took = || began.elapsed();
         let took = self
             .runtime

@@ -39,6 +39,10 @@ impl<T: Copy + Default + PartialEq> Bins<T> {
 
     /// The number of entries.
     #[inline(always)]
+    pub fn entries(&self) -> impl Iterator<Item = &(Tick, T)> {
+        (0..self.bins() as u64).flat_map(|bin| self.chunks(bin)).flatten()
+    }
+
     pub fn len(&self) -> usize {
         self.len
     }

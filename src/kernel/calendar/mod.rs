@@ -288,6 +288,18 @@ impl<T: Copy + Default + Ord> Calendar<T> {
         self.refill(now);
     }
 
+    /// All entries of a queue that has grown, in no order.
+    pub fn entries(&self) -> impl Iterator<Item = (Tick, T)> {
+        debug_assert_eq!(self.small.len(), 0);
+        let outside = self.outside.iter().map(|entry| &entry.0);
+        self.due
+            .iter()
+            .chain(self.days.entries())
+            .chain(self.weeks.entries())
+            .chain(outside)
+            .copied()
+    }
+
     /// The earliest time in the queue.
     pub fn first(&self) -> Tick {
         let first_of =

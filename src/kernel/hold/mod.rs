@@ -7,6 +7,7 @@ mod block;
 mod data;
 mod end;
 mod follow;
+mod halo;
 mod maximal;
 mod record;
 mod round;
@@ -57,7 +58,9 @@ fn roles(plan: &Plan, block_range: &BlockRange) -> Vec<Role> {
     let role = |&t: &u32| if is_free(plan, t) { Role::Free } else { Role::Contender };
     let mut roles = Vec::from_iter(transitions.iter().map(role));
     let passes_on = |&(&t, &role): &(&u32, &Role)| {
+        // Blocks with halos compare their rounds, which a relay would shift.
         role == Role::Free
+            && !block_range.has_halo()
             && model.transition(t).servers == UNLIMITED
             && model.timing(t).is_immediate()
             && !plan.may_loop[t as usize]

@@ -16,6 +16,7 @@ use crate::kernel::program::enabling::{Enabling, Weight};
 use crate::kernel::program::lowering::Lowering;
 use crate::kernel::program::schedule::{append, list_once, push};
 use crate::kernel::stamp::Stamp;
+use crate::kernel::state::border_log::digest;
 use crate::kernel::state::layout::{Operand, RECORD};
 use crate::kernel::state::slots::Item;
 use crate::kernel::state::words::{ENDS, LISTED, List, ROUND, STARTS, Words};
@@ -140,7 +141,9 @@ impl StartProgram {
             taking: Effect::lower(lowering, t, &transfers(lowering, t, Direction::Take), &[], None),
             end: lowering.writer.row_operand(lowering.label(t) + 1, usage),
             follow: FollowTokens::lower(lowering, t),
-            is_announced: plan.is_traced || lowering.exports(t),
+            is_announced: plan.is_traced
+                || lowering.exports(t)
+                || lowering.block_range.halo_mark(t).is_compared,
             role,
             concurrency,
             reads,
@@ -355,6 +358,11 @@ extern "C" fn announce(state: &HoldState, row: u64, delay: u64, branch_and_firin
     let (branch, firings) = ((branch_and_firings >> 32) as u32, branch_and_firings as u32);
     let round = state.words.read(ROUND) as u32;
     let counts = state.counts(t);
+    if state.layout.block_range.has_halo() {
+        let digest = digest(delay, branch, &counts);
+        state.border_log.borrow_mut().push((time, round.into()), t, digest, firings);
+        return 0;
+    }
     let lists = &mut *state.lists.borrow_mut();
     if plan.is_schedule(t) && plan.is_traced {
         return 0;

@@ -212,7 +212,9 @@ impl Effect {
 
     fn add_watchers<P: Program>(lowering: &mut Lowering<'_, P>, place: u32) {
         let notice = if lowering.plan.model.firing == Firing::Hold { OFFER } else { 0 };
-        for watcher in &lowering.plan.watchers[place] {
+        let nodes = lowering.block_range;
+        let watchers = lowering.plan.watchers[place].iter();
+        for watcher in watchers.filter(|x| !nodes.has_halo() || nodes.has_watch(x.watch)) {
             let label = lowering.watch_label(watcher.watch);
             lowering.recipients.add(label, notice);
         }
@@ -221,7 +223,11 @@ impl Effect {
     fn add_transitions<P: Program>(lowering: &mut Lowering<'_, P>, place: u32, given: Option<u32>) {
         let (plan, graph) = (lowering.plan, &lowering.plan.graph);
         let is_race = plan.model.firing == Firing::Race;
+        let nodes = lowering.block_range;
         let mut add = |t: u32, bits: u16| {
+            if nodes.has_halo() && !nodes.has_transition(t) {
+                return;
+            }
             let label = lowering.label(t);
             if is_race {
                 lowering.recipients.add(label, bits);

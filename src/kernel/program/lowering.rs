@@ -8,7 +8,9 @@ use crate::analysis::graph::Producer;
 use crate::kernel::machine::Program;
 use crate::kernel::machine::code::{Code, Label, Writer};
 use crate::kernel::state::hubs::{Hubs, Need, Waiter};
-use crate::kernel::state::layout::{InitialWord, Layout, Stream, StreamPurpose, WatchRecord};
+use crate::kernel::state::layout::{
+    InitialWord, Layout, Stream, StreamPurpose, WatchRecord, account_words, words_after_record,
+};
 use crate::kernel::state::words::{FIRST_NODE, FLOW};
 use crate::kernel::watch::History;
 use crate::net::Firing;
@@ -235,21 +237,22 @@ impl<'a, P: Program> Lowering<'a, P> {
         self.hub_lists[&hub] + u32::from(!rises)
     }
 
-    fn is_whole_net(&self) -> bool {
-        let model = &self.plan.model;
-        self.block_range.range.len() == 1 && self.records.len() + self.places.len() == model.nodes()
+    /// Whether no Deposit comes in or goes out.
+    fn is_closed(&self) -> bool {
+        let is_whole = self.records.len() + self.places.len() == self.plan.model.nodes();
+        self.block_range.has_halo() || (self.block_range.range.len() == 1 && is_whole)
     }
 
     /// Whether a transition of another block deposits in a place.
     pub fn is_imported(&self, place: u32) -> bool {
         let mut producers = self.plan.graph.producers[place].iter();
-        !self.is_whole_net()
+        !self.is_closed()
             && producers.any(|arc| self.block_range.blocks.crosses(arc.transition, place))
     }
 
     /// Whether a transition deposits in another block.
     pub fn exports(&self, t: u32) -> bool {
-        !self.is_whole_net() && self.block_range.blocks.exports(self.plan, t).next().is_some()
+        !self.is_closed() && self.block_range.blocks.exports(self.plan, t).next().is_some()
     }
 
     /// Begins the row of a transition that is notified. Rows must come in the order of their
@@ -326,6 +329,8 @@ impl<'a, P: Program> Lowering<'a, P> {
 
     pub fn into_layout(self, boot: Rows<u32>, imports: Vec<u32>) -> (Code<P>, Layout) {
         let (plan, block_range) = (self.plan, self.block_range);
+        let event_row = |&t: &u32| self.writer.row(self.label(t) + 1);
+        let event_rows = block_range.transitions().iter().map(event_row).collect();
         let (code, operands) = self.writer.finish();
         let layout = Layout {
             plan: Arc::clone(plan),
@@ -342,15 +347,12 @@ impl<'a, P: Program> Lowering<'a, P> {
             accounts_end: self.own_words,
             size: self.size,
             operands,
+            event_rows,
             imports,
             boot,
         };
         (code, layout)
     }
-}
-
-fn account_words(plan: &Plan, t: u32) -> usize {
-    FLOW as usize * plan.model.branches[t].len() + (FLOW as usize + 1) * plan.model.varying[t].len()
 }
 
 /// As in the [`Layout`].
@@ -381,8 +383,7 @@ impl Addresses {
             records.push(*end);
             *end = address_after(*end, record_words(t) as usize);
             arcs.push(*end);
-            let others = plan.delay_arguments(t).len() + usize::from(model.branches[t].len() > 1);
-            *end = address_after(*end, account_words(plan, t) + others);
+            *end = address_after(*end, words_after_record(plan, t));
         }
         let mut end = FIRST_NODE;
         for words in &mut places {

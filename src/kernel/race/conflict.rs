@@ -16,10 +16,12 @@ use super::record::{
 };
 use crate::kernel::conflict::inverse;
 use crate::kernel::firing::whole_weight;
+use crate::kernel::state::border_log::digest;
 use crate::kernel::state::layout::wide_operand;
 use crate::kernel::state::words::{
     KEYED_BIDS, LIST_CAPACITY, List, NOW, UNKEYED_FIRING, Word, Words,
 };
+use crate::net::enabling::Counts;
 use crate::plan::stream::{RoundStreams, Salt};
 
 /// Orders below this one are for what comes before the timed firings of an instant.
@@ -155,16 +157,21 @@ impl RaceState {
     }
 
     #[inline(never)]
-    fn pick_among_all(
-        &self,
-        RaceData { immediates, last_bid_id, .. }: &mut RaceData,
-        is_first: bool,
-    ) -> u32 {
+    fn pick_among_all(&self, data: &mut RaceData, is_first: bool) -> u32 {
+        let RaceData { immediates, last_bid_id, .. } = data;
         let ImmediateBids { first_conflict, classes, bidding, unkeyed, .. } = immediates;
         let (words, now) = (&*self.words, self.now());
         let any_stands = words.read(KEYED_BIDS) > 0;
         if !any_stands || first_conflict.len > 0 {
             bidding.drain(..).for_each(|class| classes[class as usize].bids.clear());
+        }
+        let (is_logged, mut logged) = (self.layout.block_range.has_halo(), 0u64);
+        if is_logged {
+            // Whether a bid stands decides from where the new keys of its class count.
+            let firsts = bidding
+                .iter()
+                .filter_map(|&x| first_standing(&mut classes[x as usize].bids, words));
+            logged = firsts.fold(0, |sum, bid| sum.wrapping_add(self.bid_digest(bid.row, None)));
         }
         let mut enter = |classes: &mut [ClassBids], bidder: &Bidder<'_>, key: f64| {
             if let Err(at) = bidding.binary_search_by(|other| bidder.class.cmp(other)) {
@@ -195,16 +202,23 @@ impl RaceState {
             }
             let key = class.base + bidder.step(streams, now);
             enter(classes, &bidder, key);
+            if is_logged {
+                logged = logged.wrapping_add(self.bid_digest(bidder.row, Some(key.to_bits())));
+            }
         }
-        loop {
+        let winner = loop {
             let class = &mut classes[*bidding.last().expect("a bid stands") as usize];
             if let Some(first) = first_standing(&mut class.bids, words) {
                 class.bids.pop();
                 class.base = f64::from_bits(first.key);
-                return first.row;
+                break first.row;
             }
             bidding.pop();
+        };
+        if is_logged {
+            self.log_bids(data, logged);
         }
+        winner
     }
 
     pub(super) fn withdraw_timed(&self, row: u32) {
@@ -263,6 +277,9 @@ impl RaceState {
         let key = base + bidder.step(self.streams.round(now, 0), now);
         due.bids.push(Reverse(bidder.bid(self.order(&bidder, key), key, &mut last_bid_id)));
         data.last_bid_id = last_bid_id;
+        if self.layout.block_range.has_halo() {
+            self.log_bids(data, self.bid_digest(row, Some(key.to_bits())));
+        }
         self.alert();
     }
 
@@ -288,5 +305,21 @@ impl RaceState {
         *last_firing = now;
         self.words.write(address + BID_ID, 0);
         Some((row, due.reached))
+    }
+}
+
+impl RaceState {
+    /// The share of a bid in the digest of its cascade. The shares are added, in any order.
+    fn bid_digest(&self, row: u32, key: Option<u64>) -> u64 {
+        let salt = self.plan().salts[self.number(row) as usize].bits();
+        digest(salt ^ key.unwrap_or(0), key.is_some().into(), &Counts::new())
+    }
+
+    #[inline(never)]
+    fn log_bids(&self, data: &mut RaceData, bids: u64) {
+        let step = (self.now(), self.due_bids(data).reached);
+        let log = &mut *self.border_log.borrow_mut();
+        let cascade = log.cascade(step);
+        *cascade = cascade.wrapping_add(bids);
     }
 }

@@ -1,6 +1,7 @@
 //! The program of a firing: it takes and deposits in one step, and then notifies the transitions
 //! around the places that changed.
 
+use super::border::{is_logged, log_firing};
 use super::data::{RaceData, RaceMachine, RaceState};
 use super::follow::FollowTokens;
 use super::record::{BID_ID, COMMUTES, FIRE_ROW, IMMEDIATE_BID, IS_DRAWN, IS_QUEUED, SPEED, WORK};
@@ -70,6 +71,7 @@ pub(crate) struct FireProgram {
     /// Whether a trace, the guard against loops, a resampling timer or the end of the run may
     /// depend on it.
     has_side_effects: bool,
+    is_logged: bool,
     follow: Option<Box<FollowTokens>>,
 }
 
@@ -101,7 +103,9 @@ impl FireProgram {
         let weight =
             weight.map_or(f64::NAN, |weight| if weight.is_nan() { f64::MAX } else { weight });
         lowering.begin_event(t);
+        let is_logged = is_logged(plan, lowering.block_range, t);
         let commutes = scheduling == Scheduling::SingleTimer
+            && !is_logged
             && commutes(plan, &lowering.block_range.blocks, t);
         lowering.writer.plain(if commutes { COMMUTES } else { 0 });
         lowering.writer.plain(bid_address);
@@ -126,6 +130,7 @@ impl FireProgram {
             effect: Effect::lower(lowering, t, &moved, branches, Some(own)),
             has_side_effects: !plan.is_schedule(t)
                 && (plan.is_traced || plan.ends_or_resamples || plan.may_loop[t as usize]),
+            is_logged,
             follow: FollowTokens::lower(lowering, t, scheduling).map(Box::new),
         }
     }
@@ -155,6 +160,9 @@ impl FireProgram {
         m.add(m.fixed(FIRINGS), one);
         if self.has_side_effects {
             m.ask(side_effects, row, branch);
+        }
+        if self.is_logged {
+            m.ask(log_firing, row, branch);
         }
         self.effect.apply(m, row, one, branch);
     }

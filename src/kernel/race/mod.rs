@@ -9,11 +9,13 @@
 //! the same instant make *bids*, which settle their [conflict].
 
 mod block;
+mod border;
 mod clocked_timer;
 mod conflict;
 mod data;
 mod fire;
 mod follow;
+mod halo;
 mod long_clock;
 mod merged_timer;
 mod record;
@@ -64,8 +66,8 @@ pub(crate) struct Race {
     /// Whether a timed transition's weight reads the marking. It must then bid before it fires.
     always_bids: bool,
     /// Whether the bids of every conflict among immediate transitions go into the heaps at once.
-    /// They must if their weights read the marking, or if another block may run between two
-    /// conflicts of an instant.
+    /// They must if their weights read the marking, if another block may run between two
+    /// conflicts of an instant, or if the bids go into a border log.
     queues_all_bids: bool,
 }
 
@@ -116,7 +118,7 @@ impl Race {
         let mut timed_bids = (lowering.own_words..).step_by(BID_WORDS as usize);
         let (mut timed, mut resampling) = (Vec::new(), Vec::new());
         let mut always_bids = false;
-        let mut queues_all_bids = block_range.range.len() > 1;
+        let mut queues_all_bids = block_range.range.len() > 1 || block_range.has_halo();
         for (&t, &scheduling) in transitions.iter().zip(&*schedulings) {
             let bid_address = match scheduling {
                 Scheduling::Immediate => lowering.record(t) + IMMEDIATE_BID,

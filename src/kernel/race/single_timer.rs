@@ -100,7 +100,10 @@ impl SingleTimer {
         let shares_places = !plan.model.inputs[t].iter().all(|arc| plan.is_private(arc.place));
         Self {
             delay: DelayDraw::lower(lowering, t, stream),
-            needs_handle: has_tests || shares_places || transition.weight.constant().is_none(),
+            needs_handle: has_tests
+                || shares_places
+                || lowering.block_range.is_in_halo(t)
+                || transition.weight.constant().is_none(),
             has_one_server: transition.servers == 1,
             may_be_due_at_once: ages || timing.can_be_zero() || timing.fixed().is_none(),
             ages,

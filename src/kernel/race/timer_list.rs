@@ -43,7 +43,11 @@ impl RaceState {
         }
     }
 
-    fn memory<'a>(&self, timers: &'a mut TimerLists, record: u32) -> &'a mut TimerMemory {
+    pub(super) fn memory<'a>(
+        &self,
+        timers: &'a mut TimerLists,
+        record: u32,
+    ) -> &'a mut TimerMemory {
         if self.words.read(record + MEMORY) == 0 {
             timers.memories.push(TimerMemory::default());
             self.words.write(record + MEMORY, timers.memories.len() as u64);
@@ -52,7 +56,7 @@ impl RaceState {
     }
 
     /// The number in a word that counts from 1, such as that of the timer at one end of a list.
-    fn numbered(&self, address: u32) -> Option<u32> {
+    pub(super) fn numbered(&self, address: u32) -> Option<u32> {
         (self.words.read(address) as u32).checked_sub(1)
     }
 
@@ -158,7 +162,7 @@ impl RaceState {
         })
     }
 
-    fn add_timer(&self, data: &mut RaceData, row: u32, due: LongTick) {
+    pub(super) fn add_timer(&self, data: &mut RaceData, row: u32, due: LongTick) {
         let TimerLists { all, free, last_serial, .. } = &mut data.timers;
         let record = self.record(row);
         *last_serial += 1;
@@ -259,7 +263,12 @@ impl RaceState {
         if self.times_followed_tokens(t) {
             self.followed.borrow_mut().drop_timer(plan, t, number);
         }
-        let timer = self.unlink(&mut data.timers, record, number);
+        self.remove_timer(data, row, number).due - self.elapsed()
+    }
+
+    /// Takes a timer out of its list and out of the queue.
+    pub(super) fn remove_timer(&self, data: &mut RaceData, row: u32, number: u32) -> ListTimer {
+        let timer = self.unlink(&mut data.timers, self.record(row), number);
         let is_out = match timer.location {
             TimerLocation::Calendar => self.remove_from_calendar(
                 data,
@@ -273,7 +282,7 @@ impl RaceState {
             TimerLocation::Expired | TimerLocation::Gone => true,
         };
         data.timers.free.extend(is_out.then_some(number));
-        timer.due - self.elapsed()
+        timer
     }
 
     /// Uses up a timer of a list for a firing: that of the event, or else the oldest expired one.

@@ -75,6 +75,16 @@ pub(crate) struct InitialWord {
     pub value: u64,
 }
 
+pub(crate) fn account_words(plan: &Plan, t: u32) -> usize {
+    FLOW as usize * plan.model.branches[t].len() + (FLOW as usize + 1) * plan.model.varying[t].len()
+}
+
+/// The accounts of a transition's arcs, the arguments of its delay, and the stream of its branches.
+pub(crate) fn words_after_record(plan: &Plan, t: u32) -> usize {
+    let has_choice = plan.model.branches[t].len() > 1;
+    account_words(plan, t) + plan.delay_arguments(t).len() + usize::from(has_choice)
+}
+
 /// Tables by place and by transition are indexed by position in the [`BlockRange`].
 #[derive(Debug)]
 pub(crate) struct Layout {
@@ -90,6 +100,8 @@ pub(crate) struct Layout {
     /// branch, and then a flow and the latest count for each count that varies.
     pub records: Vec<u32>,
     pub arcs: Vec<u32>,
+    /// For each transition, the row that its events run.
+    pub event_rows: Vec<u32>,
     /// In ascending order.
     pub watches: Vec<WatchRecord>,
     /// The watches that are too large to evaluate whole.
@@ -127,6 +139,10 @@ impl Layout {
     #[inline(always)]
     pub fn record(&self, transition: u32) -> u32 {
         self.records[self.block_range.transition_position(transition) as usize]
+    }
+
+    pub fn event_row(&self, transition: u32) -> u32 {
+        self.event_rows[self.block_range.transition_position(transition) as usize]
     }
 
     pub fn watch(&self, watch: u32) -> u32 {

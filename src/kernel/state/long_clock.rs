@@ -53,15 +53,7 @@ impl<R> State<R> {
     /// The entries of the event queue, each with its simulated time.
     pub(in crate::kernel) fn queued_events(&self) -> Vec<(LongTick, Item)> {
         let mut events = Vec::new();
-        let mut add = |time: Tick, item: Item| events.push((self.simulated_time(time), item));
-        if self.slots().are_in_use() {
-            self.slots().events().for_each(|(time, item)| add(time, item));
-        } else {
-            self.calendar.borrow_mut().retain(self.now(), |time, item| {
-                add(time, item);
-                true
-            });
-        }
+        self.for_each_event(|time, item| events.push((self.simulated_time(time), item)));
         events
     }
 

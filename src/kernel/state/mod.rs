@@ -5,10 +5,12 @@
 //! a saved run.
 
 pub(super) mod accounts;
+pub(super) mod border_log;
 pub(super) mod hubs;
 pub(super) mod layout;
 mod long_clock;
 pub(super) mod slots;
+mod transfer;
 pub(super) mod words;
 
 use std::cell::{Cell, RefCell};
@@ -34,6 +36,7 @@ use crate::plan::routes::Hop;
 use crate::plan::sampler::{Sampler, unit_exponential};
 use crate::plan::stream::{Draw, Streams, mix};
 use accounts::Accounts;
+use border_log::BorderLog;
 use hubs::WaitingLists;
 use layout::{Layout, NUMBER, RECORD, StreamPurpose};
 use slots::{Item, Slots};
@@ -58,6 +61,7 @@ pub(crate) struct State<R> {
     pub(super) lists: RefCell<Lists>,
     pub(super) rule_data: RefCell<R>,
     pub(super) followed: RefCell<Tokens>,
+    pub(super) border_log: RefCell<BorderLog>,
 }
 
 /// What both firing rules keep outside the words, mostly because it has no fixed size.
@@ -147,6 +151,7 @@ impl<R> State<R> {
             lists: RefCell::new(lists),
             rule_data: RefCell::new(rule_data),
             followed: RefCell::new(Tokens::new(&layout.plan)),
+            border_log: RefCell::default(),
             layout,
             words: words.into(),
             streams,
@@ -178,6 +183,9 @@ impl<R> State<R> {
         if plan.probes.need_observer() {
             lists.peaks.iter_mut().zip(initial_peaks(plan)).for_each(|(peak, new)| *peak = new);
             self.followed.get_mut().restart(plan);
+        }
+        if self.layout.block_range.has_halo() {
+            self.border_log.take();
         }
         self.write_initial_words(streams);
     }

@@ -148,6 +148,11 @@ impl Slots<'_> {
         self.taken().map(move |slot| (self.0.read(TIMES + slot), Item(self.0.read(ITEMS + slot))))
     }
 
+    pub fn retain(self, mut keep: impl FnMut(Item) -> bool) {
+        let goes = |&slot: &u32| !keep(Item(self.0.read(ITEMS + slot)));
+        self.taken().filter(goes).for_each(|slot| self.free(slot));
+    }
+
     fn taken(self) -> impl Iterator<Item = u32> + Clone {
         (0..self.in_use()).filter(move |&slot| self.0.read(KEYS + slot) != NO_KEY)
     }

@@ -47,6 +47,7 @@ impl Simulation {
             threads: _,
             risk: _,
             grain: _,
+            halo: _,
             shortcuts: _,
             message_work: _,
             compilation: _,

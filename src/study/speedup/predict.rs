@@ -6,13 +6,14 @@ use super::curve::{Curve, Predicted, Prediction};
 use super::schedule::{Delivery, Picoseconds, Piece, by_parts, by_stealing, critical_path};
 use crate::api::{Engine, Error, RunFault, Simulation};
 use crate::engine::parallel::DependencyGraph;
+use crate::execution::division::{Division, blocks_as_asked};
 use crate::execution::job::Job;
 use crate::net::Firing;
 use crate::plan::Plan;
 use crate::plan::clock::{LAST_TICK, short};
 use crate::plan::conflict_sets::ConflictSets;
 use crate::plan::node_order::Node;
-use crate::plan::partition::{Cut, Partition};
+use crate::plan::partition::{Cut, MIN_GRAIN, Partition};
 
 /// About what it takes for a message to reach a worker on another core and for that to act on it.
 const HAND_OVER: Duration = Duration::from_nanos(500);
@@ -104,7 +105,7 @@ impl Model for Sets<'_> {
     fn length(&self, processors: usize) -> Picoseconds {
         let cut = Cut { workers: processors, grain: self.simulation.grain };
         let Partition { blocks, tasks, sets } =
-            Partition::coarse(self.plan, self.sets.clone(), cut, false);
+            Partition::coarse(self.plan, self.sets.clone(), cut);
         // Tasks with numbers near each other are neighbours.
         let mut of_block = vec![0; blocks.len()];
         for (task, block) in
@@ -133,6 +134,16 @@ pub(super) fn predict(
 ) -> Result<Option<Prediction>, Error> {
     let job = Job::new(simulation)?;
     let (plan, one) = (job.first_plan(), curve.measured[0]);
+    if curve.engine == Engine::Blocks {
+        let (simple, workers) = (plan.simplified(), simulation.most_threads().max(2));
+        let plan = simple.as_ref().unwrap_or(&plan);
+        let division = |workers: usize| {
+            blocks_as_asked(plan, simulation, Cut { workers, grain: simulation.grain }).0
+        };
+        if matches!(division(workers), Division::Halos(_)) {
+            return Ok(of_halos(&job, curve, processors, division));
+        }
+    }
     if plan.need_for_kernel().is_some() {
         return Ok(None);
     }
@@ -147,9 +158,7 @@ pub(super) fn predict(
     .map_err(|fault| RunFault::new(&fault, &plan))?;
     let firings = trace.firings;
     let work = span(one.seconds * firings as f64 / curve.firings.max(1) as f64);
-    let cut = Cut { workers: simulation.most_threads().max(2), grain: simulation.grain };
-    let is_coarse = || Partition::coarse(&plan, ConflictSets::new(&plan), cut, true).spread() == 0;
-    let model: Box<dyn Model> = match curve.engine == Engine::Blocks && is_coarse() {
+    let model: Box<dyn Model> = match curve.engine == Engine::Blocks {
         true => Box::new(Sets::new(&plan, simulation, trace, work)),
         false => Box::new(Processes::new(&trace, work)),
     };
@@ -163,6 +172,28 @@ pub(super) fn predict(
     let points = processors.iter().map(point).collect::<Option<_>>().filter(|_| firings > 0);
     let ceiling = speedup(model.critical_path());
     Ok(points.map(|points| Prediction { points, ceiling, firings, hand_over: HAND_OVER }))
+}
+
+/// Blocks with halos wait only at the ends of windows, so the largest with its halo sets the pace.
+fn of_halos(
+    job: &Job<'_>,
+    curve: &Curve,
+    processors: &[usize],
+    division: impl Fn(usize) -> Division,
+) -> Option<Prediction> {
+    let point = |&processors: &usize| {
+        let speedup = match job.control.reason().is_none().then(|| division(processors))? {
+            Division::Halos(halos) => halos.speedup(processors),
+            _ => 1.0,
+        };
+        let over_seq = curve.measured[0].over_seq.map(|x| x * speedup);
+        Some(Predicted { processors, speedup, over_seq })
+    };
+    let points: Vec<Predicted> = processors.iter().map(point).collect::<Option<_>>()?;
+    // No block is smaller than the grain, so more processors than these would have nothing to do.
+    let most = point(&(job.options.net.model.nodes() / MIN_GRAIN).max(2))?;
+    let ceiling = points.iter().map(|point| point.speedup).fold(most.speedup, f64::max);
+    Some(Prediction { points, ceiling, firings: curve.firings, hand_over: Duration::ZERO })
 }
 
 /// Chains need nothing from each other, and all are about as long. So the processor that gets the

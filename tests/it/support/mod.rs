@@ -2,6 +2,7 @@
 
 pub mod program;
 pub mod random_net;
+pub mod random_ring;
 pub mod reference;
 pub mod reference_race;
 

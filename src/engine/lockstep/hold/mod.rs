@@ -12,9 +12,10 @@ mod transitions;
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::passes::{Passes, Threads, instants_per_call};
+use super::passes::{Passes, instants_per_call};
 use crate::analysis::loops::loop_behind;
 use crate::engine::Run;
+use crate::engine::threads::Threads;
 use crate::kernel::fault::{Cause, Fault, LoopGuard};
 use crate::kernel::ledger::{Flow, Ledger, Tally};
 use crate::kernel::watch::{IncrementalWatches, WatchReading};
@@ -316,7 +317,7 @@ impl Run for HoldRun {
     fn advance(&mut self, until: LongTick) -> Result<(), Fault> {
         let until = short(until);
         let net = &mut self.net;
-        self.threads.install(|passes| {
+        Passes::on(&self.threads, |passes| {
             for _ in 0..instants_per_call(&net.plan) {
                 if net.next > until {
                     break;

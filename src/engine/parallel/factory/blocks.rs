@@ -1,4 +1,4 @@
-//! Block processes, and the channels that carry Deposits to and from them.
+//! Block processes, and the channels that carry Deposits between them.
 
 use std::sync::Arc;
 
@@ -6,9 +6,7 @@ use hashbrown::HashSet;
 
 use super::directory::Directory;
 use super::minima::Minima;
-use crate::engine::parallel::process::{
-    ArcInlet, Block, BlockKernel, Destination, Exchange, LogicalProcess, Outlet,
-};
+use crate::engine::parallel::process::{Block, BlockKernel, Exchange, LogicalProcess, Outlet};
 use crate::engine::parallel::runtime::TopologyBuilder;
 use crate::kernel::fault::LoopGuard;
 use crate::kernel::hold::Hold;
@@ -17,7 +15,7 @@ use crate::kernel::subnet::Source;
 use crate::net::Firing;
 use crate::net::rows::Rows;
 use crate::plan::Plan;
-use crate::plan::blocks::{BlockRange, NO_BLOCK};
+use crate::plan::blocks::BlockRange;
 use crate::plan::conflict_sets::is_due_at_once;
 use crate::plan::partition::{Member, Partition};
 use crate::plan::stream::Streams;
@@ -28,7 +26,7 @@ const FEW_EXPORTS: usize = 16;
 /// One way in which a block can send a Deposit. Those with the same destination share an outlet.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct Export {
-    to: Destination,
+    to: u32,
     /// The transition whose firing causes it. The Deposits of time 0 may have none.
     source: Option<u32>,
     /// See [`Source::direct`].
@@ -40,46 +38,16 @@ struct Export {
 pub(super) struct BlockFactory {
     /// By block, in the order of their destinations.
     exports: Rows<Export>,
-    /// By block.
-    arcs: Rows<ArcInlet>,
     loop_guard: LoopGuard,
 }
 
-/// Connects the output arcs and branch arcs of the transitions that are processes by themselves.
-/// Returns, by block, the inlets that come from one such arc.
-fn connect_arcs(directory: &Directory, builder: &mut TopologyBuilder) -> Rows<ArcInlet> {
-    let (model, blocks) = (&directory.plan.model, &directory.partition.blocks);
-    let task = |process: u32| directory.tasks[process as usize];
-    let mut arcs = Vec::new();
-    for t in model.transition_numbers().filter(|&t| blocks.of_transition[t as usize] == NO_BLOCK) {
-        let sender = directory.of_transition[t as usize];
-        let branches = model.branches[t].iter().map(|arc| arc.place);
-        for place in model.outputs[t].iter().map(|arc| arc.place).chain(branches) {
-            let to = Destination::of(blocks, place);
-            let receiver = directory.of(to);
-            match to {
-                Destination::Place(_) => drop(builder.connect(sender, receiver)),
-                _ if task(receiver) == task(sender) => {
-                    builder.connect_fan_in(sender, receiver, place)
-                }
-                Destination::Block(block) => {
-                    arcs.push((block, ArcInlet { inlet: builder.connect(sender, receiver), place }))
-                }
-            }
-        }
-    }
-    Rows::group(blocks.len(), arcs.iter().copied())
-}
-
 impl BlockFactory {
-    /// Connects the channels for all Deposits, also those between nodes.
     pub fn connect(
         directory: &Directory,
         loop_guard: LoopGuard,
         builder: &mut TopologyBuilder,
     ) -> Self {
         let Directory { plan, partition, .. } = directory;
-        let arcs = connect_arcs(directory, builder);
         let sets = &partition.sets;
         let members = (plan.model.firing == Firing::Race)
             .then(|| Rows::group(sets.sizes.len(), sets.of_transition.iter().copied().zip(0..)));
@@ -87,11 +55,14 @@ impl BlockFactory {
         for block in 0..partition.blocks.len() as u32 {
             let own = Self::exports_of(plan, partition, members.as_ref(), block);
             for outlet in own.chunk_by(|a, b| a.to == b.to) {
-                builder.connect(directory.of_block[block as usize], directory.of(outlet[0].to));
+                builder.connect(
+                    directory.of_block[block as usize],
+                    directory.of_block[outlet[0].to as usize],
+                );
             }
             exports.push(own);
         }
-        Self { exports, arcs, loop_guard }
+        Self { exports, loop_guard }
     }
 
     /// In a `race` net, `members` has the transitions of each conflict set, since any timed one of a
@@ -109,7 +80,7 @@ impl BlockFactory {
             let exporter = members.map_or(t, |_| partition.sets.of_transition[t as usize]);
             exporters.extend(blocks.exports(plan, t).map(|arc| {
                 let late = members.is_some() && plan.is_patient(arc.place);
-                (Destination::of(blocks, arc.place), exporter, late)
+                (blocks.of_place[arc.place as usize], exporter, late)
             }));
         }
         // Where a set has arcs of both kinds to one destination, the early one stays.
@@ -158,13 +129,12 @@ impl BlockFactory {
     ) -> LogicalProcess {
         let (plan, blocks) = (&directory.plan, &directory.partition.blocks);
         let outlets = self.exports[number].chunk_by(|a, b| a.to == b.to).map(|exports| {
-            let receiver = directory.of(exports[0].to);
+            let receiver = directory.of_block[exports[0].to as usize];
             let far = frontier.contains(&receiver)
                 || directory.tasks[receiver as usize] as usize != directory.task_of(number);
             outlet(plan, exports, far, minima)
         });
-        let arcs = self.arcs[number].into();
-        let exchange = Exchange::new(Arc::clone(blocks), number, outlets.collect(), arcs);
+        let exchange = Exchange::new(Arc::clone(blocks), number, outlets.collect());
         let kernel = match plan.model.firing {
             Firing::Hold => {
                 let share = BlockRange::new(Arc::clone(blocks), number..number + 1);

@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use crate::engine::parallel::process::Destination;
 use crate::plan::Plan;
 use crate::plan::blocks::NO_BLOCK;
 use crate::plan::node_order::Node;
@@ -21,7 +20,8 @@ pub(crate) struct Directory {
 
 impl Directory {
     pub fn new(plan: &Arc<Plan>, partition: &Arc<Partition>) -> Self {
-        let nodes = |count: usize| vec![0; if partition.spread() > 0 { count } else { 0 }];
+        let has_nodes = partition.tasks.items().iter().any(|x| matches!(x, Member::Node(_)));
+        let nodes = |count: usize| vec![0; if has_nodes { count } else { 0 }];
         let mut directory = Self {
             plan: Arc::clone(plan),
             partition: Arc::clone(partition),
@@ -47,13 +47,6 @@ impl Directory {
             }
         }
         directory
-    }
-
-    pub fn of(&self, destination: Destination) -> u32 {
-        match destination {
-            Destination::Block(block) => self.of_block[block as usize],
-            Destination::Place(place) => self.of_place[place as usize],
-        }
     }
 
     /// The task of a block, which must not be [`NO_BLOCK`].

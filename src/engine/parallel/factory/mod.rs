@@ -52,7 +52,6 @@ impl ProcessFactory {
         let directory = Directory::new(plan, partition);
         let loop_guard = LoopGuard::new(plan);
         let mut builder = TopologyBuilder::new(directory.tasks.len());
-        // The order of these calls gives the ports the order that the processes expect.
         let nodes = NodeFactory::connect(&directory, settings.shortcuts, &mut builder);
         let blocks = BlockFactory::connect(&directory, loop_guard, &mut builder);
         let tasks = (0..partition.tasks.len() as u32).map(|task| partition.tasks.range(task));

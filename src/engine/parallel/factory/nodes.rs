@@ -8,7 +8,6 @@ use crate::engine::parallel::process::{
 use crate::engine::parallel::runtime::TopologyBuilder;
 use crate::net::model::Model;
 use crate::net::rows::Rows;
-use crate::plan::blocks::NO_BLOCK;
 use crate::plan::clock::Tick;
 use crate::plan::partition::Member;
 use crate::plan::stream::Streams;
@@ -51,7 +50,7 @@ pub(super) struct NodeFactory {
 }
 
 impl NodeFactory {
-    /// Connects all channels of the nodes but those for Deposits.
+    /// Connects the channels of the nodes, if they are processes by themselves.
     pub fn connect(directory: &Directory, shortcuts: bool, builder: &mut TopologyBuilder) -> Self {
         let Directory { plan, partition, .. } = directory;
         let model = &*plan.model;
@@ -60,17 +59,15 @@ impl NodeFactory {
         let place = |place: u32| directory.of_place[place as usize];
         let transition = |transition: u32| directory.of_transition[transition as usize];
         let numbers = 0..directory.of_transition.len() as u32;
-        let is_own_process = |&t: &u32| partition.blocks.of_transition[t as usize] == NO_BLOCK;
-        let own_processes = numbers.clone().filter(is_own_process);
 
-        let all = own_processes.clone().flat_map(|t| preconditions(model, t));
+        let all = numbers.clone().flat_map(|t| preconditions(model, t));
         for condition in all.clone() {
             builder.connect(place(condition.place), transition(condition.transition));
             if !(shortcuts && plan.is_private(condition.place)) {
                 builder.connect(transition(condition.transition), place(condition.place));
             }
         }
-        for t in own_processes {
+        for t in numbers.clone() {
             for read in model.reads(t) {
                 builder.connect(place(read), transition(t));
             }
@@ -81,8 +78,13 @@ impl NodeFactory {
                 builder.connect(place(read), process);
             }
         }
-        let servers =
-            |t| if is_own_process(&t) { most_under_way(model, &plan.graph, t) } else { 0 };
+        for t in numbers.clone() {
+            let branches = model.branches[t].iter().map(|arc| arc.place);
+            for output in model.outputs[t].iter().map(|arc| arc.place).chain(branches) {
+                builder.connect(transition(t), place(output));
+            }
+        }
+        let servers = |t| most_under_way(model, &plan.graph, t);
         Self {
             outputs: Rows::group(
                 directory.of_place.len(),

@@ -8,12 +8,14 @@ use crate::kernel::hold::Hold;
 use crate::kernel::subnet::BlockLedger;
 use crate::plan::clock::Tick;
 
+#[derive(Clone)]
 pub(crate) enum BlockKernel {
     Hold(Box<Hold>),
     /// Its nodes are in the [`Race`](crate::kernel::race::Race) that the blocks of its group share.
     Race,
 }
 
+#[derive(Clone)]
 pub(crate) struct Block {
     pub number: u32,
     pub kernel: BlockKernel,

@@ -12,6 +12,7 @@ use crate::plan::stream::Streams;
 /// cost more than it gives.
 pub(super) const PROMISED_OUTLETS: u32 = 8;
 
+#[derive(Clone)]
 pub(crate) struct Context {
     pub(super) plan: Arc<Plan>,
     pub(super) streams: Streams,

@@ -11,7 +11,7 @@ use std::time::{Duration, Instant};
 use super::context::PROMISED_OUTLETS;
 use crate::engine::parallel::runtime::{Message, Ports, Stamp, unexpected};
 use crate::kernel::subnet::{Deposit, Source, Subnet};
-use crate::plan::blocks::{Blocks, NO_BLOCK};
+use crate::plan::blocks::Blocks;
 use crate::plan::clock::Tick;
 
 /// A slice of fewer firings would cost more in mail than it saves in waiting.
@@ -20,38 +20,6 @@ const LEAST_FIRINGS: u64 = 48;
 const MOST_FIRINGS_PER_TRANSITION: u64 = 8;
 const MOST_FIRINGS: u64 = 1 << 15;
 
-/// Where an outlet leads.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Destination {
-    Block(u32),
-    /// A place that is a process by itself, and takes its Deposits in order.
-    Place(u32),
-}
-
-impl Destination {
-    pub fn of(blocks: &Blocks, place: u32) -> Self {
-        match blocks.of_place[place as usize] {
-            NO_BLOCK => Self::Place(place),
-            block => Self::Block(block),
-        }
-    }
-}
-
-/// An inlet that comes from one arc of a transition process, so that its Deposits name no place.
-#[derive(Debug, Clone, Copy, Default)]
-pub(crate) struct ArcInlet {
-    pub inlet: u32,
-    pub place: u32,
-}
-
-/// A Deposit for a place process, which is kept until no earlier one can follow.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-struct HeldDeposit {
-    stamp: Stamp,
-    outlet: u32,
-    tokens: u64,
-}
-
 /// A source, and a stamp before which it exports nothing more.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct SourceBound {
@@ -59,8 +27,10 @@ struct SourceBound {
     source: Source,
 }
 
+#[derive(Clone)]
 pub(crate) struct Outlet {
-    to: Destination,
+    /// The block that it leads to.
+    to: u32,
     /// A bound stays true, so only the least is ever calculated again.
     sources: BinaryHeap<Reverse<SourceBound>>,
     /// In a `hold` net with many sources, those that are never quick are left out of `sources`.
@@ -74,7 +44,7 @@ pub(crate) struct Outlet {
 
 impl Outlet {
     pub fn new(
-        to: Destination,
+        to: u32,
         sources: Vec<Source>,
         minimum: Option<Tick>,
         late: bool,
@@ -84,23 +54,15 @@ impl Outlet {
         let sources = sources.into_iter().map(at_start).collect();
         Self { to, sources, minimum, late, far }
     }
-
-    /// Whether its Deposits are exported in the order of their stamps.
-    fn is_in_order(&self) -> bool {
-        self.minimum.is_none()
-            && matches!(self.sources.as_slice(), [Reverse(only)] if only.source.servers == Some(1))
-    }
 }
 
+#[derive(Clone)]
 pub(crate) struct Exchange {
     blocks: Arc<Blocks>,
     /// In the order of their destinations.
     outlets: Box<[Outlet]>,
     /// The numbers of those that are [far](Outlet::far).
     far: Box<[u32]>,
-    /// In ascending order.
-    arcs: Box<[ArcInlet]>,
-    held: BinaryHeap<Reverse<HeldDeposit>>,
     next_step: Stamp,
     /// The most firings of a slice.
     quota: u64,
@@ -112,19 +74,12 @@ pub(crate) struct Exchange {
 }
 
 impl Exchange {
-    pub fn new(
-        blocks: Arc<Blocks>,
-        block: u32,
-        outlets: Box<[Outlet]>,
-        arcs: Box<[ArcInlet]>,
-    ) -> Self {
+    pub fn new(blocks: Arc<Blocks>, block: u32, outlets: Box<[Outlet]>) -> Self {
         let quota = MOST_FIRINGS_PER_TRANSITION * blocks.transitions[block].len() as u64;
         Self {
             far: (0..).zip(&outlets).filter(|(_, outlet)| outlet.far).map(|x| x.0).collect(),
             blocks,
             outlets,
-            arcs,
-            held: BinaryHeap::new(),
             next_step: Stamp::ZERO,
             quota: quota.clamp(2 * LEAST_FIRINGS, MOST_FIRINGS),
             shortest_slice: 0,
@@ -137,13 +92,8 @@ impl Exchange {
     fn collect(&mut self, subnet: &mut impl Subnet, ports: &mut Ports<'_>) {
         for inlet in 0..ports.inlets() {
             while let Some((stamp, message)) = ports.receive_until(inlet, Stamp::NEVER.previous()) {
-                let (place, firing, tokens) = match message {
-                    Message::Transfer { place, firing, tokens } => (place, firing, tokens),
-                    Message::Deposit { tokens } => {
-                        let arc = self.arcs.partition_point(|arc| (arc.inlet as usize) < inlet);
-                        (self.arcs[arc].place, 0, tokens)
-                    }
-                    _ => unexpected(message),
+                let Message::Transfer { place, firing, tokens } = message else {
+                    unexpected(message)
                 };
                 subnet.import(Deposit { stamp, place, firing, tokens });
                 self.next_step = self.next_step.min(stamp);
@@ -151,31 +101,26 @@ impl Exchange {
         }
     }
 
-    /// When it next has something to do. A held Deposit is sent when its firing ends, which is just
-    /// before its stamp.
-    fn next(&self) -> Stamp {
-        self.held
-            .peek()
-            .map_or(self.next_step, |Reverse(first)| first.stamp.at(Stamp::END).min(self.next_step))
+    /// Takes the minimum delays of its sources from the same block at another risk.
+    pub fn take_minima(&mut self, other: Self) {
+        self.outlets = other.outlets;
     }
 
     pub fn run(&mut self, subnet: &mut impl Subnet, ports: &mut Ports<'_>) {
         self.collect(subnet, ports);
         let complete = ports.complete();
-        if self.next() > complete {
-            return ports.wait_for(self.next());
+        if self.next_step > complete {
+            return ports.wait_for(self.next_step);
         }
-        if !ports.may_act(self.next(), true) {
+        if !ports.may_act(self.next_step, true) {
             return;
         }
-        if self.next_step <= complete {
-            self.run_slice(subnet, ports, complete);
-        }
-        self.send(subnet, ports, complete);
+        self.run_slice(subnet, ports, complete);
+        self.send(subnet, ports);
         if self.outlets.len() <= PROMISED_OUTLETS as usize {
             self.promise(subnet, ports, 0..self.outlets.len() as u32);
         }
-        match self.next() {
+        match self.next_step {
             next if next <= complete => ports.pause(),
             next => ports.wait_for(next),
         }
@@ -198,27 +143,11 @@ impl Exchange {
         self.shortest_slice = self.shortest_slice.midpoint(pace.saturating_mul(LEAST_FIRINGS));
     }
 
-    fn send(&mut self, subnet: &mut impl Subnet, ports: &mut Ports<'_>, complete: Stamp) {
+    fn send(&self, subnet: &mut impl Subnet, ports: &mut Ports<'_>) {
         for Deposit { stamp, place, firing, tokens } in subnet.exports().drain(..) {
-            let to = Destination::of(&self.blocks, place);
+            let to = self.blocks.of_place[place as usize];
             let outlet = self.outlets.partition_point(|outlet| outlet.to < to);
-            match to {
-                Destination::Block(_) => {
-                    ports.send(outlet, stamp, Message::Transfer { place, firing, tokens })
-                }
-                Destination::Place(_) if self.outlets[outlet].is_in_order() => {
-                    ports.send(outlet, stamp, Message::Deposit { tokens })
-                }
-                Destination::Place(_) => {
-                    self.held.push(Reverse(HeldDeposit { stamp, outlet: outlet as u32, tokens }))
-                }
-            }
-        }
-        while let Some(&Reverse(HeldDeposit { stamp, outlet, tokens })) = self.held.peek()
-            && stamp.at(Stamp::END) <= complete.min(self.next_step)
-        {
-            self.held.pop();
-            ports.send(outlet as usize, stamp, Message::Deposit { tokens });
+            ports.send(outlet, stamp, Message::Transfer { place, firing, tokens });
         }
     }
 
@@ -240,10 +169,9 @@ impl Exchange {
             return;
         }
         let now = self.next_step.min(ports.earliest(0..ports.inlets()));
-        let held = self.held.peek().map_or(Stamp::NEVER, |Reverse(first)| first.stamp);
         for number in outlets {
             let outlet = &mut self.outlets[number as usize];
-            let matters = |place| Destination::of(&self.blocks, place) == outlet.to;
+            let matters = |place: u32| self.blocks.of_place[place as usize] == outlet.to;
             while let Some(mut least) = outlet.sources.peek_mut() {
                 match subnet.next_export(least.0.source, now, matters) {
                     bound if bound > least.0.bound => least.0.bound = bound,
@@ -254,11 +182,7 @@ impl Exchange {
             let bound = outlet.sources.peek().map_or(others, |least| least.0.bound.min(others));
             ports.promise(
                 number as usize,
-                match outlet.to {
-                    Destination::Block(_) if outlet.late => Stamp::late(bound.time()),
-                    Destination::Place(_) if !outlet.is_in_order() => bound.min(held),
-                    _ => bound,
-                },
+                if outlet.late { Stamp::late(bound.time()) } else { bound },
             );
         }
     }

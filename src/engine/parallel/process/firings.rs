@@ -34,7 +34,7 @@ struct Branch {
 }
 
 /// The state that most transitions do not need. It is boxed to keep the others small.
-#[derive(Debug, Default)]
+#[derive(Debug, Clone, Default)]
 struct RareState {
     /// The batches under way but the first.
     others: BinaryHeap<Reverse<Batch>>,
@@ -47,6 +47,7 @@ struct RareState {
 }
 
 /// From `first_outlet` on, the transition's outlets are its output arcs and then its branch arcs.
+#[derive(Clone)]
 pub(crate) struct Firings {
     /// The batch that ends first.
     first: Batch,
@@ -54,7 +55,7 @@ pub(crate) struct Firings {
     pub last_end: Tick,
     salt: Salt,
     /// No later delay is shorter: for certain, or at the risk that the user takes.
-    minimum: Tick,
+    pub(super) minimum: Tick,
     /// The delay of the next firing, or [`NEVER`] if it depends on the time or the marking.
     next_delay: Tick,
     /// The mean in ticks if the delay is exponential, else 0.

@@ -7,6 +7,7 @@ use crate::engine::parallel::runtime::{Message, Ports, Stamp, unexpected};
 use crate::kernel::fault::Cause;
 
 /// Its inlets are the place's producers. Its one outlet, if it has any, leads to the consumer.
+#[derive(Clone)]
 pub(crate) struct Forwarder {
     place: u32,
     has_consumer: bool,

@@ -31,7 +31,7 @@ impl Claim {
 }
 
 /// Decides between the claims on a place. It is kept so that a trial allocates nothing.
-#[derive(Debug, Default)]
+#[derive(Debug, Clone, Default)]
 pub(super) struct Arbiter {
     pub claims: Vec<Claim>,
     bids: BinaryHeap<Bid>,

@@ -14,19 +14,33 @@ mod transition;
 use super::runtime::{Ports, Process};
 pub(super) use block::{Block, BlockKernel};
 pub(super) use context::Context;
-pub(super) use exchange::{ArcInlet, Destination, Exchange, Outlet};
+pub(super) use exchange::{Exchange, Outlet};
 pub(super) use firings::Firings;
 pub(super) use forwarder::Forwarder;
 pub(super) use observer::Observer;
 pub(super) use place::{OutputTransition, Place};
 pub(super) use transition::{InputPlace, Transition};
 
+#[derive(Clone)]
 pub(super) enum LogicalProcess {
     Place(Box<Place>),
     Forwarder(Forwarder),
     Transition(Box<Transition>),
     Observer(Box<Observer>),
     Block(Box<Block>),
+}
+
+impl LogicalProcess {
+    /// Takes the minimum delays of the same process at another risk, for its promises from now on.
+    pub fn take_minima(&mut self, other: Self) {
+        match (self, other) {
+            (Self::Transition(own), Self::Transition(other)) => {
+                own.firings.minimum = other.firings.minimum
+            }
+            (Self::Block(own), Self::Block(other)) => own.exchange.take_minima(other.exchange),
+            _ => {}
+        }
+    }
 }
 
 impl Process for LogicalProcess {

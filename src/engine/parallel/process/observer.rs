@@ -4,6 +4,7 @@ use crate::engine::parallel::runtime::{Message, Ports, Stamp, unexpected};
 use crate::kernel::watch::IncrementalWatch;
 
 /// Its inlets are the places of the watch, in their order.
+#[derive(Clone)]
 pub(crate) struct Observer {
     pub watch: u32,
     pub tracker: IncrementalWatch,

@@ -61,6 +61,7 @@ impl OutputTransition {
 
 /// Its inlets are the control channels of its output transitions and then the producers. Its outlets
 /// lead to the output transitions and then to the readers: guards and observers.
+#[derive(Clone)]
 pub(crate) struct Place {
     /// While confirming, the stamp of the Grants.
     granted_at: Stamp,

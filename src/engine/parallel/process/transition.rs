@@ -56,6 +56,7 @@ impl InputPlace {
 }
 
 /// The part of the marking that the guard, the weight and the delay read.
+#[derive(Clone)]
 struct LocalMarking {
     places: Vec<u32>,
     tokens: Vec<u64>,
@@ -65,6 +66,7 @@ struct LocalMarking {
 
 /// Its inlets are the input places and then the places that it reads. Its first outlets are the control
 /// channels to the input places that do not forward.
+#[derive(Clone)]
 pub(crate) struct Transition {
     /// The earliest trial in which it can start; always the stamp of an Activate. Once all
     /// Activates are in, this is the maximum Activate time.

@@ -31,7 +31,7 @@ struct Queued {
 }
 
 /// The messages behind the first, for all channels of a group.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub(super) struct Backlog {
     slots: Vec<Queued>,
     free: u32,

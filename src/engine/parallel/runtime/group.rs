@@ -58,6 +58,7 @@ pub(super) trait Environment {
     fn must_stop(&self) -> bool;
 }
 
+#[derive(Clone)]
 pub(crate) struct Group<P: Process> {
     pub(super) processes: Vec<P>,
     pub(super) context: P::Context,
@@ -99,6 +100,11 @@ impl<P: Process> Group<P> {
             received: 0,
             halfway: None,
         }
+    }
+
+    /// Shows each process with its twin in another group of the same task.
+    pub fn pair_with(&mut self, other: Self, mut visit: impl FnMut(&mut P, P)) {
+        self.processes.iter_mut().zip(other.processes).for_each(|(own, twin)| visit(own, twin));
     }
 
     /// Reads all that the processes will touch. The loads do not depend on each other, so the memory

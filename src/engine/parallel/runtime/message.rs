@@ -99,6 +99,18 @@ pub struct ProtocolCounts {
     pub tasks: u64,
     /// Times that a thread took a task from another.
     pub steals: u64,
+    /// The depth of the halos at the end, in steps from transition to transition; 0 without halos.
+    #[serde(default)]
+    pub halo: u64,
+    /// The windows of time that blocks with halos have played.
+    #[serde(default)]
+    pub windows: u64,
+    /// Those of them that went wrong and were redone.
+    #[serde(default)]
+    pub redone_windows: u64,
+    /// The firings beyond those of the run itself: in halos, and in windows that went wrong.
+    #[serde(default)]
+    pub recomputed: u64,
 }
 
 impl ProtocolCounts {
@@ -137,6 +149,10 @@ impl AddAssign for ProtocolCounts {
         self.retries += other.retries;
         self.steals += other.steals;
         self.processes += other.processes;
+        self.windows += other.windows;
+        self.redone_windows += other.redone_windows;
+        self.recomputed += other.recomputed;
+        self.halo = self.halo.max(other.halo);
         self.tasks = self.tasks.max(other.tasks);
     }
 }

@@ -278,6 +278,14 @@ impl<P: Process> Runtime<P> {
         network.aborted.store(false, Ordering::Relaxed);
     }
 
+    /// Copies of the groups. Once they have reached their target, no mail is under way.
+    pub fn saved_groups(&self) -> Vec<Group<P>>
+    where
+        Group<P>: Clone,
+    {
+        self.pool.workload().groups.iter().map(|group| group.lock().clone()).collect()
+    }
+
     /// Lets the processes act on everything up to and including `target`.
     pub fn run_until(&mut self, target: Stamp) -> Reached {
         self.pool.workload().groups.iter().for_each(|group| group.lock().router.target = target);

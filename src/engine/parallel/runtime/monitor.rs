@@ -10,7 +10,7 @@ use crate::kernel::stamp::Stamp;
 use crate::plan::clock::Clock;
 
 /// What the log needs in order to name the ends of each outlet.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub(crate) struct Log {
     pub routes: Vec<String>,
     pub clock: Clock,
@@ -33,14 +33,14 @@ pub(crate) struct RecordedStep {
 }
 
 /// What a process has done since its last step.
-#[derive(Debug, Default)]
+#[derive(Debug, Clone, Default)]
 struct Pending {
     /// The steps whose messages it has taken.
     causes: Vec<u32>,
     firings: u32,
 }
 
-#[derive(Debug, Default)]
+#[derive(Debug, Clone, Default)]
 pub(crate) struct Monitor {
     pub log: Option<Log>,
     /// How long the sender of each message is kept busy.

@@ -14,8 +14,6 @@ use crate::plan::clock::Tick;
 const LONG_BACKLOG: u32 = 64;
 /// Marks an outlet that leads to another group.
 pub(super) const REMOTE: u32 = 1 << 31;
-/// Marks an outlet that leads to a [`FanIn`].
-pub(super) const FAN_IN: u32 = 3 << 30;
 
 pub(super) const NO_BLOCKER: u8 = u8::MAX;
 
@@ -60,30 +58,22 @@ pub(super) struct Envelope {
     pub message: Option<Message>,
 }
 
-/// One of many outlets that lead to the same inlet of a block, each for a place of its own.
-#[derive(Debug, Clone, Copy)]
-pub(super) struct FanIn {
-    pub channel: u32,
-    pub place: u32,
-}
-
 /// The mail for one neighbouring group.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub(super) struct Outbox {
     pub group: usize,
     pub mail: Vec<Envelope>,
 }
 
 /// A group's channels, and which of its processes are ready or waiting.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub(super) struct Router {
     pub records: Vec<ProcessRecord>,
     pub channels: Vec<Channel>,
     pub backlog: Backlog,
-    /// For each outlet: a channel of this group, or an index into `remotes` or `fan_ins` plus its mark.
+    /// For each outlet: a channel of this group, or an index into `remotes` plus [`REMOTE`].
     pub outlets: Vec<u32>,
     pub remotes: Vec<RemoteOutlet>,
-    pub fan_ins: Vec<FanIn>,
     pub outboxes: Vec<Outbox>,
     pub has_outgoing: bool,
     /// The messages to other groups since the allowance for those was last renewed.
@@ -120,7 +110,6 @@ impl Router {
             backlog: Backlog::default(),
             outlets: Vec::new(),
             remotes: Vec::new(),
-            fan_ins: Vec::new(),
             outboxes: Vec::new(),
             has_outgoing: false,
             sent_remote: 0,
@@ -144,7 +133,7 @@ impl Router {
         }
         match self.outlets[outlet] {
             channel @ ..REMOTE => self.deliver(channel, stamp, message),
-            other => self.send_indirect(other, stamp, Some(message)),
+            other => self.send_remote(other - REMOTE, stamp, Some(message)),
         }
     }
 
@@ -164,24 +153,11 @@ impl Router {
                 let clock = &mut self.channels[channel as usize].clock;
                 *clock = stamp.max(*clock);
             }
-            other => self.send_indirect(other, stamp, None),
+            other => self.send_remote(other - REMOTE, stamp, None),
         }
     }
 
-    /// Sends through a remote outlet or a fan-in. One sender cannot promise for all of a fan-in, so
-    /// promises are dropped there, and its block relies on the floor.
     #[inline(never)]
-    fn send_indirect(&mut self, outlet: u32, stamp: Stamp, message: Option<Message>) {
-        match (outlet.checked_sub(FAN_IN), message) {
-            (None, _) => self.send_remote(outlet - REMOTE, stamp, message),
-            (Some(fan_in), Some(Message::Deposit { tokens })) => {
-                let FanIn { channel, place } = self.fan_ins[fan_in as usize];
-                self.deliver(channel, stamp, Message::Transfer { place, firing: 0, tokens });
-            }
-            (Some(_), message) => debug_assert!(message.is_none(), "only Deposits go to a block"),
-        }
-    }
-
     fn send_remote(&mut self, remote: u32, stamp: Stamp, message: Option<Message>) {
         let RemoteOutlet { clock, outbox, channel } = &mut self.remotes[remote as usize];
         match message {

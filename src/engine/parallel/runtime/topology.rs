@@ -8,9 +8,7 @@ use super::channel::Channel;
 use super::group::Group;
 use super::monitor::Monitor;
 use super::ports::{Process, RUN_AHEAD};
-use super::router::{
-    FAN_IN, FanIn, NO_BLOCKER, Outbox, ProcessRecord, REMOTE, RemoteOutlet, Router,
-};
+use super::router::{NO_BLOCKER, Outbox, ProcessRecord, REMOTE, RemoteOutlet, Router};
 use crate::kernel::stamp::Stamp;
 use crate::net::rows::Rows;
 use crate::plan::clock::Tick;
@@ -23,8 +21,6 @@ const FRONTIER_DEPTH: usize = 6;
 struct Route {
     receiver: u32,
     inlet: u32,
-    /// If it leads through a fan-in, the place that it is for.
-    place: Option<u32>,
 }
 
 /// The channels between processes that are numbered from 0.
@@ -34,9 +30,7 @@ pub(crate) struct TopologyBuilder {
     inlets: Vec<u32>,
     /// Each outlet with its process.
     outlets: Vec<(u32, Route)>,
-    /// The inlet of each process that fan-ins lead to.
-    fan_ins: HashMap<u32, u32>,
-    /// Each inlet as its process and its sender. The sender of a fan-in is the process itself.
+    /// Each inlet as its process and its sender.
     senders: Vec<(u32, u32)>,
 }
 
@@ -53,26 +47,11 @@ impl TopologyBuilder {
         Self { inlets: vec![0; processes], ..Self::default() }
     }
 
-    fn add_inlet(&mut self, sender: u32, receiver: u32) -> u32 {
+    /// Joins the sender's next outlet to the receiver's next inlet.
+    pub fn connect(&mut self, sender: u32, receiver: u32) {
         self.senders.push((receiver, sender));
+        self.outlets.push((sender, Route { receiver, inlet: self.inlets[receiver as usize] }));
         self.inlets[receiver as usize] += 1;
-        self.inlets[receiver as usize] - 1
-    }
-
-    /// Joins the sender's next outlet to the receiver's next inlet, and returns that inlet.
-    pub fn connect(&mut self, sender: u32, receiver: u32) -> u32 {
-        let inlet = self.add_inlet(sender, receiver);
-        self.outlets.push((sender, Route { receiver, inlet, place: None }));
-        inlet
-    }
-
-    /// Joins the sender's next outlet to an inlet that it shares with others of the group, so that
-    /// a block need not look at one for each. Its Deposits arrive as Transfers to `place`.
-    pub fn connect_fan_in(&mut self, sender: u32, receiver: u32, place: u32) {
-        let known = self.fan_ins.get(&receiver).copied();
-        let inlet = known.unwrap_or_else(|| self.add_inlet(receiver, receiver));
-        self.fan_ins.insert(receiver, inlet);
-        self.outlets.push((sender, Route { receiver, inlet, place: Some(place) }));
     }
 
     pub fn build(self, groups: Vec<Range<u32>>) -> Topology {
@@ -120,17 +99,14 @@ impl Topology {
     fn add_outlet(
         &self,
         own_group: usize,
-        Route { receiver, inlet, place }: Route,
+        Route { receiver, inlet }: Route,
         router: &mut Router,
         outbox_of: &mut HashMap<usize, u32>,
     ) {
         let group = self.groups.partition_point(|group| group.end <= receiver);
         let first = |process| self.senders.range(process).start as u32;
         let channel = first(receiver) - first(self.groups[group].start) + inlet;
-        if let Some(place) = place {
-            router.outlets.push(FAN_IN + router.fan_ins.len() as u32);
-            router.fan_ins.push(FanIn { channel, place });
-        } else if group == own_group {
+        if group == own_group {
             router.outlets.push(channel);
         } else {
             let outbox = *outbox_of.entry(group).or_insert_with(|| {

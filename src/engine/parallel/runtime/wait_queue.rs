@@ -8,7 +8,7 @@ use crate::kernel::stamp::Stamp;
 use crate::plan::clock::{NEVER, Tick};
 
 /// An entry is not removed when its process waits for another stamp; it is skipped when it comes up.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub(super) struct WaitQueue {
     /// For each process, the stamp that it waits for, or [`Stamp::NEVER`].
     wanted: Vec<Stamp>,

@@ -4,65 +4,54 @@
 //! others when it is asked for. After many questions at one time, all accounts are gathered at once.
 
 use std::cell::{Cell, OnceCell};
+use std::sync::Arc;
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::accounts::Accounts;
-use super::{ProtocolCounts, ProtocolRun};
-use crate::engine::Run;
-use crate::engine::cluster::Cluster;
+use super::Run;
+use super::cluster::Cluster;
+use super::parallel::ProtocolCounts;
 use crate::kernel::fault::Fault;
 use crate::kernel::ledger::{Flow, Ledger, Tally};
 use crate::kernel::watch::WatchReading;
+use crate::net::Firing;
+use crate::plan::Plan;
 use crate::plan::clock::{LongTick, Tick};
-use crate::plan::node_order::Node;
-use crate::plan::partition::Member;
 use crate::plan::stream::Streams;
 
 /// A question costs about as much as gathering the accounts of this many transitions.
 const TRANSITIONS_PER_QUESTION: usize = 100;
 
-pub(crate) struct DistributedRun {
-    own: ProtocolRun,
+/// The rank of each transition, and of each watch.
+pub(super) struct Owners {
+    pub transitions: Vec<u32>,
+    pub watches: Vec<u32>,
+}
+
+/// The accounts of all ranks.
+struct Accounts {
+    tallies: Vec<Tally>,
+    /// In a `race` net, the timers.
+    busy: Vec<Tally>,
+    arcs: Vec<Flow>,
+    watches: Vec<WatchReading>,
+}
+
+pub(super) struct DistributedRun {
+    plan: Arc<Plan>,
+    own: Box<dyn Run>,
+    owners: Owners,
     cluster: Cluster,
-    /// The rank of each transition, and of each watch.
-    transition_ranks: Vec<u32>,
-    watch_ranks: Vec<u32>,
     /// The accounts that were asked for since the run last moved.
     questions: Cell<usize>,
     all: OnceCell<Accounts>,
 }
 
 impl DistributedRun {
-    /// `own` must have been made with a cluster.
-    pub fn new(own: ProtocolRun) -> Self {
-        let (plan, partition) = (&own.plan, &own.partition);
-        let cluster_mail = own.runtime.cluster_mail().expect("the run has a cluster");
-        let mut transition_ranks = vec![0; plan.model.transitions.len()];
-        let mut watch_ranks = vec![0; plan.probes.watches.len()];
-        for task in 0..partition.tasks.len() {
-            let (blocks, rank) = (&partition.blocks, cluster_mail.rank_of(task) as u32);
-            for member in &partition.tasks[task as u32] {
-                let (own_transitions, own_watches): (&[u32], &[u32]) = match member {
-                    Member::Block(block) => (&blocks.transitions[*block], &blocks.watches[*block]),
-                    Member::Node(Node::Transition(t)) => (std::slice::from_ref(t), &[]),
-                    Member::Observer(watch) => (&[], std::slice::from_ref(watch)),
-                    Member::Node(Node::Place(_)) => continue,
-                };
-                own_transitions.iter().for_each(|&t| transition_ranks[t as usize] = rank);
-                own_watches.iter().for_each(|&watch| watch_ranks[watch as usize] = rank);
-            }
-        }
-        let cluster = cluster_mail.cluster.clone();
-        Self {
-            own,
-            cluster,
-            transition_ranks,
-            watch_ranks,
-            questions: Cell::new(0),
-            all: OnceCell::new(),
-        }
+    /// `own` is this rank's part of the run.
+    pub fn new(plan: Arc<Plan>, own: Box<dyn Run>, owners: Owners, cluster: Cluster) -> Self {
+        Self { plan, own, owners, cluster, questions: Cell::new(0), all: OnceCell::new() }
     }
 
     /// An item for each of `ranks`, from the rank that it names.
@@ -78,18 +67,16 @@ impl DistributedRun {
     }
 
     fn gather_all(&self) -> Accounts {
-        let own = &self.own;
-        let plan = &own.plan;
-        let transition_ranks = self.transition_ranks.iter().copied();
-        let timers = own.accounts.busy.len();
+        let (own, plan) = (&self.own, &self.plan);
+        let transition_ranks = self.owners.transitions.iter().copied();
+        let timers = if plan.model.firing == Firing::Race { transition_ranks.len() } else { 0 };
         let arcs =
-            (0..plan.arc_accounts()).map(|x| self.transition_ranks[plan.model.owner(x) as usize]);
+            (0..plan.arc_accounts()).map(|x| self.owners.transitions[plan.model.owner(x) as usize]);
         Accounts {
-            totals: own.totals(),
             tallies: self.collect(transition_ranks.clone(), |t| own.tally(t)),
             busy: self.collect(transition_ranks.take(timers), |t| own.busy(t)),
             arcs: self.collect(arcs, |account| own.arc(account)),
-            watches: self.collect(self.watch_ranks.iter().copied(), |watch| own.watch(watch)),
+            watches: self.collect(self.owners.watches.iter().copied(), |watch| own.watch(watch)),
         }
     }
 
@@ -97,13 +84,13 @@ impl DistributedRun {
     fn ask<T: Serialize + DeserializeOwned>(
         &self,
         rank: u32,
-        of_own: impl FnOnce(&ProtocolRun) -> T,
+        of_own: impl FnOnce(&dyn Run) -> T,
         of_all: impl FnOnce(&Accounts) -> T,
     ) -> T {
         self.questions.set(self.questions.get() + 1);
-        match self.questions.get() > 2 + self.transition_ranks.len() / TRANSITIONS_PER_QUESTION {
+        match self.questions.get() > 2 + self.owners.transitions.len() / TRANSITIONS_PER_QUESTION {
             true => of_all(self.all.get_or_init(|| self.gather_all())),
-            false => self.cluster.broadcast(rank as usize, || of_own(&self.own)),
+            false => self.cluster.broadcast(rank as usize, || of_own(&*self.own)),
         }
     }
 }
@@ -121,8 +108,11 @@ impl Run for DistributedRun {
 
     fn protocol(&self) -> Option<ProtocolCounts> {
         let all = self.cluster.gather(&self.own.protocol()?);
-        let (tasks, retries) = (all.iter().map(|x| x.tasks).sum(), all[0].retries);
-        all.into_iter().reduce(ProtocolCounts::and).map(|x| ProtocolCounts { tasks, retries, ..x })
+        let tasks = all.iter().map(|x| x.tasks).sum();
+        // Each rank has counted these for the whole run.
+        let ProtocolCounts { retries, windows, redone_windows, recomputed, .. } = all[0];
+        let sum = all.into_iter().reduce(ProtocolCounts::and)?;
+        Some(ProtocolCounts { tasks, retries, windows, redone_windows, recomputed, ..sum })
     }
 }
 
@@ -133,7 +123,7 @@ impl Ledger for DistributedRun {
 
     fn tally(&self, t: u32) -> Tally {
         self.ask(
-            self.transition_ranks[t as usize],
+            self.owners.transitions[t as usize],
             |own| own.tally(t),
             |all| all.tallies[t as usize],
         )
@@ -141,17 +131,21 @@ impl Ledger for DistributedRun {
 
     fn busy(&self, t: u32) -> Tally {
         let of_all = |all: &Accounts| *all.busy.get(t as usize).unwrap_or(&all.tallies[t as usize]);
-        self.ask(self.transition_ranks[t as usize], |own| own.busy(t), of_all)
+        self.ask(self.owners.transitions[t as usize], |own| own.busy(t), of_all)
     }
 
     fn arc(&self, account: u32) -> Flow {
-        let rank = self.transition_ranks[self.own.plan.model.owner(account as usize) as usize];
-        self.ask(rank, |own| own.arc(account), |all| all.arcs[account as usize])
+        self.arc_of(self.plan.model.owner(account as usize), account)
+    }
+
+    fn arc_of(&self, t: u32, account: u32) -> Flow {
+        let rank = self.owners.transitions[t as usize];
+        self.ask(rank, |own| own.arc_of(t, account), |all| all.arcs[account as usize])
     }
 
     fn watch(&self, watch: u32) -> WatchReading {
         self.ask(
-            self.watch_ranks[watch as usize],
+            self.owners.watches[watch as usize],
             |own| own.watch(watch),
             |all| all.watches[watch as usize],
         )
