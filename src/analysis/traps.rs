@@ -25,7 +25,22 @@ pub(crate) fn traps(model: &Model, graph: &Graph) -> Vec<Warning> {
         warning(WarningKind::UnstatedRule, (transitions, text))
     });
     let order = (model.firing == Firing::Race).then(|| time_out(model, graph)).flatten();
-    rule.into_iter().chain(order.map(|x| warning(WarningKind::LastComeFirstServed, x))).collect()
+    let order = order.map(|x| warning(WarningKind::LastComeFirstServed, x));
+    let timers = one_timer(model).map(|x| warning(WarningKind::OneTimer, x));
+    rule.into_iter().chain(order).chain(timers).collect()
+}
+
+/// A choice among timers, where there is only ever one.
+fn one_timer(model: &Model) -> Option<(Vec<u32>, String)> {
+    let is_suspect = |&t: &u32| {
+        model.transition(t).servers == 1 && model.transition(t).race().drop != DropPolicy::Newest
+    };
+    let t = model.transition_numbers().find(is_suspect)?;
+    let text = format!(
+        "`{}` has one server, so its `drop` has no effect; for a timer on each token, add `servers infinite`",
+        model.transition_names.get(t)
+    );
+    Some((vec![t], text))
 }
 
 /// A rate that counts the tokens which its transition takes.

@@ -39,6 +39,8 @@ pub enum WarningKind {
     UnstatedRule,
     /// A time-out on waiting tokens makes their queue last come, first served.
     LastComeFirstServed,
+    /// A transition says which of its timers to drop, but has only one.
+    OneTimer,
 }
 
 struct Inspection<'a> {

@@ -7,7 +7,7 @@ use crate::api::Simulation;
 use crate::plan::Plan;
 use crate::plan::conflict_sets::ConflictSets;
 use crate::plan::halos::{Cores, Halos};
-use crate::plan::partition::{Cut, MIN_GRAIN, Partition};
+use crate::plan::partition::{Cut, Partition};
 
 /// The most that one conflict set may have of the nodes, and the borders of the arcs.
 const LARGEST_SET: f64 = 0.75;
@@ -18,6 +18,8 @@ const LONGEST_ASKED_BORDER: f64 = 0.25;
 const LEAST_LOOKAHEAD: f64 = 0.01;
 /// A conflict set of this many even shares of the net is worth cutting through.
 const UNEVEN_SET: f64 = 1.25;
+/// A larger conflict set is no small neighbourhood.
+const MOST_LOCAL_NODES: f64 = 200.0;
 /// Halos must promise this much.
 const LEAST_SPEEDUP: f64 = 1.05;
 
@@ -62,8 +64,10 @@ impl SetBlocks {
         }
         let partition = Partition::coarse(plan, sets, cut);
         let is_uneven = largest * cut.tasks(nodes) as f64 > UNEVEN_SET;
+        // What surrounds a set that spreads over the net is cut off from it all along the way.
+        let is_spread = largest * nodes as f64 > MOST_LOCAL_NODES;
         match partition.border(plan) {
-            (border, _) if is_uneven && border > LONGEST_BORDER => Self::LargeSet(largest),
+            (border, _) if is_spread && border > LONGEST_BORDER => Self::LargeSet(largest),
             (_, lookahead) if lookahead < LEAST_LOOKAHEAD => Self::NoLookahead(partition),
             (border, _) if border > LONGEST_BORDER => Self::LongBorder(partition, border),
             _ if is_uneven => Self::Uneven(partition),
@@ -79,11 +83,13 @@ impl SetBlocks {
                 return Err("halos need several threads and a large net");
             }
             Self::NoLookahead(partition)
-                if partition.blocks.len() == parts && is_even(partition) =>
+                if partition.blocks.len() == parts
+                    && is_even(partition)
+                    && partition.blocks.crossing_share(plan) <= LONGEST_BORDER =>
             {
                 Cores::new(plan, Arc::clone(&partition.blocks))
             }
-            _ => Cores::cut(plan, parts),
+            _ => Cores::cut(plan, cut),
         };
         let halos = Halos::fit(plan, cores, None)?;
         match halos.speedup(cut.workers) > LEAST_SPEEDUP {
@@ -137,11 +143,16 @@ pub(crate) fn blocks_as_asked(
         Division::Processes(Arc::new(Partition::coarse(plan, ConflictSets::new(plan), cut)))
     };
     let has_risk = options.risk > 0.0 || plan.model.transitions.iter().any(|x| x.risk > Some(0.0));
+    // A grain or a halo is a wish for several blocks, also on one core or for a small net.
+    let workers = if cut.grain.is_some() { cut.workers.max(2) } else { cut.workers };
+    let cut = Cut { workers, ..cut };
+    let halves = (cut.tasks(nodes) < 2).then(|| nodes.div_ceil(2).max(1));
+    let two_or_more = Cut { grain: cut.grain.or(halves), ..cut };
     let best = match options.halo {
-        Some(depth) => Halos::fit(plan, Cores::cut(plan, cut.tasks(nodes)), Some(depth))
+        Some(depth) => Halos::fit(plan, Cores::cut(plan, two_or_more), Some(depth))
             .map(|halos| Division::Halos(Arc::new(halos)))
             .map_err(String::from),
-        None if nodes < 2 * MIN_GRAIN => Ok(of_sets(cut)),
+        None if cut.tasks(nodes) < 2 || nodes as f64 <= MOST_LOCAL_NODES => Ok(of_sets(cut)),
         None => match SetBlocks::of(plan, cut) {
             // A risk may give lookahead, and whoever names a grain wants blocks of that size.
             SetBlocks::NoLookahead(x) if has_risk => Ok(Division::Processes(Arc::new(x))),

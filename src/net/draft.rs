@@ -194,7 +194,7 @@ impl TransitionDraft {
         let reads_time = timing.arguments().iter().any(Expr::reads_time);
         let cause = match firing {
             Firing::Hold if self.race != RaceTerms::default() || timing.is_timetable() => {
-                "`memory`, `drop`, `first`, `stop` and `timetable` belong to `race` nets; this one is `hold`"
+                "`memory`, `drop`, `first`, `stop` and `timetable` belong to `race` nets; this one is `hold`, unless it says `firing race`"
             }
             _ if first.is_some() && timing.is_immediate() => {
                 "it is immediate, so it has no timer for `first`"

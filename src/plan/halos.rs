@@ -8,6 +8,7 @@ use hashbrown::HashSet;
 use super::Plan;
 use super::blocks::{BlockRange, Blocks, HaloMark, NO_BLOCK};
 use super::conflict_sets::is_due_at_once;
+use super::partition::{CACHE_GRAIN, Cut};
 use crate::analysis::components::Forest;
 use crate::analysis::partition::{Edge, WeightedGraph};
 use crate::net::Firing;
@@ -15,6 +16,8 @@ use crate::net::model::Arc as NetArc;
 
 /// The partition ignores a place with more arcs, which is near every block.
 const MOST_ARCS: usize = 64;
+/// Each block has tables as long as the net, so no more than these are made for the sake of the cache.
+const MOST_FOR_CACHE: usize = 16;
 /// No block with its halo may have more than this share of the transitions.
 const LARGEST_SHARE: f64 = 0.8;
 /// An error crosses this many steps of a halo in almost no time, so only the rest buys a window.
@@ -85,8 +88,8 @@ pub(crate) struct Cores {
 }
 
 impl Cores {
-    /// Up to `parts` cores of equal size, with few arcs between them.
-    pub fn cut(plan: &Plan, parts: usize) -> Self {
+    /// Cores of equal size, with few arcs between them.
+    pub fn cut(plan: &Plan, cut: Cut) -> Self {
         let (model, places) = (&plan.model, plan.model.tokens.len() as u32);
         let touched = |t: u32| model.depends_on(t).chain(model.deposits(t).map(|arc| arc.place));
         let is_local = |&place: &u32| {
@@ -108,7 +111,9 @@ impl Cores {
             (from != to).then_some((from, Edge { to, weight: 1 }))
         });
         let graph = WeightedGraph::new(weights, &Vec::from_iter(edges));
-        let part_of = graph.partition(&graph.breadth_first().0, parts);
+        let ((order, width), tasks) = (graph.breadth_first(), cut.tasks(model.nodes()));
+        let parts = cut.for_cache(tasks, model.nodes(), width, CACHE_GRAIN);
+        let part_of = graph.partition(&order, parts.min(MOST_FOR_CACHE.next_multiple_of(tasks)));
 
         // Some parts may be empty.
         let mut used = part_of.clone();

@@ -248,7 +248,11 @@ impl Intensity {
         if value >= -ROUNDING * most && value.is_finite() && most.is_finite() {
             return Ok(value);
         }
-        let hint = if value < 0.0 { "; `max(0, ...)` keeps it from falling below 0" } else { "" };
+        let hint = if value < 0.0 {
+            "; `max(0, ...)` keeps it from falling below 0"
+        } else {
+            "; it has no finite bound near that time"
+        };
         Err(invalid(format!("its rate would be {:.3e} at time {time:.6e}{hint}", factor * value)))
     }
 

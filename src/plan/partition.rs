@@ -15,7 +15,7 @@ use crate::net::rows::Rows;
 /// unless the user says otherwise.
 pub(crate) const MIN_GRAIN: usize = 1000;
 /// This many nodes stay in the cache of a core: in a block, and as processes of their own.
-const CACHE_GRAIN: usize = 8000;
+pub(super) const CACHE_GRAIN: usize = 8000;
 const CACHE_GRAIN_OF_NODES: usize = 900;
 /// A net that is nowhere wider than this many conflict sets is a chain.
 const CHAIN_WIDTH: usize = 16;
@@ -63,7 +63,7 @@ impl Cut {
 
     /// Along a chain, borders cost next to nothing and the lookahead of all tasks adds up. So it
     /// is cut into more tasks, each of which stays in the cache for its turn.
-    fn for_cache(self, tasks: usize, nodes: usize, width: usize, grain: usize) -> usize {
+    pub(super) fn for_cache(self, tasks: usize, nodes: usize, width: usize, grain: usize) -> usize {
         match self.grain.is_none() && width <= CHAIN_WIDTH && nodes > 3 * grain * tasks {
             true => (nodes / grain).next_multiple_of(tasks),
             false => tasks,

@@ -37,6 +37,8 @@ fn a_time_out_that_turns_a_queue_round_is_warned_of() {
     };
     assert_eq!(traps(&Reader::new(), &text("constant(3)")), [WarningKind::LastComeFirstServed]);
     assert_eq!(traps(&Reader::new(), &text("exponential(mean = 3)")), []);
+    let one_timer = text("constant(3); drop oldest").replace("servers infinite; ", "");
+    assert_eq!(traps(&Reader::new(), &one_timer), [WarningKind::OneTimer]);
 }
 
 #[test]

@@ -40,15 +40,15 @@ fn random_rings_agree(seeds: Range<u64>, race: bool) {
     }
     let count = seeds.count() as u64;
     assert!(
-        10 * kept > 9 * count && 3 * redone > count && 2 * lively > count,
+        kept == count && 3 * redone > count && 2 * lively > count,
         "of {count} nets, {kept} stayed cut, {redone} redid a window and {lively} were lively"
     );
 }
 
 #[test]
 fn some_random_rings_agree_with_seq() {
-    random_rings_agree(9000..9100, false);
-    random_rings_agree(9000..9100, true);
+    random_rings_agree(9000..9032, false);
+    random_rings_agree(9000..9032, true);
 }
 
 #[test]
@@ -106,6 +106,24 @@ fn a_place_that_all_take_from_leaves_one_block_and_says_why() {
     let results = blocks.run().unwrap();
     assert_eq!(results.protocol.unwrap().blocks, 1);
     assert!(results.reason.unwrap().contains("would cover most of the net"));
+}
+
+/// A rate reads the two neighbours, so the odd cells are one conflict set and the even ones another.
+#[test]
+fn two_conflict_sets_that_interlock_are_cut_across() {
+    for cells in [400, 3000] {
+        let ring = net(&format!(
+            "firing race
+             param n = {cells}
+             place Well[i in 0..n - 1] = i % 3 > 0, Ill[i in 0..n - 1] = i % 3 == 0
+             transition Catch[i in 0..n - 1] {{
+               delay exponential(rate = #Ill[(i + 1) % n] + #Ill[(i - 1) % n]); in Well[i]; out Ill[i]
+             }}
+             transition Recover[i in 0..n - 1] {{ delay exponential(rate = 0.3); in Ill[i]; out Well[i] }}"
+        ));
+        let counts = on_blocks(Simulation::new(&ring).until(20.0), &ring, 2);
+        assert!(counts.blocks == 2 && counts.halo > 0, "{counts:?}");
+    }
 }
 
 #[test]

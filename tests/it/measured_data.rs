@@ -55,8 +55,11 @@ fn a_schedule_comes_from_two_columns() {
         place P
         transition Come { delay exponential(rate = schedule("times.csv", "hour", "calls", scale = 6, period = 144)); out P }"#;
     let twin = "place P \n transition Come { delay exponential(rate = schedule(0: 0.5, 48: 4, 105: 1, period = 144)); out P }";
-    for data in ["hour,calls\n0,0.5\n8,4\n17.5,1\n", "Load;\n\nCALLS;Hour\n0,5;0\n;\n4;8\n1;17,5\n"]
-    {
+    for data in [
+        "hour,calls\n0,0.5\n8,4\n17.5,1\n",
+        "Load;\n\nCALLS;Hour\n0,5;0\n;\n4;8\n1;17,5\n",
+        "Calls\nhour;calls\n0;0,5\n8;4\n17,5;1\n",
+    ] {
         assert_same_run(&with_data(text, data).unwrap(), twin);
     }
     for (data, cause) in [

@@ -83,7 +83,7 @@ fn no_such_column(text: &str, heading: &str) -> String {
 }
 
 impl Sheet {
-    /// The header is the first row that has this heading.
+    /// The header is the first row that has this heading, unless that is a title of the same words.
     pub fn read(text: &str, heading: &str) -> Result<Self, String> {
         // NumPy writes its header as a comment.
         let is_wanted = |cell: &str| {
@@ -91,10 +91,13 @@ impl Sheet {
             is_same(unquoted(cell)) || cell.strip_prefix("# ").is_some_and(is_same)
         };
         let with_separator = |separator: u8| {
-            let mut records = records(text, separator);
-            let header =
-                records.by_ref().take(MOST_ROWS_ABOVE).find(|x| x.cells.iter().any(is_wanted))?;
-            Some((separator, header, records))
+            let mut records = records(text, separator).peekable();
+            let has_heading = |x: &Record| x.cells.iter().any(is_wanted);
+            let first = records.by_ref().take(MOST_ROWS_ABOVE).find(has_heading)?;
+            let is_below_title = |next: &Record| {
+                width(&first.cells) == 1 && width(&next.cells) > 1 && has_heading(next)
+            };
+            Some((separator, records.next_if(is_below_title).unwrap_or(first), records))
         };
         let found = SEPARATORS.into_iter().filter_map(with_separator);
         let (separator, header, records) = found
