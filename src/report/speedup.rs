@@ -211,6 +211,14 @@ impl Curve {
                 "The last column is a prediction, from dividing the chains among the processors; they allow a speedup of {ceiling} at most."
             );
         }
+        // Only blocks with halos hand no work over.
+        if prediction.hand_over.is_zero() {
+            let ceiling = ratio(prediction.ceiling);
+            return writeln!(
+                f,
+                "The last column is a prediction, from the sizes of the blocks and their halos; they allow a speedup of {ceiling} at most."
+            );
+        }
         writeln!(
             f,
             "The last column is a prediction, from a simulated schedule of the first {}.\n\
