@@ -89,13 +89,17 @@ fn json_has_the_documented_shape() {
         "confirm",
         "deposit",
         "grant",
+        "halo",
         "marking",
         "processes",
+        "recomputed",
         "recoveries",
+        "redone_windows",
         "request",
         "retries",
         "steals",
         "tasks",
+        "windows",
     ];
     assert_eq!(keys(&protocol), counts);
     let expected = json!({

@@ -122,3 +122,18 @@ fn an_engine_refuses_a_policy_that_it_does_not_have() {
         assert!(matches!(refused, Err(RunError::Options(_))));
     }
 }
+
+/// `Early` waits while `High` fires. That enables `Late`, which has the same weight.
+#[test]
+fn a_bid_that_has_waited_for_a_higher_priority_gains_nothing_by_it() {
+    let net = net("firing race
+        place Go, Token, Ready
+        transition Tick { delay constant(1); out Go, Token }
+        transition High { priority 1; in Go; out Ready }
+        transition Early { in Token }
+        transition Late { in Token, Ready }
+        transition Clear { priority -1; in Ready }
+        transition Other { delay constant(1); first 0.5; out Token, Ready }");
+    let results = Simulation::new(&net).until(10_000.0).run().unwrap();
+    assert_share(firings(&results, "Late"), 20_000.0, 0.5);
+}

@@ -100,9 +100,10 @@ fn a_cascade_that_outruns_every_halo_leaves_one_block_and_a_note() {
 
 #[test]
 fn a_place_that_all_take_from_leaves_one_block_and_says_why() {
-    let pool = net("place Pool = 5, P[i in 1..1500] = 1
-        transition T[i in 1..1500] { delay exponential(mean = 1); in P[i], Pool; out P[i], Pool }");
-    let blocks = Simulation::new(&pool).until(9.0).engine(Engine::Blocks).threads(2).grain(1500);
+    let pool = net("place Pool = 5, P[i in 1..1500] = 1, Q[i in 1..1500]
+        transition T[i in 1..1500] { delay exponential(mean = 1); in P[i], Pool; out Q[i] }
+        transition U[i in 1..1500] { delay exponential(mean = 1); in Q[i]; out P[i], Pool }");
+    let blocks = Simulation::new(&pool).until(9.0).engine(Engine::Blocks).threads(2).grain(3000);
     let results = blocks.run().unwrap();
     assert_eq!(results.protocol.unwrap().blocks, 1);
     assert!(results.reason.unwrap().contains("would cover most of the net"));

@@ -71,7 +71,8 @@ fn large_rings_and_meshes_have_their_classes() {
     assert!(mesh.notes[0].contains("T-invariants reached its limit"));
 
     let split = Check::new(&shipped("philosophers", &[("philosophers", 2000.0)])).run().split;
-    assert!(!split.gains && split.held_by.unwrap().contains("share `Fork[0]`, `Fork[1]`"));
+    assert!(split.gains && split.reason.contains("halos"));
+    assert!(split.held_by.unwrap().contains("share `Fork[0]`, `Fork[1]`"));
 }
 
 #[test]

@@ -180,7 +180,10 @@ impl RaceState {
             classes[bidder.class as usize].bids.push(Reverse(bidder.bid(0, key, last_bid_id)));
         };
         let noted = std::mem::take(&mut first_conflict.len);
-        for &NotedBid { row, key } in &first_conflict.bids[..if is_first { 0 } else { noted }] {
+        let noted = &first_conflict.bids[..if is_first { 0 } else { noted }];
+        // Their keys count from 0, whatever their classes did in an earlier instant.
+        noted.iter().for_each(|bid| classes[self.bidder(bid.row).class as usize].base = 0.0);
+        for &NotedBid { row, key } in noted {
             let bidder = self.bidder(row);
             bidder.words.write(KEY_INSTANT, now);
             bidder.words.write(KEYS_DRAWN, 1);
