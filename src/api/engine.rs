@@ -11,7 +11,8 @@ pub enum Engine {
     Seq,
     /// The Transition Firing Protocol: a logical process for each place and each transition.
     Tfp,
-    /// The sequential kernel on each of several blocks of the net, which exchange Deposits.
+    /// The sequential kernel on each of several blocks of the net, which exchange Deposits or
+    /// recompute a halo of their neighbours.
     Blocks,
     /// Passes over arrays of all nodes at each step of one clock, for nets in which many
     /// transitions fire at once.

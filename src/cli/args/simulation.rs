@@ -75,7 +75,7 @@ pub struct SimulationArgs {
     pub(super) conflict: ConflictName,
 
     /// tfp, blocks: for more lookahead, assume that no delay is below its R-quantile; if one is, the
-    /// run starts again with a lower risk
+    /// run goes back to a saved state and lowers the risk
     #[arg(long, value_name = "R", default_value_t = 0.0, help_heading = "How to run")]
     risk: f64,
 
