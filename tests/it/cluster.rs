@@ -160,7 +160,7 @@ fn ranks_go_on_alike_when_they_give_up_their_halos() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("chain.ppn");
     fs::write(&path, crate::halos::CHAIN).unwrap();
-    let job = format!("{} --until 20 --grid 2", path.display());
+    let job = format!("{} --until 20 --grid 2 --measure m=count(Start)", path.display());
     assert_eq!(assert_same_as_one_process(&job, "--engine blocks")["protocol"]["blocks"], 1);
 }
 
